@@ -1,0 +1,63 @@
+"""Graph analytics for graphs larger than RAM, inside a memory budget."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from streamcore.catalog import check_store, store_info
+    from streamcore.cores.numbers import core_numbers
+    from streamcore.cores.ordering import degeneracy_ordering
+    from streamcore.cores.subgraph import core_subgraph
+    from streamcore.runtime.errors import (
+        BudgetError,
+        DiskError,
+        InputError,
+        OptionError,
+        StoreError,
+        StreamcoreError,
+        VerificationError,
+    )
+    from streamcore.store.graph import Graph, open_graph
+    from streamcore.store.importer import import_graph
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BudgetError",
+    "DiskError",
+    "Graph",
+    "InputError",
+    "OptionError",
+    "StoreError",
+    "StreamcoreError",
+    "VerificationError",
+    "check_store",
+    "core_numbers",
+    "core_subgraph",
+    "degeneracy_ordering",
+    "import_graph",
+    "open_graph",
+    "store_info",
+]
+
+# Imported on first use: numba and Arrow take half a second and 100 MiB, which `--help` should not.
+_HOMES = {
+    "Graph": "store.graph",
+    "check_store": "catalog",
+    "core_numbers": "cores.numbers",
+    "core_subgraph": "cores.subgraph",
+    "degeneracy_ordering": "cores.ordering",
+    "import_graph": "store.importer",
+    "open_graph": "store.graph",
+    "store_info": "catalog",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES.get(name, 'runtime.errors')}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,88 @@
+"""`store_info` and `check_store`: what a store holds, what it takes to use, and whether it is whole."""
+
+import os
+import time
+from typing import Unpack
+
+from streamcore.cores.plan import memory_needs
+from streamcore.engine.result import Result
+from streamcore.runtime import floor, machine
+from streamcore.runtime.job import Stats, running
+from streamcore.runtime.settings import Resources
+from streamcore.runtime.sizes import MIB
+from streamcore.store import kept
+from streamcore.store.graph import Graph, open_graph
+from streamcore.store.manifest import FORMAT_VERSION, MANIFEST
+from streamcore.store.windows import adjacency_bytes
+
+
+class StoreInfo(Result):
+    """`min_memory_bytes` is each command's least `--memory`, first-run compilation included."""
+
+    _KEYS = (
+        "vertices",
+        "edges",
+        "directed",
+        "weighted",
+        "text_ids",
+        "max_degree",
+        "store_bytes",
+        "format_version",
+        "min_memory_bytes",
+        "min_memory_bytes_by_method",
+        "kept",
+    )
+
+    def __init__(self, graph: Graph) -> None:
+        began, manifest = time.perf_counter(), graph._manifest
+        self.vertices, self.edges, self.max_degree = graph.vertices, graph.edges, graph.max_degree
+        self.directed, self.weighted, self.text_ids = graph.directed, graph.weighted, manifest.text_ids
+        self.format_version = FORMAT_VERSION
+        manifest_bytes = (graph.path / MANIFEST).stat().st_size
+        self.store_bytes = manifest_bytes + sum(file.bytes for file in manifest.files())
+        self.kept = [path.stem.rpartition("-")[0] for path in kept.kept_files(graph)]
+
+        def least(nbytes: int) -> int:
+            nbytes += adjacency_bytes(manifest.adjacencies["undirected"], 1) + kept.footer_bytes(graph.vertices)
+            # Half of the least working memory is left for what each plan divides freely.
+            return floor.LEAST_PROCESS_BYTES + -(-max(0, nbytes - floor.WORKING_BYTES // 2) // MIB) * MIB
+
+        needs = memory_needs(graph, "total" if graph.directed else "undirected")
+        self.min_memory_bytes_by_method = {method: least(nbytes) for method, nbytes in needs.items()}
+        cores = min(self.min_memory_bytes_by_method.values())
+        self.min_memory_bytes = {"import": least(0), "check": least(0), "cores": cores, "subgraph": cores}
+        seconds, limit = time.perf_counter() - began, graph._settings.limit()
+        self.stats = Stats("info", seconds, machine.peak_resident_bytes(), limit, manifest_bytes, 0)
+
+
+class StoreCheck(Result):
+    _KEYS = ("ok", "files")
+
+    def __init__(self, files: int, stats: Stats) -> None:
+        self.ok, self.files, self.stats = True, files, stats
+
+
+def store_info(store: Graph | str | os.PathLike[str], **resources: Unpack[Resources]) -> StoreInfo:
+    """A store's counts and least budgets, from its manifest alone.
+
+    >>> import streamcore as sc
+    >>> sc.store_info(sc.import_graph("edges.txt")).max_degree
+    4
+    """
+    return StoreInfo(store if isinstance(store, Graph) else open_graph(store, **resources))
+
+
+def check_store(store: Graph | str | os.PathLike[str], **resources: Unpack[Resources]) -> StoreCheck:
+    """Read a whole store. Raises StoreError, naming the file, if any byte has changed.
+
+    >>> import streamcore as sc
+    >>> sc.check_store(sc.import_graph("edges.txt")).ok
+    True
+    """
+    from streamcore.store.check import check
+
+    graph = open_graph(store.path if isinstance(store, Graph) else store)
+    settings = (store if isinstance(store, Graph) else graph)._settings.overridden(resources)
+    with running(settings) as job:
+        check(job, graph)
+        return StoreCheck(sum(1 for _ in graph._manifest.files()), job.stats("check"))

@@ -1,0 +1,62 @@
+"""Options that several commands share, and the checks that run before any work."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from streamcore.cores.options import MODES
+from streamcore.formats.options import ImportOptions
+from streamcore.formats.targets import TABLE_SUFFIXES, output_path
+from streamcore.runtime.errors import too_small
+from streamcore.runtime.floor import LEAST_PROCESS_BYTES
+from streamcore.runtime.progress import Reporter, Warnings
+from streamcore.runtime.settings import Settings
+
+
+def add_common(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("resources and reporting")
+    group.add_argument(
+        "--memory",
+        metavar="SIZE",
+        help="most resident memory of the whole process: 512MiB, 2GB, 25%% (default: half of what is free)",
+    )
+    group.add_argument("--threads", type=int, metavar="N", help="most threads (default: all processors)")
+    group.add_argument("--scratch", metavar="DIR", help="folder for temporary files (default: the system's)")
+    group.add_argument("--quiet", action="store_true", help="show no progress")
+    group.add_argument("--json", action="store_true", help="print one JSON object instead of the summary")
+
+
+def add_reading(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading a file (each is guessed unless given)")
+    group.add_argument("--directed", action="store_true", default=None, help="keep the direction of edges")
+
+
+def add_graph(parser: argparse.ArgumentParser, table: str) -> None:
+    """A graph to work on, and a table to write."""
+    parser.add_argument("graph", metavar="GRAPH", help="a store, or a graph file to import first")
+    parser.add_argument("-o", "--output", metavar="FILE", help=f"write {table} to a .parquet, .csv or .tsv file")
+    parser.add_argument(
+        "--verbatim", action="store_true", help="do not guard ids that a spreadsheet would run as formulas"
+    )
+    parser.add_argument(
+        "--mode", choices=MODES, default="undirected", help="which degrees count in a directed graph"
+    )
+    add_reading(parser)
+
+
+def resources(args: argparse.Namespace, extra_bytes: int = 0) -> dict[str, Any]:
+    """The keyword arguments of every call. A hopeless budget is refused here, before numba is imported."""
+    limit = Settings(args.memory, args.threads).limit()
+    if limit < (least := LEAST_PROCESS_BYTES + extra_bytes):
+        raise too_small(limit, least, "this command")
+    progress = Warnings() if args.quiet else Reporter()
+    return {"memory": limit, "threads": args.threads, "scratch": args.scratch, "progress": progress}
+
+
+def reading(args: argparse.Namespace) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in ImportOptions.__annotations__}
+
+
+def check_output(args: argparse.Namespace) -> None:
+    if args.output is not None:
+        output_path(args.output, TABLE_SUFFIXES, [Path(args.graph)] if Path(args.graph).is_file() else [])

@@ -1,0 +1,54 @@
+"""`streamcore cores`."""
+
+import argparse
+from pathlib import Path
+
+import streamcore
+from streamcore.cli.arguments import add_graph, check_output, reading, resources
+from streamcore.cli.report import Report, counted, size_of, table_report
+from streamcore.cores.options import METHODS
+from streamcore.formats.targets import plot_path
+from streamcore.runtime.floor import PLOT_BYTES
+
+NAME = "cores"
+SUMMARY = "compute every vertex's core number"
+
+
+def arguments(parser: argparse.ArgumentParser) -> None:
+    add_graph(parser, "`vertex, core`")
+    parser.add_argument(
+        "--method", choices=METHODS, default="auto", help="all give one answer; auto takes the fastest that fits"
+    )
+    parser.add_argument("--max-passes", type=int, metavar="N", help="stop early, with upper bounds")
+    parser.add_argument("--verify", action="store_true", help="prove the answer by other means")
+    parser.add_argument("--fresh", action="store_true", help="do not use core numbers kept with the store")
+    parser.add_argument("--plot", metavar="FILE", help="draw core sizes and convergence (.png, .svg, .pdf)")
+
+
+def run(args: argparse.Namespace) -> Report:
+    check_output(args)
+    plotting = args.plot is not None
+    if plotting:
+        plot_path(args.plot, [Path(args.graph)] if Path(args.graph).is_file() else [])
+    options = resources(args, PLOT_BYTES * plotting) | reading(args)
+    result = streamcore.core_numbers(
+        args.graph,
+        method=args.method,
+        mode=args.mode,
+        max_passes=args.max_passes,
+        verify=args.verify,
+        fresh=args.fresh or plotting,
+        **options,
+    )
+    quality = "exact" + ", verified" * result.verified if result.exact else "upper bounds, not exact"
+    degrees = "" if args.mode == "undirected" else f"{args.mode}-degree "
+    lines = [
+        size_of(result.vertices, result.edges, bool(degrees)),
+        f"largest {degrees}core {result.max_core:,}, mean {result.mean_core:.2f} ({quality})",
+        f"method {result.stats.method}, {counted(len(result.trace), 'pass', 'passes')}: {result.reason}",
+    ]
+    report = table_report(result, args, lines)
+    if plotting:
+        result.plot(args.plot)
+        report.lines.append(f"wrote {args.plot}")
+    return report

@@ -1,0 +1,1 @@
+"""Core decomposition: four methods with one answer, its proof, and what is made from it."""

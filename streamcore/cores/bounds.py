@@ -1,0 +1,74 @@
+"""The first upper bounds on core numbers: degrees, capped by the h-index of the degree sequence."""
+
+from math import isqrt
+
+import numpy as np
+
+from streamcore.engine.sweep import Sweep
+from streamcore.formats.arrays import to_numpy
+from streamcore.runtime.column import Column
+from streamcore.runtime.jit import I64, U32, helper, kernel, signed
+from streamcore.runtime.job import Job
+from streamcore.runtime.parallel import Task, each
+from streamcore.store.graph import Graph
+from streamcore.store.manifest import FileEntry
+from streamcore.store.vertices import read_vertex_table
+
+_DEGREE_COLUMNS = {
+    "undirected": ["degree"],
+    "in": ["in_degree"],
+    "out": ["out_degree"],
+    "total": ["out_degree", "in_degree"],
+}
+
+
+def most_levels(graph: Graph) -> int:
+    """More than any core number: a k-core has at least k/2 vertices of total degree k."""
+    return isqrt(4 * graph.edges) + 2
+
+
+def settled_level(sweep: Sweep) -> int:
+    """Bounds up to this are exact at once: unless direction matters, any edge is a 1-core."""
+    return int(sweep.symmetric)
+
+
+def read_degrees(job: Job, graph: Graph, mode: str, in_memory: bool) -> Column:
+    """Degrees by vertex number."""
+    degrees = Column(job, np.uint32, graph.vertices, 4 * graph.vertices * in_memory)
+
+    def read(task: Task[FileEntry]) -> None:
+        for vertices, columns in read_vertex_table(job, graph, _DEGREE_COLUMNS[mode], [task.item]):
+            total = sum(to_numpy(column, np.uint32).astype(np.int64) for column in columns)
+            degrees.put(vertices, np.minimum(total, 0xFFFFFFFF).astype(np.uint32))
+            job.progress.advance(len(vertices))
+
+    job.progress.stage("reading degrees", graph.vertices, "vertices")
+    each(graph._manifest.vertex_table, read, job.threads if in_memory else 1)  # writes to disk overlap
+    return degrees
+
+
+def core_bound(job: Job, graph: Graph, degrees: Column, mode: str) -> int:
+    """The largest k with enough vertices of degree k to form a k-core."""
+    counts = job.budget.array(most_levels(graph), np.int64)
+    for _, batch in degrees.batches():
+        count_levels(batch, counts)
+    np.cumsum(counts[::-1], out=counts[::-1])
+    arcs_to_each = 2 if mode == "total" else 1
+    return int(np.flatnonzero((counts - 1) * arcs_to_each >= np.arange(len(counts))).max(initial=0))
+
+
+@kernel
+def count_levels(values: U32, counts: I64) -> None:
+    """Count each value; the last count takes all larger ones."""
+    for value in values:
+        counts[min(signed(value), len(counts) - 1)] += 1
+
+
+@helper
+def h_index(histogram: U32, cap: int) -> tuple[int, int]:
+    """The largest h <= cap with at least h counts at h or above, and how many there are."""
+    level, support = signed(cap), signed(histogram[cap])
+    while support < level:
+        level -= 1
+        support += signed(histogram[level])
+    return level, support

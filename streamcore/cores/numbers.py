@@ -1,0 +1,110 @@
+"""`core_numbers` and its result."""
+
+import os
+from dataclasses import asdict
+from typing import Any, Unpack
+
+import numpy as np
+import pyarrow as pa
+
+from streamcore.cores.bounds import count_levels, most_levels
+from streamcore.cores.options import METHODS, directed_option
+from streamcore.cores.plan import Decomposition, decompose
+from streamcore.cores.shells import removal_order
+from streamcore.engine.result import TableResult
+from streamcore.engine.sweep import Sweep
+from streamcore.formats.arrays import required, table_of
+from streamcore.formats.tables import TableSink
+from streamcore.runtime.errors import OptionError, choice, whole_number
+from streamcore.runtime.job import Job, running
+from streamcore.store.access import working_on
+from streamcore.store.graph import Graph
+from streamcore.store.options import GraphOptions
+from streamcore.store.schemas import id_type
+from streamcore.store.vertices import read_vertex_table
+
+
+class CoreNumbers(TableResult):
+    """The table is `vertex, core`, by ascending id. Unless `exact`, its values are upper bounds.
+
+    `reason` says why `stats.method` ran, `trace` what each pass did, and `shell_sizes[k]` how many
+    vertices have core number k.
+    """
+
+    _KEYS = ("vertices", "edges", "max_core", "mean_core", "exact", "verified", "mode", "reason")
+
+    def __init__(self, job: Job, graph: Graph, mode: str, found: Decomposition, verified: bool) -> None:
+        super().__init__(job, graph, required(vertex=id_type(graph._manifest.text_ids), core=pa.int64()))
+        self._cores = found.cores
+        counts = job.budget.array(most_levels(graph), np.int64)
+        for _, cores in found.cores.batches():
+            count_levels(cores, counts)
+        self.vertices = graph.vertices
+        self.edges = graph.edges
+        if mode == "undirected":
+            self.edges = graph._manifest.adjacencies["undirected"].arcs // 2
+        self.max_core = int(np.flatnonzero(counts).max(initial=0))
+        self.shell_sizes = counts[: self.max_core + 1].copy()
+        self.mean_core = int((self.shell_sizes * np.arange(self.max_core + 1)).sum()) / max(1, self.vertices)
+        self.exact, self.verified, self.mode = found.exact, verified, mode
+        self.reason, self.trace = found.reason, found.trace
+        self.stats = job.stats(found.method)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**super().to_dict(), "trace": [asdict(step) for step in self.trace]}
+
+    def plot(self, path: str | os.PathLike[str]) -> None:
+        """Draw the core sizes and the convergence to a .png, .svg or .pdf file. Needs the `plot` extra."""
+        from streamcore.cores.plot import draw_cores
+        from streamcore.formats.plots import figure_file
+
+        with running(self._settings) as job, figure_file(job, path, self._graph._inputs) as figure:
+            draw_cores(figure, self.shell_sizes, self.trace, self.exact)
+
+    def _emit(self, job: Job, sink: TableSink) -> None:
+        self._cores.keep(job, job.budget.spare * 3 // 4)
+        job.progress.stage("writing the table", self.vertices, "rows")
+        try:
+            for vertices, (ids,) in read_vertex_table(job, self._graph, ["id"]):
+                sink(table_of(self._schema, ids, self._cores.take(vertices).astype(np.int64)))
+                job.progress.advance(len(vertices))
+        finally:
+            self._cores.keep(job, 0)
+
+
+def core_numbers(
+    graph: Any,
+    *,
+    method: str = "auto",
+    mode: str = "undirected",
+    max_passes: int | None = None,
+    verify: bool = False,
+    fresh: bool = False,
+    **options: Unpack[GraphOptions],
+) -> CoreNumbers:
+    """For each vertex, the largest k such that it lies in a subgraph of minimum degree k.
+
+    `graph` is a Graph, a store's path, or anything that `import_graph` reads. Every `method` gives the
+    same numbers; "auto" takes the fastest that fits, or the copy kept with the store unless `fresh`.
+    On a directed graph, `mode` may count "in", "out" or "total" degrees. `max_passes` stops early with
+    upper bounds. `verify` proves the answer by other means.
+
+    Raises BudgetError if a method that was asked for by name does not fit.
+
+    >>> import streamcore as sc
+    >>> sc.core_numbers("edges.txt").to_arrow().to_pydict()
+    {'vertex': [1, 2, 3, 4, 5], 'core': [3, 3, 3, 3, 1]}
+
+    Khaouid, Barsky, Srinivasan and Thomo, "K-Core Decomposition of Large Networks on a Single PC", 2015.
+    """
+    choice("--method", method, METHODS)
+    if max_passes is not None:
+        max_passes = whole_number("--max-passes", max_passes, 1)
+        if verify:
+            raise OptionError("--verify proves exact answers, and --max-passes gives bounds. Leave one out.")
+    with working_on(graph, options, directed_option(mode)) as (job, opened):
+        found = decompose(job, opened, mode, method, max_passes, fresh)
+        if verify:
+            job.measure()
+            removal_order(Sweep(job, opened, mode), found.cores).close()
+        return CoreNumbers(job, opened, mode, found, verify)

@@ -1,0 +1,88 @@
+"""`degeneracy_ordering` and its result."""
+
+from typing import Any, Unpack
+
+import numpy as np
+import pyarrow as pa
+
+from streamcore.cores.options import directed_option
+from streamcore.cores.plan import decompose
+from streamcore.cores.shells import removal_order
+from streamcore.engine.result import TableResult
+from streamcore.engine.sweep import Sweep
+from streamcore.formats.arrays import required, table_of
+from streamcore.formats.tables import TableSink
+from streamcore.runtime.column import Column
+from streamcore.runtime.jit import U64
+from streamcore.runtime.job import Job
+from streamcore.runtime.parallel import Task, each, spans
+from streamcore.runtime.sort import Sorter
+from streamcore.runtime.tuning import TUNING
+from streamcore.store.access import working_on
+from streamcore.store.graph import Graph
+from streamcore.store.ids import IdLookup
+from streamcore.store.options import GraphOptions
+from streamcore.store.schemas import id_type
+
+
+class DegeneracyOrdering(TableResult):
+    """The table is `vertex, core`, in the order of removal. `degeneracy` is the largest core number."""
+
+    _KEYS = ("vertices", "degeneracy", "mode")
+
+    def __init__(self, job: Job, graph: Graph, mode: str, method: str, order: Column) -> None:
+        super().__init__(job, graph, required(vertex=id_type(graph._manifest.text_ids), core=pa.int64()))
+        self._order = order  # core << 32 | vertex
+        self.vertices, self.mode = graph.vertices, mode
+        self.degeneracy = int(order.slice(order.length - 1, order.length)[0]) >> 32 if order.length else 0
+        self.stats = job.stats(method)
+
+    def _emit(self, job: Job, sink: TableSink) -> None:
+        ids = IdLookup(job, self._graph, job.budget.spare * 3 // 4)
+        job.progress.stage("writing the table", self.vertices, "rows")
+        for span in spans(0, self.vertices, ids.batch_rows):
+            pairs = self._order.slice(*span)
+            sink(table_of(self._schema, ids.take(pairs.astype(np.uint32)), (pairs >> 32).view(np.int64)))
+            job.progress.advance(len(pairs))
+
+
+def degeneracy_ordering(
+    graph: Any, *, mode: str = "undirected", **options: Unpack[GraphOptions]
+) -> DegeneracyOrdering:
+    """The vertices by ascending core number, each with at most that many neighbors after it.
+
+    The order is the same under any budget. `graph` and `mode` are as in `core_numbers`.
+
+    >>> import streamcore as sc
+    >>> ordering = sc.degeneracy_ordering("edges.txt")
+    >>> ordering.degeneracy, ordering.to_arrow()["vertex"][0].as_py()
+    (3, 5)
+    """
+    with working_on(graph, options, directed_option(mode)) as (job, opened):
+        found = decompose(job, opened, mode)
+        job.measure()
+        order = removal_order(Sweep(job, opened, mode), found.cores)
+        return DegeneracyOrdering(job, opened, mode, found.method, _by_core(job, order, found.cores))
+
+
+def _by_core(job: Job, order: Column, cores: Column) -> Column:
+    """Sort by core number, keeping the order inside each shell."""
+    cores.keep(job, job.budget.spare // 2)
+    sorter = Sorter(job, job.budget.spare, order.length, valued=True)
+
+    def collect(task: Task[tuple[int, int]]) -> None:
+        vertices = order.slice(*task.item)
+        high = cores.take(vertices).astype(np.uint64) << np.uint64(32)
+        sorter.add(task.worker, high | np.arange(*task.item, dtype=np.uint64), high | vertices)
+        job.progress.advance(len(vertices))
+
+    def append(_: U64, pairs: U64, task: Task[Any]) -> None:
+        with task.turn():
+            result.append(pairs)
+
+    job.progress.stage("ordering", 2 * order.length, "vertices")
+    each(spans(0, order.length, TUNING.batch_rows), collect, job.threads)
+    cores.close()
+    result = Column(job, np.uint64)
+    sorter.finish().drain(job.budget.spare, append)
+    return result

@@ -1,0 +1,96 @@
+"""Exact core numbers of a subgraph in memory, by removing vertices in order of degree.
+
+Batagelj and Zaversnik, "An O(m) Algorithm for Cores Decomposition of Networks", 2003, on flat arrays.
+Their bins are filled one level at a time, by a scan of the vertices left, instead of being kept sorted:
+removing an arc then costs one random access, not five. It is still linear, since a vertex is scanned
+once for each level up to its core number, which is at most its degree.
+"""
+
+import numpy as np
+
+from streamcore.engine.subgraph import MEMBER_BYTES, Band, Subgraph, extract
+from streamcore.engine.sweep import Sweep
+from streamcore.runtime.jit import I64, U32, kernel, signed
+from streamcore.runtime.job import Job
+
+BAND_VERTEX_BYTES = MEMBER_BYTES + 8  # and a place in two lists
+_STEP_ARCS = 1 << 24  # between returns to Python, for progress and Ctrl-C
+_LEVEL, _LEFT, _HEAD, _TAIL = range(4)
+
+
+def peel_band(
+    sweep: Sweep, estimates: U32, floor: int, ceiling: int, capacity: int, name: str
+) -> tuple[int, int] | None:
+    """Settle the vertices with floor <= estimate < ceiling, given that those above are exact.
+
+    Each gets its core number if that is at least `floor`, and floor - 1 otherwise. Returns how many
+    changed and how many became exact, or None if the band has more than `capacity` arcs.
+    """
+    band = Band(sweep.job.budget, estimates, floor, ceiling)
+    subgraph = extract(sweep, band, capacity, name)
+    if subgraph is None:
+        return None
+    _peel(sweep.job, subgraph, floor - 1)
+    return _write_back(subgraph.degrees, floor, ceiling, estimates)
+
+
+def _peel(job: Job, subgraph: Subgraph, lowest: int) -> None:
+    """Lower each degree to the vertex's core number, or set it to `lowest` if that is more."""
+    count = len(subgraph.degrees)
+    left, queue = job.budget.array(count, np.uint32), job.budget.array(count, np.uint32)
+    _enumerate(left)
+    state = np.array([lowest - 1, count, 0, 0], np.int64)
+    job.progress.stage("peeling", int(subgraph.lengths.sum(dtype=np.int64)))
+    while state[_LEFT]:
+        job.progress.advance(_remove(subgraph, left, queue, state))
+
+
+@kernel
+def _enumerate(vertices: U32) -> None:
+    for vertex in range(len(vertices)):
+        vertices[vertex] = vertex
+
+
+@kernel
+def _remove(subgraph: Subgraph, left: U32, queue: U32, state: I64) -> int:
+    """Go on for a step. `queue[head:tail]` waits for removal at this level; `left` may outlive it."""
+    degrees = subgraph.degrees
+    level, count, head, tail = state[_LEVEL], state[_LEFT], state[_HEAD], state[_TAIL]
+    work = 0
+    while count and work < _STEP_ARCS:
+        if head == tail:
+            first_level = count == len(left) and tail == 0
+            level, head, tail, kept = level + 1, 0, 0, 0
+            for vertex in left[:count]:
+                if degrees[vertex] > level:
+                    left[kept] = vertex
+                    kept += 1
+                elif degrees[vertex] == level or first_level:
+                    degrees[vertex], queue[tail] = level, vertex
+                    tail += 1
+            count = kept
+            continue
+        start, length = subgraph.starts[queue[head]], signed(subgraph.lengths[queue[head]])
+        head, work = head + 1, work + length
+        for other in subgraph.dependents[start : start + length]:
+            degree = signed(degrees[other])
+            if degree > level:
+                degrees[other] = degree - 1
+                if degree - 1 == level:
+                    queue[tail] = other
+                    tail += 1
+    state[_LEVEL], state[_LEFT], state[_HEAD], state[_TAIL] = level, count, head, tail
+    return work
+
+
+@kernel
+def _write_back(cores: U32, floor: int, ceiling: int, estimates: U32) -> tuple[int, int]:
+    changed = exact = member = 0
+    for vertex in range(len(estimates)):
+        if floor <= estimates[vertex] < ceiling:
+            core = min(cores[member], estimates[vertex])
+            member += 1
+            changed += core < estimates[vertex]
+            exact += core >= floor
+            estimates[vertex] = core
+    return changed, exact

@@ -1,0 +1,102 @@
+"""Choosing a method from the store's statistics and the budget, and running it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcore.cores import psw
+from streamcore.cores.bounds import core_bound, most_levels, read_degrees, settled_level
+from streamcore.cores.emcore import BAND_BYTES, emcore
+from streamcore.cores.montresor import VERTEX_BYTES, montresor
+from streamcore.cores.peel import BAND_VERTEX_BYTES, peel_band
+from streamcore.engine.subgraph import Band
+from streamcore.engine.sweep import Sweep
+from streamcore.engine.trace import Pass, Trace
+from streamcore.runtime.column import Column
+from streamcore.runtime.job import Job
+from streamcore.runtime.sizes import format_size
+from streamcore.store import kept
+from streamcore.store.graph import Graph
+
+_LEVEL_BYTES = 64  # the counts, costs and temporaries for each possible core number; 12 more a thread
+
+
+class Decomposition(NamedTuple):
+    cores: Column  # by vertex number
+    exact: bool
+    method: str
+    reason: str
+    trace: list[Pass]
+
+
+def memory_needs(graph: Graph, mode: str = "undirected", threads: int = 1) -> dict[str, int]:
+    """The bytes that each method must reserve for this graph."""
+    vertices, arcs = graph.vertices, _arcs(graph, mode)
+    levels = most_levels(graph) * (_LEVEL_BYTES + 12 * threads)
+    streaming = VERTEX_BYTES * vertices + levels
+    return {
+        "peel": (4 + BAND_VERTEX_BYTES) * vertices + Band.nbytes(vertices) + 4 * arcs + levels,
+        "emcore": streaming + Band.nbytes(vertices),
+        "montresor": streaming,
+        "psw": psw.least_bytes(vertices, arcs) + levels,
+    }
+
+
+def decompose(
+    job: Job, graph: Graph, mode: str, method: str = "auto", max_passes: int | None = None, fresh: bool = False
+) -> Decomposition:
+    """Core numbers on disk: the kept copy if that may serve, or else computed, and kept if exact."""
+    name = f"cores-{mode}"
+    reusable = method == "auto" and max_passes is None and not fresh
+    if reusable and (cores := kept.recall(job, graph, name)) is not None:
+        return Decomposition(cores, True, "kept", "an earlier run left them with the store", [])
+    result = _compute(job, graph, mode, method, max_passes)
+    result.cores.keep(job, 0)
+    if result.exact and graph._temporary is None:
+        kept.keep(job, graph, name, result.cores)
+    return result
+
+
+def _compute(job: Job, graph: Graph, mode: str, method: str, max_passes: int | None) -> Decomposition:
+    sweep, trace = Sweep(job, graph, mode), Trace(job, graph.vertices, max_passes)
+    needs = memory_needs(graph, mode, job.threads)
+    reason = "as asked"
+    if method == "auto":
+        method, reason = _choose(needs, job.budget.spare, max_passes)
+    if needs[method] > job.budget.free:
+        other = "" if method == "psw" else ", or --method auto"
+        raise job.budget.refusal(needs[method], f"--method {method} on this graph", other)
+
+    cores = read_degrees(job, graph, mode, in_memory=method != "psw")
+    bound = core_bound(job, graph, cores, mode)
+    np.minimum(cores.head, bound, out=cores.head)
+    if method == "peel":
+        floor = settled_level(sweep) + 1
+        outcome = peel_band(sweep, cores.head, floor, bound + 1, _arcs(graph, mode), "loading")
+        assert outcome is not None, "a band has no more arcs than the graph"
+        trace.record("peel", outcome[0])
+        exact = True
+    else:
+        exact = {"emcore": emcore, "montresor": montresor, "psw": psw.psw}[method](sweep, cores, bound, trace)
+    return Decomposition(cores, exact, method, reason, trace.passes)
+
+
+def _choose(needs: dict[str, int], spare: int, max_passes: int | None) -> tuple[str, str]:
+    if max_passes is not None and needs["montresor"] <= spare:
+        return "montresor", "every pass tightens every bound"
+    if needs["peel"] <= min(spare, 2 * BAND_BYTES):
+        return "peel", "the graph fits in memory"
+    if needs["peel"] <= spare:
+        return "emcore", "on a graph this large, peeling in bands is faster than peeling it whole"
+    if needs["emcore"] <= spare:
+        return "emcore", f"vertex state fits in memory, but not the graph's {format_size(needs['peel'])}"
+    if needs["montresor"] <= spare:
+        return "montresor", "only vertex state fits in memory"
+    return "psw", f"not even {format_size(needs['montresor'])} of vertex state fits in memory"
+
+
+def _arcs(graph: Graph, mode: str) -> int:
+    """The length of all lists together."""
+    if mode == "undirected":
+        return graph._manifest.adjacencies["undirected"].arcs
+    return graph.edges * (2 if mode == "total" else 1)

@@ -1,0 +1,124 @@
+"""`core_subgraph`: a k-core or a k-shell as an edge list."""
+
+from collections.abc import Callable
+from typing import Any, Unpack
+
+import numpy as np
+
+from streamcore.cores.options import directed_option
+from streamcore.cores.plan import decompose
+from streamcore.engine.result import TableResult
+from streamcore.engine.sweep import Span, Sweep
+from streamcore.engine.window import Window
+from streamcore.formats.arrays import required, table_of
+from streamcore.formats.tables import TableSink
+from streamcore.runtime.column import Column, Words, get
+from streamcore.runtime.errors import whole_number
+from streamcore.runtime.jit import U32, kernel
+from streamcore.runtime.job import Job
+from streamcore.runtime.parallel import spans
+from streamcore.store.access import working_on
+from streamcore.store.graph import Graph
+from streamcore.store.ids import IdLookup
+from streamcore.store.options import GraphOptions
+from streamcore.store.schemas import id_type
+
+_ABOVE_ALL = 1 << 32
+
+
+class CoreSubgraph(TableResult):
+    """The table is `source, target`: each edge once, or each arc of a directed graph."""
+
+    _KEYS = ("vertices", "edges", "k", "shell", "max_core")
+
+    def __init__(self, job: Job, graph: Graph, cores: Column, method: str, k: int, shell: bool) -> None:
+        kind = id_type(graph._manifest.text_ids)
+        super().__init__(job, graph, required(source=kind, target=kind))
+        self._cores, self._low = cores, min(k, _ABOVE_ALL)
+        self._high = self._low if shell else _ABOVE_ALL
+        self.k, self.shell = k, shell
+        self.vertices = self.edges = self.max_core = 0
+        for _, batch in cores.batches():
+            self.vertices += int(np.count_nonzero((batch >= self._low) & (batch <= self._high)))
+            self.max_core = max(self.max_core, int(batch.max()))
+
+        def count(sources: U32, _: U32) -> None:
+            self.edges += len(sources)
+
+        self._sweep(job, "counting edges", count)
+        self.stats = job.stats(method)
+
+    def _emit(self, job: Job, sink: TableSink) -> None:
+        ids = IdLookup(job, self._graph, job.budget.spare // 2)
+
+        def write(sources: U32, targets: U32) -> None:
+            for start, stop in spans(0, len(sources), ids.batch_rows):
+                sink(table_of(self._schema, ids.take(sources[start:stop]), ids.take(targets[start:stop])))
+
+        self._sweep(job, "writing edges", write)
+
+    def _sweep(self, job: Job, name: str, consume: Callable[[U32, U32], None]) -> None:
+        """Hand the edges to `consume` in store order."""
+        sweep = Sweep(job, self._graph, "arcs" if self._graph.directed else "undirected")
+        self._cores.keep(job, job.budget.spare * 3 // 4)
+        cores = self._cores.words()
+
+        def select(window: Window) -> tuple[U32, U32]:
+            sources, targets = np.empty_like(window.neighbors), np.empty_like(window.neighbors)
+            count = _edges_within(window, cores, self._low, self._high, self._graph.directed, sources, targets)
+            return sources[:count], targets[:count]
+
+        def visit(span: Span) -> None:
+            edges = map(select, span) if span.is_hub else list(map(select, span))
+            with span.turn():
+                for sources, targets in edges:
+                    consume(sources, targets)
+
+        try:
+            sweep.run(name, visit, lambda first, last: _any_within(cores, first, last, self._low, self._high))
+        finally:
+            self._cores.keep(job, 0)
+        job.passes += 1
+
+
+def core_subgraph(
+    graph: Any, k: int, *, shell: bool = False, mode: str = "undirected", **options: Unpack[GraphOptions]
+) -> CoreSubgraph:
+    """The subgraph induced by the vertices with core number at least k, or exactly k if `shell`.
+
+    A k above the largest core number gives an empty graph. `graph` and `mode` are as in `core_numbers`.
+
+    >>> import streamcore as sc
+    >>> core = sc.core_subgraph("edges.txt", k=2)
+    >>> core.vertices, core.edges
+    (4, 6)
+    """
+    k = whole_number("-k", k, 0)
+    with working_on(graph, options, directed_option(mode)) as (job, opened):
+        found = decompose(job, opened, mode)
+        job.measure()
+        return CoreSubgraph(job, opened, found.cores, found.method, k, shell)
+
+
+@kernel
+def _any_within(cores: Words, first: int, last: int, low: int, high: int) -> bool:
+    """Whether the range may hold a member. What is on disk is taken to."""
+    while first <= last and first < len(cores.head) and not low <= cores.head[first] <= high:
+        first += 1
+    return first <= last
+
+
+@kernel
+def _edges_within(
+    window: Window, cores: Words, low: int, high: int, directed: bool, sources: U32, targets: U32
+) -> int:
+    count = 0
+    for row in range(len(window.vertices)):
+        vertex = window.vertices[row]
+        if low <= get(cores, vertex) <= high:
+            for other in window.neighbors[window.offsets[row] : window.offsets[row + 1]]:
+                # From the later end, whose neighbor is nearer the hubs and so likelier in memory.
+                if (directed or other < vertex) and low <= get(cores, other) <= high:
+                    sources[count], targets[count] = vertex, other
+                    count += 1
+    return count

@@ -1,0 +1,46 @@
+"""Adjacency lists unpacked into columns, for work that follows single vertices instead of sweeping.
+
+Reading one list from the store decodes its whole window. From a column it costs one system call at most.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcore.runtime.column import Column, Longs, Words
+from streamcore.runtime.jit import U32
+from streamcore.runtime.job import Job
+
+
+class ListCells(NamedTuple):
+    """Vertex v's list is items[offsets[v] : offsets[v + 1]]."""
+
+    offsets: Longs
+    items: Words
+
+
+class Lists:
+    def __init__(self, job: Job, vertices: int) -> None:
+        self.offsets = Column(job, np.int64, vertices + 1)
+        self.items = Column(job, np.uint32)
+        self._last_vertex, self._last_length = -1, 0
+
+    def append(self, vertices: U32, offsets: U32, items: U32) -> None:
+        """Add a window's lists, in store order. Vertices that never come have empty lists."""
+        lengths = np.diff(offsets).astype(np.int64)
+        if vertices[0] == self._last_vertex:
+            lengths[0] += self._last_length
+        self._last_vertex, self._last_length = int(vertices[-1]), int(lengths[-1])
+        self.offsets.put(vertices + np.uint32(1), lengths)
+        self.items.append(items[: offsets[-1]])
+
+    def finish(self) -> None:
+        """Turn the lengths into offsets."""
+        total = 0
+        for start, lengths in self.offsets.batches():
+            ends = np.cumsum(lengths) + total
+            self.offsets.write(start, ends)
+            total = int(ends[-1])
+
+    def cells(self) -> ListCells:
+        return ListCells(self.offsets.longs(), self.items.words())

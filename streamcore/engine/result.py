@@ -1,0 +1,55 @@
+"""What public calls return: a few named figures, and a table that streams."""
+
+import os
+from abc import ABC, abstractmethod
+from dataclasses import asdict, replace
+from typing import Any, ClassVar
+
+import pyarrow as pa
+
+from streamcore.formats.tables import TableSink, table_writer
+from streamcore.formats.targets import TABLE_SUFFIXES, output_path
+from streamcore.runtime.job import Job, Stats, running
+from streamcore.runtime.settings import Settings
+from streamcore.store.graph import Graph
+
+
+class Result:
+    _KEYS: ClassVar[tuple[str, ...]]
+    stats: Stats
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return {**{key: getattr(self, key) for key in self._KEYS}, "stats": asdict(self.stats)}
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{key}={getattr(self, key)!r}' for key in self._KEYS)})"
+
+
+class TableResult(Result, ABC):
+    """Its table stays on disk until it is asked for."""
+
+    def __init__(self, job: Job, graph: Graph, schema: pa.Schema) -> None:
+        self._graph, self._schema = graph, schema
+        self._settings: Settings = replace(job.settings, memory=job.limit)
+
+    @abstractmethod
+    def _emit(self, job: Job, sink: TableSink) -> None:
+        """Hand the table to `sink` in batches, in order."""
+
+    def to_arrow(self) -> pa.Table:
+        """The whole table in memory. It is the caller's, and does not count against the budget."""
+        tables = [pa.Table.from_batches([], self._schema)]
+        with running(self._settings) as job:
+            self._emit(job, tables.append)
+        return pa.concat_tables(tables)
+
+    def write(self, path: str | os.PathLike[str], *, verbatim: bool = False) -> None:
+        """Stream the table to a .parquet, .csv or .tsv file, whole or not at all, inside the budget.
+
+        In CSV and TSV, a text id that a spreadsheet would run as a formula gets a leading apostrophe
+        unless `verbatim`.
+        """
+        target = output_path(path, TABLE_SUFFIXES, self._graph._inputs)
+        with running(self._settings) as job, table_writer(job, target, self._schema, verbatim) as sink:
+            self._emit(job, sink)

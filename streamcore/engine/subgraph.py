@@ -1,0 +1,148 @@
+"""Loading the subgraph that a range of per-vertex values induces, renumbered from zero."""
+
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcore.engine.sweep import Span, Sweep
+from streamcore.engine.window import Window
+from streamcore.runtime.budget import Budget
+from streamcore.runtime.jit import I64, U32, count_ones, helper, kernel, signed, unsigned
+
+MEMBER_BYTES = 16  # a start, a length and a degree
+
+# Words of a Band's block, which describes 32 vertices.
+_INSIDE, _ABOVE, _RANK, _BLOCK = 0, 1, 2, 4
+
+
+class Subgraph(NamedTuple):
+    """Member i has the dependents dependents[starts[i] :][: lengths[i]]."""
+
+    starts: I64
+    lengths: U32
+    dependents: U32
+    degrees: U32  # its neighbors inside the band or above it
+
+
+class Band:
+    """The vertices with floor <= value < ceiling, numbered in order, and those above them, as bits."""
+
+    def __init__(self, budget: Budget, values: U32, floor: int, ceiling: int) -> None:
+        self.blocks: U32 = budget.array(self.nbytes(len(values)) // 4, np.uint32)
+        self.members = _mark(values, floor, ceiling, self.blocks)
+
+    @staticmethod
+    def nbytes(vertices: int) -> int:
+        return 4 * _BLOCK * (vertices // 32 + 1)
+
+    def touches(self, first: int, last: int) -> bool:
+        return _count_before(self.blocks, last + 1) > _count_before(self.blocks, first)
+
+
+class _OverflowError(Exception):
+    pass
+
+
+def extract(sweep: Sweep, band: Band, capacity: int, name: str) -> Subgraph | None:
+    """Load a band in one sweep, or return None as soon as it proves to have more than `capacity` arcs."""
+    budget = sweep.job.budget
+    starts, dependents = budget.array(band.members, np.int64), budget.array(capacity, np.uint32)
+    lengths, degrees = budget.array(band.members, np.uint32), budget.array(band.members, np.uint32)
+    subgraph = Subgraph(starts, lengths, dependents, degrees)
+    buffers = [np.empty(sweep.largest_window + 1, np.uint32) for _ in range(sweep.job.threads)]
+    lock, used = threading.Lock(), 0
+
+    def claim(count: int) -> int:
+        nonlocal used
+        with lock:
+            used += count
+            if used > capacity:
+                raise _OverflowError
+            return used - count
+
+    def load(span: Span) -> None:
+        buffer = buffers[span.worker]
+        count = sum(_filter(window, band.blocks, subgraph, buffer) for window in span)
+        at = claim(count)
+        _place(starts, lengths, *(_count_before(band.blocks, v) for v in (span.first, span.last + 1)), at)
+        if not span.is_hub:
+            dependents[at : at + count] = buffer[:count]
+            return
+        # A hub's list must be contiguous, so it was measured first and is read again.
+        member = _count_before(band.blocks, span.first)
+        lengths[member] = degrees[member] = 0
+        for window in span:
+            count = _filter(window, band.blocks, subgraph, buffer)
+            dependents[at : at + count] = buffer[:count]
+            at += count
+
+    try:
+        sweep.run(name, load, band.touches)
+    except _OverflowError:
+        return None
+    return subgraph
+
+
+@helper
+def _bit(blocks: U32, word: int, vertex: int) -> int:
+    block = unsigned(vertex) >> unsigned(5) << unsigned(2)
+    return signed(blocks[block + unsigned(word)] >> (unsigned(vertex) & unsigned(31)) & unsigned(1))
+
+
+@helper
+def _member_number(blocks: U32, vertex: int) -> int:
+    block = unsigned(vertex) >> unsigned(5) << unsigned(2)
+    before = blocks[block] & (unsigned(1) << (unsigned(vertex) & unsigned(31))) - unsigned(1)
+    return signed(blocks[block + unsigned(_RANK)]) + signed(count_ones(before))
+
+
+@kernel
+def _count_before(blocks: U32, vertex: int) -> int:
+    return _member_number(blocks, vertex)
+
+
+@kernel
+def _mark(values: U32, floor: int, ceiling: int, blocks: U32) -> int:
+    members = 0
+    for block in range(len(blocks) // _BLOCK):
+        inside = above = 0
+        group = values[32 * block : 32 * block + 32]
+        for bit in range(len(group)):
+            inside |= ((floor <= group[bit]) & (group[bit] < ceiling)) << bit
+            above |= (group[bit] >= ceiling) << bit
+        at = _BLOCK * block
+        blocks[at + _INSIDE], blocks[at + _ABOVE], blocks[at + _RANK] = inside, above, members
+        members += count_ones(inside)
+    return members
+
+
+@kernel
+def _filter(window: Window, blocks: U32, subgraph: Subgraph, out: U32) -> int:
+    """Write the members' lists end to end, add to their lengths and degrees, and return the total."""
+    count = unsigned(0)
+    for row in range(len(window.vertices)):
+        vertex = window.vertices[row]
+        if not _bit(blocks, _INSIDE, vertex):
+            continue
+        start, degree = count, 0
+        for other in window.dependents[window.dependent_offsets[row] : window.dependent_offsets[row + 1]]:
+            out[count] = _member_number(blocks, other)
+            count += unsigned(_bit(blocks, _INSIDE, other))
+            degree += _bit(blocks, _ABOVE, other)
+        degree += signed(count - start)
+        if not window.symmetric:
+            degree = 0
+            for other in window.neighbors[window.offsets[row] : window.offsets[row + 1]]:
+                degree += _bit(blocks, _INSIDE, other) + _bit(blocks, _ABOVE, other)
+        member = _member_number(blocks, vertex)
+        subgraph.lengths[member] += count - start
+        subgraph.degrees[member] += degree
+    return signed(count)
+
+
+@kernel
+def _place(starts: I64, lengths: U32, first: int, stop: int, at: int) -> None:
+    for member in range(first, stop):
+        starts[member] = at
+        at += lengths[member]

@@ -1,0 +1,130 @@
+"""The sweep: every algorithm reads the graph through it, and supplies only what to do with a window."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+
+import numpy as np
+
+from streamcore.engine.cache import WindowCache
+from streamcore.engine.window import Window, window_of
+from streamcore.runtime.job import Job
+from streamcore.runtime.parallel import Task, each
+from streamcore.store.graph import Graph
+from streamcore.store.windows import Adjacency
+
+# Whether any vertex from the first to the last, inclusive, needs a visit.
+Wanted = Callable[[int, int], bool]
+
+
+def everything(first: int, last: int) -> bool:
+    return True
+
+
+class Span:
+    """Whole lists, for one thread: one window, or all the windows of a hub. It can be iterated again."""
+
+    def __init__(self, sweep: "Sweep", task: Task[range]) -> None:
+        self._sweep, self._task = sweep, task
+        self._only: Window | None = None
+        self.worker = task.worker
+        self.is_hub = len(task.item) > 1
+        self.first, self.last = sweep.extent(task.item[0])
+
+    def __iter__(self) -> Iterator[Window]:
+        if self.is_hub:
+            for index in self._task.item:
+                self._task.checkpoint()
+                yield self._sweep.window(index, self.worker)
+        else:
+            self._only = self._only or self._sweep.window(self._task.item[0], self.worker)
+            yield self._only
+
+    def turn(self, prefetch: bool = True) -> AbstractContextManager[None]:
+        """A block that runs in store order. Decoding happens before it, on all threads."""
+        if prefetch and not self.is_hub:
+            next(iter(self))
+        return self._task.turn()
+
+
+class Sweep:
+    """Windows of a view: `undirected`, `in`, `out` or `total` degrees, or the directed `arcs` themselves."""
+
+    def __init__(self, job: Job, graph: Graph, view: str = "undirected") -> None:
+        self.job, self._view = job, view
+        self.vertices = graph.vertices
+        self.symmetric = view not in ("in", "out")
+        self._adjacency = Adjacency(job, graph, "out" if view == "arcs" else "undirected")
+        self.arcs = self._adjacency.entry.arcs
+        self.windows = len(self._adjacency.arcs)
+        self.largest_window = min(graph._manifest.window_arcs, self.arcs) * (2 if view == "total" else 1)
+        self._cache: WindowCache | None = None
+        self._decoded = [0] * job.threads
+
+    @property
+    def decoded(self) -> int:
+        """Arcs read from the store so far; the cache's do not count."""
+        return sum(self._decoded)
+
+    def cache(self, nbytes: int) -> None:
+        """Spend up to `nbytes` on decoded windows from now on, dropping those that are held."""
+        self._cache = None
+        if nbytes > 0:
+            whole = 8 * self.arcs + 12 * self.vertices + 2048 * self.windows
+            self._cache = WindowCache(self.job.budget, min(nbytes, whole))
+
+    def run(self, name: str, visit: Callable[[Span], object], wanted: Wanted = everything) -> None:
+        """Visit every wanted span on all threads. `wanted` is asked as late as possible."""
+
+        def busy_spans() -> Iterator[range]:
+            for span in self._spans(0, self.vertices):
+                self.job.progress.advance(int(self._adjacency.arcs[span.start : span.stop].sum()))
+                if wanted(*self.extent(span.start)):
+                    yield span
+
+        if self._cache is not None:
+            self._cache.refresh(lambda index: wanted(*self.extent(index)))
+        self.job.progress.stage(name, self.arcs)
+        each(busy_spans(), lambda task: visit(Span(self, task)), self.job.threads)
+
+    def run_between(self, first: int, stop: int, visit: Callable[[Span], object]) -> None:
+        """Visit the spans that overlap a range of vertices."""
+        each(self._spans(first, stop), lambda task: visit(Span(self, task)), self.job.threads)
+
+    def _spans(self, first: int, stop: int) -> Iterator[range]:
+        firsts = self._adjacency.first
+        start = int(self._adjacency.last.searchsorted(np.uint32(first)))
+        while start < self.windows and firsts[start] < stop:
+            end = int(firsts.searchsorted(firsts[start], side="right"))
+            yield range(start, end)
+            start = end
+
+    def sample(self, count: int, visit: Callable[[Window, float, int], object], wanted: Wanted) -> None:
+        """Visit about `count` wanted windows, evenly spread, each with its weight and the worker."""
+        busy = np.fromiter((wanted(*self.extent(index)) for index in range(self.windows)), bool).nonzero()[0]
+        sizes = self._adjacency.arcs[busy]
+        if len(busy) <= count:
+            picks = [(index, 1.0) for index in busy.tolist()]
+        else:
+            ends = np.cumsum(sizes, dtype=np.int64)
+            step = int(ends[-1]) / count
+            places = np.searchsorted(ends, (np.arange(count) + 0.5) * step)
+            picks = [(int(busy[place]), step / int(sizes[place])) for place in places]
+
+        def look(task: Task[tuple[int, float]]) -> None:
+            visit(self.window(task.item[0], task.worker), task.item[1], task.worker)
+
+        each(picks, look, self.job.threads)
+
+    def extent(self, index: int) -> tuple[int, int]:
+        """A window's first and last vertex."""
+        return int(self._adjacency.first[index]), int(self._adjacency.last[index])
+
+    def window(self, index: int, worker: int) -> Window:
+        if self._cache is not None and (window := self._cache.get(index)) is not None:
+            return window
+        rows = self._adjacency.read(index, worker, extras=self._view in ("in", "out", "total"))
+        self._decoded[worker] += len(rows.neighbors)
+        window = window_of(rows, self._view)
+        if self._cache is not None:
+            self._cache.offer(index, window)
+        return window

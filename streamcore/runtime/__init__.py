@@ -1,0 +1,1 @@
+"""What every layer shares: the budget, scratch space, sorting, threads, kernels, progress, errors."""

@@ -1,0 +1,190 @@
+"""How kernels are compiled: the options, their types, the disk cache, and the machine instructions.
+
+A kernel's signature comes from its annotations, so all kernels can be loaded before a job measures its
+floor, and none compiles later while buffers are live. Kernels run without numba's allocator: they
+cannot make an array behind the budget's back.
+"""
+
+import hashlib
+import inspect
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast, get_type_hints
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils, event
+from numba.extending import intrinsic, is_jitted
+from numpy.typing import NDArray
+
+from streamcore.runtime.progress import Progress
+
+U8 = NDArray[np.uint8]
+U32 = NDArray[np.uint32]
+U64 = NDArray[np.uint64]
+I64 = NDArray[np.int64]
+F64 = NDArray[np.float64]
+
+# numba widens unsigned minus unsigned to uint64, and uint64 with int64 to float64. Convert first.
+signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]
+unsigned: Callable[[Any], Any] = np.uint64
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_TYPES: dict[Any, Any] = {
+    int: types.int64,
+    float: types.float64,
+    bool: types.boolean,
+    U8: types.uint8[::1],
+    U32: types.uint32[::1],
+    U64: types.uint64[::1],
+    I64: types.int64[::1],
+    F64: types.float64[::1],
+}
+_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_waiting: list[Any] = []
+_loading = threading.Lock()
+
+
+def kernel(function: Function) -> Function:
+    """Mark a function that Python calls. It takes numbers, bools, flat arrays and NamedTuples of them."""
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    _waiting.append(dispatcher)
+    return cast(Function, dispatcher)
+
+
+def helper(function: Function) -> Function:
+    """Mark a function that only kernels call. It is inlined into them."""
+    return cast(Function, numba.njit(**_OPTIONS, forceinline=True, no_cpython_wrapper=True)(function))
+
+
+def kernels_waiting() -> bool:
+    return bool(_waiting)
+
+
+def load_kernels(progress: Progress) -> None:
+    """Load every kernel imported so far from the disk cache, compiling those that it lacks."""
+    with _loading, event.install_listener("numba:compile", _Announcer(progress)):
+        while _waiting:
+            _load(_waiting[0])
+            del _waiting[0]
+
+
+def _load(dispatcher: Any) -> None:
+    function = dispatcher.py_func
+    hints = get_type_hints(function)
+    signature = tuple(_numba_type(hints[name]) for name in inspect.signature(function).parameters)
+    # numba names cache files after this, and by itself notices neither other files nor bounds checks.
+    sources = b"".join(map(_source, sorted(_source_files(function) | {__file__})))
+    digest = hashlib.sha256(sources + repr(numba.config.BOUNDSCHECK).encode()).hexdigest()
+    function.__qualname__ = f"{function.__name__}_{digest[:12]}"
+    uncached = dispatcher._cache
+    with suppress(RuntimeError):  # no folder is writable
+        dispatcher.enable_caching()
+    try:
+        dispatcher.compile(signature)
+    except Exception:  # a cache that is damaged or cannot be written must not stop the work
+        with suppress(OSError):
+            dispatcher._cache.flush()
+        dispatcher._cache = uncached
+        dispatcher.compile(signature)
+    dispatcher.disable_compile()
+
+
+def _numba_type(hint: Any) -> Any:
+    if hint in _TYPES:
+        return _TYPES[hint]
+    return types.BaseTuple.from_types([_numba_type(field) for field in get_type_hints(hint).values()], hint)
+
+
+def _source_files(function: Any) -> set[str]:
+    """The files that define a function, the functions that it calls, and the tuples that it takes."""
+    files = {function.__code__.co_filename}
+    for name in function.__code__.co_names:
+        if is_jitted(callee := function.__globals__.get(name)):
+            files |= _source_files(cast(Any, callee).py_func)
+    return files | {inspect.getfile(hint) for hint in function.__annotations__.values() if _is_tuple(hint)}
+
+
+def _is_tuple(hint: Any) -> bool:
+    return hasattr(hint, "_fields")
+
+
+@cache
+def _source(file: str) -> bytes:
+    return Path(file).read_bytes()
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    def __init__(self, progress: Progress) -> None:
+        self._progress = progress
+
+    def on_start(self, _: object) -> None:
+        self._progress.note("compiling kernels for this machine; later runs skip this")
+        self._progress = Progress()
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+def _instruction(typer: Callable[..., Any]) -> Callable[..., Any]:
+    return cast(Callable[..., Any], intrinsic(typer))
+
+
+@_instruction
+def fence(_: Any) -> Any:
+    """fence(): this thread's earlier writes become visible before its later reads happen."""
+
+    def emit(context: Any, builder: Any, *_: Any) -> Any:
+        builder.fence("seq_cst")
+        return context.get_dummy_value()
+
+    return types.none(), emit
+
+
+@_instruction
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """prefetch(array, index): start loading an element that will be needed soon."""
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] + [cgutils.int32_t] * 3)
+        call = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        builder.call(call, [address] + [cgutils.int32_t(flag) for flag in (0, 3, 1)])  # read, keep, data
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64), emit
+
+
+@_instruction
+def count_ones(_: Any, word: Any) -> Any:
+    """count_ones(word): the number of set bits."""
+    return types.int64(types.uint64), lambda _, builder, __, arguments: builder.ctpop(arguments[0])
+
+
+@_instruction
+def bit_length(_: Any, word: Any) -> Any:
+    """bit_length(word): as int.bit_length, for an unsigned 64-bit word."""
+
+    def emit(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        return builder.sub(ir.IntType(64)(64), builder.ctlz(arguments[0], cgutils.false_bit))
+
+    return types.int64(types.uint64), emit
+
+
+@_instruction
+def stack_cell(_: Any, array: Any) -> Any:
+    """stack_cell(array): a pointer to one element of the array's type on the stack, and its address."""
+    result = types.Tuple([types.CPointer(array.dtype), types.uintp])
+
+    def emit(context: Any, builder: Any, *_: Any) -> Any:
+        cell = cgutils.alloca_once(builder, context.get_data_type(array.dtype))
+        return context.make_tuple(builder, result, [cell, builder.ptrtoint(cell, cgutils.intp_t)])
+
+    return result(array), emit

@@ -1,0 +1,113 @@
+"""One public call at work: its budget, threads, scratch space, progress and counters."""
+
+import gc
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+from streamcore.runtime import floor, jit, machine
+from streamcore.runtime.budget import Budget
+from streamcore.runtime.errors import system_errors, too_small
+from streamcore.runtime.scratch import Scratch
+from streamcore.runtime.settings import Settings
+
+
+@dataclass(frozen=True)
+class Stats:
+    """What a call cost. `peak_rss_bytes` counts the whole process, a caller's own data included."""
+
+    method: str
+    seconds: float
+    peak_rss_bytes: int
+    budget_bytes: int
+    bytes_read: int
+    passes: int
+
+
+class Job:
+    budget: Budget
+    threads: int
+    _compiler_started = False
+
+    def __init__(self, settings: Settings) -> None:
+        self._began = time.perf_counter()
+        self._peak_before = machine.peak_resident_bytes()
+        self._peak = machine.resident_bytes()
+        self._baseline = 0 if Settings.whole_process else self._peak
+        self._lock = threading.Lock()
+        self.settings = settings
+        self.limit = settings.limit()
+        self.progress = settings.reporter()
+        self.bytes_read = 0
+        self.passes = 0
+        if self.limit < (least := self._least_budget()):
+            raise too_small(self.limit, least, "any work")
+        self.scratch = Scratch(settings.scratch)
+        self.measure()
+
+    def measure(self) -> None:
+        """Load the kernels imported so far, and start a new ledger from the resident size.
+
+        Call it between phases, while no buffer from the old ledger is in use.
+        """
+        if jit.kernels_waiting():
+            jit.load_kernels(self.progress)
+            Job._compiler_started = True
+            gc.collect(1)
+        pa.default_memory_pool().release_unused()
+        machine.return_freed_memory()
+        resident = self.resident()
+        pool = _arrow_pool_bytes()
+        usable = min(self.limit, machine.memory_limits()[0] - self._baseline)
+        self.budget = Budget(usable, max(0, resident - self._baseline) + floor.MARGIN_BYTES + pool)
+        per_thread = floor.THREAD_BYTES + pool // 2
+        if self.budget.free < per_thread + floor.WORKING_BYTES:
+            raise self.budget.refusal(per_thread + floor.WORKING_BYTES, "any work")
+        # Threads may take a third of the memory: beyond that, the scans they add outweigh their speed.
+        wanted = self.settings.threads or machine.processor_count()
+        self.threads = max(1, min(wanted, self.budget.free // (3 * per_thread)))
+        self.budget.reserve(self.threads * per_thread)
+
+    def count_read(self, nbytes: int) -> None:
+        with self._lock:
+            self.bytes_read += nbytes
+
+    def resident(self) -> int:
+        resident = machine.resident_bytes()
+        self._peak = max(self._peak, resident)
+        return resident
+
+    def stats(self, method: str) -> Stats:
+        self.resident()
+        peak = machine.peak_resident_bytes()
+        if peak == self._peak_before and not Settings.whole_process:
+            peak = self._peak  # the system's figure dates from before the call
+        seconds = time.perf_counter() - self._began
+        return Stats(method, seconds, peak, self.limit, self.bytes_read, self.passes)
+
+    def _least_budget(self) -> int:
+        if Settings.whole_process:
+            return floor.LEAST_PROCESS_BYTES
+        least = floor.LEAST_JOB_BYTES + _arrow_pool_bytes() * 3 // 2
+        if not Job._compiler_started:
+            return least + floor.COMPILER_BYTES + floor.SCIPY_BYTES * ("scipy.linalg" not in sys.modules)
+        return least + floor.KERNEL_BYTES * jit.kernels_waiting()
+
+
+def _arrow_pool_bytes() -> int:
+    return 0 if pa.default_memory_pool().backend_name == "system" else floor.ARROW_POOL_BYTES
+
+
+@contextmanager
+def running(settings: Settings) -> Iterator[Job]:
+    with system_errors():
+        job = Job(settings)
+        try:
+            yield job
+        finally:
+            job.progress.close()

@@ -1,0 +1,118 @@
+"""The one way work is spread over threads. Kernels, NumPy and Arrow release the interpreter lock."""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Generic, TypeVar
+
+Item = TypeVar("Item")
+
+
+class _AbandonedError(Exception):
+    """Ends a task whose result is no longer wanted."""
+
+
+class _Order:
+    """Which task's turn it is, and which failure came first."""
+
+    def __init__(self) -> None:
+        self.changed = threading.Condition()
+        self.next = 0
+        self.passed: set[int] = set()
+        self.failure: tuple[int, BaseException] | None = None
+
+    def finish(self, ticket: int) -> None:
+        with self.changed:
+            if ticket >= self.next:
+                self.passed.add(ticket)
+            while self.next in self.passed:
+                self.passed.remove(self.next)
+                self.next += 1
+            self.changed.notify_all()
+
+    def fail(self, ticket: int, error: BaseException) -> None:
+        with self.changed:
+            if self.failure is None or ticket < self.failure[0]:
+                self.failure = (ticket, error)
+            self.changed.notify_all()
+
+    def failed_before(self, ticket: int) -> bool:
+        return self.failure is not None and self.failure[0] < ticket
+
+
+class Task(Generic[Item]):
+    """One item in the hands of one worker. `worker` indexes buffers that the worker alone uses."""
+
+    def __init__(self, item: Item, worker: int, ticket: int, order: _Order) -> None:
+        self.item, self.worker = item, worker
+        self._ticket, self._order = ticket, order
+
+    @contextmanager
+    def turn(self) -> Iterator[None]:
+        """Run a block after those of all earlier tasks, and before those of later ones. Once a task."""
+        order = self._order
+        with order.changed:
+            order.changed.wait_for(lambda: order.next == self._ticket or order.failed_before(self._ticket))
+        self.checkpoint()
+        yield
+        order.finish(self._ticket)
+
+    def checkpoint(self) -> None:
+        """Give up here if an earlier task failed or the run was interrupted. Long tasks call it often."""
+        if self._order.failed_before(self._ticket):
+            raise _AbandonedError
+
+
+def each(items: Iterable[Item], work: Callable[[Task[Item]], object], threads: int) -> None:
+    """Run `work` on every item, drawing items one at a time as workers fall free.
+
+    If tasks fail, the earliest item's error is raised, so errors do not depend on the thread count.
+    """
+    remaining = iter(items)
+    order = _Order()
+    drawing = threading.Lock()
+    drawn = 0
+
+    def serve(worker: int) -> None:
+        nonlocal drawn
+        ticket = 0
+        try:
+            while order.failure is None:
+                with drawing:
+                    ticket, drawn = drawn, drawn + 1
+                    try:
+                        item = next(remaining)
+                    except StopIteration:
+                        return
+                work(Task(item, worker, ticket, order))
+                order.finish(ticket)
+        except _AbandonedError:
+            pass
+        except BaseException as error:
+            order.fail(ticket if isinstance(error, Exception) else -1, error)
+
+    # The calling thread only waits, so that it answers signals while a worker blocks on a pipe.
+    workers = [threading.Thread(target=serve, args=(worker,), daemon=True) for worker in range(threads)]
+    try:
+        for thread in workers:
+            thread.start()
+        for thread in workers:
+            thread.join()
+    except BaseException as error:
+        order.fail(-1, error)
+        for thread in workers:
+            if thread.is_alive():
+                thread.join(timeout=1 / threads)
+        raise
+    if order.failure is not None:
+        failure, order.failure = order.failure[1], None
+        try:
+            raise failure
+        finally:
+            del failure  # or its traceback would keep the tasks' buffers alive in a cycle
+
+
+def spans(start: int, stop: int, step: int) -> Iterator[tuple[int, int]]:
+    """Consecutive half-open ranges of at most `step` that cover [start, stop)."""
+    for first in range(start, stop, step):
+        yield first, min(first + step, stop)

@@ -1,0 +1,105 @@
+"""Progress reports: a form that does nothing, and one that writes to standard error."""
+
+import sys
+import threading
+import time
+from typing import Any
+
+from streamcore.runtime.errors import printable
+from streamcore.runtime.machine import resident_bytes
+from streamcore.runtime.sizes import format_size
+
+_BAR_SECONDS = 0.2
+_LINE_SECONDS = 5.0
+
+
+class Progress:
+    """Reports nothing. `advance` may be called from any thread."""
+
+    def stage(self, name: str, total: int | None = None, unit: str = "arcs") -> None:
+        """Begin a stage, which ends the one before it."""
+
+    def advance(self, amount: int) -> None:
+        """Count work done in this stage."""
+
+    def note(self, text: str) -> None:
+        """Tell something worth knowing."""
+
+    def warn(self, text: str) -> None:
+        """Tell something that may need action."""
+
+    def close(self) -> None:
+        """End the last stage."""
+
+
+class Warnings(Progress):
+    """Reports warnings only."""
+
+    def warn(self, text: str) -> None:
+        self._say(f"warning: {text}")
+
+    def _say(self, text: str) -> None:
+        print(f"streamcore: {printable(text)}", file=sys.stderr, flush=True)
+
+
+class Reporter(Warnings):
+    """A bar with rate and memory on a terminal; a line now and then elsewhere."""
+
+    def __init__(self) -> None:
+        self._lock = threading.RLock()
+        self._terminal = sys.stderr.isatty()
+        self._bar: Any = None
+        self._shown = time.monotonic()
+        self.stage("")
+
+    def stage(self, name: str, total: int | None = None, unit: str = "arcs") -> None:
+        with self._lock:
+            self.close()
+            self._name, self._total, self._unit = name, total, unit
+            self._done, self._began = 0, time.monotonic()
+
+    def advance(self, amount: int) -> None:
+        with self._lock:
+            self._done += amount
+            now = time.monotonic()
+            if now - self._shown < (_BAR_SECONDS if self._terminal else _LINE_SECONDS):
+                return
+            self._shown = now
+            memory = f"{format_size(resident_bytes())} in memory"
+            if self._terminal:
+                self._draw(memory)
+                return
+            share = f" {min(1, self._done / self._total):.0%}" if self._total else ""
+            rate = self._done / max(now - self._began, 1e-6) / 1e6
+            self._say(f"{self._name}{share}, {rate:.1f} M {self._unit}/s, {memory}")
+
+    def note(self, text: str) -> None:
+        self._say(text)
+
+    def close(self) -> None:
+        with self._lock:
+            if self._bar is not None:
+                self._bar.close()
+                self._bar = None
+
+    def _say(self, text: str) -> None:
+        with self._lock:
+            self.close()
+            super()._say(text)
+
+    def _draw(self, memory: str) -> None:
+        if self._bar is None:
+            from tqdm import tqdm
+
+            tqdm.set_lock(threading.RLock())  # its default lock can start a helper process
+            self._bar = tqdm(
+                desc=self._name,
+                total=self._total,
+                initial=self._done,
+                unit=f" {self._unit}",
+                unit_scale=True,
+                leave=False,
+                dynamic_ncols=True,
+            )
+        self._bar.set_postfix_str(memory, refresh=False)
+        self._bar.update(min(self._done, self._total or self._done) - self._bar.n)

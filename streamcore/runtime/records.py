@@ -1,0 +1,104 @@
+"""Sorting in memory: buffers of 64-bit keys, each with an optional 64-bit value."""
+
+import numpy as np
+
+from streamcore.runtime.budget import Budget
+from streamcore.runtime.jit import I64, U64, bit_length, helper, kernel, signed, unsigned
+
+NO_VALUES: U64 = np.zeros(0, np.uint64)
+
+_DIGIT_BITS = 11  # 2,048 write positions stay in the second-level cache
+_SMALL = 32  # below this, insertion beats another digit
+# Pending ranges. A digit has at most 2^11 buckets, and one range's digits take 64 bits together.
+_STACK = 2 * 7 << _DIGIT_BITS
+
+
+class Records:
+    """A buffer that takes about `nbytes`, with room for `least` records at least and `most` at most."""
+
+    def __init__(self, budget: Budget, nbytes: int, valued: bool, least: int, most: int) -> None:
+        self.capacity = max(least, min(most, nbytes // (32 if valued else 8)))
+        self.valued = valued
+        self.keys: U64 = budget.array(self.capacity, np.uint64)
+        self.values: U64 = budget.array(self.capacity * valued, np.uint64)
+        self._spare: U64 = budget.array(2 * self.capacity * valued, np.uint64)
+
+    def sort(self, count: int, unique: bool) -> tuple[U64, U64]:
+        """Sort the first `count` by key. If `unique`, each key stays once, with its largest value."""
+        keys, values = self.keys[:count], self.values[:count]
+        if self.valued:
+            counts, stack = np.empty(1 << _DIGIT_BITS, np.int64), np.empty(_STACK, np.int64)
+            _radix_sort(keys, values, self._spare, counts, stack)
+        else:
+            keys.sort()  # vectorised: as quick as a radix sort, and in place
+        if unique:
+            count = _merge_repeats(keys, values)
+        return keys[:count], values[:count]
+
+
+@helper
+def _insertion_sort(keys: U64, values: U64) -> None:
+    for index in range(1, len(keys)):
+        key, value = keys[index], values[index]
+        place = index
+        while place > 0 and keys[place - 1] > key:
+            keys[place], values[place] = keys[place - 1], values[place - 1]
+            place -= 1
+        keys[place], values[place] = key, value
+
+
+@helper
+def _distribute(keys: U64, values: U64, spare: U64, counts: I64) -> int:
+    """Order by the top digit of the keys' range. Returns the bucket count; `counts` gets their ends."""
+    low = high = keys[0]
+    for key in keys:
+        low, high = min(low, key), max(high, key)
+    if low == high:
+        return 0
+    shift = unsigned(max(0, bit_length(high - low) - min(_DIGIT_BITS, bit_length(len(keys)) - 1)))
+    buckets = signed((high - low) >> shift) + 1
+    for bucket in range(buckets):
+        counts[bucket] = 0
+    for key in keys:
+        counts[(key - low) >> shift] += 1
+    total = 0
+    for bucket in range(buckets):
+        total, counts[bucket] = total + counts[bucket], total
+    for index in range(len(keys)):
+        bucket = (keys[index] - low) >> shift
+        place = 2 * counts[bucket]
+        spare[place], spare[place + 1] = keys[index], values[index]
+        counts[bucket] += 1
+    for index in range(len(keys)):
+        keys[index], values[index] = spare[2 * index], spare[2 * index + 1]
+    return buckets
+
+
+@kernel
+def _radix_sort(keys: U64, values: U64, spare: U64, counts: I64, stack: I64) -> None:
+    """Most significant digit first, down to small ranges, which one insertion sort then finishes."""
+    stack[0], stack[1] = 0, len(keys)
+    depth = 2 if len(keys) > _SMALL else 0
+    while depth:
+        depth -= 2
+        base, stop = stack[depth], stack[depth + 1]
+        start = base
+        for bucket in range(_distribute(keys[base:stop], values[base:stop], spare, counts)):
+            end = base + counts[bucket]
+            if end - start > _SMALL:
+                stack[depth], stack[depth + 1] = start, end
+                depth += 2
+            start = end
+    _insertion_sort(keys, values)
+
+
+@kernel
+def _merge_repeats(keys: U64, values: U64) -> int:
+    count = min(1, len(keys))
+    for index in range(1, len(keys)):
+        repeated = keys[index] == keys[count - 1]
+        count += 1 - repeated
+        keys[count - 1] = keys[index]
+        if len(values):
+            values[count - 1] = max(values[count - 1], values[index]) if repeated else values[index]
+    return count

@@ -1,0 +1,51 @@
+"""The options that every call shares. Importing this is cheap, so bad ones are refused at once."""
+
+import os
+from dataclasses import dataclass, replace
+from typing import ClassVar, TypedDict
+
+from streamcore.runtime import machine
+from streamcore.runtime.errors import OptionError, choice, whole_number
+from streamcore.runtime.progress import Progress, Reporter
+from streamcore.runtime.sizes import parse_size
+
+
+class Resources(TypedDict, total=False):
+    """Keyword arguments of every public call."""
+
+    memory: str | int | None
+    threads: int | None
+    scratch: str | os.PathLike[str] | None
+    progress: bool | Progress | None
+
+
+@dataclass(frozen=True)
+class Settings:
+    memory: str | int | None = None
+    threads: int | None = None
+    scratch: str | os.PathLike[str] | None = None
+    progress: bool | Progress | None = None
+
+    # The command line owns its process, so its budget covers all of it and not only a call's growth.
+    whole_process: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        if self.memory is not None and parse_size(self.memory, 0) is None:
+            raise OptionError(f"--memory must be a size such as 512MiB, 2GB or 25%, not {self.memory!r}.")
+        if self.threads is not None:
+            whole_number("--threads", self.threads, 1)
+
+    def overridden(self, resources: Resources) -> "Settings":
+        for name in resources:
+            choice("A keyword", name, list(Resources.__annotations__))
+        given = {name: value for name, value in resources.items() if value is not None}
+        return replace(self, **given)  # type: ignore[arg-type]
+
+    def limit(self) -> int:
+        total, available = machine.memory_limits()
+        return available // 2 if self.memory is None else parse_size(self.memory, total) or 0
+
+    def reporter(self) -> Progress:
+        if isinstance(self.progress, Progress):
+            return self.progress
+        return Reporter() if self.progress else Progress()

@@ -1,0 +1,26 @@
+"""Sizes of the units of work. Tests shrink them, so that a tiny graph takes every out-of-core path."""
+
+from dataclasses import dataclass
+
+from streamcore.runtime.sizes import KIB
+
+
+@dataclass
+class Tuning:
+    # Arcs in a row group. Decoding keeps its full rate at 2^17 and halves at 2^14.
+    window_arcs: int = 1 << 17
+    # Row groups in a file. Its parsed footer then takes a few hundred kB.
+    shard_windows: int = 64
+    # Rows that NumPy or Arrow handle at once; their temporaries must fit a thread's allowance.
+    batch_rows: int = 1 << 16
+    # Text parsed at once: it stays in the processor's cache along with what it parses to.
+    block_bytes: int = 512 * KIB
+    # Runs merged at once. With more, reads of the runs grow too short.
+    merge_runs: int = 512
+    # Arcs that passes may decode in vain before a worklist takes over: about 0.1 s.
+    patience_arcs: int = 1 << 25
+    # A cap on what plans may treat as spare memory.
+    spare_bytes: int = 1 << 62
+
+
+TUNING = Tuning()

@@ -1,0 +1,49 @@
+"""The steps of an import, from batches of edges to the files of one generation."""
+
+import secrets
+from pathlib import Path
+
+from streamcore.runtime.job import Job
+from streamcore.runtime.scratch import sync
+from streamcore.runtime.tuning import TUNING
+from streamcore.store.distinct import distinct_edges
+from streamcore.store.intake import Intake
+from streamcore.store.manifest import MANIFEST, Manifest
+from streamcore.store.numbering import number_by_degree, sort_arcs
+from streamcore.store.ranks import rank_integers
+from streamcore.store.shards import Layout, write_shards
+from streamcore.store.vertices import IntegerIds, write_vertex_table
+
+
+def build_store(job: Job, intake: Intake, store: Path, directed: bool, declared_directed: bool) -> Manifest:
+    """Write a whole store into the new folder `store`."""
+    intake.finish()
+    epochs = intake.epochs
+    weighted = any(epoch.spool.weights.length for epoch in epochs)
+    layout = Layout(store, f"data-{secrets.token_hex(8)}", directed, weighted)
+
+    column, ranks = rank_integers(job, epochs)
+    ids = IntegerIds(column)
+    edges = distinct_edges(job, epochs, ranks, directed, weighted)
+    edge_count = edges.keys.length
+    numbers, intervals = number_by_degree(job, edges, ids.count)
+    adjacencies, degrees = write_shards(job, layout, sort_arcs(job, edges, numbers, directed), intervals)
+    manifest = Manifest(
+        generation=layout.generation,
+        directed=directed,
+        declared_directed=declared_directed,
+        weighted=weighted,
+        text_ids=ids.text,
+        vertices=ids.count,
+        edges=edge_count,
+        self_loops=edges.loops - intake.lone,
+        duplicates=sum(epoch.edges for epoch in epochs) - edges.loops - edge_count,
+        window_arcs=TUNING.window_arcs,
+        intervals=intervals,
+        vertex_table=write_vertex_table(job, layout, ids, numbers, degrees),
+        adjacencies=adjacencies,
+    )
+    (store / MANIFEST).write_text(manifest.to_json())
+    for path in (store / layout.generation, store / MANIFEST, store):
+        sync(path)
+    return manifest

@@ -1,0 +1,114 @@
+"""The store's Parquet files: written with checksums, and opened only if they match the manifest."""
+
+import hashlib
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from streamcore.runtime.job import Job
+from streamcore.runtime.scratch import sync
+from streamcore.runtime.sizes import KIB
+from streamcore.store.manifest import FileEntry, damaged
+
+# Memory that a column chunk's metadata takes while its file is open.
+CHUNK_FOOTER_BYTES = 2 * KIB
+
+
+class FileWriter:
+    """Writes each table as one row group."""
+
+    def __init__(self, store: Path, path: str, schema: pa.Schema) -> None:
+        self._path, self._full_path = path, store / path
+        self._rows = self._row_groups = 0
+        self._full_path.parent.mkdir(parents=True, exist_ok=True)
+        self._file = pa.OSFile(str(self._full_path), "wb")
+        self._writer = pq.ParquetWriter(
+            self._file,
+            schema,
+            compression="zstd",
+            compression_level=1,
+            use_dictionary=False,
+            column_encoding={field.name: _encoding(field.type) for field in schema},
+            write_statistics=schema.names[:1],  # the column that the file is sorted by
+            write_page_checksum=True,
+        )
+
+    def write(self, table: pa.Table) -> None:
+        self._writer.write_table(table, row_group_size=len(table))
+        self._rows += len(table)
+        self._row_groups += 1
+
+    def seal(self) -> FileEntry:
+        self._writer.close()
+        self._file.close()
+        path = self._full_path
+        sync(path)
+        sync(path.parent)
+        hashes = footer_hash(path), file_hash(path)
+        return FileEntry(self._path, path.stat().st_size, self._rows, self._row_groups, *hashes)
+
+
+def _encoding(kind: pa.DataType) -> str:
+    """Delta packing suits sorted numbers, and unlike byte splitting every Parquet reader knows it."""
+    return "DELTA_BINARY_PACKED" if pa.types.is_integer(kind) else "PLAIN"
+
+
+def footer_hash(path: Path) -> str:
+    """SHA-256 of the footer, its length and the closing magic. Page checksums guard none of these."""
+    with open(path, "rb") as file:
+        size = file.seek(0, os.SEEK_END)
+        file.seek(max(0, size - 8))
+        file.seek(max(0, size - 8 - int.from_bytes(file.read(4), "little")))
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def file_hash(path: Path) -> str:
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+class FileReader:
+    """One open file, for one thread."""
+
+    def __init__(self, job: Job, store: Path, entry: FileEntry, schema: pa.Schema) -> None:
+        self._job = job
+        self.entry, self.path = entry, store / entry.path
+        with self._reading():
+            if self.path.stat().st_size != entry.bytes or footer_hash(self.path) != entry.footer_sha256:
+                raise damaged(self.path, "it is not the file that was written")
+            self._file = pq.ParquetFile(
+                pa.OSFile(str(self.path)), pre_buffer=False, page_checksum_verification=True
+            )
+            self._metadata = self._file.metadata
+            if not self._file.schema_arrow.equals(schema):
+                raise damaged(self.path, "its columns are not the format's")
+            if (self._metadata.num_row_groups, self._metadata.num_rows) != (entry.row_groups, entry.rows):
+                raise damaged(self.path, "its rows are not those that the manifest counts")
+
+    def read(self, row_group: int, columns: Sequence[int]) -> pa.Table:
+        with self._reading():
+            group = self._metadata.row_group(row_group)
+            table = self._file.reader.read_row_group(row_group, column_indices=columns, use_threads=False)
+            if any(len(column) != group.num_rows for column in table.columns):
+                raise damaged(self.path, "a row group is cut short")
+            self._job.count_read(sum(group.column(column).total_compressed_size for column in columns))
+            return table
+
+    def tables(self, columns: Sequence[int]) -> Iterator[pa.Table]:
+        for row_group in range(self.entry.row_groups):
+            yield self.read(row_group, columns)
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except FileNotFoundError as error:
+            raise damaged(self.path, "it is missing") from error
+        except (PermissionError, MemoryError):
+            raise
+        except (OSError, pa.ArrowException) as error:
+            raise damaged(self.path, str(error).strip().splitlines()[0].rstrip(".")) from error

@@ -1,0 +1,61 @@
+"""An open store."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Unpack
+
+from streamcore.runtime.errors import system_errors
+from streamcore.runtime.job import Stats
+from streamcore.runtime.scratch import WorkFolder
+from streamcore.runtime.settings import Resources, Settings
+from streamcore.store.manifest import Manifest, read_manifest
+
+
+class Graph:
+    """A graph on disk, from `import_graph` or `open_graph`. It holds no edges in memory.
+
+    Calls on it use the memory, threads, scratch and progress that it was opened with, unless they
+    name their own. `notes` says what an import guessed, and `stats` what it cost.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        settings: Settings,
+        *,
+        inputs: Sequence[Path] = (),
+        temporary: WorkFolder | None = None,
+    ) -> None:
+        self.path = path.absolute()
+        self._manifest: Manifest = read_manifest(path)
+        self._settings = settings
+        self._inputs = [self.path / self._manifest.generation, *inputs]  # never overwritten by an output
+        self._temporary = temporary  # removed with the last reference to it
+        self.vertices = self._manifest.vertices
+        self.edges = self._manifest.edges
+        self.directed = self._manifest.directed
+        self.weighted = self._manifest.weighted
+        self.self_loops = self._manifest.self_loops
+        self.duplicates = self._manifest.duplicates
+        self.max_degree = self._manifest.adjacencies["undirected"].max_degree
+        self.notes: list[str] = []
+        self.stats: Stats | None = None
+
+    def __repr__(self) -> str:
+        kind = "directed" if self.directed else "undirected"
+        return f"<Graph {str(self.path)!r}: {self.vertices:,} vertices, {self.edges:,} {kind} edges>"
+
+
+def open_graph(store: str | os.PathLike[str], **resources: Unpack[Resources]) -> Graph:
+    """Open a store that `import_graph` wrote.
+
+    Raises StoreError if it is missing, damaged, or of a newer format version.
+
+    >>> import streamcore as sc
+    >>> _ = sc.import_graph("edges.txt", "edges.store")
+    >>> sc.open_graph("edges.store", memory="512MiB").vertices
+    5
+    """
+    with system_errors():
+        return Graph(Path(store), Settings().overridden(resources))

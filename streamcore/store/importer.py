@@ -1,0 +1,58 @@
+"""`import_graph`: from a user's edges to a store."""
+
+import os
+from pathlib import Path
+from typing import Any, Unpack
+
+from streamcore.formats.options import ImportOptions
+from streamcore.formats.reader import read_edges
+from streamcore.runtime.job import Job, running
+from streamcore.runtime.scratch import WorkFolder
+from streamcore.runtime.settings import Settings
+from streamcore.store.build import build_store
+from streamcore.store.graph import Graph
+from streamcore.store.intake import Intake
+from streamcore.store.options import GraphOptions, split_options
+from streamcore.store.publish import publishing
+
+
+def import_graph(
+    source: Any,
+    store: str | os.PathLike[str] | None = None,
+    *,
+    force: bool = False,
+    **options: Unpack[GraphOptions],
+) -> Graph:
+    """Read a graph into the new folder `store`, whole or not at all, and open it.
+
+    Self-loops are dropped and repeated edges merged. Without `store`, the graph lives in scratch space
+    for as long as it is in use. `force` replaces a store, and never anything else.
+
+    Raises InputError, with the file and line, if the source is malformed.
+
+    >>> import streamcore as sc
+    >>> graph = sc.import_graph("edges.txt", "edges.store", memory="1GiB")
+    >>> graph.vertices, graph.edges
+    (5, 7)
+    """
+    resources, reading = split_options(options)
+    with running(Settings().overridden(resources)) as job:
+        graph = run_import(job, source, store, force, reading)
+        graph.stats = job.stats("import")
+        return graph
+
+
+def run_import(
+    job: Job, source: Any, store: str | os.PathLike[str] | None, force: bool, options: ImportOptions
+) -> Graph:
+    temporary = None
+    if store is None:
+        temporary = WorkFolder(job.scratch.path)
+        store = temporary.path / "graph"
+    paths = source if isinstance(source, list) else [source]
+    with publishing(Path(store), force) as draft:
+        intake = Intake(job)
+        read_edges(job, paths, intake)
+        build_store(job, intake, draft, bool(options.get("directed")), False)
+    job.passes += 1
+    return Graph(Path(store), job.settings, inputs=[Path(path) for path in paths], temporary=temporary)

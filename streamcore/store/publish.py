@@ -1,0 +1,83 @@
+"""Putting a finished store in its place, whole or not at all, without deleting anything of the user's."""
+
+import fcntl
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from streamcore.runtime.errors import StoreError
+from streamcore.runtime.scratch import WorkFolder, is_work_folder, sync
+from streamcore.store.manifest import GENERATION, MANIFEST, is_store
+
+_FOLDERS = ("vertices", "undirected", "out", "in", "kept")
+_OWN_FILE = re.compile(r"(\d{5,}|[a-z]+-windows|[a-z-]+-[0-9a-f]{16})\.parquet")
+
+
+def check_target(target: Path, force: bool) -> None:
+    """Refuse a place where a store may not go."""
+    if not target.parent.is_dir():
+        raise StoreError(f"Cannot write {target}: the folder {target.parent} does not exist. Create it first.")
+    if is_store(target):
+        if not force:
+            raise StoreError(f"{target} already holds a store. Use --force to replace it.")
+    elif target.exists() and not (target.is_dir() and all(map(is_work_folder, target.iterdir()))):
+        raise StoreError(
+            f"{target} exists and is not a store, so not even --force replaces it. Choose another name."
+        )
+
+
+@contextmanager
+def publishing(target: Path, force: bool) -> Iterator[Path]:
+    """Yield a path to build a store at. It moves to `target` if the block succeeds."""
+    target = target.resolve()
+    check_target(target, force)
+    # An existing folder may be a mount point, and renames do not cross file systems.
+    with WorkFolder(target if target.is_dir() else target.parent) as work:
+        draft = work / "store"
+        yield draft
+        if not target.exists():
+            with suppress(OSError):  # another import may have got there first
+                draft.rename(target)
+                sync(target.parent)
+                return
+        with _exclusive(target):
+            check_target(target, force)
+            _replace(draft, target)
+
+
+def _replace(draft: Path, target: Path) -> None:
+    """Move the generation in beside the old one; the manifest's rename then switches between them."""
+    old = [child for child in target.iterdir() if GENERATION.fullmatch(child.name)]
+    for child in draft.iterdir():
+        if child.name != MANIFEST:
+            child.rename(target / child.name)
+    sync(target)
+    os.replace(draft / MANIFEST, target / MANIFEST)
+    sync(target)
+    for generation in old:
+        _remove_generation(generation)
+
+
+def _remove_generation(generation: Path) -> None:
+    if generation.is_symlink():
+        return
+    for folder in (*(generation / name for name in _FOLDERS), generation):
+        with suppress(OSError):  # absent, or it also holds a user's file
+            if not folder.is_symlink():
+                for file in folder.iterdir():
+                    if _OWN_FILE.fullmatch(file.name):
+                        file.unlink()
+                folder.rmdir()
+
+
+@contextmanager
+def _exclusive(folder: Path) -> Iterator[None]:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        with suppress(OSError):  # a file system without locks
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)

@@ -1,0 +1,27 @@
+"""The columns of each kind of file in a store."""
+
+import pyarrow as pa
+
+from streamcore.formats.arrays import required
+
+# Bits of the `direction` column.
+OUTWARD = 1  # the graph has the arc vertex -> neighbor
+INWARD = 2  # the graph has the arc neighbor -> vertex
+
+INDEX = required(first_vertex=pa.uint32(), last_vertex=pa.uint32(), arcs=pa.uint32())
+
+
+def shard_schema(name: str, directed: bool, weighted: bool) -> pa.Schema:
+    third = {"weight": pa.float64()} if weighted else {}
+    if directed and name == "undirected":
+        third = {"direction": pa.uint8()}
+    return required(vertex=pa.uint32(), neighbor=pa.uint32(), **third)
+
+
+def id_type(text_ids: bool) -> pa.DataType:
+    return pa.string() if text_ids else pa.int64()
+
+
+def vertex_schema(text_ids: bool, directed: bool) -> pa.Schema:
+    sides = {"out_degree": pa.uint32(), "in_degree": pa.uint32()} if directed else {}
+    return required(id=id_type(text_ids), vertex=pa.uint32(), degree=pa.uint32(), **sides)
