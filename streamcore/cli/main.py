@@ -73,7 +73,8 @@ def _print(report: Report, as_json: bool, seconds: float) -> None:
 def _own_process() -> None:
     """What only a process's owner may do to make it smaller and quicker. Comes before the big imports."""
     Settings.whole_process = True
-    os.environ["ARROW_DEFAULT_MEMORY_POOL"] = "system"  # the default pool keeps tens of MiB that it has freed
+    if sys.platform == "linux" and os.uname().machine == "x86_64":  # where Arrow's builds have it
+        os.environ["ARROW_DEFAULT_MEMORY_POOL"] = "jemalloc"  # keeps a quarter of what the others keep
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # no command multiplies matrices
     for unused in ("scipy", "pandas"):  # numba and Arrow import these wherever they are installed
         sys.modules.setdefault(unused, None)  # type: ignore[arg-type]

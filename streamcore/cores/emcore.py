@@ -10,19 +10,14 @@ import numpy as np
 
 from streamcore.cores.bounds import count_levels, settled_level
 from streamcore.cores.montresor import Estimator
-from streamcore.cores.peel import BAND_VERTEX_BYTES, peel_band
-from streamcore.engine.subgraph import Band
+from streamcore.cores.peel import peel_band
+from streamcore.engine.subgraph import MEMBER_WORDS, Band
 from streamcore.engine.sweep import Sweep
 from streamcore.engine.trace import Trace
 from streamcore.engine.window import Window
 from streamcore.runtime.column import Column
 from streamcore.runtime.jit import F64, I64, U32, kernel, signed
-from streamcore.runtime.sizes import MIB
 
-# Sweeps run on all threads and peels on one, and small bands leave most arcs out of the peels. So even
-# with memory to spare, a band holds an eighth of the graph, or this much if that is more.
-BAND_BYTES = 64 * MIB
-_BAND_SHARE = 8
 _SAMPLE_WINDOWS = 32
 _FILL = 0.85  # of the room, since sizes are estimates; halved after each band that overflows
 
@@ -35,49 +30,57 @@ def emcore(sweep: Sweep, column: Column, bound: int, trace: Trace) -> bool:
     arcs: F64 = budget.array(sweep.job.threads * (bound + 1), np.float64)
     room = budget.spare - min(Band.nbytes(sweep.vertices), budget.spare // 2)
     room = min(room, budget.free - Band.nbytes(sweep.vertices))
-    preferred = max(BAND_BYTES, 4 * sweep.arcs // _BAND_SHARE)
+    memory: U32 | None = None
     lowest, ceiling, fill = settled_level(sweep) + 1, bound + 1, _FILL
-    tighten, caching = 0, False
-    passes_between_surveys = 1
+    loose = False  # whether the bounds need tightening before the next band
+    passes_due = passes_between_surveys = 0
 
     while ceiling > lowest and not estimator.converged and not trace.exhausted:
-        if tighten:
+        if passes_due:
             estimator.step(ceiling)
-            tighten -= 1
+            passes_due -= 1
             continue
         costs = _band_costs(sweep, estimates, lowest, ceiling, members, arcs)
-        floor = _choose_floor(costs, members, lowest, ceiling, room * fill, preferred)
+        floor = _choose_floor(costs, members, lowest, ceiling, room * fill)
         if floor is None:
-            if not caching:
+            if passes_between_surveys == 0:
+                memory = None
                 sweep.cache(budget.spare)
-            tighten, caching = passes_between_surveys, True
             passes_between_surveys += passes_between_surveys // 2 + 1  # surveys must not outweigh passes
+            passes_due, loose = passes_between_surveys, False
             continue
         sweep.cache(0)
-        caching, passes_between_surveys = False, 1
+        passes_between_surveys = 0
         size = int(members[floor:ceiling].sum())
-        capacity = min((room - BAND_VERTEX_BYTES * size) // 4, 2 * sweep.arcs)
-        outcome = peel_band(sweep, estimates, floor, ceiling, capacity, trace.label)
+        # The first band is cut by degrees, and may lie wholly above the largest core. Not so if its
+        # mean degree is twice its floor: it then holds a core of that level.
+        if not trace.passes:
+            loose = costs[floor] / 4 / size - MEMBER_WORDS < 2 * floor
+        if loose and floor > lowest:
+            estimator.tighten(max(lowest, floor // 2), ceiling)
+            loose = False
+            continue
+        if memory is None:
+            memory = budget.array(min(room // 4, MEMBER_WORDS * sweep.vertices + 2 * sweep.arcs), np.uint32)
+        outcome = peel_band(sweep, estimates, floor, ceiling, memory, trace.label)
         if outcome is None:
             fill /= 2
             continue
         changed, exact = outcome
         trace.record("band", changed)
-        ceiling, fill = floor, min(_FILL, 2 * fill)
+        ceiling, fill, loose = floor, min(_FILL, 2 * fill), 8 * exact < size
         estimator.wake_below(ceiling)
-        tighten = int(8 * exact < size)
     sweep.cache(0)
     return estimator.converged
 
 
-def _choose_floor(costs: F64, members: I64, lowest: int, ceiling: int, room: float, preferred: int) -> int | None:
+def _choose_floor(costs: F64, members: I64, lowest: int, ceiling: int, room: float) -> int | None:
     """The floor of the next band, or None if the highest level does not fit."""
     levels = np.flatnonzero(members[lowest:ceiling]) + lowest
     fitting = levels[costs[levels] <= room]
     if len(fitting) == 0:
         return None
-    last = fitting[costs[fitting] <= costs[fitting[-1]] + preferred][0]
-    return int(levels[levels < last].max(initial=lowest - 1)) + 1  # empty levels come free
+    return int(levels[levels < fitting[0]].max(initial=lowest - 1)) + 1  # empty levels come free
 
 
 def _band_costs(sweep: Sweep, estimates: U32, lowest: int, ceiling: int, members: I64, arcs: F64) -> F64:
@@ -93,7 +96,7 @@ def _band_costs(sweep: Sweep, estimates: U32, lowest: int, ceiling: int, members
         return _has_level(estimates[first : last + 1], lowest, ceiling)
 
     sweep.sample(max(_SAMPLE_WINDOWS, sweep.windows // 128), survey, unfinished)
-    by_level = 4 * rows[:, :ceiling].sum(axis=0) + BAND_VERTEX_BYTES * members[:ceiling]
+    by_level = 4 * rows[:, :ceiling].sum(axis=0) + 4 * MEMBER_WORDS * members[:ceiling]
     return np.cumsum(by_level[::-1])[::-1]
 
 

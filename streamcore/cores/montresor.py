@@ -50,15 +50,27 @@ class Estimator:
         if self._patience.lost and self._trace.limit is None:
             self._finish(lambda first, last: bool(self.estimates[first : last + 1].min() < ceiling))
             return
+        visited, arcs, decoded = self._pass(announce=True)
+        self._patience.spend(decoded + self._sweep.vertices // 8 + arcs, visited * VERTEX_COST + arcs)
+
+    def tighten(self, floor: int, ceiling: int) -> None:
+        """A cheaper pass over one range of estimates, which wakes everything instead of keeping track."""
+        _wake_range(self.estimates, floor, ceiling, self._active)
+        self._pass(announce=False)
+        self.wake_below(ceiling)
+
+    def _pass(self, announce: bool) -> tuple[int, int, int]:
+        """Returns the vertices visited, their arcs, and the arcs decoded."""
         sweep = self._sweep
         tallies = [np.zeros(3, np.int64) for _ in range(sweep.job.threads)]
 
         def update(span: Span) -> None:
             if span.is_hub:
-                self._update_hub(span, tallies[span.worker])
+                self._update_hub(span, announce, tallies[span.worker])
             else:
+                histogram, tally = self._histograms[span.worker], tallies[span.worker]
                 for window in span:
-                    _update(window, self.estimates, self._active, self._histograms[span.worker], tallies[span.worker])
+                    _update(window, self.estimates, self._active, announce, histogram, tally)
 
         def update_in_order(span: Span) -> None:
             with span.turn(prefetch=self._is_active(span.first, span.last)):
@@ -72,12 +84,12 @@ class Estimator:
             sweep.run(self._trace.label, update_in_order, everything)
         changed, visited, arcs = np.sum(tallies, axis=0).tolist()
         self._trace.record("montresor", changed)
-        self._patience.spend(sweep.decoded - decoded + sweep.vertices // 8 + arcs, visited * VERTEX_COST + arcs)
+        return visited, arcs, sweep.decoded - decoded
 
     def _is_active(self, first: int, last: int) -> bool:
         return bool(self._active[first : last + 1].max())
 
-    def _update_hub(self, span: Span, tally: I64) -> None:
+    def _update_hub(self, span: Span, announce: bool, tally: I64) -> None:
         """`_update` for a list that spans windows."""
         hub, histogram = span.first, self._histograms[span.worker]
         old = _begin_hub(hub, self.estimates, self._active, histogram)
@@ -85,10 +97,10 @@ class Estimator:
             _tally_hub(window, self.estimates, old, histogram)
             tally[_ARCS] += len(window.neighbors)
         new = _lower_hub(hub, self.estimates, histogram)
-        if new < old:
-            tally[_CHANGED] += 1
-            if sum(_announce_hub(window, self.estimates, self._active, old, new) for window in span) < new:
-                self._active[hub] = 1
+        tally[_CHANGED] += new < old
+        support = (_announce_hub(window, self.estimates, self._active, old, new) for window in span)
+        if announce and new < old and sum(support) < new:
+            self._active[hub] = 1
 
     def _finish(self, wanted: Wanted) -> None:
         job = self._sweep.job
@@ -123,9 +135,14 @@ def _begin(vertex: int, estimates: U32, active: U8, histogram: U32) -> int:
 
 @helper
 def _tally(window: Window, row: int, estimates: U32, old: int, histogram: U32) -> None:
-    cap = np.uint32(old)
+    above = 0  # most neighbors land here; a register spares them a chain of dependent stores
     for neighbor in window.neighbors[window.offsets[row] : window.offsets[row + 1]]:
-        histogram[min(estimates[neighbor], cap)] += 1
+        estimate = estimates[neighbor]
+        if estimate >= old:
+            above += 1
+        else:
+            histogram[estimate] += 1
+    histogram[old] += above
 
 
 @helper
@@ -154,7 +171,7 @@ def _announce(window: Window, row: int, estimates: U32, active: U8, old: int, ne
 
 
 @kernel
-def _update(window: Window, estimates: U32, active: U8, histogram: U32, tally: I64) -> None:
+def _update(window: Window, estimates: U32, active: U8, announce: bool, histogram: U32, tally: I64) -> None:
     changed = visited = arcs = 0
     for row in range(len(window.vertices)):
         vertex = window.vertices[row]
@@ -163,7 +180,7 @@ def _update(window: Window, estimates: U32, active: U8, histogram: U32, tally: I
         old = _begin(vertex, estimates, active, histogram)
         _tally(window, row, estimates, old, histogram)
         new = _lower(vertex, estimates, histogram)
-        if new < old and _announce(window, row, estimates, active, old, new) < new:
+        if announce and new < old and _announce(window, row, estimates, active, old, new) < new:
             active[vertex] = 1
         changed += new < old
         visited += 1

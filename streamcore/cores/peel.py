@@ -8,36 +8,35 @@ once for each level up to its core number, which is at most its degree.
 
 import numpy as np
 
-from streamcore.engine.subgraph import MEMBER_BYTES, Band, Subgraph, extract
+from streamcore.engine.subgraph import Band, Subgraph, extract
 from streamcore.engine.sweep import Sweep
 from streamcore.runtime.jit import I64, U32, kernel, signed
 from streamcore.runtime.job import Job
 
-BAND_VERTEX_BYTES = MEMBER_BYTES + 8  # and a place in two lists
 _STEP_ARCS = 1 << 24  # between returns to Python, for progress and Ctrl-C
 _LEVEL, _LEFT, _HEAD, _TAIL = range(4)
 
 
 def peel_band(
-    sweep: Sweep, estimates: U32, floor: int, ceiling: int, capacity: int, name: str
+    sweep: Sweep, estimates: U32, floor: int, ceiling: int, memory: U32, name: str
 ) -> tuple[int, int] | None:
     """Settle the vertices with floor <= estimate < ceiling, given that those above are exact.
 
     Each gets its core number if that is at least `floor`, and floor - 1 otherwise. Returns how many
-    changed and how many became exact, or None if the band has more than `capacity` arcs.
+    changed and how many became exact, or None if the band does not fit in `memory`.
     """
     band = Band(sweep.job.budget, estimates, floor, ceiling)
-    subgraph = extract(sweep, band, capacity, name)
+    subgraph = extract(sweep, band, memory, name)
     if subgraph is None:
         return None
-    _peel(sweep.job, subgraph, floor - 1)
+    _peel(sweep.job, subgraph, max(0, floor - 1))
     return _write_back(subgraph.degrees, floor, ceiling, estimates)
 
 
 def _peel(job: Job, subgraph: Subgraph, lowest: int) -> None:
     """Lower each degree to the vertex's core number, or set it to `lowest` if that is more."""
     count = len(subgraph.degrees)
-    left, queue = job.budget.array(count, np.uint32), job.budget.array(count, np.uint32)
+    left, queue = subgraph.workspace[:count], subgraph.workspace[count:]
     _enumerate(left)
     state = np.array([lowest - 1, count, 0, 0], np.int64)
     job.progress.stage("peeling", int(subgraph.lengths.sum(dtype=np.int64)))
@@ -71,8 +70,10 @@ def _remove(subgraph: Subgraph, left: U32, queue: U32, state: I64) -> int:
             count = kept
             continue
         start, length = subgraph.starts[queue[head]], signed(subgraph.lengths[queue[head]])
-        head, work = head + 1, work + length
+        head, work, last = head + 1, work + length, left[count - 1]
         for other in subgraph.dependents[start : start + length]:
+            if other > last:  # lists ascend, and all later vertices are gone
+                break
             degree = signed(degrees[other])
             if degree > level:
                 degrees[other] = degree - 1

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcore.cores import psw
-from streamcore.cores.bounds import core_bound, most_levels, read_degrees, settled_level
-from streamcore.cores.emcore import BAND_BYTES, emcore
+from streamcore.cores.bounds import core_bound, most_levels, read_degrees
+from streamcore.cores.emcore import emcore
 from streamcore.cores.montresor import VERTEX_BYTES, montresor
-from streamcore.cores.peel import BAND_VERTEX_BYTES, peel_band
-from streamcore.engine.subgraph import Band
+from streamcore.cores.peel import peel_band
+from streamcore.engine.subgraph import MEMBER_WORDS, Band
 from streamcore.engine.sweep import Sweep
 from streamcore.engine.trace import Pass, Trace
 from streamcore.runtime.column import Column
@@ -17,6 +17,7 @@ from streamcore.runtime.job import Job
 from streamcore.runtime.sizes import format_size
 from streamcore.store import kept
 from streamcore.store.graph import Graph
+from streamcore.store.manifest import damaged
 
 _LEVEL_BYTES = 64  # the counts, costs and temporaries for each possible core number; 12 more a thread
 
@@ -35,7 +36,7 @@ def memory_needs(graph: Graph, mode: str = "undirected", threads: int = 1) -> di
     levels = most_levels(graph) * (_LEVEL_BYTES + 12 * threads)
     streaming = VERTEX_BYTES * vertices + levels
     return {
-        "peel": (4 + BAND_VERTEX_BYTES) * vertices + Band.nbytes(vertices) + 4 * arcs + levels,
+        "peel": 4 * (1 + MEMBER_WORDS) * vertices + Band.nbytes(vertices) + 4 * arcs + levels,
         "emcore": streaming + Band.nbytes(vertices),
         "montresor": streaming,
         "psw": psw.least_bytes(vertices, arcs) + levels,
@@ -71,9 +72,10 @@ def _compute(job: Job, graph: Graph, mode: str, method: str, max_passes: int | N
     bound = core_bound(job, graph, cores, mode)
     np.minimum(cores.head, bound, out=cores.head)
     if method == "peel":
-        floor = settled_level(sweep) + 1
-        outcome = peel_band(sweep, cores.head, floor, bound + 1, _arcs(graph, mode), "loading")
-        assert outcome is not None, "a band has no more arcs than the graph"
+        memory = job.budget.array(MEMBER_WORDS * graph.vertices + _arcs(graph, mode), np.uint32)
+        outcome = peel_band(sweep, cores.head, 0, bound + 1, memory, "loading")
+        if outcome is None:
+            raise damaged(graph.path, "it has more arcs than its manifest counts")
         trace.record("peel", outcome[0])
         exact = True
     else:
@@ -84,10 +86,8 @@ def _compute(job: Job, graph: Graph, mode: str, method: str, max_passes: int | N
 def _choose(needs: dict[str, int], spare: int, max_passes: int | None) -> tuple[str, str]:
     if max_passes is not None and needs["montresor"] <= spare:
         return "montresor", "every pass tightens every bound"
-    if needs["peel"] <= min(spare, 2 * BAND_BYTES):
-        return "peel", "the graph fits in memory"
     if needs["peel"] <= spare:
-        return "emcore", "on a graph this large, peeling in bands is faster than peeling it whole"
+        return "peel", "the graph fits in memory"
     if needs["emcore"] <= spare:
         return "emcore", f"vertex state fits in memory, but not the graph's {format_size(needs['peel'])}"
     if needs["montresor"] <= spare:

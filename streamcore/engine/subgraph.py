@@ -10,7 +10,7 @@ from streamcore.engine.window import Window
 from streamcore.runtime.budget import Budget
 from streamcore.runtime.jit import I64, U32, count_ones, helper, kernel, signed, unsigned
 
-MEMBER_BYTES = 16  # a start, a length and a degree
+MEMBER_WORDS = 6  # a start, a length, a degree, and two words for the caller
 
 # Words of a Band's block, which describes 32 vertices.
 _INSIDE, _ABOVE, _RANK, _BLOCK = 0, 1, 2, 4
@@ -23,6 +23,7 @@ class Subgraph(NamedTuple):
     lengths: U32
     dependents: U32
     degrees: U32  # its neighbors inside the band or above it
+    workspace: U32  # two words for each member
 
 
 class Band:
@@ -44,12 +45,18 @@ class _OverflowError(Exception):
     pass
 
 
-def extract(sweep: Sweep, band: Band, capacity: int, name: str) -> Subgraph | None:
-    """Load a band in one sweep, or return None as soon as it proves to have more than `capacity` arcs."""
-    budget = sweep.job.budget
-    starts, dependents = budget.array(band.members, np.int64), budget.array(capacity, np.uint32)
-    lengths, degrees = budget.array(band.members, np.uint32), budget.array(band.members, np.uint32)
-    subgraph = Subgraph(starts, lengths, dependents, degrees)
+def extract(sweep: Sweep, band: Band, memory: U32, name: str) -> Subgraph | None:
+    """Load a band into `memory` in one sweep, or return None as soon as it proves not to fit.
+
+    Callers use the same memory for band after band, since fresh pages are slow.
+    """
+    count = band.members
+    if MEMBER_WORDS * count > len(memory):
+        return None
+    pairs, lengths, degrees, workspace, dependents = np.split(memory, np.array([2, 3, 4, 6]) * count)
+    starts, capacity, whole = pairs.view(np.int64), len(dependents), count == sweep.vertices
+    memory[: 4 * count] = 0
+    subgraph = Subgraph(starts, lengths, dependents, degrees, workspace)
     buffers = [np.empty(sweep.largest_window + 1, np.uint32) for _ in range(sweep.job.threads)]
     lock, used = threading.Lock(), 0
 
@@ -63,6 +70,12 @@ def extract(sweep: Sweep, band: Band, capacity: int, name: str) -> Subgraph | No
 
     def load(span: Span) -> None:
         buffer = buffers[span.worker]
+        if whole and not span.is_hub:
+            for window in span:
+                at = claim(len(window.dependents))
+                dependents[at : at + len(window.dependents)] = window.dependents
+                _adopt(window, at, subgraph)
+            return
         count = sum(_filter(window, band.blocks, subgraph, buffer) for window in span)
         at = claim(count)
         _place(starts, lengths, *(_count_before(band.blocks, v) for v in (span.first, span.last + 1)), at)
@@ -139,6 +152,16 @@ def _filter(window: Window, blocks: U32, subgraph: Subgraph, out: U32) -> int:
         subgraph.lengths[member] += count - start
         subgraph.degrees[member] += degree
     return signed(count)
+
+
+@kernel
+def _adopt(window: Window, at: int, subgraph: Subgraph) -> None:
+    """Describe a window that was copied as it is, in a band of all vertices."""
+    for row in range(len(window.vertices)):
+        vertex = window.vertices[row]
+        subgraph.starts[vertex] = at + signed(window.dependent_offsets[row])
+        subgraph.lengths[vertex] = window.dependent_offsets[row + 1] - window.dependent_offsets[row]
+        subgraph.degrees[vertex] = window.offsets[row + 1] - window.offsets[row]
 
 
 @kernel

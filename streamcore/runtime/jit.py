@@ -7,18 +7,21 @@ cannot make an array behind the budget's back.
 
 import hashlib
 import inspect
+import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast, get_type_hints
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils, event
+from numba.core.caching import NullCache
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic, is_jitted
 from numpy.typing import NDArray
 
@@ -47,6 +50,7 @@ _TYPES: dict[Any, Any] = {
     F64: types.float64[::1],
 }
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_QUICK_VERSIONS = (0, 61), (0, 68)
 _waiting: list[Any] = []
 _loading = threading.Lock()
 
@@ -63,43 +67,69 @@ def helper(function: Function) -> Function:
     return cast(Function, numba.njit(**_OPTIONS, forceinline=True, no_cpython_wrapper=True)(function))
 
 
-def kernels_waiting() -> bool:
-    return bool(_waiting)
+def load_cached() -> bool:
+    """Load the kernels imported so far that the disk cache holds. Returns whether that was all of them."""
+    with _loading:
+        _waiting[:] = [dispatcher for dispatcher in _waiting if not _load_quickly(dispatcher)]
+        return not _waiting
 
 
-def load_kernels(progress: Progress) -> None:
-    """Load every kernel imported so far from the disk cache, compiling those that it lacks."""
+def compile_waiting(progress: Progress) -> None:
+    """Make the remaining kernels ready, which starts numba's compiler."""
     with _loading, event.install_listener("numba:compile", _Announcer(progress)):
         while _waiting:
-            _load(_waiting[0])
+            _compile(_waiting[0])
             del _waiting[0]
 
 
-def _load(dispatcher: Any) -> None:
-    function = dispatcher.py_func
-    hints = get_type_hints(function)
-    signature = tuple(_numba_type(hints[name]) for name in inspect.signature(function).parameters)
-    # numba names cache files after this, and by itself notices neither other files nor bounds checks.
-    sources = b"".join(map(_source, sorted(_source_files(function) | {__file__})))
-    digest = hashlib.sha256(sources + repr(numba.config.BOUNDSCHECK).encode()).hexdigest()
-    function.__qualname__ = f"{function.__name__}_{digest[:12]}"
-    uncached = dispatcher._cache
-    with suppress(RuntimeError):  # no folder is writable
-        dispatcher.enable_caching()
+def compiler_started() -> bool:
+    return "numba.np.linalg" in sys.modules
+
+
+def _load_quickly(dispatcher: Any) -> bool:
+    """numba's own cache lookup first starts its compiler: 0.3 s and 60 MiB that cached code never uses.
+
+    Going round that takes private calls, so it is done only on versions where the tests have shown it.
+    """
+    signature = _prepare(dispatcher)
+    if not _QUICK_VERSIONS[0] <= numba.version_info.short <= _QUICK_VERSIONS[1]:
+        return False
+    with suppress(Exception), global_compiler_lock:
+        dispatcher.add_overload(dispatcher._cache._load_overload(signature, dispatcher.targetctx))
+        dispatcher.disable_compile()
+        return True
+    return False
+
+
+def _compile(dispatcher: Any) -> None:
+    signature = _prepare(dispatcher)
     try:
         dispatcher.compile(signature)
     except Exception:  # a cache that is damaged or cannot be written must not stop the work
         with suppress(OSError):
             dispatcher._cache.flush()
-        dispatcher._cache = uncached
+        dispatcher._cache = NullCache()
         dispatcher.compile(signature)
     dispatcher.disable_compile()
+
+
+@cache
+def _prepare(dispatcher: Any) -> tuple[Any, ...]:
+    """Attach the disk cache, and return the signature."""
+    function = dispatcher.py_func
+    # numba names cache files after this, and by itself notices neither other files nor bounds checks.
+    sources = b"".join(map(_source_hash, sorted(_source_files(function) | {__file__})))
+    digest = hashlib.sha256(sources + repr(numba.config.BOUNDSCHECK).encode()).hexdigest()
+    function.__qualname__ = f"{function.__name__}_{digest[:12]}"
+    with suppress(RuntimeError):  # no folder is writable
+        dispatcher.enable_caching()
+    return tuple(_numba_type(hint) for name, hint in function.__annotations__.items() if name != "return")
 
 
 def _numba_type(hint: Any) -> Any:
     if hint in _TYPES:
         return _TYPES[hint]
-    return types.BaseTuple.from_types([_numba_type(field) for field in get_type_hints(hint).values()], hint)
+    return types.BaseTuple.from_types([_numba_type(field) for field in hint.__annotations__.values()], hint)
 
 
 def _source_files(function: Any) -> set[str]:
@@ -116,8 +146,8 @@ def _is_tuple(hint: Any) -> bool:
 
 
 @cache
-def _source(file: str) -> bytes:
-    return Path(file).read_bytes()
+def _source_hash(file: str) -> bytes:
+    return hashlib.sha256(Path(file).read_bytes()).digest()
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

@@ -1,7 +1,6 @@
 """One public call at work: its budget, threads, scratch space, progress and counters."""
 
 import gc
-import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -32,7 +31,6 @@ class Stats:
 class Job:
     budget: Budget
     threads: int
-    _compiler_started = False
 
     def __init__(self, settings: Settings) -> None:
         self._began = time.perf_counter()
@@ -45,8 +43,6 @@ class Job:
         self.progress = settings.reporter()
         self.bytes_read = 0
         self.passes = 0
-        if self.limit < (least := self._least_budget()):
-            raise too_small(self.limit, least, "any work")
         self.scratch = Scratch(settings.scratch)
         self.measure()
 
@@ -55,10 +51,12 @@ class Job:
 
         Call it between phases, while no buffer from the old ledger is in use.
         """
-        if jit.kernels_waiting():
-            jit.load_kernels(self.progress)
-            Job._compiler_started = True
-            gc.collect(1)
+        cached = jit.load_cached()
+        if self.limit < (least := self._least_budget(cached)):
+            raise too_small(self.limit, least, "any work")
+        if not cached:
+            jit.compile_waiting(self.progress)
+            gc.collect()
         pa.default_memory_pool().release_unused()
         machine.return_freed_memory()
         resident = self.resident()
@@ -90,17 +88,17 @@ class Job:
         seconds = time.perf_counter() - self._began
         return Stats(method, seconds, peak, self.limit, self.bytes_read, self.passes)
 
-    def _least_budget(self) -> int:
+    def _least_budget(self, cached: bool) -> int:
         if Settings.whole_process:
             return floor.LEAST_PROCESS_BYTES
-        least = floor.LEAST_JOB_BYTES + _arrow_pool_bytes() * 3 // 2
-        if not Job._compiler_started:
-            return least + floor.COMPILER_BYTES + floor.SCIPY_BYTES * ("scipy.linalg" not in sys.modules)
-        return least + floor.KERNEL_BYTES * jit.kernels_waiting()
+        least = floor.LEAST_JOB_BYTES + floor.CACHED_KERNEL_BYTES + _arrow_pool_bytes() * 3 // 2
+        if cached:
+            return least
+        return least + floor.COMPILING_BYTES + (floor.COMPILER_BYTES + floor.SCIPY_BYTES) * (not jit.compiler_started())
 
 
 def _arrow_pool_bytes() -> int:
-    return 0 if pa.default_memory_pool().backend_name == "system" else floor.ARROW_POOL_BYTES
+    return 0 if pa.default_memory_pool().backend_name == "jemalloc" else floor.ARROW_POOL_BYTES
 
 
 @contextmanager

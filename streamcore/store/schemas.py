@@ -11,11 +11,16 @@ INWARD = 2  # the graph has the arc neighbor -> vertex
 INDEX = required(first_vertex=pa.uint32(), last_vertex=pa.uint32(), arcs=pa.uint32())
 
 
-def shard_schema(name: str, directed: bool, weighted: bool) -> pa.Schema:
+# Arrow copies unsigned columns as it decodes them, so shards are signed wherever the numbers allow.
+_SIGNED_VERTICES = 1 << 31
+
+
+def shard_schema(name: str, vertices: int, directed: bool, weighted: bool) -> pa.Schema:
+    number = pa.int32() if vertices <= _SIGNED_VERTICES else pa.uint32()
     third = {"weight": pa.float64()} if weighted else {}
     if directed and name == "undirected":
         third = {"direction": pa.uint8()}
-    return required(vertex=pa.uint32(), neighbor=pa.uint32(), **third)
+    return required(vertex=number, neighbor=number, **third)
 
 
 def id_type(text_ids: bool) -> pa.DataType:

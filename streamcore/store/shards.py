@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from streamcore.formats.arrays import table_of
+from streamcore.formats.arrays import table_of, to_arrow
 from streamcore.runtime.column import Array, Column
 from streamcore.runtime.jit import I64, U8, U32, U64, kernel
 from streamcore.runtime.job import Job
@@ -71,7 +71,7 @@ class _ShardWriter:
 
     def _write(self, count: int) -> None:
         neighbors, vertices = self._keys[:count].view("<u4").reshape(-1, 2).T.copy()
-        columns: list[Any] = [vertices, neighbors]
+        columns: list[Any] = [to_arrow(ends).view(self._schema[0].type) for ends in (vertices, neighbors)]
         if len(self._extras):
             extras = self._extras[:count]
             columns.append(from_sortable(extras) if "weight" in self._schema.names else extras)
@@ -103,7 +103,7 @@ def write_shards(
     arcs = sum(map(len, sides))
 
     def writer(name: str, number: int) -> _ShardWriter:
-        schema = shard_schema(name, layout.directed, layout.weighted)
+        schema = shard_schema(name, intervals[-1], layout.directed, layout.weighted)
         file = FileWriter(layout.store, f"{layout.generation}/{name}/{number:05}.parquet", schema)
         return _ShardWriter(job, file, schema, degrees[names.index(name)])
 

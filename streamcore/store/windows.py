@@ -32,7 +32,7 @@ class Adjacency:
         self._job, self._graph = job, graph
         manifest = graph._manifest
         self.entry = manifest.adjacencies[name]
-        self.schema = shard_schema(name, manifest.directed, manifest.weighted)
+        self.schema = shard_schema(name, manifest.vertices, manifest.directed, manifest.weighted)
         self._shard_starts = np.cumsum([0] + [shard.row_groups for shard in self.entry.shards])
         self._open: list[dict[int, FileReader]] = [{} for _ in range(job.threads)]
         # Stands for the open footers and the index's temporaries. Never touched, so never resident.

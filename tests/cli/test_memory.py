@@ -1,0 +1,91 @@
+"""The budget, by the operating system's count, on graphs that do not fit in it."""
+
+import json
+import re
+import sys
+
+import pyarrow.parquet as pq
+import pytest
+
+from tests.support import MIB, cli, cli_json, command, environment
+from tools.bench import generate
+from tools.bench.measure import measure
+
+
+def held(budget, *words, **env):
+    run = measure(command(*words, "--memory", budget, "--json"), environment(**env))
+    assert run.peak_bytes <= budget, words
+    return json.loads(run.stdout), run
+
+
+@pytest.fixture(scope="module")
+def least():
+    return int(re.search(r"--memory (\d+)MiB", cli("cores", "x", "--memory", "1M", status=3).stderr)[1]) * MIB
+
+
+@pytest.fixture(scope="module")
+def text(tmp_path_factory):
+    path = generate.save(generate.rmat(21), tmp_path_factory.mktemp("rmat") / "rmat.txt")
+    yield path
+    path.unlink()
+
+
+@pytest.fixture(scope="module")
+def store(text, least):
+    held(least, "import", text, "-o", text.with_suffix(".store"), "--threads", 16)
+    return text.with_suffix(".store")
+
+
+def test_the_very_first_run_holds_the_suggested_budget(text, least, store, tmp_path):
+    pytest.importorskip("scipy")
+    assert text.stat().st_size > least
+    result, run = held(least, "cores", text, "-o", tmp_path / "a.parquet", "--verify", NUMBA_CACHE_DIR=tmp_path)
+    assert "compiling" in run.stderr and result["stats"]["method"] != "peel"
+    assert result["stats"]["peak_rss_bytes"] == pytest.approx(run.peak_bytes, rel=0.05)
+    _, again = held(2048 * MIB, "cores", store, "-o", tmp_path / "b.parquet", "--fresh", NUMBA_CACHE_DIR=tmp_path)
+    assert "compiling" not in again.stderr
+    assert pq.read_table(tmp_path / "a.parquet") == pq.read_table(tmp_path / "b.parquet")
+
+
+@pytest.mark.parametrize(
+    "words",
+    ["cores --method montresor", "cores --method psw --max-passes 2", "subgraph -k 50 -o OUT", "check"],
+)
+def test_commands_hold_their_stated_least_budget(store, words, tmp_path):
+    name, *options = words.replace("OUT", str(tmp_path / "out.csv")).split()
+    held(cli_json("info", store)["min_memory_bytes"][name], name, store, *options)
+
+
+def test_a_method_that_does_not_fit_names_a_budget_that_does(store, least):
+    refusal = cli("cores", store, "--method", "peel", "--memory", least, status=3).stderr
+    enough = int(re.search(r"--memory (\d+)MiB", refusal)[1]) * MIB
+    assert held(enough, "cores", store, "--method", "peel")[0]["stats"]["method"] == "peel"
+
+
+def test_more_vertices_than_fit(least, tmp_path):
+    path = generate.save(generate.matching(16_000_000), tmp_path / "matching.txt")
+    result, _ = held(least, "cores", path, "-o", tmp_path / "c.parquet")
+    path.unlink()
+    assert (result["vertices"], result["mean_core"], result["stats"]["method"]) == (32_000_000, 1, "psw")
+    ids = pq.read_table(tmp_path / "c.parquet")["vertex"].to_numpy()
+    assert len(ids) == 32_000_000 and (ids[1:] > ids[:-1]).all()
+
+
+LIBRARY_CALL = """
+import re, sys, psutil, numpy, streamcore as sc
+call, ballast = sc.core_numbers, numpy.ones(300 << 20, numpy.uint8)
+try:
+    call(sys.argv[1], memory="1MiB")
+except sc.BudgetError as error:
+    budget = int(re.search(r"--memory (\\d+)MiB", str(error))[1]) << 20
+print(psutil.Process().memory_info().rss + budget)
+assert call(sys.argv[1], memory=budget).exact and "pandas" not in sys.modules
+"""
+
+
+@pytest.mark.parametrize("first_run", [False, True])
+def test_a_call_bounds_its_growth_and_prints_nothing(text, store, tmp_path, first_run):
+    env = environment(**{"NUMBA_CACHE_DIR": tmp_path} if first_run else {})
+    run = measure([sys.executable, "-c", LIBRARY_CALL, text], env)
+    assert run.peak_bytes <= int(run.stdout)
+    assert run.stderr == ""

@@ -1,0 +1,73 @@
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from streamcore.engine.subgraph import Band, extract
+from streamcore.engine.sweep import Sweep
+from tests import oracles
+from tests.support import imported, job, random_pairs, read_store, tuned
+
+
+def lists_of(sweep, **options):
+    found = {}
+
+    def visit(span):
+        with span.turn():
+            for window in span:
+                for vertex, (start, stop) in zip(window.vertices.tolist(), pairwise(window.offsets), strict=True):
+                    found.setdefault(vertex, []).extend(window.neighbors[start:stop].tolist())
+
+    sweep.run("test", visit, **options)
+    return found
+
+
+@pytest.fixture(scope="module")
+def ring():
+    with tuned(window_arcs=8):
+        return imported([(v, (v + 1) % 40) for v in range(40)])
+
+
+@pytest.mark.parametrize("mode", ["undirected", "in", "out", "total"])
+@pytest.mark.parametrize("cache", [0, 600, 1 << 20])
+def test_each_view_gives_the_neighbors_that_count(mode, cache):
+    pairs = random_pairs(9)
+    with tuned(window_arcs=4), job(3) as work:
+        graph = imported(pairs, directed=True)
+        id_of = {row["vertex"]: row["id"] for row in read_store(graph.path)[0]}
+        expected = {v: sorted(items) for v, items in oracles.counted_neighbors(pairs, mode).items() if items}
+        sweep = Sweep(work, graph, mode)
+        sweep.cache(cache)
+        for _ in range(2):
+            found = lists_of(sweep)
+            assert list(found) == sorted(found)
+            assert {id_of[v]: sorted(map(id_of.get, items)) for v, items in found.items() if items} == expected
+
+
+def test_idle_windows_are_not_read(ring):
+    with job() as work:
+        sweep = Sweep(work, ring)
+        assert list(lists_of(sweep, wanted=lambda first, last: first <= 9 <= last)) == [8, 9, 10, 11]
+        assert sweep.decoded == 8
+
+
+def test_the_cache_saves_reads_and_follows_the_work(ring):
+    with tuned(window_arcs=8), job(1) as work:
+        sweep = Sweep(work, ring)
+        sweep.cache(4 * 25 * 3)  # three windows of 4 vertices, 5 offsets, 8 arcs and 8 words of overhead
+        lists_of(sweep), lists_of(sweep)
+        assert sweep.decoded == 80 + 56
+        for _ in range(3):
+            lists_of(sweep, wanted=lambda first, last: first >= 32)
+        assert sweep.decoded == 80 + 56 + 16
+
+
+def test_a_band_counts_support_from_above_and_refuses_to_overflow(ring):
+    values = np.zeros(40, np.uint32)
+    values[10:13], values[13] = 5, 9
+    with job() as work:
+        sweep, band = Sweep(work, ring), Band(work.budget, values, 5, 9)
+        assert extract(sweep, band, np.empty(18 + 3, np.uint32), "test") is None
+        found = extract(sweep, band, np.empty(18 + 4, np.uint32), "test")
+    lists = [found.dependents[s : s + n].tolist() for s, n in zip(found.starts, found.lengths, strict=True)]
+    assert (lists, found.degrees.tolist()) == ([[1], [0, 2], [1]], [1, 2, 2])

@@ -1,0 +1,38 @@
+import threading
+import time
+
+import pytest
+
+from streamcore.runtime.parallel import each
+
+
+def test_turns_follow_item_order_even_if_some_tasks_take_none():
+    seen = []
+
+    def work(task):
+        time.sleep(0.002 * (task.item % 4 == 0))
+        if task.item % 3:
+            with task.turn():
+                seen.append(task.item)
+
+    each(range(100), work, 4)
+    assert seen == [item for item in range(100) if item % 3]
+
+
+def test_tasks_run_at_once():
+    barrier, workers = threading.Barrier(3, timeout=30), set()
+    each(range(3), lambda task: (barrier.wait(), workers.add(task.worker)), 3)
+    assert workers == {0, 1, 2}
+
+
+def test_the_earliest_error_wins_and_waiting_tasks_are_released():
+    def work(task):
+        if task.item == 5:
+            time.sleep(0.05)
+        if task.item in (5, 7):
+            raise ValueError(task.item)
+        with task.turn():
+            pass
+
+    with pytest.raises(ValueError, match="5"):
+        each(range(10**9), work, 4)

@@ -1,0 +1,135 @@
+"""Helpers for tests: tiny units of work, random graphs, and running the command."""
+
+import json
+import os
+import random
+import subprocess
+import sys
+import tempfile
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+
+import pyarrow.parquet as pq
+from hypothesis import strategies as st
+
+import streamcore as sc
+from streamcore.runtime.job import running
+from streamcore.runtime.settings import Settings
+from streamcore.runtime.tuning import TUNING
+
+ROOT = Path(__file__).parent.parent
+MIB = 1 << 20
+
+
+@contextmanager
+def tuned(**sizes):
+    before = asdict(TUNING)
+    vars(TUNING).update(sizes)
+    try:
+        yield
+    finally:
+        vars(TUNING).update(before)
+
+
+TINY = {"window_arcs": 6, "shard_windows": 8, "batch_rows": 8, "merge_runs": 3, "spare_bytes": 120}
+tunings = st.fixed_dictionaries(
+    {
+        "window_arcs": st.sampled_from([3, 8, 64]),
+        "shard_windows": st.sampled_from([8, 16]),
+        "batch_rows": st.sampled_from([4, 16]),
+        "block_bytes": st.sampled_from([128, 4096]),
+        "merge_runs": st.sampled_from([3, 512]),
+        "spare_bytes": st.sampled_from([60, 400, 1500, 1 << 30]),
+        "patience_arcs": st.sampled_from([0, 1 << 40]),
+    }
+)
+thread_counts = st.sampled_from([1, 2, 4])
+
+
+def random_pairs(seed, vertices=30):
+    """A mix of a hub, a clique, a path and random edges, with loops, repeats and awkward ids."""
+    rng = random.Random(seed)
+    count = rng.randint(2, vertices)
+    pool = rng.choice([range(count), range(-50, 50 + count), range(-(2**62), 2**62, 2**40 + 1)])
+    ids = rng.sample(pool, count)
+    if rng.random() < 0.2:
+        ids[0], ids[-1] = -(2**63), 2**63 - 1
+    pairs = [tuple(rng.choices(ids, k=2)) for _ in range(rng.randint(1, 4 * count))]
+    pairs += [(ids[0], other) for other in ids if rng.random() < 0.7] * rng.randint(0, 1)
+    clique = rng.sample(ids, rng.randint(0, min(count, 7)))
+    pairs += [(u, v) for u in clique for v in clique if rng.random() < 0.8]
+    chain = rng.sample(ids, rng.randint(0, count))
+    pairs += zip(chain, chain[1:], strict=False)
+    rng.shuffle(pairs)
+    return pairs
+
+
+graphs = st.integers(0, 10**6).map(random_pairs)
+
+
+@contextmanager
+def folder():
+    with tempfile.TemporaryDirectory() as name:
+        yield Path(name)
+
+
+def edge_file(path, pairs):
+    path.write_text("".join(f"{u} {v}\n" for u, v in pairs))
+    return path
+
+
+def imported(pairs, store=None, **options):
+    with folder() as place:
+        return sc.import_graph(edge_file(place / "edges.txt", pairs), store, **options)
+
+
+def job(threads=2):
+    return running(Settings(memory="2GiB", threads=threads))
+
+
+def rows(result):
+    return list(zip(*result.to_arrow().to_pydict().values(), strict=True))
+
+
+def cores_of(graph, **options):
+    return dict(rows(sc.core_numbers(graph, **options)))
+
+
+def manifest_of(store):
+    return json.loads((Path(store) / "manifest.json").read_text())
+
+
+def read_store(store, adjacency="undirected"):
+    """A second reader, written from docs/store-format.md: the vertex rows, and the arcs as ids."""
+    manifest = manifest_of(store)
+
+    def read(files):
+        return [row for file in files for row in pq.read_table(Path(store) / file["path"]).to_pylist()]
+
+    vertices = read(manifest["vertex_table"])
+    id_of = {row["vertex"]: row["id"] for row in vertices}
+    arcs = [tuple(row.values()) for row in read(manifest["adjacencies"][adjacency]["shards"])]
+    return vertices, [(id_of[u], id_of[v], *rest) for u, v, *rest in arcs]
+
+
+def environment(**extra):
+    kept = {name: value for name, value in os.environ.items() if name != "NUMBA_BOUNDSCHECK"}
+    return {**kept, "PYTHONPATH": str(ROOT), **{name: str(value) for name, value in extra.items()}}
+
+
+def command(*words):
+    return [sys.executable, "-m", "streamcore", *map(str, words)]
+
+
+def cli(*words, status=0, env=None, **options):
+    done = subprocess.run(
+        command(*words), capture_output=True, text=True, env=environment(**env or {}), timeout=600, **options
+    )
+    assert done.returncode == status, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def cli_json(*words, **options):
+    return json.loads(cli(*words, "--json", **options).stdout)

@@ -1,0 +1,56 @@
+"""Run a command and measure it from outside."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import IO, NamedTuple
+
+# The kernel reports a child's peak as at least its parent's at the fork, so a tiny process does the fork.
+_LAUNCHER = """
+import os, sys, time
+began = time.perf_counter()
+_, status, usage = os.wait4(os.posix_spawnp(sys.argv[2], sys.argv[2:], os.environ), 0)
+with open(sys.argv[1], "w") as file:
+    print(time.perf_counter() - began, usage.ru_maxrss, os.waitstatus_to_exitcode(status), file=file)
+"""
+
+
+class Measured(NamedTuple):
+    seconds: float
+    peak_bytes: int
+    stdout: str
+    stderr: str
+
+
+def measure(
+    command: Sequence[object], env: Mapping[str, str] | None = None, stdin: IO[bytes] | None = None
+) -> Measured:
+    """Wall time and peak resident memory by the operating system's count. Raises if the command fails."""
+    words = list(map(str, command))
+    with tempfile.NamedTemporaryFile("r") as figures:
+        launcher = [sys.executable, "-S", "-c", _LAUNCHER, figures.name]
+        done = subprocess.run(launcher + words, capture_output=True, text=True, env=env, stdin=stdin, check=True)
+        seconds, peak, status = figures.read().split()
+    if int(status):
+        raise RuntimeError(f"{' '.join(words)} ended with status {status}:\n{done.stderr}")
+    unit = 1 if sys.platform == "darwin" else 1024
+    return Measured(float(seconds), int(peak) * unit, done.stdout, done.stderr)
+
+
+def files_of(path: Path) -> list[Path]:
+    return [file for file in path.rglob("*") if file.is_file()] if path.is_dir() else [path]
+
+
+def set_file_cache(path: Path, warm: bool) -> None:
+    """Read a file or folder into the system's file cache, or drop it from there (Linux only)."""
+    for name in files_of(path):
+        with open(name, "rb", buffering=0) as file:
+            os.fsync(file.fileno())
+            if warm:
+                while file.read(1 << 24):
+                    pass
+            else:
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
