@@ -43,7 +43,9 @@ class StoreInfo(Result):
         self.kept = [path.stem.rpartition("-")[0] for path in kept.kept_files(graph)]
 
         def least(nbytes: int) -> int:
-            nbytes += adjacency_bytes(manifest.adjacencies["undirected"], 1) + kept.footer_bytes(graph.vertices)
+            nbytes += adjacency_bytes(manifest.adjacencies["undirected"], 1) + kept.footer_bytes(
+                graph.vertices
+            )
             # Half of the least working memory is left for what each plan divides freely.
             return floor.LEAST_PROCESS_BYTES + -(-max(0, nbytes - floor.WORKING_BYTES // 2) // MIB) * MIB
 

@@ -8,6 +8,7 @@ import sys
 import tempfile
 from contextlib import contextmanager
 from dataclasses import asdict
+from itertools import pairwise
 from pathlib import Path
 
 import pyarrow.parquet as pq
@@ -60,7 +61,7 @@ def random_pairs(seed, vertices=30):
     clique = rng.sample(ids, rng.randint(0, min(count, 7)))
     pairs += [(u, v) for u in clique for v in clique if rng.random() < 0.8]
     chain = rng.sample(ids, rng.randint(0, count))
-    pairs += zip(chain, chain[1:], strict=False)
+    pairs += pairwise(chain)
     rng.shuffle(pairs)
     return pairs
 

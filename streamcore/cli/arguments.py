@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from streamcore.cores.options import MODES
-from streamcore.formats.options import ImportOptions
+from streamcore.formats.options import FORMATS, ImportOptions
 from streamcore.formats.targets import TABLE_SUFFIXES, output_path
 from streamcore.runtime.errors import too_small
 from streamcore.runtime.floor import LEAST_PROCESS_BYTES
@@ -29,12 +29,29 @@ def add_common(parser: argparse.ArgumentParser) -> None:
 def add_reading(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading a file (each is guessed unless given)")
     group.add_argument("--directed", action="store_true", default=None, help="keep the direction of edges")
+    group.add_argument("--format", choices=("auto", *FORMATS), metavar="NAME", help=", ".join(FORMATS))
+    for role in ("source", "target"):
+        group.add_argument(f"--{role}-column", metavar="COLUMN", help="a name, or a position counted from 1")
+    group.add_argument("--weight-column", metavar="COLUMN", help="keep this column as edge weights")
+    group.add_argument(
+        "--delimiter", metavar="CHAR", help="a character, or tab, comma, semicolon, pipe, space"
+    )
+    group.add_argument("--encoding", metavar="NAME", help="such as utf-8, utf-16 or cp1251")
+    group.add_argument("--decimal", metavar="MARK", help="the weights' decimal mark: . or ,")
+    for name, meaning in (
+        ("header", "whether the first line is no edge"),
+        ("comments", "whether lines that begin with # or %% are comments"),
+        ("quotes", "whether double quotes enclose fields"),
+    ):
+        group.add_argument(f"--{name}", action=argparse.BooleanOptionalAction, help=meaning)
 
 
 def add_graph(parser: argparse.ArgumentParser, table: str) -> None:
     """A graph to work on, and a table to write."""
     parser.add_argument("graph", metavar="GRAPH", help="a store, or a graph file to import first")
-    parser.add_argument("-o", "--output", metavar="FILE", help=f"write {table} to a .parquet, .csv or .tsv file")
+    parser.add_argument(
+        "-o", "--output", metavar="FILE", help=f"write {table} to a .parquet, .csv or .tsv file"
+    )
     parser.add_argument(
         "--verbatim", action="store_true", help="do not guard ids that a spreadsheet would run as formulas"
     )

@@ -17,7 +17,8 @@ from streamcore.engine.sweep import Span, Sweep, Wanted, everything
 from streamcore.engine.trace import Patience, Trace
 from streamcore.engine.window import Window
 from streamcore.runtime.column import Column
-from streamcore.runtime.jit import I64, U8, U32, fence, helper, kernel, signed
+from streamcore.runtime.instructions import fence
+from streamcore.runtime.jit import I64, U8, U32, helper, kernel, signed
 from streamcore.runtime.parallel import spans
 from streamcore.runtime.tuning import TUNING
 

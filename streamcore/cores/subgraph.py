@@ -65,7 +65,9 @@ class CoreSubgraph(TableResult):
 
         def select(window: Window) -> tuple[U32, U32]:
             sources, targets = np.empty_like(window.neighbors), np.empty_like(window.neighbors)
-            count = _edges_within(window, cores, self._low, self._high, self._graph.directed, sources, targets)
+            count = _edges_within(
+                window, cores, self._low, self._high, self._graph.directed, sources, targets
+            )
             return sources[:count], targets[:count]
 
         def visit(span: Span) -> None:

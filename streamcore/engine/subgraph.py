@@ -8,7 +8,8 @@ import numpy as np
 from streamcore.engine.sweep import Span, Sweep
 from streamcore.engine.window import Window
 from streamcore.runtime.budget import Budget
-from streamcore.runtime.jit import I64, U32, count_ones, helper, kernel, signed, unsigned
+from streamcore.runtime.instructions import count_ones
+from streamcore.runtime.jit import I64, U32, helper, kernel, signed, unsigned
 
 MEMBER_WORDS = 6  # a start, a length, a degree, and two words for the caller
 

@@ -1,19 +1,12 @@
 """NumPy to Arrow and back without copying. Arrow's own converters import pandas, which no budget expects."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import DTypeLike, NDArray
 
-from streamcore.runtime.jit import I64, U8
-
-
-class Texts(NamedTuple):
-    """UTF-8 strings end to end: string i is data[offsets[i] : offsets[i + 1]]."""
-
-    offsets: I64
-    data: U8
+from streamcore.runtime.texts import Texts
 
 
 def to_arrow(values: NDArray[Any]) -> pa.Array:

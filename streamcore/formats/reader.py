@@ -1,90 +1,96 @@
-"""Integer edge lists, plain or compressed, parsed on all threads."""
+"""Any source of edges, to the reader of its format."""
 
-import gzip
 import os
-import zlib
-from collections.abc import Iterator, Sequence
+from contextlib import closing
 from typing import Any
 
-import numpy as np
-import pyarrow as pa
-
-from streamcore.formats.edges import EdgeBatch, EdgeSink
+from streamcore.formats import adjacency, declared
+from streamcore.formats.detect import binary_format, text_format
+from streamcore.formats.edge_list import Shape, read_edge_list
+from streamcore.formats.edges import Reading
+from streamcore.formats.inputs import streams_of
+from streamcore.formats.ipc import read_ipc
+from streamcore.formats.objects import read_object
+from streamcore.formats.parquet import read_parquet
+from streamcore.formats.streams import Stream
+from streamcore.formats.text import TextFile
+from streamcore.formats.webgraph import read_webgraph
 from streamcore.runtime.errors import InputError
-from streamcore.runtime.jit import I64, U8, kernel, signed
-from streamcore.runtime.job import Job
-from streamcore.runtime.parallel import Task, each
-from streamcore.runtime.tuning import TUNING
+
+_TEXT_READERS = {
+    "mtx": declared.read_matrix_market,
+    "konect": declared.read_konect,
+    "dimacs": declared.read_dimacs,
+    "metis": adjacency.read_metis,
+    "graph-txt": adjacency.read_successor_lists,
+    "adjlist": adjacency.read_adjacency_list,
+}
+_WHOLE_GRAPHS = {"mtx", "konect", "dimacs", "metis", "graph-txt", "webgraph"}
 
 
-def read_edges(job: Job, paths: Sequence[str | os.PathLike[str]], sink: EdgeSink) -> None:
+def paths_of(source: Any) -> list[str | os.PathLike[str]]:
+    """The paths that a source names; none if it is an object."""
+    sources = source if isinstance(source, list | tuple) else [source]
+    return list(sources) if all(isinstance(name, str | os.PathLike) for name in sources) else []
+
+
+def read_edges(reading: Reading, source: Any) -> None:
+    paths = paths_of(source)
+    if not paths:
+        read_object(reading, source)
     for path in paths:
-        _read_file(job, os.fspath(path), sink)
+        if path != "-" and not os.path.exists(path) and not os.path.exists(f"{path}.graph"):
+            raise InputError(f"{os.fspath(path) or repr(path)} does not exist. Check the name.")
+    for path in paths:
+        group = _Group(reading)
+        with closing(streams_of(reading, path)) as streams:
+            for stream in streams:
+                group.read(stream)
 
 
-def _read_file(job: Job, path: str, sink: EdgeSink) -> None:
-    buffers = [job.budget.array(TUNING.block_bytes + 2, np.int64) for _ in range(job.threads)]
-    lines = 0
+class _Group:
+    """The files of one folder or archive. They must be alike, or a table of nodes would be read as edges."""
 
-    def parse(task: Task[bytearray]) -> None:
-        nonlocal lines
-        ids, tally = buffers[task.worker], np.zeros(2, np.int64)
-        clean = _parse(np.frombuffer(task.item, np.uint8), ids, tally)
-        with task.turn():
-            lines += int(tally[1])
-            if not clean:
-                raise InputError(f"{path}, line {lines + 1}: expected two integer ids.")
-        sink.add(EdgeBatch(ids[: tally[0]]), task.worker)
-        job.count_read(len(task.item))
-        job.progress.advance(len(task.item))
+    def __init__(self, reading: Reading) -> None:
+        self._reading = reading
+        self._first: tuple[str, str] | None = None
+        self._shape: Shape | None = None
 
-    job.progress.stage("reading", None, "B")
-    each(_blocks(path), parse, job.threads)
+    def read(self, stream: Stream) -> None:
+        reading = self._reading
+        if not stream.head and stream.suffix != ".graph" and not reading.options.get("format"):
+            return
+        name = reading.options.get("format") or (
+            None if reading.options.get("encoding") else binary_format(stream)
+        )
+        if name == "webgraph":
+            self._admit(stream, name)
+            read_webgraph(reading, stream)
+        elif name in ("parquet", "arrow"):
+            self._admit(stream, name)
+            names = sorted((read_parquet if name == "parquet" else read_ipc)(reading, stream))
+            if self._shape not in (None, (names, len(names))):
+                raise self._mismatch(stream, "has other columns than")
+            self._shape = names, len(names)
+        else:
+            file = TextFile(reading, stream)
+            name = name or text_format(file)
+            self._admit(stream, name)
+            if name == "edges":
+                self._shape = read_edge_list(file, self._shape)
+            else:
+                _TEXT_READERS[name](file)
 
+    def _admit(self, stream: Stream, name: str) -> None:
+        if self._first is None:
+            self._first = stream.label, name
+        elif name != self._first[1]:
+            raise self._mismatch(stream, "has another format than")
+        elif name in _WHOLE_GRAPHS:
+            raise self._mismatch(stream, "is a whole graph, as is")
 
-def _blocks(path: str) -> Iterator[bytearray]:
-    opener: Any = {".gz": gzip.open, ".zst": lambda name, _: pa.input_stream(name)}.get(
-        os.path.splitext(path)[1], open
-    )
-    try:
-        with opener(path, "rb") as file:
-            block = bytearray()
-            while data := file.read(TUNING.block_bytes):
-                block += data
-                end = max(block.rfind(b"\n"), block.rfind(b"\r", 0, -1)) + 1
-                if len(block) - end > TUNING.block_bytes:
-                    raise InputError(f"{path} has a line longer than {TUNING.block_bytes} bytes.")
-                yield block[:end]
-                del block[:end]
-            yield block + b"\n" * bool(block)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"Cannot read {path}: {error}.") from error
-
-
-@kernel
-def _parse(text: U8, ids: I64, tally: I64) -> bool:
-    at = count = 0
-    while at < len(text):
-        while text[at] == 32 or text[at] == 9:
-            at += 1
-        if text[at] not in (35, 37, 10, 13):
-            for _ in range(2):
-                negative = text[at] == 45
-                at += negative
-                start, value = at, 0
-                while 48 <= text[at] <= 57:
-                    value = value * 10 + signed(text[at]) - 48
-                    at += 1
-                if at == start or at - start > 19 or text[at] not in (32, 9, 44, 10, 13):
-                    return False
-                if value < 0 and not (negative and value == -value):
-                    return False
-                ids[count] = -value if negative else value
-                count += 1
-                while text[at] in (32, 9, 44):
-                    at += 1
-        while text[at] != 10 and text[at] != 13:
-            at += 1
-        at += 2 if text[at] == 13 and at + 1 < len(text) and text[at + 1] == 10 else 1
-        tally[0], tally[1] = count, tally[1] + 1
-    return True
+    def _mismatch(self, stream: Stream, relation: str) -> InputError:
+        assert self._first is not None
+        return InputError(
+            f"{stream.label} {relation} {self._first[0]}. Name the files that you mean, unpacked."
+        )

@@ -9,10 +9,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from streamcore.formats.arrays import Texts, texts_to_arrow, to_texts
+from streamcore.formats.arrays import texts_to_arrow, to_texts
 from streamcore.runtime.job import Job
 from streamcore.runtime.scratch import replacing
 from streamcore.runtime.sizes import KIB
+from streamcore.runtime.texts import Texts
 
 TableSink = Callable[[pa.Table], None]
 

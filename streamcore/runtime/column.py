@@ -10,7 +10,8 @@ import numpy as np
 from numba import types
 from numpy.typing import DTypeLike, NDArray
 
-from streamcore.runtime.jit import I64, U8, U32, helper, signed, stack_cell
+from streamcore.runtime.instructions import stack_cell
+from streamcore.runtime.jit import I64, U8, U32, helper, signed
 from streamcore.runtime.job import Job
 from streamcore.runtime.parallel import spans
 from streamcore.runtime.tuning import TUNING
@@ -86,11 +87,15 @@ class Column:
 
     def append(self, values: Array) -> int:
         """Add values at the end, and return where they start."""
-        with self._lock:
-            start = self.length
-            self.length += len(values)
+        start = self.extend(len(values))
         self.write(start, values)
         return start
+
+    def extend(self, count: int) -> int:
+        """Claim room at the end, which the caller must write, and return where it starts."""
+        with self._lock:
+            self.length += count
+            return self.length - count
 
     def slice(self, start: int, stop: int) -> Array:
         """A copy of a range of about a batch."""

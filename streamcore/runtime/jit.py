@@ -1,4 +1,4 @@
-"""How kernels are compiled: the options, their types, the disk cache, and the machine instructions.
+"""How kernels are compiled: the options, their types, and the disk cache.
 
 A kernel's signature comes from its annotations, so all kernels can be loaded before a job measures its
 floor, and none compiles later while buffers are live. Kernels run without numba's allocator: they
@@ -17,14 +17,14 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from llvmlite import ir
 from numba import types
-from numba.core import cgutils, event
+from numba.core import event
 from numba.core.caching import NullCache
 from numba.core.compiler_lock import global_compiler_lock
-from numba.extending import intrinsic, is_jitted
+from numba.extending import is_jitted
 from numpy.typing import NDArray
 
+from streamcore.runtime import instructions
 from streamcore.runtime.progress import Progress
 
 U8 = NDArray[np.uint8]
@@ -51,6 +51,7 @@ _TYPES: dict[Any, Any] = {
 }
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _QUICK_VERSIONS = (0, 61), (0, 68)
+_SHARED_SOURCES = {__file__, instructions.__file__}
 _waiting: list[Any] = []
 _loading = threading.Lock()
 
@@ -65,6 +66,11 @@ def kernel(function: Function) -> Function:
 def helper(function: Function) -> Function:
     """Mark a function that only kernels call. It is inlined into them."""
     return cast(Function, numba.njit(**_OPTIONS, forceinline=True, no_cpython_wrapper=True)(function))
+
+
+def subroutine(function: Function) -> Function:
+    """A helper with many callers. Copying it into each would only make compiling slow."""
+    return cast(Function, numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function))
 
 
 def load_cached() -> bool:
@@ -118,7 +124,7 @@ def _prepare(dispatcher: Any) -> tuple[Any, ...]:
     """Attach the disk cache, and return the signature."""
     function = dispatcher.py_func
     # numba names cache files after this, and by itself notices neither other files nor bounds checks.
-    sources = b"".join(map(_source_hash, sorted(_source_files(function) | {__file__})))
+    sources = b"".join(map(_source_hash, sorted(_source_files(function) | _SHARED_SOURCES)))
     digest = hashlib.sha256(sources + repr(numba.config.BOUNDSCHECK).encode()).hexdigest()
     function.__qualname__ = f"{function.__name__}_{digest[:12]}"
     with suppress(RuntimeError):  # no folder is writable
@@ -160,61 +166,3 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 
     def on_end(self, _: object) -> None:
         pass
-
-
-def _instruction(typer: Callable[..., Any]) -> Callable[..., Any]:
-    return cast(Callable[..., Any], intrinsic(typer))
-
-
-@_instruction
-def fence(_: Any) -> Any:
-    """fence(): this thread's earlier writes become visible before its later reads happen."""
-
-    def emit(context: Any, builder: Any, *_: Any) -> Any:
-        builder.fence("seq_cst")
-        return context.get_dummy_value()
-
-    return types.none(), emit
-
-
-@_instruction
-def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """prefetch(array, index): start loading an element that will be needed soon."""
-
-    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
-        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] + [cgutils.int32_t] * 3)
-        call = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
-        builder.call(call, [address] + [cgutils.int32_t(flag) for flag in (0, 3, 1)])  # read, keep, data
-        return context.get_dummy_value()
-
-    return types.none(array, types.int64), emit
-
-
-@_instruction
-def count_ones(_: Any, word: Any) -> Any:
-    """count_ones(word): the number of set bits."""
-    return types.int64(types.uint64), lambda _, builder, __, arguments: builder.ctpop(arguments[0])
-
-
-@_instruction
-def bit_length(_: Any, word: Any) -> Any:
-    """bit_length(word): as int.bit_length, for an unsigned 64-bit word."""
-
-    def emit(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        return builder.sub(ir.IntType(64)(64), builder.ctlz(arguments[0], cgutils.false_bit))
-
-    return types.int64(types.uint64), emit
-
-
-@_instruction
-def stack_cell(_: Any, array: Any) -> Any:
-    """stack_cell(array): a pointer to one element of the array's type on the stack, and its address."""
-    result = types.Tuple([types.CPointer(array.dtype), types.uintp])
-
-    def emit(context: Any, builder: Any, *_: Any) -> Any:
-        cell = cgutils.alloca_once(builder, context.get_data_type(array.dtype))
-        return context.make_tuple(builder, result, [cell, builder.ptrtoint(cell, cgutils.intp_t)])
-
-    return result(array), emit

@@ -94,7 +94,11 @@ class Job:
         least = floor.LEAST_JOB_BYTES + floor.CACHED_KERNEL_BYTES + _arrow_pool_bytes() * 3 // 2
         if cached:
             return least
-        return least + floor.COMPILING_BYTES + (floor.COMPILER_BYTES + floor.SCIPY_BYTES) * (not jit.compiler_started())
+        return (
+            least
+            + floor.COMPILING_BYTES
+            + (floor.COMPILER_BYTES + floor.SCIPY_BYTES) * (not jit.compiler_started())
+        )
 
 
 def _arrow_pool_bytes() -> int:

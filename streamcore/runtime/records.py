@@ -1,9 +1,12 @@
 """Sorting in memory: buffers of 64-bit keys, each with an optional 64-bit value."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from streamcore.runtime.budget import Budget
-from streamcore.runtime.jit import I64, U64, bit_length, helper, kernel, signed, unsigned
+from streamcore.runtime.instructions import bit_length
+from streamcore.runtime.jit import I64, U64, helper, kernel, signed, unsigned
 
 NO_VALUES: U64 = np.zeros(0, np.uint64)
 
@@ -11,6 +14,12 @@ _DIGIT_BITS = 11  # 2,048 write positions stay in the second-level cache
 _SMALL = 32  # below this, insertion beats another digit
 # Pending ranges. A digit has at most 2^11 buckets, and one range's digits take 64 bits together.
 _STACK = 2 * 7 << _DIGIT_BITS
+
+
+class Workspace(NamedTuple):
+    spare: U64
+    counts: I64
+    stack: I64
 
 
 class Records:
@@ -23,12 +32,14 @@ class Records:
         self.values: U64 = budget.array(self.capacity * valued, np.uint64)
         self._spare: U64 = budget.array(2 * self.capacity * valued, np.uint64)
 
+    def workspace(self) -> Workspace:
+        return Workspace(self._spare, np.empty(1 << _DIGIT_BITS, np.int64), np.empty(_STACK, np.int64))
+
     def sort(self, count: int, unique: bool) -> tuple[U64, U64]:
         """Sort the first `count` by key. If `unique`, each key stays once, with its largest value."""
         keys, values = self.keys[:count], self.values[:count]
         if self.valued:
-            counts, stack = np.empty(1 << _DIGIT_BITS, np.int64), np.empty(_STACK, np.int64)
-            _radix_sort(keys, values, self._spare, counts, stack)
+            _sort_pairs(keys, values, self.workspace())
         else:
             keys.sort()  # vectorised: as quick as a radix sort, and in place
         if unique:
@@ -74,9 +85,10 @@ def _distribute(keys: U64, values: U64, spare: U64, counts: I64) -> int:
     return buckets
 
 
-@kernel
-def _radix_sort(keys: U64, values: U64, spare: U64, counts: I64, stack: I64) -> None:
+@helper
+def radix_sort(keys: U64, values: U64, workspace: Workspace) -> None:
     """Most significant digit first, down to small ranges, which one insertion sort then finishes."""
+    spare, counts, stack = workspace
     stack[0], stack[1] = 0, len(keys)
     depth = 2 if len(keys) > _SMALL else 0
     while depth:
@@ -90,6 +102,11 @@ def _radix_sort(keys: U64, values: U64, spare: U64, counts: I64, stack: I64) -> 
                 depth += 2
             start = end
     _insertion_sort(keys, values)
+
+
+@kernel
+def _sort_pairs(keys: U64, values: U64, workspace: Workspace) -> None:
+    radix_sort(keys, values, workspace)
 
 
 @kernel

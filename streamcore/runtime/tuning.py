@@ -14,7 +14,7 @@ class Tuning:
     # Rows that NumPy or Arrow handle at once; their temporaries must fit a thread's allowance.
     batch_rows: int = 1 << 16
     # Text parsed at once: it stays in the processor's cache along with what it parses to.
-    block_bytes: int = 512 * KIB
+    block_bytes: int = 256 * KIB
     # Runs merged at once. With more, reads of the runs grow too short.
     merge_runs: int = 512
     # Arcs that passes may decode in vain before a worklist takes over: about 0.1 s.

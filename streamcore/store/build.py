@@ -3,6 +3,7 @@
 import secrets
 from pathlib import Path
 
+from streamcore.formats.edges import Reading
 from streamcore.runtime.job import Job
 from streamcore.runtime.scratch import sync
 from streamcore.runtime.tuning import TUNING
@@ -10,20 +11,17 @@ from streamcore.store.distinct import distinct_edges
 from streamcore.store.intake import Intake
 from streamcore.store.manifest import MANIFEST, Manifest
 from streamcore.store.numbering import number_by_degree, sort_arcs
-from streamcore.store.ranks import rank_integers
 from streamcore.store.shards import Layout, write_shards
-from streamcore.store.vertices import IntegerIds, write_vertex_table
+from streamcore.store.vertices import write_vertex_table
 
 
-def build_store(job: Job, intake: Intake, store: Path, directed: bool, declared_directed: bool) -> Manifest:
+def build_store(job: Job, intake: Intake, store: Path, reading: Reading) -> Manifest:
     """Write a whole store into the new folder `store`."""
-    intake.finish()
     epochs = intake.epochs
-    weighted = any(epoch.spool.weights.length for epoch in epochs)
+    directed, weighted = reading.directed, reading.weighted
     layout = Layout(store, f"data-{secrets.token_hex(8)}", directed, weighted)
 
-    column, ranks = rank_integers(job, epochs)
-    ids = IntegerIds(column)
+    ids, ranks = intake.rank()
     edges = distinct_edges(job, epochs, ranks, directed, weighted)
     edge_count = edges.keys.length
     numbers, intervals = number_by_degree(job, edges, ids.count)
@@ -31,7 +29,7 @@ def build_store(job: Job, intake: Intake, store: Path, directed: bool, declared_
     manifest = Manifest(
         generation=layout.generation,
         directed=directed,
-        declared_directed=declared_directed,
+        declared_directed=reading.declared_directed,
         weighted=weighted,
         text_ids=ids.text,
         vertices=ids.count,

@@ -12,7 +12,7 @@ from streamcore.runtime.parallel import Task, each, spans
 from streamcore.runtime.records import NO_VALUES
 from streamcore.runtime.sort import Runs, Sorter
 from streamcore.runtime.tuning import TUNING
-from streamcore.store.intake import Epoch
+from streamcore.store.epochs import Epoch
 from streamcore.store.ranks import SIGN
 
 
@@ -71,7 +71,7 @@ def _sorted_runs(
             job.progress.advance(stop - start)
 
     # A piece is long enough to pay for loading its epoch's ranks.
-    pieces = ((epoch, *span) for epoch in epochs for span in spans(0, epoch.edges, 2 * epoch.ids))
+    pieces = ((epoch, *span) for epoch in epochs for span in spans(0, epoch.edges, 2 * epoch.ids + 1))
     each(pieces, translate, job.threads)
     return sorter.finish(), sum(loops)
 

@@ -3,27 +3,47 @@
 import numpy as np
 import pyarrow as pa
 
-from streamcore.formats.arrays import to_arrow, to_numpy
-from streamcore.runtime.column import Column, Longs, get
+from streamcore.formats.arrays import texts_to_arrow, to_arrow, to_numpy, to_texts
+from streamcore.runtime.column import Column, Longs, Octets, get, load
 from streamcore.runtime.jit import I64, U32, kernel
 from streamcore.runtime.job import Job
+from streamcore.runtime.sizes import MIB
+from streamcore.runtime.texts import Texts
 from streamcore.runtime.tuning import TUNING
 from streamcore.store.graph import Graph
 from streamcore.store.vertices import read_vertex_table
 
+_LENGTH_BITS = 16
+
 
 class IdLookup:
+    """`take` may be called by threads at once, with up to `batch_rows` vertices."""
+
     def __init__(self, job: Job, graph: Graph, nbytes: int) -> None:
-        self.batch_rows = TUNING.batch_rows
-        self._ids = Column(job, np.int64, graph.vertices, nbytes)
+        self._text = graph._manifest.text_ids
+        self._ids = Column(job, np.int64, graph.vertices, nbytes)  # for text: its start, then its length
+        self._data = Column(job, np.uint8)
+        longest = 1
         for vertices, (ids,) in read_vertex_table(job, graph, ["id"]):
-            self._ids.put(vertices, to_numpy(ids, np.int64))
+            if self._text:
+                offsets, data = to_texts(ids)
+                lengths = np.diff(offsets)
+                longest = max(longest, int(lengths.max()))
+                self._ids.put(vertices, (offsets[:-1] + self._data.append(data)) << _LENGTH_BITS | lengths)
+            else:
+                self._ids.put(vertices, to_numpy(ids, np.int64))
+        self._data.keep(job, nbytes - self._ids.head.nbytes)
+        self.batch_rows = min(TUNING.batch_rows, MIB // longest)
 
     def take(self, vertices: U32) -> pa.Array:
-        """The ids of a batch of vertices. Threads may call it at once."""
         ids = np.empty(len(vertices), np.int64)
         _gather(self._ids.longs(), vertices, ids)
-        return to_arrow(ids)
+        if not self._text:
+            return to_arrow(ids)
+        offsets = np.concatenate(([0], np.cumsum(ids & (1 << _LENGTH_BITS) - 1)))
+        texts = Texts(offsets, np.empty(offsets[-1], np.uint8))
+        _gather_texts(self._data.octets(), ids >> _LENGTH_BITS, texts)
+        return texts_to_arrow(texts)
 
 
 @kernel
@@ -31,3 +51,10 @@ def _gather(column: Longs, vertices: U32, out: I64) -> None:
     for index in range(len(vertices)):
         repeated = index > 0 and vertices[index] == vertices[index - 1]
         out[index] = out[index - 1] if repeated else get(column, vertices[index])
+
+
+@kernel
+def _gather_texts(data: Octets, starts: I64, out: Texts) -> None:
+    for index in range(len(starts)):
+        text = out.data[out.offsets[index] : out.offsets[index + 1]]
+        load(data, starts[index], starts[index] + len(text), text)

@@ -4,8 +4,9 @@ import os
 from pathlib import Path
 from typing import Any, Unpack
 
+from streamcore.formats.edges import Reading
 from streamcore.formats.options import ImportOptions
-from streamcore.formats.reader import read_edges
+from streamcore.formats.reader import paths_of, read_edges
 from streamcore.runtime.job import Job, running
 from streamcore.runtime.scratch import WorkFolder
 from streamcore.runtime.settings import Settings
@@ -24,6 +25,10 @@ def import_graph(
     **options: Unpack[GraphOptions],
 ) -> Graph:
     """Read a graph into the new folder `store`, whole or not at all, and open it.
+
+    `source` is a path, a list of paths, "-" for standard input, an Arrow table or batch reader, a pandas
+    or Polars frame, NumPy pairs, a SciPy sparse matrix or a networkx graph. How to read it is guessed;
+    the result's `notes` say how, and the options in docs/inputs.md override each guess.
 
     Self-loops are dropped and repeated edges merged. Without `store`, the graph lives in scratch space
     for as long as it is in use. `force` replaces a store, and never anything else.
@@ -49,10 +54,12 @@ def run_import(
     if store is None:
         temporary = WorkFolder(job.scratch.path)
         store = temporary.path / "graph"
-    paths = source if isinstance(source, list) else [source]
     with publishing(Path(store), force) as draft:
         intake = Intake(job)
-        read_edges(job, paths, intake)
-        build_store(job, intake, draft, bool(options.get("directed")), False)
+        reading = Reading(job, intake, options)
+        read_edges(reading, source)
+        build_store(job, intake, draft, reading)
     job.passes += 1
-    return Graph(Path(store), job.settings, inputs=[Path(path) for path in paths], temporary=temporary)
+    graph = Graph(Path(store), job.settings, inputs=list(map(Path, paths_of(source))), temporary=temporary)
+    graph.notes = reading.notes
+    return graph

@@ -8,13 +8,13 @@ from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any, TypeVar
 
+from streamcore.formats.edges import MAX_VERTICES
 from streamcore.runtime.errors import StoreError
 
 FORMAT = "streamcore"
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
 GENERATION = re.compile(r"data-[0-9a-f]{16}")
-MAX_VERTICES = (1 << 32) - 1
 MAX_WINDOW_ARCS = 1 << 17
 
 _FILE_PATH = re.compile(GENERATION.pattern + r"(/[a-z]+)?/[a-z0-9-]+\.parquet")

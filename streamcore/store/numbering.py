@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcore.runtime.column import Column
-from streamcore.runtime.jit import I64, U32, U64, bit_length, helper, kernel, prefetch, signed, unsigned
+from streamcore.runtime.instructions import bit_length, prefetch
+from streamcore.runtime.jit import I64, U32, U64, helper, kernel, signed, unsigned
 from streamcore.runtime.job import Job
 from streamcore.runtime.parallel import Task, each, spans
 from streamcore.runtime.records import NO_VALUES

@@ -2,7 +2,7 @@
 
 from typing import cast
 
-from streamcore.formats.options import ImportOptions
+from streamcore.formats.options import ImportOptions, checked
 from streamcore.runtime.errors import choice
 from streamcore.runtime.settings import Resources
 
@@ -17,4 +17,4 @@ def split_options(options: GraphOptions) -> tuple[Resources, ImportOptions]:
         choice("A keyword", name, list(GraphOptions.__annotations__))
     given = {name: value for name, value in options.items() if value is not None}
     resources = {name: given.pop(name) for name in Resources.__annotations__ if name in given}
-    return cast(Resources, resources), cast(ImportOptions, given)
+    return cast(Resources, resources), checked(cast(ImportOptions, given))

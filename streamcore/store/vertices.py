@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import pyarrow as pa
 
-from streamcore.formats.arrays import table_of, to_arrow, to_numpy
+from streamcore.formats.arrays import table_of, to_numpy
 from streamcore.runtime.column import Column, share_memory
 from streamcore.runtime.jit import U32
 from streamcore.runtime.job import Job
@@ -26,17 +26,6 @@ class SortedIds(Protocol):
     text: bool
 
     def batches(self, start: int, stop: int) -> Iterator[pa.Array]: ...
-
-
-class IntegerIds:
-    text = False
-
-    def __init__(self, column: Column) -> None:
-        self._column, self.count = column, column.length
-
-    def batches(self, start: int, stop: int) -> Iterator[pa.Array]:
-        for span in spans(start, stop, TUNING.batch_rows):
-            yield to_arrow(self._column.slice(*span))
 
 
 class VertexBatch(NamedTuple):

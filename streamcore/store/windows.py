@@ -66,9 +66,8 @@ class Adjacency:
         if len(column) != self.arcs[window]:
             raise damaged(reader.path, "a window does not match the index")
         vertices, offsets = find_lists(column)
-        if (
-            (vertices[0], vertices[-1]) != (self.first[window], self.last[window])
-            or not _is_valid(vertices, neighbors, self._graph.vertices)
+        if (vertices[0], vertices[-1]) != (self.first[window], self.last[window]) or not _is_valid(
+            vertices, neighbors, self._graph.vertices
         ):
             raise damaged(reader.path, "a window holds vertices that cannot be there")
         third = None

@@ -39,10 +39,14 @@ def store(text, least):
 def test_the_very_first_run_holds_the_suggested_budget(text, least, store, tmp_path):
     pytest.importorskip("scipy")
     assert text.stat().st_size > least
-    result, run = held(least, "cores", text, "-o", tmp_path / "a.parquet", "--verify", NUMBA_CACHE_DIR=tmp_path)
+    result, run = held(
+        least, "cores", text, "-o", tmp_path / "a.parquet", "--verify", NUMBA_CACHE_DIR=tmp_path
+    )
     assert "compiling" in run.stderr and result["stats"]["method"] != "peel"
     assert result["stats"]["peak_rss_bytes"] == pytest.approx(run.peak_bytes, rel=0.05)
-    _, again = held(2048 * MIB, "cores", store, "-o", tmp_path / "b.parquet", "--fresh", NUMBA_CACHE_DIR=tmp_path)
+    _, again = held(
+        2048 * MIB, "cores", store, "-o", tmp_path / "b.parquet", "--fresh", NUMBA_CACHE_DIR=tmp_path
+    )
     assert "compiling" not in again.stderr
     assert pq.read_table(tmp_path / "a.parquet") == pq.read_table(tmp_path / "b.parquet")
 

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import streamcore as sc
-from streamcore.store import files, ranks, schemas
+from streamcore.store import files, schemas
 from tests import oracles
 from tests.support import (
     TINY,
@@ -83,7 +83,7 @@ def test_unsigned_shards_work(monkeypatch):
 
 
 def test_too_many_vertices_are_refused(monkeypatch):
-    monkeypatch.setattr(ranks, "MAX_VERTICES", 3)
+    monkeypatch.setattr("streamcore.formats.edges.MAX_VERTICES", 3)
     with pytest.raises(sc.InputError, match="more than 3 vertices"):
         imported([(1, 2), (3, 4)])
 
@@ -97,7 +97,9 @@ def test_duckdb_reads_the_store(tmp_path):
 
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize(("suffix", "pack"), [("txt", bytes), ("gz", gzip.compress), ("zst", zstandard.compress)])
+@pytest.mark.parametrize(
+    ("suffix", "pack"), [("txt", bytes), ("gz", gzip.compress), ("zst", zstandard.compress)]
+)
 def test_line_ends_comments_and_compression(tmp_path, ending, suffix, pack):
     lines = ["# a comment", "", *(f"{v}, {v + 1}" for v in range(200)), "% another", "200,0"]
     (path := tmp_path / f"g.{suffix}").write_bytes(pack(ending.join(lines).encode()))

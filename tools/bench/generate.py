@@ -140,7 +140,10 @@ def path(vertices: int, seed: int = 1) -> Batches:
 def grid(side: int, seed: int = 1) -> Batches:
     for cells in _indices(side * side):
         for step, linked in ((1, cells % side < side - 1), (side, cells < side * (side - 1))):
-            yield shuffled(cells[linked], side * side, seed), shuffled(cells[linked] + step, side * side, seed)
+            yield (
+                shuffled(cells[linked], side * side, seed),
+                shuffled(cells[linked] + step, side * side, seed),
+            )
 
 
 def star(leaves: int, seed: int = 1) -> Batches:

@@ -32,7 +32,9 @@ def measure(
     words = list(map(str, command))
     with tempfile.NamedTemporaryFile("r") as figures:
         launcher = [sys.executable, "-S", "-c", _LAUNCHER, figures.name]
-        done = subprocess.run(launcher + words, capture_output=True, text=True, env=env, stdin=stdin, check=True)
+        done = subprocess.run(
+            launcher + words, capture_output=True, text=True, env=env, stdin=stdin, check=True
+        )
         seconds, peak, status = figures.read().split()
     if int(status):
         raise RuntimeError(f"{' '.join(words)} ended with status {status}:\n{done.stderr}")

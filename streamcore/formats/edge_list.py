@@ -1,0 +1,212 @@
+"""Edge lists: one edge on each row of a delimited file."""
+
+import re
+import threading
+from collections.abc import Sequence
+
+import numpy as np
+
+from streamcore.formats.columns import (
+    Columns,
+    choose_columns,
+    describe_columns,
+    is_integer,
+    is_number,
+    names_ends,
+)
+from streamcore.formats.edges import NO_PREFIXES, NO_WEIGHTS, EdgeBatch, paired
+from streamcore.formats.fields import HASH, SPACE
+from streamcore.formats.header import Layout, filled_width, open_table
+from streamcore.formats.rows import Rows
+from streamcore.formats.separator import Sample, delimiter_name
+from streamcore.formats.size_line import SizeLine, Tally
+from streamcore.formats.text import Block, Parser, TextFile
+from streamcore.runtime.jit import I64
+from streamcore.runtime.texts import Texts
+
+_ARROW = re.compile(r"<?[-=:]+>?|→")
+_SNAP_COUNTS = re.compile(r"# Nodes: *\d+\s+Edges: *(\d{1,18})")
+_CALLS_ITSELF_DIRECTED = re.compile(r"[#%\s]*directed\b", re.IGNORECASE)
+
+# What the files of one folder must agree on: their header, if any, and their width.
+Shape = tuple[list[str] | None, int]
+
+
+def read_edge_list(file: TextFile, earlier: Shape | None) -> Shape | None:
+    """`earlier` is the shape of the files before this one in the same folder or archive."""
+    reading, options = file.reading, file.reading.options
+    asked = [
+        str(name).casefold()
+        for name in (options.get("source_column"), options.get("target_column"), options.get("weight_column"))
+        if name is not None and not is_integer(str(name))
+    ]
+
+    def sure(names: Sequence[str]) -> bool:
+        return names_ends(names) is not None or (bool(asked) and set(asked) <= set(map(str.casefold, names)))
+
+    layout = open_table(file, sure, lambda names: names_ends(names, weak=True) is not None)
+    reading.declared_directed |= any(map(_CALLS_ITSELF_DIRECTED.match, layout.comments))
+    if not layout.rows:
+        file.parse(_EdgeParser(file, layout, Columns(0, 1, 2 if reading.weighted else None), 2))
+        return earlier
+
+    size_line = SizeLine.take(file, layout)
+    body = layout.rows[1:] if size_line else layout.rows
+    names, width = _names_and_width(layout, body)
+    if earlier is not None:
+        names = _agree(file, layout.rows[0].line, earlier, names, width)
+    _refuse_adjacency_list(file, layout, body)
+    columns = _columns(file, names, width, body)
+    reading.note(f"edge list: {layout.description}; {describe_columns(columns, names, width)}")
+    if names and "Type" in names:
+        reading.declared_directed |= any("Directed" in row.fields for row in body)
+
+    parser = _EdgeParser(file, layout._replace(names=names, rows=body), columns, width)
+    file.parse(parser)
+    if size_line and not size_line.settle(file, parser.tally):
+        file.line = size_line.line
+        file.parse(parser, iter([Block(size_line.text)]))
+    parser.report()
+    return names, width
+
+
+def _names_and_width(layout: Layout, body: Sample) -> Shape:
+    names = layout.names
+    if names is None:
+        # Only numbers can be told from the rest of a name that holds the delimiter.
+        least = min(len(row.fields) for row in body)
+        plain = [
+            row for row in body if all(is_number(field) or not field for field in row.fields[max(2, least) :])
+        ]
+        return None, max(2, *(len(row.fields) for row in plain))
+    numbered = [row.fields[0] for row in body] == [str(number + 1) for number in range(len(body))]
+    if numbered and len(body) > 1 and all(filled_width(row) == len(names) + 1 for row in body):
+        names = ["", *names]  # R leaves its row names out of the header
+    if len(names) < 2:
+        return None, max(len(row.fields) for row in body)
+    return names, len(names)
+
+
+def _agree(
+    file: TextFile, line: int, earlier: Shape, names: list[str] | None, width: int
+) -> list[str] | None:
+    if width != earlier[1] or (names and earlier[0] and sorted(names) != sorted(earlier[0])):
+        raise file.error(
+            line,
+            "its columns differ from those of the files beside it. Name the files with the edges, unpacked.",
+        )
+    return names or earlier[0]
+
+
+def _refuse_adjacency_list(file: TextFile, layout: Layout, body: Sample) -> None:
+    if layout.names or file.reading.options.get("format") or file.reading.weighted:
+        return
+    widths = {filled_width(row) for row in body}
+    heads = [row.fields[0] for row in body]
+    integers = all(is_integer(field) for row in body for field in row.fields if field)
+    lists = len(set(heads)) == len(heads) or len(widths) > 4
+    if integers and lists and len(widths) > 1 and max(widths) > 3:
+        raise file.error(
+            next(row.line for row in body if filled_width(row) != filled_width(body[0])),
+            "its rows differ in length, as lists of neighbors do. Use --format adjlist or metis; or "
+            "--format edges to read the first two columns.",
+        )
+
+
+def _columns(file: TextFile, names: list[str] | None, width: int, body: Sample) -> Columns:
+    options = file.reading.options
+    first = [row.fields[0] for row in body]
+    numbered = any(first == [str(number + base) for number in range(len(body))] for base in (0, 1))
+    columns = choose_columns(options, names, width, f"{file.name}, line {body[0].line}", numbered)
+    unguided = names is None and options.get("source_column") is None and options.get("target_column") is None
+    if unguided and all(len(row.fields) > 2 and _ARROW.fullmatch(row.fields[1] or ":") for row in body):
+        if all(row.fields[1] for row in body) or file.reading.options.get("delimiter") == ":":
+            return columns._replace(target=2)
+    return columns
+
+
+class _EdgeParser(Parser):
+    def __init__(self, file: TextFile, layout: Layout, columns: Columns, width: int) -> None:
+        self._file, self._layout, self._columns, self._width = file, layout, columns, width
+        self.dialect = layout.dialect
+        self.takes_pairs = columns == Columns(0, 1, None)
+        self.tally = Tally()
+        self._lock = threading.Lock()
+        self._first_text: tuple[int, str] | None = None
+        self._repeated_headers = 0
+
+    def pairs(self, ids: I64, worker: int) -> None:
+        self.tally.count(ids)
+        self._file.reading.add(EdgeBatch(ids), worker)
+
+    def rows(self, rows: Rows, worker: int) -> None:
+        source, target, weight, prefixes = self._columns
+        needed = max(source, target, weight or 0) + 1
+        rows.require(
+            rows.widths >= needed,
+            f"expected {needed} fields separated by {delimiter_name(self.dialect)}. Complete the line; or if "
+            "the guess is wrong, use --delimiter or --format.",
+        )
+        if names := self._layout.names:
+            repeated = rows.column(source).equal(names[source]) & rows.column(target).equal(names[target])
+            self._repeated_headers += int(repeated.sum())
+            rows.keep(~repeated)
+        if not len(rows):
+            return
+        cells = rows.pairs(source, target)
+        ids = cells.ids()
+        if isinstance(ids, Texts):
+            with self._lock:
+                place = cells.first_text()
+                found = int(cells.lines[place]), ids.item(place)
+                self._first_text = min(found, self._first_text or found)
+        if isinstance(ids, Texts) or needed > 2:
+            self._refuse_surplus(rows)
+        if prefixes != NO_PREFIXES:
+            ids = paired(rows.column(source).ids(), rows.column(target).ids(), prefixes)
+        weights = NO_WEIGHTS if weight is None else rows.column(weight).numbers(self._file.numbers)
+        self.tally.count(ids)
+        self._file.reading.add(EdgeBatch(ids, weights), worker)
+
+    def _refuse_surplus(self, rows: Rows) -> None:
+        """A row with more fields than the others most likely has the delimiter inside a value."""
+        wide = np.flatnonzero(rows.widths > self._width)
+        if len(wide) and not self._file.reading.options.get("format"):
+            surplus = rows.cells(rows.firsts[wide] + self._width, rows.lines[wide])
+            harmless = np.isin(surplus.initials(), (0, HASH))
+            if self.dialect.delimiter == SPACE:  # networkx's attributes
+                later = rows.cells(rows.firsts[wide] + 2, rows.lines[wide])
+                harmless |= later.initials() == ord("{")
+            surplus.require(
+                harmless,
+                f"it has more than the {self._width} fields of other rows, from {{}} on. Quote values that hold "
+                "the delimiter, or use --delimiter; --format edges ignores the surplus.",
+            )
+
+    def report(self) -> None:
+        """Say what the whole file showed that its first rows did not."""
+        file, layout = self._file, self._layout
+        ends = [
+            row.fields[column]
+            for row in layout.rows
+            for column in self._columns[:2]
+            if column < len(row.fields)
+        ]
+        if self._first_text and 2 * sum(map(is_integer, ends)) > len(ends):
+            line, text = self._first_text
+            file.reading.warn(
+                f"{file.name}, line {line}: {text[:60]!r} is no plain integer, so all ids are text"
+            )
+        if self._first_text and file.tight_comments and file.reading.options.get("comments") is None:
+            file.reading.warn(
+                f"{file.name}: {file.tight_comments:,} line(s) that begin with # or % were taken as comments "
+                "(--no-comments reads them as edges)"
+            )
+        if self._repeated_headers:
+            file.reading.note("repeats of the header skipped")
+        for comment in layout.comments:
+            if (counts := _SNAP_COUNTS.match(comment)) and self.tally.edges < int(counts[1]):
+                file.reading.warn(
+                    f"{file.name} may be cut short: a comment counts {int(counts[1]):,} edges, and it has "
+                    f"{self.tally.edges:,}"
+                )
