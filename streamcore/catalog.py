@@ -7,7 +7,7 @@ from typing import Unpack
 from streamcore.cores.plan import memory_needs
 from streamcore.engine.result import Result
 from streamcore.runtime import floor, machine
-from streamcore.runtime.job import Stats, running
+from streamcore.runtime.job import Stats, least_job_bytes, running
 from streamcore.runtime.settings import Resources
 from streamcore.runtime.sizes import MIB
 from streamcore.store import kept
@@ -43,11 +43,9 @@ class StoreInfo(Result):
         self.kept = [path.stem.rpartition("-")[0] for path in kept.kept_files(graph)]
 
         def least(nbytes: int) -> int:
-            nbytes += adjacency_bytes(manifest.adjacencies["undirected"], 1) + kept.footer_bytes(
-                graph.vertices
-            )
-            # Half of the least working memory is left for what each plan divides freely.
-            return floor.LEAST_PROCESS_BYTES + -(-max(0, nbytes - floor.WORKING_BYTES // 2) // MIB) * MIB
+            nbytes += 2 * adjacency_bytes(manifest.adjacencies["undirected"], 2)
+            nbytes += kept.footer_bytes(graph.vertices) + floor.LOADED_BYTES + least_job_bytes()
+            return max(floor.LEAST_PROCESS_BYTES, -(-nbytes // MIB) * MIB)
 
         needs = memory_needs(graph, "total" if graph.directed else "undirected")
         self.min_memory_bytes_by_method = {method: least(nbytes) for method, nbytes in needs.items()}

@@ -9,6 +9,7 @@ from streamcore.formats.options import FORMATS, ImportOptions
 from streamcore.formats.targets import TABLE_SUFFIXES, output_path
 from streamcore.runtime.errors import too_small
 from streamcore.runtime.floor import LEAST_PROCESS_BYTES
+from streamcore.runtime.precompile import finish_restart
 from streamcore.runtime.progress import Reporter, Warnings
 from streamcore.runtime.settings import Settings
 
@@ -63,10 +64,12 @@ def add_graph(parser: argparse.ArgumentParser, table: str) -> None:
 
 def resources(args: argparse.Namespace, extra_bytes: int = 0) -> dict[str, Any]:
     """The keyword arguments of every call. A hopeless budget is refused here, before numba is imported."""
-    limit = Settings(args.memory, args.threads).limit()
+    settings = Settings(args.memory, args.threads)
+    limit = settings.limit()
     if limit < (least := LEAST_PROCESS_BYTES + extra_bytes):
         raise too_small(limit, least, "this command")
     progress = Warnings() if args.quiet else Reporter()
+    finish_restart(limit, settings.thread_count(), progress)
     return {"memory": limit, "threads": args.threads, "scratch": args.scratch, "progress": progress}
 
 

@@ -66,7 +66,8 @@ def run(argv: Sequence[str]) -> int:
 
 def _print(report: Report, as_json: bool, seconds: float) -> None:
     stats = report.figures["stats"]
-    stats.update(seconds=seconds, peak_rss_bytes=machine.peak_resident_bytes())  # output included
+    stats["peak_rss_bytes"] = max(stats["peak_rss_bytes"], machine.peak_resident_bytes())
+    stats["seconds"] = seconds  # both include the output
     peak, budget = format_size(stats["peak_rss_bytes"]), format_size(stats["budget_bytes"])
     lines = [*report.lines, f"{seconds:.1f} s, peak memory {peak} of {budget}"]
     with suppress(BrokenPipeError):

@@ -18,6 +18,7 @@ from streamcore.runtime.sizes import format_size
 from streamcore.store import kept
 from streamcore.store.graph import Graph
 from streamcore.store.manifest import damaged
+from streamcore.store.windows import adjacency_bytes
 
 _LEVEL_BYTES = 64  # the counts, costs and temporaries for each possible core number; 12 more a thread
 
@@ -64,8 +65,10 @@ def decompose(
 
 
 def _compute(job: Job, graph: Graph, mode: str, method: str, max_passes: int | None) -> Decomposition:
-    sweep, trace = Sweep(job, graph, mode), Trace(job, graph.vertices, max_passes)
     needs = memory_needs(graph, mode, job.threads)
+    index_bytes = adjacency_bytes(graph._manifest.adjacencies["undirected"], job.threads)
+    job.trade_threads(needs["montresor" if method == "auto" else method] + 2 * index_bytes)
+    sweep, trace = Sweep(job, graph, mode), Trace(job, graph.vertices, max_passes)
     reason = "as asked"
     if method == "auto":
         method, reason = _choose(needs, job.budget.spare, max_passes)

@@ -79,12 +79,12 @@ def extract(sweep: Sweep, band: Band, memory: U32, name: str) -> Subgraph | None
             return
         count = sum(_filter(window, band.blocks, subgraph, buffer) for window in span)
         at = claim(count)
-        _place(starts, lengths, *(_count_before(band.blocks, v) for v in (span.first, span.last + 1)), at)
+        member = _count_before(band.blocks, span.first)
+        _place(starts, lengths, member, _count_before(band.blocks, span.last + 1), at)
         if not span.is_hub:
             dependents[at : at + count] = buffer[:count]
             return
         # A hub's list must be contiguous, so it was measured first and is read again.
-        member = _count_before(band.blocks, span.first)
         lengths[member] = degrees[member] = 0
         for window in span:
             count = _filter(window, band.blocks, subgraph, buffer)

@@ -1,6 +1,6 @@
 """Edges from Arrow record batches, wherever they come from."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from streamcore.formats.arrays import to_numpy, to_texts
 from streamcore.formats.columns import Columns, choose_columns, describe_columns
 from streamcore.formats.edges import NO_WEIGHTS, EdgeBatch, Ids, Reading, paired
 from streamcore.formats.integers import integers_if_all
+from streamcore.formats.streams import unreadable
 from streamcore.runtime.errors import InputError
 from streamcore.runtime.jit import F64
 from streamcore.runtime.parallel import Task, each, spans
@@ -17,6 +18,9 @@ from streamcore.runtime.texts import MAX_ID_BYTES
 from streamcore.runtime.tuning import TUNING
 
 _TEXT_SHARE = 16  # text comes in batches this many times shorter, since its rows are wider
+
+# From an input's name, its kind and its columns' names, the columns to read.
+Pick = Callable[[str, str, Sequence[str]], Columns]
 
 
 def pick_columns(reading: Reading, name: str, kind: str, names: Sequence[str]) -> Columns:
@@ -73,7 +77,8 @@ def ids_of(array: pa.Array, name: str, first_row: int) -> Ids:
             return values.astype(np.int64, copy=False)
     if not (pa.types.is_string(kind) or pa.types.is_large_string(kind)):
         array = _cast(array, pa.large_string(), name, "ids")
-    array.validate(full=True)
+    with unreadable(name):
+        array.validate(full=True)
     texts = to_texts(array)
     lengths = np.diff(texts.offsets)
     _require(lengths > 0, name, first_row, "an id is empty. Fill it in, or drop the row.")

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from streamcore.formats.edges import NO_PREFIXES
@@ -91,9 +91,14 @@ def find_column(option: str, wanted: str | int, names: Sequence[str] | None, wid
 
 
 def choose_columns(
-    options: ImportOptions, names: Sequence[str] | None, width: int, place: str, numbered: bool = False
+    options: ImportOptions,
+    names: Sequence[str] | None,
+    width: int,
+    place: str,
+    numbered: bool = False,
+    blank: Collection[int] = (),
 ) -> Columns:
-    """`numbered` says that the first column counts the rows."""
+    """`numbered` says that the first column counts the rows, and `blank` which columns are empty."""
     chosen: dict[str, int] = {}
     for role in ("source", "target", "weight"):
         wanted = options.get(f"{role}_column")
@@ -108,6 +113,12 @@ def choose_columns(
 
     free = [column for column in range(max(2, width)) if column not in chosen.values()]
     named = names_ends(names, weak=True) if names else None
+    halves = {"source", "target"} & set(map(plain_name, names or ()))
+    if width > 2 and len(halves) == 1 and not named and not {"source", "target"} & chosen.keys():
+        raise InputError(
+            f"{place}: only the {halves.pop()} has a column of its name. Use --source-column and --target-column."
+        )
+    free.sort(key=lambda column: column in blank)
     if names and width > 2 and free[:1] == [0]:
         first = plain_name(names[0])
         if (_ROW_NUMBERS.fullmatch(first) and (numbered or first != "index")) or (numbered and first == "id"):

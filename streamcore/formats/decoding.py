@@ -75,7 +75,10 @@ class Decoder:
                 before = lenient.decode(data, self.ended).partition("\ufffd")[0]
             except UnicodeError:  # UTF-16 was named, and there is no mark to give its byte order
                 before = ""
-        if self._decided or not before.isascii():
+        # A code page's bytes seldom form UTF-8 by chance, so a file where most do has only a stray byte.
+        text = data.decode(errors="replace")
+        strays = text.count("\ufffd")
+        if self._decided or len(text) - len(text.encode("ascii", "ignore")) >= 2 * strays > 0:
             self.ended = True
             self.fault = f"it is not valid {self.encoding}. Name the file's encoding with --encoding."
             return before

@@ -16,7 +16,7 @@ from streamcore.formats.columns import (
 )
 from streamcore.formats.edges import NO_PREFIXES, NO_WEIGHTS, EdgeBatch, paired
 from streamcore.formats.fields import HASH, SPACE
-from streamcore.formats.header import Layout, filled_width, open_table
+from streamcore.formats.header import Layout, blank_columns, filled_width, open_table
 from streamcore.formats.rows import Rows
 from streamcore.formats.separator import Sample, delimiter_name
 from streamcore.formats.size_line import SizeLine, Tally
@@ -47,7 +47,8 @@ def read_edge_list(file: TextFile, earlier: Shape | None) -> Shape | None:
     layout = open_table(file, sure, lambda names: names_ends(names, weak=True) is not None)
     reading.declared_directed |= any(map(_CALLS_ITSELF_DIRECTED.match, layout.comments))
     if not layout.rows:
-        file.parse(_EdgeParser(file, layout, Columns(0, 1, 2 if reading.weighted else None), 2))
+        columns = Columns(0, 1, 2 if reading.weighted else None)
+        file.parse(EdgeParser(file, layout._replace(names=None), columns, 2))
         return earlier
 
     size_line = SizeLine.take(file, layout)
@@ -61,7 +62,7 @@ def read_edge_list(file: TextFile, earlier: Shape | None) -> Shape | None:
     if names and "Type" in names:
         reading.declared_directed |= any("Directed" in row.fields for row in body)
 
-    parser = _EdgeParser(file, layout._replace(names=names, rows=body), columns, width)
+    parser = EdgeParser(file, layout._replace(names=names, rows=body), columns, width)
     file.parse(parser)
     if size_line and not size_line.settle(file, parser.tally):
         file.line = size_line.line
@@ -117,16 +118,21 @@ def _columns(file: TextFile, names: list[str] | None, width: int, body: Sample) 
     options = file.reading.options
     first = [row.fields[0] for row in body]
     numbered = any(first == [str(number + base) for number in range(len(body))] for base in (0, 1))
-    columns = choose_columns(options, names, width, f"{file.name}, line {body[0].line}", numbered)
+    columns = choose_columns(
+        options, names, width, f"{file.name}, line {body[0].line}", numbered, blank_columns(body)
+    )
     unguided = names is None and options.get("source_column") is None and options.get("target_column") is None
-    if unguided and all(len(row.fields) > 2 and _ARROW.fullmatch(row.fields[1] or ":") for row in body):
-        if all(row.fields[1] for row in body) or file.reading.options.get("delimiter") == ":":
-            return columns._replace(target=2)
+    if unguided and all(len(row.fields) > 2 and _ARROW.fullmatch(row.fields[1]) for row in body):
+        return columns._replace(target=2)
     return columns
 
 
-class _EdgeParser(Parser):
-    def __init__(self, file: TextFile, layout: Layout, columns: Columns, width: int) -> None:
+class EdgeParser(Parser):
+    def __init__(
+        self, file: TextFile, layout: Layout, columns: Columns, width: int, strict: bool = False
+    ) -> None:
+        """If `strict`, surplus fields are refused beside integer ids too."""
+        self._strict = strict
         self._file, self._layout, self._columns, self._width = file, layout, columns, width
         self.dialect = layout.dialect
         self.takes_pairs = columns == Columns(0, 1, None)
@@ -160,7 +166,7 @@ class _EdgeParser(Parser):
                 place = cells.first_text()
                 found = int(cells.lines[place]), ids.item(place)
                 self._first_text = min(found, self._first_text or found)
-        if isinstance(ids, Texts) or needed > 2:
+        if isinstance(ids, Texts) or needed > 2 or self._strict:
             self._refuse_surplus(rows)
         if prefixes != NO_PREFIXES:
             ids = paired(rows.column(source).ids(), rows.column(target).ids(), prefixes)

@@ -36,6 +36,12 @@ def filled_width(row: SampleRow) -> int:
     return max((place + 1 for place, field in enumerate(row.fields) if field), default=0)
 
 
+def blank_columns(rows: Sample) -> set[int]:
+    """The empty columns to the left of a table that does not begin in a sheet's first column."""
+    filled = {place for row in rows for place, field in enumerate(row.fields) if field}
+    return set(range(min(filled, default=0)))
+
+
 def open_table(file: TextFile, sure: Recognize, likely: Recognize, columns: int = 2) -> Layout:
     """Guess the layout of a table with at least `columns` columns, and consume what precedes its data."""
     options = file.reading.options
@@ -134,6 +140,12 @@ def _heads_numbers(first: SampleRow, body: Sample) -> bool:
     """Whether words stand over a column of numbers."""
     body = [row for row in body if row.fields != first.fields]
     for place, name in enumerate(first.fields):
+        if (
+            place < 2
+            and len(body) < 3
+            and not all(_is_numeric(row, min(2, len(first.fields))) for row in body)
+        ):
+            continue  # among text ids, one or two may be numbers by chance
         values = [row.fields[place] for row in body if place < len(row.fields) and row.fields[place]]
         missing = name.upper() in ("NA", "NAN", "N/A", "NULL", "NONE", "-")
         if name and not is_number(name) and not missing and values and all(map(is_number, values)):

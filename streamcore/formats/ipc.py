@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import pyarrow as pa
 
-from streamcore.formats.columnar import pick_columns, read_batches, rows_at_once, used_columns
+from streamcore.formats.columnar import Pick, read_batches, rows_at_once, used_columns
 from streamcore.formats.edges import Reading
 from streamcore.formats.streams import Stream, seekable, unreadable
 from streamcore.runtime.parallel import spans
@@ -21,7 +21,7 @@ STREAM_MAGIC = b"\xff\xff\xff\xff"
 _MAPPED_BYTES = 16 * MIB  # the kernel maps up to 2 MiB around each place that is touched
 
 
-def read_ipc(reading: Reading, stream: Stream) -> list[str]:
+def read_ipc(reading: Reading, stream: Stream, pick: Pick) -> list[str]:
     """Returns the names of the file's columns."""
     name, is_file = stream.label, stream.head.startswith(FILE_MAGIC)
     with seekable(stream, reading.job) as file, reading.reserve(_MAPPED_BYTES, f"reading {name}"):
@@ -35,7 +35,7 @@ def read_ipc(reading: Reading, stream: Stream) -> list[str]:
         with reading.reserve(unpacked, f"the compressed batches of {name}"):
             with unreadable(name):
                 reader = (pa.ipc.open_file if is_file else pa.ipc.open_stream)(buffer, options=options)
-            columns = pick_columns(reading, name, "Arrow", reader.schema.names)
+            columns = pick(name, "Arrow", reader.schema.names)
 
             def batches() -> Iterator[list[pa.Array]]:
                 with unreadable(name):

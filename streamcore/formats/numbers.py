@@ -5,10 +5,12 @@ import threading
 import numpy as np
 from numba import types
 
-from streamcore.formats.fields import MINUS, is_digit
+from streamcore.formats.fields import MINUS, SPACE, is_digit
 from streamcore.runtime.jit import F64, I64, U8, helper, kernel, signed
+from streamcore.runtime.texts import word_at
 
 POINT, COMMA, PLUS = b".,+"
+_TRUE_MINUS, _NARROW_SPACE, _HARD_SPACE = (int.from_bytes(c.encode(), "little") for c in "\u2212\u202f\xa0")
 # The first value seen with: a sure decimal point, a sure comma, and each as in 1.234, which may group.
 _POINT, _COMMA, _UNSURE_POINT, _UNSURE_COMMA = range(4)
 _LONGEST = 400  # characters in a number
@@ -29,7 +31,7 @@ class NumberReader:
     def read(self, text: U8, starts: I64, ends: I64, lines: I64) -> tuple[F64, int]:
         """The values, and the index of the first that is not a finite number, or -1."""
         values, firsts = np.empty(len(starts)), np.full(4, -1, np.int64)
-        bad = _parse(text, starts, ends, self._mark, values, firsts, np.empty(_LONGEST + 16, np.uint8))
+        bad = _parse(text, starts, ends, self._mark, values, firsts, np.empty(2 * _LONGEST + 16, np.uint8))
         with self._lock:
             for kind in np.flatnonzero(firsts >= 0).tolist():
                 index = firsts[kind]
@@ -73,10 +75,34 @@ def _exponent(field: U8, at: int) -> tuple[int, bool]:
 
 
 @helper
+def _tidy(field: U8, out: U8) -> int:
+    """Copy a field with a typographic minus made plain, and each kind of space between digits one blank."""
+    at = count = 0
+    while at < len(field):
+        three = word_at(field, at, min(len(field), at + 3))
+        size = (
+            3 if three == _TRUE_MINUS or three == _NARROW_SPACE else 2 if three & 0xFFFF == _HARD_SPACE else 1
+        )
+        out[count] = MINUS if three == _TRUE_MINUS else SPACE if size > 1 else field[at]
+        at, count = at + size, count + 1
+    return count
+
+
+@helper
+def _evident_mark(field: U8) -> int:
+    """The last mark, if another kind before it can only be grouping digits; else 0."""
+    last = mark = 0
+    for byte in field:
+        if byte == POINT or byte == COMMA or byte == SPACE:
+            mark = signed(byte) if last and byte != last and byte != SPACE else mark
+            last = signed(byte)
+    return mark
+
+
+@helper
 def _number(field: U8, mark: int, digits: U8) -> tuple[float, int]:
     """The value or NaN, and which kind of decimal mark it has, or -1. With `mark` given, the other groups."""
-    if not 0 < len(field) <= _LONGEST:
-        return np.nan, -1
+    named, mark = mark != 0, mark or _evident_mark(field)
     at = signed(field[0] == MINUS or field[0] == PLUS)
     count = whole = group = used = 0
     before = -1  # digits before the decimal mark
@@ -85,11 +111,11 @@ def _number(field: U8, mark: int, digits: U8) -> tuple[float, int]:
         if is_digit(byte):
             digits[count] = byte
             count, whole = count + 1, (whole * 10 + byte - 48) & 0xFFFFFFFFFFFFF
-        elif (byte != POINT and byte != COMMA) or before >= 0:
+        elif (byte != POINT and byte != COMMA and byte != SPACE) or before >= 0:
             break
         elif group and count - group != 3:
             return np.nan, -1
-        elif mark == 0 or byte == mark:
+        elif byte != SPACE and (mark == 0 or byte == mark):
             before, used = count, byte
         elif count == 0 or digits[0] == 48 or (count > 3 and not group):
             return np.nan, -1
@@ -103,7 +129,7 @@ def _number(field: U8, mark: int, digits: U8) -> tuple[float, int]:
     if before >= 0:
         power -= count - before
         unsure = count - before == 3 and 1 <= before <= 3 and digits[0] != 48 and at == len(field)
-        kind = -1 if mark else (used == COMMA) + 2 * unsure
+        kind = -1 if named else (used == COMMA) + 2 * unsure
     if count <= _EXACT_DIGITS and abs(power) <= _EXACT_POWER:
         value = whole * _POWERS[power] if power >= 0 else whole / _POWERS[-power]
     else:  # digits and an exponent, with no mark for the C locale to disagree about
@@ -118,7 +144,10 @@ def _number(field: U8, mark: int, digits: U8) -> tuple[float, int]:
 @kernel
 def _parse(text: U8, starts: I64, ends: I64, mark: int, values: F64, firsts: I64, digits: U8) -> int:
     for index in range(len(starts)):
-        values[index], kind = _number(text[starts[index] : ends[index]], mark, digits)
+        if not 0 < ends[index] - starts[index] <= _LONGEST:
+            return index
+        length = _tidy(text[starts[index] : ends[index]], digits)
+        values[index], kind = _number(digits[:length], mark, digits[_LONGEST:])
         if not abs(values[index]) < np.inf:
             return index
         if kind >= 0 and firsts[kind] < 0:

@@ -7,7 +7,7 @@ from typing import BinaryIO
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from streamcore.formats.columnar import pick_columns, read_batches, rows_at_once, used_columns
+from streamcore.formats.columnar import Pick, read_batches, rows_at_once, used_columns
 from streamcore.formats.edges import Reading
 from streamcore.formats.streams import Stream, seekable, unreadable
 from streamcore.runtime.errors import InputError
@@ -18,7 +18,7 @@ _FOOTER_GROWTH = 12  # a parsed footer against its size on disk
 _PAGE_GROWTH = 2  # buffers grow by doubling, and later pages may be larger than the first
 
 
-def read_parquet(reading: Reading, stream: Stream) -> list[str]:
+def read_parquet(reading: Reading, stream: Stream, pick: Pick) -> list[str]:
     """Returns the names of the file's columns."""
     name = stream.label
     with seekable(stream, reading.job) as file, reading.reserve(_footer_bytes(file), f"the footer of {name}"):
@@ -27,18 +27,18 @@ def read_parquet(reading: Reading, stream: Stream) -> list[str]:
                 file, pre_buffer=False, buffer_size=_READ_BYTES, page_checksum_verification=True
             )
             schema = parquet.schema_arrow
-        columns = pick_columns(reading, name, "Parquet", schema.names)
+        columns = pick(name, "Parquet", schema.names)
         fields = [schema[column] for column in used_columns(columns)]
         names = [field.name for field in fields]
         leaves = [leaf for leaf in range(len(parquet.schema)) if parquet.schema.column(leaf).path in names]
-        if len(leaves) != len(names):
+        if len(leaves) != len(set(names)):
             raise InputError(f"{name}: the columns {names} are nested or ambiguous. Choose others by option.")
 
         def batches() -> Iterator[list[pa.Array]]:
             size = rows_at_once(field.type for field in fields)
             with unreadable(name):
                 for group in range(parquet.num_row_groups):  # one at a time, or Arrow keeps them all
-                    for batch in parquet.iter_batches(size, [group], names, use_threads=False):
+                    for batch in parquet.iter_batches(size, [group], list(set(names)), use_threads=False):
                         yield [batch.column(column) for column in names]
 
         with unreadable(name):

@@ -2,9 +2,11 @@
 
 import os
 from contextlib import closing
+from functools import partial
 from typing import Any
 
 from streamcore.formats import adjacency, declared
+from streamcore.formats.columnar import pick_columns
 from streamcore.formats.detect import binary_format, text_format
 from streamcore.formats.edge_list import Shape, read_edge_list
 from streamcore.formats.edges import Reading
@@ -68,7 +70,11 @@ class _Group:
             read_webgraph(reading, stream)
         elif name in ("parquet", "arrow"):
             self._admit(stream, name)
-            names = sorted((read_parquet if name == "parquet" else read_ipc)(reading, stream))
+            names = sorted(
+                (read_parquet if name == "parquet" else read_ipc)(
+                    reading, stream, partial(pick_columns, reading)
+                )
+            )
             if self._shape not in (None, (names, len(names))):
                 raise self._mismatch(stream, "has other columns than")
             self._shape = names, len(names)

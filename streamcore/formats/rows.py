@@ -72,7 +72,8 @@ class Cells:
         values, bad = reader.read(self._text, self._starts, self._ends, self.lines)
         if bad >= 0:
             raise self.error(
-                bad, "the weight {} is not a finite number. If its digits are grouped, use --decimal."
+                bad,
+                "the weight {} is not a finite number. Correct it; or if 1,234,567 is meant, use --decimal.",
             )
         return values
 

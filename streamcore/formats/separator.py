@@ -58,7 +58,9 @@ def _guess_delimiter(file: TextFile, base: Dialect) -> int:
         return _is_named(rows), _share_of_integers(rows) >= 0.5, round(_coverage(rows), 1)
 
     best = max(samples, key=merit)
-    if not _is_named(samples[best]) and _blanks_explain_more(blanks, samples[best], best):
+    if not _is_named(samples[best]) and _blanks_explain_more(
+        blanks, samples[best], best, file.reading.weighted
+    ):
         return SPACE
     for rival in samples:
         if rival != best != "\t" and merit(rival) == merit(best) and not _is_prose(samples[best], rival):
@@ -83,7 +85,7 @@ def _is_named(rows: Sample) -> bool:
     return any(names_ends(row.fields) for row in rows[:_TITLE_ROWS])
 
 
-def _blanks_explain_more(blanks: Sample, rows: Sample, delimiter: str) -> bool:
+def _blanks_explain_more(blanks: Sample, rows: Sample, delimiter: str, weighted: bool) -> bool:
     """Whether the delimiter only occurs inside later columns of a file that blanks separate."""
     if _share_of_integers(blanks) >= 0.5 > _share_of_integers(rows):
         return delimiter != "\t" or _coverage(rows) < 1 or all(len(row.fields) == 2 for row in blanks)
@@ -95,7 +97,9 @@ def _blanks_explain_more(blanks: Sample, rows: Sample, delimiter: str) -> bool:
         and len({len(row.fields) for row in blanks}) == 1
         and all(is_number(row.fields[-1]) and "," not in row.fields[0] for row in blanks[1:] or blanks)
         and all(map(is_number, with_commas))
-        and len(blanks[0].fields) > 2
+        and (
+            len(blanks[0].fields) > 2 or (weighted and len({row.fields[0] for row in blanks}) == len(blanks))
+        )
     )
 
 

@@ -31,7 +31,13 @@ READ_ERRORS = (
     zipfile.BadZipFile,
     tarfile.TarError,
     zstandard.ZstdError,
+    UnicodeError,
     pa.ArrowInvalid,
+    pa.ArrowNotImplementedError,
+    pa.ArrowTypeError,
+    pa.ArrowKeyError,
+    pa.ArrowIndexError,
+    pa.ArrowCapacityError,
 )
 
 _HEAD_BYTES = 4 * KIB

@@ -18,8 +18,8 @@ from streamcore.runtime.tuning import TUNING
 _MAPPED_BYTES = 64 * KIB
 # From two huge pages on, they save more in page faults than they cost in zeroing.
 _HUGE_PAGE_BYTES = 4 * MIB
-# The floor moves between runs, most of all when kernels compile; a suggested budget allows for it.
-_SUGGESTION_MARGIN = 48 * MIB
+# The floor moves a little between runs; a suggested budget allows for it.
+_SUGGESTION_MARGIN = 24 * MIB
 
 
 class Budget:
@@ -75,4 +75,5 @@ class Budget:
 
     def refusal(self, nbytes: int, purpose: str, alternative: str = "") -> BudgetError:
         """The error for needing `nbytes` more than is reserved already."""
-        return too_small(self.limit, self._taken + nbytes + _SUGGESTION_MARGIN, purpose, alternative)
+        shortfall = (nbytes - self.free) * 3 // 2  # threads take up to a third of any more memory
+        return too_small(self.limit, self.limit + shortfall + _SUGGESTION_MARGIN, purpose, alternative)

@@ -6,16 +6,16 @@ early and to suggest one that works; plans are made from the resident size, meas
 
 from streamcore.runtime.sizes import MIB
 
-# Python with numpy, pyarrow and numba imported.
-LIBRARY_BYTES = 120 * MIB
-# Every kernel, loaded from the disk cache.
-CACHED_KERNEL_BYTES = 24 * MIB
-# numba's compiler starting up, when a kernel is not in the cache.
-COMPILER_BYTES = 48 * MIB
-# What compiling every kernel leaves behind.
-COMPILING_BYTES = 88 * MIB
-# SciPy, which numba imports where it is installed. The command line keeps it out.
-SCIPY_BYTES = 16 * MIB
+# Python with numpy, pyarrow, numba and every kernel loaded.
+LOADED_BYTES = 168 * MIB
+# The part of that which a call adds to a process that has imported the libraries.
+CACHED_KERNEL_BYTES = 32 * MIB
+# A process that compiles kernels needs this much to get on, and may grow this much over one kernel.
+HELPER_BYTES = 232 * MIB
+KERNEL_PEAK_BYTES = 28 * MIB
+# Compiling inside the job, where no cache is writable: to start the compiler and SciPy, and for each kernel.
+COMPILER_BYTES = 72 * MIB
+KERNEL_BYTES = 2 * MIB
 # Library code that is paged in on first use, and Python objects.
 MARGIN_BYTES = 16 * MIB
 # For each thread: Arrow's and zstd's buffers for one window, NumPy's temporaries for one batch.
@@ -27,5 +27,4 @@ PLOT_BYTES = 64 * MIB
 # The least that a plan can divide among its buffers.
 WORKING_BYTES = 16 * MIB
 
-LEAST_JOB_BYTES = MARGIN_BYTES + THREAD_BYTES + WORKING_BYTES
-LEAST_PROCESS_BYTES = LIBRARY_BYTES + COMPILER_BYTES + COMPILING_BYTES + LEAST_JOB_BYTES
+LEAST_PROCESS_BYTES = HELPER_BYTES + 24 * MIB  # beside a Python that has imported nothing heavy

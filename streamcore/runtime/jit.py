@@ -7,9 +7,8 @@ cannot make an array behind the budget's back.
 
 import hashlib
 import inspect
-import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -18,14 +17,12 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba import types
-from numba.core import event
 from numba.core.caching import NullCache
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import is_jitted
 from numpy.typing import NDArray
 
 from streamcore.runtime import instructions
-from streamcore.runtime.progress import Progress
 
 U8 = NDArray[np.uint8]
 U32 = NDArray[np.uint32]
@@ -73,37 +70,50 @@ def subroutine(function: Function) -> Function:
     return cast(Function, numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function))
 
 
-def load_cached() -> bool:
-    """Load the kernels imported so far that the disk cache holds. Returns whether that was all of them."""
+def load_cached() -> list[str]:
+    """Load the kernels imported so far that the disk cache holds. Returns the module of each other one."""
     with _loading:
-        _waiting[:] = [dispatcher for dispatcher in _waiting if not _load_quickly(dispatcher)]
-        return not _waiting
+        _waiting[:] = [dispatcher for dispatcher in _waiting if not _load(dispatcher)]
+        return [dispatcher.py_func.__module__ for dispatcher in _waiting]
 
 
-def compile_waiting(progress: Progress) -> None:
-    """Make the remaining kernels ready, which starts numba's compiler."""
-    with _loading, event.install_listener("numba:compile", _Announcer(progress)):
+def can_cache() -> bool:
+    return not any(isinstance(dispatcher._cache, NullCache) for dispatcher in _waiting)
+
+
+def compile_here() -> None:
+    """Compile the kernels that the cache could not give."""
+    with _loading:
         while _waiting:
             _compile(_waiting[0])
             del _waiting[0]
 
 
-def compiler_started() -> bool:
-    return "numba.np.linalg" in sys.modules
+def compile_share(share: int, count: int) -> Iterator[None]:
+    """Compile every count-th kernel into the cache, pausing after each that was not there."""
+    for dispatcher in _waiting[share::count]:
+        if not _load(dispatcher):
+            with suppress(OSError):
+                dispatcher._cache.flush()  # it may be damaged
+            dispatcher.compile(_prepare(dispatcher))
+            yield
 
 
-def _load_quickly(dispatcher: Any) -> bool:
-    """numba's own cache lookup first starts its compiler: 0.3 s and 60 MiB that cached code never uses.
+def _load(dispatcher: Any) -> bool:
+    """numba's own cache lookup first starts its compiler: 0.3 s and 50 MiB that cached code never uses.
 
-    Going round that takes private calls, so it is done only on versions where the tests have shown it.
+    Going round that is safe on the versions that the tests have run on, so others take the usual way.
     """
-    signature = _prepare(dispatcher)
-    if not _QUICK_VERSIONS[0] <= numba.version_info.short <= _QUICK_VERSIONS[1]:
-        return False
-    with suppress(Exception), global_compiler_lock:
-        dispatcher.add_overload(dispatcher._cache._load_overload(signature, dispatcher.targetctx))
-        dispatcher.disable_compile()
-        return True
+    signature, context = _prepare(dispatcher), dispatcher.targetctx
+    quick = _QUICK_VERSIONS[0] <= numba.version_info.short <= _QUICK_VERSIONS[1]
+    with suppress(Exception), global_compiler_lock:  # a damaged entry is a missing one
+        found = (dispatcher._cache._load_overload if quick else dispatcher._cache.load_overload)(
+            signature, context
+        )
+        if found is not None:
+            dispatcher.add_overload(found)
+            dispatcher.disable_compile()
+            return True
     return False
 
 
@@ -112,8 +122,6 @@ def _compile(dispatcher: Any) -> None:
     try:
         dispatcher.compile(signature)
     except Exception:  # a cache that is damaged or cannot be written must not stop the work
-        with suppress(OSError):
-            dispatcher._cache.flush()
         dispatcher._cache = NullCache()
         dispatcher.compile(signature)
     dispatcher.disable_compile()
@@ -154,15 +162,3 @@ def _is_tuple(hint: Any) -> bool:
 @cache
 def _source_hash(file: str) -> bytes:
     return hashlib.sha256(Path(file).read_bytes()).digest()
-
-
-class _Announcer(event.Listener):  # type: ignore[misc]
-    def __init__(self, progress: Progress) -> None:
-        self._progress = progress
-
-    def on_start(self, _: object) -> None:
-        self._progress.note("compiling kernels for this machine; later runs skip this")
-        self._progress = Progress()
-
-    def on_end(self, _: object) -> None:
-        pass

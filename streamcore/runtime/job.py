@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from streamcore.runtime import floor, jit, machine
+from streamcore.runtime import floor, jit, machine, precompile
 from streamcore.runtime.budget import Budget
 from streamcore.runtime.errors import system_errors, too_small
 from streamcore.runtime.scratch import Scratch
@@ -41,6 +41,7 @@ class Job:
         self.settings = settings
         self.limit = settings.limit()
         self.progress = settings.reporter()
+        self._helpers_peak = precompile.Restart.peak_bytes
         self.bytes_read = 0
         self.passes = 0
         self.scratch = Scratch(settings.scratch)
@@ -51,12 +52,9 @@ class Job:
 
         Call it between phases, while no buffer from the old ledger is in use.
         """
-        cached = jit.load_cached()
-        if self.limit < (least := self._least_budget(cached)):
-            raise too_small(self.limit, least, "any work")
-        if not cached:
-            jit.compile_waiting(self.progress)
-            gc.collect()
+        if missing := jit.load_cached():
+            self._compile(missing)
+        self._require(floor.CACHED_KERNEL_BYTES + least_job_bytes())
         pa.default_memory_pool().release_unused()
         machine.return_freed_memory()
         resident = self.resident()
@@ -67,9 +65,16 @@ class Job:
         if self.budget.free < per_thread + floor.WORKING_BYTES:
             raise self.budget.refusal(per_thread + floor.WORKING_BYTES, "any work")
         # Threads may take a third of the memory: beyond that, the scans they add outweigh their speed.
-        wanted = self.settings.threads or machine.processor_count()
-        self.threads = max(1, min(wanted, self.budget.free // (3 * per_thread)))
+        self.threads = max(1, min(self.settings.thread_count(), self.budget.free // (3 * per_thread)))
+        self._thread_bytes = per_thread
         self.budget.reserve(self.threads * per_thread)
+
+    def trade_threads(self, nbytes: int) -> None:
+        """Give up threads if that frees `nbytes`. Only before anything is sized by their number."""
+        fewer = max(0, -((self.budget.free - nbytes) // self._thread_bytes))
+        if fewer < self.threads:
+            self.threads -= fewer
+            self.budget.release(fewer * self._thread_bytes)
 
     def count_read(self, nbytes: int) -> None:
         with self._lock:
@@ -86,19 +91,36 @@ class Job:
         if peak == self._peak_before and not Settings.whole_process:
             peak = self._peak  # the system's figure dates from before the call
         seconds = time.perf_counter() - self._began
-        return Stats(method, seconds, peak, self.limit, self.bytes_read, self.passes)
+        return Stats(method, seconds, max(peak, self._helpers_peak), self.limit, self.bytes_read, self.passes)
 
-    def _least_budget(self, cached: bool) -> int:
-        if Settings.whole_process:
-            return floor.LEAST_PROCESS_BYTES
-        least = floor.LEAST_JOB_BYTES + floor.CACHED_KERNEL_BYTES + _arrow_pool_bytes() * 3 // 2
-        if cached:
-            return least
-        return (
-            least
-            + floor.COMPILING_BYTES
-            + (floor.COMPILER_BYTES + floor.SCIPY_BYTES) * (not jit.compiler_started())
-        )
+    def _require(self, nbytes: int) -> None:
+        if self.limit < nbytes:
+            raise too_small(self.limit, nbytes, "any work")
+
+    def _compile(self, modules: list[str]) -> None:
+        if jit.can_cache() and not precompile.Restart.done:
+            if Settings.whole_process:
+                precompile.restart(sorted(set(modules)))
+            self._require(floor.HELPER_BYTES + floor.CACHED_KERNEL_BYTES)
+            own, threads = self.resident(), self.settings.thread_count()
+            nbytes = self.limit - (own - self._baseline)
+            self._helpers_peak = own + precompile.compile_in_helpers(
+                sorted(set(modules)), nbytes, threads, self.progress
+            )
+            modules = jit.load_cached()
+        if modules:
+            held = floor.LOADED_BYTES - floor.CACHED_KERNEL_BYTES if Settings.whole_process else 0
+            self._require(held + floor.COMPILER_BYTES + floor.KERNEL_BYTES * len(modules) + least_job_bytes())
+            self.progress.note(
+                "compiling kernels, which cannot be kept; set NUMBA_CACHE_DIR to a writable folder"
+            )
+            jit.compile_here()
+            gc.collect()
+
+
+def least_job_bytes() -> int:
+    """What the smallest job takes on top of the loaded libraries and kernels."""
+    return floor.MARGIN_BYTES + floor.THREAD_BYTES + floor.WORKING_BYTES + _arrow_pool_bytes() * 3 // 2
 
 
 def _arrow_pool_bytes() -> int:

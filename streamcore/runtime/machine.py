@@ -19,8 +19,11 @@ _MEMORY_FILES = (
 )
 
 
-def resident_bytes() -> int:
-    return int(psutil.Process().memory_info().rss)
+def resident_bytes(pid: int | None = None) -> int:
+    try:
+        return int(psutil.Process(pid).memory_info().rss)
+    except psutil.NoSuchProcess:
+        return 0
 
 
 def peak_resident_bytes() -> int:

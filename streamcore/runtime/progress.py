@@ -85,6 +85,7 @@ class Reporter(Warnings):
     def _say(self, text: str) -> None:
         with self._lock:
             self.close()
+            self._shown = time.monotonic()
             super()._say(text)
 
     def _draw(self, memory: str) -> None:

@@ -45,6 +45,9 @@ class Settings:
         total, available = machine.memory_limits()
         return available // 2 if self.memory is None else parse_size(self.memory, total) or 0
 
+    def thread_count(self) -> int:
+        return self.threads or machine.processor_count()
+
     def reporter(self) -> Progress:
         if isinstance(self.progress, Progress):
             return self.progress

@@ -94,7 +94,7 @@ def _target(key: int) -> int:
 
 @helper
 def _class_of(degree: int) -> int:
-    return _CLASSES - 1 - bit_length(unsigned(degree) * unsigned(degree))
+    return _CLASSES - 1 - signed(bit_length(unsigned(degree) * unsigned(degree)))
 
 
 @kernel

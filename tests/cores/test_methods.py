@@ -175,7 +175,7 @@ def test_public_graphs_by_every_method(data):
     with open(data / "expected.tsv") as file:
         expected = list(csv.DictReader(file, delimiter="\t"))
     assert len(expected) >= 26
-    for row in expected[:8]:
+    for row in expected:
         with tuned(window_arcs=1 << 13):
             graph = sc.import_graph(data / row["file"])
         first = sc.core_numbers(graph, verify=True)

@@ -58,7 +58,7 @@ def test_the_store_holds_the_simple_graph(pairs, directed, tuning, threads):
 
 
 def test_the_files_do_not_depend_on_memory_threads_or_edge_order():
-    pairs = random_pairs(3, vertices=60)
+    pairs = random_pairs(3) + random_pairs(4) + random_pairs(5)
     hashes = []
     for spare, threads, edges in ((100, 3, pairs), (1 << 30, 1, pairs[::-1] * 2)):
         with tuned(**TINY | {"spare_bytes": spare}):

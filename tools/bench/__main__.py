@@ -1,0 +1,39 @@
+"""Run benchmarks and print their tables in Markdown. docs/benchmarks.md holds the current figures."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+from tools.bench import cores, formats, generate
+from tools.bench.common import Bench
+
+
+def main() -> None:
+    suites = {
+        "startup": lambda: cores.startup(bench),
+        "rmat": lambda: cores.against_networkit(bench, "rmat", args.scale, args.memory),
+        "web": lambda: cores.against_networkit(bench, "web", args.scale, args.memory),
+        "awkward": lambda: cores.awkward(bench, args.memory),
+        "scaling": lambda: cores.scaling(bench),
+        "headline": lambda: cores.headline(bench),
+        "formats": lambda: formats.rates(bench, args.memory, args.webgraph),
+    }
+    parser = argparse.ArgumentParser(prog="python -m tools.bench", description=__doc__)
+    parser.add_argument("suites", nargs="+", choices=suites)
+    parser.add_argument("--scale", type=int, default=22, help="of the graphs in rmat and web")
+    parser.add_argument("--memory", default="384MiB")
+    parser.add_argument("--repeats", type=int, default=3, help="runs of which the median is reported")
+    parser.add_argument("--scratch", type=Path, help="where graphs are written, and then deleted")
+    parser.add_argument("--webgraph", type=Path, help="a .graph file of your own, for formats")
+    args = parser.parse_args()
+    with tempfile.TemporaryDirectory(dir=args.scratch) as folder:
+        bench = Bench(Path(folder), args.repeats)
+        bench.once(
+            "cores", generate.save(generate.path(10), Path(folder, "tiny.txt")), memory="1GiB"
+        )  # compiles
+        for suite in args.suites:
+            suites[suite]()
+
+
+if __name__ == "__main__":
+    main()
