@@ -34,9 +34,7 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     for role in ("source", "target"):
         group.add_argument(f"--{role}-column", metavar="COLUMN", help="a name, or a position counted from 1")
     group.add_argument("--weight-column", metavar="COLUMN", help="keep this column as edge weights")
-    group.add_argument(
-        "--delimiter", metavar="CHAR", help="a character, or tab, comma, semicolon, pipe, space"
-    )
+    group.add_argument("--delimiter", metavar="CHAR", help="a character, or tab, comma, semicolon, pipe, space")
     group.add_argument("--encoding", metavar="NAME", help="such as utf-8, utf-16 or cp1251")
     group.add_argument("--decimal", metavar="MARK", help="the weights' decimal mark: . or ,")
     for name, meaning in (
@@ -50,15 +48,11 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
 def add_graph(parser: argparse.ArgumentParser, table: str) -> None:
     """A graph to work on, and a table to write."""
     parser.add_argument("graph", metavar="GRAPH", help="a store, or a graph file to import first")
-    parser.add_argument(
-        "-o", "--output", metavar="FILE", help=f"write {table} to a .parquet, .csv or .tsv file"
-    )
+    parser.add_argument("-o", "--output", metavar="FILE", help=f"write {table} to a .parquet, .csv or .tsv file")
     parser.add_argument(
         "--verbatim", action="store_true", help="do not guard ids that a spreadsheet would run as formulas"
     )
-    parser.add_argument(
-        "--mode", choices=MODES, default="undirected", help="which degrees count in a directed graph"
-    )
+    parser.add_argument("--mode", choices=MODES, default="undirected", help="which degrees count in a directed graph")
     add_reading(parser)
 
 

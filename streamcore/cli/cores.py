@@ -17,10 +17,7 @@ SUMMARY = "compute every vertex's core number"
 def arguments(parser: argparse.ArgumentParser) -> None:
     add_graph(parser, "`vertex, core`")
     parser.add_argument(
-        "--method",
-        choices=METHODS,
-        default="auto",
-        help="all give one answer; auto takes the fastest that fits",
+        "--method", choices=METHODS, default="auto", help="all give one answer; auto takes the fastest that fits"
     )
     parser.add_argument("--max-passes", type=int, metavar="N", help="stop early, with upper bounds")
     parser.add_argument("--verify", action="store_true", help="prove the answer by other means")

@@ -38,10 +38,7 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for module in _COMMANDS:
         command = commands.add_parser(
-            module.NAME,
-            help=module.SUMMARY,
-            description=f"{module.SUMMARY.capitalize()}.",
-            allow_abbrev=False,
+            module.NAME, help=module.SUMMARY, description=f"{module.SUMMARY.capitalize()}.", allow_abbrev=False
         )
         module.arguments(command)
         add_common(command)

@@ -46,9 +46,7 @@ class DegeneracyOrdering(TableResult):
             job.progress.advance(len(pairs))
 
 
-def degeneracy_ordering(
-    graph: Any, *, mode: str = "undirected", **options: Unpack[GraphOptions]
-) -> DegeneracyOrdering:
+def degeneracy_ordering(graph: Any, *, mode: str = "undirected", **options: Unpack[GraphOptions]) -> DegeneracyOrdering:
     """The vertices by ascending core number, each with at most that many neighbors after it.
 
     The order is the same under any budget. `graph` and `mode` are as in `core_numbers`.

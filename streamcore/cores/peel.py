@@ -17,9 +17,7 @@ _STEP_ARCS = 1 << 24  # between returns to Python, for progress and Ctrl-C
 _LEVEL, _LEFT, _HEAD, _TAIL = range(4)
 
 
-def peel_band(
-    sweep: Sweep, estimates: U32, floor: int, ceiling: int, memory: U32, name: str
-) -> tuple[int, int] | None:
+def peel_band(sweep: Sweep, estimates: U32, floor: int, ceiling: int, memory: U32, name: str) -> tuple[int, int] | None:
     """Settle the vertices with floor <= estimate < ceiling, given that those above are exact.
 
     Each gets its core number if that is at least `floor`, and floor - 1 otherwise. Returns how many

@@ -45,12 +45,7 @@ def memory_needs(graph: Graph, mode: str = "undirected", threads: int = 1) -> di
 
 
 def decompose(
-    job: Job,
-    graph: Graph,
-    mode: str,
-    method: str = "auto",
-    max_passes: int | None = None,
-    fresh: bool = False,
+    job: Job, graph: Graph, mode: str, method: str = "auto", max_passes: int | None = None, fresh: bool = False
 ) -> Decomposition:
     """Core numbers on disk: the kept copy if that may serve, or else computed, and kept if exact."""
     name = f"cores-{mode}"

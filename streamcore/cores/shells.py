@@ -78,9 +78,7 @@ def _count_support(sweep: Sweep, cores: Column) -> tuple[Column, Lists]:
 
     def split(window: Window) -> _Shell:
         rows = len(window.vertices)
-        shell = _Shell(
-            np.empty(rows, np.uint32), np.zeros(rows + 1, np.uint32), np.empty_like(window.dependents)
-        )
+        shell = _Shell(np.empty(rows, np.uint32), np.zeros(rows + 1, np.uint32), np.empty_like(window.dependents))
         _split(window, claims, shell)
         return shell
 

@@ -65,9 +65,7 @@ class CoreSubgraph(TableResult):
 
         def select(window: Window) -> tuple[U32, U32]:
             sources, targets = np.empty_like(window.neighbors), np.empty_like(window.neighbors)
-            count = _edges_within(
-                window, cores, self._low, self._high, self._graph.directed, sources, targets
-            )
+            count = _edges_within(window, cores, self._low, self._high, self._graph.directed, sources, targets)
             return sources[:count], targets[:count]
 
         def visit(span: Span) -> None:
@@ -111,9 +109,7 @@ def _any_within(cores: Words, first: int, last: int, low: int, high: int) -> boo
 
 
 @kernel
-def _edges_within(
-    window: Window, cores: Words, low: int, high: int, directed: bool, sources: U32, targets: U32
-) -> int:
+def _edges_within(window: Window, cores: Words, low: int, high: int, directed: bool, sources: U32, targets: U32) -> int:
     count = 0
     for row in range(len(window.vertices)):
         vertex = window.vertices[row]

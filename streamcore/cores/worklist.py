@@ -70,9 +70,7 @@ def _unpack(sweep: Sweep, wanted: Wanted) -> list[Lists]:
 
 
 @helper
-def _tally(
-    items: Words, start: int, stop: int, estimates: Words, old: int, histogram: U32, buffer: U32
-) -> None:
+def _tally(items: Words, start: int, stop: int, estimates: Words, old: int, histogram: U32, buffer: U32) -> None:
     for level in range(old + 1):
         histogram[level] = 0
     while start < stop:

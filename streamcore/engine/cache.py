@@ -43,9 +43,7 @@ class WindowCache:
             start += len(array)
         vertices, offsets, neighbors, *back = copies
         dependent_offsets, dependents = back or (offsets, neighbors)
-        self._windows[index] = Window(
-            vertices, offsets, neighbors, dependent_offsets, dependents, window.symmetric
-        )
+        self._windows[index] = Window(vertices, offsets, neighbors, dependent_offsets, dependents, window.symmetric)
 
     def refresh(self, is_wanted: Callable[[int], bool]) -> None:
         """Between sweeps: start again if the cache is full, mostly of windows that have gone idle."""

@@ -30,9 +30,7 @@ def window_of(rows: Rows, view: str) -> Window:
         lists = _side(rows, rows.extras, INWARD | OUTWARD)
         return Window(rows.vertices, *lists, *lists, True)
     counted, counting = (INWARD, OUTWARD) if view == "in" else (OUTWARD, INWARD)
-    return Window(
-        rows.vertices, *_side(rows, rows.extras, counted), *_side(rows, rows.extras, counting), False
-    )
+    return Window(rows.vertices, *_side(rows, rows.extras, counted), *_side(rows, rows.extras, counting), False)
 
 
 def _side(rows: Rows, directions: U8, wanted: int) -> tuple[U32, U32]:

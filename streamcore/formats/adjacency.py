@@ -36,15 +36,9 @@ def read_adjacency_list(file: TextFile) -> None:
 def read_metis(file: TextFile) -> None:
     file.skip_while(PERCENT_COMMENT)
     line = file.line
-    vertices, edges, flags, constraints = [
-        *header_numbers(file, 2, 4, "the counts of vertices and edges"),
-        0,
-        0,
-    ][:4]
+    vertices, edges, flags, constraints = [*header_numbers(file, 2, 4, "the counts of vertices and edges"), 0, 0][:4]
     if not set(str(flags)) <= set("01") or flags > 111 or constraints > 1 << 20:
-        raise file.error(
-            line, f"{flags} is no METIS format code. If this is an edge list, use --format edges."
-        )
+        raise file.error(line, f"{flags} is no METIS format code. If this is an edge list, use --format edges.")
     if flags % 10 == 0:
         _refuse_weights(file, "This METIS file")
     skipped = flags // 100 + flags // 10 % 10 * max(1, constraints)
@@ -106,9 +100,7 @@ class _NumberedParser(Parser):
 
     dialect = Dialect(quotes=False, blank_rows=True)
 
-    def __init__(
-        self, file: TextFile, base: int, count: int, skipped: int, stride: int, symmetric: bool
-    ) -> None:
+    def __init__(self, file: TextFile, base: int, count: int, skipped: int, stride: int, symmetric: bool) -> None:
         self._file, self._base, self._count = file, base, count
         self._skipped, self._stride, self._symmetric = skipped, stride, symmetric
         self.list_shape = skipped, stride
@@ -122,8 +114,7 @@ class _NumberedParser(Parser):
         # Editors trim blank lines at the end, which are isolated vertices. METIS's edge count shows a cut.
         if self._lists < self._count and not self._symmetric:
             raise self._file.error(
-                header_line,
-                f"it counts {self._count:,} vertices, but {self._lists:,} lines follow. It is cut short.",
+                header_line, f"it counts {self._count:,} vertices, but {self._lists:,} lines follow. It is cut short."
             )
         self._file.reading.declare(self._base, self._count)
 
@@ -152,11 +143,7 @@ class _NumberedParser(Parser):
             self._count_arcs(sources, targets)
             if self._symmetric and not reading.directed:  # the second mention is the format's, not a repeat
                 once = sources <= targets
-                sources, targets, weights = (
-                    sources[once],
-                    targets[once],
-                    weights[once] if len(weights) else weights,
-                )
+                sources, targets, weights = (sources[once], targets[once], weights[once] if len(weights) else weights)
             reading.add_numbered(worker, sources, targets, weights)
 
     def _count_arcs(self, sources: I64, targets: I64) -> None:

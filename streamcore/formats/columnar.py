@@ -40,9 +40,7 @@ def rows_at_once(types: Iterable[pa.DataType]) -> int:
     return max(1, TUNING.batch_rows // (1 if numeric else _TEXT_SHARE))
 
 
-def read_batches(
-    reading: Reading, name: str, batches: Iterable[Sequence[pa.Array]], columns: Columns
-) -> None:
+def read_batches(reading: Reading, name: str, batches: Iterable[Sequence[pa.Array]], columns: Columns) -> None:
     """Each batch is the source's, the target's and perhaps the weight's array."""
 
     def slices() -> Iterator[tuple[int, list[pa.Array]]]:
@@ -69,9 +67,7 @@ def ids_of(array: pa.Array, name: str, first_row: int) -> Ids:
         letter = "f" if pa.types.is_floating(kind) else "i" if pa.types.is_signed_integer(kind) else "u"
         values = to_numpy(array, f"{letter}{kind.bit_width // 8}")
         if letter == "f":  # pandas turns integers into floats on a whim
-            exact = (values == np.floor(values)) & (
-                np.abs(values) <= 2.0 ** (np.finfo(values.dtype).nmant + 1)
-            )
+            exact = (values == np.floor(values)) & (np.abs(values) <= 2.0 ** (np.finfo(values.dtype).nmant + 1))
             _require(exact, name, first_row, "an id is a float but no exact integer. Use integers or text.")
         if letter != "u" or values.max(initial=0) < 1 << 63:
             return values.astype(np.int64, copy=False)
@@ -82,9 +78,7 @@ def ids_of(array: pa.Array, name: str, first_row: int) -> Ids:
     texts = to_texts(array)
     lengths = np.diff(texts.offsets)
     _require(lengths > 0, name, first_row, "an id is empty. Fill it in, or drop the row.")
-    _require(
-        lengths <= MAX_ID_BYTES, name, first_row, f"an id is longer than the limit of {MAX_ID_BYTES} bytes."
-    )
+    _require(lengths <= MAX_ID_BYTES, name, first_row, f"an id is longer than the limit of {MAX_ID_BYTES} bytes.")
     return integers_if_all(texts)
 
 

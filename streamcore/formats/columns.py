@@ -30,10 +30,7 @@ _END_NAMES = [
 _WEAK_END_NAMES = [
     (re.compile(f"{stem}(?:1|a)"), re.compile(f"{stem}(?:2|b)"))
     for stem in ("node", "vertex", "id", "numericid", "user", "userid", "person", "protein", "gene", "name")
-] + [
-    (re.compile(source), re.compile(target))
-    for source, target in (("u", "v"), ("head", "tail"), ("start", "end"))
-]
+] + [(re.compile(source), re.compile(target)) for source, target in (("u", "v"), ("head", "tail"), ("start", "end"))]
 _ROW_NUMBERS = re.compile(r"|unnamed0|indexlevel0|index")
 _ID_SPACE = re.compile(r":(?:START|END)_ID\((.{1,100})\)", re.IGNORECASE)
 
@@ -64,9 +61,7 @@ def names_ends(names: Sequence[str], weak: bool = False) -> tuple[int, int] | No
     """The positions of a source's name and a target's, if both are there."""
     plain = list(map(plain_name, names))
     for patterns in _END_NAMES + _WEAK_END_NAMES * weak:
-        found = [
-            [place for place, name in enumerate(plain) if pattern.fullmatch(name)] for pattern in patterns
-        ]
+        found = [[place for place, name in enumerate(plain) if pattern.fullmatch(name)] for pattern in patterns]
         if all(found):
             source, target = (min(places, key=lambda place: len(plain[place])) for places in found)
             return source, target
@@ -107,9 +102,7 @@ def choose_columns(
         if isinstance(wanted, str) or wanted is not None:
             chosen[role] = find_column(f"--{role}-column", wanted, names, width, place)  # type: ignore[arg-type]
     if len(set(chosen.values())) < len(chosen):
-        raise InputError(
-            f"{place}: two of --source-column, --target-column and --weight-column are one column."
-        )
+        raise InputError(f"{place}: two of --source-column, --target-column and --weight-column are one column.")
 
     free = [column for column in range(max(2, width)) if column not in chosen.values()]
     named = names_ends(names, weak=True) if names else None

@@ -56,9 +56,7 @@ def read_matrix_market(file: TextFile) -> None:
     comments = file.skip_while(PERCENT_COMMENT)
     banner = next((line.lower().split() for line in comments if MATRIX_BANNER.match(line)), [])
     if {"array", "vector"} & set(banner):
-        raise file.error(
-            1, "it holds a dense array, not coordinates. Convert it with scipy.sparse.coo_array."
-        )
+        raise file.error(1, "it holds a dense array, not coordinates. Convert it with scipy.sparse.coo_array.")
     line = file.line
     rows, columns, entries = header_numbers(file, 3, 3, "the counts of rows, columns and entries")
     symmetric = bool({"symmetric", "skew-symmetric", "hermitian"} & set(banner))
@@ -73,9 +71,7 @@ def read_konect(file: TextFile) -> None:
     banner = KONECT_BANNER.match(comments[0]) if comments else None
     if banner is None:
         raise file.error(1, "expected `% sym`, `% asym` or `% bip`. Without that line, use --format edges.")
-    header = _Header(
-        2, None, None, banner[1] == "sym", ("left:", "right:") if banner[1] == "bip" else NO_PREFIXES
-    )
+    header = _Header(2, None, None, banner[1] == "sym", ("left:", "right:") if banner[1] == "bip" else NO_PREFIXES)
     if counts := _KONECT_COUNTS.match("".join(comments[1:2])):
         header.entries, header.sizes = int(counts[1]), (int(counts[2]), int(counts[3] or counts[2]))
         if banner[1] != "bip":
@@ -145,9 +141,7 @@ class _EntryParser(Parser):
             tags = rows.column(0)
             other = np.isin(tags.initials(), list(b"cndvx"))  # comments, and data about vertices
             if header.tagged:
-                tags.require(
-                    other | tags.equal("e") | tags.equal("a"), "{} begins no line of a DIMACS graph."
-                )
+                tags.require(other | tags.equal("e") | tags.equal("a"), "{} begins no line of a DIMACS graph.")
             rows.keep(~other)
         rows.require(rows.widths >= self._first + 2, "expected two vertex numbers. Complete the line.")
         sources, targets = (rows.column(self._first + s).vertex_numbers(1, self._limits[s]) for s in (0, 1))

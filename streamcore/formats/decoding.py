@@ -57,9 +57,7 @@ class Decoder:
             data, self._first = data.removeprefix(codecs.BOM_UTF8), False
         if (zero := data.find(b"\0")) >= 0:
             self.ended, data = True, data[:zero]
-            self.fault = (
-                "it holds a zero byte, so the file is corrupt or is not text. See --format and --encoding."
-            )
+            self.fault = "it holds a zero byte, so the file is corrupt or is not text. See --format and --encoding."
         return data
 
     def _decode(self, data: bytes) -> str:

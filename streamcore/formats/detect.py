@@ -32,23 +32,12 @@ _FOREIGN = [
         (r"(?:(?:creator|version|comment)\s[^\r\n]*\s+)*graph\s*\[", "GML", _NETWORKX.format("read_gml")),
         (r"\*(?:vertices|network)\s", "Pajek", _NETWORKX.format("read_pajek")),
         (r"(?:strict\s+)?(?:di)?graph\b[^{\r\n,;]*\s*\{", "Graphviz", _NETWORKX.format("nx_pydot.read_dot")),
-        (
-            r"<(?:!doctype|html|\?xml)",
-            "a web page or XML",
-            "If it was meant to be a download, fetch the raw file.",
-        ),
+        (r"<(?:!doctype|html|\?xml)", "a web page or XML", "If it was meant to be a download, fetch the raw file."),
         (r'\{\s*"|\[\s*[\[{]', "JSON", "Load it in Python, and pass the edges to streamcore.import_graph."),
         (r"version https://git-lfs", "a Git LFS pointer", "Fetch the real file with `git lfs pull`."),
     )
 ]
-_BINARY_MAGIC = (
-    b"\x93NUMPY",
-    b"7z\xbc\xaf",
-    b"Rar!\x1a",
-    b"\x04\x22\x4d\x18",
-    b"\xd0\xcf\x11\xe0",
-    b"PK\x03\x04",
-)
+_BINARY_MAGIC = (b"\x93NUMPY", b"7z\xbc\xaf", b"Rar!\x1a", b"\x04\x22\x4d\x18", b"\xd0\xcf\x11\xe0", b"PK\x03\x04")
 _CONTROL = re.compile(rb"[\x02-\x08\x0e-\x19\x1c]")
 
 
@@ -59,9 +48,7 @@ def binary_format(stream: Stream) -> str | None:
         return "webgraph"
     if (head.startswith(b"PAR1") and head[4:5] < b" ") or (head and stream.suffix == ".parquet"):
         return "parquet"
-    if head.startswith((FILE_MAGIC + b"\0", STREAM_MAGIC)) or (
-        head and stream.suffix in (".arrow", ".feather")
-    ):
+    if head.startswith((FILE_MAGIC + b"\0", STREAM_MAGIC)) or (head and stream.suffix in (".arrow", ".feather")):
         return "arrow"
     if head.startswith(_BINARY_MAGIC) or (_CONTROL.search(head) and marked_encoding(head) is None):
         if stream.suffix == ".graph":

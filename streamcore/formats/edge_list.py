@@ -6,14 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamcore.formats.columns import (
-    Columns,
-    choose_columns,
-    describe_columns,
-    is_integer,
-    is_number,
-    names_ends,
-)
+from streamcore.formats.columns import Columns, choose_columns, describe_columns, is_integer, is_number, names_ends
 from streamcore.formats.edges import NO_PREFIXES, NO_WEIGHTS, EdgeBatch, paired
 from streamcore.formats.fields import HASH, SPACE
 from streamcore.formats.header import Layout, blank_columns, filled_width, open_table
@@ -76,9 +69,7 @@ def _names_and_width(layout: Layout, body: Sample) -> Shape:
     if names is None:
         # Only numbers can be told from the rest of a name that holds the delimiter.
         least = min(len(row.fields) for row in body)
-        plain = [
-            row for row in body if all(is_number(field) or not field for field in row.fields[max(2, least) :])
-        ]
+        plain = [row for row in body if all(is_number(field) or not field for field in row.fields[max(2, least) :])]
         return None, max(2, *(len(row.fields) for row in plain))
     numbered = [row.fields[0] for row in body] == [str(number + 1) for number in range(len(body))]
     if numbered and len(body) > 1 and all(filled_width(row) == len(names) + 1 for row in body):
@@ -88,13 +79,10 @@ def _names_and_width(layout: Layout, body: Sample) -> Shape:
     return names, len(names)
 
 
-def _agree(
-    file: TextFile, line: int, earlier: Shape, names: list[str] | None, width: int
-) -> list[str] | None:
+def _agree(file: TextFile, line: int, earlier: Shape, names: list[str] | None, width: int) -> list[str] | None:
     if width != earlier[1] or (names and earlier[0] and sorted(names) != sorted(earlier[0])):
         raise file.error(
-            line,
-            "its columns differ from those of the files beside it. Name the files with the edges, unpacked.",
+            line, "its columns differ from those of the files beside it. Name the files with the edges, unpacked."
         )
     return names or earlier[0]
 
@@ -118,9 +106,7 @@ def _columns(file: TextFile, names: list[str] | None, width: int, body: Sample) 
     options = file.reading.options
     first = [row.fields[0] for row in body]
     numbered = any(first == [str(number + base) for number in range(len(body))] for base in (0, 1))
-    columns = choose_columns(
-        options, names, width, f"{file.name}, line {body[0].line}", numbered, blank_columns(body)
-    )
+    columns = choose_columns(options, names, width, f"{file.name}, line {body[0].line}", numbered, blank_columns(body))
     unguided = names is None and options.get("source_column") is None and options.get("target_column") is None
     if unguided and all(len(row.fields) > 2 and _ARROW.fullmatch(row.fields[1]) for row in body):
         return columns._replace(target=2)
@@ -128,9 +114,7 @@ def _columns(file: TextFile, names: list[str] | None, width: int, body: Sample) 
 
 
 class EdgeParser(Parser):
-    def __init__(
-        self, file: TextFile, layout: Layout, columns: Columns, width: int, strict: bool = False
-    ) -> None:
+    def __init__(self, file: TextFile, layout: Layout, columns: Columns, width: int, strict: bool = False) -> None:
         """If `strict`, surplus fields are refused beside integer ids too."""
         self._strict = strict
         self._file, self._layout, self._columns, self._width = file, layout, columns, width
@@ -192,17 +176,10 @@ class EdgeParser(Parser):
     def report(self) -> None:
         """Say what the whole file showed that its first rows did not."""
         file, layout = self._file, self._layout
-        ends = [
-            row.fields[column]
-            for row in layout.rows
-            for column in self._columns[:2]
-            if column < len(row.fields)
-        ]
+        ends = [row.fields[column] for row in layout.rows for column in self._columns[:2] if column < len(row.fields)]
         if self._first_text and 2 * sum(map(is_integer, ends)) > len(ends):
             line, text = self._first_text
-            file.reading.warn(
-                f"{file.name}, line {line}: {text[:60]!r} is no plain integer, so all ids are text"
-            )
+            file.reading.warn(f"{file.name}, line {line}: {text[:60]!r} is no plain integer, so all ids are text")
         if self._first_text and file.tight_comments and file.reading.options.get("comments") is None:
             file.reading.warn(
                 f"{file.name}: {file.tight_comments:,} line(s) that begin with # or % were taken as comments "

@@ -48,9 +48,7 @@ def paired(sources: Ids, targets: Ids, prefixes: tuple[str, str] = NO_PREFIXES) 
 
 def check_vertex_count(count: int, subject: str = "The graph") -> None:
     if count > MAX_VERTICES:
-        raise InputError(
-            f"{subject} has more than {MAX_VERTICES:,} vertices, which is the most a store holds."
-        )
+        raise InputError(f"{subject} has more than {MAX_VERTICES:,} vertices, which is the most a store holds.")
 
 
 class Reading:
@@ -99,11 +97,7 @@ class Reading:
     ) -> None:
         """Add edges between numbered vertices. A directed import takes a symmetric edge as two arcs."""
         for start, stop in spans(0, len(sources), TUNING.batch_rows // 2):
-            first, second, values = (
-                sources[start:stop].copy(),
-                targets[start:stop].copy(),
-                weights[start:stop],
-            )
+            first, second, values = (sources[start:stop].copy(), targets[start:stop].copy(), weights[start:stop])
             self.add(EdgeBatch(paired(first, second, prefixes), values), worker)
             if symmetric and self.directed:
                 back = (first != second) | (prefixes != NO_PREFIXES)

@@ -136,9 +136,7 @@ def split(text: U8, dialect: Dialect, fields: Fields, tally: I64) -> None:
         comment = _comment(text, at, dialect.comments)
         tally[TIGHT_COMMENTS] += comment == 2
         more, filled = not comment and not is_line_end(text[at]), False
-        delimiter = (
-            SPACE if dialect.loose and _only_integers(text, at, dialect.delimiter) else dialect.delimiter
-        )
+        delimiter = SPACE if dialect.loose and _only_integers(text, at, dialect.delimiter) else dialect.delimiter
         fields.lines[rows] = line
         while more:
             start, end, at, kind = _field(text, at, delimiter, dialect.quotes)

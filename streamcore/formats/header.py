@@ -83,9 +83,7 @@ def _find_header(
         if _is_numeric(row, columns):
             break
         fits = (
-            place + 1 == len(rows)
-            or filled_width(row) in (width, width - 1)
-            or len(row.fields) == len(rows[-1].fields)
+            place + 1 == len(rows) or filled_width(row) in (width, width - 1) or len(row.fields) == len(rows[-1].fields)
         )
         if sure(row.fields) and (fits or not _is_sentence(row)) and (place == 0 or not _recurs(row, rows)):
             if place == 0 and _recurs(row, rows) and not header:
@@ -93,18 +91,14 @@ def _find_header(
             return place, True
 
     titles = 0
-    while titles < min(_TITLE_ROWS, len(rows) - 1) and _is_title(
-        rows[titles], rows[titles + 1 :], width, columns
-    ):
+    while titles < min(_TITLE_ROWS, len(rows) - 1) and _is_title(rows[titles], rows[titles + 1 :], width, columns):
         titles += 1
     first, body = rows[titles], rows[titles + 1 :]
     if header:
         return titles, True
     if _recurs(first, rows) or any(map(is_number, first.fields[:columns])):
         return titles, _is_default_header(first, body)
-    labelled = likely(first.fields) or all(
-        _LABEL.fullmatch(plain_name(name)) for name in first.fields if name
-    )
+    labelled = likely(first.fields) or all(_LABEL.fullmatch(plain_name(name)) for name in first.fields if name)
     return titles, labelled or _heads_numbers(first, body)
 
 
@@ -119,9 +113,7 @@ def _is_sentence(row: SampleRow) -> bool:
 def _recurs(row: SampleRow, rows: Sample) -> bool:
     """Whether its first fields are ids elsewhere. A header that is repeated whole does not count."""
     mine = set(filter(None, row.fields[:2]))
-    return any(
-        mine & set(other.fields[:2]) for other in rows if other.fields != row.fields and other.line > row.line
-    )
+    return any(mine & set(other.fields[:2]) for other in rows if other.fields != row.fields and other.line > row.line)
 
 
 def _is_title(row: SampleRow, later: Sample, width: int, columns: int) -> bool:
@@ -140,11 +132,7 @@ def _heads_numbers(first: SampleRow, body: Sample) -> bool:
     """Whether words stand over a column of numbers."""
     body = [row for row in body if row.fields != first.fields]
     for place, name in enumerate(first.fields):
-        if (
-            place < 2
-            and len(body) < 3
-            and not all(_is_numeric(row, min(2, len(first.fields))) for row in body)
-        ):
+        if place < 2 and len(body) < 3 and not all(_is_numeric(row, min(2, len(first.fields))) for row in body):
             continue  # among text ids, one or two may be numbers by chance
         values = [row.fields[place] for row in body if place < len(row.fields) and row.fields[place]]
         missing = name.upper() in ("NA", "NAN", "N/A", "NULL", "NONE", "-")
@@ -159,12 +147,7 @@ def _is_default_header(first: SampleRow, body: Sample) -> bool:
     return len(names) > 2 and first.fields == names and all(is_integer(row.fields[0]) for row in body)
 
 
-def _commented_names(
-    comments: list[str], dialect: Dialect, rows: Sample, sure: Recognize
-) -> list[str] | None:
+def _commented_names(comments: list[str], dialect: Dialect, rows: Sample, sure: Recognize) -> list[str] | None:
     last = next((line for line in reversed(comments) if line.strip()), "").lstrip("#%/ \t")
-    names = [
-        name.strip(' "')
-        for name in last.split(None if dialect.delimiter == SPACE else chr(dialect.delimiter))
-    ]
+    names = [name.strip(' "') for name in last.split(None if dialect.delimiter == SPACE else chr(dialect.delimiter))]
     return names if rows and len(names) == len(rows[0].fields) and sure(names) else None

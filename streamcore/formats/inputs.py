@@ -49,9 +49,7 @@ def _expand(reading: Reading, name: str | os.PathLike[str]) -> Iterator[Stream]:
     if any(path.glob("**/data-*/vertices/00000.parquet")):
         raise InputError(f"{path} is or holds a store, which is no input. Name the files with the edges.")
     if (path / "_delta_log").is_dir():
-        raise InputError(
-            f"{path} is a Delta table, whose folder also keeps deleted rows. Export it to Parquet."
-        )
+        raise InputError(f"{path} is a Delta table, whose folder also keeps deleted rows. Export it to Parquet.")
     for file_path in sorted(path.rglob("*")):
         if file_path.is_file() and _is_data(reading, file_path.relative_to(path).as_posix()):
             yield from _file(reading, file_path)

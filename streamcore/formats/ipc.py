@@ -39,9 +39,7 @@ def read_ipc(reading: Reading, stream: Stream, pick: Pick) -> list[str]:
 
             def batches() -> Iterator[list[pa.Array]]:
                 with unreadable(name):
-                    for batch in (
-                        map(reader.get_batch, range(reader.num_record_batches)) if is_file else reader
-                    ):
+                    for batch in map(reader.get_batch, range(reader.num_record_batches)) if is_file else reader:
                         batch.validate()
                         arrays = [batch.column(column) for column in used_columns(columns)]
                         for start, stop in spans(0, len(batch), rows_at_once(array.type for array in arrays)):

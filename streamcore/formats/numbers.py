@@ -45,16 +45,10 @@ class NumberReader:
         point = seen.get(_POINT) or seen.get(_UNSURE_POINT)
         if _COMMA in seen and point:
             line, value = max(seen[_COMMA], point)
-            return (
-                line,
-                f"{value} has another decimal mark than earlier numbers. Name the mark with --decimal.",
-            )
+            return (line, f"{value} has another decimal mark than earlier numbers. Name the mark with --decimal.")
         if _UNSURE_COMMA in seen and _COMMA not in seen:
             line, value = seen[_UNSURE_COMMA]
-            return (
-                line,
-                f'{value} may be a fraction or thousands. Name the decimal mark: --decimal "," or ".".',
-            )
+            return (line, f'{value} may be a fraction or thousands. Name the decimal mark: --decimal "," or ".".')
         return None
 
 
@@ -80,9 +74,7 @@ def _tidy(field: U8, out: U8) -> int:
     at = count = 0
     while at < len(field):
         three = word_at(field, at, min(len(field), at + 3))
-        size = (
-            3 if three == _TRUE_MINUS or three == _NARROW_SPACE else 2 if three & 0xFFFF == _HARD_SPACE else 1
-        )
+        size = 3 if three == _TRUE_MINUS or three == _NARROW_SPACE else 2 if three & 0xFFFF == _HARD_SPACE else 1
         out[count] = MINUS if three == _TRUE_MINUS else SPACE if size > 1 else field[at]
         at, count = at + size, count + 1
     return count

@@ -28,11 +28,7 @@ def read_object(reading: Reading, source: Any) -> None:
         _read_networkx(reading, source)
     elif "scipy" in libraries and hasattr(source, "tocoo"):
         _read_matrix(reading, source)
-    elif (
-        libraries & {"pandas", "polars"}
-        and type(source).__name__ != "LazyFrame"
-        and hasattr(source, "columns")
-    ):
+    elif libraries & {"pandas", "polars"} and type(source).__name__ != "LazyFrame" and hasattr(source, "columns"):
         columns = pick_columns(reading, "the data frame", "data frame", list(map(str, source.columns)))
         series = [source.iloc[:, c] if "pandas" in libraries else source[:, c] for c in used_columns(columns)]
         read_batches(reading, "the data frame", _sliced(series), columns)
@@ -43,9 +39,7 @@ def read_object(reading: Reading, source: Any) -> None:
         read_batches(reading, "the table", batches, columns)
     elif isinstance(source, np.ndarray) or (isinstance(source, tuple) and _are_columns(source)):
         _read_arrays(reading, source)
-    elif (
-        isinstance(source, Iterable) and not isinstance(source, bytes | dict) and not hasattr(source, "read")
-    ):
+    elif isinstance(source, Iterable) and not isinstance(source, bytes | dict) and not hasattr(source, "read"):
         rows = _row_batches(iter(source), 2 + reading.weighted)
         read_batches(reading, "the pairs", rows, Columns(0, 1, None))
     else:
@@ -56,9 +50,7 @@ def read_object(reading: Reading, source: Any) -> None:
 
 
 def _are_columns(source: tuple[Any, ...]) -> bool:
-    return len(source) in (2, 3) and all(
-        hasattr(column, "dtype") or isinstance(column, pa.Array) for column in source
-    )
+    return len(source) in (2, 3) and all(hasattr(column, "dtype") or isinstance(column, pa.Array) for column in source)
 
 
 def _read_arrays(reading: Reading, source: Any) -> None:
@@ -77,18 +69,12 @@ def _read_arrays(reading: Reading, source: Any) -> None:
     if len({len(array) for array in arrays}) != 1:
         raise InputError(f"The arrays differ in length: {', '.join(str(len(array)) for array in arrays)}.")
     columns = pick_columns(reading, "the arrays", "arrays", names)
-    read_batches(
-        reading, "the arrays", _sliced([arrays[column] for column in used_columns(columns)]), columns
-    )
+    read_batches(reading, "the arrays", _sliced([arrays[column] for column in used_columns(columns)]), columns)
 
 
 def _sliced(columns: Sequence[Any]) -> Iterator[list[pa.Array]]:
-    numeric = all(
-        str(getattr(column, "dtype", "")).lower().startswith(("int", "uint", "float")) for column in columns
-    )
-    for start, stop in spans(
-        0, len(columns[0]), max(1, TUNING.batch_rows // (1 if numeric else _OBJECT_SHARE))
-    ):
+    numeric = all(str(getattr(column, "dtype", "")).lower().startswith(("int", "uint", "float")) for column in columns)
+    for start, stop in spans(0, len(columns[0]), max(1, TUNING.batch_rows // (1 if numeric else _OBJECT_SHARE))):
         yield [_as_arrow(getattr(column, "iloc", column)[start:stop]) for column in columns]
 
 
@@ -116,9 +102,7 @@ def _labels(values: Sequence[Any]) -> pa.Array:
     """Objects as their text. Integers become integers again if all ids are."""
     if values and all(isinstance(value, float) for value in values):
         return to_arrow(np.array(values))
-    encoded = [
-        b"" if value is None or value != value else _label(value).encode(errors="replace") for value in values
-    ]
+    encoded = [b"" if value is None or value != value else _label(value).encode(errors="replace") for value in values]
     offsets = np.cumsum([0, *map(len, encoded)])
     return texts_to_arrow(Texts(offsets, np.frombuffer(b"".join(encoded), np.uint8)))
 
@@ -142,18 +126,14 @@ def _read_networkx(reading: Reading, graph: Any) -> None:
     for chunk in _chunks(iter(graph)):
         for node in chunk:
             if not isinstance(node, str) and _label(node) in graph:
-                raise InputError(
-                    f"The nodes {node!r} and {_label(node)!r} would get one id. Relabel one of them."
-                )
+                raise InputError(f"The nodes {node!r} and {_label(node)!r} would get one id. Relabel one of them.")
         reading.add_lone(ids_of(_labels(list(map(_label, chunk))), "the nodes", 0), 0)
 
     def rows() -> Iterator[tuple[Any, ...]]:
         attribute = reading.options.get("weight_column")
         for source, target, data in graph.edges(data=True):
             if attribute is not None and attribute not in data:
-                raise InputError(
-                    f"The edge {(source, target)!r} has no attribute {attribute!r} for its weight."
-                )
+                raise InputError(f"The edge {(source, target)!r} has no attribute {attribute!r} for its weight.")
             yield _label(source), _label(target), data.get(attribute)
             if reading.directed and not graph.is_directed() and source != target:
                 yield _label(target), _label(source), data.get(attribute)
@@ -180,9 +160,7 @@ def _read_matrix(reading: Reading, matrix: Any) -> None:
                 places = np.arange(*task.item, dtype=matrix.indptr.dtype)
                 ends = [np.searchsorted(matrix.indptr, places, side="right") - 1, matrix.indices[part]]
             stored = matrix.data[part] != 0  # an explicit zero is no edge
-            sources, targets = (
-                end[stored].astype(np.int64) for end in ends[:: -1 if matrix.format == "csc" else 1]
-            )
+            sources, targets = (end[stored].astype(np.int64) for end in ends[:: -1 if matrix.format == "csc" else 1])
             weights = matrix.data[part][stored].real.astype(np.float64) if reading.weighted else NO_WEIGHTS
             if not np.isfinite(weights).all():
                 raise InputError("The matrix holds a weight that is not a finite number.")

@@ -5,18 +5,7 @@ from typing import TypedDict
 
 from streamcore.runtime.errors import OptionError, choice, whole_number
 
-FORMATS = (
-    "edges",
-    "adjlist",
-    "mtx",
-    "konect",
-    "metis",
-    "dimacs",
-    "webgraph",
-    "graph-txt",
-    "parquet",
-    "arrow",
-)
+FORMATS = ("edges", "adjlist", "mtx", "konect", "metis", "dimacs", "webgraph", "graph-txt", "parquet", "arrow")
 DELIMITER_NAMES = {"tab": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
 
 

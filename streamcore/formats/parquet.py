@@ -23,9 +23,7 @@ def read_parquet(reading: Reading, stream: Stream, pick: Pick) -> list[str]:
     name = stream.label
     with seekable(stream, reading.job) as file, reading.reserve(_footer_bytes(file), f"the footer of {name}"):
         with unreadable(name):
-            parquet = pq.ParquetFile(
-                file, pre_buffer=False, buffer_size=_READ_BYTES, page_checksum_verification=True
-            )
+            parquet = pq.ParquetFile(file, pre_buffer=False, buffer_size=_READ_BYTES, page_checksum_verification=True)
             schema = parquet.schema_arrow
         columns = pick(name, "Parquet", schema.names)
         fields = [schema[column] for column in used_columns(columns)]

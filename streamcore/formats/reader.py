@@ -62,18 +62,14 @@ class _Group:
         reading = self._reading
         if not stream.head and stream.suffix != ".graph" and not reading.options.get("format"):
             return
-        name = reading.options.get("format") or (
-            None if reading.options.get("encoding") else binary_format(stream)
-        )
+        name = reading.options.get("format") or (None if reading.options.get("encoding") else binary_format(stream))
         if name == "webgraph":
             self._admit(stream, name)
             read_webgraph(reading, stream)
         elif name in ("parquet", "arrow"):
             self._admit(stream, name)
             names = sorted(
-                (read_parquet if name == "parquet" else read_ipc)(
-                    reading, stream, partial(pick_columns, reading)
-                )
+                (read_parquet if name == "parquet" else read_ipc)(reading, stream, partial(pick_columns, reading))
             )
             if self._shape not in (None, (names, len(names))):
                 raise self._mismatch(stream, "has other columns than")
@@ -97,6 +93,4 @@ class _Group:
 
     def _mismatch(self, stream: Stream, relation: str) -> InputError:
         assert self._first is not None
-        return InputError(
-            f"{stream.label} {relation} {self._first[0]}. Name the files that you mean, unpacked."
-        )
+        return InputError(f"{stream.label} {relation} {self._first[0]}. Name the files that you mean, unpacked.")

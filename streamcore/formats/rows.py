@@ -49,9 +49,7 @@ class Cells:
             return values
         lengths = self._ends - self._starts
         self.require(lengths > 0, "an id is empty. Fill it in, or delete the row.")
-        self.require(
-            lengths <= MAX_ID_BYTES, f"the id {{}} is longer than the limit of {MAX_ID_BYTES} bytes."
-        )
+        self.require(lengths <= MAX_ID_BYTES, f"the id {{}} is longer than the limit of {MAX_ID_BYTES} bytes.")
         texts = Texts(np.zeros(len(lengths) + 1, np.int64), np.empty(lengths.sum(), np.uint8))
         if (bad := _gather(self._text, self._starts, self._ends, texts)) >= 0:
             raise self.error(bad, "the id {} runs over a line end. Close its quote, or use --no-quotes.")
@@ -60,20 +58,15 @@ class Cells:
     def vertex_numbers(self, first: int, last: int) -> I64:
         values, bad = as_integers(self._text, self._starts, self._ends)
         if bad >= 0:
-            raise self.error(
-                bad, "{} is not a vertex number. If the format was guessed wrongly, use --format."
-            )
-        self.require(
-            (values >= first) & (values <= last), f"vertex {{}} is outside the header's {first} to {last}."
-        )
+            raise self.error(bad, "{} is not a vertex number. If the format was guessed wrongly, use --format.")
+        self.require((values >= first) & (values <= last), f"vertex {{}} is outside the header's {first} to {last}.")
         return values
 
     def numbers(self, reader: NumberReader) -> F64:
         values, bad = reader.read(self._text, self._starts, self._ends, self.lines)
         if bad >= 0:
             raise self.error(
-                bad,
-                "the weight {} is not a finite number. Correct it; or if 1,234,567 is meant, use --decimal.",
+                bad, "the weight {} is not a finite number. Correct it; or if 1,234,567 is meant, use --decimal."
             )
         return values
 
@@ -104,11 +97,7 @@ class Rows:
 
     def keep(self, wanted: Mask) -> None:
         if not wanted.all():
-            self.firsts, self.widths, self.lines = (
-                self.firsts[wanted],
-                self.widths[wanted],
-                self.lines[wanted],
-            )
+            self.firsts, self.widths, self.lines = (self.firsts[wanted], self.widths[wanted], self.lines[wanted])
 
     def require(self, good: Mask, problem: str) -> None:
         if not good.all():

@@ -45,9 +45,7 @@ def guess_dialect(file: TextFile) -> Dialect:
 def _guess_delimiter(file: TextFile, base: Dialect) -> int:
     blanks = file.sample(base)
     head = file.head()
-    samples = {
-        char: file.sample(base._replace(delimiter=ord(char))) for char in _CANDIDATES if ord(char) in head
-    }
+    samples = {char: file.sample(base._replace(delimiter=ord(char))) for char in _CANDIDATES if ord(char) in head}
     samples = {char: rows for char, rows in samples.items() if _coverage(rows) >= 0.5 or _is_named(rows)}
     if not samples:
         colons = file.sample(base._replace(delimiter=ord(":")))
@@ -58,9 +56,7 @@ def _guess_delimiter(file: TextFile, base: Dialect) -> int:
         return _is_named(rows), _share_of_integers(rows) >= 0.5, round(_coverage(rows), 1)
 
     best = max(samples, key=merit)
-    if not _is_named(samples[best]) and _blanks_explain_more(
-        blanks, samples[best], best, file.reading.weighted
-    ):
+    if not _is_named(samples[best]) and _blanks_explain_more(blanks, samples[best], best, file.reading.weighted):
         return SPACE
     for rival in samples:
         if rival != best != "\t" and merit(rival) == merit(best) and not _is_prose(samples[best], rival):
@@ -76,9 +72,7 @@ def _coverage(rows: Sample) -> float:
 
 
 def _share_of_integers(rows: Sample) -> float:
-    return sum(len(row.fields) > 1 and all(map(is_integer, row.fields[:2])) for row in rows) / max(
-        1, len(rows)
-    )
+    return sum(len(row.fields) > 1 and all(map(is_integer, row.fields[:2])) for row in rows) / max(1, len(rows))
 
 
 def _is_named(rows: Sample) -> bool:
@@ -97,9 +91,7 @@ def _blanks_explain_more(blanks: Sample, rows: Sample, delimiter: str, weighted:
         and len({len(row.fields) for row in blanks}) == 1
         and all(is_number(row.fields[-1]) and "," not in row.fields[0] for row in blanks[1:] or blanks)
         and all(map(is_number, with_commas))
-        and (
-            len(blanks[0].fields) > 2 or (weighted and len({row.fields[0] for row in blanks}) == len(blanks))
-        )
+        and (len(blanks[0].fields) > 2 or (weighted and len({row.fields[0] for row in blanks}) == len(blanks)))
     )
 
 

@@ -59,9 +59,7 @@ class SizeLine:
         numbered = not rest.text and rest.low >= 0 and rest.high <= self.vertices
         if rest.edges in (self.edges, 2 * self.edges):
             exact = rest.edges == self.edges
-            sparse_ids = (
-                exact and rest.edges >= _CONVINCING and (rest.text or self.vertices <= 2 * self.edges)
-            )
+            sparse_ids = exact and rest.edges >= _CONVINCING and (rest.text or self.vertices <= 2 * self.edges)
             tight = exact and (rest.low, rest.high) == (0, self.vertices - 1)
             if (exact and (self.narrower or rest.text) and self.vertices <= 2 * self.edges) or (
                 numbered and (self.edges > self.vertices or self.narrower)

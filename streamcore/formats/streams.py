@@ -141,9 +141,7 @@ def _decoder(stream: Stream) -> tuple[Any, int] | None:
             head = head[8 + int.from_bytes(head[4:8], "little") :]
         window = zstandard.get_frame_parameters(head).window_size if head else _LARGEST_ZSTD_WINDOW
         if window > _LARGEST_ZSTD_WINDOW:
-            raise InputError(
-                f"{stream.label} has a zstd window above 128 MiB. Pipe it from `zstd -dc --long=31`."
-            )
+            raise InputError(f"{stream.label} has a zstd window above 128 MiB. Pipe it from `zstd -dc --long=31`.")
         # Arrow's reader reports a stream that is cut short; zstandard's takes it for the end.
         return pa.CompressedInputStream(pa.PythonFile(stream, mode="r"), "zstd"), window + 2 * MIB
     return None

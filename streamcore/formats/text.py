@@ -200,18 +200,14 @@ class TextFile:
 
     def _cut(self, text: bytearray, leading: int, stride: int) -> Block | None:
         """The start of an overlong list, in whole items. The rest gets the same leading fields."""
-        found = re.compile(b"(%b{%d})(?:%b{%d})++" % (_TOKEN, leading, _TOKEN, stride)).match(
-            text, 0, MAX_LINE_BYTES
-        )
+        found = re.compile(b"(%b{%d})(?:%b{%d})++" % (_TOKEN, leading, _TOKEN, stride)).match(text, 0, MAX_LINE_BYTES)
         if found is None or found.end() < 2 * found.end(1) or text.lstrip()[:1] in b"#%":
             return None
         self._pending[: found.end()] = found[1]
         return Block(text[: found.end()] + b"\n", open_ended=True)
 
 
-_TOO_LONG = (
-    f"it is longer than the limit of {MAX_LINE_BYTES // KIB} KiB. If this is no edge list, use --format."
-)
+_TOO_LONG = f"it is longer than the limit of {MAX_LINE_BYTES // KIB} KiB. If this is no edge list, use --format."
 _UNCLOSED = "a quote opens and does not close. Close it, or use --no-quotes if quotes are part of the ids."
 
 
@@ -227,6 +223,4 @@ def _last_line_end(text: bytearray) -> int:
 
 
 def _first_line_is_too_long(text: bytearray) -> bool:
-    return len(text) > MAX_LINE_BYTES and all(
-        text.find(end, 0, MAX_LINE_BYTES + 1) < 0 for end in (b"\n", b"\r")
-    )
+    return len(text) > MAX_LINE_BYTES and all(text.find(end, 0, MAX_LINE_BYTES + 1) < 0 for end in (b"\n", b"\r"))

@@ -55,18 +55,14 @@ def vertex_columns(
         raise InputError(f"{place}: each row needs a vertex and a number.")
     value = _named(names, [column for column in free if column != vertex], _VALUE_NAMES)
     if value is None and len(free) > 2:
-        raise InputError(
-            f"{place}: it has {width} columns. Head the vertex's `vertex` and the number's `weight`."
-        )
+        raise InputError(f"{place}: it has {width} columns. Head the vertex's `vertex` and the number's `weight`.")
     vertex = next(column for column in free if column != value) if vertex is None else vertex
     value = next(column for column in free if column != vertex) if value is None else value
     return Columns(vertex, vertex, value)
 
 
 def _named(names: Sequence[str] | None, columns: list[int], patterns: list[re.Pattern[str]]) -> int | None:
-    matches = (
-        c for pattern in patterns for c in columns if names and pattern.fullmatch(plain_name(names[c]))
-    )
+    matches = (c for pattern in patterns for c in columns if names and pattern.fullmatch(plain_name(names[c])))
     return next(matches, None)
 
 
@@ -81,15 +77,8 @@ def _read_text(file: TextFile) -> None:
     layout = open_table(file, sure, sure, columns=1 + valued)
     names, rows = layout.names, layout.rows
     width = len(names) if names else min((len(row.fields) for row in rows), default=1 + valued)
-    if (
-        not valued
-        and layout.dialect.delimiter == SPACE
-        and not all(is_integer(row.fields[0]) for row in rows)
-    ):
-        layout, width = (
-            layout._replace(dialect=layout.dialect._replace(delimiter=TAB)),
-            1,
-        )  # names with blanks
+    if not valued and layout.dialect.delimiter == SPACE and not all(is_integer(row.fields[0]) for row in rows):
+        layout, width = (layout._replace(dialect=layout.dialect._replace(delimiter=TAB)), 1)  # names with blanks
     if not names:
         width = max(1 + valued, min(width, max(map(filled_width, rows), default=0)))
     columns = vertex_columns(f"{file.name}, line {file.line}", names, width, valued, blank_columns(rows))

@@ -78,18 +78,14 @@ def _read_properties(stream: Stream) -> _Codes:
     if path is None:
         raise InputError(f"{stream.label} needs its .properties file beside it. Unpack or download both.")
     with unreadable(str(path)), open(path, encoding="latin-1") as file:
-        values = {
-            key.lower(): value for key, value in _PROPERTY.findall(file.read(1 << 20).removeprefix("ï»¿"))
-        }
+        values = {key.lower(): value for key, value in _PROPERTY.findall(file.read(1 << 20).removeprefix("ï»¿"))}
     flags = [flag.strip() for flag in values.get("compressionflags", "").split("|")]
     unsupported = [flag for flag in flags if flag and not flag.startswith("OFFSETS")]
     for key, expected in (("version", "0"), ("endianness", "big"), ("graphclass", "BVGraph")):
         if values.get(key, expected).rpartition(".")[2] != expected:
             unsupported.append(f"{key}={values[key]}")
     if unsupported:
-        raise InputError(
-            f"{path}: {', '.join(unsupported)} is not supported. Recompress with BVGraph's defaults."
-        )
+        raise InputError(f"{path}: {', '.join(unsupported)} is not supported. Recompress with BVGraph's defaults.")
     numbers = []
     for key in ("nodes", "arcs", "windowsize", "minintervallength", "zetak"):
         value = values.get(key, "3" if key == "zetak" else "")
@@ -242,11 +238,7 @@ def _merge(parts: U32, first_end: int, second_end: int, out: U32) -> None:
         least = min(copied, ranged, single)
         if least <= previous or least == none:
             raise ValueError("a successor is repeated")
-        first, second, third = (
-            first + (copied == least),
-            second + (ranged == least),
-            third + (single == least),
-        )
+        first, second, third = (first + (copied == least), second + (ranged == least), third + (single == least))
         out[index] = previous = least
 
 

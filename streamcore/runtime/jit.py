@@ -107,9 +107,7 @@ def _load(dispatcher: Any) -> bool:
     signature, context = _prepare(dispatcher), dispatcher.targetctx
     quick = _QUICK_VERSIONS[0] <= numba.version_info.short <= _QUICK_VERSIONS[1]
     with suppress(Exception), global_compiler_lock:  # a damaged entry is a missing one
-        found = (dispatcher._cache._load_overload if quick else dispatcher._cache.load_overload)(
-            signature, context
-        )
+        found = (dispatcher._cache._load_overload if quick else dispatcher._cache.load_overload)(signature, context)
         if found is not None:
             dispatcher.add_overload(found)
             dispatcher.disable_compile()

@@ -111,9 +111,7 @@ class Job:
         if modules:
             held = floor.LOADED_BYTES - floor.CACHED_KERNEL_BYTES if Settings.whole_process else 0
             self._require(held + floor.COMPILER_BYTES + floor.KERNEL_BYTES * len(modules) + least_job_bytes())
-            self.progress.note(
-                "compiling kernels, which cannot be kept; set NUMBA_CACHE_DIR to a writable folder"
-            )
+            self.progress.note("compiling kernels, which cannot be kept; set NUMBA_CACHE_DIR to a writable folder")
             jit.compile_here()
             gc.collect()
 

@@ -40,10 +40,7 @@ def restart(modules: Sequence[str]) -> NoReturn:
 def finish_restart(limit: int, threads: int, progress: Progress) -> None:
     if modules := os.environ.pop(_RESTARTED, "").split():
         own = machine.resident_bytes()
-        Restart.done, Restart.peak_bytes = (
-            True,
-            own + compile_in_helpers(modules, limit - own, threads, progress),
-        )
+        Restart.done, Restart.peak_bytes = (True, own + compile_in_helpers(modules, limit - own, threads, progress))
 
 
 def compile_in_helpers(modules: Sequence[str], nbytes: int, threads: int, progress: Progress) -> int:

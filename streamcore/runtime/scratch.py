@@ -26,8 +26,7 @@ class Scratch:
             os.close(self.descriptor())
         except OSError as error:
             raise OptionError(
-                f"Cannot use {self.path} as scratch space ({error.strerror}). "
-                "Give --scratch a writable folder."
+                f"Cannot use {self.path} as scratch space ({error.strerror}). Give --scratch a writable folder."
             ) from error
 
     def descriptor(self) -> int:

@@ -119,15 +119,11 @@ class Sorter:
     If `unique`, a repeated key comes back once, with its largest value.
     """
 
-    def __init__(
-        self, job: Job, nbytes: int, expected: int, *, valued: bool = False, unique: bool = False
-    ) -> None:
+    def __init__(self, job: Job, nbytes: int, expected: int, *, valued: bool = False, unique: bool = False) -> None:
         self._job, self._nbytes, self._unique = job, nbytes, unique
         self._runs = Runs(job, valued, unique)
         most = min(expected, max(_BUFFER_RECORDS, expected // _FEW_RUNS))
-        self._buffers = [
-            Records(job.budget, nbytes // job.threads, valued, 2, most) for _ in range(job.threads)
-        ]
+        self._buffers = [Records(job.budget, nbytes // job.threads, valued, 2, most) for _ in range(job.threads)]
         self._counts = [0] * job.threads
 
     def add(self, worker: int, keys: U64, values: U64 = NO_VALUES) -> None:

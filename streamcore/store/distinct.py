@@ -50,9 +50,7 @@ def distinct_edges(job: Job, epochs: Sequence[Epoch], ranks: Column, directed: b
     return edges
 
 
-def _sorted_runs(
-    job: Job, epochs: Sequence[Epoch], ranks: Column, directed: bool, weighted: bool
-) -> tuple[Runs, int]:
+def _sorted_runs(job: Job, epochs: Sequence[Epoch], ranks: Column, directed: bool, weighted: bool) -> tuple[Runs, int]:
     largest = max((epoch.ids for epoch in epochs), default=0)
     maps = [job.budget.array(largest, np.uint32) for _ in range(job.threads)]
     sorter = Sorter(job, job.budget.spare, sum(e.edges for e in epochs), valued=weighted, unique=True)

@@ -85,9 +85,7 @@ class FileReader:
         with self._reading():
             if self.path.stat().st_size != entry.bytes or footer_hash(self.path) != entry.footer_sha256:
                 raise damaged(self.path, "it is not the file that was written")
-            self._file = pq.ParquetFile(
-                pa.OSFile(str(self.path)), pre_buffer=False, page_checksum_verification=True
-            )
+            self._file = pq.ParquetFile(pa.OSFile(str(self.path)), pre_buffer=False, page_checksum_verification=True)
             self._metadata = self._file.metadata
             if not self._file.schema_arrow.equals(schema):
                 raise damaged(self.path, "its columns are not the format's")

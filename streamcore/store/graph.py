@@ -20,12 +20,7 @@ class Graph:
     """
 
     def __init__(
-        self,
-        path: Path,
-        settings: Settings,
-        *,
-        inputs: Sequence[Path] = (),
-        temporary: WorkFolder | None = None,
+        self, path: Path, settings: Settings, *, inputs: Sequence[Path] = (), temporary: WorkFolder | None = None
     ) -> None:
         self.path = path.absolute()
         self._manifest: Manifest = read_manifest(path)

@@ -18,11 +18,7 @@ from streamcore.store.publish import publishing
 
 
 def import_graph(
-    source: Any,
-    store: str | os.PathLike[str] | None = None,
-    *,
-    force: bool = False,
-    **options: Unpack[GraphOptions],
+    source: Any, store: str | os.PathLike[str] | None = None, *, force: bool = False, **options: Unpack[GraphOptions]
 ) -> Graph:
     """Read a graph into the new folder `store`, whole or not at all, and open it.
 

@@ -39,9 +39,7 @@ class Intake:
         self._lone[worker] += batch.lone
         for start, stop in spans(0, ids.size, 2 * TUNING.batch_rows):
             if isinstance(numberer, TextNumberer):
-                numberer.add(
-                    ids.part(start, stop) if isinstance(ids, Texts) else decimal_texts(ids[start:stop])
-                )
+                numberer.add(ids.part(start, stop) if isinstance(ids, Texts) else decimal_texts(ids[start:stop]))
             elif not isinstance(ids, Texts):
                 numberer.add(ids[start:stop])
 
@@ -53,9 +51,7 @@ class Intake:
             # Sized on first use, once the reader has reserved what it needs. The first figure counts.
             self._shares.append(job.budget.spare * 7 // 8 // job.threads)
             arguments = job, self._shares[0], self.epochs, self._spools[worker]
-            self._numberers[worker] = (
-                TextNumberer(*arguments, self._sorter) if text else IntegerNumberer(*arguments)
-            )
+            self._numberers[worker] = TextNumberer(*arguments, self._sorter) if text else IntegerNumberer(*arguments)
         return self._numberers[worker]
 
     def make_room(self, nbytes: int) -> None:

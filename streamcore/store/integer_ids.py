@@ -69,9 +69,7 @@ def rank_integers(job: Job, epochs: Epochs) -> tuple[IntegerIds, Column]:
     def collect(task: Task[tuple[Epoch, int, int]]) -> None:
         epoch, start, stop = task.item
         keys = epoch.spool.ids.slice(epoch.first_id + start, epoch.first_id + stop).view(np.uint64) ^ SIGN
-        sorter.add(
-            task.worker, keys, np.arange(epoch.first_slot + start, epoch.first_slot + stop, dtype="u8")
-        )
+        sorter.add(task.worker, keys, np.arange(epoch.first_slot + start, epoch.first_slot + stop, dtype="u8"))
         job.progress.advance(stop - start)
 
     job.progress.stage("sorting ids", 2 * slots, "ids")

@@ -126,8 +126,7 @@ def _parse(body: dict[str, Any]) -> Manifest:
         and manifest.vertices == sum(file.rows for file in manifest.vertex_table) <= MAX_VERTICES
         and 0 < manifest.window_arcs <= MAX_WINDOW_ARCS
         and all(
-            entry.arcs == sum(shard.rows for shard in entry.shards)
-            and len(entry.shards) == len(manifest.intervals) - 1
+            entry.arcs == sum(shard.rows for shard in entry.shards) and len(entry.shards) == len(manifest.intervals) - 1
             for entry in manifest.adjacencies.values()
         )
     ):

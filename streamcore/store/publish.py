@@ -18,16 +18,12 @@ _OWN_FILE = re.compile(r"(\d{5,}|[a-z]+-windows|[a-z-]+-[0-9a-f]{16})\.parquet")
 def check_target(target: Path, force: bool) -> None:
     """Refuse a place where a store may not go."""
     if not target.parent.is_dir():
-        raise StoreError(
-            f"Cannot write {target}: the folder {target.parent} does not exist. Create it first."
-        )
+        raise StoreError(f"Cannot write {target}: the folder {target.parent} does not exist. Create it first.")
     if is_store(target):
         if not force:
             raise StoreError(f"{target} already holds a store. Use --force to replace it.")
     elif target.exists() and not (target.is_dir() and all(map(is_work_folder, target.iterdir()))):
-        raise StoreError(
-            f"{target} exists and is not a store, so not even --force replaces it. Choose another name."
-        )
+        raise StoreError(f"{target} exists and is not a store, so not even --force replaces it. Choose another name.")
 
 
 @contextmanager

@@ -84,10 +84,7 @@ def test_an_output_never_replaces_the_input(tmp_path):
 @pytest.mark.parametrize("words", [["--help"], ["cores", "--help"], ["cores", "x", "--memory", "1M"]])
 def test_help_and_refusals_import_nothing_heavy(words):
     done = subprocess.run(
-        [sys.executable, "-X", "importtime", *command(*words)[1:]],
-        capture_output=True,
-        text=True,
-        env=environment(),
+        [sys.executable, "-X", "importtime", *command(*words)[1:]], capture_output=True, text=True, env=environment()
     )
     assert "streamcore.cli.main" in done.stderr
     assert not any(heavy in done.stderr for heavy in ("numpy", "numba", "pyarrow"))

@@ -13,7 +13,7 @@ from tools.bench.measure import measure
 
 
 def held(budget, *words, **env):
-    run = measure(command(*words, "--memory", budget, "--json"), environment(**env))
+    run = measure(command(*words, "--memory", budget, "--json"), environment(**env), tree=True)
     assert run.peak_bytes <= budget, words
     return json.loads(run.stdout), run
 
@@ -39,21 +39,16 @@ def store(text, least):
 def test_the_very_first_run_holds_the_suggested_budget(text, least, store, tmp_path):
     pytest.importorskip("scipy")
     assert text.stat().st_size > least
-    result, run = held(
-        least, "cores", text, "-o", tmp_path / "a.parquet", "--verify", NUMBA_CACHE_DIR=tmp_path
-    )
+    result, run = held(least, "cores", text, "-o", tmp_path / "a.parquet", "--verify", NUMBA_CACHE_DIR=tmp_path)
     assert "compiling" in run.stderr and result["stats"]["method"] != "peel"
     assert result["stats"]["peak_rss_bytes"] == pytest.approx(run.peak_bytes, rel=0.05)
-    _, again = held(
-        2048 * MIB, "cores", store, "-o", tmp_path / "b.parquet", "--fresh", NUMBA_CACHE_DIR=tmp_path
-    )
+    _, again = held(2048 * MIB, "cores", store, "-o", tmp_path / "b.parquet", "--fresh", NUMBA_CACHE_DIR=tmp_path)
     assert "compiling" not in again.stderr
     assert pq.read_table(tmp_path / "a.parquet") == pq.read_table(tmp_path / "b.parquet")
 
 
 @pytest.mark.parametrize(
-    "words",
-    ["cores --method montresor", "cores --method psw --max-passes 2", "subgraph -k 50 -o OUT", "check"],
+    "words", ["cores --method montresor", "cores --method psw --max-passes 2", "subgraph -k 50 -o OUT", "check"]
 )
 def test_commands_hold_their_stated_least_budget(store, words, tmp_path):
     name, *options = words.replace("OUT", str(tmp_path / "out.csv")).split()
@@ -90,6 +85,6 @@ assert call(sys.argv[1], memory=budget).exact and "pandas" not in sys.modules
 @pytest.mark.parametrize("first_run", [False, True])
 def test_a_call_bounds_its_growth_and_prints_nothing(text, store, tmp_path, first_run):
     env = environment(**{"NUMBA_CACHE_DIR": tmp_path} if first_run else {})
-    run = measure([sys.executable, "-c", LIBRARY_CALL, text], env)
+    run = measure([sys.executable, "-c", LIBRARY_CALL, text], env, tree=True)
     assert run.peak_bytes <= int(run.stdout)
     assert run.stderr == ""

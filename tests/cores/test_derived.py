@@ -77,9 +77,7 @@ def test_degeneracy_ordering(pairs, mode, tuning, threads):
 @given(graphs, modes, st.booleans(), st.booleans(), st.integers(0, 5), tunings, thread_counts)
 def test_subgraphs_are_induced(pairs, mode, directed, shell, k, tuning, threads):
     directed |= mode != "undirected"
-    members = {
-        v for v, core in oracles.core_numbers(pairs, mode).items() if (core == k if shell else core >= k)
-    }
+    members = {v for v, core in oracles.core_numbers(pairs, mode).items() if (core == k if shell else core >= k)}
     expected = sorted(edge for edge in oracles.simple(pairs, directed) if members.issuperset(edge))
     with tuned(window_arcs=tuning["window_arcs"]):
         graph = imported(pairs, directed=directed)

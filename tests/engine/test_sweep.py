@@ -15,9 +15,7 @@ def lists_of(sweep, **options):
     def visit(span):
         with span.turn():
             for window in span:
-                for vertex, (start, stop) in zip(
-                    window.vertices.tolist(), pairwise(window.offsets), strict=True
-                ):
+                for vertex, (start, stop) in zip(window.vertices.tolist(), pairwise(window.offsets), strict=True):
                     found.setdefault(vertex, []).extend(window.neighbors[start:stop].tolist())
 
     sweep.run("test", visit, **options)
@@ -43,9 +41,7 @@ def test_each_view_gives_the_neighbors_that_count(mode, cache):
         for _ in range(2):
             found = lists_of(sweep)
             assert list(found) == sorted(found)
-            assert {
-                id_of[v]: sorted(map(id_of.get, items)) for v, items in found.items() if items
-            } == expected
+            assert {id_of[v]: sorted(map(id_of.get, items)) for v, items in found.items() if items} == expected
 
 
 def test_idle_windows_are_not_read(ring):

@@ -21,9 +21,7 @@ class Sink:
 
     def add(self, batch, worker):
         ids = batch.ids
-        ids = (
-            [ids.item(i) for i in range(ids.size)] if isinstance(ids, Texts) else list(map(str, ids.tolist()))
-        )
+        ids = [ids.item(i) for i in range(ids.size)] if isinstance(ids, Texts) else list(map(str, ids.tolist()))
         weights = [batch.weights.tolist()] if len(batch.weights) else []
         self.rows += list(zip(ids[0::2], ids[1::2], *weights, strict=True))
 

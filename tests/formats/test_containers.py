@@ -42,9 +42,7 @@ PACKERS = {
     "zstd": zstandard.compress,
     "bzip2": bz2.compress,
     "xz": lzma.compress,
-    "zip": lambda data: zipped(
-        {"README.txt": b"hello", "__MACOSX/._g": b"\0", "d/g.txt.gz": gzip.compress(data)}
-    ),
+    "zip": lambda data: zipped({"README.txt": b"hello", "__MACOSX/._g": b"\0", "d/g.txt.gz": gzip.compress(data)}),
     "tar": lambda data: tarred({"g/meta.g": b"name: g", "g/out.g": data}),
 }
 
@@ -79,12 +77,7 @@ def test_a_dictionary_larger_than_the_budget_is_refused(tmp_path):
 
 
 def test_several_files_and_folders_are_one_graph(tmp_path):
-    files = {
-        "a/part-0.csv": "w,src,dst\n9,1,2\n",
-        "a/part-1.csv": "9,2,3\n",
-        "a/part-2.csv": "",
-        "a/_SUCCESS": "",
-    }
+    files = {"a/part-0.csv": "w,src,dst\n9,1,2\n", "a/part-1.csv": "9,2,3\n", "a/part-2.csv": "", "a/_SUCCESS": ""}
     files |= {"a/.part-0.csv.crc": "x", "b.txt": "x y\n"}
     (tmp_path / "a").mkdir()
     for name, text in files.items():
@@ -156,9 +149,7 @@ def test_column_types(tmp_path, write, column, expected):
 
 def test_a_compressed_arrow_batch_larger_than_the_budget_is_refused(tmp_path):
     zeros = pa.repeat(0, 30_000_000)
-    feather.write_feather(
-        pa.table({"a": zeros, "b": zeros}), tmp_path / "g.arrow", "zstd", chunksize=len(zeros)
-    )
+    feather.write_feather(pa.table({"a": zeros, "b": zeros}), tmp_path / "g.arrow", "zstd", chunksize=len(zeros))
     with pytest.raises(sc.BudgetError, match="compressed batches"):
         sc.import_graph(tmp_path / "g.arrow", memory="400MiB")
 

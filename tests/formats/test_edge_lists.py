@@ -95,9 +95,7 @@ def test_options_override_guesses(tmp_path, text, options, expected):
     assert collect(saved(tmp_path, text), **options).edges == edges(expected)
 
 
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
-)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
 def test_encodings_even_when_the_first_accent_comes_late(tmp_path, encoding):
     with tuned(block_bytes=7):
         found = collect(saved(tmp_path, "a b\n" * 3000 + "Zoë €ro\n", encoding=encoding))
@@ -132,11 +130,7 @@ REFUSALS = [
     ('Creator "x"\ngraph\n[\n node [ id 1 ]', {}, r"GML.*networkx.read_gml"),
     ("*Vertices 2\n1 a\n2 b\n*Edges\n1 2\n", {}, r"Pajek.*networkx.read_pajek"),
     ("<!DOCTYPE html>\n<html lang=en>", {}, r"web page"),
-    (
-        "%%MatrixMarket matrix coordinate pattern general\n3 3 3\n1 2\n",
-        {},
-        r"line 2: .*counts 3 edges, but 1",
-    ),
+    ("%%MatrixMarket matrix coordinate pattern general\n3 3 3\n1 2\n", {}, r"line 2: .*counts 3 edges, but 1"),
     ("%%MatrixMarket matrix coordinate pattern general\n2 3 1\n3 1\n", {}, r"line 3: vertex '3' is outside"),
     ("%%MatrixMarket matrix array real general\n1 1\n5\n", {}, r"dense"),
     ("p edge 3 2\ne 1 2\n", {}, r"line 1: .*counts 2 edges"),
@@ -172,9 +166,7 @@ def test_two_sides_are_different_vertices_and_symmetric_edges_are_two_arcs(tmp_p
     banner = "%%MatrixMarket matrix coordinate pattern"
     found = collect(saved(tmp_path, f"{banner} general\n1 2 1\n1 1\n"))
     assert (found.vertices, found.edges) == ({"row:1", "col:1", "col:2"}, edges("row:1>col:1"))
-    assert collect(saved(tmp_path, f"{banner} symmetric\n2 2 1\n2 1\n"), directed=True).edges == edges(
-        "1>2 2>1"
-    )
+    assert collect(saved(tmp_path, f"{banner} symmetric\n2 2 1\n2 1\n"), directed=True).edges == edges("1>2 2>1")
 
 
 def test_declared_vertices_are_no_self_loops_and_metis_lists_no_repeats(tmp_path):
@@ -182,9 +174,7 @@ def test_declared_vertices_are_no_self_loops_and_metis_lists_no_repeats(tmp_path
     assert (graph.vertices, graph.edges, graph.self_loops, graph.duplicates) == (4, 1, 0, 0)
 
 
-@given(
-    st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1), st.sampled_from(["r", "g", ".6f"])
-)
+@given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1), st.sampled_from(["r", "g", ".6f"]))
 def test_weights_are_rounded_as_python_rounds_them(values, style):
     written = [repr(value) if style == "r" else format(value, style) for value in values]
     with folder() as place:
@@ -194,13 +184,10 @@ def test_weights_are_rounded_as_python_rounds_them(values, style):
 
 
 @pytest.mark.parametrize(
-    ("mark", "text"),
-    [(",", "1.234.567,5"), (None, "1.234.567,5"), (None, "1,234,567.5"), (None, "1\xa0234 567,5")],
+    ("mark", "text"), [(",", "1.234.567,5"), (None, "1.234.567,5"), (None, "1,234,567.5"), (None, "1\xa0234 567,5")]
 )
 def test_grouped_digits(tmp_path, mark, text):
-    assert collect(saved(tmp_path, f"1;2;{text}\n"), weight_column=3, decimal=mark).edges == [
-        ("1", "2", 1234567.5)
-    ]
+    assert collect(saved(tmp_path, f"1;2;{text}\n"), weight_column=3, decimal=mark).edges == [("1", "2", 1234567.5)]
 
 
 @pytest.mark.parametrize(
@@ -228,14 +215,10 @@ def test_the_public_small_inputs(data, tmp_path):
     for case in cases:
         path = saved(tmp_path, case["text"], case["file"], case.get("encoding", "utf-8"))
         if "error_line" in case:
-            assert re.search(rf"line {case['error_line']}\b", cli("cores", path, status=2).stderr), case[
-                "name"
-            ]
+            assert re.search(rf"line {case['error_line']}\b", cli("cores", path, status=2).stderr), case["name"]
         elif "args" in case:
             cli_json("cores", path, *case["args"], "-o", tmp_path / "out.csv")
             lines = (tmp_path / "out.csv").read_text().split()[1:]
             assert lines == [f"{vertex},{core}" for vertex, core in case["cores"].items()], case["name"]
         else:
-            assert {str(vertex): core for vertex, core in cores_of(path).items()} == case["cores"], case[
-                "name"
-            ]
+            assert {str(vertex): core for vertex, core in cores_of(path).items()} == case["cores"], case["name"]

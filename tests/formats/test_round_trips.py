@@ -105,9 +105,7 @@ PIECES = [*' \t,;|:"\r\n\n\n#%/-.0179ab', "source", "target", "\ufeff", "é", "\
 
 
 @settings(max_examples=1000)
-@given(
-    st.lists(st.sampled_from(PIECES), max_size=30), st.sampled_from([None, None, "adjlist"]), st.booleans()
-)
+@given(st.lists(st.sampled_from(PIECES), max_size=30), st.sampled_from([None, None, "adjlist"]), st.booleans())
 def test_any_text_gives_a_clean_error_or_a_graph(pieces, name, weighted):
     with folder() as place, tuned(block_bytes=8), contextlib.suppress(sc.StreamcoreError):
         (place / "g").write_bytes("".join(pieces).encode())
@@ -115,9 +113,7 @@ def test_any_text_gives_a_clean_error_or_a_graph(pieces, name, weighted):
 
 
 def test_cnr_2000_decodes_to_its_published_arcs(data):
-    graphs = [
-        sc.import_graph(data / name, directed=True) for name in ("cnr-2000.graph", "cnr-2000.graph-txt.gz")
-    ]
+    graphs = [sc.import_graph(data / name, directed=True) for name in ("cnr-2000.graph", "cnr-2000.graph-txt.gz")]
     assert [(graph.edges + graph.self_loops, graph.duplicates) for graph in graphs] == [(3_216_152, 0)] * 2
     first, second = ([file.sha256 for file in graph._manifest.files()] for graph in graphs)
     assert first == second

@@ -54,16 +54,13 @@ def dimacs(folder, count, arcs):
 def metis(folder, count, arcs):
     """With a size, two vertex weights and edge weights. The arcs must be symmetric and have no loops."""
     rows = [
-        [1, 5, 6, *(x for v in mine for x in (v + 1, weight(u, v)))]
-        for u, mine in enumerate(successors(count, arcs))
+        [1, 5, 6, *(x for v in mine for x in (v + 1, weight(u, v)))] for u, mine in enumerate(successors(count, arcs))
     ]
     return lines(folder / "g.graph", [["% made up"], [count, len(arcs) // 2, 111, 2], *rows])
 
 
 def adjacency_list(folder, count, arcs):
-    return lines(
-        folder / "g.adjlist", [["#made up"], *([u, *mine] for u, mine in enumerate(successors(count, arcs)))]
-    )
+    return lines(folder / "g.adjlist", [["#made up"], *([u, *mine] for u, mine in enumerate(successors(count, arcs)))])
 
 
 def graph_text(folder, count, arcs):
@@ -71,19 +68,13 @@ def graph_text(folder, count, arcs):
 
 
 def edge_table(arcs):
-    columns = {
-        "weight": [weight(*arc) for arc in arcs],
-        "dst": [v for _, v in arcs],
-        "src": [u for u, _ in arcs],
-    }
+    columns = {"weight": [weight(*arc) for arc in arcs], "dst": [v for _, v in arcs], "src": [u for u, _ in arcs]}
     return pa.table(columns, pa.schema({"weight": pa.float64(), "dst": pa.int32(), "src": pa.uint64()}))
 
 
 def csv(folder, count, arcs):
     rows = [f'"{weight(u, v)}";{v};"a ""b""\r\n;c"; {u}'.replace(".", ",") for u, v in arcs]
-    (folder / "g.csv").write_text(
-        "\r\n".join(["Weight;Target;Note;Source", "0,5;0;;0", *rows]), "utf-16", newline=""
-    )
+    (folder / "g.csv").write_text("\r\n".join(["Weight;Target;Note;Source", "0,5;0;;0", *rows]), "utf-16", newline="")
     return folder / "g.csv"
 
 
@@ -93,9 +84,7 @@ def parquet(folder, count, arcs):
 
 
 def arrow(folder, count, arcs):
-    feather.write_feather(
-        edge_table(arcs), folder / "g.arrow", ["lz4", "uncompressed"][count % 2], chunksize=17
-    )
+    feather.write_feather(edge_table(arcs), folder / "g.arrow", ["lz4", "uncompressed"][count % 2], chunksize=17)
     return folder / "g.arrow"
 
 

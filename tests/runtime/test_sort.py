@@ -28,9 +28,7 @@ def sorted_runs(work, pairs, nbytes, **options):
 
 
 @settings(max_examples=150)
-@given(
-    records, st.booleans(), st.booleans(), st.sampled_from([1, 300, 1 << 20]), thread_counts, st.booleans()
-)
+@given(records, st.booleans(), st.booleans(), st.sampled_from([1, 300, 1 << 20]), thread_counts, st.booleans())
 def test_drain_gives_the_sorted_records(pairs, valued, unique, nbytes, threads, presorted):
     pairs = sorted(pairs) if presorted else pairs
     out_keys, out_values = [], []

@@ -72,11 +72,7 @@ def test_an_edited_or_missing_manifest_is_refused(tmp_path):
 
 @pytest.mark.parametrize(
     ("neighbors", "message"),
-    [
-        ([1, 2, 0, 900], "cannot be there"),
-        ([1, 2, 0, 1], "without its reverse"),
-        ([2, 1, 0, 0], "out of order"),
-    ],
+    [([1, 2, 0, 900], "cannot be there"), ([1, 2, 0, 1], "without its reverse"), ([2, 1, 0, 0], "out of order")],
 )
 def test_wrong_arcs_under_right_hashes_are_found(tmp_path, neighbors, message):
     store = imported([(0, 1), (0, 2)], tmp_path / "s").path

@@ -97,9 +97,7 @@ def test_duckdb_reads_the_store(tmp_path):
 
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize(
-    ("suffix", "pack"), [("txt", bytes), ("gz", gzip.compress), ("zst", zstandard.compress)]
-)
+@pytest.mark.parametrize(("suffix", "pack"), [("txt", bytes), ("gz", gzip.compress), ("zst", zstandard.compress)])
 def test_line_ends_comments_and_compression(tmp_path, ending, suffix, pack):
     lines = ["# a comment", "", *(f"{v}, {v + 1}" for v in range(200)), "% another", "200,0"]
     (path := tmp_path / f"g.{suffix}").write_bytes(pack(ending.join(lines).encode()))

@@ -27,12 +27,8 @@ def test_text_ids_come_back_as_they_went_in(pairs, tuning, threads, directed):
     named.sort(key=lambda pair: not all(name.lstrip("-").isdigit() for name in pair))  # integers first
     weights = [rng.choice([-1.5, 0.0, 0.25, 7.0]) for _ in named]
     with folder() as place, tuned(**tuning):
-        (place / "g").write_text(
-            "".join(f"{u} {v} {w}\n" for (u, v), w in zip(named, weights, strict=True)), "utf-8"
-        )
-        graph = sc.import_graph(
-            place / "g", header=False, weight_column=3, directed=directed, threads=threads
-        )
+        (place / "g").write_text("".join(f"{u} {v} {w}\n" for (u, v), w in zip(named, weights, strict=True)), "utf-8")
+        graph = sc.import_graph(place / "g", header=False, weight_column=3, directed=directed, threads=threads)
         expected = sorted(oracles.core_numbers(named).items(), key=lambda item: item[0].encode())
         assert list(cores_of(graph).items()) == expected
         assert oracles.simple(rows(sc.core_subgraph(graph, 0)), directed) == oracles.simple(named, directed)

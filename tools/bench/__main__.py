@@ -28,9 +28,7 @@ def main() -> None:
     args = parser.parse_args()
     with tempfile.TemporaryDirectory(dir=args.scratch) as folder:
         bench = Bench(Path(folder), args.repeats)
-        bench.once(
-            "cores", generate.save(generate.path(10), Path(folder, "tiny.txt")), memory="1GiB"
-        )  # compiles
+        bench.once("cores", generate.save(generate.path(10), Path(folder, "tiny.txt")), memory="1GiB")  # compiles
         for suite in args.suites:
             suites[suite]()
 

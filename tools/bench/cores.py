@@ -50,13 +50,7 @@ def against_networkit(bench: Bench, kind: str, scale: int, memory: str) -> None:
                 run = timer.run("cores", store, "--fresh", "--method", method, memory=budget, warm=warm)
                 bench.once("cores", store, "-o", ours, memory=memory)  # writes out what that run kept
                 _agree(ours, theirs)
-                row(
-                    f"store to cores, {budget}, {method}",
-                    cache,
-                    *run.cells,
-                    run.plan,
-                    f"{run.seconds / alone:.2f}",
-                )
+                row(f"store to cores, {budget}, {method}", cache, *run.cells, run.plan, f"{run.seconds / alone:.2f}")
 
 
 def _agree(ours: Path, theirs: Path) -> None:
@@ -64,19 +58,11 @@ def _agree(ours: Path, theirs: Path) -> None:
     found = np.zeros_like(expected)
     found[table["vertex"].to_numpy()] = table["core"].to_numpy()
     if not np.array_equal(found, expected):
-        raise SystemExit(
-            f"streamcore and NetworKit disagree on {np.count_nonzero(found != expected):,} vertices"
-        )
+        raise SystemExit(f"streamcore and NetworKit disagree on {np.count_nonzero(found != expected):,} vertices")
 
 
 def awkward(bench: Bench, memory: str) -> None:
-    heading(
-        f"Awkward graphs, text to a table of cores at {memory}",
-        "Graph",
-        "Seconds",
-        "Peak MiB",
-        "Method, passes",
-    )
+    heading(f"Awkward graphs, text to a table of cores at {memory}", "Graph", "Seconds", "Peak MiB", "Method, passes")
     for name, batches, core in (
         ("path, 5 M vertices", generate.path(5_000_000), 1),
         ("grid, 2000 x 2000", generate.grid(2000), 2),
@@ -93,13 +79,7 @@ def awkward(bench: Bench, memory: str) -> None:
 
 
 def scaling(bench: Bench) -> None:
-    columns = (
-        "Import ns/edge",
-        "Cores ns/edge",
-        "Cores ns/edge, without start-up",
-        "Peak MiB",
-        "Method, passes",
-    )
+    columns = ("Import ns/edge", "Cores ns/edge", "Cores ns/edge, without start-up", "Peak MiB", "Method, passes")
     heading("Scaling at 512MiB", "Graph", "Edges", *columns)
     for scale in (20, 22, 24):
         with bench.place("scaling", 2 ** (scale - 22) * 5) as folder:
@@ -108,13 +88,7 @@ def scaling(bench: Bench) -> None:
             run = bench.run("cores", folder / "store", "--fresh", memory="512MiB")
         edges, passes = made.result["edges"], sum(step["seconds"] for step in run.result["trace"])
         rates = (f"{seconds / edges * 1e9:.0f}" for seconds in (made.seconds, run.seconds, passes))
-        row(
-            f"RMAT-{scale}",
-            f"{edges:,}",
-            *rates,
-            f"{max(made.peak_bytes, run.peak_bytes) / MIB:.0f}",
-            run.plan,
-        )
+        row(f"RMAT-{scale}", f"{edges:,}", *rates, f"{max(made.peak_bytes, run.peak_bytes) / MIB:.0f}", run.plan)
 
 
 def headline(bench: Bench) -> None:
@@ -139,9 +113,7 @@ def headline(bench: Bench) -> None:
             made = bench.once("import", "-", "-o", folder / "store", memory="1GiB", stdin=generator.stdout)
         counts = f"{made.result['vertices']:,} vertices, {2 * made.result['edges']:,} arcs"
         stored = f"{size_on_disk(folder / 'store') / 1e9:.1f} GB stored"
-        heading(
-            f"{counts} at 1GiB, {stored}", "Step", "Seconds", "Peak MiB", "Method, passes", "Peak disk GB"
-        )
+        heading(f"{counts} at 1GiB, {stored}", "Step", "Seconds", "Peak MiB", "Method, passes", "Peak disk GB")
         report("`import`", *made.cells, "")
         run = bench.once("cores", folder / "store", "--fresh", memory="1GiB")
         report(f"`cores` (largest {run.result['max_core']:,})", *run.cells, run.plan)

@@ -6,6 +6,7 @@ import lzma
 import shutil
 from collections.abc import Callable
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 import pyarrow as pa
@@ -23,9 +24,7 @@ _SCALE = 20
 
 def _urls(ids: generate.Ids) -> pa.Array:
     site, page = (pa.array(part).cast(pa.string()) for part in (generate.scattered(ids % 99991) % 10**8, ids))
-    return pc.binary_join_element_wise(
-        "https://www.site-", site, ".example/articles/", page, "/index.html", ""
-    )
+    return pc.binary_join_element_wise("https://www.site-", site, ".example/articles/", page, "/index.html", "")
 
 
 def _write_csv(table: pa.Table, path: Path, header: str, delimiter: str = " ") -> None:
@@ -40,9 +39,7 @@ def _write_metis(table: pa.Table, path: Path) -> None:
     keys = np.unique(np.concatenate((sources << 32 | targets, targets << 32 | sources)))
     keys = keys[keys >> 32 != keys & 0xFFFFFFFF]
     offsets = np.searchsorted(keys >> 32, np.arange(1, (1 << _SCALE) + 2)).astype(np.int32)
-    lists = pc.binary_join(
-        pa.ListArray.from_arrays(offsets, pa.array(keys & 0xFFFFFFFF).cast(pa.string())), " "
-    )
+    lists = pc.binary_join(pa.ListArray.from_arrays(offsets, pa.array(keys & 0xFFFFFFFF).cast(pa.string())), " ")
     _write_csv(pa.table([lists], ["list"]), path, f"{1 << _SCALE} {len(keys) // 2}\n", ",")
 
 
@@ -52,17 +49,11 @@ def rates(bench: Bench, memory: str, webgraph: Path | None) -> None:
     def time(name: str, path: Path, *options: str, timer: Bench = bench) -> None:
         run = timer.run("import", path, "-o", folder / "store", "--force", *options, memory=memory)
         rows = sum(run.result[key] for key in ("edges", "duplicates", "self_loops"))
-        row(
-            name,
-            f"{size_on_disk(path) / 1e6:,.0f}",
-            f"{rows:,}",
-            *run.cells,
-            f"{rows / run.seconds / 1e6:.1f}",
-        )
+        row(name, f"{size_on_disk(path) / 1e6:,.0f}", f"{rows:,}", *run.cells, f"{rows / run.seconds / 1e6:.1f}")
 
-    def compress(opener: Callable[[Path], object]) -> Callable[[Path], None]:
+    def compress(module: ModuleType, **level: int) -> Callable[[Path], None]:
         def write(path: Path) -> None:
-            with open(folder / "g.txt", "rb") as plain, opener(path) as packed:
+            with open(folder / "g.txt", "rb") as plain, module.open(path, "wb", **level) as packed:
                 shutil.copyfileobj(plain, packed)
 
         return write
@@ -74,10 +65,10 @@ def rates(bench: Bench, memory: str, webgraph: Path | None) -> None:
         banner = f"%%MatrixMarket matrix coordinate pattern general\n{1 << _SCALE} {1 << _SCALE} {rows}\n"
         for name, file, write, *options in (
             ("integer edge list", "g.txt", lambda path: _write_csv(table, path, "")),
-            ("the same, zstd", "g.zst", compress(lambda path: zstandard.open(path, "wb"))),
-            ("the same, gzip", "g.gz", compress(lambda path: gzip.open(path, "wb", 1))),
-            ("the same, xz", "g.xz", compress(lambda path: lzma.open(path, "wb", preset=0))),
-            ("the same, bzip2", "g.bz2", compress(lambda path: bz2.open(path, "wb", 1))),
+            ("the same, zstd", "g.zst", compress(zstandard)),
+            ("the same, gzip", "g.gz", compress(gzip, compresslevel=1)),
+            ("the same, xz", "g.xz", compress(lzma, preset=0)),
+            ("the same, bzip2", "g.bz2", compress(bz2, compresslevel=1)),
             (
                 "CSV with weights",
                 "g.csv",

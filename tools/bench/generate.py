@@ -140,10 +140,7 @@ def path(vertices: int, seed: int = 1) -> Batches:
 def grid(side: int, seed: int = 1) -> Batches:
     for cells in _indices(side * side):
         for step, linked in ((1, cells % side < side - 1), (side, cells < side * (side - 1))):
-            yield (
-                shuffled(cells[linked], side * side, seed),
-                shuffled(cells[linked] + step, side * side, seed),
-            )
+            yield (shuffled(cells[linked], side * side, seed), shuffled(cells[linked] + step, side * side, seed))
 
 
 def star(leaves: int, seed: int = 1) -> Batches:
@@ -157,9 +154,7 @@ def matching(edges: int, seed: int = 1) -> Batches:
         yield scattered(2 * indices + seed), scattered(2 * indices + seed + 1)
 
 
-KINDS: dict[str, Callable[..., Batches]] = {
-    kind.__name__: kind for kind in (rmat, web, path, grid, star, matching)
-}
+KINDS: dict[str, Callable[..., Batches]] = {kind.__name__: kind for kind in (rmat, web, path, grid, star, matching)}
 
 
 def write(batches: Batches, file: BinaryIO) -> None:

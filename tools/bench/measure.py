@@ -8,6 +8,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import IO, NamedTuple
 
+import psutil
+
 # The kernel reports a child's peak as at least its parent's at the fork, so a tiny process does the fork.
 _LAUNCHER = """
 import os, sys, time
@@ -26,20 +28,37 @@ class Measured(NamedTuple):
 
 
 def measure(
-    command: Sequence[object], env: Mapping[str, str] | None = None, stdin: IO[bytes] | None = None
+    command: Sequence[object], env: Mapping[str, str] | None = None, stdin: IO[bytes] | None = None, tree: bool = False
 ) -> Measured:
-    """Wall time and peak resident memory by the operating system's count. Raises if the command fails."""
-    words = list(map(str, command))
+    """Wall time and peak resident memory by the operating system's count. Raises if the command fails.
+
+    That count is of the largest single process. With `tree`, their sum is sampled too, which takes time.
+    """
+    words, summed = list(map(str, command)), 0
     with tempfile.NamedTemporaryFile("r") as figures:
-        launcher = [sys.executable, "-S", "-c", _LAUNCHER, figures.name]
-        done = subprocess.run(
-            launcher + words, capture_output=True, text=True, env=env, stdin=stdin, check=True
-        )
+        launcher = [sys.executable, "-S", "-c", _LAUNCHER, figures.name, *words]
+        pipe = subprocess.PIPE
+        with subprocess.Popen(launcher, stdin=stdin, stdout=pipe, stderr=pipe, text=True, env=env) as process:
+            while True:
+                try:
+                    stdout, stderr = process.communicate(timeout=0.05 if tree else None)
+                    break
+                except subprocess.TimeoutExpired:
+                    summed = max(summed, _descendants_bytes(process.pid))
         seconds, peak, status = figures.read().split()
     if int(status):
-        raise RuntimeError(f"{' '.join(words)} ended with status {status}:\n{done.stderr}")
+        raise RuntimeError(f"{' '.join(words)} ended with status {status}:\n{stderr}")
     unit = 1 if sys.platform == "darwin" else 1024
-    return Measured(float(seconds), int(peak) * unit, done.stdout, done.stderr)
+    return Measured(float(seconds), max(summed, int(peak) * unit), stdout, stderr)
+
+
+def _descendants_bytes(pid: int) -> int:
+    try:
+        children = psutil.Process(pid).children(recursive=True)
+        # Between vfork and exec a child shows its parent's memory, and its parent's command line.
+        return sum({tuple(child.cmdline()): child.memory_info().rss for child in children}.values())
+    except psutil.Error:
+        return 0
 
 
 def files_of(path: Path) -> list[Path]:
