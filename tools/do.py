@@ -1,0 +1,56 @@
+"""Set up a virtual environment in .venv, then run the example or the tests. Needs only Python and pip.
+
+python3 tools/do.py example
+python3 tools/do.py test [pytest's arguments]
+"""
+
+import hashlib
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+PYTHON = ROOT / ".venv/bin/python"
+
+
+def run(*words: object) -> None:
+    if status := subprocess.run(list(map(str, words)), cwd=ROOT).returncode:
+        sys.exit(status)
+
+
+def set_up(extras: str) -> None:
+    wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + f"{ROOT}{extras}".encode()).hexdigest()
+    stamp = ROOT / f".venv/installed-{wanted[:16]}"
+    if not stamp.exists():
+        print("Installing into .venv", file=sys.stderr)
+        if not (ROOT / ".venv/bin/pip").exists():
+            run(sys.executable, "-m", "venv", ROOT / ".venv")
+        run(PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--editable", f".{extras}")
+        stamp.touch()
+
+
+def example() -> None:
+    import tomllib
+
+    config = tomllib.loads((ROOT / "configs/example.toml").read_text())
+    set_up("")
+    run(PYTHON, "-m", "tools.bench.generate", config["kind"], config["size"], "example/edges.txt")
+    words = ["cores", "example/edges.txt", "--memory", config["memory"], "-o", "example/cores.csv"]
+    print("$ .venv/bin/streamcore", *words, flush=True)
+    run(ROOT / ".venv/bin/streamcore", *words)
+
+
+def main() -> None:
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit("streamcore needs Python 3.11 or later.")
+    if sys.argv[1:] == ["example"]:
+        example()
+    elif sys.argv[1:2] == ["test"]:
+        set_up("[dev]")
+        run(PYTHON, "-m", "pytest", "--numprocesses=2", "--dist=loadfile", *sys.argv[2:])
+    else:
+        sys.exit(__doc__)
+
+
+if __name__ == "__main__":
+    main()
