@@ -5,6 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from streamcore.catalog import check_store, store_info
+    from streamcore.communities.indexing import build_index
+    from streamcore.communities.pagerank import pagerank
+    from streamcore.communities.query import influential_communities
     from streamcore.cores.numbers import core_numbers
     from streamcore.cores.ordering import degeneracy_ordering
     from streamcore.cores.subgraph import core_subgraph
@@ -31,24 +34,30 @@ __all__ = [
     "StoreError",
     "StreamcoreError",
     "VerificationError",
+    "build_index",
     "check_store",
     "core_numbers",
     "core_subgraph",
     "degeneracy_ordering",
     "import_graph",
+    "influential_communities",
     "open_graph",
+    "pagerank",
     "store_info",
 ]
 
 # Imported on first use: numba and Arrow take half a second and 100 MiB, which `--help` should not.
 _HOMES = {
     "Graph": "store.graph",
+    "build_index": "communities.indexing",
     "check_store": "catalog",
     "core_numbers": "cores.numbers",
     "core_subgraph": "cores.subgraph",
     "degeneracy_ordering": "cores.ordering",
     "import_graph": "store.importer",
+    "influential_communities": "communities.query",
     "open_graph": "store.graph",
+    "pagerank": "communities.pagerank",
     "store_info": "catalog",
 }
 

@@ -4,6 +4,7 @@ import os
 import time
 from typing import Unpack
 
+from streamcore.communities.needs import community_needs
 from streamcore.cores.plan import memory_needs
 from streamcore.engine.result import Result
 from streamcore.runtime import floor, machine
@@ -11,6 +12,7 @@ from streamcore.runtime.job import Stats, least_job_bytes, running
 from streamcore.runtime.settings import Resources
 from streamcore.runtime.sizes import MIB
 from streamcore.store import kept
+from streamcore.store.bundles import bundle_folders
 from streamcore.store.graph import Graph, open_graph
 from streamcore.store.manifest import FORMAT_VERSION, MANIFEST
 from streamcore.store.windows import adjacency_bytes
@@ -41,6 +43,7 @@ class StoreInfo(Result):
         manifest_bytes = (graph.path / MANIFEST).stat().st_size
         self.store_bytes = manifest_bytes + sum(file.bytes for file in manifest.files())
         self.kept = [path.stem.rpartition("-")[0] for path in kept.kept_files(graph)]
+        self.kept += [path.name.rpartition("-")[0] for path in bundle_folders(kept.kept_folder(graph))]
 
         def least(nbytes: int) -> int:
             nbytes += 2 * adjacency_bytes(manifest.adjacencies["undirected"], 2)
@@ -51,6 +54,7 @@ class StoreInfo(Result):
         self.min_memory_bytes_by_method = {method: least(nbytes) for method, nbytes in needs.items()}
         cores = min(self.min_memory_bytes_by_method.values())
         self.min_memory_bytes = {"import": least(0), "check": least(0), "cores": cores, "subgraph": cores}
+        self.min_memory_bytes |= {name: max(cores, least(nbytes)) for name, nbytes in community_needs(graph).items()}
         seconds, limit = time.perf_counter() - began, graph._settings.limit()
         self.stats = Stats("info", seconds, machine.peak_resident_bytes(), limit, manifest_bytes, 0)
 

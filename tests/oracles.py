@@ -1,5 +1,7 @@
 """Answers written from the definitions. They share no code with the product."""
 
+from itertools import combinations
+
 
 def simple(pairs, directed=False):
     """The distinct edges without self-loops; smaller end first unless directed."""
@@ -27,3 +29,43 @@ def core_numbers(pairs, mode="undirected"):
         while weak := {v for v in alive if sum(u in alive for u in lists[v]) < k}:
             alive -= weak
     return cores
+
+
+def influential_communities(pairs, weights, k, non_containing=False):
+    """Every (influence, members), strongest first, by trying every set of vertices. For tiny graphs."""
+    lists = counted_neighbors(pairs)
+
+    def lightest(members):
+        return min((weights[v], v) for v in members)
+
+    subsets = (set(chosen) for size in range(k + 1, len(lists) + 1) for chosen in combinations(lists, size))
+    cohesive = [
+        members
+        for members in subsets
+        if all(len(members.intersection(lists[v])) >= k for v in members)
+        and component(lists, min(members), members) == members
+    ]
+    found = [h for h in cohesive if not any(h < other and lightest(other) == lightest(h) for other in cohesive)]
+    if non_containing:
+        found = [h for h in found if not any(other < h for other in found)]
+    return [(lightest(h)[0], h) for h in sorted(found, key=lightest, reverse=True)]
+
+
+def communities_by_prefix(pairs, weights, k, non_containing=False):
+    """The same for larger graphs: the largest cohesive, connected set in which each vertex is the lightest."""
+    lists, found = counted_neighbors(pairs), []
+    order = sorted(lists, key=lambda v: (weights[v], v), reverse=True)
+    for place, vertex in enumerate(order):
+        alive = set(order[: place + 1])
+        while weak := {v for v in alive if len(alive.intersection(lists[v])) < k}:
+            alive -= weak
+        if vertex in alive:
+            found.append((weights[vertex], component(lists, vertex, alive)))
+    return [(w, h) for w, h in found if not (non_containing and any(other < h for _, other in found))]
+
+
+def component(lists, vertex, allowed):
+    reached, frontier = {vertex}, {vertex}
+    while frontier := {u for v in frontier for u in lists[v] if u in allowed} - reached:
+        reached |= frontier
+    return reached

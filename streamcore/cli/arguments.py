@@ -52,8 +52,17 @@ def add_graph(parser: argparse.ArgumentParser, table: str) -> None:
     parser.add_argument(
         "--verbatim", action="store_true", help="do not guard ids that a spreadsheet would run as formulas"
     )
-    parser.add_argument("--mode", choices=MODES, default="undirected", help="which degrees count in a directed graph")
     add_reading(parser)
+
+
+def add_mode(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--mode", choices=MODES, default="undirected", help="which degrees count in a directed graph")
+
+
+def add_weights(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--weights", default="pagerank", metavar="W", help="pagerank (default), degree, or a file of `vertex, number`"
+    )
 
 
 def resources(args: argparse.Namespace, extra_bytes: int = 0) -> dict[str, Any]:
@@ -71,6 +80,8 @@ def reading(args: argparse.Namespace) -> dict[str, Any]:
     return {name: getattr(args, name) for name in ImportOptions.__annotations__}
 
 
-def check_output(args: argparse.Namespace) -> None:
+def check_output(args: argparse.Namespace, *other_inputs: str) -> None:
     if args.output is not None:
-        output_path(args.output, TABLE_SUFFIXES, [Path(args.graph)] if Path(args.graph).is_file() else [])
+        output_path(
+            args.output, TABLE_SUFFIXES, [path for path in map(Path, (args.graph, *other_inputs)) if path.is_file()]
+        )

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 import streamcore
-from streamcore.cli.arguments import add_graph, check_output, reading, resources
+from streamcore.cli.arguments import add_graph, add_mode, check_output, reading, resources
 from streamcore.cli.report import Report, counted, size_of, table_report
 from streamcore.cores.options import METHODS
 from streamcore.formats.targets import plot_path
@@ -16,6 +16,7 @@ SUMMARY = "compute every vertex's core number"
 
 def arguments(parser: argparse.ArgumentParser) -> None:
     add_graph(parser, "`vertex, core`")
+    add_mode(parser)
     parser.add_argument(
         "--method", choices=METHODS, default="auto", help="all give one answer; auto takes the fastest that fits"
     )

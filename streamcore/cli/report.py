@@ -27,9 +27,11 @@ def describe_import(graph: "Graph") -> Report:
     return Report(figures, [*graph.notes, f"{dropped}, merged {counted(graph.duplicates, 'repeated edge')}"])
 
 
-def table_report(result: "TableResult", args: argparse.Namespace, lines: list[str]) -> Report:
+def table_report(
+    result: "TableResult", args: argparse.Namespace, lines: list[str], figures: dict[str, Any] | None = None
+) -> Report:
     """Write the table if it was asked for, and tell of the import if there was one."""
-    figures = result.to_dict()
+    figures = figures or result.to_dict()
     if result._graph._temporary is not None:
         imported = describe_import(result._graph)
         figures, lines = {**figures, **imported.figures}, imported.lines + lines

@@ -3,7 +3,7 @@
 import argparse
 
 import streamcore
-from streamcore.cli.arguments import add_graph, check_output, reading, resources
+from streamcore.cli.arguments import add_graph, add_mode, check_output, reading, resources
 from streamcore.cli.report import Report, size_of, table_report
 
 NAME = "subgraph"
@@ -14,6 +14,7 @@ def arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-k", type=int, required=True, help="keep vertices with core number at least K")
     parser.add_argument("--shell", action="store_true", help="keep only those with core number exactly K")
     add_graph(parser, "`source, target`")
+    add_mode(parser)
 
 
 def run(args: argparse.Namespace) -> Report:

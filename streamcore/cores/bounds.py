@@ -7,7 +7,7 @@ import numpy as np
 from streamcore.engine.sweep import Sweep
 from streamcore.formats.arrays import to_numpy
 from streamcore.runtime.column import Column
-from streamcore.runtime.jit import I64, U32, helper, kernel, signed
+from streamcore.runtime.jit import I64, U32, kernel, signed
 from streamcore.runtime.job import Job
 from streamcore.runtime.parallel import Task, each
 from streamcore.store.graph import Graph
@@ -62,13 +62,3 @@ def count_levels(values: U32, counts: I64) -> None:
     """Count each value; the last count takes all larger ones."""
     for value in values:
         counts[min(signed(value), len(counts) - 1)] += 1
-
-
-@helper
-def h_index(histogram: U32, cap: int) -> tuple[int, int]:
-    """The largest h <= cap with at least h counts at h or above, and how many there are."""
-    level, support = signed(cap), signed(histogram[cap])
-    while support < level:
-        level -= 1
-        support += signed(histogram[level])
-    return level, support

@@ -25,7 +25,7 @@ _FILL = 0.85  # of the room, since sizes are estimates; halved after each band t
 def emcore(sweep: Sweep, column: Column, bound: int, trace: Trace) -> bool:
     """Lower the estimates until they are exact or the passes run out. Returns whether they are exact."""
     estimator = Estimator(sweep, column, bound, trace)
-    estimates, budget = estimator.estimates, sweep.job.budget
+    estimates, budget = estimator.values, sweep.job.budget
     members = budget.array(bound + 2, np.int64)
     arcs: F64 = budget.array(sweep.job.threads * (bound + 1), np.float64)
     room = budget.spare - min(Band.nbytes(sweep.vertices), budget.spare // 2)

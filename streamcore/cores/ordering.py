@@ -38,7 +38,7 @@ class DegeneracyOrdering(TableResult):
         self.stats = job.stats(method)
 
     def _emit(self, job: Job, sink: TableSink) -> None:
-        ids = IdLookup(job, self._graph, job.budget.spare * 3 // 4)
+        ids = IdLookup.of_vertices(job, self._graph, job.budget.spare * 3 // 4)
         job.progress.stage("writing the table", self.vertices, "rows")
         for span in spans(0, self.vertices, ids.batch_rows):
             pairs = self._order.slice(*span)

@@ -54,7 +54,7 @@ def decompose(
         return Decomposition(cores, True, "kept", "an earlier run left them with the store", [])
     result = _compute(job, graph, mode, method, max_passes)
     result.cores.keep(job, 0)
-    if result.exact and graph._temporary is None:
+    if result.exact:
         kept.keep(job, graph, name, result.cores)
     return result
 

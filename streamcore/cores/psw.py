@@ -12,8 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcore.cores.bounds import h_index, settled_level
-from streamcore.cores.worklist import VERTEX_COST, finish_by_worklist
+from streamcore.cores.bounds import settled_level
+from streamcore.cores.worklist import finish_by_worklist
+from streamcore.engine.fixed_point import h_index
+from streamcore.engine.lists import VERTEX_COST
 from streamcore.engine.sweep import Span, Sweep, everything
 from streamcore.engine.trace import Patience, Trace
 from streamcore.engine.window import Window

@@ -49,7 +49,7 @@ class CoreSubgraph(TableResult):
         self.stats = job.stats(method)
 
     def _emit(self, job: Job, sink: TableSink) -> None:
-        ids = IdLookup(job, self._graph, job.budget.spare // 2)
+        ids = IdLookup.of_vertices(job, self._graph, job.budget.spare // 2)
 
         def write(sources: U32, targets: U32) -> None:
             for start, stop in spans(0, len(sources), ids.batch_rows):
@@ -59,7 +59,7 @@ class CoreSubgraph(TableResult):
 
     def _sweep(self, job: Job, name: str, consume: Callable[[U32, U32], None]) -> None:
         """Hand the edges to `consume` in store order."""
-        sweep = Sweep(job, self._graph, "arcs" if self._graph.directed else "undirected")
+        sweep = Sweep(job, self._graph, "out-arcs" if self._graph.directed else "undirected")
         self._cores.keep(job, job.budget.spare * 3 // 4)
         cores = self._cores.words()
 

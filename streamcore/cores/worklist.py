@@ -9,15 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcore.cores.bounds import h_index
-from streamcore.engine.lists import ListCells, Lists
-from streamcore.engine.sweep import Span, Sweep, Wanted
+from streamcore.engine.fixed_point import h_index
+from streamcore.engine.lists import ListCells, unpack
+from streamcore.engine.sweep import Sweep, Wanted
 from streamcore.engine.trace import Trace
 from streamcore.runtime.column import Column, Words, get, load, put, share_memory
 from streamcore.runtime.jit import I64, U32, helper, kernel
 from streamcore.runtime.tuning import TUNING
-
-VERTEX_COST = 300  # a system call takes as long as decoding this many arcs
 
 _STEP = 1 << 18  # arcs and vertices between returns to Python, for progress and Ctrl-C
 _SIDE, _AT, _WAITING, _NEXT, _CHANGED = range(5)
@@ -34,7 +32,7 @@ def finish_by_worklist(
 ) -> None:
     """Make the estimates exact. `wanted` covers every vertex whose estimate could fall."""
     job = sweep.job
-    sides = _unpack(sweep, wanted)
+    sides = unpack(sweep, wanted)
     histogram = job.budget.array(bound + 1, np.uint32)
     buffer = np.empty(TUNING.batch_rows, np.uint32)
     queue = Column(job, np.uint32, 2 * sweep.vertices + 2, job.budget.spare // 8)
@@ -50,23 +48,6 @@ def finish_by_worklist(
     while state[_WAITING]:
         job.progress.advance(_follow(sides[0].cells(), sides[-1].cells(), vertices, histogram, buffer, state))
     trace.record("worklist", int(state[_CHANGED]))
-
-
-def _unpack(sweep: Sweep, wanted: Wanted) -> list[Lists]:
-    """The neighbors' lists, and the dependents' if they differ."""
-    sides = [Lists(sweep.job, sweep.vertices) for _ in range(1 if sweep.symmetric else 2)]
-
-    def copy(span: Span) -> None:
-        with span.turn():
-            for window in span:
-                sides[0].append(window.vertices, window.offsets, window.neighbors)
-                if not sweep.symmetric:
-                    sides[1].append(window.vertices, window.dependent_offsets, window.dependents)
-
-    sweep.run("unpacking lists", copy, wanted)
-    for side in sides:
-        side.finish()
-    return sides
 
 
 @helper

@@ -7,9 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamcore.engine.sweep import Span, Sweep, Wanted
 from streamcore.runtime.column import Column, Longs, Words
 from streamcore.runtime.jit import U32
 from streamcore.runtime.job import Job
+
+VERTEX_COST = 300  # a system call takes as long as decoding this many arcs
 
 
 class ListCells(NamedTuple):
@@ -44,3 +47,20 @@ class Lists:
 
     def cells(self) -> ListCells:
         return ListCells(self.offsets.longs(), self.items.words())
+
+
+def unpack(sweep: Sweep, wanted: Wanted) -> list[Lists]:
+    """The neighbors' lists, and the dependents' if they differ."""
+    sides = [Lists(sweep.job, sweep.vertices) for _ in range(1 if sweep.symmetric else 2)]
+
+    def copy(span: Span) -> None:
+        with span.turn():
+            for window in span:
+                sides[0].append(window.vertices, window.offsets, window.neighbors)
+                if not sweep.symmetric:
+                    sides[1].append(window.vertices, window.dependent_offsets, window.dependents)
+
+    sweep.run("unpacking lists", copy, wanted)
+    for side in sides:
+        side.finish()
+    return sides

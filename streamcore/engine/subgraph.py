@@ -38,6 +38,12 @@ class Band:
     def nbytes(vertices: int) -> int:
         return 4 * _BLOCK * (vertices // 32 + 1)
 
+    def numbers(self, vertices: U32) -> U32:
+        """The members' numbers in the subgraph."""
+        numbers = vertices.copy()
+        _renumber(self.blocks, numbers)
+        return numbers
+
     def touches(self, first: int, last: int) -> bool:
         return _count_before(self.blocks, last + 1) > _count_before(self.blocks, first)
 
@@ -114,6 +120,12 @@ def _member_number(blocks: U32, vertex: int) -> int:
 @kernel
 def _count_before(blocks: U32, vertex: int) -> int:
     return _member_number(blocks, vertex)
+
+
+@kernel
+def _renumber(blocks: U32, vertices: U32) -> None:
+    for index in range(len(vertices)):
+        vertices[index] = _member_number(blocks, vertices[index])
 
 
 @kernel

@@ -47,13 +47,13 @@ class Span:
 
 
 class Sweep:
-    """Windows of a view: `undirected`, `in`, `out` or `total` degrees, or the directed `arcs` themselves."""
+    """Windows of a view: `undirected`, `in`, `out` or `total` degrees; or plain `out-arcs` or `in-arcs`."""
 
     def __init__(self, job: Job, graph: Graph, view: str = "undirected") -> None:
         self.job, self._view = job, view
         self.vertices = graph.vertices
         self.symmetric = view not in ("in", "out")
-        self._adjacency = Adjacency(job, graph, "out" if view == "arcs" else "undirected")
+        self._adjacency = Adjacency(job, graph, view.removesuffix("-arcs") if view.endswith("-arcs") else "undirected")
         self.arcs = self._adjacency.entry.arcs
         self.windows = len(self._adjacency.arcs)
         self.largest_window = min(graph._manifest.window_arcs, self.arcs) * (2 if view == "total" else 1)
@@ -97,6 +97,10 @@ class Sweep:
             end = int(firsts.searchsorted(firsts[start], side="right"))
             yield range(start, end)
             start = end
+
+    def count(self, wanted: Wanted) -> int:
+        """How many windows a sweep would read."""
+        return sum(wanted(*self.extent(index)) for index in range(self.windows))
 
     def sample(self, count: int, visit: Callable[[Window, float, int], object], wanted: Wanted) -> None:
         """Visit about `count` wanted windows, evenly spread, each with its weight and the worker."""

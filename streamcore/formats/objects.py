@@ -1,6 +1,8 @@
 """Graphs that are Python objects already. Their libraries are recognised, never imported."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import islice
 from numbers import Integral
 from typing import Any
@@ -9,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from streamcore.formats.arrays import texts_to_arrow, to_arrow
-from streamcore.formats.columnar import ids_of, pick_columns, read_batches, used_columns
+from streamcore.formats.columnar import Pick, ids_of, read_batches, used_columns
 from streamcore.formats.columns import Columns
 from streamcore.formats.declared import MATRIX_SIDES
 from streamcore.formats.edges import NO_PREFIXES, NO_WEIGHTS, Reading, check_vertex_count
@@ -21,7 +23,7 @@ from streamcore.runtime.tuning import TUNING
 _OBJECT_SHARE = 8  # Python objects come in batches this many times shorter
 
 
-def read_object(reading: Reading, source: Any) -> None:
+def read_object(reading: Reading, source: Any, pick: Pick) -> None:
     libraries = {kind.__module__.partition(".")[0] for kind in type(source).__mro__}
     reading.job.progress.stage("reading", None, "rows")
     if "networkx" in libraries and hasattr(source, "adj"):
@@ -29,16 +31,16 @@ def read_object(reading: Reading, source: Any) -> None:
     elif "scipy" in libraries and hasattr(source, "tocoo"):
         _read_matrix(reading, source)
     elif libraries & {"pandas", "polars"} and type(source).__name__ != "LazyFrame" and hasattr(source, "columns"):
-        columns = pick_columns(reading, "the data frame", "data frame", list(map(str, source.columns)))
+        columns = pick("the data frame", "data frame", list(map(str, source.columns)))
         series = [source.iloc[:, c] if "pandas" in libraries else source[:, c] for c in used_columns(columns)]
         read_batches(reading, "the data frame", _sliced(series), columns)
     elif hasattr(source, "__arrow_c_stream__"):
         reader = pa.RecordBatchReader.from_stream(source)
-        columns = pick_columns(reading, "the table", "Arrow", reader.schema.names)
+        columns = pick("the table", "Arrow", reader.schema.names)
         batches = ([batch.column(column) for column in used_columns(columns)] for batch in reader)
         read_batches(reading, "the table", batches, columns)
     elif isinstance(source, np.ndarray) or (isinstance(source, tuple) and _are_columns(source)):
-        _read_arrays(reading, source)
+        _read_arrays(reading, source, pick)
     elif isinstance(source, Iterable) and not isinstance(source, bytes | dict) and not hasattr(source, "read"):
         rows = _row_batches(iter(source), 2 + reading.weighted)
         read_batches(reading, "the pairs", rows, Columns(0, 1, None))
@@ -53,7 +55,7 @@ def _are_columns(source: tuple[Any, ...]) -> bool:
     return len(source) in (2, 3) and all(hasattr(column, "dtype") or isinstance(column, pa.Array) for column in source)
 
 
-def _read_arrays(reading: Reading, source: Any) -> None:
+def _read_arrays(reading: Reading, source: Any, pick: Pick) -> None:
     if isinstance(source, np.ndarray) and source.dtype.names:
         names, arrays = list(source.dtype.names), [source[name] for name in source.dtype.names]
     else:
@@ -68,7 +70,7 @@ def _read_arrays(reading: Reading, source: Any) -> None:
         names, arrays = ["source", "target", "weight"][: len(source)], list(source)
     if len({len(array) for array in arrays}) != 1:
         raise InputError(f"The arrays differ in length: {', '.join(str(len(array)) for array in arrays)}.")
-    columns = pick_columns(reading, "the arrays", "arrays", names)
+    columns = pick("the arrays", "arrays", names)
     read_batches(reading, "the arrays", _sliced([arrays[column] for column in used_columns(columns)]), columns)
 
 
@@ -117,7 +119,16 @@ def _row_batches(rows: Iterator[Any], width: int) -> Iterator[list[pa.Array]]:
         for row in chunk:
             if isinstance(row, str | bytes) or not hasattr(row, "__getitem__") or len(row) < width:
                 raise InputError(f"An edge is a sequence of {width} values, not {row!r}.")
-        yield [_labels([row[column] for row in chunk]) for column in range(width)]
+        ends = [_labels([row[column] for row in chunk]) for column in range(2)]
+        yield ends if width == 2 else [*ends, to_arrow(np.array(list(map(_weight, chunk))))]
+
+
+def _weight(row: Any) -> float:
+    with suppress(TypeError, ValueError, OverflowError):
+        if math.isfinite(weight := float(row[2])):
+            return weight
+    subject = repr(row[0]) if row[0] == row[1] else f"the edge {row[0]!r}, {row[1]!r}"
+    raise InputError(f"The weight of {subject} is {row[2]!r}, which is not a finite number.")
 
 
 def _read_networkx(reading: Reading, graph: Any) -> None:

@@ -39,7 +39,7 @@ def paths_of(source: Any) -> list[str | os.PathLike[str]]:
 def read_edges(reading: Reading, source: Any) -> None:
     paths = paths_of(source)
     if not paths:
-        read_object(reading, source)
+        read_object(reading, source, partial(pick_columns, reading))
     for path in paths:
         if path != "-" and not os.path.exists(path) and not os.path.exists(f"{path}.graph"):
             raise InputError(f"{os.fspath(path) or repr(path)} does not exist. Check the name.")

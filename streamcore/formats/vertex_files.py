@@ -5,8 +5,9 @@ A row reaches the sink as the pair (vertex, vertex), with its number as the weig
 
 import os
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import closing
+from typing import Any
 
 from streamcore.formats.columns import Columns, is_integer, is_number, plain_name
 from streamcore.formats.detect import binary_format
@@ -16,6 +17,7 @@ from streamcore.formats.fields import SPACE, TAB
 from streamcore.formats.header import blank_columns, filled_width, open_table
 from streamcore.formats.inputs import streams_of
 from streamcore.formats.ipc import read_ipc
+from streamcore.formats.objects import read_object
 from streamcore.formats.parquet import read_parquet
 from streamcore.formats.text import TextFile
 from streamcore.runtime.errors import InputError
@@ -24,14 +26,21 @@ _VERTEX_NAMES = [re.compile(names) for names in ("(vertex|node)(id|name)?", "id|
 _VALUE_NAMES = [re.compile(names) for names in ("weight", "score|value|influence|pagerank|core")]
 
 
-def read_vertex_file(reading: Reading, path: str | os.PathLike[str]) -> None:
-    """A weighted reading takes a number from each row too."""
-    if not os.path.exists(path) and path != "-":
-        raise InputError(f"{os.fspath(path)} does not exist. Check the name.")
+def read_vertex_file(reading: Reading, path: Any) -> None:
+    """A weighted reading takes a number from each row too. A table, mapping or Series may stand for a file."""
 
     def pick(name: str, _: str, names: Sequence[str]) -> Columns:
         return vertex_columns(name, names, len(names), reading.weighted)
 
+    if isinstance(path, Mapping) or type(path).__name__ == "Series":
+        pairs = path.items()
+        read_object(reading, ((vertex, vertex, number) for vertex, number in pairs), pick)
+        return
+    if not isinstance(path, str | os.PathLike):
+        read_object(reading, path, pick)
+        return
+    if not os.path.exists(path) and path != "-":
+        raise InputError(f"{os.fspath(path)} does not exist. Check the name.")
     with closing(streams_of(reading, path)) as streams:
         for stream in streams:
             kind = binary_format(stream)

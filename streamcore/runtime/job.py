@@ -54,7 +54,7 @@ class Job:
         """
         if missing := jit.load_cached():
             self._compile(missing)
-        self._require(floor.CACHED_KERNEL_BYTES + least_job_bytes())
+        self._require_limit(floor.CACHED_KERNEL_BYTES + least_job_bytes())
         pa.default_memory_pool().release_unused()
         machine.return_freed_memory()
         resident = self.resident()
@@ -76,6 +76,12 @@ class Job:
             self.threads -= fewer
             self.budget.release(fewer * self._thread_bytes)
 
+    def require(self, nbytes: int, purpose: str) -> None:
+        """Refuse now, before the work, unless `nbytes` can be had."""
+        self.trade_threads(nbytes + floor.WORKING_BYTES // 2)
+        if nbytes + floor.WORKING_BYTES // 2 > self.budget.free:
+            raise self.budget.refusal(nbytes + floor.WORKING_BYTES, purpose)
+
     def count_read(self, nbytes: int) -> None:
         with self._lock:
             self.bytes_read += nbytes
@@ -93,7 +99,7 @@ class Job:
         seconds = time.perf_counter() - self._began
         return Stats(method, seconds, max(peak, self._helpers_peak), self.limit, self.bytes_read, self.passes)
 
-    def _require(self, nbytes: int) -> None:
+    def _require_limit(self, nbytes: int) -> None:
         if self.limit < nbytes:
             raise too_small(self.limit, nbytes, "any work")
 
@@ -101,7 +107,7 @@ class Job:
         if jit.can_cache() and not precompile.Restart.done:
             if Settings.whole_process:
                 precompile.restart(sorted(set(modules)))
-            self._require(floor.HELPER_BYTES + floor.CACHED_KERNEL_BYTES)
+            self._require_limit(floor.HELPER_BYTES + floor.CACHED_KERNEL_BYTES)
             own, threads = self.resident(), self.settings.thread_count()
             nbytes = self.limit - (own - self._baseline)
             self._helpers_peak = own + precompile.compile_in_helpers(
@@ -110,7 +116,7 @@ class Job:
             modules = jit.load_cached()
         if modules:
             held = floor.LOADED_BYTES - floor.CACHED_KERNEL_BYTES if Settings.whole_process else 0
-            self._require(held + floor.COMPILER_BYTES + floor.KERNEL_BYTES * len(modules) + least_job_bytes())
+            self._require_limit(held + floor.COMPILER_BYTES + floor.KERNEL_BYTES * len(modules) + least_job_bytes())
             self.progress.note("compiling kernels, which cannot be kept; set NUMBA_CACHE_DIR to a writable folder")
             jit.compile_here()
             gc.collect()

@@ -17,7 +17,7 @@ from typing import NoReturn
 from streamcore.runtime import floor, machine
 from streamcore.runtime.progress import Progress
 
-NOTICE = "compiling kernels for this machine, once; it takes about half a minute"
+NOTICE = "compiling kernels for this machine, once; it takes up to a minute"
 
 _RESTARTED = "STREAMCORE_COMPILE"  # the modules to compile, handed across a restart
 _MORE_TO_DO = 75

@@ -1,5 +1,7 @@
 """Checking a whole store: every byte against its hash, and the arcs against the vertex table."""
 
+from pathlib import Path
+
 import numpy as np
 
 from streamcore.formats.arrays import to_numpy
@@ -7,9 +9,10 @@ from streamcore.runtime.errors import StoreError
 from streamcore.runtime.jit import U32, helper, kernel, signed, unsigned
 from streamcore.runtime.job import Job
 from streamcore.runtime.parallel import Task, each
+from streamcore.store.bundles import Bundle, bundle_folders
 from streamcore.store.files import file_hash
 from streamcore.store.graph import Graph
-from streamcore.store.kept import is_intact, kept_files
+from streamcore.store.kept import is_intact, kept_files, kept_folder
 from streamcore.store.manifest import FileEntry, damaged
 from streamcore.store.vertices import read_vertex_table
 from streamcore.store.windows import Adjacency
@@ -29,17 +32,22 @@ def check(job: Job, graph: Graph) -> None:
 
 
 def _check_bytes(job: Job, graph: Graph) -> None:
-    def compare(task: Task[FileEntry]) -> None:
-        path = graph.path / task.item.path
+    files = [(graph.path, entry) for entry in graph._manifest.files()]
+    for folder in bundle_folders(kept_folder(graph)):
+        files += [(folder, entry) for entry in Bundle(folder).files()]
+
+    def compare(task: Task[tuple[Path, FileEntry]]) -> None:
+        folder, entry = task.item
+        path = folder / entry.path
         if not path.is_file():
             raise damaged(path, "it is missing")
-        if file_hash(path) != task.item.sha256:
+        if file_hash(path) != entry.sha256:
             raise damaged(path, "its contents have changed")
-        job.count_read(task.item.bytes)
-        job.progress.advance(task.item.bytes)
+        job.count_read(entry.bytes)
+        job.progress.advance(entry.bytes)
 
-    job.progress.stage("hashing files", sum(file.bytes for file in graph._manifest.files()), "B")
-    each(graph._manifest.files(), compare, job.threads)
+    job.progress.stage("hashing files", sum(file.bytes for _, file in files), "bytes")
+    each(files, compare, job.threads)
     for path in kept_files(graph):
         if not is_intact(path):
             raise StoreError(f"The kept result {path} is damaged. Delete it; the graph itself is whole.")

@@ -1,10 +1,12 @@
 """From vertex numbers back to the user's ids, in any order, for graphs whose ids need not fit in memory."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pyarrow as pa
 
 from streamcore.formats.arrays import texts_to_arrow, to_arrow, to_numpy, to_texts
-from streamcore.runtime.column import Column, Longs, Octets, get, load
+from streamcore.runtime.column import Array, Column, Longs, Octets, get, load, share_memory
 from streamcore.runtime.jit import I64, U32, kernel
 from streamcore.runtime.job import Job
 from streamcore.runtime.sizes import MIB
@@ -17,23 +19,36 @@ _LENGTH_BITS = 16
 
 
 class IdLookup:
-    """`take` may be called by threads at once, with up to `batch_rows` vertices."""
+    """`count` ids, filled from batches of (numbers, ids). Threads may `take` up to `batch_rows` at once."""
 
-    def __init__(self, job: Job, graph: Graph, nbytes: int) -> None:
-        self._text = graph._manifest.text_ids
-        self._ids = Column(job, np.int64, graph.vertices, nbytes)  # for text: its start, then its length
+    def __init__(
+        self, job: Job, text: bool, count: int, batches: Iterable[tuple[Array, pa.Array]], nbytes: int
+    ) -> None:
+        self._text = text
+        self._ids = Column(job, np.int64, count, nbytes)  # for text: its start, then its length
         self._data = Column(job, np.uint8)
         longest = 1
-        for vertices, (ids,) in read_vertex_table(job, graph, ["id"]):
-            if self._text:
+        for numbers, ids in batches:
+            if text:
                 offsets, data = to_texts(ids)
+                offsets = offsets + self._data.append(data)
                 lengths = np.diff(offsets)
                 longest = max(longest, int(lengths.max()))
-                self._ids.put(vertices, (offsets[:-1] + self._data.append(data)) << _LENGTH_BITS | lengths)
+                values = offsets[:-1] << _LENGTH_BITS | lengths
             else:
-                self._ids.put(vertices, to_numpy(ids, np.int64))
-        self._data.keep(job, nbytes - self._ids.head.nbytes)
+                values = to_numpy(ids, np.int64)
+            self._ids.put(numbers[numbers < count], values[numbers < count])
+        self.keep(job, nbytes)
         self.batch_rows = min(TUNING.batch_rows, MIB // longest)
+
+    @classmethod
+    def of_vertices(cls, job: Job, graph: Graph, nbytes: int) -> "IdLookup":
+        batches = ((vertices, ids) for vertices, (ids,) in read_vertex_table(job, graph, ["id"]))
+        return cls(job, graph._manifest.text_ids, graph.vertices, batches, nbytes)
+
+    def keep(self, job: Job, nbytes: int) -> None:
+        """Change how much of it is in memory."""
+        share_memory(job, nbytes, self._ids, self._data)
 
     def take(self, vertices: U32) -> pa.Array:
         ids = np.empty(len(vertices), np.int64)

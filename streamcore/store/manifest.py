@@ -63,7 +63,7 @@ class Manifest:
 
     def to_json(self) -> str:
         body = {"format": FORMAT, "format_version": FORMAT_VERSION, **asdict(self)}
-        return json.dumps({**body, "checksum": _checksum(body)}, indent=1) + "\n"
+        return json.dumps({**body, "checksum": checksum_of(body)}, indent=1) + "\n"
 
 
 def damaged(path: Path, cause: object) -> StoreError:
@@ -94,7 +94,7 @@ def read_manifest(store: Path) -> Manifest:
                 f"{store} has format version {body['format_version']}, and this streamcore reads up to "
                 f"{FORMAT_VERSION}. Upgrade streamcore."
             )
-        if body.pop("checksum") != _checksum(body):
+        if body.pop("checksum") != checksum_of(body):
             raise ValueError("its checksum is wrong")
         return _parse(body)
     except FileNotFoundError as error:
@@ -103,19 +103,19 @@ def read_manifest(store: Path) -> Manifest:
         raise damaged(store / MANIFEST, error) from error
 
 
-def _checksum(body: dict[str, Any]) -> str:
+def checksum_of(body: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(body, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
 
 
 def _parse(body: dict[str, Any]) -> Manifest:
     def files(entries: list[dict[str, Any]]) -> list[FileEntry]:
-        return [_entry(FileEntry, entry) for entry in entries]
+        return [parse_entry(FileEntry, entry) for entry in entries]
 
     body["vertex_table"] = files(body["vertex_table"])
     for name, entry in body["adjacencies"].items():
-        entry.update(index=_entry(FileEntry, entry["index"]), shards=files(entry["shards"]))
-        body["adjacencies"][name] = _entry(AdjacencyEntry, entry)
-    manifest = _entry(Manifest, body)
+        entry.update(index=parse_entry(FileEntry, entry["index"]), shards=files(entry["shards"]))
+        body["adjacencies"][name] = parse_entry(AdjacencyEntry, entry)
+    manifest = parse_entry(Manifest, body)
     if not GENERATION.fullmatch(manifest.generation):
         raise ValueError("its generation is not a folder of the store")
     if not all(_FILE_PATH.fullmatch(file.path) for file in manifest.files()):
@@ -134,7 +134,7 @@ def _parse(body: dict[str, Any]) -> Manifest:
     return manifest
 
 
-def _entry(kind: type[_Entry], values: dict[str, Any]) -> _Entry:
+def parse_entry(kind: type[_Entry], values: dict[str, Any]) -> _Entry:
     members = fields(kind)  # type: ignore[arg-type]
     for member in members:
         if member.type in (int, bool, str) and type(values[member.name]) is not member.type:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from streamcore.runtime.errors import StoreError
 from streamcore.runtime.scratch import WorkFolder, is_work_folder, sync
+from streamcore.store.bundles import bundle_folders, remove_bundle
 from streamcore.store.manifest import GENERATION, MANIFEST, is_store
 
 _FOLDERS = ("vertices", "undirected", "out", "in", "kept")
@@ -61,6 +62,8 @@ def _replace(draft: Path, target: Path) -> None:
 def _remove_generation(generation: Path) -> None:
     if generation.is_symlink():
         return
+    for bundle in bundle_folders(generation / "kept"):
+        remove_bundle(bundle)
     for folder in (*(generation / name for name in _FOLDERS), generation):
         with suppress(OSError):  # absent, or it also holds a user's file
             if not folder.is_symlink():

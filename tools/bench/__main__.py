@@ -4,7 +4,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from tools.bench import cores, formats, generate
+from tools.bench import communities, cores, formats, generate
 from tools.bench.common import Bench
 
 
@@ -17,6 +17,8 @@ def main() -> None:
         "scaling": lambda: cores.scaling(bench),
         "headline": lambda: cores.headline(bench),
         "formats": lambda: formats.rates(bench, args.memory, args.webgraph),
+        "communities": lambda: communities.search(bench, args.scale, args.memory),
+        "index": lambda: communities.index(bench),
     }
     parser = argparse.ArgumentParser(prog="python -m tools.bench", description=__doc__)
     parser.add_argument("suites", nargs="+", choices=suites)

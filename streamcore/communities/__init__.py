@@ -1,0 +1,1 @@
+"""Influential communities: vertex weights, three ways to the same answer, and the index."""

@@ -1,0 +1,74 @@
+"""The forward search: the history of the whole k-core's peel, in memory if it fits and streamed if not.
+
+Streamed, the times are a fixed point: start each at its vertex's rank, and lower it to the k-th largest
+time among its neighbors until none falls. Where that takes too many passes, as on a long ring with
+weights that rise along it, the peel itself runs over lists on disk.
+"""
+
+import numpy as np
+
+from streamcore.communities.peel import ABOVE_ALL, CONTAINING, LEAF, NO_KEY, History, peel_in_memory, peel_on_disk
+from streamcore.communities.weights import Ranking
+from streamcore.engine.fixed_point import FixedPoint
+from streamcore.engine.lists import VERTEX_COST
+from streamcore.engine.subgraph import MEMBER_WORDS, Band
+from streamcore.engine.sweep import Span, Sweep
+from streamcore.engine.trace import Patience, Trace
+from streamcore.engine.window import Window
+from streamcore.runtime.jit import U8, U32, kernel, signed
+
+# The peel on disk, in scans of the graph. Priced high, since its reads are not sequential.
+_DISK_PEEL_SCANS = 10
+
+
+def band_memory(sweep: Sweep, ranking: Ranking) -> U32:
+    """All the memory that a subgraph of the candidates can use."""
+    budget = sweep.job.budget
+    room = min(budget.spare, budget.free - Band.nbytes(sweep.vertices))
+    return budget.array(min(max(0, room) // 4, MEMBER_WORDS * ranking.count + sweep.arcs), np.uint32)
+
+
+def forward(sweep: Sweep, ranking: Ranking, k: int, history: History) -> None:
+    if not peel_in_memory(sweep, ranking, ranking.count, k, band_memory(sweep, ranking), history):
+        streamed_forward(sweep, ranking, k, history)
+
+
+def streamed_forward(sweep: Sweep, ranking: Ranking, k: int, history: History) -> None:
+    times, kinds = history
+    times[:] = ranking.ranks
+    if not _converge(sweep, times, k, Patience(_DISK_PEEL_SCANS * sweep.arcs + VERTEX_COST * ranking.count)):
+        sweep.cache(0)
+        peel_on_disk(sweep, ranking, k, history)
+        return
+    for start, vertices in ranking.vertices.batches():
+        kinds[start : start + len(vertices)] = np.where(times[vertices] == ranking.ranks[vertices], LEAF, NO_KEY)
+
+    def mark(span: Span) -> None:
+        for window in span:
+            _mark_containing(window, times, kinds)
+
+    sweep.run("finding the leaves", mark, lambda first, last: bool(times[first : last + 1].max()))
+    sweep.job.passes += 1
+    sweep.cache(0)
+
+
+def _converge(sweep: Sweep, times: U32, k: int, patience: Patience) -> bool:
+    solver = FixedPoint(sweep, times, k, 0, Trace(sweep.job, sweep.vertices), "forward")
+    solver.wake(1, ABOVE_ALL)
+    sweep.cache(sweep.job.budget.spare)
+    while not solver.converged and not patience.lost:
+        work = solver.run_pass()
+        patience.spend(work.decoded + work.arcs + sweep.vertices // 8, 0)
+    return solver.converged
+
+
+@kernel
+def _mark_containing(window: Window, times: U32, kinds: U8) -> None:
+    """A group with a neighbor that outlasts it is no leaf."""
+    for row in range(len(window.vertices)):
+        time = times[window.vertices[row]]
+        if time and kinds[len(kinds) - signed(time)] == LEAF:
+            for neighbor in window.neighbors[window.offsets[row] : window.offsets[row + 1]]:
+                if times[neighbor] > time:
+                    kinds[len(kinds) - signed(time)] = CONTAINING
+                    break

@@ -1,0 +1,121 @@
+"""`build_index`: the ICP-index of Li, Qin, Yu and Mao, 2015, kept beside the graph."""
+
+import os
+from typing import Any, Unpack, cast
+
+import numpy as np
+
+from streamcore.communities.decay import decay, lists_by_place
+from streamcore.communities.index import MEMBERS, NODES, VERSION, bundle_name, roster_schema
+from streamcore.communities.needs import community_needs
+from streamcore.communities.trees import levels_of
+from streamcore.communities.weights import Ranking, Weights, rank_vertices
+from streamcore.cores.plan import decompose
+from streamcore.engine.result import Result
+from streamcore.engine.sweep import Sweep
+from streamcore.formats.arrays import table_of
+from streamcore.runtime.errors import StoreError, whole_number
+from streamcore.runtime.jit import U32
+from streamcore.runtime.job import Job, Stats
+from streamcore.runtime.parallel import spans
+from streamcore.runtime.settings import Resources
+from streamcore.runtime.tuning import TUNING
+from streamcore.store.access import working_on
+from streamcore.store.bundles import Bundle, BundleWriter, writing_bundle
+from streamcore.store.graph import Graph, open_graph
+from streamcore.store.kept import kept_folder
+from streamcore.store.options import GraphOptions
+
+_GROUP_SHARE = 8  # a row group is this many times shorter than a batch, since a query wants few rows
+
+
+class IndexInfo(Result):
+    """`max_k` is the last level indexed, and `max_core` the last that exists."""
+
+    _KEYS = ("max_core", "max_k", "index_bytes")
+
+    def __init__(self, index: Bundle, stats: Stats) -> None:
+        self.max_core, self.max_k = int(index.facts["max_core"]), int(index.facts["max_k"])
+        self.index_bytes, self.stats = index.nbytes, stats
+
+
+def build_index(
+    store: Graph | str | os.PathLike[str],
+    *,
+    weights: Any = "pagerank",
+    max_k: int | None = None,
+    **resources: Unpack[Resources],
+) -> IndexInfo:
+    """Index the influential communities of every k, or up to `max_k`, for one set of weights.
+
+    `influential_communities` then answers from it, whenever it is given the same weights. Each set of
+    weights has its own index, and building one again replaces it.
+
+    >>> import streamcore as sc
+    >>> graph = sc.import_graph("edges.txt", "edges.store")
+    >>> sc.build_index(graph, weights="degree").max_core
+    3
+    >>> sc.influential_communities(graph, k=2, r=1, weights="degree").stats.method
+    'index'
+    """
+    max_k = None if max_k is None else whole_number("--max-k", max_k, 1)
+    graph = store if isinstance(store, Graph) else open_graph(store)
+    if not os.access(kept_folder(graph).parent, os.W_OK):
+        raise StoreError(f"{graph.path} is read-only, so no index can be kept with it. Index a copy.")
+    chosen = Weights(weights)
+    with working_on(graph, cast(GraphOptions, resources)) as (job, _):
+        job.require(community_needs(graph)["index"], "the index of this graph")
+        chosen.read(job, graph)
+        return IndexInfo(write_index(job, graph, chosen, max_k), job.stats("index"))
+
+
+def write_index(job: Job, graph: Graph, weights: Weights, max_k: int | None) -> Bundle:
+    cores = decompose(job, graph, "undirected").cores
+    job.measure()
+    job.require(community_needs(graph)["index"], "the index of this graph")
+    ranking = rank_vertices(job, graph, weights, 1, None)
+    levels: U32 = job.budget.array(ranking.count, np.uint32)
+    cores.keep(job, job.budget.spare)
+    for start, vertices in ranking.vertices.batches():
+        levels[start : start + len(vertices)] = cores.take(vertices)
+    cores.close()
+    max_core = int(levels.max(initial=0))
+    top = min(max_core, max_k or max_core)
+    np.minimum(levels, top, out=levels)
+    entries = int(levels.sum(dtype=np.int64))
+
+    with writing_bundle(kept_folder(graph), bundle_name(weights.key)) as bundle:
+        _write_roster(job, graph, ranking, bundle)
+        lists = lists_by_place(Sweep(job, graph), ranking)
+        del ranking
+        falls = decay(job, lists, levels, top)
+        rows = max(1, TUNING.batch_rows // _GROUP_SHARE)
+        schemas = {"nodes": NODES, "leaves": NODES, "members": MEMBERS}
+        tables = {name: bundle.table(name, schema, rows) for name, schema in schemas.items()}
+        ends = {name: [0] for name in tables}
+        job.progress.stage("writing the trees", entries, "rows")
+        for level, forest in levels_of(job, lists, levels, falls):
+            for start, stop in spans(0, len(level.keys), TUNING.batch_rows):
+                keys, stops, sizes = (
+                    a[start:stop].astype(np.int64) for a in (level.keys, forest.cursors, forest.sizes)
+                )
+                leaves = level.leaves[start:stop] > 0
+                tables["nodes"].add(table_of(NODES, keys, stops - sizes, sizes))
+                tables["leaves"].add(table_of(NODES, keys[leaves], (stops - sizes)[leaves], sizes[leaves]))
+            for start, stop in spans(0, len(level.members), TUNING.batch_rows):
+                tables["members"].add(table_of(MEMBERS, level.members[start:stop].astype(np.int64)))
+                job.progress.advance(stop - start)
+            for name, table in tables.items():
+                ends[name].append(table.rows)
+        bundle.facts = {"version": VERSION, "generation": graph._manifest.generation, "ends": ends}
+        bundle.facts |= {"max_core": max_core, "max_k": top}
+    return Bundle(bundle.folder)
+
+
+def _write_roster(job: Job, graph: Graph, ranking: Ranking, bundle: BundleWriter) -> None:
+    ids, schema = ranking.roster(job, graph, ranking.count), roster_schema(graph)
+    table = bundle.table("roster", schema, max(1, min(ids.batch_rows, TUNING.batch_rows // _GROUP_SHARE)))
+    for start, stop in spans(0, ranking.count, ids.batch_rows):
+        table.add(
+            table_of(schema, ids.take(np.arange(start, stop, dtype=np.uint32)), ranking.weights.slice(start, stop))
+        )

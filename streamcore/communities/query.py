@@ -1,0 +1,103 @@
+"""`influential_communities`: choosing a method, and running it."""
+
+import os
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+
+from streamcore.communities.answer import Answer, top_communities
+from streamcore.communities.backward import backward
+from streamcore.communities.forward import forward, streamed_forward
+from streamcore.communities.index import find_index, query_index
+from streamcore.communities.indexing import write_index
+from streamcore.communities.needs import community_needs
+from streamcore.communities.options import METHODS
+from streamcore.communities.peel import History
+from streamcore.communities.result import Communities
+from streamcore.communities.weights import Weights, rank_vertices
+from streamcore.cores.plan import decompose
+from streamcore.engine.sweep import Sweep
+from streamcore.runtime.column import Column
+from streamcore.runtime.errors import StoreError, choice, whole_number
+from streamcore.runtime.job import Job
+from streamcore.store import kept
+from streamcore.store.access import working_on
+from streamcore.store.graph import Graph
+from streamcore.store.options import GraphOptions
+
+
+def influential_communities(
+    graph: Any,
+    k: int,
+    r: int,
+    *,
+    weights: Any = "pagerank",
+    non_containing: bool = False,
+    method: str = "auto",
+    **options: Unpack[GraphOptions],
+) -> Communities:
+    """The r most influential communities: connected subgraphs in which every degree is at least k.
+
+    A community's influence is its lightest member's weight, and it is the largest subgraph with that
+    member as its lightest. Of two equal weights, the smaller id is the lighter. Communities nest;
+    with `non_containing`, only those that hold no other count. Fewer than r is an answer with a `note`.
+
+    `weights` is "pagerank", "degree", a file or table of vertices and numbers, a mapping, or an array in
+    ascending order of id. Raises InputError, naming the vertices, unless each has exactly one.
+
+    >>> import streamcore as sc
+    >>> found = sc.influential_communities("edges.txt", k=2, r=2, weights={1: 0.1, 2: 5, 3: 7, 4: 6, 5: 9})
+    >>> [(community.influence, community.members) for community in found.communities]
+    [(5.0, [3, 4, 2]), (0.1, [3, 4, 2, 1])]
+
+    Li, Qin, Yu and Mao, "Influential Community Search in Large Networks", 2015, definitions 2 and 3.
+    """
+    k, r = whole_number("-k", k, 1), whole_number("-r", r, 1)
+    choice("--method", method, METHODS)
+    chosen = Weights(weights)
+    with working_on(graph, options) as (job, opened):
+        if isinstance(weights, str | os.PathLike) and not chosen.key:
+            opened._inputs.append(Path(weights))
+        chosen.read(job, opened)
+        # Larger values ask for the same, and would not fit a kernel's integers.
+        level, most = min(k, opened.max_degree + 1), min(r, opened.vertices + 1)
+        answer, method = _answer(job, opened, chosen, level, most, bool(non_containing), method)
+        return Communities(job, opened, answer, method, k, r, bool(non_containing))
+
+
+def _answer(
+    job: Job, graph: Graph, weights: Weights, k: int, r: int, leaves_only: bool, method: str
+) -> tuple[Answer, str]:
+    index = find_index(graph, weights.key, k) if method in ("auto", "index") else None
+    if index is None and method == "index":
+        if graph._temporary is None:
+            raise StoreError(
+                f"{graph.path} has no index for these weights that reaches k = {k}. Build one with "
+                "`streamcore index` and the same --weights, or use --method auto."
+            )
+        index = write_index(job, graph, weights, k)
+    if index is not None:
+        return query_index(job, graph, index, k, r, leaves_only), "index"
+
+    # Core numbers narrow the candidates. Only a peel of the whole k-core repays computing them.
+    needs = community_needs(graph)["communities"], "communities of this graph"
+    job.require(*needs)
+    cores: Column | None
+    if method == "forward":
+        cores = decompose(job, graph, "undirected").cores
+        job.measure()
+        job.require(*needs)
+    else:
+        cores = kept.recall(job, graph, "cores-undirected")
+    ranking = rank_vertices(job, graph, weights, k, cores)
+    sweep = Sweep(job, graph)
+    history = History(job.budget.array(graph.vertices, np.uint32), job.budget.array(ranking.count, np.uint8))
+    if method == "forward":
+        forward(sweep, ranking, k, history)
+    elif backward(sweep, ranking, k, r, leaves_only, history):
+        method = "backward"
+    else:
+        streamed_forward(sweep, ranking, k, history)
+        method = "forward"
+    return top_communities(sweep, graph, ranking, history, r, leaves_only), method

@@ -1,0 +1,151 @@
+"""What `influential_communities` returns."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from streamcore.communities.answer import Answer
+from streamcore.engine.result import TableResult
+from streamcore.formats.arrays import required, table_of
+from streamcore.formats.tables import TableSink
+from streamcore.runtime.jit import U64
+from streamcore.runtime.job import Job, running
+from streamcore.runtime.parallel import Task, spans
+from streamcore.runtime.sort import Sorter
+from streamcore.runtime.tuning import TUNING
+from streamcore.store.graph import Graph
+from streamcore.store.schemas import id_type
+
+_HIGH = np.uint64(32)
+# Python's objects for a community and a member, and their JSON.
+_COMMUNITY_BYTES, _MEMBER_BYTES = 600, 160
+
+
+class Community(Mapping[str, Any]):
+    """`influence`, `size` and `members`, as attributes or keys. Members are fetched on first use."""
+
+    def __init__(self, owner: "Communities", index: int) -> None:
+        self._owner, self._index = owner, index
+        self.influence, self.size = float(owner._answer.influences[index]), int(owner._answer.sizes[index])
+
+    @cached_property
+    def members(self) -> list[Any]:
+        """Its ids, heaviest first."""
+        tables: list[pa.Table] = []
+        with running(self._owner._settings) as job:
+            self._owner._emit_some(job, tables.append, self._index, self._index + 1)
+        return [vertex for table in tables for vertex in table["vertex"].to_pylist()]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(("influence", "size", "members"))
+
+    def __len__(self) -> int:
+        return 3
+
+    def __getitem__(self, key: str) -> Any:
+        if key not in list(self):
+            raise KeyError(key)
+        return getattr(self, key)
+
+    def __repr__(self) -> str:
+        return f"Community(influence={self.influence!r}, size={self.size})"
+
+
+class Communities(TableResult):
+    """The table is `rank, influence, vertex`: strongest community first, and in each the heaviest vertex first.
+
+    `found` is the number of communities, and `note` says why if that is less than r.
+    """
+
+    _KEYS = ("k", "r", "non_containing", "found", "note")
+
+    def __init__(self, job: Job, graph: Graph, answer: Answer, method: str, k: int, r: int, leaves_only: bool) -> None:
+        vertex = id_type(graph._manifest.text_ids)
+        super().__init__(job, graph, required(rank=pa.int64(), influence=pa.float64(), vertex=vertex))
+        self._answer = answer
+        self.k, self.r, self.non_containing, self.found = k, r, leaves_only, len(answer.sizes)
+        self.note = ""
+        if self.found == 0:
+            self.note = f"the graph has no {k}-core, so no community; try a smaller k"
+        elif self.found < r:
+            self.note = f"only {self.found:,} of the {r:,} asked for exist"
+        self.stats = job.stats(method)
+
+    @cached_property
+    def communities(self) -> list[Community]:
+        return [Community(self, index) for index in range(self.found)]
+
+    def to_dict(self, members: bool = True) -> dict[str, Any]:
+        """What `--json` prints. Raises BudgetError if that is too large to hold; `write` streams any size."""
+        answer, total = self._answer, int(self._answer.sizes.sum(dtype=np.int64)) * members
+        with running(self._settings) as job:
+            purpose = "the whole answer as JSON (with -o it streams to a file)"
+            job.budget.reserve(_COMMUNITY_BYTES * self.found + _MEMBER_BYTES * total, purpose)
+            pairs = zip(answer.influences.tolist(), answer.sizes.tolist(), strict=True)
+            communities: list[dict[str, Any]] = [{"influence": influence, "size": size} for influence, size in pairs]
+            ids: list[Any] = []
+
+            def gather(table: pa.Table) -> None:
+                job.budget.reserve(4 * table["vertex"].nbytes, purpose)
+                ids.extend(table["vertex"].to_pylist())
+
+            if members:
+                self._emit(job, gather)
+                for community, end in zip(communities, np.cumsum(answer.sizes, dtype=np.int64).tolist(), strict=True):
+                    community["members"] = ids[end - community["size"] : end]
+        return {"communities": communities, **super().to_dict(), "stats": asdict(self.stats)}
+
+    def _preview(self, count: int, most: int) -> list[list[Any]]:
+        """The `most` heaviest members of each of the first `count` communities."""
+        heaviest = []
+        for start, size in zip(self._answer.starts[:count].tolist(), self._answer.sizes[:count].tolist(), strict=True):
+            places = np.zeros(0, np.uint32)
+            for span in spans(start, start + size, TUNING.batch_rows):
+                places = np.sort(np.concatenate((places, self._answer.members.slice(*span))))[:most]
+            heaviest.append(self._answer.ids.take(places).to_pylist())
+        return heaviest
+
+    def _emit(self, job: Job, sink: TableSink) -> None:
+        self._emit_some(job, sink, 0, self.found)
+
+    def _emit_some(self, job: Job, sink: TableSink, first: int, stop: int) -> None:
+        answer, total = self._answer, int(self._answer.sizes[first:stop].sum(dtype=np.int64))
+
+        def write(keys: U64) -> None:
+            for start, end in spans(0, len(keys), answer.ids.batch_rows):
+                ranks = (keys[start:end] >> _HIGH).view(np.int64)
+                ids = answer.ids.take(keys[start:end].astype(np.uint32))
+                sink(table_of(self._schema, ranks + 1, answer.influences[ranks], ids))
+                job.progress.advance(end - start)
+
+        def write_in_turn(keys: U64, _: U64, task: Task[Any]) -> None:
+            with task.turn():
+                write(keys)
+
+        job.progress.stage("writing the table", None, "rows")
+        try:
+            answer.ids.keep(job, min(job.budget.spare // 2, 256 * total))  # a few ids are quicker read singly
+            if total <= TUNING.batch_rows:
+                write(np.sort(np.concatenate([np.zeros(0, np.uint64), *self._keys(first, stop)])))
+                return
+            sorter = Sorter(job, job.budget.spare, total)
+            for keys in self._keys(first, stop):
+                sorter.add(0, keys)
+            sorter.finish().drain(job.budget.spare, write_in_turn)
+        finally:
+            answer.ids.keep(job, 0)
+
+    def _keys(self, first: int, stop: int) -> Iterator[U64]:
+        """Batches of community << 32 | place."""
+        answer = self._answer
+        for low, high in spans(first, stop, TUNING.batch_rows):
+            ends = np.cumsum(answer.sizes[low:high], dtype=np.int64)
+            shifts = answer.starts[low:high] - (ends - answer.sizes[low:high])
+            for span in spans(0, int(ends[-1]), TUNING.batch_rows):
+                rows = np.arange(*span)
+                community = np.searchsorted(ends, rows, side="right")
+                yield (community + low).view(np.uint64) << _HIGH | answer.members.take(rows + shifts[community])

@@ -1,0 +1,122 @@
+"""Vertex weights, and the order that they put the vertices in."""
+
+import hashlib
+import os
+from collections.abc import Iterator
+from importlib import import_module
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streamcore.communities.options import NAMED_WEIGHTS
+from streamcore.communities.pagerank import pagerank_values
+from streamcore.formats.arrays import to_numpy
+from streamcore.runtime.column import Column
+from streamcore.runtime.errors import OptionError
+from streamcore.runtime.jit import U32, U64
+from streamcore.runtime.job import Job
+from streamcore.runtime.parallel import Task, spans
+from streamcore.runtime.sort import Sorter
+from streamcore.runtime.tuning import TUNING
+from streamcore.store.distinct import from_sortable, sortable
+from streamcore.store.graph import Graph
+from streamcore.store.ids import IdLookup
+from streamcore.store.vertices import read_vertex_table
+
+_HIGH = np.uint64(32)
+
+
+class Weights:
+    """Create it before the job starts, and `read` it inside. Its `key` then tells it from any others."""
+
+    def __init__(self, source: Any) -> None:
+        self._source = source
+        self._given: Column | None = None
+        self.key = source if isinstance(source, str) and source in NAMED_WEIGHTS else ""
+        if isinstance(source, str | os.PathLike) and not self.key and not os.path.exists(source) and source != "-":
+            raise OptionError(f"--weights must be pagerank, degree or a file, and {os.fspath(source)} does not exist.")
+        # Only a user's weights need the readers, whose kernels take time to load.
+        self._reader = None if self.key else import_module("streamcore.store.values")
+
+    def read(self, job: Job, graph: Graph) -> None:
+        if self._reader is not None:
+            self._given = self._reader.read_vertex_values(job, graph, self._source)
+            digest = hashlib.sha256()
+            for _, batch in self._given.batches():
+                digest.update(batch.astype("<f8").data)
+            self.key = digest.hexdigest()[:32]
+            job.measure()
+
+    def by_id(self, job: Job, graph: Graph) -> Iterator[tuple[U32, U32, Any]]:
+        """Batches of vertex numbers, degrees and weights, by ascending id."""
+        ranks = pagerank_values(job, graph) if self.key == "pagerank" else None
+
+        def batches() -> Iterator[tuple[U32, U32, Any]]:
+            start = 0
+            for vertices, (column,) in read_vertex_table(job, graph, ["degree"]):
+                degrees = to_numpy(column, np.uint32)
+                if self._given is not None:
+                    yield vertices, degrees, self._given.slice(start, start + len(vertices))
+                else:
+                    yield vertices, degrees, degrees.astype(np.float64) if ranks is None else ranks.take(vertices)
+                start += len(vertices)
+
+        return batches()
+
+
+class Ranking(NamedTuple):
+    """The candidates in order. The heaviest has place 0 and rank `count`; the lightest has rank 1."""
+
+    count: int  # type: ignore[assignment]
+    ranks: U32  # by vertex number; 0 for the others
+    weights: Column  # by place
+    vertices: Column  # by place
+
+    def roster(self, job: Job, graph: Graph, places: int) -> IdLookup:
+        """The ids of the first places."""
+        table = read_vertex_table(job, graph, ["id"])
+        batches = ((self.count - self.ranks[vertices].astype(np.int64), ids) for vertices, (ids,) in table)
+        wanted = (batch for batch in batches if batch[0].min() < places)
+        return IdLookup(job, graph._manifest.text_ids, places, wanted, job.budget.spare // 2)
+
+
+def rank_vertices(job: Job, graph: Graph, weights: Weights, k: int, cores: Column | None) -> Ranking:
+    """Order the vertices that may be in the k-core. Of two equal weights, the smaller id is the lighter.
+
+    The sort does not keep ties in order, so one sort numbers the distinct weights, and another breaks ties.
+    """
+    batches = weights.by_id(job, graph)
+    job.progress.stage("ranking vertices", None, "vertices")
+    candidates, sorter = Column(job, np.uint32), Sorter(job, job.budget.spare, graph.vertices, valued=True)
+    for vertices, degrees, values in batches:
+        chosen = (degrees if cores is None else cores.take(vertices)) >= k
+        serials = np.arange(np.count_nonzero(chosen), dtype=np.uint64) + np.uint64(candidates.append(vertices[chosen]))
+        # Both are negated, for descending order.
+        sorter.add(0, ~sortable(values[chosen]), ~serials << _HIGH | vertices[chosen])
+    count, runs = candidates.length, sorter.finish()
+
+    ordered_weights, ordered = Column(job, np.float64), Column(job, np.uint32)
+    sorter = Sorter(job, job.budget.spare // 2, count, valued=True)
+    last_key, classes = None, 0
+
+    def classify(keys: U64, tags: U64, task: Task[Any]) -> None:
+        nonlocal last_key, classes
+        with task.turn():
+            for start, stop in spans(0, len(keys), TUNING.batch_rows):
+                part, tag = keys[start:stop], tags[start:stop]
+                numbers = np.cumsum(np.append(part[0] != last_key, part[1:] != part[:-1]), dtype=np.uint64) + classes
+                last_key, classes = part[-1], int(numbers[-1])
+                ordered_weights.append(from_sortable(~part))
+                sorter.add(task.worker, numbers << _HIGH | tag >> _HIGH, tag)
+
+    def append(_: U64, tags: U64, task: Task[Any]) -> None:
+        with task.turn():
+            for start, stop in spans(0, len(tags), TUNING.batch_rows):
+                ordered.append(tags[start:stop].astype(np.uint32))
+
+    runs.drain(job.budget.spare, classify)
+    sorter.finish().drain(job.budget.spare, append)
+    ranks: U32 = job.budget.array(graph.vertices, np.uint32)
+    for start, vertices in ordered.batches():
+        ranks[vertices] = np.arange(count - start, count - start - len(vertices), -1)
+    return Ranking(count, ranks, ordered_weights, ordered)

@@ -1,0 +1,140 @@
+"""Bundles: kept results that are several tables, of which a query reads only a few rows.
+
+A bundle is a folder that appears whole, by one rename. Its bundle.json names every file with its hashes.
+Row groups have a fixed length, so a row's number says which to read.
+"""
+
+import json
+import re
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from streamcore.runtime.errors import StoreError
+from streamcore.runtime.job import Job
+from streamcore.runtime.scratch import WorkFolder, sync
+from streamcore.store.files import FileReader, FileWriter
+from streamcore.store.manifest import FileEntry, checksum_of, parse_entry
+
+_DESCRIPTION = "bundle.json"
+_FOLDER = re.compile(r"[a-z0-9-]+-[0-9a-f]{16}")
+_FILE = re.compile(r"[a-z]+-\d{5,}\.parquet")
+_FILE_GROUPS = 64  # so that opening a file parses a short footer
+
+
+class TableWriter:
+    def __init__(self, folder: Path, name: str, schema: pa.Schema, group_rows: int) -> None:
+        self._folder, self._name, self._schema, self._group_rows = folder, name, schema, group_rows
+        self._held = pa.Table.from_batches([], schema)
+        self._file: FileWriter | None = None
+        self._files: list[FileEntry] = []
+        self._groups = self.rows = 0
+
+    def add(self, table: pa.Table) -> None:
+        """Its buffers must not change afterwards."""
+        self.rows += len(table)
+        self._held = pa.concat_tables([self._held, table])
+        while len(self._held) >= self._group_rows:
+            self._write()
+
+    def seal(self) -> dict[str, Any]:
+        if len(self._held):
+            self._write()
+        if self._file is not None:
+            self._files.append(self._file.seal())
+        return {"group_rows": self._group_rows, "files": list(map(asdict, self._files))}
+
+    def _write(self) -> None:
+        if self._file is None:
+            self._file = FileWriter(self._folder, f"{self._name}-{len(self._files):05}.parquet", self._schema)
+        self._file.write(self._held.slice(0, self._group_rows).combine_chunks())
+        self._held, self._groups = self._held.slice(self._group_rows), self._groups + 1
+        if self._groups % _FILE_GROUPS == 0:
+            self._files.append(self._file.seal())
+            self._file = None
+
+
+class BundleWriter:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.facts: dict[str, Any] = {}
+        self.tables: dict[str, TableWriter] = {}
+
+    def table(self, name: str, schema: pa.Schema, group_rows: int) -> TableWriter:
+        self.tables[name] = TableWriter(self.folder, name, schema, group_rows)
+        return self.tables[name]
+
+
+@contextmanager
+def writing_bundle(parent: Path, name: str) -> Iterator[BundleWriter]:
+    """It replaces earlier bundles of that name if the block succeeds. The writer's `folder` then says where it is."""
+    parent.mkdir(exist_ok=True)
+    with WorkFolder(parent) as work:
+        (work / "bundle").mkdir()
+        yield (writer := BundleWriter(work / "bundle"))
+        body = {"name": name, **writer.facts, "tables": {key: table.seal() for key, table in writer.tables.items()}}
+        (writer.folder / _DESCRIPTION).write_text(json.dumps({**body, "checksum": checksum_of(body)}))
+        sync(writer.folder / _DESCRIPTION)
+        sync(writer.folder)
+        earlier = bundle_folders(parent, name)
+        writer.folder = writer.folder.rename(parent / f"{name}-{secrets.token_hex(8)}")
+        sync(parent)
+    for folder in earlier:
+        remove_bundle(folder)
+
+
+def bundle_folders(parent: Path, name: str = "*") -> list[Path]:
+    described = (path.parent for path in parent.glob(f"{name}-*/{_DESCRIPTION}"))
+    return sorted(folder for folder in described if _FOLDER.fullmatch(folder.name) and not folder.is_symlink())
+
+
+def remove_bundle(folder: Path) -> None:
+    with suppress(OSError):  # gone already, or it also holds a user's file
+        (folder / _DESCRIPTION).unlink()  # first, so that what is left is no bundle
+        for file in folder.iterdir():
+            if _FILE.fullmatch(file.name):
+                file.unlink()
+        folder.rmdir()
+
+
+class Bundle:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        try:
+            self.facts: dict[str, Any] = json.loads((folder / _DESCRIPTION).read_bytes())
+            if self.facts.pop("checksum") != checksum_of(self.facts) or self.facts["name"] != folder.name[:-17]:
+                raise ValueError
+            tables = self.facts["tables"].items()
+            self._files = {name: [parse_entry(FileEntry, file) for file in table["files"]] for name, table in tables}
+            if not all(_FILE.fullmatch(file.path) for file in self.files()):
+                raise ValueError
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            raise StoreError(f"The kept result {folder} is damaged. Delete it; the graph itself is whole.") from error
+        self._open: dict[str, FileReader] = {}
+
+    def files(self) -> list[FileEntry]:
+        return [file for files in self._files.values() for file in files]
+
+    @property
+    def nbytes(self) -> int:
+        return sum(file.bytes for file in self.files()) + (self.folder / _DESCRIPTION).stat().st_size
+
+    def group_rows(self, name: str) -> int:
+        return int(self.facts["tables"][name]["group_rows"])
+
+    def group(self, job: Job, name: str, schema: pa.Schema, group: int) -> pa.Table:
+        entry = self._files[name][group // _FILE_GROUPS]
+        if name not in self._open or self._open[name].entry is not entry:
+            self._open[name] = FileReader(job, self.folder, entry, schema)
+        return self._open[name].read(group % _FILE_GROUPS, range(len(schema)))
+
+    def rows(self, job: Job, name: str, schema: pa.Schema, start: int, stop: int) -> Iterator[pa.Table]:
+        size = self.group_rows(name)
+        while start < stop:
+            yield self.group(job, name, schema, start // size).slice(start % size, stop - start)
+            start += size - start % size

@@ -1,0 +1,82 @@
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+from hypothesis import given, settings
+
+import streamcore as sc
+from tests import oracles
+from tests.support import graphs, rows, thread_counts, tuned, tunings
+
+
+@pytest.mark.parametrize("directed", [False, True])
+@settings(max_examples=12)
+@given(graphs, tunings, thread_counts)
+def test_pagerank_matches_networkx_and_is_the_same_under_any_budget(directed, pairs, tuning, threads):
+    pairs = [*pairs, (10**6, 10**6), (pairs[0][0], 10**6 + 1)]  # an isolated vertex, and a dead end
+    source = (nx.DiGraph if directed else nx.Graph)(oracles.simple(pairs, directed))
+    source.add_nodes_from(oracles.counted_neighbors(pairs))
+    expected = nx.pagerank(source, tol=1e-15, max_iter=1000)
+    found = rows(sc.pagerank(pairs, directed=directed))
+    assert dict(found) == pytest.approx(expected, abs=1e-8)
+    assert dict(rows(sc.pagerank(pairs, directed=directed, tolerance=1e-14))) == pytest.approx(expected, abs=1e-12)
+    with tuned(**tuning):
+        assert rows(sc.pagerank(pairs, directed=directed, threads=threads)) == found
+
+
+def test_vertices_that_are_alike_tie_exactly_and_pagerank_is_kept(tmp_path):
+    graph = sc.import_graph(nx.convert_node_labels_to_integers(nx.grid_2d_graph(7, 7)), tmp_path / "s")
+    first, again = sc.pagerank(graph), sc.pagerank(graph)
+    assert len({weight for _, weight in rows(first)}) == 10
+    assert (rows(again), again.stats.passes) == (rows(first), 0)
+
+
+@pytest.fixture(scope="module", params=["integers", "text"])
+def triangle(request):
+    return sc.import_graph([(1, 2), (2, 10), (1, 10)] + [("x", "x")] * (request.param == "text"))
+
+
+def test_every_form_of_weights(tmp_path):
+    graph = sc.import_graph([(1, 2), (2, 10), (1, 10)])
+    table = pa.table({"weight": [0.5, 9, 3], "vertex": [10, 1, 2]})
+    table.to_pandas().to_csv(tmp_path / "w.csv", sep=";", decimal=",")
+    table.to_pandas().to_parquet(tmp_path / "w.parquet")
+    forms = [tmp_path / "w.csv", str(tmp_path / "w.parquet"), table, table.to_pandas(), {10: 0.5, 1: 9, 2: 3}]
+    for weights in [*forms, pd.Series([0.5, 9, 3], [10, 1, 2]), np.array([9, 3, 0.5]), [9, 3, 0.5]]:
+        (community,) = sc.influential_communities(graph, 2, 1, weights=weights).communities
+        assert (community.influence, community.members) == (0.5, [1, 2, 10])
+        assert community == {"influence": 0.5, "size": 3, "members": [1, 2, 10]}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("1 1\n10 1\n", r"no weight for '?2\b"),
+        ("1 1\n2 1\n10 1\n2 5\n", r"repeats '?2\b"),
+        ("1 1\n2 1\n10 1\n7 1\n0 1\n", r"unknown vertex '?0'?, '?7\b"),
+        ("1 1\n2 1\n10 1\nzed 1\n", r"vertex 'zed'"),
+        ("1 1\n2 many\n10 1\n", r"line 2: the weight 'many'"),
+        ("1 1\n2\n10 1\n", r"line 2|a vertex and a number"),
+        ("", r"no weight for '?1'?, "),
+    ],
+)
+def test_faulty_weights_are_named(triangle, tmp_path, text, message):
+    (tmp_path / "w.txt").write_text(text)
+    with pytest.raises(sc.InputError, match=message):
+        sc.influential_communities(triangle, 2, 1, weights=tmp_path / "w.txt")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"weights": "pagernak"}, "pagerank, degree or a file"),
+        ({"weights": [1.0]}, "one for each"),
+        ({"weights": {1: 1, 2: float("nan"), 10: 1}}, "weight of 2 is nan"),
+        ({"k": 0}, "-k must be"),
+        ({"r": 1.5}, "-r must be"),
+    ],
+)
+def test_bad_arguments(triangle, options, message):
+    with pytest.raises(sc.StreamcoreError, match=message):
+        sc.influential_communities(triangle, **{"k": 2, "r": 1, **options})
