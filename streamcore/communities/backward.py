@@ -1,7 +1,7 @@
 """The backward search: peel ever longer prefixes of the heaviest vertices until one has r communities.
 
-Popova, "Scalable Analytics of Massive Graphs", 2018, section 3.3, recomputes cores after each vertex; the
-doubling is from Bi, Chang, Lin and Zhang, 2018. A community lies wholly among the vertices at least as
+Popova, "Scalable Analytics of Massive Graphs", 2018, section 3.3, recomputes cores after each vertex;
+doubling the prefix costs at most twice its last peel. A community lies wholly among the vertices at least as
 heavy as its key, so those of a prefix are the strongest of the graph.
 """
 

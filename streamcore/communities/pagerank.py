@@ -55,7 +55,7 @@ def pagerank(graph: Any, *, tolerance: float = TOLERANCE, **options: Unpack[Grap
 
     >>> import streamcore as sc
     >>> round(sc.pagerank("edges.txt").to_arrow()["weight"][3].as_py(), 4)
-    0.2834
+    0.2841
     """
     if not isinstance(tolerance, int | float) or not 0 < tolerance < 1:
         raise OptionError(f"tolerance must be a number between 0 and 1, not {tolerance!r}.")

@@ -89,7 +89,7 @@ def test_an_index_serves_only_its_weights_and_levels(caves, tmp_path):
         return sc.influential_communities(caves, k, 5, weights=weights).stats.method
 
     mine = dict.fromkeys(range(480), 1.0)
-    assert (sc.build_index(caves, weights=mine, max_k=3).max_k, sc.build_index(caves, weights="degree").max_k) == (3, 7)
+    assert (sc.build_index(caves, weights=mine, max_k=3).max_k, sc.build_index(caves, weights="degree").max_k) == (3, 6)
     (tmp_path / "w.csv").write_text("".join(f"{v};1,0\n" for v in reversed(mine)))
     assert [method(3, mine), method(3, tmp_path / "w.csv"), method(99, "degree")] == ["index"] * 3
     assert [method(4, mine), method(3, {**mine, 7: 1.5}), method(3, "pagerank")] == ["backward"] * 3

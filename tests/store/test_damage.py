@@ -103,3 +103,6 @@ def test_stores_of_format_version_1_open_whole(tmp_path):
     assert cores_of(rich, mode="out") == {"007": 1, "Zoë": 1, "a b": 1, "end": 0}
     arcs = [("007", "Zoë", 0.5), ("Zoë", "a b", 0.25), ("a b", "007", 1.0), ("a b", "end", 0.125)]
     assert sorted(read_store(rich.path, "out")[1]) == arcs
+    found = sc.influential_communities(plain, 3, 5, method="index")
+    assert [community.members for community in found.communities] == [[4, 3, 2, 1]]
+    assert sc.pagerank(plain).stats.passes == 0

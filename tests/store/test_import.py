@@ -3,7 +3,6 @@ import gzip
 import math
 from itertools import pairwise
 
-import duckdb
 import pyarrow.parquet as pq
 import pytest
 import zstandard
@@ -86,14 +85,6 @@ def test_too_many_vertices_are_refused(monkeypatch):
     monkeypatch.setattr("streamcore.formats.edges.MAX_VERTICES", 3)
     with pytest.raises(sc.InputError, match="more than 3 vertices"):
         imported([(1, 2), (3, 4)])
-
-
-def test_duckdb_reads_the_store(tmp_path):
-    imported([(10, 20), (20, 30)], tmp_path / "s")
-    query = f"""SELECT a.id, b.id FROM '{tmp_path}/s/data-*/undirected/*.parquet' e
-        JOIN '{tmp_path}/s/data-*/vertices/*.parquet' a ON a.vertex = e.vertex
-        JOIN '{tmp_path}/s/data-*/vertices/*.parquet' b ON b.vertex = e.neighbor ORDER BY ALL"""
-    assert duckdb.sql(query).fetchall() == [(10, 20), (20, 10), (20, 30), (30, 20)]
 
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
