@@ -63,6 +63,12 @@ def add_weights(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--weights", default="pagerank", metavar="W", help="pagerank (default), degree, or a file of `vertex, number`"
     )
+    parser.add_argument("--weights-decimal", metavar="MARK", help="that file's decimal mark: . or ,")
+    parser.add_argument("--weights-encoding", metavar="NAME", help="that file's encoding")
+
+
+def weights(args: argparse.Namespace) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in ("weights", "weights_decimal", "weights_encoding")}
 
 
 def resources(args: argparse.Namespace, extra_bytes: int = 0) -> dict[str, Any]:

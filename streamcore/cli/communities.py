@@ -4,7 +4,7 @@ import argparse
 from dataclasses import asdict
 
 import streamcore
-from streamcore.cli.arguments import add_graph, add_weights, check_output, reading, resources
+from streamcore.cli.arguments import add_graph, add_weights, check_output, reading, resources, weights
 from streamcore.cli.report import Report, counted, table_report
 from streamcore.communities.options import METHODS
 
@@ -25,12 +25,11 @@ def arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Report:
     check_output(args, args.weights)
-    options = resources(args) | reading(args)
+    options = resources(args) | reading(args) | weights(args)
     result = streamcore.influential_communities(
         args.graph,
         args.k,
         args.r,
-        weights=args.weights,
         non_containing=args.non_containing,
         method=args.method,
         **options,

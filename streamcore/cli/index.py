@@ -3,7 +3,7 @@
 import argparse
 
 import streamcore
-from streamcore.cli.arguments import add_weights, resources
+from streamcore.cli.arguments import add_weights, resources, weights
 from streamcore.cli.report import Report
 from streamcore.runtime.sizes import format_size
 
@@ -18,7 +18,7 @@ def arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Report:
-    options = resources(args)
-    index = streamcore.build_index(args.store, weights=args.weights, max_k=args.max_k, **options)
+    options = resources(args) | weights(args)
+    index = streamcore.build_index(args.store, max_k=args.max_k, **options)
     line = f"indexed k up to {index.max_k:,} of {index.max_core:,} in {format_size(index.index_bytes)}"
     return Report(index.to_dict(), [line])

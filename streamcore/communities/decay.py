@@ -69,8 +69,8 @@ def decay(job: Job, lists: Lists, levels: U32, top: int) -> Falls:
     count = len(levels)
     cores = _Cores(levels, job.budget.array(count, np.uint32), job.budget.array(count, np.uint32))
     sorter = Sorter(job, job.budget.spare // 4, int(levels.sum(dtype=np.int64)), valued=True)
-    share_memory(job, job.budget.spare, lists.offsets, lists.items)
     buffer, ends = np.empty(TUNING.batch_rows, np.uint32), job.budget.array(top + 1, np.int64)
+    share_memory(job, job.budget.spare, lists.offsets, lists.items)
     for start, stop in spans(0, count, TUNING.batch_rows):
         _count_support(lists.cells(), cores, start, stop, buffer)
     keys, vertices = np.empty(TUNING.batch_rows, np.uint64), np.empty(TUNING.batch_rows, np.uint64)

@@ -43,6 +43,8 @@ def build_index(
     store: Graph | str | os.PathLike[str],
     *,
     weights: Any = "pagerank",
+    weights_decimal: str | None = None,
+    weights_encoding: str | None = None,
     max_k: int | None = None,
     **resources: Unpack[Resources],
 ) -> IndexInfo:
@@ -62,7 +64,7 @@ def build_index(
     graph = store if isinstance(store, Graph) else open_graph(store)
     if not os.access(kept_folder(graph).parent, os.W_OK):
         raise StoreError(f"{graph.path} is read-only, so no index can be kept with it. Index a copy.")
-    chosen = Weights(weights)
+    chosen = Weights(weights, weights_decimal, weights_encoding)
     with working_on(graph, cast(GraphOptions, resources)) as (job, _):
         job.require(community_needs(graph)["index"], "the index of this graph")
         chosen.read(job, graph)

@@ -33,6 +33,8 @@ def influential_communities(
     r: int,
     *,
     weights: Any = "pagerank",
+    weights_decimal: str | None = None,
+    weights_encoding: str | None = None,
     non_containing: bool = False,
     method: str = "auto",
     **options: Unpack[GraphOptions],
@@ -55,7 +57,7 @@ def influential_communities(
     """
     k, r = whole_number("-k", k, 1), whole_number("-r", r, 1)
     choice("--method", method, METHODS)
-    chosen = Weights(weights)
+    chosen = Weights(weights, weights_decimal, weights_encoding)
     with working_on(graph, options) as (job, opened):
         if isinstance(weights, str | os.PathLike) and not chosen.key:
             opened._inputs.append(Path(weights))

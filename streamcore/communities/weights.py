@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 from collections.abc import Iterator
 from importlib import import_module
 from typing import Any, NamedTuple
@@ -11,8 +12,9 @@ import numpy as np
 from streamcore.communities.options import NAMED_WEIGHTS
 from streamcore.communities.pagerank import pagerank_values
 from streamcore.formats.arrays import to_numpy
+from streamcore.formats.options import checked
 from streamcore.runtime.column import Column
-from streamcore.runtime.errors import OptionError
+from streamcore.runtime.errors import InputError, OptionError
 from streamcore.runtime.jit import U32, U64
 from streamcore.runtime.job import Job
 from streamcore.runtime.parallel import Task, spans
@@ -29,8 +31,8 @@ _HIGH = np.uint64(32)
 class Weights:
     """Create it before the job starts, and `read` it inside. Its `key` then tells it from any others."""
 
-    def __init__(self, source: Any) -> None:
-        self._source = source
+    def __init__(self, source: Any, decimal: str | None, encoding: str | None) -> None:
+        self._source, self._options = source, checked({"decimal": decimal, "encoding": encoding})
         self._given: Column | None = None
         self.key = source if isinstance(source, str) and source in NAMED_WEIGHTS else ""
         if isinstance(source, str | os.PathLike) and not self.key and not os.path.exists(source) and source != "-":
@@ -40,7 +42,10 @@ class Weights:
 
     def read(self, job: Job, graph: Graph) -> None:
         if self._reader is not None:
-            self._given = self._reader.read_vertex_values(job, graph, self._source)
+            try:
+                self._given = self._reader.read_vertex_values(job, graph, self._source, self._options)
+            except InputError as error:  # the readers name the options of a graph's file
+                raise InputError(re.sub("--(decimal|encoding)", r"--weights-\1", str(error))) from error
             digest = hashlib.sha256()
             for _, batch in self._given.batches():
                 digest.update(batch.astype("<f8").data)

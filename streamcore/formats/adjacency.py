@@ -25,7 +25,10 @@ def read_adjacency_list(file: TextFile) -> None:
     dialect = Dialect(SPACE, comments, options.get("quotes") is not False)
     if options.get("header"):
         file.take(next((row.line + 1 - file.line for row in file.sample(dialect)), 0))
-    first = [row.fields[0] for row in file.sample(dialect)]
+    sample = file.sample(dialect)
+    if braced := [row.line for row in sample if row.fields[1:2] and row.fields[1].startswith(("{}", "{'"))]:
+        raise file.error(braced[0], "this is networkx's multiline form. Load it with read_multiline_adjlist instead.")
+    first = [row.fields[0] for row in sample]
     guessed = next((char for char in ",;" if any(char in field for field in first)), " ")
     delimiter = options.get("delimiter") or guessed
     colons = bool(first) and all(field.endswith(":") for field in first)

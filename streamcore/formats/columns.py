@@ -21,17 +21,24 @@ _END_NAMES = [
         ("from", "to"),
         ("origin", "dest|destination"),
         ("sender", "receiver|recipient"),
-        ("follower", "followee|followed"),
+        ("follower", "followee|followed|following"),
+        ("userid", "friendid"),
         ("citing", "cited"),
         ("parent", "child"),
     )
 ]
+_END_NAMES += [(re.compile(f"{a}[a-z]+"), re.compile(f"{b}[a-z]+")) for a, b in (("source", "target"), ("src", "dst"))]
+_END_NAMES += [(re.compile("from(address|account|station|bank)"), re.compile("to(address|account|station|bank)"))]
 # Names that mean an edge's ends only where they cannot be ids themselves.
 _WEAK_END_NAMES = [
     (re.compile(f"{stem}(?:1|a)"), re.compile(f"{stem}(?:2|b)"))
     for stem in ("node", "vertex", "id", "numericid", "user", "userid", "person", "protein", "gene", "name")
-] + [(re.compile(source), re.compile(target)) for source, target in (("u", "v"), ("head", "tail"), ("start", "end"))]
-_ROW_NUMBERS = re.compile(r"|unnamed0|indexlevel0|index")
+]
+_WEAK_END_NAMES += [
+    (re.compile(source), re.compile(target))
+    for source, target in (("u", "v"), ("head", "tail"), ("start", "end"), ("aname", "bname"), ("aid", "bid"))
+]
+_ROW_NUMBERS = re.compile(r"|unnamed0|indexlevel0|index|idx|edgeid|rowid|rownr")
 _ID_SPACE = re.compile(r":(?:START|END)_ID\((.{1,100})\)", re.IGNORECASE)
 
 
@@ -93,7 +100,7 @@ def choose_columns(
     numbered: bool = False,
     blank: Collection[int] = (),
 ) -> Columns:
-    """`numbered` says that the first column counts the rows, and `blank` which columns are empty."""
+    """`numbered` says that the first column counts the rows, and `blank` which columns to take last."""
     chosen: dict[str, int] = {}
     for role in ("source", "target", "weight"):
         wanted = options.get(f"{role}_column")
@@ -114,7 +121,7 @@ def choose_columns(
     free.sort(key=lambda column: column in blank)
     if names and width > 2 and free[:1] == [0]:
         first = plain_name(names[0])
-        if (_ROW_NUMBERS.fullmatch(first) and (numbered or first != "index")) or (numbered and first == "id"):
+        if _ROW_NUMBERS.fullmatch(first) or (numbered and first == "id"):
             free.append(free.pop(0))
     for side, role in enumerate(("source", "target")):
         if role not in chosen:

@@ -65,9 +65,16 @@ def text_format(file: TextFile) -> str:
     for pattern, name, remedy in _FOREIGN:
         if pattern.match(text):
             raise InputError(f"{file.name} is {name}, which streamcore does not read. {remedy}")
-    options = file.reading.options
-    lines = [line for line in re.split(r"[\r\n]+", text) if line.strip()]
-    if not lines or options.get("source_column") is not None or options.get("target_column") is not None:
+    name = _native_format(file, [line for line in re.split(r"[\r\n]+", text) if line.strip()])
+    if name != "edges" and any(file.reading.options.get(f"{end}_column") is not None for end in ("source", "target")):
+        raise InputError(
+            f"{file.name} has the format {name}, whose columns are fixed. Add --format edges to choose them."
+        )
+    return name
+
+
+def _native_format(file: TextFile, lines: list[str]) -> str:
+    if not lines:
         return "edges"
     if MATRIX_BANNER.match(lines[0]):
         return "mtx"

@@ -8,8 +8,9 @@ import numpy as np
 
 from streamcore.formats.columns import Columns, choose_columns, describe_columns, is_integer, is_number, names_ends
 from streamcore.formats.edges import NO_PREFIXES, NO_WEIGHTS, EdgeBatch, paired
-from streamcore.formats.fields import HASH, SPACE
+from streamcore.formats.fields import HASH
 from streamcore.formats.header import Layout, blank_columns, filled_width, open_table
+from streamcore.formats.lookalikes import refuse_lookalikes
 from streamcore.formats.rows import Rows
 from streamcore.formats.separator import Sample, delimiter_name
 from streamcore.formats.size_line import SizeLine, Tally
@@ -46,10 +47,10 @@ def read_edge_list(file: TextFile, earlier: Shape | None) -> Shape | None:
 
     size_line = SizeLine.take(file, layout)
     body = layout.rows[1:] if size_line else layout.rows
-    names, width = _names_and_width(layout, body)
+    refuse_lookalikes(file, layout, body)
+    names, width = _names_and_width(file, layout, body)
     if earlier is not None:
         names = _agree(file, layout.rows[0].line, earlier, names, width)
-    _refuse_adjacency_list(file, layout, body)
     columns = _columns(file, names, width, body)
     reading.note(f"edge list: {layout.description}; {describe_columns(columns, names, width)}")
     if names and "Type" in names:
@@ -64,19 +65,36 @@ def read_edge_list(file: TextFile, earlier: Shape | None) -> Shape | None:
     return names, width
 
 
-def _names_and_width(layout: Layout, body: Sample) -> Shape:
+def _names_and_width(file: TextFile, layout: Layout, body: Sample) -> Shape:
     names = layout.names
     if names is None:
         # Only numbers can be told from the rest of a name that holds the delimiter.
         least = min(len(row.fields) for row in body)
         plain = [row for row in body if all(is_number(field) or not field for field in row.fields[max(2, least) :])]
         return None, max(2, *(len(row.fields) for row in plain))
-    numbered = [row.fields[0] for row in body] == [str(number + 1) for number in range(len(body))]
-    if numbered and len(body) > 1 and all(filled_width(row) == len(names) + 1 for row in body):
-        names = ["", *names]  # R leaves its row names out of the header
+    if _has_row_names(file, names, body):
+        names = ["", *names]
     if len(names) < 2:
         return None, max(len(row.fields) for row in body)
     return names, len(names)
+
+
+def _has_row_names(file: TextFile, names: list[str], body: Sample) -> bool:
+    """R's write.table begins each row with a name, quoted by default, and gives that column no heading."""
+    heads = [row.fields[0] for row in body]
+    if len(set(heads)) < len(heads) or any(filled_width(row) != len(names) + 1 for row in body):
+        return False
+    if all(map(is_integer, heads)) and file.head().lstrip().startswith(b'"'):
+        return True
+    rising = all(map(is_integer, heads)) and len(body) > 1 and heads == sorted(heads, key=int)
+    weighted = any(is_number(row.fields[-1]) and not is_integer(row.fields[-1]) for row in body)
+    if rising and not (weighted and len(names) == 2) and not file.reading.options.get("format"):
+        raise file.error(
+            body[0].line,
+            "each row has one field more than the header, which may be its first or its last. Complete the "
+            "header; or use --format edges if it is the last.",
+        )
+    return False
 
 
 def _agree(file: TextFile, line: int, earlier: Shape, names: list[str] | None, width: int) -> list[str] | None:
@@ -87,30 +105,18 @@ def _agree(file: TextFile, line: int, earlier: Shape, names: list[str] | None, w
     return names or earlier[0]
 
 
-def _refuse_adjacency_list(file: TextFile, layout: Layout, body: Sample) -> None:
-    if layout.names or file.reading.options.get("format") or file.reading.weighted:
-        return
-    widths = {filled_width(row) for row in body}
-    heads = [row.fields[0] for row in body]
-    integers = all(is_integer(field) for row in body for field in row.fields if field)
-    lists = len(set(heads)) == len(heads) or len(widths) > 4
-    if integers and lists and len(widths) > 1 and max(widths) > 3:
-        raise file.error(
-            next(row.line for row in body if filled_width(row) != filled_width(body[0])),
-            "its rows differ in length, as lists of neighbors do. Use --format adjlist or metis; or "
-            "--format edges to read the first two columns.",
-        )
-
-
 def _columns(file: TextFile, names: list[str] | None, width: int, body: Sample) -> Columns:
     options = file.reading.options
     first = [row.fields[0] for row in body]
     numbered = any(first == [str(number + base) for number in range(len(body))] for base in (0, 1))
-    columns = choose_columns(options, names, width, f"{file.name}, line {body[0].line}", numbered, blank_columns(body))
     unguided = names is None and options.get("source_column") is None and options.get("target_column") is None
-    if unguided and all(len(row.fields) > 2 and _ARROW.fullmatch(row.fields[1]) for row in body):
-        return columns._replace(target=2)
-    return columns
+    skipped = blank_columns(body)
+    if unguided and all(len(row.fields) > 2 for row in body):
+        if file.suffix == ".sif" or all(_ARROW.fullmatch(row.fields[1]) for row in body):
+            skipped = {1}
+        elif numbered and len(body) > 2 and not any(is_number(field) for row in body for field in row.fields[1:3]):
+            skipped = {0}  # pandas' index
+    return choose_columns(options, names, width, f"{file.name}, line {body[0].line}", numbered, skipped)
 
 
 class EdgeParser(Parser):
@@ -164,9 +170,7 @@ class EdgeParser(Parser):
         if len(wide) and not self._file.reading.options.get("format"):
             surplus = rows.cells(rows.firsts[wide] + self._width, rows.lines[wide])
             harmless = np.isin(surplus.initials(), (0, HASH))
-            if self.dialect.delimiter == SPACE:  # networkx's attributes
-                later = rows.cells(rows.firsts[wide] + 2, rows.lines[wide])
-                harmless |= later.initials() == ord("{")
+            harmless |= rows.cells(rows.firsts[wide] + 2, rows.lines[wide]).initials() == ord("{")  # networkx's
             surplus.require(
                 harmless,
                 f"it has more than the {self._width} fields of other rows, from {{}} on. Quote values that hold "
@@ -177,10 +181,10 @@ class EdgeParser(Parser):
         """Say what the whole file showed that its first rows did not."""
         file, layout = self._file, self._layout
         ends = [row.fields[column] for row in layout.rows for column in self._columns[:2] if column < len(row.fields)]
-        if self._first_text and 2 * sum(map(is_integer, ends)) > len(ends):
+        if self._first_text and 2 * sum(map(is_number, ends)) >= max(1, len(ends)):
             line, text = self._first_text
             file.reading.warn(f"{file.name}, line {line}: {text[:60]!r} is no plain integer, so all ids are text")
-        if self._first_text and file.tight_comments and file.reading.options.get("comments") is None:
+        if file.tight_comments and file.reading.options.get("comments") is None:
             file.reading.warn(
                 f"{file.name}: {file.tight_comments:,} line(s) that begin with # or % were taken as comments "
                 "(--no-comments reads them as edges)"

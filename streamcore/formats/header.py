@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from streamcore.formats.columns import is_integer, is_number, plain_name
+from streamcore.formats.columns import is_number, plain_name
 from streamcore.formats.fields import ALL_COMMENTS, NO_COMMENTS, SPACE, Dialect
 from streamcore.formats.separator import Sample, delimiter_name, guess_dialect
 from streamcore.formats.text import SampleRow, TextFile
@@ -18,6 +18,7 @@ _COMMENT = re.compile(_SPACED_COMMENT.pattern + r"|\s*[#%]")
 _LABEL = re.compile(
     r"(source|target|from|to|node|vertex|user|item|id|name|person|friend|weight|score|value|type|label"
     r"|count|date|time|timestamp|rating|author|actor|movie|paper|page|link|account|member|group|rank)+[12ab]?"
+    r"|(v|x|c|col|column)[0-9]+"  # the defaults of R, Spark, DuckDB and Polars
 )
 
 # Whether a row's fields are the names that a reader is looking for.
@@ -96,8 +97,14 @@ def _find_header(
     first, body = rows[titles], rows[titles + 1 :]
     if header:
         return titles, True
-    if _recurs(first, rows) or any(map(is_number, first.fields[:columns])):
-        return titles, _is_default_header(first, body)
+    if _has_index_heading(first, body):
+        return titles, True
+    if any(map(is_number, first.fields[:columns])):
+        # pandas numbers columns that have no names.
+        counted = first.fields == [str(place) for place in range(len(first.fields))]
+        return titles, counted and len(body) > 1 and not any(is_number(f) for row in body for f in row.fields[:2])
+    if _recurs(first, rows) or _resembles_ids(first, body):
+        return titles, False
     labelled = likely(first.fields) or all(_LABEL.fullmatch(plain_name(name)) for name in first.fields if name)
     return titles, labelled or _heads_numbers(first, body)
 
@@ -141,10 +148,22 @@ def _heads_numbers(first: SampleRow, body: Sample) -> bool:
     return False
 
 
-def _is_default_header(first: SampleRow, body: Sample) -> bool:
-    """pandas heads unnamed columns with an empty field for the index, and 0, 1, ..."""
-    names = ["", *map(str, range(len(first.fields) - 1))]
-    return len(names) > 2 and first.fields == names and all(is_integer(row.fields[0]) for row in body)
+def _has_index_heading(first: SampleRow, body: Sample) -> bool:
+    """pandas and R leave the heading of their row names empty."""
+    heads = [row.fields[0] for row in body]
+    return (
+        first.fields[0] == "" and all(first.fields[1:]) and bool(body) and all(heads) and len(set(heads)) == len(heads)
+    )
+
+
+def _resembles_ids(first: SampleRow, body: Sample) -> bool:
+    """Whether ids below follow its pattern, as `node7` follows `node1`, or `w` follows `u`."""
+
+    def pattern(field: str) -> str:
+        return "a" if len(field) == 1 and field.isalpha() else re.sub("[0-9]+", "0", field)
+
+    below = {pattern(field) for row in body if row.fields != first.fields for field in row.fields[:2]}
+    return all(pattern(field) in below for field in first.fields[:2]) and not _heads_numbers(first, body)
 
 
 def _commented_names(comments: list[str], dialect: Dialect, rows: Sample, sure: Recognize) -> list[str] | None:

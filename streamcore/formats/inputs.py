@@ -17,7 +17,8 @@ from streamcore.runtime.errors import InputError, printable
 # KONECT and WebGraph.
 _HIDDEN = re.compile(r"[._].*|.*\.(crc|properties|offsets|obl|ef|md5|md5sums|sha256)", re.IGNORECASE)
 _COMPANION = re.compile(
-    r"(readme|licen[cs]e|citing|citation|copying|meta|ent|rel)([.-].*)?|.*\.(md|html?|pdf|bib|json|png|py)",
+    r"(readme|licen[cs]e|citing|citation|copying)([.-].*)?|(meta|ent|rel)\.(?!(csv|tsv|txt|parquet)\b).*"
+    r"|.*\.(md|html?|pdf|bib|json|png|py)",
     re.IGNORECASE,
 )
 

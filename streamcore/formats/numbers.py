@@ -39,15 +39,16 @@ class NumberReader:
                 self._examples[kind] = min(example, self._examples.get(kind, example))
         return values, bad
 
-    def doubt(self) -> tuple[int, str] | None:
-        """A line whose number may have been misread, and why."""
+    def doubt(self, semicolons: bool) -> tuple[int, str] | None:
+        """A line whose number may have been misread, and why. Where `;` separates, a point often groups."""
         seen = self._examples
         point = seen.get(_POINT) or seen.get(_UNSURE_POINT)
         if _COMMA in seen and point:
             line, value = max(seen[_COMMA], point)
             return (line, f"{value} has another decimal mark than earlier numbers. Name the mark with --decimal.")
-        if _UNSURE_COMMA in seen and _COMMA not in seen:
-            line, value = seen[_UNSURE_COMMA]
+        unsure = None if _COMMA in seen else seen.get(_UNSURE_COMMA)
+        if unsure := unsure or (seen.get(_UNSURE_POINT) if semicolons and _POINT not in seen else None):
+            line, value = unsure
             return (line, f'{value} may be a fraction or thousands. Name the decimal mark: --decimal "," or ".".')
         return None
 

@@ -1,7 +1,7 @@
 """Graphs that are Python objects already. Their libraries are recognised, never imported."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import islice
 from numbers import Integral
@@ -15,6 +15,7 @@ from streamcore.formats.columnar import Pick, ids_of, read_batches, used_columns
 from streamcore.formats.columns import Columns
 from streamcore.formats.declared import MATRIX_SIDES
 from streamcore.formats.edges import NO_PREFIXES, NO_WEIGHTS, Reading, check_vertex_count
+from streamcore.formats.lookalikes import MATRIX_REMEDY
 from streamcore.runtime.errors import InputError
 from streamcore.runtime.parallel import Task, each, spans
 from streamcore.runtime.texts import Texts
@@ -31,6 +32,8 @@ def read_object(reading: Reading, source: Any, pick: Pick) -> None:
     elif "scipy" in libraries and hasattr(source, "tocoo"):
         _read_matrix(reading, source)
     elif libraries & {"pandas", "polars"} and type(source).__name__ != "LazyFrame" and hasattr(source, "columns"):
+        if "pandas" in libraries and len(source) > 2 and source.columns.equals(source.index) and _is_matrix(source):
+            raise InputError(f"The data frame looks like an adjacency matrix. {MATRIX_REMEDY}")
         columns = pick("the data frame", "data frame", list(map(str, source.columns)))
         series = [source.iloc[:, c] if "pandas" in libraries else source[:, c] for c in used_columns(columns)]
         read_batches(reading, "the data frame", _sliced(series), columns)
@@ -49,6 +52,11 @@ def read_object(reading: Reading, source: Any, pick: Pick) -> None:
             f"A {type(source).__name__} is not a graph. Give a path, an Arrow table, a data frame, NumPy pairs, "
             "a SciPy sparse matrix or a networkx graph."
         )
+
+
+def _is_matrix(frame: Any) -> bool:
+    """For a square frame with one set of labels. Three edges with weights are that by chance."""
+    return len(frame) > 3 or not frame.to_numpy().diagonal().any()
 
 
 def _are_columns(source: tuple[Any, ...]) -> bool:
@@ -117,7 +125,7 @@ def _chunks(items: Iterator[Any]) -> Iterator[list[Any]]:
 def _row_batches(rows: Iterator[Any], width: int) -> Iterator[list[pa.Array]]:
     for chunk in _chunks(rows):
         for row in chunk:
-            if isinstance(row, str | bytes) or not hasattr(row, "__getitem__") or len(row) < width:
+            if isinstance(row, str | bytes | Mapping) or not hasattr(row, "__getitem__") or len(row) < width:
                 raise InputError(f"An edge is a sequence of {width} values, not {row!r}.")
         ends = [_labels([row[column] for row in chunk]) for column in range(2)]
         yield ends if width == 2 else [*ends, to_arrow(np.array(list(map(_weight, chunk))))]

@@ -1,7 +1,9 @@
 """Users' Parquet files, read page by page, so that a row group may be larger than the budget."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from itertools import chain
 from typing import BinaryIO
 
 import pyarrow as pa
@@ -11,11 +13,12 @@ from streamcore.formats.columnar import Pick, read_batches, rows_at_once, used_c
 from streamcore.formats.edges import Reading
 from streamcore.formats.streams import Stream, seekable, unreadable
 from streamcore.runtime.errors import InputError
+from streamcore.runtime.job import Job
 from streamcore.runtime.sizes import KIB
+from streamcore.runtime.tuning import TUNING
 
 _READ_BYTES = 256 * KIB
 _FOOTER_GROWTH = 12  # a parsed footer against its size on disk
-_PAGE_GROWTH = 2  # buffers grow by doubling, and later pages may be larger than the first
 
 
 def read_parquet(reading: Reading, stream: Stream, pick: Pick) -> list[str]:
@@ -32,24 +35,49 @@ def read_parquet(reading: Reading, stream: Stream, pick: Pick) -> list[str]:
         if len(leaves) != len(set(names)):
             raise InputError(f"{name}: the columns {names} are nested or ambiguous. Choose others by option.")
 
-        def batches() -> Iterator[list[pa.Array]]:
-            size = rows_at_once(field.type for field in fields)
+        size = rows_at_once(field.type for field in fields)
+
+        def batches(wanted: list[str]) -> Iterator[pa.RecordBatch]:
             with unreadable(name):
                 for group in range(parquet.num_row_groups):  # one at a time, or Arrow keeps them all
-                    for batch in parquet.iter_batches(size, [group], list(set(names)), use_threads=False):
-                        yield [batch.column(column) for column in names]
+                    yield from parquet.iter_batches(size, [group], wanted, use_threads=False)
 
+        pages = dict.fromkeys(names, 0)
         with unreadable(name):
-            groups = map(parquet.metadata.row_group, range(parquet.num_row_groups))
-            chunks = ([group.column(leaf) for leaf in leaves] for group in groups)
-            largest = 0
-            for row_group in chunks:
-                largest = max(largest, sum(_page_bytes(file, chunk) for chunk in row_group))
-                reading.job.count_read(sum(chunk.total_compressed_size for chunk in row_group))
+            for group in map(parquet.metadata.row_group, range(parquet.num_row_groups)):
+                for chunk in map(group.column, leaves):
+                    pages[chunk.path_in_schema] = max(pages.get(chunk.path_in_schema, 0), _page_bytes(file, chunk))
+                    reading.job.count_read(chunk.total_compressed_size)
         reading.job.progress.stage("reading Parquet", parquet.metadata.num_rows, "rows")
-        with reading.reserve(largest, f"the pages of {name}"):
-            read_batches(reading, name, batches(), columns)
+        with ExitStack() as stack:
+            if 2 * sum(pages.values()) <= min(reading.job.budget.limit // 8, TUNING.spare_bytes):
+                stack.enter_context(reading.reserve(2 * sum(pages.values()), f"the pages of {name}"))  # they vary
+                arrays = ([batch.column(column) for column in names] for batch in batches(list(pages)))
+            else:  # the pages are at their writer's limit, and fit only one column at a time
+                copies = {}
+                for column, nbytes in pages.items():
+                    with reading.reserve(nbytes * 9 // 8, f"the pages of {name}"):
+                        copies[column] = stack.enter_context(_copied(reading.job, batches([column])))
+                parts = (dict(zip(copies, part, strict=True)) for part in zip(*copies.values(), strict=True))
+                arrays = ([part[column].column(0) for column in names] for part in parts)
+            read_batches(reading, name, arrays, columns)
         return list(schema.names)
+
+
+@contextmanager
+def _copied(job: Job, batches: Iterator[pa.RecordBatch]) -> Iterator[Iterable[pa.RecordBatch]]:
+    """The same batches, by way of a scratch file."""
+    with open(job.scratch.descriptor(), "w+b") as file:
+        first = next(batches, None)
+        if first is None:
+            yield ()
+            return
+        with pa.ipc.new_stream(file, first.schema) as writer:
+            for batch in chain([first], batches):
+                writer.write(batch)
+        pa.default_memory_pool().release_unused()
+        file.seek(0)
+        yield pa.ipc.open_stream(file)
 
 
 def _footer_bytes(file: BinaryIO) -> int:
@@ -74,4 +102,4 @@ def _page_bytes(file: BinaryIO, chunk: pq.ColumnChunkMetaData) -> int:
                     break
             numbers.append(value >> 1)
         total += min(numbers[1], chunk.total_uncompressed_size) + min(numbers[2], chunk.total_compressed_size)
-    return max(0, _PAGE_GROWTH * total) + _READ_BYTES
+    return max(0, total) + _READ_BYTES

@@ -64,6 +64,8 @@ class Cells:
 
     def numbers(self, reader: NumberReader) -> F64:
         values, bad = reader.read(self._text, self._starts, self._ends, self.lines)
+        if bad >= 0 and self.initials()[bad] == ord("{"):
+            raise self.error(bad, "{} begins networkx's attributes. Write the file with write_weighted_edgelist.")
         if bad >= 0:
             raise self.error(
                 bad, "the weight {} is not a finite number. Correct it; or if 1,234,567 is meant, use --decimal."

@@ -35,7 +35,7 @@ class SizeLine:
     text: bytearray
     vertices: int
     edges: int
-    narrower: bool  # it has another width than the rows below it
+    unlike: bool  # the rows below it have another width, or no number for an id
     chained: bool  # the next row goes on from it, as in a path
 
     @staticmethod
@@ -50,19 +50,20 @@ class SizeLine:
         if not all(is_integer(field) and len(field) < 19 and int(field) > 0 for field in fields):
             return None
         file.take(first.line - file.line)
-        narrower = all(filled_width(row) != len(fields) for row in layout.rows[1:])
+        unlike = all(filled_width(row) != len(fields) for row in layout.rows[1:])
+        unlike |= not any(is_integer(field) for row in layout.rows[1:] for field in row.fields[:2])
         vertices, edges = int(fields[0]), int(fields[-1])
-        return SizeLine(first.line, file.take(), vertices, edges, narrower, fields[-1] in second.fields[:2])
+        return SizeLine(first.line, file.take(), vertices, edges, unlike, fields[-1] in second.fields[:2])
 
     def settle(self, file: TextFile, rest: Tally) -> bool:
         """Whether it is a size line, given the rows below it."""
-        numbered = not rest.text and rest.low >= 0 and rest.high <= self.vertices
+        numbered = not rest.text and rest.low >= 0 and rest.high <= self.vertices - (rest.low == 0)
         if rest.edges in (self.edges, 2 * self.edges):
             exact = rest.edges == self.edges
             sparse_ids = exact and rest.edges >= _CONVINCING and (rest.text or self.vertices <= 2 * self.edges)
             tight = exact and (rest.low, rest.high) == (0, self.vertices - 1)
-            if (exact and (self.narrower or rest.text) and self.vertices <= 2 * self.edges) or (
-                numbered and (self.edges > self.vertices or self.narrower)
+            if (exact and self.unlike and 1 < self.vertices <= 2 * self.edges) or (
+                numbered and (self.edges > self.vertices or self.unlike)
             ):
                 return self._accept(file)
             if not self.chained and (tight or (numbered and exact and rest.edges >= _CONVINCING)):
@@ -81,5 +82,6 @@ class SizeLine:
         return False
 
     def _accept(self, file: TextFile) -> bool:
-        file.reading.note(f"line {self.line} counts the vertices and edges (--no-header reads it as an edge)")
+        tell = file.reading.note if self.edges >= _CONVINCING else file.reading.warn
+        tell(f"line {self.line} counts the vertices and edges (--no-header reads it as an edge)")
         return True

@@ -164,7 +164,7 @@ class TextFile:
                 raise self.error(after, _UNCLOSED if broken else block.fault)
 
         each(blocks or self._blocks(parser), work, threads)
-        if doubt := self.numbers.doubt():
+        if doubt := self.numbers.doubt(parser.dialect.delimiter == ord(";")):
             raise self.error(*doubt)
 
     def _fill(self, nbytes: int) -> None:

@@ -5,9 +5,11 @@ A row reaches the sink as the pair (vertex, vertex), with its number as the weig
 
 import os
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import closing
 from typing import Any
+
+import numpy as np
 
 from streamcore.formats.columns import Columns, is_integer, is_number, plain_name
 from streamcore.formats.detect import binary_format
@@ -32,9 +34,14 @@ def read_vertex_file(reading: Reading, path: Any) -> None:
     def pick(name: str, _: str, names: Sequence[str]) -> Columns:
         return vertex_columns(name, names, len(names), reading.weighted)
 
-    if isinstance(path, Mapping) or type(path).__name__ == "Series":
-        pairs = path.items()
-        read_object(reading, ((vertex, vertex, number) for vertex, number in pairs), pick)
+    if hasattr(path, "to_arrow") and not hasattr(path, "columns"):  # a result of streamcore's
+        path = path.to_arrow()
+    if (
+        not isinstance(path, str | os.PathLike | np.ndarray)
+        and not hasattr(path, "columns")
+        and not hasattr(path, "schema")
+    ):
+        read_object(reading, _as_loops(path.items() if hasattr(path, "items") else path), pick)
         return
     if not isinstance(path, str | os.PathLike):
         read_object(reading, path, pick)
@@ -50,6 +57,16 @@ def read_vertex_file(reading: Reading, path: Any) -> None:
                 _read_text(TextFile(reading, stream))
 
 
+def _as_loops(pairs: Any) -> Iterator[tuple[Any, Any, Any]]:
+    try:
+        for vertex, number in pairs:
+            yield vertex, vertex, number
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            "Weights must be a file, a table, an array, a mapping, or pairs of vertex and number."
+        ) from error
+
+
 def vertex_columns(
     place: str, names: Sequence[str] | None, width: int, valued: bool, blank: Collection[int] = ()
 ) -> Columns:
@@ -63,7 +80,8 @@ def vertex_columns(
     if len(free) < 2:
         raise InputError(f"{place}: each row needs a vertex and a number.")
     value = _named(names, [column for column in free if column != vertex], _VALUE_NAMES)
-    if value is None and len(free) > 2:
+    rivals = [column for column in free if column != vertex and _named(names, [column], _VALUE_NAMES) is not None]
+    if len(free) > 2 and len(rivals) != 1 and _named(names, free, _VALUE_NAMES[:1]) is None:
         raise InputError(f"{place}: it has {width} columns. Head the vertex's `vertex` and the number's `weight`.")
     vertex = next(column for column in free if column != value) if vertex is None else vertex
     value = next(column for column in free if column != vertex) if value is None else value
@@ -83,7 +101,10 @@ def _read_text(file: TextFile) -> None:
         found = [_named(names, columns, patterns) for patterns in (_VERTEX_NAMES, _VALUE_NAMES)[: 1 + valued]]
         return None not in found and not any(map(is_number, names))
 
-    layout = open_table(file, sure, sure, columns=1 + valued)
+    def likely(names: Sequence[str]) -> bool:
+        return valued and not any(map(is_number, names))
+
+    layout = open_table(file, sure, likely, columns=1 + valued)
     names, rows = layout.names, layout.rows
     width = len(names) if names else min((len(row.fields) for row in rows), default=1 + valued)
     if not valued and layout.dialect.delimiter == SPACE and not all(is_integer(row.fields[0]) for row in rows):

@@ -18,6 +18,8 @@ from streamcore.runtime.tuning import TUNING
 _MAPPED_BYTES = 64 * KIB
 # From two huge pages on, they save more in page faults than they cost in zeroing.
 _HUGE_PAGE_BYTES = 4 * MIB
+# Left out of the spare memory, for the small arrays that follow a plan's large ones.
+_KEPT_BACK = 2 * MIB
 # The floor moves a little between runs; a suggested budget allows for it.
 _SUGGESTION_MARGIN = 24 * MIB
 
@@ -37,7 +39,7 @@ class Budget:
     @property
     def spare(self) -> int:
         """What a plan may divide among buffers that work at any size."""
-        return max(0, min(self.free, TUNING.spare_bytes))
+        return max(0, min(self.free - _KEPT_BACK, TUNING.spare_bytes))
 
     def array(self, count: int, dtype: DTypeLike) -> NDArray[Any]:
         """A zeroed array, whose reservation ends when its last view is dropped."""

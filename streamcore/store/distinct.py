@@ -69,7 +69,9 @@ def _sorted_runs(job: Job, epochs: Sequence[Epoch], ranks: Column, directed: boo
             job.progress.advance(stop - start)
 
     # A piece is long enough to pay for loading its epoch's ranks.
-    pieces = ((epoch, *span) for epoch in epochs for span in spans(0, epoch.edges, 2 * epoch.ids + 1))
+    pieces = (
+        (epoch, *span) for epoch in epochs for span in spans(0, epoch.edges, 2 * epoch.ids + 4 * TUNING.batch_rows)
+    )
     each(pieces, translate, job.threads)
     return sorter.finish(), sum(loops)
 

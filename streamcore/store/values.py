@@ -15,6 +15,7 @@ import pyarrow as pa
 from streamcore.formats.arrays import texts_to_arrow, to_arrow
 from streamcore.formats.edges import EdgeBatch, Reading
 from streamcore.formats.integers import as_integers
+from streamcore.formats.options import ImportOptions
 from streamcore.formats.rows import shown
 from streamcore.formats.vertex_files import read_vertex_file
 from streamcore.runtime.column import Column
@@ -34,13 +35,14 @@ from streamcore.store.vertices import read_vertex_table
 _NAMED = 5  # faulty entries of each kind in a message
 
 
-def read_vertex_values(job: Job, graph: Graph, source: Any) -> Column:
+def read_vertex_values(job: Job, graph: Graph, source: Any, options: ImportOptions) -> Column:
     """One float for each vertex, by ascending id. A plain array must be in that order already."""
     name = os.fspath(source) if isinstance(source, str | os.PathLike) else "the weights"
-    if isinstance(source, list) or (getattr(source, "ndim", 0) == 1 and not hasattr(source, "items")):
+    flat = len(getattr(source, "shape", ())) == 1 and not hasattr(source, "items")
+    if flat or (isinstance(source, list | tuple | range) and not any(isinstance(v, tuple | list) for v in source[:1])):
         return _from_array(job, graph, source)
     entries = _TextEntries(job) if graph._manifest.text_ids else _IntegerEntries(job, name, graph.vertices)
-    read_vertex_file(Reading(job, entries, {"weight_column": "weight"}), source)
+    read_vertex_file(Reading(job, entries, {**options, "weight_column": "weight"}), source)
     values, matcher = Column(job, np.float64), _Matcher(job, graph, name)
     for ids, numbers in entries.in_order():
         matcher.match(ids)
@@ -172,4 +174,7 @@ class _Matcher:
             for what, ids in faults.items()
             if ids
         ]
-        return InputError(f"{self._name}: it {'; it '.join(listed)}. Give each vertex of the graph exactly one weight.")
+        remedy = "Give each vertex of the graph exactly one weight."
+        if any(str(vertex).startswith("'") for vertex in unknown):
+            remedy = "If streamcore wrote the file, write it as Parquet or with --verbatim."
+        return InputError(f"{self._name}: it {'; it '.join(listed)}. {remedy}")

@@ -48,7 +48,15 @@ def test_the_very_first_run_holds_the_suggested_budget(text, least, store, tmp_p
 
 
 @pytest.mark.parametrize(
-    "words", ["cores --method montresor", "cores --method psw --max-passes 2", "subgraph -k 50 -o OUT", "check"]
+    "words",
+    [
+        "cores --method montresor",
+        "cores --method psw --max-passes 2",
+        "subgraph -k 50 -o OUT",
+        "check",
+        "communities -k 8 -r 2000 --weights degree --method forward -o OUT",
+        "index --weights degree --max-k 20",
+    ],
 )
 def test_commands_hold_their_stated_least_budget(store, words, tmp_path):
     name, *options = words.replace("OUT", str(tmp_path / "out.csv")).split()

@@ -1,6 +1,7 @@
 import networkx as nx
 import numpy as np
 import pandas as pd
+import polars as pl
 import pyarrow as pa
 import pytest
 from hypothesis import given, settings
@@ -43,7 +44,8 @@ def test_every_form_of_weights(tmp_path):
     table.to_pandas().to_csv(tmp_path / "w.csv", sep=";", decimal=",")
     table.to_pandas().to_parquet(tmp_path / "w.parquet")
     forms = [tmp_path / "w.csv", str(tmp_path / "w.parquet"), table, table.to_pandas(), {10: 0.5, 1: 9, 2: 3}]
-    for weights in [*forms, pd.Series([0.5, 9, 3], [10, 1, 2]), np.array([9, 3, 0.5]), [9, 3, 0.5]]:
+    others = [(9, 3, 0.5), pl.Series([9.0, 3.0, 0.5]), [(10, 0.5), (1, 9), (2, 3)], pl.from_arrow(table)]
+    for weights in [*forms, pd.Series([0.5, 9, 3], [10, 1, 2]), np.array([9, 3, 0.5]), [9, 3, 0.5], *others]:
         (community,) = sc.influential_communities(graph, 2, 1, weights=weights).communities
         assert (community.influence, community.members) == (0.5, [1, 2, 10])
         assert community == {"influence": 0.5, "size": 3, "members": [1, 2, 10]}
@@ -58,6 +60,8 @@ def test_every_form_of_weights(tmp_path):
         ("1 1\n2 1\n10 1\nzed 1\n", r"vertex 'zed'"),
         ("1 1\n2 many\n10 1\n", r"line 2: the weight 'many'"),
         ("1 1\n2\n10 1\n", r"line 2|a vertex and a number"),
+        ("vertex,core,pagerank\n1,2,3\n", r"Head the"),
+        ("1;1.200\n2;950\n10;3\n", r"--weights-decimal"),
         ("", r"no weight for '?1'?, "),
     ],
 )
@@ -80,3 +84,11 @@ def test_faulty_weights_are_named(triangle, tmp_path, text, message):
 def test_bad_arguments(triangle, options, message):
     with pytest.raises(sc.StreamcoreError, match=message):
         sc.influential_communities(triangle, **{"k": 2, "r": 1, **options})
+
+
+def test_a_named_decimal_mark_reaches_the_weights(tmp_path):
+    (tmp_path / "w.csv").write_text("1;1.200\n2;2.300\n")
+    graph = sc.import_graph([(1, 2)])
+    found = sc.influential_communities(graph, 1, 1, weights=tmp_path / "w.csv", weights_decimal=",")
+    assert found.communities[0].influence == 1200
+    assert sc.influential_communities(graph, 1, 1, weights=sc.pagerank(graph)).communities[0].influence == 0.5

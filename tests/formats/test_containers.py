@@ -16,7 +16,7 @@ import zstandard
 
 import streamcore as sc
 from tests.formats.collect import collect, edges
-from tests.support import cli, imported
+from tests.support import cli, imported, tuned
 
 TEXT = "".join(f"{v} {v * 7919 % 10007}\n" for v in range(1, 3000)).encode()
 
@@ -112,6 +112,12 @@ def test_a_spark_folder(tmp_path):
     pq.write_to_dataset(table, tmp_path, partition_cols=["day"])
     (tmp_path / "_SUCCESS").touch()
     assert collect(tmp_path).edges == edges("a>b b>c c>a")
+
+
+def test_parquet_pages_that_fit_only_one_column_at_a_time(tmp_path):
+    pq.write_table(pa.table({"dst": list("bcd"), "src": list("abc")}), tmp_path / "rel.parquet", row_group_size=2)
+    with tuned(spare_bytes=100):
+        assert collect(tmp_path).edges == edges("a>b b>c c>d")
 
 
 def write_stream(table, path):

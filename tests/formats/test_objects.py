@@ -44,6 +44,10 @@ def test_networkx_keeps_isolated_nodes_and_any_labels():
     assert collect(nx.Graph([(1, 2)]), directed=True).edges == edges("1>2 2>1")
 
 
+def test_a_row_index_is_no_source():
+    assert collect(pl.DataFrame({"a": [7], "b": [8]}).with_row_index()).edges == edges("7>8")
+
+
 def test_matrices_declare_their_vertices():
     assert cores_of(sparse.csr_matrix((2, 2))) == {0: 0, 1: 0}
     assert cores_of(sparse.csr_array([[1, 0]])) == {"col:0": 1, "col:1": 0, "row:0": 1}
@@ -57,6 +61,8 @@ def test_empty_objects_are_empty_graphs():
 @pytest.mark.parametrize(
     ("source", "message"),
     [
+        ([{"source": 1, "target": 2}], "sequence of 2"),
+        (nx.to_pandas_adjacency(nx.cycle_graph(5), dtype=int), "adjacency matrix"),
         (42, "not a graph"),
         (np.zeros((2, 9), int), "Transpose"),
         ((np.zeros(2), np.zeros(3)), "differ in length"),

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import streamcore as sc
-from streamcore.store import files, schemas
+from streamcore.store import distinct, files, schemas
 from tests import oracles
 from tests.support import (
     TINY,
@@ -74,6 +74,13 @@ def test_only_a_hub_spans_windows_and_it_has_them_to_itself():
     windows = [tuple(row.values()) for row in pq.read_table(graph.path / index).to_pylist()]
     assert windows[:5] == [(0, 0, 6), (0, 0, 6), (0, 0, 6), (0, 0, 2), (1, 2, 6)]
     assert all(before[1] < after[0] for before, after in pairwise(windows[3:]))
+
+
+def test_many_rows_on_few_ids_are_handled_in_large_pieces(monkeypatch):
+    calls = []
+    monkeypatch.setattr(distinct, "_edge_keys", lambda *args, real=distinct._edge_keys: calls.append(1) or real(*args))
+    assert imported([(1, 2), (2, 3)] * 5000, threads=1).duplicates == 9998
+    assert len(calls) == 1
 
 
 def test_unsigned_shards_work(monkeypatch):
