@@ -147,7 +147,9 @@ def share_memory(job: Job, nbytes: int, *columns: Column) -> None:
 
 def _pages(indices: Array) -> Iterator[tuple[Array, int, int]]:
     """Group indices by batch-sized page: their places in `indices`, and the range that they span."""
-    if len(indices):
+    if len(indices) and (start := int(indices.min())) + TUNING.batch_rows > (last := int(indices.max())):
+        yield np.arange(len(indices)), start, last + 1
+    elif len(indices):
         order = np.argsort(indices, kind="stable")
         cuts = np.flatnonzero(np.diff(indices[order] // TUNING.batch_rows)) + 1
         for places in np.split(order, cuts):

@@ -59,7 +59,7 @@ class Job:
         machine.return_freed_memory()
         resident = self.resident()
         pool = _arrow_pool_bytes()
-        usable = min(self.limit, machine.memory_limits()[0] - self._baseline)
+        usable = min(self.limit, machine.total_memory() - self._baseline)
         self.budget = Budget(usable, max(0, resident - self._baseline) + floor.MARGIN_BYTES + pool)
         per_thread = floor.THREAD_BYTES + pool // 2
         if self.budget.free < per_thread + floor.WORKING_BYTES:

@@ -6,6 +6,7 @@ import resource
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache, lru_cache
 from pathlib import Path
 
 import psutil
@@ -21,9 +22,14 @@ _MEMORY_FILES = (
 
 def resident_bytes(pid: int | None = None) -> int:
     try:
-        return int(psutil.Process(pid).memory_info().rss)
+        return int(_process(pid or os.getpid()).memory_info().rss)
     except psutil.NoSuchProcess:
         return 0
+
+
+@lru_cache(maxsize=8)
+def _process(pid: int) -> psutil.Process:
+    return psutil.Process(pid)
 
 
 def peak_resident_bytes() -> int:
@@ -39,21 +45,35 @@ def return_freed_memory() -> None:
         ctypes.CDLL(None).malloc_trim(0)
 
 
-def memory_limits() -> tuple[int, int]:
-    """Total and available bytes: the machine's, or the tightest container's."""
-    memory = psutil.virtual_memory()
-    total, available = int(memory.total), int(memory.available)
+def available_memory() -> int:
+    """The machine's, or the tightest container's."""
+    available = int(psutil.virtual_memory().available)
+    for limit, usage_file, cache_key in _containers():
+        available = min(available, limit)
+        with suppress(OSError, ValueError):
+            stat = dict(line.split() for line in usage_file.with_name("memory.stat").read_text().splitlines())
+            available = min(available, max(0, limit - int(usage_file.read_text()) + int(stat.get(cache_key, 0))))
+    return available
+
+
+@cache
+def total_memory() -> int:
+    return min([int(psutil.virtual_memory().total), *(limit for limit, _, _ in _containers())])
+
+
+@cache  # finding them takes longer than a query of an index
+def _containers() -> list[tuple[int, Path, str]]:
+    """Each memory limit on this process, with where to read what is used of it."""
+    found = []
     for folder in _cgroups("memory"):
         for limit_file, usage_file, cache_key in _MEMORY_FILES:
             with suppress(OSError, ValueError):  # absent, or "max"
-                limit = int((folder / limit_file).read_text())
-                total, available = min(total, limit), min(available, limit)
-                stat = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
-                used = int((folder / usage_file).read_text()) - int(stat.get(cache_key, 0))
-                available = min(available, max(0, limit - used))
-    return total, available
+                if (limit := int((folder / limit_file).read_text())) < psutil.virtual_memory().total:
+                    found.append((limit, folder / usage_file, cache_key))
+    return found
 
 
+@cache
 def processor_count() -> int:
     """Processors that this process may use, a container's quota respected."""
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

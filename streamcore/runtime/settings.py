@@ -42,8 +42,9 @@ class Settings:
         return replace(self, **given)  # type: ignore[arg-type]
 
     def limit(self) -> int:
-        total, available = machine.memory_limits()
-        return available // 2 if self.memory is None else parse_size(self.memory, total) or 0
+        if self.memory is None:
+            return machine.available_memory() // 2
+        return parse_size(self.memory, machine.total_memory()) or 0
 
     def thread_count(self) -> int:
         return self.threads or machine.processor_count()

@@ -10,6 +10,7 @@ import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -102,17 +103,22 @@ def remove_bundle(folder: Path) -> None:
         folder.rmdir()
 
 
+@lru_cache(maxsize=8)  # so that queries on an open graph parse it once
+def _parse(text: bytes, name: str) -> tuple[dict[str, Any], dict[str, list[FileEntry]]]:
+    facts = json.loads(text)
+    if facts.pop("checksum") != checksum_of(facts) or facts["name"] != name:
+        raise ValueError
+    files = {key: [parse_entry(FileEntry, file) for file in table["files"]] for key, table in facts["tables"].items()}
+    if not all(_FILE.fullmatch(file.path) for entries in files.values() for file in entries):
+        raise ValueError
+    return facts, files
+
+
 class Bundle:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         try:
-            self.facts: dict[str, Any] = json.loads((folder / _DESCRIPTION).read_bytes())
-            if self.facts.pop("checksum") != checksum_of(self.facts) or self.facts["name"] != folder.name[:-17]:
-                raise ValueError
-            tables = self.facts["tables"].items()
-            self._files = {name: [parse_entry(FileEntry, file) for file in table["files"]] for name, table in tables}
-            if not all(_FILE.fullmatch(file.path) for file in self.files()):
-                raise ValueError
+            self.facts, self._files = _parse((folder / _DESCRIPTION).read_bytes(), folder.name.rpartition("-")[0])
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise StoreError(f"The kept result {folder} is damaged. Delete it; the graph itself is whole.") from error
         self._open: dict[str, FileReader] = {}

@@ -52,7 +52,10 @@ V1 |= {"cpu,cpuacct/cpu.cfs_quota_us": 50000, "cpu,cpuacct/cpu.cfs_period_us": 1
 @pytest.mark.parametrize(
     ("membership", "files"), [("0::/a/b", V2), ("4:memory:/docker/x\n2:cpu,cpuacct:/docker/x", V1)]
 )
-def test_container_limits_bind(tmp_path, monkeypatch, membership, files):
+def test_container_limits_bind(tmp_path, monkeypatch, request, membership, files):
+    for remembered in (machine.total_memory, machine._containers, machine.processor_count):
+        remembered.cache_clear()
+        request.addfinalizer(remembered.cache_clear)
     for name, text in {**files, "self": membership}.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(f"{text}\n")
