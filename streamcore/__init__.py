@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from streamcore.cores.numbers import core_numbers
     from streamcore.cores.ordering import degeneracy_ordering
     from streamcore.cores.subgraph import core_subgraph
+    from streamcore.influence.seeds import select_seeds
+    from streamcore.influence.spread import estimate_spread
     from streamcore.runtime.errors import (
         BudgetError,
         DiskError,
@@ -39,10 +41,12 @@ __all__ = [
     "core_numbers",
     "core_subgraph",
     "degeneracy_ordering",
+    "estimate_spread",
     "import_graph",
     "influential_communities",
     "open_graph",
     "pagerank",
+    "select_seeds",
     "store_info",
 ]
 
@@ -54,10 +58,12 @@ _HOMES = {
     "core_numbers": "cores.numbers",
     "core_subgraph": "cores.subgraph",
     "degeneracy_ordering": "cores.ordering",
+    "estimate_spread": "influence.spread",
     "import_graph": "store.importer",
     "influential_communities": "communities.query",
     "open_graph": "store.graph",
     "pagerank": "communities.pagerank",
+    "select_seeds": "influence.seeds",
     "store_info": "catalog",
 }
 

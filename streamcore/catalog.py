@@ -7,6 +7,7 @@ from typing import Unpack
 from streamcore.communities.needs import community_needs
 from streamcore.cores.plan import memory_needs
 from streamcore.engine.result import Result
+from streamcore.influence.needs import influence_needs
 from streamcore.runtime import floor, machine
 from streamcore.runtime.job import Stats, least_job_bytes, running
 from streamcore.runtime.settings import Resources
@@ -54,6 +55,7 @@ class StoreInfo(Result):
         self.min_memory_bytes_by_method = {method: least(nbytes) for method, nbytes in needs.items()}
         cores = min(self.min_memory_bytes_by_method.values())
         self.min_memory_bytes = {"import": least(0), "check": least(0), "cores": cores, "subgraph": cores}
+        self.min_memory_bytes |= dict.fromkeys(("seeds", "spread"), least(influence_needs(graph)))
         self.min_memory_bytes |= {name: max(cores, least(nbytes)) for name, nbytes in community_needs(graph).items()}
         seconds, limit = time.perf_counter() - began, graph._settings.limit()
         self.stats = Stats("info", seconds, machine.peak_resident_bytes(), limit, manifest_bytes, 0)

@@ -1,6 +1,7 @@
 """Answers written from the definitions. They share no code with the product."""
 
-from itertools import combinations
+from itertools import combinations, product
+from math import prod
 
 
 def simple(pairs, directed=False):
@@ -69,3 +70,29 @@ def component(lists, vertex, allowed):
     while frontier := {u for v in frontier for u in lists[v] if u in allowed} - reached:
         reached |= frontier
     return reached
+
+
+def exact_spread(chances, seeds, model):
+    """The expected spread, over every world of live arcs. `chances` maps each arc to its probability."""
+    heads = sorted({head for _, head in chances})
+    if model == "ic":
+        choices = [[({arc}, p), (set(), 1 - p)] for arc, p in chances.items()]
+    else:  # each vertex listens to one in-neighbor at most
+        choices = [[({arc}, p) for arc, p in chances.items() if arc[1] == head] for head in heads]
+        choices = [[*options, (set(), 1 - sum(p for _, p in options))] for options in choices]
+    expected = 0
+    for world in product(*choices):
+        live, reached = set().union(*(arcs for arcs, _ in world)), set(seeds)
+        while more := {head for tail, head in live if tail in reached} - reached:
+            reached |= more
+        expected += len(reached) * prod(p for _, p in world)
+    return expected
+
+
+def plain_greedy(sketches, vertices, k):
+    seeds = []
+    for _ in range(k):
+        left = [v for v in range(vertices) if v not in seeds]
+        seeds.append(max(left, key=lambda v: (sum(v in sketch for sketch in sketches), -v)))
+        sketches = [sketch for sketch in sketches if seeds[-1] not in sketch]
+    return seeds

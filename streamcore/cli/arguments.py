@@ -6,9 +6,10 @@ from typing import Any
 
 from streamcore.cores.options import MODES
 from streamcore.formats.options import FORMATS, ImportOptions
-from streamcore.formats.targets import TABLE_SUFFIXES, output_path
+from streamcore.formats.targets import TABLE_SUFFIXES, output_path, plot_path
+from streamcore.influence.options import MODELS
 from streamcore.runtime.errors import too_small
-from streamcore.runtime.floor import LEAST_PROCESS_BYTES
+from streamcore.runtime.floor import LEAST_PROCESS_BYTES, PLOT_BYTES
 from streamcore.runtime.precompile import finish_restart
 from streamcore.runtime.progress import Reporter, Warnings
 from streamcore.runtime.settings import Settings
@@ -45,14 +46,38 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
         group.add_argument(f"--{name}", action=argparse.BooleanOptionalAction, help=meaning)
 
 
-def add_graph(parser: argparse.ArgumentParser, table: str) -> None:
-    """A graph to work on, and a table to write."""
+def add_graph(parser: argparse.ArgumentParser, table: str = "") -> None:
+    """A graph to work on, and a table to write if the command has one."""
     parser.add_argument("graph", metavar="GRAPH", help="a store, or a graph file to import first")
+    add_reading(parser)
+    if not table:
+        parser.set_defaults(output=None)
+        return
     parser.add_argument("-o", "--output", metavar="FILE", help=f"write {table} to a .parquet, .csv or .tsv file")
     parser.add_argument(
         "--verbatim", action="store_true", help="do not guard ids that a spreadsheet would run as formulas"
     )
-    add_reading(parser)
+
+
+def add_model(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--model", choices=MODELS, help="independent cascade (default) or linear threshold")
+    parser.add_argument(
+        "-p", metavar="P", help="each arc's probability: a number, weight, or wc (default: 1 / the head's in-degree)"
+    )
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="of the random numbers (default 0)")
+    parser.add_argument("--sketches", metavar="DIR", help="answer from saved sketches, without sampling")
+
+
+def model(args: argparse.Namespace) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in ("model", "p", "seed", "sketches")}
+
+
+def check_plot(args: argparse.Namespace) -> int:
+    """Returns the memory that the plot adds to the least budget."""
+    if args.plot is None:
+        return 0
+    plot_path(args.plot, [Path(args.graph)] if Path(args.graph).is_file() else [])
+    return PLOT_BYTES
 
 
 def add_mode(parser: argparse.ArgumentParser) -> None:

@@ -1,14 +1,11 @@
 """`streamcore cores`."""
 
 import argparse
-from pathlib import Path
 
 import streamcore
-from streamcore.cli.arguments import add_graph, add_mode, check_output, reading, resources
+from streamcore.cli.arguments import add_graph, add_mode, check_output, check_plot, reading, resources
 from streamcore.cli.report import Report, counted, size_of, table_report
 from streamcore.cores.options import METHODS
-from streamcore.formats.targets import plot_path
-from streamcore.runtime.floor import PLOT_BYTES
 
 NAME = "cores"
 SUMMARY = "compute every vertex's core number"
@@ -29,9 +26,7 @@ def arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Report:
     check_output(args)
     plotting = args.plot is not None
-    if plotting:
-        plot_path(args.plot, [Path(args.graph)] if Path(args.graph).is_file() else [])
-    options = resources(args, PLOT_BYTES * plotting) | reading(args)
+    options = resources(args, check_plot(args)) | reading(args)
     result = streamcore.core_numbers(
         args.graph,
         method=args.method,

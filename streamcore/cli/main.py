@@ -14,7 +14,7 @@ from contextlib import suppress
 from typing import NoReturn
 
 import streamcore
-from streamcore.cli import check, communities, cores, import_, index, info, subgraph
+from streamcore.cli import check, communities, cores, import_, index, info, seeds, spread, subgraph
 from streamcore.cli.arguments import add_common
 from streamcore.cli.report import Report
 from streamcore.runtime import machine
@@ -22,7 +22,7 @@ from streamcore.runtime.errors import BudgetError, DiskError, StreamcoreError, p
 from streamcore.runtime.settings import Settings
 from streamcore.runtime.sizes import format_size
 
-_COMMANDS = (import_, info, check, cores, subgraph, communities, index)
+_COMMANDS = (import_, info, check, cores, subgraph, communities, index, seeds, spread)
 _INTERRUPTED = 130
 
 

@@ -27,15 +27,20 @@ def describe_import(graph: "Graph") -> Report:
     return Report(figures, [*graph.notes, f"{dropped}, merged {counted(graph.duplicates, 'repeated edge')}"])
 
 
+def graph_report(graph: "Graph", figures: dict[str, Any], lines: list[str]) -> Report:
+    """Tell of the import too, if there was one."""
+    if graph._temporary is None:
+        return Report(figures, lines)
+    imported = describe_import(graph)
+    return Report(figures | imported.figures, imported.lines + lines)
+
+
 def table_report(
     result: "TableResult", args: argparse.Namespace, lines: list[str], figures: dict[str, Any] | None = None
 ) -> Report:
-    """Write the table if it was asked for, and tell of the import if there was one."""
-    figures = figures or result.to_dict()
-    if result._graph._temporary is not None:
-        imported = describe_import(result._graph)
-        figures, lines = {**figures, **imported.figures}, imported.lines + lines
+    """Write the table if it was asked for."""
+    report = graph_report(result._graph, figures or result.to_dict(), lines)
     if args.output is not None:
         result.write(args.output, verbatim=args.verbatim)
-        lines = [*lines, f"wrote {args.output}"]
-    return Report(figures, lines)
+        report.lines.append(f"wrote {args.output}")
+    return report

@@ -27,23 +27,21 @@ class WindowCache:
         return self._windows.get(index)
 
     def offer(self, index: int, window: Window) -> None:
-        arrays = window[: 3 if window.symmetric else 5]
+        arrays = {id(field): field for field in window if isinstance(field, np.ndarray)}  # some are shared
         # The words left untouched stand for the entry's objects.
-        words = sum(map(len, arrays)) + min(_ENTRY_WORDS, TUNING.window_arcs)  # type: ignore[arg-type]
+        words = sum(map(len, arrays.values())) + min(_ENTRY_WORDS, TUNING.window_arcs)
         with self._lock:
             start = self._used
             if start + words > len(self._slab):
                 self._full = True
                 return
             self._used += words
-        copies = []
-        for array in map(np.asarray, arrays):
-            copies.append(self._slab[start : start + len(array)])
-            copies[-1][:] = array
+        copies = {}
+        for key, array in arrays.items():
+            copies[key] = self._slab[start : start + len(array)]
+            copies[key][:] = array
             start += len(array)
-        vertices, offsets, neighbors, *back = copies
-        dependent_offsets, dependents = back or (offsets, neighbors)
-        self._windows[index] = Window(vertices, offsets, neighbors, dependent_offsets, dependents, window.symmetric)
+        self._windows[index] = Window._make(copies.get(id(field), field) for field in window)
 
     def refresh(self, is_wanted: Callable[[int], bool]) -> None:
         """Between sweeps: start again if the cache is full, mostly of windows that have gone idle."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from streamcore.engine.cache import WindowCache
 from streamcore.engine.window import Window, window_of
+from streamcore.runtime.jit import U32
 from streamcore.runtime.job import Job
 from streamcore.runtime.parallel import Task, each
 from streamcore.store.graph import Graph
@@ -27,6 +28,7 @@ class Span:
         self._sweep, self._task = sweep, task
         self._only: Window | None = None
         self.worker = task.worker
+        self.index = task.item[0]
         self.is_hub = len(task.item) > 1
         self.first, self.last = sweep.extent(task.item[0])
 
@@ -49,7 +51,8 @@ class Span:
 class Sweep:
     """Windows of a view: `undirected`, `in`, `out` or `total` degrees; or plain `out-arcs` or `in-arcs`."""
 
-    def __init__(self, job: Job, graph: Graph, view: str = "undirected") -> None:
+    def __init__(self, job: Job, graph: Graph, view: str = "undirected", weighted: bool = False) -> None:
+        self._extras = weighted or view in ("in", "out", "total")
         self.job, self._view = job, view
         self.vertices = graph.vertices
         self.symmetric = view not in ("in", "out")
@@ -119,6 +122,11 @@ class Sweep:
 
         each(picks, look, self.job.threads)
 
+    @property
+    def first_vertices(self) -> U32:
+        """Of each window. A span is known by the first window that has its first vertex."""
+        return self._adjacency.first
+
     def extent(self, index: int) -> tuple[int, int]:
         """A window's first and last vertex."""
         return int(self._adjacency.first[index]), int(self._adjacency.last[index])
@@ -126,7 +134,7 @@ class Sweep:
     def window(self, index: int, worker: int) -> Window:
         if self._cache is not None and (window := self._cache.get(index)) is not None:
             return window
-        rows = self._adjacency.read(index, worker, extras=self._view in ("in", "out", "total"))
+        rows = self._adjacency.read(index, worker, extras=self._extras)
         self._decoded[worker] += len(rows.neighbors)
         window = window_of(rows, self._view)
         if self._cache is not None:

@@ -8,6 +8,9 @@ from streamcore.runtime.jit import U8, U32, kernel
 from streamcore.store.schemas import INWARD, OUTWARD
 from streamcore.store.windows import Rows
 
+CERTAIN = 1 << 31
+_NO_CHANCES: U32 = np.zeros(0, np.uint32)
+
 
 class Window(NamedTuple):
     """Row i is vertices[i]. Its degree counts its `neighbors`; its `dependents` count it in theirs.
@@ -21,16 +24,19 @@ class Window(NamedTuple):
     dependent_offsets: U32
     dependents: U32
     symmetric: bool
+    chances: U32  # the neighbors' weights in units of 1 / CERTAIN, if they were asked for
 
 
 def window_of(rows: Rows, view: str) -> Window:
-    if rows.extras is None:
-        return Window(rows.vertices, rows.offsets, rows.neighbors, rows.offsets, rows.neighbors, True)
+    vertices, extras = rows.vertices, rows.extras
+    if extras is None or extras.dtype == np.float64:
+        chances = _NO_CHANCES if extras is None else np.rint(np.clip(extras, 0, 1) * CERTAIN).astype(np.uint32)
+        return Window(vertices, rows.offsets, rows.neighbors, rows.offsets, rows.neighbors, True, chances)
     if view == "total":
-        lists = _side(rows, rows.extras, INWARD | OUTWARD)
-        return Window(rows.vertices, *lists, *lists, True)
+        both = _side(rows, extras, INWARD | OUTWARD)
+        return Window(vertices, *both, *both, True, _NO_CHANCES)
     counted, counting = (INWARD, OUTWARD) if view == "in" else (OUTWARD, INWARD)
-    return Window(rows.vertices, *_side(rows, rows.extras, counted), *_side(rows, rows.extras, counting), False)
+    return Window(vertices, *_side(rows, extras, counted), *_side(rows, extras, counting), False, _NO_CHANCES)
 
 
 def _side(rows: Rows, directions: U8, wanted: int) -> tuple[U32, U32]:

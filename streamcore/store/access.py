@@ -15,7 +15,9 @@ from streamcore.store.options import GraphOptions, split_options
 
 
 @contextmanager
-def working_on(graph: Any, options: GraphOptions, needs_direction: str = "") -> Iterator[tuple[Job, Graph]]:
+def working_on(
+    graph: Any, options: GraphOptions, needs_direction: str = "", needs_weights: bool = False
+) -> Iterator[tuple[Job, Graph]]:
     """`needs_direction` names the option, if any, that makes sense only on a directed graph."""
     resources, reading = split_options(options)
     with system_errors():
@@ -38,6 +40,8 @@ def working_on(graph: Any, options: GraphOptions, needs_direction: str = "") -> 
 
     from streamcore.store.importer import run_import  # only now, since its kernels take time to load
 
+    if needs_weights:
+        reading.setdefault("weight_column", "weight")
     with running(Settings().overridden(resources)) as job:
         imported = run_import(job, graph, None, False, reading)
         job.measure()

@@ -1,12 +1,14 @@
 """From vertex numbers back to the user's ids, in any order, for graphs whose ids need not fit in memory."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pyarrow as pa
 
 from streamcore.formats.arrays import texts_to_arrow, to_arrow, to_numpy, to_texts
 from streamcore.runtime.column import Array, Column, Longs, Octets, get, load, share_memory
+from streamcore.runtime.errors import InputError
 from streamcore.runtime.jit import I64, U32, kernel
 from streamcore.runtime.job import Job
 from streamcore.runtime.sizes import MIB
@@ -16,6 +18,7 @@ from streamcore.store.graph import Graph
 from streamcore.store.vertices import read_vertex_table
 
 _LENGTH_BITS = 16
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
 
 
 class IdLookup:
@@ -59,6 +62,45 @@ class IdLookup:
         texts = Texts(offsets, np.empty(offsets[-1], np.uint8))
         _gather_texts(self._data.octets(), ids >> _LENGTH_BITS, texts)
         return texts_to_arrow(texts)
+
+
+def find_vertices(job: Job, graph: Graph, ids: Iterable[object]) -> U32:
+    """The numbers of some ids, in ascending order and without repeats. Raises InputError for unknown ones."""
+    import pyarrow.compute as pc
+
+    missing = {str(name) for name in ids}
+    if graph._manifest.text_ids:
+        encoded = [name.encode(errors="replace") for name in missing]
+        wanted = texts_to_arrow(Texts(np.cumsum([0, *map(len, encoded)]), np.frombuffer(b"".join(encoded), np.uint8)))
+    else:
+        plain = [int(name) for name in missing if _INTEGER.fullmatch(name)]
+        wanted = to_arrow(np.array([number for number in plain if -(1 << 63) <= number < 1 << 63], np.int64))
+    found = [np.zeros(0, np.uint32)]
+    for vertices, (batch,) in read_vertex_table(job, graph, ["id"]):
+        rows = pc.indices_nonzero(pc.is_in(batch, value_set=wanted))
+        found.append(vertices[to_numpy(rows, np.uint64)])
+        missing.difference_update(map(str, batch.take(rows).to_pylist()))
+        if not missing:
+            break
+    if missing:
+        names = ", ".join(map(repr, sorted(missing)[:5])) + " and more" * (len(missing) > 5)
+        raise InputError(f"The graph has no vertex {names}. Give ids as they stand in the input.")
+    return np.sort(np.concatenate(found))
+
+
+def ids_of_vertices(job: Job, graph: Graph, vertices: U32) -> IdLookup:
+    """A lookup by position in `vertices`, which are distinct."""
+    with job.budget.hold(16 * len(vertices)):
+        order = np.argsort(vertices)
+        ordered = vertices[order]
+
+        def batches() -> Iterator[tuple[Array, pa.Array]]:
+            for numbers, (ids,) in read_vertex_table(job, graph, ["id"]):
+                places = np.minimum(np.searchsorted(ordered, numbers), len(ordered) - 1)
+                if (wanted := ordered[places] == numbers).any():
+                    yield np.where(wanted, order[places], len(ordered)), ids
+
+        return IdLookup(job, graph._manifest.text_ids, len(vertices), batches(), 0)
 
 
 @kernel

@@ -4,7 +4,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from tools.bench import communities, cores, formats, generate
+from tools.bench import communities, cores, formats, generate, influence
 from tools.bench.common import Bench
 
 
@@ -19,6 +19,9 @@ def main() -> None:
         "formats": lambda: formats.rates(bench, args.memory, args.webgraph),
         "communities": lambda: communities.search(bench, args.scale, args.memory),
         "index": lambda: communities.index(bench),
+        "seeds": lambda: influence.against_subsim(bench, args.scale, args.memory, args.subsim),
+        "cascades": lambda: influence.probabilities(bench),
+        "quality": lambda: influence.quality(args.facebook or parser.error("quality needs --facebook")),
     }
     parser = argparse.ArgumentParser(prog="python -m tools.bench", description=__doc__)
     parser.add_argument("suites", nargs="+", choices=suites)
@@ -27,6 +30,8 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=3, help="runs of which the median is reported")
     parser.add_argument("--scratch", type=Path, help="where graphs are written, and then deleted")
     parser.add_argument("--webgraph", type=Path, help="a .graph file of your own, for formats")
+    parser.add_argument("--subsim", type=Path, help="a SUBSIM program of your own, for seeds")
+    parser.add_argument("--facebook", type=Path, help="SNAP's facebook_combined edge list, for quality")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory(dir=args.scratch) as folder:
         bench = Bench(Path(folder), args.repeats)

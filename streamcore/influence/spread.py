@@ -1,0 +1,123 @@
+"""`estimate_spread` and its result."""
+
+import math
+import os
+import threading
+from collections.abc import Iterable
+from typing import Any, Unpack
+
+import numpy as np
+
+from streamcore.engine.result import Result
+from streamcore.engine.sweep import Sweep
+from streamcore.influence import saved
+from streamcore.influence.greedy import gains_of
+from streamcore.influence.model import WEIGHT, Model, build_model
+from streamcore.influence.needs import influence_needs
+from streamcore.influence.options import Diffusion, diffusion
+from streamcore.influence.sampling import degree_sums
+from streamcore.influence.streamed import sampler_for
+from streamcore.runtime.errors import OptionError, whole_number
+from streamcore.runtime.jit import I64, U32
+from streamcore.runtime.job import Job, Stats
+from streamcore.store.access import working_on
+from streamcore.store.graph import Graph
+from streamcore.store.ids import find_vertices
+from streamcore.store.options import GraphOptions
+
+_Z = 1.959964  # of a 95% interval
+_PILOT_RUNS, _MOST_RUNS = 32, 10_000
+_WORK = 1 << 32  # arcs that the default number of runs may try: some seconds. Large cascades vary little.
+
+
+class Spread(Result):
+    """`interval` is the 95% interval of `spread`, from `runs` simulations or sketches."""
+
+    _KEYS = ("spread", "interval", "runs", "model", "p")
+
+    def __init__(self, graph: Graph, chosen: Diffusion, estimate: "_Estimate", seeds: int, stats: Stats) -> None:
+        self._graph, (self.model, self.p), self.stats = graph, chosen, stats
+        self.runs, *figures = estimate
+        self.spread, *interval = (float(min(graph.vertices, max(seeds, value))) for value in figures)
+        self.interval = interval
+
+
+_Estimate = tuple[int, float, float, float]  # samples, mean, low, high
+
+
+def estimate_spread(
+    graph: Any,
+    vertices: Iterable[object],
+    *,
+    model: str | None = None,
+    p: float | str | None = None,
+    seed: int = 0,
+    runs: int | None = None,
+    sketches: str | os.PathLike[str] | None = None,
+    **options: Unpack[GraphOptions],
+) -> Spread:
+    """The expected number of vertices that `vertices` influence, themselves included.
+
+    It is simulated forward `runs` times: by default 10,000, or fewer if cascades are large. With
+    `sketches`, it comes from those that `select_seeds` saved. The other options are as there.
+
+    >>> import streamcore as sc
+    >>> low, high = sc.estimate_spread([(0, 1), (1, 2)], [0], p=0.5, directed=True).interval
+    >>> low < 1.75 < high
+    True
+    """
+    seed, chosen = whole_number("--seed", seed, 0), diffusion(model, p)
+    runs = None if runs is None else whole_number("--runs", runs, 1)
+    if isinstance(vertices, str) or not isinstance(vertices, Iterable) or not (vertices := list(vertices)):
+        raise OptionError("The seeds must be a list of at least one vertex.")
+    if runs is not None and sketches is not None:
+        raise OptionError("--runs counts simulations, and --sketches needs none. Leave one out.")
+    with working_on(graph, options, needs_weights=p == "weight") as (job, opened):
+        job.require(influence_needs(opened), "influence on this graph")
+        seeds = find_vertices(job, opened, vertices)
+        if sketches is not None:
+            chosen, _, _, judging = saved.load(job, sketches, opened, model, p)
+            covered = int(gains_of(job, judging, opened.vertices, seeds).sum())
+            estimate, method = _from_cover(covered, judging.drawn, opened.vertices), "sketches"
+        else:
+            estimate, method = _simulate(job, opened, build_model(job, opened, chosen, seed, seeds), runs)
+        return Spread(opened, chosen, estimate, len(seeds), job.stats(method))
+
+
+def _from_cover(covered: int, drawn: int, vertices: int) -> _Estimate:
+    """Wilson's interval, which is sound for a share near 0 too."""
+    middle = (covered + _Z**2 / 2) / (drawn + _Z**2)
+    reach = _Z * math.sqrt(covered * (drawn - covered) / drawn + _Z**2 / 4) / (drawn + _Z**2)
+    return drawn, vertices * covered / drawn, vertices * (middle - reach), vertices * (middle + reach)
+
+
+def _simulate(job: Job, graph: Graph, model: Model, runs: int | None) -> tuple[_Estimate, str]:
+    sweep = Sweep(job, graph, "out-arcs" if graph.directed else "undirected", weighted=model.source == WEIGHT)
+    sampler, lock = sampler_for(sweep, model), threading.Lock()
+    total = squares = work = done = 0  # integers, so that the order of the runs cannot matter
+
+    def add(_: I64, sizes: U32, members: U32) -> None:
+        nonlocal total, squares, work
+        values, counts = (column.tolist() for column in np.unique(sizes, return_counts=True))
+        arcs = int(degree_sums(sizes, members, model.lengths).sum())
+        with lock:
+            total += len(members)
+            squares += sum(value * value * count for value, count in zip(values, counts, strict=True))
+            work += arcs
+
+    job.progress.stage("simulating", None, "runs")
+    if runs is None:
+        sampler.run(0, done := _PILOT_RUNS, add)
+        runs = max(done, min(_MOST_RUNS, _WORK * done // (work + done * graph.vertices // 16 + 1)))
+    if runs > done:
+        sampler.run(done, runs, add)
+    mean, reach = total / runs, math.inf
+    if runs > 1:
+        reach = _student(runs - 1) * math.sqrt((runs * squares - total * total) / (runs - 1)) / runs
+    return (runs, mean, mean - reach, mean + reach), sampler.method
+
+
+def _student(freedom: int) -> float:
+    """Student's 97.5% point, from its series in 1 / freedom; tabulated where that is off by over 1%."""
+    series = _Z + (_Z**3 + _Z) / (4 * freedom) + (5 * _Z**5 + 16 * _Z**3 + 3 * _Z) / (96 * freedom**2)
+    return {1: 12.706, 2: 4.303, 3: 3.182, 4: 2.776}.get(freedom, series)
