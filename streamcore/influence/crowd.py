@@ -47,6 +47,11 @@ class _State(NamedTuple):
     largest: int
 
 
+def giant_size(model: Model) -> int:
+    """In a pack a cascade takes a quarter of a byte for each vertex, as this many entries do."""
+    return max(4, len(model.lengths) // (4 * _ENTRY_BYTES))
+
+
 class Crowd:
     """For one thread at a time."""
 
@@ -59,12 +64,11 @@ class Crowd:
         ]
         by_slot = [budget.array(slots, kind) for kind in (np.int64, np.uint32, np.uint32, np.uint8)]
         self._harvest_room = budget.array(slots * (_SLOT_BYTES - 17), np.uint8)  # stands for NumPy's temporaries
-        # A giant takes a quarter of a byte for each vertex, as this many entries do.
-        largest = min(entries // 2, max(4, len(model.lengths) // (4 * _ENTRY_BYTES)))
+        largest = min(entries // 2, giant_size(model))
         self._state = _State(*words, first_vertices, *by_slot, np.zeros(3, np.int64), largest)  # type: ignore[arg-type,call-arg]
         self._state.heads[:] = _END
         self._live = np.empty(model.chunk + 1, np.uint32)
-        self._done = self._done_entries = 0
+        self._done = self._done_entries = self.visited = 0
         self._crowded = False  # after a stall none come until a sweep has had room, so the oldest get on
 
     @property
@@ -96,7 +100,11 @@ class Crowd:
 
     def settle(self, chain: int) -> None:
         """End a chain's turn, once it has spread through every window of its span."""
-        _settle(self._state, chain)
+        self.visited += _settle(self._state, chain)
+
+    def unfinished(self) -> I64:
+        """Give up the cascades that are still here."""
+        return self._state.cascades[: self._state.counts[_SLOTS]].copy()
 
     def harvest(self, sink: Sink, more_waiting: bool) -> tuple[I64, I64]:
         """Between sweeps. Returns the giants, and the cascades that had to give up their room."""
@@ -198,14 +206,16 @@ def _spread(state: _State, model: Model, entry: int, window: Window, arcs: Arcs,
 
 
 @kernel
-def _settle(state: _State, entry: int) -> None:
-    """After a stall the chain is queued again. Spreading twice reaches the same vertices."""
+def _settle(state: _State, entry: int) -> int:
+    """Returns the chain's length. After a stall it is queued again: spreading twice reaches the same vertices."""
+    length = 0
     while entry != _END:
         following, state.links[entry] = signed(state.links[entry]), _SPREAD
         state.pending[state.owners[entry]] -= 1
         if state.counts[_STALLED]:
             _enqueue(state, entry)
-        entry = following
+        entry, length = following, length + 1
+    return length
 
 
 @kernel

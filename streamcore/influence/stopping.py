@@ -18,7 +18,7 @@ from streamcore.runtime.job import Job
 GREEDY = 1 - 1 / math.e
 _MOST_SKETCHES = (1 << 31) - 1  # in a collection, so that a vertex's count fits its word
 # A streamed round takes dozens of sweeps however few its sketches, so small ones begin with this many.
-_FIRST_ROUND = 1 << 14
+_FIRST_ROUND = 12_000
 
 
 class Goal(NamedTuple):

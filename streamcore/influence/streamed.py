@@ -2,27 +2,37 @@
 
 Cascades are divided among crowds or packs, each with a lock. A thread decodes a window and takes it to
 each in turn, so threads work on different windows and different cascades at once.
+
+Small, deep cascades need a few lists from every window, sweep after sweep. Once that has wasted as much
+time as unpacking the lists takes, they run over lists in scratch space instead.
 """
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
 from typing import TypeVar
 
 import numpy as np
 
+from streamcore.engine.lists import VERTEX_COST
 from streamcore.engine.sweep import Span, Sweep
+from streamcore.engine.trace import Patience
 from streamcore.engine.window import Window
-from streamcore.influence.crowd import Crowd
+from streamcore.influence.crowd import Crowd, giant_size
 from streamcore.influence.model import Model, chances_of
 from streamcore.influence.pack import WIDEST, Pack, needs_pressure, pack_bytes
-from streamcore.influence.resident import Resident, Sink, resident_bytes
+from streamcore.influence.resident import Resident, Sink, numbered, resident_bytes
+from streamcore.runtime import machine
 from streamcore.runtime.column import Column
 from streamcore.runtime.jit import I64, U32
 from streamcore.runtime.parallel import each, spans
 
 Group = TypeVar("Group", Crowd, Pack)
 
-_CASCADE_BYTES = 8192  # a crowd gets no more than this for each cascade; the cache makes better use of the rest
+_UNPACKING_SCANS = 2
+_UNCACHED_READS = 64  # a read from a solid-state disk, against one from the system's file cache
+_RETRY_BATCH = 512
+_CASCADE_BYTES = 2048  # a crowd gets no more than this for each cascade; the cache makes better use of the rest
 
 
 def sampler_for(sweep: Sweep, model: Model) -> "Resident | Streamed":
@@ -36,6 +46,10 @@ class Streamed:
 
     def __init__(self, sweep: Sweep, model: Model) -> None:
         self._sweep, self._job, self._model = sweep, sweep.job, model
+        self._unpacked: Resident | None = None
+        self._patience = Patience(_UNPACKING_SCANS * sweep.arcs)
+        cached = 2 * resident_bytes(sweep, model) < machine.available_memory()
+        self._read_cost = VERTEX_COST * (1 if cached else _UNCACHED_READS)
 
     def run(self, start: int, stop: int, sink: Sink) -> None:
         """Memory is held only while it runs."""
@@ -44,16 +58,25 @@ class Streamed:
             for span in spans(start, stop, 1 << 16):
                 giants.append(np.arange(*span))
         else:
-            self._run_crowds(start, stop, sink, giants)
+            left = Column(self._job, np.int64)
+            if self._unpacked is None:
+                start = self._run_crowds(start, stop, sink, giants, left)
+            if left.length or start < stop:
+                self._unpacked = self._unpacked or Resident(self._sweep, self._model, in_memory=False)
+                again = (left.slice(*span) for span in spans(0, left.length, _RETRY_BATCH))
+                batches = chain(again, numbered(start, stop, self._job.threads))
+                self._unpacked.run_some(batches, sink, giant_size(self._model), giants)
         if giants.length:
             self._run_packs(giants, sink)
 
-    def _run_crowds(self, start: int, stop: int, sink: Sink, giants: Column) -> None:
+    def _run_crowds(self, start: int, stop: int, sink: Sink, giants: Column, evicted: Column) -> int:
+        """Returns the first cascade not begun. Those that were begun and not ended are left in `evicted`."""
         job, sweep = self._job, self._sweep
-        nbytes = min(job.budget.spare * 7 // 8, _CASCADE_BYTES * (stop - start)) // job.threads
+        nbytes = (
+            min(job.budget.spare * 7 // 8, max(_CASCADE_BYTES * (stop - start), job.budget.spare // 4)) // job.threads
+        )
         crowds = [Crowd(job.budget, self._model, sweep.first_vertices, nbytes) for _ in range(job.threads)]
         locks = [threading.Lock() for _ in crowds]
-        evicted = Column(job, np.int64)  # a stack
         sweep.cache(job.budget.spare)
 
         def admit(crowd: Crowd, share: int) -> None:
@@ -76,14 +99,20 @@ class Streamed:
         def visit(span: Span) -> None:
             self._visit(span, crowds, locks, lambda crowd: crowd.take(span.index), Crowd.settle)
 
-        while start < stop or evicted.length or not all(crowd.idle for crowd in crowds):
+        while (start < stop or evicted.length or not all(crowd.idle for crowd in crowds)) and not self._patience.lost:
+            decoded, visited = sweep.decoded, sum(crowd.visited for crowd in crowds)
             for index, crowd in enumerate(crowds):
                 admit(crowd, len(crowds) - index)
             sweep.run(f"sampling, sweep {job.passes + 1}", visit, wanted)
             job.passes += 1
             waiting = start < stop or evicted.length > 0
             each(crowds, lambda task: harvest(task.item), job.threads)
+            visited = sum(crowd.visited for crowd in crowds) - visited
+            self._patience.spend(sweep.decoded - decoded, visited * self._read_cost)
+        for crowd in crowds:
+            evicted.append(crowd.unfinished())
         sweep.cache(0)
+        return start
 
     def _run_packs(self, giants: Column, sink: Sink) -> None:
         job, sweep, model = self._job, self._sweep, self._model

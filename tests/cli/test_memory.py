@@ -54,6 +54,7 @@ def test_the_very_first_run_holds_the_suggested_budget(text, least, store, tmp_p
         "cores --method psw --max-passes 2",
         "subgraph -k 50 -o OUT",
         "check",
+        "seeds -k 20 -o OUT",
         "communities -k 8 -r 2000 --weights degree --method forward -o OUT",
         "index --weights degree --max-k 20",
     ],

@@ -20,8 +20,9 @@ def figures(result):
     st.sampled_from([300, 1000, 20_000]),
     thread_counts,
     st.sampled_from(["nosingles", "nosingles", "ctt1"]),
+    st.sampled_from([0, 1 << 40]),
 )
-def test_streaming_gives_the_same_answers(pairs, diffusion, directed, window_arcs, spare, threads, keep):
+def test_streaming_gives_the_same_answers(pairs, diffusion, directed, window_arcs, spare, threads, keep, patience):
     with tuned(window_arcs=window_arcs):
         graph = sc.import_graph(
             [(u, v, (u + v) % 7 / 200) for u, v in pairs], directed=directed, weight_column="weight"
@@ -30,7 +31,7 @@ def test_streaming_gives_the_same_answers(pairs, diffusion, directed, window_arc
     ask = {"k": min(2, graph.vertices), "epsilon": 0.5, "delta": 0.5, "keep": keep, **options}
     seeds = sc.select_seeds(graph, **ask)
     spread = sc.estimate_spread(graph, seeds.seeds, runs=12, **options)
-    with tuned(spare_bytes=spare):
+    with tuned(spare_bytes=spare, patience_arcs=patience):
         streamed = sc.select_seeds(graph, threads=threads, **ask)
         assert figures(sc.estimate_spread(graph, seeds.seeds, runs=12, threads=threads, **options)) == figures(spread)
     assert (seeds.stats.method, streamed.stats.method) == ("memory", "streamed")
@@ -46,8 +47,9 @@ def social():
 @pytest.mark.parametrize("p", ["wc", 0.08])
 def test_crowds_that_stall_and_giants_change_nothing(social, p):
     expected = figures(sc.select_seeds(social, 5, p=p, epsilon=0.3))
-    with tuned(spare_bytes=100_000):
-        assert figures(sc.select_seeds(social, 5, p=p, epsilon=0.3)) == expected
+    for patience in (0, 10**6, 1 << 40):
+        with tuned(spare_bytes=100_000, patience_arcs=patience):
+            assert figures(sc.select_seeds(social, 5, p=p, epsilon=0.3)) == expected
     assert figures(sc.select_seeds(social, 5, p=p, epsilon=0.3, seed=1)) != expected
 
 

@@ -62,7 +62,7 @@ def _run_subsim(program: Path, store: Path, folder: Path, repeats: int) -> tuple
         runs.append(measure([*common, "-func=im", "-seedsize=50", "-eps=0.1"]))
         seed_sets.append(ids[np.loadtxt(next(folder.glob("result/seed/*")), int)].tolist())
     run = sorted(runs)[len(runs) // 2]
-    return run.seconds, run.peak_bytes, int(run.stdout.split("#RR sets:")[1].split()[0]), seed_sets
+    return run.seconds, run.peak_bytes, int(run.stdout.split("#RR sets:")[-1].split()[0]), seed_sets
 
 
 def probabilities(bench: Bench) -> None:
