@@ -33,6 +33,7 @@ class Restart:
 
 def restart(modules: Sequence[str]) -> NoReturn:
     """Run this command again from the top. Only before it has read or written anything."""
+    assert _RESTARTED not in os.environ, "without finish_restart, this would go round for ever"
     environment = {**os.environ, _RESTARTED: " ".join(modules)}
     os.execve(sys.executable, [sys.executable, *sys.orig_argv[1:]], environment)
 

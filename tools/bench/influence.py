@@ -86,7 +86,7 @@ def quality(facebook: Path) -> None:
     graph, source = sc.import_graph(facebook), nx.read_edgelist(facebook, nodetype=int)
     for p, published in _PUBLISHED.items():
         simulator, numbers = networkx_to_ic_model(source, activation_prob=p, rng=1)
-        runs, shares = int(2e6 / published) * (1 if p >= 0.05 else 2), []
+        runs, shares = max(500, int(1.5e6 / published)), []
         for seed in range(1, 6):
             simulator.set_seeds(numbers[name] for name in sc.select_seeds(graph, 5, p=p, epsilon=0.02, seed=seed).seeds)
             total = 0
