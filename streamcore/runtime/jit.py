@@ -47,7 +47,7 @@ _TYPES: dict[Any, Any] = {
     F64: types.float64[::1],
 }
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_QUICK_VERSIONS = (0, 61), (0, 68)
+_QUICK_VERSIONS = [(0, 68)]
 _SHARED_SOURCES = {__file__, instructions.__file__}
 _waiting: list[Any] = []
 _loading = threading.Lock()
@@ -105,7 +105,7 @@ def _load(dispatcher: Any) -> bool:
     Going round that is safe on the versions that the tests have run on, so others take the usual way.
     """
     signature, context = _prepare(dispatcher), dispatcher.targetctx
-    quick = _QUICK_VERSIONS[0] <= numba.version_info.short <= _QUICK_VERSIONS[1]
+    quick = numba.version_info.short in _QUICK_VERSIONS
     with suppress(Exception), global_compiler_lock:  # a damaged entry is a missing one
         found = (dispatcher._cache._load_overload if quick else dispatcher._cache.load_overload)(signature, context)
         if found is not None:
