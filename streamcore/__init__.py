@@ -22,8 +22,11 @@ if TYPE_CHECKING:
         StreamcoreError,
         VerificationError,
     )
+    from streamcore.search.hierarchy import core_hierarchy
+    from streamcore.search.query import search_communities, search_community
     from streamcore.store.graph import Graph, open_graph
     from streamcore.store.importer import import_graph
+    from streamcore.synthetic.generate import generate_graph
 
 __version__ = "0.1.0"
 
@@ -38,14 +41,18 @@ __all__ = [
     "VerificationError",
     "build_index",
     "check_store",
+    "core_hierarchy",
     "core_numbers",
     "core_subgraph",
     "degeneracy_ordering",
     "estimate_spread",
+    "generate_graph",
     "import_graph",
     "influential_communities",
     "open_graph",
     "pagerank",
+    "search_communities",
+    "search_community",
     "select_seeds",
     "store_info",
 ]
@@ -55,14 +62,18 @@ _HOMES = {
     "Graph": "store.graph",
     "build_index": "communities.indexing",
     "check_store": "catalog",
+    "core_hierarchy": "search.hierarchy",
     "core_numbers": "cores.numbers",
     "core_subgraph": "cores.subgraph",
     "degeneracy_ordering": "cores.ordering",
     "estimate_spread": "influence.spread",
+    "generate_graph": "synthetic.generate",
     "import_graph": "store.importer",
     "influential_communities": "communities.query",
     "open_graph": "store.graph",
     "pagerank": "communities.pagerank",
+    "search_communities": "search.query",
+    "search_community": "search.query",
     "select_seeds": "influence.seeds",
     "store_info": "catalog",
 }

@@ -54,7 +54,13 @@ class StoreInfo(Result):
         needs = memory_needs(graph, "total" if graph.directed else "undirected")
         self.min_memory_bytes_by_method = {method: least(nbytes) for method, nbytes in needs.items()}
         cores = min(self.min_memory_bytes_by_method.values())
-        self.min_memory_bytes = {"import": least(0), "check": least(0), "cores": cores, "subgraph": cores}
+        self.min_memory_bytes = {
+            "import": least(0),
+            "check": least(0),
+            "cores": cores,
+            "subgraph": cores,
+            "search": cores,
+        }
         self.min_memory_bytes |= dict.fromkeys(("seeds", "spread"), least(influence_needs(graph)))
         self.min_memory_bytes |= {name: max(cores, least(nbytes)) for name, nbytes in community_needs(graph).items()}
         seconds, limit = time.perf_counter() - began, graph._settings.limit()

@@ -96,3 +96,21 @@ def plain_greedy(sketches, vertices, k):
         seeds.append(max(left, key=lambda v: (sum(v in sketch for sketch in sketches), -v)))
         sketches = [sketch for sketch in sketches if seeds[-1] not in sketch]
     return seeds
+
+
+def core_components(pairs):
+    """Every distinct connected component of a k-core, with the largest k for which it is one."""
+    lists, cores, found = counted_neighbors(pairs), core_numbers(pairs), {}
+    for k in range(max(cores.values(), default=0) + 1):
+        alive = {v for v in lists if cores[v] >= k}
+        found.update({frozenset(component(lists, v, alive)): k for v in alive})
+    return found
+
+
+def best_min_degree(pairs, query):
+    """Over every connected set that holds the query, or None if there is none. For tiny graphs."""
+    lists = counted_neighbors(pairs)
+    rest = sorted(set(lists) - set(query))
+    sets = ({*query, *more} for size in range(len(rest) + 1) for more in combinations(rest, size))
+    connected = (members for members in sets if component(lists, min(members), members) == members)
+    return max((min(len(members.intersection(lists[v])) for v in members) for members in connected), default=None)

@@ -66,6 +66,18 @@ def random_pairs(seed, vertices=30):
     return pairs
 
 
+def clustered_pairs(seed, groups=6, largest=7):
+    """Near-cliques, some joined by an edge or through a vertex of their own, so that cores fall apart."""
+    rng = random.Random(seed)
+    ids = iter(rng.sample(range(1000), groups * (largest + 1)))
+    clusters = [[next(ids) for _ in range(rng.randint(1, largest))] for _ in range(rng.randint(2, groups))]
+    pairs = [(u, v) for cluster in clusters for u in cluster for v in cluster if u == v or rng.random() < 0.7]
+    for _ in range(rng.randint(0, len(clusters))):
+        u, v = (rng.choice(cluster) for cluster in rng.sample(clusters, 2))
+        pairs += pairwise([u, next(ids), v] if rng.random() < 0.6 else [u, v])
+    return pairs
+
+
 graphs = st.integers(0, 10**6).map(random_pairs)
 
 

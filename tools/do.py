@@ -34,7 +34,7 @@ def example() -> None:
 
     config = tomllib.loads((ROOT / "configs/example.toml").read_text())
     set_up("")
-    run(PYTHON, "-m", "tools.bench.generate", config["kind"], config["size"], "example/edges.txt")
+    run(PYTHON, "-m", "streamcore", "generate", config["kind"], config["size"], "-o", "example/edges.txt")
     words = ["cores", "example/edges.txt", "--memory", config["memory"], "-o", "example/cores.csv"]
     print("$ .venv/bin/streamcore", *words, flush=True)
     run(ROOT / ".venv/bin/streamcore", *words)

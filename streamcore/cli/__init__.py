@@ -1,1 +1,1 @@
-"""The command line. A command module has NAME, SUMMARY, `arguments` and `run`."""
+"""The `streamcore` command."""

@@ -14,15 +14,27 @@ from contextlib import suppress
 from typing import NoReturn
 
 import streamcore
-from streamcore.cli import check, communities, cores, import_, index, info, seeds, spread, subgraph
-from streamcore.cli.arguments import add_common
-from streamcore.cli.report import Report
+from streamcore.commands import (
+    check,
+    communities,
+    cores,
+    generate,
+    import_,
+    index,
+    info,
+    search,
+    seeds,
+    spread,
+    subgraph,
+)
+from streamcore.commands.arguments import add_common
+from streamcore.commands.report import Report
 from streamcore.runtime import machine
 from streamcore.runtime.errors import BudgetError, DiskError, StreamcoreError, printable, system_errors
 from streamcore.runtime.settings import Settings
 from streamcore.runtime.sizes import format_size
 
-_COMMANDS = (import_, info, check, cores, subgraph, communities, index, seeds, spread)
+_COMMANDS = (import_, info, check, cores, subgraph, communities, index, search, seeds, spread, generate)
 _INTERRUPTED = 130
 
 

@@ -46,12 +46,13 @@ def build_index(
     weights_decimal: str | None = None,
     weights_encoding: str | None = None,
     max_k: int | None = None,
+    fresh: bool = False,
     **resources: Unpack[Resources],
 ) -> IndexInfo:
     """Index the influential communities of every k, or up to `max_k`, for one set of weights.
 
     `influential_communities` then answers from it, whenever it is given the same weights. Each set of
-    weights has its own index, and building one again replaces it.
+    weights has its own index, and building one again replaces it. `fresh` computes cores and PageRank anew.
 
     >>> import streamcore as sc
     >>> graph = sc.import_graph("edges.txt", "edges.store")
@@ -65,7 +66,7 @@ def build_index(
     if not os.access(kept_folder(graph).parent, os.W_OK):
         raise StoreError(f"{graph.path} is read-only, so no index can be kept with it. Index a copy.")
     chosen = Weights(weights, weights_decimal, weights_encoding)
-    with working_on(graph, cast(GraphOptions, resources)) as (job, _):
+    with working_on(graph, cast(GraphOptions, resources), fresh=fresh) as (job, _):
         job.require(community_needs(graph)["index"], "the index of this graph")
         chosen.read(job, graph)
         return IndexInfo(write_index(job, graph, chosen, max_k), job.stats("index"))

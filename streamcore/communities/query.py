@@ -37,6 +37,7 @@ def influential_communities(
     weights_encoding: str | None = None,
     non_containing: bool = False,
     method: str = "auto",
+    fresh: bool = False,
     **options: Unpack[GraphOptions],
 ) -> Communities:
     """The r most influential communities: connected subgraphs in which every degree is at least k.
@@ -47,6 +48,7 @@ def influential_communities(
 
     `weights` is "pagerank", "degree", a file or table of vertices and numbers, a mapping, or an array in
     ascending order of id. Raises InputError, naming the vertices, unless each has exactly one.
+    With `fresh`, nothing kept with the store is used, except by the method "index".
 
     >>> import streamcore as sc
     >>> found = sc.influential_communities("edges.txt", k=2, r=2, weights={1: 0.1, 2: 5, 3: 7, 4: 6, 5: 9})
@@ -58,7 +60,7 @@ def influential_communities(
     k, r = whole_number("-k", k, 1), whole_number("-r", r, 1)
     choice("--method", method, METHODS)
     chosen = Weights(weights, weights_decimal, weights_encoding)
-    with working_on(graph, options) as (job, opened):
+    with working_on(graph, options, fresh=fresh) as (job, opened):
         if isinstance(weights, str | os.PathLike) and not chosen.key:
             opened._inputs.append(Path(weights))
         chosen.read(job, opened)
@@ -71,7 +73,7 @@ def influential_communities(
 def _answer(
     job: Job, graph: Graph, weights: Weights, k: int, r: int, leaves_only: bool, method: str
 ) -> tuple[Answer, str]:
-    index = find_index(graph, weights.key, k) if method in ("auto", "index") else None
+    index = find_index(graph, weights.key, k) if method == "index" or (method == "auto" and not job.fresh) else None
     if index is None and method == "index":
         if graph._temporary is None:
             raise StoreError(

@@ -14,8 +14,8 @@ from streamcore.formats.arrays import required, table_of
 from streamcore.formats.tables import TableSink
 from streamcore.runtime.jit import U64
 from streamcore.runtime.job import Job, running
-from streamcore.runtime.parallel import Task, spans
-from streamcore.runtime.sort import Sorter
+from streamcore.runtime.parallel import spans
+from streamcore.runtime.sort import in_order
 from streamcore.runtime.tuning import TUNING
 from streamcore.store.graph import Graph
 from streamcore.store.schemas import id_type
@@ -122,20 +122,10 @@ class Communities(TableResult):
                 sink(table_of(self._schema, ranks + 1, answer.influences[ranks], ids))
                 job.progress.advance(end - start)
 
-        def write_in_turn(keys: U64, _: U64, task: Task[Any]) -> None:
-            with task.turn():
-                write(keys)
-
         job.progress.stage("writing the table", None, "rows")
         try:
             answer.ids.keep(job, min(job.budget.spare // 2, 256 * total))  # a few ids are quicker read singly
-            if total <= TUNING.batch_rows:
-                write(np.sort(np.concatenate([np.zeros(0, np.uint64), *self._keys(first, stop)])))
-                return
-            sorter = Sorter(job, job.budget.spare, total)
-            for keys in self._keys(first, stop):
-                sorter.add(0, keys)
-            sorter.finish().drain(job.budget.spare, write_in_turn)
+            in_order(job, self._keys(first, stop), total, write)
         finally:
             answer.ids.keep(job, 0)
 

@@ -102,8 +102,8 @@ def core_numbers(
         max_passes = whole_number("--max-passes", max_passes, 1)
         if verify:
             raise OptionError("--verify proves exact answers, and --max-passes gives bounds. Leave one out.")
-    with working_on(graph, options, directed_option(mode)) as (job, opened):
-        found = decompose(job, opened, mode, method, max_passes, fresh)
+    with working_on(graph, options, directed_option(mode), fresh=fresh) as (job, opened):
+        found = decompose(job, opened, mode, method, max_passes)
         if verify:
             job.measure()
             removal_order(Sweep(job, opened, mode), found.cores).close()

@@ -44,12 +44,10 @@ def memory_needs(graph: Graph, mode: str = "undirected", threads: int = 1) -> di
     }
 
 
-def decompose(
-    job: Job, graph: Graph, mode: str, method: str = "auto", max_passes: int | None = None, fresh: bool = False
-) -> Decomposition:
+def decompose(job: Job, graph: Graph, mode: str, method: str = "auto", max_passes: int | None = None) -> Decomposition:
     """Core numbers on disk: the kept copy if that may serve, or else computed, and kept if exact."""
     name = f"cores-{mode}"
-    reusable = method == "auto" and max_passes is None and not fresh
+    reusable = method == "auto" and max_passes is None
     if reusable and (cores := kept.recall(job, graph, name)) is not None:
         return Decomposition(cores, True, "kept", "an earlier run left them with the store", [])
     result = _compute(job, graph, mode, method, max_passes)

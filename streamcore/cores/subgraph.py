@@ -82,11 +82,17 @@ class CoreSubgraph(TableResult):
 
 
 def core_subgraph(
-    graph: Any, k: int, *, shell: bool = False, mode: str = "undirected", **options: Unpack[GraphOptions]
+    graph: Any,
+    k: int,
+    *,
+    shell: bool = False,
+    mode: str = "undirected",
+    fresh: bool = False,
+    **options: Unpack[GraphOptions],
 ) -> CoreSubgraph:
     """The subgraph induced by the vertices with core number at least k, or exactly k if `shell`.
 
-    A k above the largest core number gives an empty graph. `graph` and `mode` are as in `core_numbers`.
+    A k above the largest core number gives an empty graph. The other arguments are as in `core_numbers`.
 
     >>> import streamcore as sc
     >>> core = sc.core_subgraph("edges.txt", k=2)
@@ -94,7 +100,7 @@ def core_subgraph(
     (4, 6)
     """
     k = whole_number("-k", k, 0)
-    with working_on(graph, options, directed_option(mode)) as (job, opened):
+    with working_on(graph, options, directed_option(mode), fresh=fresh) as (job, opened):
         found = decompose(job, opened, mode)
         job.measure()
         return CoreSubgraph(job, opened, found.cores, found.method, k, shell)

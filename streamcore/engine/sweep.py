@@ -7,7 +7,7 @@ import numpy as np
 
 from streamcore.engine.cache import WindowCache
 from streamcore.engine.window import Window, window_of
-from streamcore.runtime.jit import U32
+from streamcore.runtime.jit import I64, U32
 from streamcore.runtime.job import Job
 from streamcore.runtime.parallel import Task, each
 from streamcore.store.graph import Graph
@@ -58,6 +58,7 @@ class Sweep:
         self.symmetric = view not in ("in", "out")
         self._adjacency = Adjacency(job, graph, view.removesuffix("-arcs") if view.endswith("-arcs") else "undirected")
         self.arcs = self._adjacency.entry.arcs
+        self.listed = 2 * graph.edges if view == "total" else self.arcs  # the most that all lists hold together
         self.windows = len(self._adjacency.arcs)
         self.largest_window = min(graph._manifest.window_arcs, self.arcs) * (2 if view == "total" else 1)
         self._cache: WindowCache | None = None
@@ -93,6 +94,17 @@ class Sweep:
         """Visit the spans that overlap a range of vertices."""
         each(self._spans(first, stop), lambda task: visit(Span(self, task)), self.job.threads)
 
+    def run_some(self, windows: I64, visit: Callable[[Span], object]) -> None:
+        """Visit the spans that begin with these windows."""
+        chosen = (next(self._spans(self.extent(index)[0], self.vertices)) for index in windows.tolist())
+        each(chosen, lambda task: visit(Span(self, task)), min(self.job.threads, len(windows)))
+
+    def windows_of(self, vertices: U32) -> I64:
+        """The first windows of the spans that hold these vertices' lists, each once."""
+        windows = self.last_vertices.searchsorted(vertices)
+        held = windows < self.windows
+        return np.unique(windows[held][self.first_vertices[windows[held]] <= vertices[held]])
+
     def _spans(self, first: int, stop: int) -> Iterator[range]:
         firsts = self._adjacency.first
         start = int(self._adjacency.last.searchsorted(np.uint32(first)))
@@ -126,6 +138,10 @@ class Sweep:
     def first_vertices(self) -> U32:
         """Of each window. A span is known by the first window that has its first vertex."""
         return self._adjacency.first
+
+    @property
+    def last_vertices(self) -> U32:
+        return self._adjacency.last
 
     def extent(self, index: int) -> tuple[int, int]:
         """A window's first and last vertex."""

@@ -9,18 +9,12 @@ from streamcore.formats.edges import Ids
 from streamcore.formats.fields import is_line_end
 from streamcore.formats.integers import as_integers
 from streamcore.formats.numbers import NumberReader
-from streamcore.runtime.errors import InputError
+from streamcore.runtime.errors import InputError, shown
 from streamcore.runtime.jit import F64, I64, U8, U32, kernel
 from streamcore.runtime.texts import MAX_ID_BYTES, Texts, compare, copy
 
 Mask = NDArray[np.bool_]
 Complain = Callable[[int, str], InputError]
-
-_SHOWN = 60  # characters of a user's text in a message
-
-
-def shown(text: str) -> str:
-    return repr(text if len(text) <= _SHOWN else f"{text[:_SHOWN]}...")
 
 
 class Cells:

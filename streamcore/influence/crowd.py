@@ -16,12 +16,12 @@ from streamcore.influence.model import (
     cascade_key,
     live_neighbors,
     may_spread,
-    scramble,
     start_count,
     start_vertex,
 )
 from streamcore.influence.resident import Sink
 from streamcore.runtime.budget import Budget
+from streamcore.runtime.hashing import scramble
 from streamcore.runtime.jit import I64, U8, U32, helper, kernel, signed, subroutine, unsigned
 
 _ENTRY_BYTES = 20  # three words, and two cells of the table

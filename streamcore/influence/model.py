@@ -14,6 +14,7 @@ from streamcore.cores.bounds import read_degrees
 from streamcore.engine.window import CERTAIN, Window
 from streamcore.influence.options import Diffusion
 from streamcore.runtime.errors import InputError, OptionError
+from streamcore.runtime.hashing import scramble
 from streamcore.runtime.jit import U32, helper, kernel, signed, subroutine, unsigned
 from streamcore.runtime.job import Job
 from streamcore.runtime.parallel import Task, each
@@ -119,15 +120,6 @@ def _accumulate(offsets: U32, chances: U32, before: int) -> None:
         for arc in range(offsets[row], offsets[row + 1]):
             total += chances[arc]
             chances[arc] = min(total, CERTAIN)
-
-
-@helper
-def scramble(value: int) -> int:
-    """SplitMix64's finaliser."""
-    word = unsigned(value)
-    word = (word ^ word >> unsigned(30)) * unsigned(0xBF58476D1CE4E5B9)
-    word = (word ^ word >> unsigned(27)) * unsigned(0x94D049BB133111EB)
-    return signed(word ^ word >> unsigned(31))
 
 
 @helper

@@ -64,6 +64,14 @@ class Column:
             del head
             self.head = self.read(0, job.budget.array(count, self.dtype))
 
+    def copy(self, job: Job, nbytes: int, length: int | None = None) -> "Column":
+        """All of it, or its start, as a column of its own with up to `nbytes` in memory."""
+        other = Column(job, self.dtype, self.length if length is None else length, nbytes)
+        self.read(0, other.head)
+        for start, stop in spans(len(other.head), other.length, TUNING.batch_rows):
+            other.write(start, self.slice(start, stop))
+        return other
+
     def read(self, start: int, out: Array) -> Array:
         """Fill `out` from `start` on, and return it."""
         held = self.head[start : start + len(out)]

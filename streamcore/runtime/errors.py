@@ -7,6 +7,8 @@ from contextlib import contextmanager
 
 from streamcore.runtime.sizes import as_option, format_size
 
+_SHOWN = 60  # characters of a user's text in a message
+
 
 class StreamcoreError(Exception):
     """Base of every error that streamcore raises on purpose."""
@@ -46,6 +48,11 @@ def too_small(limit: int, enough: int, purpose: str, alternative: str = "") -> B
 def printable(text: object) -> str:
     """Escape control characters, so that a user's text cannot steer a terminal."""
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in str(text))
+
+
+def shown(text: str) -> str:
+    """A user's text, quoted and cut short, for a message."""
+    return repr(text if len(text) <= _SHOWN else f"{text[:_SHOWN]}...")
 
 
 def choice(option: str, value: str, allowed: Collection[str]) -> str:

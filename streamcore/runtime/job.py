@@ -44,6 +44,7 @@ class Job:
         self._helpers_peak = precompile.Restart.peak_bytes
         self.bytes_read = 0
         self.passes = 0
+        self.fresh = False  # whether results kept with a store are to be computed anew
         self.scratch = Scratch(settings.scratch)
         self.measure()
 

@@ -5,7 +5,7 @@ into pieces that fit a buffer; a piece is loaded and sorted again. Pieces do not
 so threads merge at once, and any key range can be read alone.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -151,6 +151,22 @@ class Sorter:
         if count := self._counts[worker]:
             self._runs.extents.append(self._runs.append(*self._buffers[worker].sort(count, self._unique)))
             self._counts[worker] = 0
+
+
+def in_order(job: Job, batches: Iterable[U64], total: int, consume: Callable[[U64], object]) -> None:
+    """Hand `total` keys to `consume` in ascending order, a piece at a time."""
+    if total <= TUNING.batch_rows:
+        consume(np.sort(np.concatenate([NO_VALUES, *batches])))
+        return
+
+    def in_turn(keys: U64, _: U64, task: Task[Any]) -> None:
+        with task.turn():
+            consume(keys)
+
+    sorter = Sorter(job, job.budget.spare, total)
+    for keys in batches:
+        sorter.add(0, keys)
+    sorter.finish().drain(job.budget.spare, in_turn)
 
 
 def _after(keys: Longs, starts: I64, stops: I64, key: int) -> I64:

@@ -16,7 +16,7 @@ from streamcore.store.options import GraphOptions, split_options
 
 @contextmanager
 def working_on(
-    graph: Any, options: GraphOptions, needs_direction: str = "", needs_weights: bool = False
+    graph: Any, options: GraphOptions, needs_direction: str = "", needs_weights: bool = False, fresh: bool = False
 ) -> Iterator[tuple[Job, Graph]]:
     """`needs_direction` names the option, if any, that makes sense only on a directed graph."""
     resources, reading = split_options(options)
@@ -35,6 +35,7 @@ def working_on(
                     "already. Leave it out, or import the graph again."
                 )
         with running(graph._settings.overridden(resources)) as job:
+            job.fresh = fresh
             yield job, graph
         return
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from streamcore.formats.arrays import to_numpy
 from streamcore.runtime.errors import StoreError
+from streamcore.runtime.hashing import scramble
 from streamcore.runtime.jit import U32, helper, kernel, signed, unsigned
 from streamcore.runtime.job import Job
 from streamcore.runtime.parallel import Task, each
@@ -81,9 +82,7 @@ def _check_adjacency(job: Job, graph: Graph, name: str) -> tuple[int, int]:
 
 @helper
 def _scramble(high: int, low: int) -> int:
-    word = (unsigned(high) << unsigned(32) | unsigned(low)) * unsigned(0x9E3779B97F4A7C15)
-    word = (word ^ word >> unsigned(29)) * unsigned(0xBF58476D1CE4E5B9)
-    return signed(word ^ word >> unsigned(32))
+    return scramble(signed(high) << 32 | signed(low))
 
 
 @kernel

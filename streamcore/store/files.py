@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -100,6 +101,11 @@ class FileReader:
                 raise damaged(self.path, "a row group is cut short")
             self._job.count_read(sum(group.column(column).total_compressed_size for column in columns))
             return table
+
+    def extent(self, row_group: int) -> tuple[Any, Any] | None:
+        """Bounds on a row group's first column, text as bytes, if the file has them."""
+        statistics = self._metadata.row_group(row_group).column(0).statistics
+        return (statistics.min_raw, statistics.max_raw) if statistics and statistics.has_min_max else None
 
     def tables(self, columns: Sequence[int]) -> Iterator[pa.Table]:
         for row_group in range(self.entry.row_groups):

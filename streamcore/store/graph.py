@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Unpack
+from typing import Any, Unpack
 
 from streamcore.runtime.errors import system_errors
 from streamcore.runtime.job import Stats
@@ -27,6 +27,7 @@ class Graph:
         self._settings = settings
         self._inputs = [self.path / self._manifest.generation, *inputs]  # never overwritten by an output
         self._temporary = temporary  # removed with the last reference to it
+        self._memo: dict[str, Any] = {}  # what calls on this generation leave in scratch space for later ones
         self.vertices = self._manifest.vertices
         self.edges = self._manifest.edges
         self.directed = self._manifest.directed

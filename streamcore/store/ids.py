@@ -1,14 +1,16 @@
 """From vertex numbers back to the user's ids, in any order, for graphs whose ids need not fit in memory."""
 
 import re
-from collections.abc import Iterable, Iterator
+from bisect import bisect_left, bisect_right
+from collections.abc import Collection, Iterable, Iterator
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from streamcore.formats.arrays import texts_to_arrow, to_arrow, to_numpy, to_texts
 from streamcore.runtime.column import Array, Column, Longs, Octets, get, load, share_memory
-from streamcore.runtime.errors import InputError
+from streamcore.runtime.errors import InputError, shown
 from streamcore.runtime.jit import I64, U32, kernel
 from streamcore.runtime.job import Job
 from streamcore.runtime.sizes import MIB
@@ -65,27 +67,41 @@ class IdLookup:
 
 
 def find_vertices(job: Job, graph: Graph, ids: Iterable[object]) -> U32:
-    """The numbers of some ids, in ascending order and without repeats. Raises InputError for unknown ones."""
+    """The numbers of some ids, by ascending id and without repeats. Raises InputError for unknown ones."""
+    names = set(map(str, ids))
+    found = look_up(job, graph, names)
+    if len(found) < len(names):
+        raise InputError(unknown(names.difference(found)))
+    return np.array([vertex for _, vertex in found.values()], np.uint32)
+
+
+def unknown(names: Collection[str]) -> str:
+    listed = ", ".join(map(shown, sorted(names)[:5])) + " and more" * (len(names) > 5)
+    return f"The graph has no vertex {listed}. Give ids as they stand in the input."
+
+
+def look_up(job: Job, graph: Graph, names: Collection[str]) -> dict[str, tuple[Any, int]]:
+    """For each name that the graph has, in ascending order of id: the id and its vertex number."""
     import pyarrow.compute as pc
 
-    missing = {str(name) for name in ids}
+    ordered: list[Any]
     if graph._manifest.text_ids:
-        encoded = [name.encode(errors="replace") for name in missing]
-        wanted = texts_to_arrow(Texts(np.cumsum([0, *map(len, encoded)]), np.frombuffer(b"".join(encoded), np.uint8)))
+        ordered = sorted(name.encode(errors="replace") for name in names)
+        wanted = texts_to_arrow(Texts(np.cumsum([0, *map(len, ordered)]), np.frombuffer(b"".join(ordered), np.uint8)))
     else:
-        plain = [int(name) for name in missing if _INTEGER.fullmatch(name)]
-        wanted = to_arrow(np.array([number for number in plain if -(1 << 63) <= number < 1 << 63], np.int64))
-    found = [np.zeros(0, np.uint32)]
-    for vertices, (batch,) in read_vertex_table(job, graph, ["id"]):
+        plain = (int(name) for name in names if _INTEGER.fullmatch(name))
+        ordered = sorted(number for number in plain if -(1 << 63) <= number < 1 << 63)
+        wanted = to_arrow(np.array(ordered, np.int64))
+
+    def between(low: Any, high: Any) -> bool:
+        return bisect_left(ordered, low) < bisect_right(ordered, high)
+
+    found = {}
+    for vertices, (batch,) in read_vertex_table(job, graph, ["id"], between=between):
         rows = pc.indices_nonzero(pc.is_in(batch, value_set=wanted))
-        found.append(vertices[to_numpy(rows, np.uint64)])
-        missing.difference_update(map(str, batch.take(rows).to_pylist()))
-        if not missing:
-            break
-    if missing:
-        names = ", ".join(map(repr, sorted(missing)[:5])) + " and more" * (len(missing) > 5)
-        raise InputError(f"The graph has no vertex {names}. Give ids as they stand in the input.")
-    return np.sort(np.concatenate(found))
+        pairs = zip(batch.take(rows).to_pylist(), vertices[to_numpy(rows, np.uint64)].tolist(), strict=True)
+        found.update({str(name): (name, vertex) for name, vertex in pairs})
+    return found
 
 
 def ids_of_vertices(job: Job, graph: Graph, vertices: U32) -> IdLookup:

@@ -52,7 +52,7 @@ def keep(job: Job, graph: Graph, name: str, values: Column) -> None:
 
 
 def recall(job: Job, graph: Graph, name: str, dtype: DTypeLike = np.uint32) -> Column | None:
-    for path in kept_files(graph, name):
+    for path in [] if job.fresh else kept_files(graph, name):
         with suppress(FileNotFoundError, PermissionError), job.budget.hold(footer_bytes(graph.vertices)):
             if not is_intact(path):
                 continue

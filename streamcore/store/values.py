@@ -16,10 +16,9 @@ from streamcore.formats.arrays import texts_to_arrow, to_arrow
 from streamcore.formats.edges import EdgeBatch, Reading
 from streamcore.formats.integers import as_integers
 from streamcore.formats.options import ImportOptions
-from streamcore.formats.rows import shown
 from streamcore.formats.vertex_files import read_vertex_file
 from streamcore.runtime.column import Column
-from streamcore.runtime.errors import InputError
+from streamcore.runtime.errors import InputError, shown
 from streamcore.runtime.jit import F64, U64
 from streamcore.runtime.job import Job
 from streamcore.runtime.parallel import Task, spans

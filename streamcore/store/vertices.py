@@ -1,7 +1,7 @@
 """The vertex table: each user id with its vertex number and degrees, by ascending id."""
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pyarrow as pa
@@ -57,15 +57,25 @@ def write_vertex_table(
 
 
 def read_vertex_table(
-    job: Job, graph: Graph, names: Sequence[str], parts: Sequence[FileEntry] | None = None
+    job: Job,
+    graph: Graph,
+    names: Sequence[str],
+    parts: Sequence[FileEntry] | None = None,
+    between: Callable[[Any, Any], bool] | None = None,
 ) -> Iterator[VertexBatch]:
-    """Vertex numbers with the named columns, by ascending id, from some files of the table or all."""
+    """Vertex numbers with the named columns, by ascending id, from some files of the table or all.
+
+    Batches may be skipped where `between` says that no id from a first to a last, text as bytes, is wanted.
+    """
     manifest = graph._manifest
     schema = vertex_schema(manifest.text_ids, manifest.directed)
     wanted = sorted(schema.names.index(name) for name in ("vertex", *names))
     for entry in manifest.vertex_table if parts is None else parts:
         reader = FileReader(job, graph.path, entry, schema)
-        for table in reader.tables(wanted):
+        for group in range(entry.row_groups):
+            if between and (extent := reader.extent(group)) and not between(*extent):
+                continue
+            table = reader.read(group, wanted)
             vertices = to_numpy(table.column("vertex"), np.uint32)
             if len(vertices) == 0 or vertices.max() >= graph.vertices:
                 raise damaged(reader.path, "it holds vertices that cannot be there")

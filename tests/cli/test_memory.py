@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from tests.support import MIB, cli, cli_json, command, environment
-from tools.bench import generate
+from tools.bench.common import generated
 from tools.bench.measure import measure
 
 
@@ -25,7 +25,7 @@ def least():
 
 @pytest.fixture(scope="module")
 def text(tmp_path_factory):
-    path = generate.save(generate.rmat(21), tmp_path_factory.mktemp("rmat") / "rmat.txt")
+    path = generated("rmat", 21, tmp_path_factory.mktemp("rmat") / "rmat.txt")
     yield path
     path.unlink()
 
@@ -54,6 +54,7 @@ def test_the_very_first_run_holds_the_suggested_budget(text, least, store, tmp_p
         "cores --method psw --max-passes 2",
         "subgraph -k 50 -o OUT",
         "check",
+        "search 1 2 3 4 5 6 7 8 --min-keep 1 -o OUT",
         "seeds -k 20 -o OUT",
         "communities -k 8 -r 2000 --weights degree --method forward -o OUT",
         "index --weights degree --max-k 20",
@@ -71,7 +72,7 @@ def test_a_method_that_does_not_fit_names_a_budget_that_does(store, least):
 
 
 def test_more_vertices_than_fit(least, tmp_path):
-    path = generate.save(generate.matching(16_000_000), tmp_path / "matching.txt")
+    path = generated("matching", 16_000_000, tmp_path / "matching.txt")
     result, _ = held(least, "cores", path, "-o", tmp_path / "c.parquet")
     path.unlink()
     assert (result["vertices"], result["mean_core"], result["stats"]["method"]) == (32_000_000, 1, "psw")

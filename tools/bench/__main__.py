@@ -4,8 +4,8 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from tools.bench import communities, cores, formats, generate, influence
-from tools.bench.common import Bench
+from tools.bench import communities, cores, formats, influence, search
+from tools.bench.common import Bench, generated
 
 
 def main() -> None:
@@ -19,6 +19,10 @@ def main() -> None:
         "formats": lambda: formats.rates(bench, args.memory, args.webgraph),
         "communities": lambda: communities.search(bench, args.scale, args.memory),
         "index": lambda: communities.index(bench),
+        "noise": lambda: search.quality(bench, args.data or parser.error("noise needs --data")),
+        "search": lambda: search.speed(
+            bench, args.data or parser.error("search needs --data"), args.scale, args.memory
+        ),
         "seeds": lambda: influence.against_subsim(bench, args.scale, args.memory, args.subsim),
         "cascades": lambda: influence.probabilities(bench),
         "quality": lambda: influence.quality(args.facebook or parser.error("quality needs --facebook")),
@@ -32,10 +36,11 @@ def main() -> None:
     parser.add_argument("--webgraph", type=Path, help="a .graph file of your own, for formats")
     parser.add_argument("--subsim", type=Path, help="a SUBSIM program of your own, for seeds")
     parser.add_argument("--facebook", type=Path, help="SNAP's facebook_combined edge list, for quality")
+    parser.add_argument("--data", type=Path, help="a folder with the public graphs that noise and search name")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory(dir=args.scratch) as folder:
         bench = Bench(Path(folder), args.repeats)
-        bench.once("cores", generate.save(generate.path(10), Path(folder, "tiny.txt")), memory="1GiB")  # compiles
+        bench.once("cores", generated("path", 10, Path(folder, "tiny.txt")), memory="1GiB")  # compiles
         for suite in args.suites:
             suites[suite]()
 

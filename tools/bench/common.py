@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
+import streamcore as sc
 from tools.bench.measure import files_of, measure, set_file_cache
 
 MIB = 1 << 20
@@ -59,6 +60,11 @@ class Bench(NamedTuple):
             yield folder
         finally:
             shutil.rmtree(folder)
+
+
+def generated(kind: str, size: int, path: Path) -> Path:
+    sc.generate_graph(kind, size, path)
+    return path
 
 
 def size_on_disk(path: Path) -> int:

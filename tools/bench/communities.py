@@ -10,8 +10,7 @@ import pyarrow as pa
 import pyarrow.csv as csv
 
 import streamcore as sc
-from tools.bench import generate
-from tools.bench.common import Bench, heading, row
+from tools.bench.common import Bench, generated, heading, row
 
 
 def _random_weights(store: Path, path: Path) -> Path:
@@ -28,7 +27,7 @@ def _forget(store: Path) -> None:
 def search(bench: Bench, scale: int, memory: str) -> None:
     with bench.place("communities", 2 ** (scale - 22) * 5) as folder:
         store = folder / "store"
-        bench.once("import", generate.save(generate.rmat(scale), folder / "edges.txt"), "-o", store, memory=memory)
+        bench.once("import", generated("rmat", scale, folder / "edges.txt"), "-o", store, memory=memory)
         weights = {"degree": "degree", "random": _random_weights(store, folder / "weights.csv")}
         cores = bench.run("cores", store, "--fresh", memory=memory)
         columns = "Weights", "k", "r", "Method", "Seconds", "Peak MiB", "Ratio to `cores`"
@@ -65,7 +64,7 @@ def _seconds(call: Callable[[], object], repeats: int = 1) -> float:
 def index(bench: Bench) -> None:
     """On an open graph, with its cores and PageRank kept. Peels are timed at every 32nd k and scaled."""
     with bench.place("index", 2) as folder:
-        graph = sc.import_graph(generate.save(generate.rmat(20), folder / "edges.txt"), folder / "store", memory="2GiB")
+        graph = sc.import_graph(generated("rmat", 20, folder / "edges.txt"), folder / "store", memory="2GiB")
         random = np.random.default_rng(1).random(graph.vertices)
         top, stored = sc.core_numbers(graph).max_core, sc.store_info(graph).store_bytes
         sc.influential_communities(graph, 1, 1), sc.influential_communities(graph, 1, 1, weights=random)

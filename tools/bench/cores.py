@@ -10,24 +10,25 @@ from pathlib import Path
 import numpy as np
 import pyarrow.parquet as pq
 
-from tools.bench import generate
-from tools.bench.common import MIB, Bench, heading, row, size_on_disk
+from tools.bench.common import MIB, Bench, generated, heading, row, size_on_disk
 from tools.bench.measure import measure, set_file_cache
 
 _AMPLE = "8GiB"
+
+_PIPED = "import sys, streamcore; streamcore.generate_graph('rmat', 27, sys.stdout.buffer, degree=10)"
 
 
 def startup(bench: Bench) -> None:
     heading("Start-up", "Command", "Seconds")
     with bench.place("startup", 0) as folder:
-        tiny = generate.save(generate.path(10), folder / "tiny.txt")
+        tiny = generated("path", 10, folder / "tiny.txt")
         row("`cores` on ten vertices", bench.run("cores", tiny, memory="384MiB").cells[0])
     row("`--help`", f"{measure([sys.executable, '-m', 'streamcore', '--help']).seconds:.2f}")
 
 
 def against_networkit(bench: Bench, kind: str, scale: int, memory: str) -> None:
     with bench.place(kind, 2 ** (scale - 22) * 5) as folder:
-        text = generate.save(generate.KINDS[kind](scale), folder / "edges.txt")
+        text = generated(kind, scale, folder / "edges.txt")
         store, ours, theirs = folder / "store", folder / "ours.parquet", folder / "theirs.npy"
         made = bench.once("import", text, "-o", store, memory=memory).result
         sizes = f"{size_on_disk(text) / 1e6:,.0f} MB of text, {size_on_disk(store) / 1e6:,.0f} MB stored"
@@ -63,15 +64,15 @@ def _agree(ours: Path, theirs: Path) -> None:
 
 def awkward(bench: Bench, memory: str) -> None:
     heading(f"Awkward graphs, text to a table of cores at {memory}", "Graph", "Seconds", "Peak MiB", "Method, passes")
-    for name, batches, core in (
-        ("path, 5 M vertices", generate.path(5_000_000), 1),
-        ("grid, 2000 x 2000", generate.grid(2000), 2),
-        ("star, 60 M leaves", generate.star(60_000_000), 1),
-        ("30 M disjoint edges, 64-bit ids", generate.matching(30_000_000), 1),
-        ("grid, 4000 x 4000", generate.grid(4000), 2),
+    for name, recipe, core in (
+        ("path, 5 M vertices", ("path", 5_000_000), 1),
+        ("grid, 2000 x 2000", ("grid", 2000), 2),
+        ("star, 60 M leaves", ("star", 60_000_000), 1),
+        ("30 M disjoint edges, 64-bit ids", ("matching", 30_000_000), 1),
+        ("grid, 4000 x 4000", ("grid", 4000), 2),
     ):
         with bench.place("awkward", 6) as folder:
-            text = generate.save(batches, folder / "edges.txt")
+            text = generated(*recipe, folder / "edges.txt")
             run = bench.once("cores", text, "-o", folder / "cores.parquet", memory=memory)
         if (run.result["max_core"], run.result["mean_core"]) != (core, core):
             raise SystemExit(f"every core number of the {name} is {core}, but streamcore says otherwise")
@@ -83,7 +84,7 @@ def scaling(bench: Bench) -> None:
     heading("Scaling at 512MiB", "Graph", "Edges", *columns)
     for scale in (20, 22, 24):
         with bench.place("scaling", 2 ** (scale - 22) * 5) as folder:
-            text = generate.save(generate.rmat(scale), folder / "edges.txt")
+            text = generated("rmat", scale, folder / "edges.txt")
             made = bench.once("import", text, "-o", folder / "store", memory="512MiB")
             run = bench.run("cores", folder / "store", "--fresh", memory="512MiB")
         edges, passes = made.result["edges"], sum(step["seconds"] for step in run.result["trace"])
@@ -108,7 +109,7 @@ def headline(bench: Bench) -> None:
             lowest = shutil.disk_usage(folder).free
 
         threading.Thread(target=watch, daemon=True).start()
-        command = [sys.executable, "-m", "tools.bench.generate", "rmat", "27", "-", "--degree", "10"]
+        command = [sys.executable, "-c", _PIPED]
         with subprocess.Popen(command, stdout=subprocess.PIPE) as generator:
             made = bench.once("import", "-", "-o", folder / "store", memory="1GiB", stdin=generator.stdout)
         counts = f"{made.result['vertices']:,} vertices, {2 * made.result['edges']:,} arcs"

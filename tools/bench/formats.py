@@ -16,14 +16,14 @@ import pyarrow.feather as feather
 import pyarrow.parquet as pq
 import zstandard
 
-from tools.bench import generate
+from streamcore.synthetic import kinds
 from tools.bench.common import Bench, heading, row, size_on_disk
 
 _SCALE = 20
 
 
-def _urls(ids: generate.Ids) -> pa.Array:
-    site, page = (pa.array(part).cast(pa.string()) for part in (generate.scattered(ids % 99991) % 10**8, ids))
+def _urls(ids: np.ndarray) -> pa.Array:
+    site, page = (pa.array(part).cast(pa.string()) for part in (kinds.scattered(ids % 99991) % 10**8, ids))
     return pc.binary_join_element_wise("https://www.site-", site, ".example/articles/", page, "/index.html", "")
 
 
@@ -59,7 +59,7 @@ def rates(bench: Bench, memory: str, webgraph: Path | None) -> None:
         return write
 
     with bench.place("formats", 16) as folder:
-        ends = [np.concatenate(column) + 1 for column in zip(*generate.rmat(_SCALE), strict=True)]
+        ends = [np.concatenate(column) + 1 for column in zip(*kinds.rmat(_SCALE), strict=True)]
         table, rows = pa.table(ends, ["source", "target"]), len(ends[0])
         weighted = table.append_column("weight", pa.array(np.random.default_rng(1).random(rows)))
         banner = f"%%MatrixMarket matrix coordinate pattern general\n{1 << _SCALE} {1 << _SCALE} {rows}\n"
@@ -91,7 +91,7 @@ def rates(bench: Bench, memory: str, webgraph: Path | None) -> None:
 
         rng, vertices = np.random.default_rng(1), 15_000_000
         for start in range(0, 2 * vertices, 10**6):
-            sources = generate.shuffled(np.arange(start, start + 10**6) % vertices, vertices, 1)
+            sources = kinds.shuffled(np.arange(start, start + 10**6) % vertices, vertices, 1)
             urls = pa.table([_urls(sources), _urls(rng.integers(0, vertices, 10**6))], ["source", "target"])
             _write_csv(urls, folder / "urls.tsv", "", "\t")
         time("15 M URL-like ids", folder / "urls.tsv", timer=bench._replace(repeats=1))

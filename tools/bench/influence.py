@@ -7,8 +7,9 @@ import numpy as np
 import pyarrow.parquet as pq
 
 import streamcore as sc
-from tools.bench import generate
-from tools.bench.common import MIB, Bench, heading, row
+from streamcore.synthetic.generate import write_edges
+from streamcore.synthetic.kinds import BATCH
+from tools.bench.common import MIB, Bench, generated, heading, row
 from tools.bench.measure import measure, set_file_cache
 
 # Popova, "Scalable Analytics of Massive Graphs", 2018, figure 7.8: five seeds of facebook_combined.
@@ -17,7 +18,7 @@ _PUBLISHED = {0.1: 3055.5, 0.05: 2202.2, 0.01: 269.9, 0.005: 35.2}
 
 def against_subsim(bench: Bench, scale: int, memory: str, subsim: Path | None) -> None:
     with bench.place("seeds", 2 ** (scale - 22) * 8) as folder:
-        store, text = folder / "store", generate.save(generate.rmat(scale), folder / "edges.txt")
+        store, text = folder / "store", generated("rmat", scale, folder / "edges.txt")
         bench.once("import", text, "-o", store, memory="1GiB")
         text.unlink()
         # One large sample, which chose none of them, judges every set of seeds.
@@ -51,8 +52,8 @@ def _run_subsim(program: Path, store: Path, folder: Path, repeats: int) -> tuple
     with open(folder / "arcs", "wb") as file:
         file.write(f"{graph.vertices} {2 * graph.edges}\n".encode())
         for shard in sorted(store.glob("data-*/undirected/*.parquet")):
-            batches = pq.ParquetFile(shard).iter_batches(generate.BATCH)
-            generate.write((tuple(c.to_numpy().astype(np.int64) for c in batch.columns) for batch in batches), file)
+            batches = pq.ParquetFile(shard).iter_batches(BATCH)
+            write_edges((tuple(c.to_numpy().astype(np.int64) for c in batch.columns) for batch in batches), file)
     common = program.resolve(), "-gname=arcs", f"-dir={folder}", f"-outpath={folder / 'result'}"
     measure([*common, "-func=format", "-pdist=wc"])
     table = pq.read_table(next(store.glob("data-*/vertices")))
@@ -70,7 +71,7 @@ def probabilities(bench: Bench) -> None:
     heading("50 seeds of RMAT-20 at 256MiB", *columns)
     with bench.place("cascades", 3) as folder:
         store = folder / "store"
-        bench.once("import", generate.save(generate.rmat(20), folder / "edges.txt"), "-o", store, memory="1GiB")
+        bench.once("import", generated("rmat", 20, folder / "edges.txt"), "-o", store, memory="1GiB")
         for p, keep in [(p, "nosingles") for p in (0.001, 0.01, 0.1, "wc")] + [("wc", "ctt1"), ("wc", "ctt2")]:
             run = bench.once("seeds", store, "-k", 50, "-p", p, "--keep", keep, memory="256MiB")
             found = run.result

@@ -4,8 +4,8 @@ import argparse
 from dataclasses import asdict
 
 import streamcore
-from streamcore.cli.arguments import add_reading, reading, resources
-from streamcore.cli.report import Report, describe_import, size_of
+from streamcore.commands.arguments import add_reading, reading, resources
+from streamcore.commands.report import Report, describe_import, size_of
 
 NAME = "import"
 SUMMARY = "read graph files into a store"

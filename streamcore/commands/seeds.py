@@ -4,8 +4,8 @@ import argparse
 from dataclasses import asdict
 
 import streamcore
-from streamcore.cli.arguments import add_graph, add_model, check_output, check_plot, model, reading, resources
-from streamcore.cli.report import Report, counted, table_report
+from streamcore.commands.arguments import add_graph, add_model, check_output, check_plot, model, reading, resources
+from streamcore.commands.report import Report, counted, table_report
 from streamcore.influence.options import KEEPS, STOPS
 
 NAME = "seeds"

@@ -3,8 +3,8 @@
 import argparse
 
 import streamcore
-from streamcore.cli.arguments import resources
-from streamcore.cli.report import Report, counted
+from streamcore.commands.arguments import resources
+from streamcore.commands.report import Report, counted
 
 NAME = "check"
 SUMMARY = "read a whole store and make sure that nothing in it has changed"

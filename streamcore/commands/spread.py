@@ -3,8 +3,8 @@
 import argparse
 
 import streamcore
-from streamcore.cli.arguments import add_graph, add_model, model, reading, resources
-from streamcore.cli.report import Report, counted, graph_report
+from streamcore.commands.arguments import add_graph, add_model, model, reading, resources
+from streamcore.commands.report import Report, counted, graph_report
 
 NAME = "spread"
 SUMMARY = "estimate how many vertices a set of seeds influences"

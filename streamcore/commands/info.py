@@ -3,8 +3,8 @@
 import argparse
 
 import streamcore
-from streamcore.cli.arguments import resources
-from streamcore.cli.report import Report, size_of
+from streamcore.commands.arguments import resources
+from streamcore.commands.report import Report, size_of
 from streamcore.runtime.sizes import as_option, format_size
 
 NAME = "info"

@@ -3,8 +3,8 @@
 import argparse
 
 import streamcore
-from streamcore.cli.arguments import add_graph, add_mode, check_output, check_plot, reading, resources
-from streamcore.cli.report import Report, counted, size_of, table_report
+from streamcore.commands.arguments import add_fresh, add_graph, add_mode, check_output, check_plot, reading, resources
+from streamcore.commands.report import Report, counted, size_of, table_report
 from streamcore.cores.options import METHODS
 
 NAME = "cores"
@@ -19,7 +19,7 @@ def arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--max-passes", type=int, metavar="N", help="stop early, with upper bounds")
     parser.add_argument("--verify", action="store_true", help="prove the answer by other means")
-    parser.add_argument("--fresh", action="store_true", help="do not use core numbers kept with the store")
+    add_fresh(parser)
     parser.add_argument("--plot", metavar="FILE", help="draw core sizes and convergence (.png, .svg, .pdf)")
 
 

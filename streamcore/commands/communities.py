@@ -4,8 +4,8 @@ import argparse
 from dataclasses import asdict
 
 import streamcore
-from streamcore.cli.arguments import add_graph, add_weights, check_output, reading, resources, weights
-from streamcore.cli.report import Report, counted, table_report
+from streamcore.commands.arguments import add_fresh, add_graph, add_weights, check_output, reading, resources, weights
+from streamcore.commands.report import Report, counted, table_report
 from streamcore.communities.options import METHODS
 
 NAME = "communities"
@@ -20,6 +20,7 @@ def arguments(parser: argparse.ArgumentParser) -> None:
     add_weights(parser)
     parser.add_argument("--non-containing", action="store_true", help="only communities that hold no other")
     parser.add_argument("--method", choices=METHODS, default="auto", help="all give one answer; auto is the cheapest")
+    add_fresh(parser)
     add_graph(parser, "`rank, influence, vertex`")
 
 
@@ -32,6 +33,7 @@ def run(args: argparse.Namespace) -> Report:
         args.r,
         non_containing=args.non_containing,
         method=args.method,
+        fresh=args.fresh,
         **options,
     )
     kind = "non-containing " * args.non_containing + "communit"

@@ -80,6 +80,10 @@ def check_plot(args: argparse.Namespace) -> int:
     return PLOT_BYTES
 
 
+def add_fresh(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--fresh", action="store_true", help="do not use results kept with the store")
+
+
 def add_mode(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--mode", choices=MODES, default="undirected", help="which degrees count in a directed graph")
 

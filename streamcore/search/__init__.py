@@ -1,0 +1,1 @@
+"""Community search: the core hierarchy, telling noise from members, and growing a community."""

@@ -1,0 +1,104 @@
+"""What the phases of a search share: the k-core's lists, and a few words for each vertex, in memory or not."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcore.engine.shelf import ABSENT, DONE, PAUSED, Shelf, ShelfCells, locate
+from streamcore.engine.sweep import Sweep
+from streamcore.runtime.column import Column, Words, get, load, put
+from streamcore.runtime.jit import I64, U32, helper, kernel, signed, subroutine
+from streamcore.runtime.tuning import TUNING
+
+STEP = 1 << 20  # arcs between returns to Python, for Ctrl-C
+_CHUNK = 4096  # of a list, which often leaves the k-core early
+_COLUMNS = 8  # that are in use at once, at most
+
+
+class Core(NamedTuple):
+    """The k-core, in which `gather` finds a vertex's neighbors. No member has a label above `limit`."""
+
+    shelf: ShelfCells
+    cores: Words
+    k: int
+    limit: int
+    near: Words
+    buffer: U32
+
+
+class Region:
+    """Vertices are numbered hubs first, so the heads of its columns hold the high cores, where the work is."""
+
+    def __init__(self, sweep: Sweep, cores: Column, max_core: int, max_degree: int) -> None:
+        self.job, self.vertices = sweep.job, sweep.vertices
+        budget = self.job.budget
+        self._limits: I64 = budget.array(max_core + 1, np.int64)
+        self._share = min(4 * self.vertices, budget.spare * 3 // 4 // _COLUMNS)
+        room = budget.spare - _COLUMNS * self._share
+        self._cores = cores.copy(self.job, self._share)
+        self._near = Column(self.job, np.uint32, max_degree, self._share)
+        self.shelf = Shelf(sweep, max(0, room - self.job.threads * 8 * sweep.windows))
+        self._buffer = np.empty(min(_CHUNK, TUNING.batch_rows), np.uint32)
+        for start, batch in self._cores.batches():
+            _raise_limits(batch, start, self._limits)
+        np.maximum.accumulate(self._limits[::-1], out=self._limits[::-1])
+
+    def column(self, dtype: type[np.generic] = np.uint32) -> Column:
+        return Column(self.job, dtype, self.vertices, self._share)
+
+    def core(self, k: int) -> Core:
+        return Core(
+            self.shelf.neighbors, self._cores.words(), k, int(self._limits[k]), self._near.words(), self._buffer
+        )
+
+    def ties(self, query: U32) -> I64:
+        """For each query vertex, its paths of one or two edges to the others. An edge counts twice."""
+        self.shelf.fetch(query)
+        touches, ties = self.column(), np.zeros(len(query), np.int64)
+        self.shelf.run(_count_ties, self.core(0), query, touches.words(), ties, np.zeros(1, np.int64))
+        return ties
+
+
+@kernel
+def _raise_limits(cores: U32, first: int, limits: I64) -> None:
+    for index in range(len(cores)):
+        limits[cores[index]] = first + index
+
+
+@subroutine
+def gather(core: Core, vertex: int) -> int:
+    """Put a vertex's neighbors in the k-core into `near`, in list order. Returns their count, or ABSENT."""
+    start, stop = locate(core.shelf, vertex)
+    if start == ABSENT:
+        return ABSENT
+    count = 0
+    while start < stop:
+        loaded = load(core.shelf.items, start, stop, core.buffer)
+        start = stop if core.buffer[loaded - 1] > core.limit else start + loaded
+        for other in core.buffer[:loaded]:
+            if get(core.cores, other) >= core.k:
+                put(core.near, count, other)
+                count += 1
+    return count
+
+
+@helper
+def add_to(column: Words, index: int, amount: int) -> int:
+    value = get(column, index) + amount
+    put(column, index, value)
+    return value
+
+
+@kernel
+def _count_ties(core: Core, query: U32, touches: Words, ties: I64, state: I64) -> int:
+    """One round counts the query vertices that each vertex is or touches, and a second sums those."""
+    work = 0
+    while state[0] < 2 * len(query) and work < STEP:
+        place, first_round = state[0] % len(query), state[0] < len(query)
+        count = gather(core, signed(query[place]))
+        for index in range(-1, count):
+            touched = add_to(touches, signed(query[place]) if index < 0 else get(core.near, index), first_round)
+            ties[place] += 0 if first_round else touched - 1
+        state[0] += 1
+        work += 1 + count
+    return DONE if state[0] == 2 * len(query) else PAUSED

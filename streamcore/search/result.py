@@ -1,0 +1,159 @@
+"""What searches return."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import asdict
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from streamcore.engine.result import TableResult
+from streamcore.formats.arrays import required, table_of, to_arrow
+from streamcore.formats.tables import TableSink
+from streamcore.runtime.column import Array, Column
+from streamcore.runtime.jit import U64
+from streamcore.runtime.job import Job, running
+from streamcore.runtime.parallel import spans
+from streamcore.runtime.sort import in_order
+from streamcore.runtime.tuning import TUNING
+from streamcore.search.phases import Query
+from streamcore.search.plot import draw_community, excerpt
+from streamcore.store.graph import Graph
+from streamcore.store.ids import IdLookup
+from streamcore.store.schemas import id_type
+from streamcore.store.vertices import read_vertex_table
+
+_HIGH = np.uint64(32)
+_MEMBER_BYTES = 160  # as a Python object and as JSON
+_FIGURES = ("kept", "dropped", "size", "edges", "min_degree", "density")
+
+
+class Outcome(NamedTuple):
+    query: Query
+    start: int  # of its members, which are listed outward from the first vertex kept
+    size: int
+    kept: list[Any]
+    dropped: list[Any]
+    edges: int
+    min_degree: int
+    density: float
+    error: str | None
+
+
+class Answers(NamedTuple):
+    outcomes: list[Outcome]
+    members: Column
+    method: str
+
+
+class _Searched(TableResult):
+    """The table of some consecutive queries."""
+
+    def __init__(self, job: Job, graph: Graph, answers: Answers, first: int, stop: int) -> None:
+        super().__init__(job, graph, required(query=pa.int64(), vertex=id_type(graph._manifest.text_ids)))
+        self._answers, self._first, self._outcomes = answers, first, answers.outcomes[first:stop]
+
+    def _emit(self, job: Job, sink: TableSink) -> None:
+        members, ends = self._answers.members, np.array([one.start + one.size for one in self._outcomes], np.int64)
+        first, total = self._outcomes[0].start if len(ends) else 0, sum(one.size for one in self._outcomes)
+        places = Column(job, np.uint32, self._graph.vertices, job.budget.spare // 2)
+        for span in spans(first, first + total, TUNING.batch_rows):
+            places.put(members.slice(*span), np.ones(span[1] - span[0], np.uint32))
+
+        def named() -> Iterator[tuple[Array, pa.Array]]:
+            """Number the members by ascending id."""
+            count = 0
+            for vertices, (ids,) in read_vertex_table(job, self._graph, ["id"]):
+                if len(rows := np.flatnonzero(places.take(vertices))):
+                    numbers, count = np.arange(count, count + len(rows)), count + len(rows)
+                    places.put(vertices[rows], numbers)
+                    yield numbers, ids.take(to_arrow(rows))
+
+        def keys() -> Iterator[U64]:
+            for span in spans(first, first + total, TUNING.batch_rows):
+                queries = ends.searchsorted(np.arange(*span), side="right") + self._first + 1
+                yield queries.view(np.uint64) << _HIGH | places.take(members.slice(*span))
+
+        def write(keys: U64) -> None:
+            for start, stop in spans(0, len(keys), ids.batch_rows):
+                part = keys[start:stop]
+                sink(table_of(self._schema, (part >> _HIGH).view(np.int64), ids.take(part.astype(np.uint32))))
+
+        count = min(total, self._graph.vertices)
+        ids = IdLookup(job, self._graph._manifest.text_ids, count, named(), job.budget.spare // 2)
+        in_order(job, keys(), total, write)
+
+    def _members(self) -> list[list[Any]]:
+        ids: list[Any] = []
+        purpose = "the members as a list (with -o they stream to a file)"
+
+        def gather(table: pa.Table) -> None:
+            job.budget.reserve(4 * table["vertex"].nbytes, purpose)
+            ids.extend(table["vertex"].to_pylist())
+
+        with running(self._settings) as job:
+            job.budget.reserve(_MEMBER_BYTES * sum(one.size for one in self._outcomes), purpose)
+            self._emit(job, gather)
+        first = self._outcomes[0].start if self._outcomes else 0
+        return [ids[one.start - first : one.start - first + one.size] for one in self._outcomes]
+
+
+class SearchedCommunity(_Searched):
+    """The table is `query, vertex`, by ascending id. `kept` and `dropped` divide the query's vertices.
+
+    `density` is the share of pairs of members that are adjacent.
+    """
+
+    _KEYS = _FIGURES
+
+    def __init__(self, job: Job, graph: Graph, answers: Answers, index: int) -> None:
+        super().__init__(job, graph, answers, index, index + 1)
+        _, _, self.size, self.kept, self.dropped, self.edges, self.min_degree, self.density, self.error = (
+            self._outcomes[0]
+        )
+        self.stats = job.stats(answers.method)
+
+    @cached_property
+    def members(self) -> list[Any]:
+        """Their ids, ascending. Raises BudgetError if they are too many to hold; `write` streams any number."""
+        return self._members()[0]
+
+    def to_dict(self, members: bool = True) -> dict[str, Any]:
+        return {**({"members": self.members} if members else {}), **super().to_dict()}
+
+    def plot(self, path: str | os.PathLike[str]) -> None:
+        """Draw the community and the query to a .png, .svg or .pdf file. Needs the `plot` extra."""
+        from streamcore.formats.plots import figure_file
+
+        (one,) = self._outcomes
+        with running(self._settings) as job, figure_file(job, path, self._graph._inputs) as figure:
+            shown = excerpt(job, self._graph, self._answers.members, one.start, one.size, one.query, one.kept)
+            draw_community(figure, shown, one.size, one.min_degree, one.density)
+
+
+class SearchedCommunities(_Searched):
+    """The table is `query, vertex`, with queries counted from 1. `queries` has the result of each."""
+
+    _KEYS = ("answered", "failed")
+
+    def __init__(self, job: Job, graph: Graph, answers: Answers) -> None:
+        super().__init__(job, graph, answers, 0, len(answers.outcomes))
+        self.failed = sum(one.error is not None for one in answers.outcomes)
+        self.answered = len(answers.outcomes) - self.failed
+        self.stats = job.stats(answers.method)
+
+    @cached_property
+    def queries(self) -> list[SearchedCommunity]:
+        with running(self._settings) as job:
+            found = [SearchedCommunity(job, self._graph, self._answers, n) for n in range(len(self._outcomes))]
+        for one in found:
+            one.stats = self.stats
+        return found
+
+    def to_dict(self, members: bool = True) -> dict[str, Any]:
+        queries = [{key: getattr(one, key) for key in (*_FIGURES, "error")} for one in self._outcomes]
+        for query, ids in zip(queries, self._members() if members else [], strict=members):
+            query["members"] = ids
+        return {"queries": queries, **super().to_dict(), "stats": asdict(self.stats)}
