@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from streamcore.batch.runner import run_batch
     from streamcore.catalog import check_store, store_info
     from streamcore.communities.indexing import build_index
     from streamcore.communities.pagerank import pagerank
@@ -51,6 +52,7 @@ __all__ = [
     "influential_communities",
     "open_graph",
     "pagerank",
+    "run_batch",
     "search_communities",
     "search_community",
     "select_seeds",
@@ -72,6 +74,7 @@ _HOMES = {
     "influential_communities": "communities.query",
     "open_graph": "store.graph",
     "pagerank": "communities.pagerank",
+    "run_batch": "batch.runner",
     "search_communities": "search.query",
     "search_community": "search.query",
     "select_seeds": "influence.seeds",

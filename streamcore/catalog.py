@@ -9,9 +9,10 @@ from streamcore.cores.plan import memory_needs
 from streamcore.engine.result import Result
 from streamcore.influence.needs import influence_needs
 from streamcore.runtime import floor, machine
-from streamcore.runtime.job import Stats, least_job_bytes, running
+from streamcore.runtime.job import least_job_bytes, running
 from streamcore.runtime.settings import Resources
 from streamcore.runtime.sizes import MIB
+from streamcore.runtime.stats import Stats
 from streamcore.store import kept
 from streamcore.store.bundles import bundle_folders
 from streamcore.store.graph import Graph, open_graph

@@ -30,14 +30,9 @@ def set_up(extras: str) -> None:
 
 
 def example() -> None:
-    import tomllib
-
-    config = tomllib.loads((ROOT / "configs/example.toml").read_text())
-    set_up("")
-    run(PYTHON, "-m", "streamcore", "generate", config["kind"], config["size"], "-o", "example/edges.txt")
-    words = ["cores", "example/edges.txt", "--memory", config["memory"], "-o", "example/cores.csv"]
-    print("$ .venv/bin/streamcore", *words, flush=True)
-    run(ROOT / ".venv/bin/streamcore", *words)
+    set_up("[plot]")
+    print("$ .venv/bin/streamcore run configs/demo.toml", flush=True)
+    run(ROOT / ".venv/bin/streamcore", "run", "configs/demo.toml")
 
 
 def main() -> None:

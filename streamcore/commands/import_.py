@@ -22,7 +22,7 @@ def run(args: argparse.Namespace) -> Report:
     options = resources(args) | reading(args)
     graph = streamcore.import_graph(args.inputs, args.output, force=args.force, **options)
     assert graph.stats is not None
-    figures, lines = describe_import(graph)
+    figures, lines, _ = describe_import(graph)
     counts = {"vertices": graph.vertices, "edges": graph.edges, "directed": graph.directed}
     return Report(
         {**counts, **figures, "stats": asdict(graph.stats)},

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 class Report(NamedTuple):
     figures: dict[str, Any]
     lines: list[str]
+    status: int = 0
 
 
 def counted(count: int, one: str, many: str = "") -> str:

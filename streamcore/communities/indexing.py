@@ -16,9 +16,10 @@ from streamcore.engine.sweep import Sweep
 from streamcore.formats.arrays import table_of
 from streamcore.runtime.errors import StoreError, whole_number
 from streamcore.runtime.jit import U32
-from streamcore.runtime.job import Job, Stats
+from streamcore.runtime.job import Job
 from streamcore.runtime.parallel import spans
 from streamcore.runtime.settings import Resources
+from streamcore.runtime.stats import Stats
 from streamcore.runtime.tuning import TUNING
 from streamcore.store.access import working_on
 from streamcore.store.bundles import Bundle, BundleWriter, writing_bundle

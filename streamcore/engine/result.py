@@ -9,8 +9,9 @@ import pyarrow as pa
 
 from streamcore.formats.tables import TableSink, table_writer
 from streamcore.formats.targets import TABLE_SUFFIXES, output_path
-from streamcore.runtime.job import Job, Stats, running
+from streamcore.runtime.job import Job, running
 from streamcore.runtime.settings import Settings
+from streamcore.runtime.stats import Stats
 from streamcore.store.graph import Graph
 
 

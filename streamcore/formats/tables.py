@@ -31,13 +31,22 @@ def table_writer(job: Job, path: Path, schema: pa.Schema, verbatim: bool) -> Ite
                 yield sink
             return
         with open(draft, "wb") as file:
-            writer = _DelimitedWriter(file, schema, "\t" if path.suffix.lower() == ".tsv" else ",", verbatim)
+            writer = _DelimitedWriter(file, schema, path, verbatim)
             yield writer.write
     if writer.guarded:
         job.progress.warn(
             f"{writer.guarded:,} id(s) in {path} got a leading apostrophe, so that a spreadsheet does not "
             "run them as formulas. --verbatim turns that off."
         )
+
+
+def write_table(table: pa.Table, path: Path, verbatim: bool) -> None:
+    """A small table that is in memory already. It may have nulls."""
+    with replacing(path) as draft, open(draft, "wb") as file:
+        if path.suffix.lower() == ".parquet":
+            pq.write_table(table, file, compression="zstd")
+        else:
+            _DelimitedWriter(file, table.schema, path, verbatim).write(table)
 
 
 @contextmanager
@@ -71,7 +80,8 @@ def _parquet_writer(job: Job, path: Path, schema: pa.Schema) -> Iterator[TableSi
 class _DelimitedWriter:
     """Quotes only the fields that need it. Arrow's CSV writer would quote every text id."""
 
-    def __init__(self, file: BinaryIO, schema: pa.Schema, delimiter: str, verbatim: bool) -> None:
+    def __init__(self, file: BinaryIO, schema: pa.Schema, path: Path, verbatim: bool) -> None:
+        delimiter = "\t" if path.suffix.lower() == ".tsv" else ","
         self._file, self._delimiter, self._verbatim = file, delimiter, verbatim
         self.guarded = 0
         file.write(f"{delimiter.join(schema.names)}\n".encode())
@@ -80,7 +90,7 @@ class _DelimitedWriter:
         import pyarrow.compute as pc
 
         fields = [self._field(column) for column in table.columns]
-        rows = pc.binary_join_element_wise(*fields, _scalar(self._delimiter))
+        rows = pc.binary_join_element_wise(*fields, _scalar(self._delimiter), null_handling="replace")
         self._file.write(to_texts(_wrapped("", rows, "\n")).data.data)
 
     def _field(self, column: pa.Array) -> pa.Array:

@@ -19,7 +19,8 @@ from streamcore.influence.sampling import degree_sums
 from streamcore.influence.streamed import sampler_for
 from streamcore.runtime.errors import OptionError, whole_number
 from streamcore.runtime.jit import I64, U32
-from streamcore.runtime.job import Job, Stats
+from streamcore.runtime.job import Job
+from streamcore.runtime.stats import Stats
 from streamcore.store.access import working_on
 from streamcore.store.graph import Graph
 from streamcore.store.ids import find_vertices

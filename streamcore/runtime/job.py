@@ -5,7 +5,6 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 
 import pyarrow as pa
 
@@ -13,19 +12,8 @@ from streamcore.runtime import floor, jit, machine, precompile
 from streamcore.runtime.budget import Budget
 from streamcore.runtime.errors import system_errors, too_small
 from streamcore.runtime.scratch import Scratch
-from streamcore.runtime.settings import Settings
-
-
-@dataclass(frozen=True)
-class Stats:
-    """What a call cost. `peak_rss_bytes` counts the whole process, a caller's own data included."""
-
-    method: str
-    seconds: float
-    peak_rss_bytes: int
-    budget_bytes: int
-    bytes_read: int
-    passes: int
+from streamcore.runtime.settings import Rehearsed, Settings
+from streamcore.runtime.stats import Stats
 
 
 class Job:
@@ -134,6 +122,8 @@ def _arrow_pool_bytes() -> int:
 
 @contextmanager
 def running(settings: Settings) -> Iterator[Job]:
+    if Settings.rehearsal:
+        raise Rehearsed
     with system_errors():
         job = Job(settings)
         try:

@@ -39,6 +39,14 @@ def peak_resident_bytes() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
+def lean_environment() -> dict[str, str]:
+    """Variables that make a process of ours smaller, if they are set before the large libraries load."""
+    lean = {"OPENBLAS_NUM_THREADS": "1"}  # nothing multiplies matrices
+    if sys.platform == "linux" and os.uname().machine == "x86_64":  # where Arrow's builds have it
+        lean["ARROW_DEFAULT_MEMORY_POOL"] = "jemalloc"  # keeps a quarter of what the others keep
+    return lean
+
+
 def return_freed_memory() -> None:
     """Make glibc give freed heap pages back. Other C libraries have no such call."""
     with suppress(AttributeError, OSError):

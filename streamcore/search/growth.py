@@ -11,12 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcore.engine.shelf import ABSENT, DONE, PAUSED
-from streamcore.runtime.column import Column, Octets, Words, get, put
+from streamcore.runtime.column import Column, Words, get, put
 from streamcore.runtime.jit import I64, U32, helper, kernel, signed, subroutine
+from streamcore.runtime.parallel import spans
+from streamcore.runtime.tuning import TUNING
 from streamcore.search.region import STEP, Core, Region, add_to, gather
 
-# Bits of a mark.
-_MEMBER, _SHUNNED, _SHORT, _NEEDED, _SEEN = 1, 2, 4, 8, 16
+# Bits of a mark. Members have the highest, so with marks for core numbers they are a core of their own.
+_SHUNNED, _SHORT, _NEEDED, _SEEN, _MEMBER = 1, 2, 4, 8, 16
 # Places in the state.
 _COUNT, _COUNTED, _CURSOR, _PENDING, _HEAD, _TAIL, _PIECES, _ARCS, _LEAST = range(9)
 
@@ -34,42 +36,54 @@ class Grown(NamedTuple):
 
 class _Members(NamedTuple):
     order: Words  # as they came; the first _COUNTED of them are in `inside` and `helps`
-    marks: Octets
+    marks: Words
     inside: Words  # by vertex: its neighbors among the members
     helps: Words  # and those of them that are _SHORT
     queue: Words
     state: I64
 
 
-def grow(region: Region, kept: U32, shunned: U32, k: int) -> Grown:
-    """`kept` must share a component of the k-core. A shunned vertex is taken only where no other will do."""
+def grow(region: Region, kept: U32, shunned: U32, k: int, most: int) -> Grown | None:
+    """`kept` must share a component of the k-core. A shunned vertex is taken only where no other will do.
+
+    Returns None as soon as there are more than `most` members.
+    """
     core, run = region.core(k), region.shelf.run
-    order, marks, inside, helps, queue = region.column(), region.column(np.uint8), *(region.column() for _ in range(3))
+    order, marks, inside, helps, queue = (region.column() for _ in range(5))
     state = np.zeros(_LEAST + 1, np.int64)
-    members = _Members(order.words(), marks.octets(), inside.words(), helps.words(), queue.words(), state)
+    members = _Members(order.words(), marks.words(), inside.words(), helps.words(), queue.words(), state)
     order.write(0, kept)
-    marks.put(shunned, np.full(len(shunned), _SHUNNED, np.uint8))
-    marks.put(kept, np.full(len(kept), _MEMBER, np.uint8))
+    marks.put(shunned, np.full(len(shunned), _SHUNNED, np.uint32))
+    marks.put(kept, np.full(len(kept), _MEMBER, np.uint32))
     state[_COUNT] = len(kept)
+
+    def among() -> Core:
+        came = spans(0, int(state[_COUNT]), TUNING.batch_rows)
+        return core._replace(
+            cores=members.marks, k=_MEMBER, limit=max(region.last(order.slice(*span)) for span in came)
+        )
 
     def reach() -> bool:
         """List the first vertex's piece in `queue`, and return whether it has all that are kept."""
         _begin_reach(members)
-        run(_reach, core, members)
+        run(_reach, among(), members)
         return bool((marks.take(kept) & _SEEN).all())
 
-    run(_fill, core, members)
-    if not reach():
+    run(_fill, core, members, most)
+    if state[_COUNT] <= most and not reach():
         pieces = region.column()
         _begin_join(members, pieces.words())
         run(_join, core, members, pieces.words())
         del pieces
         _forget_paths(members)
-        run(_fill, core, members)
-        reach()
+        run(_fill, core, members, most)
+        if state[_COUNT] <= most:
+            reach()
+    if state[_COUNT] > most:
+        return None
     _protect(members, kept)
     state[_CURSOR] = state[_COUNT]
-    run(_prune, core, members)
+    run(_prune, among(), members, k)
     reach()
     return Grown(queue.copy(region.job, 0, int(state[_TAIL])), int(state[_ARCS]) // 2, int(state[_LEAST]))
 
@@ -109,10 +123,12 @@ def _best_neighbor(core: Core, members: _Members, count: int) -> int:
 
 
 @kernel
-def _fill(core: Core, members: _Members) -> int:
+def _fill(core: Core, members: _Members, most: int) -> int:
     """Add members until none is short."""
     state, work = members.state, 0
     while work < STEP:
+        if state[_COUNT] > most:
+            return DONE
         if state[_PENDING]:  # no longer short
             vertex = get(members.queue, state[_PENDING] - 1)
         elif state[_COUNTED] < state[_COUNT]:
@@ -163,18 +179,17 @@ def _reach(core: Core, members: _Members) -> int:
     state, work = members.state, 0
     while state[_HEAD] < state[_TAIL] and work < STEP:
         vertex = get(members.queue, state[_HEAD])
-        count, degree = gather(core, vertex), 0
-        for index in range(count):
+        degree = gather(core, vertex)
+        for index in range(degree):
             other = get(core.near, index)
             mark = get(members.marks, other)
-            degree += mark & _MEMBER
-            if mark & (_MEMBER | _SEEN) == _MEMBER:
+            if not mark & _SEEN:
                 put(members.marks, other, mark | _SEEN)
                 put(members.helps, other, vertex)
                 put(members.queue, state[_TAIL], other)
                 state[_TAIL] += 1
         state[_HEAD], state[_ARCS], state[_LEAST] = state[_HEAD] + 1, state[_ARCS] + degree, min(state[_LEAST], degree)
-        work += 1 + count
+        work += 1 + degree
     return DONE if state[_HEAD] == state[_TAIL] else PAUSED
 
 
@@ -247,7 +262,7 @@ def _protect(members: _Members, kept: U32) -> None:
 
 
 @kernel
-def _prune(core: Core, members: _Members) -> int:
+def _prune(core: Core, members: _Members, k: int) -> int:
     """From the last member to the first, remove those whose neighbors can all spare one."""
     state, work = members.state, 0
     while state[_CURSOR] and work < STEP:
@@ -256,8 +271,7 @@ def _prune(core: Core, members: _Members) -> int:
         spare = not get(members.marks, vertex) & _NEEDED
         count, index = gather(core, vertex) if spare else 0, 0
         while spare and index < count:
-            other = get(core.near, index)
-            spare, index = not get(members.marks, other) & _MEMBER or get(members.inside, other) > core.k, index + 1
+            spare, index = get(members.inside, get(core.near, index)) > k, index + 1
         if spare:
             put(members.marks, vertex, 0)
             for index in range(count):

@@ -1,21 +1,25 @@
 """One query, in the three phases of Filippov's thesis of 2019: locate, separate the noise, and grow."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from streamcore.runtime.errors import InputError
+from streamcore.runtime.jit import U32
 from streamcore.search.building import Tree
 from streamcore.search.growth import Grown, grow
 from streamcore.search.noise import find_noise, least_kept
 from streamcore.search.region import Region
 from streamcore.search.tree import Nodes
 
-# The last few degrees can cost the whole graph, when a group owes them to its edges to other groups.
-# A community sparser than this is tried again at a share of its k, and replaced if k times density doubles.
-_SPARSE = 0.2
-_LOWER_SHARES = (0.75, 0.55)
+# The last few degrees can cost a whole core, when a group owes them to its edges to other groups. So while a
+# community is sparse, lower k are tried, and one wins if density times the root of k is clearly larger.
+_SPARSE = 0.5
+_LOWER_SHARES = (0.75, 0.5, 0.35)
+_CLEARLY = 1.2
+_CAP = 8  # times k. A growth that passes it is given up as sparse, unless those of every k do.
 _NAMED_GROUPS, _NAMED_VERTICES = 6, 8
 
 Query = Sequence[tuple[Any, int]]  # ids with their vertex numbers, ascending and without repeats
@@ -38,22 +42,36 @@ def answer(region: Region, tree: Tree, nodes: Nodes, query: Query, keep: int | N
     places = np.array(groups[0])
     if len(places) > keep:
         levels, _ = nodes.meet(starts[places].tolist(), min(len(places), least_kept(size)))
-        places = np.delete(places, find_noise(region.ties(vertices[places]), np.array(levels), size, keep))
+        places = np.delete(places, find_noise(*region.ties(vertices[places]), np.array(levels), size, keep))
 
     kept, noise = vertices[places], np.delete(vertices, places)
     k = nodes.meet(starts[places].tolist(), len(places))[0][0]
     region.shelf.fetch(kept)
-    grown = grow(region, kept, noise, k)
-    for lower in sorted({int(k * share) for share in _LOWER_SHARES} - {0, 1}, reverse=True):
-        if not keep_all and grown.density < _SPARSE:
-            other = grow(region, kept, noise, lower)
-            grown = other if other.min_degree * other.density > 2 * grown.min_degree * grown.density else grown
+    levels = [k] if keep_all else [k, *sorted({int(k * share) for share in _LOWER_SHARES} - {0, 1, 2}, reverse=True)]
+    grown = _best(region, kept, noise, levels, capped=len(levels) > 1) or _best(
+        region, kept, noise, levels, capped=False
+    )
+    assert grown is not None
 
     inside = np.zeros(size, bool)
     for _, members in grown.members.batches():
         inside |= np.isin(vertices, members)
     names = [[name for (name, _), held in zip(query, inside, strict=True) if held == side] for side in (True, False)]
     return Found(grown, *names)
+
+
+def _best(region: Region, kept: U32, noise: U32, levels: list[int], capped: bool) -> Grown | None:
+    best = None
+    for k in levels:
+        if best is None or best.density < _SPARSE:
+            grown = grow(region, kept, noise, k, _CAP * (k + len(kept)) if capped else region.vertices)
+            if grown is not None and (best is None or _merit(grown) > _CLEARLY * _merit(best)):
+                best = grown
+    return best
+
+
+def _merit(grown: Grown) -> float:
+    return math.sqrt(grown.min_degree) * grown.density
 
 
 def _apart(query: Query, groups: list[list[int]], keep: int) -> InputError:

@@ -11,7 +11,7 @@ from streamcore.runtime.jit import I64, U32, helper, kernel, signed, subroutine
 from streamcore.runtime.tuning import TUNING
 
 STEP = 1 << 20  # arcs between returns to Python, for Ctrl-C
-_CHUNK = 4096  # of a list, which often leaves the k-core early
+_CHUNK = 1024  # of a list, which often leaves the k-core early
 _COLUMNS = 8  # that are in use at once, at most
 
 
@@ -36,27 +36,31 @@ class Region:
         self._share = min(4 * self.vertices, budget.spare * 3 // 4 // _COLUMNS)
         room = budget.spare - _COLUMNS * self._share
         self._cores = cores.copy(self.job, self._share)
-        self._near = Column(self.job, np.uint32, max_degree, self._share)
+        self._near = Column(self.job, np.uint32, max_degree + _CHUNK + 1, self._share)
         self.shelf = Shelf(sweep, max(0, room - self.job.threads * 8 * sweep.windows))
         self._buffer = np.empty(min(_CHUNK, TUNING.batch_rows), np.uint32)
         for start, batch in self._cores.batches():
             _raise_limits(batch, start, self._limits)
         np.maximum.accumulate(self._limits[::-1], out=self._limits[::-1])
 
-    def column(self, dtype: type[np.generic] = np.uint32) -> Column:
-        return Column(self.job, dtype, self.vertices, self._share)
+    def last(self, vertices: U32) -> int:
+        """The `limit` of a core that has these members."""
+        return int(vertices.max())
+
+    def column(self) -> Column:
+        return Column(self.job, np.uint32, self.vertices, self._share)
 
     def core(self, k: int) -> Core:
         return Core(
             self.shelf.neighbors, self._cores.words(), k, int(self._limits[k]), self._near.words(), self._buffer
         )
 
-    def ties(self, query: U32) -> I64:
-        """For each query vertex, its paths of one or two edges to the others. An edge counts twice."""
+    def ties(self, query: U32) -> tuple[I64, I64]:
+        """For each query vertex, its paths of one or two edges to the others, and its degree. An edge counts twice."""
         self.shelf.fetch(query)
-        touches, ties = self.column(), np.zeros(len(query), np.int64)
-        self.shelf.run(_count_ties, self.core(0), query, touches.words(), ties, np.zeros(1, np.int64))
-        return ties
+        touches, (ties, degrees) = self.column(), np.zeros((2, len(query)), np.int64)
+        self.shelf.run(_count_ties, self.core(0), query, touches.words(), ties, degrees, np.zeros(1, np.int64))
+        return ties, degrees
 
 
 @kernel
@@ -75,6 +79,12 @@ def gather(core: Core, vertex: int) -> int:
     while start < stop:
         loaded = load(core.shelf.items, start, stop, core.buffer)
         start = stop if core.buffer[loaded - 1] > core.limit else start + loaded
+        levels, near = core.cores.head, core.near.head
+        if len(levels) > core.limit and len(near) > count + loaded:  # all in memory: no branch to mispredict
+            for other in core.buffer[:loaded]:
+                near[count] = other
+                count += (levels[min(other, core.limit)] >= core.k) & (other <= core.limit)
+            continue
         for other in core.buffer[:loaded]:
             if get(core.cores, other) >= core.k:
                 put(core.near, count, other)
@@ -90,12 +100,12 @@ def add_to(column: Words, index: int, amount: int) -> int:
 
 
 @kernel
-def _count_ties(core: Core, query: U32, touches: Words, ties: I64, state: I64) -> int:
+def _count_ties(core: Core, query: U32, touches: Words, ties: I64, degrees: I64, state: I64) -> int:
     """One round counts the query vertices that each vertex is or touches, and a second sums those."""
     work = 0
     while state[0] < 2 * len(query) and work < STEP:
         place, first_round = state[0] % len(query), state[0] < len(query)
-        count = gather(core, signed(query[place]))
+        count = degrees[place] = gather(core, signed(query[place]))
         for index in range(-1, count):
             touched = add_to(touches, signed(query[place]) if index < 0 else get(core.near, index), first_round)
             ties[place] += 0 if first_round else touched - 1

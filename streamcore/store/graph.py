@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from streamcore.runtime.errors import system_errors
-from streamcore.runtime.job import Stats
 from streamcore.runtime.scratch import WorkFolder
 from streamcore.runtime.settings import Resources, Settings
+from streamcore.runtime.stats import Stats
 from streamcore.store.manifest import Manifest, read_manifest
 
 

@@ -54,7 +54,6 @@ def test_the_very_first_run_holds_the_suggested_budget(text, least, store, tmp_p
         "cores --method psw --max-passes 2",
         "subgraph -k 50 -o OUT",
         "check",
-        "search 1 2 3 4 5 6 7 8 --min-keep 1 -o OUT",
         "seeds -k 20 -o OUT",
         "communities -k 8 -r 2000 --weights degree --method forward -o OUT",
         "index --weights degree --max-k 20",
@@ -63,6 +62,14 @@ def test_the_very_first_run_holds_the_suggested_budget(text, least, store, tmp_p
 def test_commands_hold_their_stated_least_budget(store, words, tmp_path):
     name, *options = words.replace("OUT", str(tmp_path / "out.csv")).split()
     held(cli_json("info", store)["min_memory_bytes"][name], name, store, *options)
+
+
+def test_a_search_in_a_component_larger_than_the_budget(store, tmp_path):
+    cli("cores", store, "-o", tmp_path / "c.parquet")
+    ids, cores = (column.to_numpy() for column in pq.read_table(tmp_path / "c.parquet").columns)
+    least = cli_json("info", store)["min_memory_bytes"]["search"]
+    found, _ = held(least, "search", store, *ids[cores >= 30][:8], "--keep-all", "-o", tmp_path / "m.csv")
+    assert found["min_degree"] == cores[cores >= 30][:8].min()
 
 
 def test_a_method_that_does_not_fit_names_a_budget_that_does(store, least):

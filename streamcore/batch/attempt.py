@@ -1,0 +1,109 @@
+"""Carrying out one run, on whichever machine, and saying what came of it."""
+
+import hashlib
+import json
+import os
+import platform
+from contextlib import suppress
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+import streamcore
+from streamcore.batch.config import Run
+from streamcore.batch.options import arguments_of
+from streamcore.batch.watch import Watched, chore, watch
+from streamcore.commands.process import REFUSED
+from streamcore.runtime import machine
+from streamcore.runtime.errors import StreamcoreError, system_errors
+from streamcore.runtime.precompile import NOTICE
+
+Record = dict[str, Any]
+
+_WARNING = "streamcore: warning: "
+_KEPT_ITEMS = 1000  # of a list in a run's figures; its table has them all
+_NO_ANSWER = ("stats", "summary", "notes", "kept")
+
+
+def attempt(run: Run) -> Record:
+    started = datetime.now(UTC).isoformat(timespec="seconds")
+    try:
+        with system_errors():
+            watched = _watch(run)
+            if run.experiment and run.command != "update" and any(NOTICE in line for line in watched.log):
+                watched = _watch(run)  # compiling is no part of the measurement
+            return _record(run, watched) | {"started": started, "environment": _environment()}
+    except StreamcoreError as error:
+        return unstarted("failed", str(error))
+
+
+def unstarted(status: str, message: str) -> Record:
+    return {"status": status, "message": message, "stats": None}
+
+
+def _watch(run: Run) -> Watched:
+    for target in run.paths(written=True):
+        Path(target).parent.mkdir(parents=True, exist_ok=True)
+    for path in run.paths(written=False) if run.drop_cache else ():
+        _drop_from_cache(Path(path))
+    return watch(arguments_of(run.command, run.options), run.timeout)
+
+
+def _record(run: Run, watched: Watched) -> Record:
+    record: Record = {"memory": watched.memory}
+    record["warnings"] = [line.removeprefix(_WARNING) for line in watched.log if line.startswith(_WARNING)]
+    if watched.status != 0:
+        refused = watched.status == REFUSED and not watched.problem.startswith("Out of disk")
+        stats = {"seconds": watched.seconds, "peak_rss_bytes": watched.peak_bytes}
+        return record | unstarted("refused" if refused else "failed", watched.problem) | {"stats": stats}
+    figures = watched.answer
+    digest, stats = _digest(run, figures), figures.pop("stats")
+    stats |= {"seconds": watched.seconds, "peak_rss_bytes": max(stats["peak_rss_bytes"], watched.peak_bytes)}
+    figures = {key: value[:_KEPT_ITEMS] if isinstance(value, list) else value for key, value in figures.items()}
+    summary = [line for line in figures.pop("summary") if not line.startswith("wrote ") or run.prepares]
+    return record | {
+        "status": "done",
+        "message": "",
+        "stats": stats,
+        "figures": figures,
+        "digest": digest,
+        "summary": summary,
+    }
+
+
+def _digest(run: Run, figures: dict[str, Any]) -> str:
+    table = Path(run.options.get("output", ""))
+    if table.suffix.lower() == ".parquet" and table.is_file():
+        return str(chore("digest", str(table)))
+    if table.is_file():
+        with open(table, "rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    answer = {key: value for key, value in figures.items() if key not in _NO_ANSWER}
+    return hashlib.sha256(json.dumps(answer, sort_keys=True).encode()).hexdigest()
+
+
+def _drop_from_cache(path: Path) -> None:
+    if not hasattr(os, "posix_fadvise"):
+        raise StreamcoreError("This system cannot drop files from its cache. Leave drop_cache out.")
+    for name in path.rglob("*") if path.is_dir() else [path]:
+        with suppress(OSError):
+            if name.is_file():
+                with open(name, "rb") as file:
+                    os.fsync(file.fileno())  # only clean pages are dropped
+                    os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
+def _environment() -> dict[str, Any]:
+    versions = {f"{name}_version": version(name) for name in ("numpy", "numba", "pyarrow")}
+    return {
+        "streamcore_version": streamcore.__version__,
+        "python_version": platform.python_version(),
+        **versions,
+        "machine": platform.node(),
+        "platform": platform.platform(),
+        "processors": machine.processor_count(),
+        "machine_memory_bytes": psutil.virtual_memory().total,
+    }

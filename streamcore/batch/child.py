@@ -1,0 +1,39 @@
+"""The process of one run: its command, or one of the runner's chores that need the large libraries.
+
+It ends when its standard input does, so a runner that is killed leaves nothing running.
+"""
+
+import json
+import os
+import signal
+import sys
+import threading
+from importlib import import_module
+
+from streamcore.commands.parser import COMMANDS
+from streamcore.commands.process import ERROR_PREFIX, execute, leave, own_process
+from streamcore.runtime.errors import StreamcoreError, system_errors
+from streamcore.runtime.settings import Settings
+
+
+def _follow_runner() -> None:
+    while os.read(0, 1):
+        pass
+    os.kill(os.getpid(), signal.SIGTERM)
+
+
+def _chore(module: str, request: str) -> int:
+    Settings.whole_process = False  # it must not restart to compile
+    try:
+        with system_errors(), open(request) as file:
+            print(json.dumps(import_module(f"streamcore.batch.{module}").chore(json.load(file))))
+    except StreamcoreError as error:
+        print(f"{ERROR_PREFIX}{error}", file=sys.stderr)
+        return 2
+    return 0
+
+
+if __name__ == "__main__":
+    own_process()
+    threading.Thread(target=_follow_runner, daemon=True).start()
+    leave(_chore(*sys.argv[2:]) if sys.argv[1] == "chore" else execute(sys.argv[1:], COMMANDS, both=True))

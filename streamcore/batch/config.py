@@ -1,0 +1,207 @@
+"""Reading a batch file into the list of its runs. docs/batches.md gives its form."""
+
+import codecs
+import hashlib
+import itertools
+import math
+import os
+import re
+import tomllib
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from streamcore.batch.options import MODULES, WRITTEN, choices_of, is_path, located, options_of, unknown_key
+from streamcore.formats.options import ImportOptions
+from streamcore.runtime.errors import InputError, OptionError, choice
+
+_RESOURCES = ("memory", "threads", "scratch")
+# Keys of the runner's own, with their types and defaults.
+_CONTROLS: dict[str, tuple[tuple[type, ...], str, Any]] = {
+    "repeats": ((int,), "a whole number above 0", 1),
+    "timeout": ((int, float), "a number of seconds above 0", None),
+    "experiment": ((bool,), "true or false", False),
+    "drop_cache": ((bool,), "true or false", False),
+}
+_MOST_RUNS = 100_000
+_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+
+
+@dataclass(frozen=True)
+class Run:
+    """One process. `varied` are the options that tell it from its job's other runs, as they were written."""
+
+    place: str  # in the file, for messages
+    job: str
+    command: str
+    options: dict[str, Any]
+    varied: dict[str, Any]
+    graph: str = ""
+    repeat: int = 0  # from 1, or 0 if there are no repeats
+    timeout: float | None = None
+    experiment: bool = False
+    drop_cache: bool = False
+    prepares: bool = False  # it makes a graph for the jobs
+
+    @property
+    def name(self) -> str:
+        varied = (f"{name}={value}" for name, value in self.varied.items())
+        return " ".join([self.job, *varied, *[f"#{self.repeat}"] * (self.repeat > 0)])
+
+    @property
+    def slug(self) -> str:
+        return _slug(self.name, "graph" * self.prepares)
+
+    def paths(self, written: bool) -> list[str]:
+        """What it writes, or what it reads."""
+        chosen = {n: value for n, value in self.options.items() if (n in WRITTEN) == written and n != "scratch"}
+        pairs = [(name, item) for name, v in chosen.items() for item in (v if isinstance(v, list) else [v])]
+        return [item for name, item in pairs if is_path(self.command, name, item)]
+
+
+@dataclass(frozen=True)
+class Plan:
+    path: Path
+    output: Path
+    runs: list[Run]
+
+
+def _slug(name: str, kind: str = "") -> str:
+    """A file name that no text can turn into a path or an option."""
+    plain = re.sub(r"[^A-Za-z0-9]+", "-", name).strip("-")[:80] or "job"
+    return f"{plain}-{hashlib.sha256(f'{kind} {name}'.encode()).hexdigest()[:8]}"
+
+
+def read_plan(config: str | os.PathLike[str], resources: dict[str, Any]) -> Plan:
+    """`resources` are defaults beneath the file's own."""
+    path = Path(config)
+    body = _table(str(path), _load(path), ("output", "defaults", "graphs", "jobs"))
+    folder, output = path.absolute().parent, body.get("output", f"{path.stem}-results")
+    if not isinstance(output, str) or not output or "\0" in output:
+        raise OptionError(f"{path}, key output: it must name a folder.")
+    plan = Plan(path, Path(os.path.normpath(folder / Path(output).expanduser())), [])
+    every = {name for command in MODULES for name in options_of(command)}
+    defaults = resources | _table(f"{path}, [defaults]", body.get("defaults", {}), {*every, *_CONTROLS} - {*WRITTEN})
+    graphs = _table(f"{path}, [graphs]", body.get("graphs", {}), None)
+    stores = {name: _add_graph(plan, name, table, defaults) for name, table in graphs.items()}
+    if not isinstance(jobs := body.get("jobs"), list) or not jobs:
+        raise OptionError(f"{path} has no job. Begin each with a line [[jobs]], in double brackets.")
+    for number, table in enumerate(jobs, 1):
+        plan.runs.extend(_job_runs(plan, number, table, defaults, stores))
+    writers: dict[str, Run] = {}
+    for run in plan.runs:
+        for target in map(os.path.normpath, run.paths(written=True)):
+            if writers.setdefault(target, run) is not run:
+                raise OptionError(f"{run.place}: two runs would write {target}. Leave it out, or split the job.")
+    return plan
+
+
+def _load(path: Path) -> dict[str, Any]:
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path} ({error.strerror}). Give a TOML file of jobs.") from error
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
+    try:
+        return tomllib.loads(re.sub(r"\r\n?", "\n", data.decode(encoding)))
+    except UnicodeError as error:
+        raise InputError(f"{path} is not UTF-8, which TOML must be. Save it in that encoding.") from error
+    except tomllib.TOMLDecodeError as error:
+        hint = " Write a path with backslashes in 'single quotes'." * ("\\" in str(error) or "hex" in str(error))
+        raise InputError(f"{path} is not valid TOML: {error}.{hint}") from error
+
+
+def _table(place: str, table: Any, known: Collection[str] | None) -> dict[str, Any]:
+    """With keys checked, and written with underscores. Without `known`, they are the user's names."""
+    if not isinstance(table, dict):
+        raise OptionError(f"{place} must be a table of keys, not {table!r}.")
+    if known is None:
+        return table
+    plain = {key.replace("-", "_"): value for key, value in table.items()}
+    for key in plain:
+        if key not in known:
+            raise unknown_key(place, key, known)
+    return plain
+
+
+def _controls(place: str, table: dict[str, Any]) -> dict[str, Any]:
+    for name, (kinds, expected, _) in _CONTROLS.items():
+        if name in table and (type(table[name]) not in kinds or not (kinds == (bool,) or table[name] > 0)):
+            raise OptionError(f"{place}, key {name}: it must be {expected}, not {table[name]!r}.")
+    return {name: table.get(name, default) for name, (_, _, default) in _CONTROLS.items()}
+
+
+def _add_graph(plan: Plan, name: str, table: Any, defaults: dict[str, Any]) -> str:
+    """Add the runs that make a graph, and return its store."""
+    place, folder = f"{plan.path}, [graphs.{name}]", plan.path.absolute().parent
+    table = _table(place, table, ("input", "store", "generate", "timeout", *_RESOURCES, *ImportOptions.__annotations__))
+    if sum(key in table for key in ("input", "store", "generate")) != 1:
+        raise OptionError(f"{place} needs exactly one of the keys input, store and generate.")
+    if "store" in table:
+        if len(table) > 1 or not isinstance(table["store"], str):
+            raise OptionError(f"{place}: a store takes only its path, in quotes, since it is imported already.")
+        return str(folder / Path(table["store"]).expanduser())
+
+    def add(command: str, given: dict[str, Any], target: str) -> str:
+        shared = {key: value for key, value in defaults.items() if key in _RESOURCES and not isinstance(value, list)}
+        options = {}
+        for key, value in (shared | {key: table[key] for key in _RESOURCES if key in table} | given).items():
+            options[key], *more = choices_of(place, command, key, value)
+            if more:
+                raise OptionError(f"{place}, key {key}: a graph takes one value. Define a graph for each.")
+        _check_required(place, command, options := located(command, options, folder) | {"output": target})
+        timeout = _controls(place, table)["timeout"]
+        plan.runs.append(Run(place, f"{command} {name}", command, options, {}, name, timeout=timeout, prepares=True))
+        return target
+
+    stem, source = plan.output / "graphs" / _slug(name), table.get("input")
+    if source is None:
+        recipe = _table(f"{place}, key generate", table["generate"], ("kind", "size", "seed", "degree"))
+        source = add("generate", recipe, f"{stem}.txt")
+    reading = {key: value for key, value in (defaults | table).items() if key in ImportOptions.__annotations__}
+    return add("import", {"inputs": source, "force": True, **reading}, f"{stem}.store")
+
+
+def _check_required(place: str, command: str, options: dict[str, Any]) -> None:
+    for name, action in options_of(command).items():
+        if name not in options and action.required and action.nargs != "*":
+            raise OptionError(f"{place}: {command} needs the key {name}.")
+
+
+def _job_runs(plan: Plan, number: int, table: Any, defaults: dict[str, Any], stores: dict[str, str]) -> Iterator[Run]:
+    place = f"{plan.path}, job {number}"
+    table = _table(place, table, None)
+    if "command" not in table:
+        near = [key for key in table if key.lower()[:3] in ("com", "cmd")]
+        raise unknown_key(place, near[0], ["command"]) if near else OptionError(f"{place} needs the key command.")
+    command = choice(f"{place}, key command: it", str(table["command"]), MODULES)
+    known, taken = options_of(command), {run.job for run in plan.runs if not run.prepares}
+    job = table.get("name", command if command not in taken else f"{command} {number}")
+    if not isinstance(job, str) or not job.strip() or job in taken:
+        raise OptionError(f"{place}, key name: it must be text that names no other job, not {job!r}.")
+    place = f"{place} ({job})"
+    table = _table(place, table, ("name", "command", *known, *_CONTROLS))
+    inherited = {key: value for key, value in defaults.items() if key not in ImportOptions.__annotations__}
+    table = inherited | ({"graph": next(iter(stores))} if len(stores) == 1 and "graph" not in defaults else {}) | table
+    controls = _controls(place, table)
+    repeats = controls.pop("repeats")
+    matrix = {key: choices_of(place, command, key, value) for key, value in table.items() if key in known}
+    if controls["experiment"] and "fresh" in known:
+        matrix["fresh"] = [True]
+    _check_required(place, command, matrix)
+    if math.prod(map(len, matrix.values())) * repeats + len(plan.runs) > _MOST_RUNS:
+        raise OptionError(f"{place} makes more than {_MOST_RUNS:,} runs. Shorten its lists.")
+
+    for repeat, values in itertools.product(range(1, repeats + 1), itertools.product(*matrix.values())):
+        written = dict(zip(matrix, values, strict=True))
+        options, graph = located(command, written, plan.path.absolute().parent), written.get("graph", "")
+        if graph in stores:
+            options["graph"] = stores[graph]
+        elif graph and stores and not re.search(r"[./]", graph) and not os.path.exists(options["graph"]):
+            choice(f"{place}, key graph: it", graph, stores)
+        varied = {key: value for key, value in written.items() if len(matrix[key]) > 1}
+        run = Run(place, job, command, options, varied, graph, repeat * (repeats > 1), **controls)
+        if "output" in known and "output" not in options:
+            run = replace(run, options=options | {"output": str(plan.output / "tables" / f"{run.slug}.parquet")})
+        yield run

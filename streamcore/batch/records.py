@@ -1,0 +1,107 @@
+"""The folder of a batch's results, and what it remembers so that a rerun can skip finished runs."""
+
+import fcntl
+import hashlib
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import streamcore
+from streamcore.batch.attempt import Record
+from streamcore.batch.config import Plan, Run
+from streamcore.runtime.errors import OptionError
+from streamcore.runtime.scratch import replacing
+
+_MARKER = ".streamcore-results"
+_HASHED_BYTES = 64 << 20  # a larger input is known by its size and its time of change
+
+
+def check_folder(folder: Path) -> None:
+    if folder.exists() and not (folder / _MARKER).is_file() and (not folder.is_dir() or any(folder.iterdir())):
+        raise OptionError(f"{folder} exists and holds no results of a batch. Name a new folder with the key output.")
+
+
+@contextmanager
+def owning(folder: Path) -> Iterator[None]:
+    folder.mkdir(parents=True, exist_ok=True)
+    with open(folder / _MARKER, "ab") as marker:
+        try:
+            fcntl.flock(marker, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise OptionError(f"Another batch is writing to {folder}. Wait for it, or name another output.") from None
+        except OSError:  # a file system without locks
+            pass
+        (folder / "records").mkdir(exist_ok=True)
+        yield
+
+
+def version_of(name: str) -> str:
+    """What changes when a file, a folder or a store does."""
+    path = Path(name)
+    if (path / "manifest.json").is_file():
+        files = [path / "manifest.json"]
+    elif path.is_dir():
+        files = sorted(file for file in path.rglob("*") if file.is_file())
+    else:  # a WebGraph is two files, and may be named without an extension
+        parts = (path, Path(f"{path}.graph"), Path(f"{path}.properties"), path.parent / f"{path.stem}.properties")
+        files = [file for file in parts if file.is_file()]
+    digest = hashlib.sha256()
+    for file in files:
+        with suppress(OSError):
+            facts = file.stat()
+            digest.update(f"{os.path.relpath(file, path)!a} {facts.st_size} ".encode())
+            if facts.st_size * len(files) > _HASHED_BYTES:
+                digest.update(str(facts.st_mtime_ns).encode())
+            else:
+                with open(file, "rb") as opened:
+                    digest.update(hashlib.file_digest(opened, "sha256").digest())
+    return digest.hexdigest()
+
+
+class Records:
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+
+    def read(self, run: Run) -> Record:
+        with suppress(OSError, ValueError):
+            if isinstance(record := json.loads(self._path(run).read_bytes()), dict):
+                return record
+        return {}
+
+    def forget(self, run: Run) -> None:
+        self._path(run).unlink(missing_ok=True)
+
+    def write(self, run: Run, record: Record) -> None:
+        with replacing(self._path(run)) as draft:
+            draft.write_text(json.dumps(record))
+
+    def versions(self, run: Run) -> dict[str, str]:
+        """Of its inputs, as they were at its place in the batch: before the updates from there on."""
+        versions = {path: version_of(path) for path in run.paths(written=False)}
+        later = self._plan.runs[self._plan.runs.index(run) :]
+        for update in reversed([other for other in later if other.command == "update"]):
+            store, record = update.options["graph"], self.read(update)
+            if store in versions and record.get("after") == versions[store]:
+                versions[store] = record["before"]
+        return versions
+
+    def finished(self, run: Run, fingerprint: str) -> Record | None:
+        record = self.read(run)
+        same = (record.get("status"), record.get("fingerprint")) == ("done", fingerprint)
+        return record if same and record.get("outputs") == outputs_of(run) else None
+
+    def _path(self, run: Run) -> Path:
+        return self._plan.output / "records" / f"{run.slug}.json"
+
+
+def fingerprint_of(run: Run, versions: dict[str, str]) -> str:
+    facts = [streamcore.__version__, run.command, run.options, run.drop_cache, versions]
+    return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
+
+
+def outputs_of(run: Run) -> list[Any]:
+    """Enough to notice one that has been deleted or cut short."""
+    return [path.stat().st_size if path.is_file() else path.is_dir() for path in map(Path, run.paths(written=True))]

@@ -1,0 +1,160 @@
+"""`run_batch`: checking a plan, and taking its runs in order."""
+
+import json
+import os
+import re
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import asdict
+from typing import Any, Unpack
+
+from streamcore.batch.attempt import Record, attempt, unstarted
+from streamcore.batch.config import Plan, Run, read_plan
+from streamcore.batch.records import Records, check_folder, fingerprint_of, outputs_of, owning, version_of
+from streamcore.batch.result import Batch, Outcome
+from streamcore.batch.watch import chore
+from streamcore.runtime.errors import InputError, OptionError, system_errors
+from streamcore.runtime.progress import Progress
+from streamcore.runtime.settings import Resources, Settings
+from streamcore.runtime.sizes import MIB, as_option
+
+_RUNNER_BYTES = 48 * MIB  # this process, which imports none of the large libraries
+# Runs that differ only in these must give one answer.
+_MEANS = ("memory", "threads", "scratch", "method", "fresh", "verify", "output", "plot", "save_sketches", "force")
+_CHANGE_STORES = ("import", "index", "update", "generate")
+
+
+def run_batch(
+    config: str | os.PathLike[str], *, dry_run: bool = False, force: bool = False, **resources: Unpack[Resources]
+) -> Batch:
+    """Run the jobs of a TOML file, each in its own process, and write their tables and a report.
+
+    The whole file is checked first, and a mistake raises OptionError. A job that fails is recorded, and the
+    rest go on. Finished jobs whose inputs and options are unchanged are skipped, unless `force`. `dry_run`
+    only lists the jobs. `memory` bounds every job; it, `threads` and `scratch` are defaults beneath the file's.
+
+    >>> import pathlib, streamcore as sc
+    >>> _ = pathlib.Path("night.toml").write_text('[[jobs]]\\ncommand = "cores"\\ngraph = "edges.txt"')
+    >>> [(job["name"], job["status"]) for job in sc.run_batch("night.toml", dry_run=True).jobs]
+    [('cores', 'planned')]
+    """
+    began, settings = time.perf_counter(), Settings().overridden(resources)
+    most = None if settings.memory is None else settings.limit() - _RUNNER_BYTES * Settings.whole_process
+    scratch = None if settings.scratch is None else os.path.abspath(settings.scratch)
+    shared = {"memory": most and max(1, most), "threads": settings.threads, "scratch": scratch}
+    with system_errors():
+        plan = read_plan(config, {name: value for name, value in shared.items() if value is not None})
+        check_folder(plan.output)
+        needs = _check(plan)
+        runner = _Runner(plan, force, most, settings.reporter())
+        if dry_run:
+            records = [runner.foresee(run) | need for run, need in zip(plan.runs, needs, strict=True)]
+            return Batch(plan, list(map(Outcome, plan.runs, records)), None, began, settings)
+        with owning(plan.output):
+            outcomes = runner.run_all()
+            _compare(outcomes, runner.progress)
+            rows = [{"run": asdict(run) | {"name": run.name}, **record} for run, record in outcomes]
+            for warning in chore("report", {"title": plan.path.name, "folder": str(plan.output), "rows": rows}):
+                runner.progress.warn(warning)
+        return Batch(plan, outcomes, plan.output / "report.html", began, settings)
+
+
+def _check(plan: Plan) -> list[dict[str, Any]]:
+    """Raise for the first mistake. Returns each run's least budget."""
+    requests = []
+    directed: dict[str, bool] = {}  # for each path that an earlier run writes
+    for run in plan.runs:
+        pending = [path for path in run.paths(written=False) if path in directed]
+        for path in run.paths(written=False):
+            if path not in pending and not os.path.exists(path) and not os.path.exists(f"{path}.graph"):
+                raise InputError(f"{run.place}: {path} does not exist. Paths count from the folder of the batch file.")
+        is_directed = directed.get(run.options.get("graph", ""), False)
+        requests.append({"command": run.command, "options": run.options, "pending": pending, "directed": is_directed})
+        directed |= dict.fromkeys(run.paths(written=True), bool(run.options.get("directed")))
+    needs: list[dict[str, Any]] = chore("rehearsal", requests)
+    for run, need in zip(plan.runs, needs, strict=True):
+        if "problem" in need:  # a key is its option without the dashes
+            raise OptionError(f"{run.place}: {re.sub(r'(?<![^ ])--?(?=[a-z])', '', need['problem'])}")
+    return needs
+
+
+class _Runner:
+    def __init__(self, plan: Plan, force: bool, most: int | None, progress: Progress) -> None:
+        self._plan, self._force, self._most, self.progress = plan, force, most, progress
+        self._records = Records(plan)
+        self._lost: dict[str, Record] = {}  # paths that an earlier run should have written, and why it did not
+        self._coming: set[str] = set()
+        self._outcomes: dict[str, Outcome] = {}
+
+    def foresee(self, run: Run) -> Record:
+        fingerprint = fingerprint_of(run, self._records.versions(run))
+        if not self._force and self._coming.isdisjoint(run.paths(False)) and self._records.finished(run, fingerprint):
+            return unstarted("skipped", "")
+        self._coming.update(run.paths(written=True), [run.options["graph"]] if run.command == "update" else [])
+        return unstarted("planned", "")
+
+    def run_all(self) -> list[Outcome]:
+        for wave in self._waves():
+            for run in wave:
+                self._take(run, attempt)
+        return [self._outcomes[run.slug] for run in self._plan.runs]
+
+    def _waves(self) -> Iterator[list[Run]]:
+        """Consecutive runs that may go at once, since none changes what another reads."""
+        wave: list[Run] = []
+        written: set[str] = set()
+        for run in self._plan.runs:
+            alone = run.command in _CHANGE_STORES or (wave and wave[-1].command in _CHANGE_STORES)
+            if wave and (alone or not written.isdisjoint(run.paths(written=False))):
+                yield wave
+                wave, written = [], set()
+            wave.append(run)
+            written.update(run.paths(written=True))
+        yield wave
+
+    def _take(self, run: Run, carry_out: Callable[[Run], Record]) -> None:
+        versions = self._records.versions(run)
+        fingerprint = fingerprint_of(run, versions)
+        if obstacle := next((self._lost[path] for path in versions if path in self._lost), None):
+            record = obstacle
+        elif not self._force and (finished := self._records.finished(run, fingerprint)):
+            record = finished | {"status": "skipped"}
+        elif obstacle := self._obstacle(run, versions):
+            record = obstacle
+        else:
+            self._records.forget(run)
+            record = carry_out(run) | {"fingerprint": fingerprint, "outputs": outputs_of(run)}
+            if run.command == "update":
+                record |= {"before": versions[run.options["graph"]], "after": version_of(run.options["graph"])}
+            self._records.write(run, record)
+        if record["status"] in ("failed", "refused"):
+            changed = [*run.paths(written=True), *([run.options["graph"]] if run.command == "update" else [])]
+            self._lost |= dict.fromkeys(
+                changed, unstarted(record["status"], f"It needs {run.name}, which did not finish.")
+            )
+        self._outcomes[run.slug] = Outcome(run, record)
+        cost = f" in {record['stats']['seconds']:.1f} s" if record["status"] == "done" else ""
+        self.progress.note(f"[{len(self._outcomes)}/{len(self._plan.runs)}] {run.name}: {record['status']}{cost}")
+
+    def _obstacle(self, run: Run, versions: dict[str, str]) -> Record | None:
+        if self._most is not None and (budget := Settings(str(run.options["memory"])).limit()) > max(1, self._most):
+            return unstarted("refused", f"It needs --memory {as_option(budget + _RUNNER_BYTES)} for the whole batch.")
+        if not self._force and any(version != version_of(path) for path, version in versions.items()):
+            return unstarted("failed", "This batch has updated its store since. Use --force to run all of it again.")
+        return None
+
+
+def _compare(outcomes: list[Outcome], progress: Progress) -> None:
+    """Flag the runs of a job that should have had one answer, and had not."""
+    groups: dict[str, list[Outcome]] = {}
+    for outcome in outcomes:
+        run, record = outcome
+        if "digest" in record and run.command != "update":
+            question = {name: value for name, value in run.options.items() if name not in _MEANS}
+            groups.setdefault(json.dumps([run.job, question], sort_keys=True), []).append(outcome)
+    for group in groups.values():
+        differ = len({record["digest"] for _, record in group}) > 1
+        for _, record in group:
+            record["answers_differ"] = differ
+        if differ:
+            progress.warn(f"the answers of {group[0].run.job} differ between budgets, threads, methods or repeats")
