@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from streamcore.store.graph import Graph, open_graph
     from streamcore.store.importer import import_graph
     from streamcore.synthetic.generate import generate_graph
+    from streamcore.update.apply import update_graph
 
 __version__ = "0.1.0"
 
@@ -57,6 +58,7 @@ __all__ = [
     "search_community",
     "select_seeds",
     "store_info",
+    "update_graph",
 ]
 
 # Imported on first use: numba and Arrow take half a second and 100 MiB, which `--help` should not.
@@ -79,6 +81,7 @@ _HOMES = {
     "search_community": "search.query",
     "select_seeds": "influence.seeds",
     "store_info": "catalog",
+    "update_graph": "update.apply",
 }
 
 

@@ -16,7 +16,7 @@ from streamcore.runtime.stats import Stats
 from streamcore.store import kept
 from streamcore.store.bundles import bundle_folders
 from streamcore.store.graph import Graph, open_graph
-from streamcore.store.manifest import FORMAT_VERSION, MANIFEST
+from streamcore.store.manifest import MANIFEST
 from streamcore.store.windows import adjacency_bytes
 
 
@@ -41,14 +41,14 @@ class StoreInfo(Result):
         began, manifest = time.perf_counter(), graph._manifest
         self.vertices, self.edges, self.max_degree = graph.vertices, graph.edges, graph.max_degree
         self.directed, self.weighted, self.text_ids = graph.directed, graph.weighted, manifest.text_ids
-        self.format_version = FORMAT_VERSION
+        self.format_version = manifest.version
         manifest_bytes = (graph.path / MANIFEST).stat().st_size
         self.store_bytes = manifest_bytes + sum(file.bytes for file in manifest.files())
         self.kept = [path.stem.rpartition("-")[0] for path in kept.kept_files(graph)]
         self.kept += [path.name.rpartition("-")[0] for path in bundle_folders(kept.kept_folder(graph))]
 
         def least(nbytes: int) -> int:
-            nbytes += 2 * adjacency_bytes(manifest.adjacencies["undirected"], 2)
+            nbytes += 2 * adjacency_bytes(manifest, 2)
             nbytes += kept.footer_bytes(graph.vertices) + floor.LOADED_BYTES + least_job_bytes()
             return max(floor.LEAST_PROCESS_BYTES, -(-nbytes // MIB) * MIB)
 

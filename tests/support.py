@@ -120,10 +120,16 @@ def read_store(store, adjacency="undirected"):
     def read(files):
         return [row for file in files for row in pq.read_table(Path(store) / file["path"]).to_pylist()]
 
-    vertices = read(manifest["vertex_table"])
-    id_of = {row["vertex"]: row["id"] for row in vertices}
-    arcs = [tuple(row.values()) for row in read(manifest["adjacencies"][adjacency]["shards"])]
-    return vertices, [(id_of[u], id_of[v], *rest) for u, v, *rest in arcs]
+    vertices = {row["id"]: row for row in read(manifest["vertex_table"])}
+    arcs = {tuple(row.values())[:2]: tuple(row.values()) for row in read(manifest["adjacencies"][adjacency]["shards"])}
+    if delta := manifest.get("delta"):
+        vertices = dict(sorted((vertices | {row["id"]: row for row in read([delta["vertices"]])}).items()))
+        for row in read([delta["arcs"][adjacency]]):
+            arcs.pop(key := (row["vertex"], row["neighbor"]), None)
+            if row["present"]:
+                arcs[key] = tuple(row.values())[:-3]
+    id_of = {row["vertex"]: row["id"] for row in vertices.values()}
+    return list(vertices.values()), [(id_of[u], id_of[v], *rest) for u, v, *rest in arcs.values()]
 
 
 def environment(**extra):

@@ -92,6 +92,10 @@ def add_weights(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--weights", default="pagerank", metavar="W", help="pagerank (default), degree, or a file of `vertex, number`"
     )
+    add_weights_format(parser)
+
+
+def add_weights_format(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--weights-decimal", metavar="MARK", help="that file's decimal mark: . or ,")
     parser.add_argument("--weights-encoding", metavar="NAME", help="that file's encoding")
 

@@ -18,11 +18,12 @@ from streamcore.commands import (
     seeds,
     spread,
     subgraph,
+    update,
 )
 from streamcore.commands.arguments import add_common
 from streamcore.runtime.errors import OptionError
 
-COMMANDS = (import_, info, check, cores, subgraph, communities, index, search, seeds, spread, generate)
+COMMANDS = (import_, info, check, cores, subgraph, communities, index, search, seeds, spread, update, generate)
 
 
 class _Parser(argparse.ArgumentParser):

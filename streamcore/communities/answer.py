@@ -32,6 +32,20 @@ def top_communities(
     sweep: Sweep, graph: Graph, ranking: Ranking, history: History, r: int, leaves_only: bool
 ) -> Answer:
     """Uses up the history."""
+    job = sweep.job
+    keys, starts, sizes, members = lay_out(sweep, ranking, history, r, leaves_only)
+    influences = job.budget.array(len(keys), np.float64)
+    for start, stop in spans(0, len(keys), TUNING.batch_rows):
+        influences[start:stop] = ranking.weights.take(keys[start:stop])
+    ids = ranking.roster(job, graph, int(keys[-1]) + 1 if len(keys) else 0)
+    ids.keep(job, 0)
+    return Answer(influences, starts, sizes, members, ids)
+
+
+def lay_out(
+    sweep: Sweep, ranking: Ranking, history: History, r: int, leaves_only: bool
+) -> tuple[U32, U32, U32, Column]:
+    """The keys, starts, sizes and members of the first r communities. Uses up the history."""
     job, groups = sweep.job, history.times
     count = _find_keys(history.kinds, leaves_only, r, groups[:0])
     keys = job.budget.array(count, np.uint32)
@@ -44,14 +58,7 @@ def top_communities(
     members = Column(job, np.uint32, total, job.budget.spare)
     _place_members(groups, ranking.ranks, ranking.count, forest.cursors, members.words())
     members.keep(job, 0)
-    starts = np.subtract(forest.cursors, forest.sizes, out=forest.cursors)
-
-    influences = job.budget.array(count, np.float64)
-    for start, stop in spans(0, count, TUNING.batch_rows):
-        influences[start:stop] = ranking.weights.take(keys[start:stop])
-    ids = ranking.roster(job, graph, int(keys[-1]) + 1 if count else 0)
-    ids.keep(job, 0)
-    return Answer(influences, starts, forest.sizes, members, ids)
+    return keys, np.subtract(forest.cursors, forest.sizes, out=forest.cursors), forest.sizes, members
 
 
 def _link(sweep: Sweep, groups: U32, forest: Forest) -> None:

@@ -21,13 +21,22 @@ _SCATTERED = 8
 _LEAP = 8
 
 
-def backward(sweep: Sweep, ranking: Ranking, k: int, r: int, leaves_only: bool, history: History) -> bool:
-    """Fill in the history of a prefix that has r communities or all of them. False if it does not fit."""
+def backward(
+    sweep: Sweep, ranking: Ranking, k: int, r: int, leaves_only: bool, history: History, least: int = 0
+) -> bool:
+    """Fill in the history of a prefix that has r communities or all of them. False if it does not fit.
+
+    `least` is the length to try first.
+    """
     memory = band_memory(sweep, ranking)
-    places = min(ranking.count, 2 * (k + r * (k + 1 if leaves_only else 1)))
+    places = min(ranking.count, least or 2 * (k + r * (k + 1 if leaves_only else 1)))
     while True:
         leap = places
-        if places < ranking.count // _LEAP and _windows(sweep, ranking, places) * _SCATTERED > sweep.windows:
+        if (
+            not least
+            and places < ranking.count // _LEAP
+            and _windows(sweep, ranking, places) * _SCATTERED > sweep.windows
+        ):
             leap = ranking.count // _LEAP
         if leap > places and peel_in_memory(sweep, ranking, leap, k, memory, history):
             places = leap

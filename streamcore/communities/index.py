@@ -3,7 +3,9 @@
 docs/store-format.md gives its tables. Vertices in them are places: 0 is the heaviest.
 """
 
+import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +13,7 @@ import pyarrow as pa
 from streamcore.communities.answer import Answer
 from streamcore.formats.arrays import required, to_numpy
 from streamcore.runtime.column import Array, Column
-from streamcore.runtime.jit import U32
+from streamcore.runtime.jit import F64, U32
 from streamcore.runtime.job import Job
 from streamcore.runtime.parallel import spans
 from streamcore.runtime.tuning import TUNING
@@ -21,10 +23,18 @@ from streamcore.store.ids import IdLookup
 from streamcore.store.kept import kept_folder
 from streamcore.store.schemas import id_type
 
-VERSION = 1
+BUILT, UPDATED = 1, 2  # its versions
 # As int64 they are delta-packed, and most of these columns rise in small steps.
 NODES = required(key=pa.int64(), start=pa.int64(), size=pa.int64())
 MEMBERS = required(place=pa.int64())
+ORDER = required(vertex=pa.uint32())
+WEIGHTS = required(weight=pa.float64())
+
+_GROUP_SHARE = 8  # a row group is this many times shorter than a batch, since a query wants few rows
+
+
+def group_rows() -> int:
+    return max(1, TUNING.batch_rows // _GROUP_SHARE)
 
 
 def roster_schema(graph: Graph) -> pa.Schema:
@@ -35,51 +45,65 @@ def bundle_name(weights_key: str) -> str:
     return f"index-{weights_key}"
 
 
+def indexes_of(graph: Graph, weights_key: str = "*") -> list[Bundle]:
+    bundles = map(Bundle, bundle_folders(kept_folder(graph), bundle_name(weights_key)))
+    ours = [(version, graph._manifest.generation) for version in (BUILT, UPDATED)]
+    return list({b.facts["name"]: b for b in bundles if (b.facts["version"], b.facts["generation"]) in ours}.values())
+
+
 def find_index(graph: Graph, weights_key: str, k: int) -> Bundle | None:
     """The index of this graph and these weights, if it reaches k."""
-    for folder in bundle_folders(kept_folder(graph), bundle_name(weights_key)):
-        bundle = Bundle(folder)
-        facts = bundle.facts
-        ours = facts["version"] == VERSION and facts["generation"] == graph._manifest.generation
-        if ours and min(k, facts["max_core"]) <= facts["max_k"]:
-            return bundle
-    return None
+    return next((b for b in indexes_of(graph, weights_key) if min(k, b.facts["max_core"]) <= b.facts["max_k"]), None)
+
+
+def level_weight(facts: dict[str, Any], name: str, k: int) -> float:
+    """A level's `bounds` or `horizons`, where null and absence both mean that there is none."""
+    values = facts.get(name, [])
+    return -math.inf if k > len(values) or values[k - 1] is None else float(values[k - 1])
+
+
+def index_weights(job: Job, index: Bundle) -> Column:
+    """By vertex number, as they were when the index was built."""
+    weights = Column(job, np.float64)
+    for rows in index.rows(job, "weights", WEIGHTS, 0, index.facts["vertices"]):
+        weights.append(to_numpy(rows.column(0), np.float64))
+    return weights
+
+
+def level_rows(index: Bundle, table: str, k: int) -> tuple[int, int]:
+    ends = index.facts["ends"][table]
+    return ends[min(k, len(ends)) - 1], ends[min(k, len(ends) - 1)]
+
+
+def read_nodes(job: Job, graph: Graph, index: Bundle, table: str, k: int, r: int) -> tuple[F64, U32, U32, U32]:
+    """The influences, keys, starts and sizes of a level's first r rows."""
+    first, stop = level_rows(index, table, k)
+    count = min(r, stop - first)
+    keys, starts, sizes = (job.budget.array(count, np.uint32) for _ in NODES)
+    index.fill(job, table, NODES, first, keys, starts, sizes)
+    influences = job.budget.array(count, np.float64)
+    for start, stop in spans(0, count, TUNING.batch_rows):
+        influences[start:stop] = index.take(job, "roster", roster_schema(graph), keys[start:stop])
+    return influences, keys, starts, sizes
 
 
 def query_index(job: Job, graph: Graph, index: Bundle, k: int, r: int, leaves_only: bool) -> Answer:
-    table, level = "leaves" if leaves_only else "nodes", min(k, index.facts["max_k"] + 1)
-    ends = index.facts["ends"][table]
-    first, stop = ends[level - 1], ends[min(level, len(ends) - 1)]
-    count = min(r, stop - first)
-    keys, starts, sizes = nodes = [job.budget.array(count, np.uint32) for _ in NODES]
-    done = 0
-    for rows in index.rows(job, table, NODES, first, first + count):
-        for array, column in zip(nodes, rows.columns, strict=True):
-            array[done : done + len(rows)] = to_numpy(column, np.int64)
-        done += len(rows)
-
-    places = int(keys[-1]) + 1 if count else 0
+    influences, keys, starts, sizes = read_nodes(job, graph, index, "leaves" if leaves_only else "nodes", k, r)
+    places = int(keys[-1]) + 1 if len(keys) else 0
     roster_rows = index.group_rows("roster")
     needed = job.budget.array(-(-places // roster_rows), bool)
     members = Column(job, np.uint32)
-    for start, rows in _member_groups(job, index, index.facts["ends"]["members"][level - 1], starts, sizes):
+    for start, rows in _member_groups(job, index, level_rows(index, "members", k)[0], starts, sizes):
         members.length = start
         members.append(rows)
         needed[rows[rows < places] // roster_rows] = True
 
-    weights = Column(job, np.float64, places)
-
     def roster() -> Iterator[tuple[Array, pa.Array]]:
         for group in np.flatnonzero(needed).tolist():
             rows = index.group(job, "roster", roster_schema(graph), group).slice(0, places - group * roster_rows)
-            weights.write(group * roster_rows, to_numpy(rows.column(1), np.float64))
             yield np.arange(len(rows)) + group * roster_rows, rows.column(0)
 
-    ids = IdLookup(job, graph._manifest.text_ids, places, roster(), 0)
-    influences = job.budget.array(count, np.float64)
-    for start, stop in spans(0, count, TUNING.batch_rows):
-        influences[start:stop] = weights.take(keys[start:stop])
-    return Answer(influences, starts, sizes, members, ids)
+    return Answer(influences, starts, sizes, members, IdLookup(job, graph._manifest.text_ids, places, roster(), 0))
 
 
 def _member_groups(job: Job, index: Bundle, base: int, starts: U32, sizes: U32) -> Iterator[tuple[int, Array]]:

@@ -6,7 +6,17 @@ from typing import Any, Unpack, cast
 import numpy as np
 
 from streamcore.communities.decay import decay, lists_by_place
-from streamcore.communities.index import MEMBERS, NODES, VERSION, bundle_name, roster_schema
+from streamcore.communities.index import (
+    BUILT,
+    MEMBERS,
+    NODES,
+    ORDER,
+    UPDATED,
+    WEIGHTS,
+    bundle_name,
+    group_rows,
+    roster_schema,
+)
 from streamcore.communities.needs import community_needs
 from streamcore.communities.trees import levels_of
 from streamcore.communities.weights import Ranking, Weights, rank_vertices
@@ -14,6 +24,7 @@ from streamcore.cores.plan import decompose
 from streamcore.engine.result import Result
 from streamcore.engine.sweep import Sweep
 from streamcore.formats.arrays import table_of
+from streamcore.runtime.column import Column
 from streamcore.runtime.errors import StoreError, whole_number
 from streamcore.runtime.jit import U32
 from streamcore.runtime.job import Job
@@ -23,11 +34,11 @@ from streamcore.runtime.stats import Stats
 from streamcore.runtime.tuning import TUNING
 from streamcore.store.access import working_on
 from streamcore.store.bundles import Bundle, BundleWriter, writing_bundle
+from streamcore.store.generations import writing
 from streamcore.store.graph import Graph, open_graph
 from streamcore.store.kept import kept_folder
+from streamcore.store.manifest import read_manifest
 from streamcore.store.options import GraphOptions
-
-_GROUP_SHARE = 8  # a row group is this many times shorter than a batch, since a query wants few rows
 
 
 class IndexInfo(Result):
@@ -67,17 +78,29 @@ def build_index(
     if not os.access(kept_folder(graph).parent, os.W_OK):
         raise StoreError(f"{graph.path} is read-only, so no index can be kept with it. Index a copy.")
     chosen = Weights(weights, weights_decimal, weights_encoding)
-    with working_on(graph, cast(GraphOptions, resources), fresh=fresh) as (job, _):
+    with (
+        working_on(graph, cast(GraphOptions, resources), fresh=fresh) as (job, graph),
+        writing(graph.path, job.progress, shared=True),
+    ):
+        if read_manifest(graph.path).generation != graph._manifest.generation:
+            raise StoreError(f"{graph.path} has changed since it was opened, so an index would be stale. Try again.")
         job.require(community_needs(graph)["index"], "the index of this graph")
         chosen.read(job, graph)
         return IndexInfo(write_index(job, graph, chosen, max_k), job.stats("index"))
 
 
-def write_index(job: Job, graph: Graph, weights: Weights, max_k: int | None) -> Bundle:
+def write_index(job: Job, graph: Graph, weights: Weights, max_k: int | None, updated: bool = False) -> Bundle:
+    """`updated` says that the weights are those of an earlier state of the graph."""
     cores = decompose(job, graph, "undirected").cores
     job.measure()
     job.require(community_needs(graph)["index"], "the index of this graph")
-    ranking = rank_vertices(job, graph, weights, 1, None)
+    by_vertex = Column(job, np.float64, graph.vertices)
+    batches = weights.by_id(job, graph)
+    by_vertex.keep(job, job.budget.spare)
+    for vertices, _, values in batches:
+        by_vertex.put(vertices, values)
+    by_vertex.keep(job, 0)
+    ranking = rank_vertices(job, graph, Weights.fixed(weights.key, by_vertex), 1, None)
     levels: U32 = job.budget.array(ranking.count, np.uint32)
     cores.keep(job, job.budget.spare)
     for start, vertices in ranking.vertices.batches():
@@ -90,10 +113,11 @@ def write_index(job: Job, graph: Graph, weights: Weights, max_k: int | None) -> 
 
     with writing_bundle(kept_folder(graph), bundle_name(weights.key)) as bundle:
         _write_roster(job, graph, ranking, bundle)
-        lists = lists_by_place(Sweep(job, graph), ranking)
+        write_weights(bundle, by_vertex)
+        lists, influences = lists_by_place(Sweep(job, graph), ranking), ranking.weights
         del ranking
         falls = decay(job, lists, levels, top)
-        rows = max(1, TUNING.batch_rows // _GROUP_SHARE)
+        rows, most, horizons = group_rows(), TUNING.kept_communities, []
         schemas = {"nodes": NODES, "leaves": NODES, "members": MEMBERS}
         tables = {name: bundle.table(name, schema, rows) for name, schema in schemas.items()}
         ends = {name: [0] for name in tables}
@@ -109,17 +133,32 @@ def write_index(job: Job, graph: Graph, weights: Weights, max_k: int | None) -> 
             for start, stop in spans(0, len(level.members), TUNING.batch_rows):
                 tables["members"].add(table_of(MEMBERS, level.members[start:stop].astype(np.int64)))
                 job.progress.advance(stop - start)
+            horizons.append(next(iter(influences.take(level.keys[most : most + 1]).tolist()), None))
             for name, table in tables.items():
                 ends[name].append(table.rows)
-        bundle.facts = {"version": VERSION, "generation": graph._manifest.generation, "ends": ends}
-        bundle.facts |= {"max_core": max_core, "max_k": top}
+        bundle.facts = {
+            "version": UPDATED if updated else BUILT,
+            "generation": graph._manifest.generation,
+            "ends": ends,
+        }
+        bundle.facts |= {"max_core": max_core, "max_k": top, "limit": max_k, "vertices": graph.vertices}
+        bundle.facts |= {"kept_communities": most, "horizons": horizons}
     return Bundle(bundle.folder)
 
 
 def _write_roster(job: Job, graph: Graph, ranking: Ranking, bundle: BundleWriter) -> None:
     ids, schema = ranking.roster(job, graph, ranking.count), roster_schema(graph)
-    table = bundle.table("roster", schema, max(1, min(ids.batch_rows, TUNING.batch_rows // _GROUP_SHARE)))
+    table = bundle.table("roster", schema, min(ids.batch_rows, group_rows()))
     for start, stop in spans(0, ranking.count, ids.batch_rows):
         table.add(
             table_of(schema, ids.take(np.arange(start, stop, dtype=np.uint32)), ranking.weights.slice(start, stop))
         )
+    order = bundle.table("order", ORDER, group_rows())
+    for _, vertices in ranking.vertices.batches():
+        order.add(table_of(ORDER, vertices))
+
+
+def write_weights(bundle: BundleWriter, by_vertex: Column) -> None:
+    table = bundle.table("weights", WEIGHTS, group_rows())
+    for _, batch in by_vertex.batches():
+        table.add(table_of(WEIGHTS, batch))

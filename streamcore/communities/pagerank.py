@@ -43,7 +43,7 @@ class PageRank(TableResult):
         self.stats = job.stats("pagerank")
 
     def _emit(self, job: Job, sink: TableSink) -> None:
-        for vertices, (ids,) in read_vertex_table(job, self._graph, ["id"]):
+        for vertices, (ids,), _ in read_vertex_table(job, self._graph, ["id"]):
             sink(table_of(self._schema, ids, self._values.take(vertices)))
 
 

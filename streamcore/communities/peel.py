@@ -73,7 +73,7 @@ def peel_on_disk(sweep: Sweep, ranking: Ranking, k: int, history: History) -> No
 
     times[:] = 0
     sweep.run("counting degrees", count, wanted)
-    (lists,) = unpack(sweep, wanted)
+    lists = unpack(sweep, wanted)
     job.passes += 2
     queue = job.budget.array(ranking.count, np.uint32)
     share_memory(job, job.budget.spare, lists.offsets, lists.items)

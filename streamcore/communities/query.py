@@ -1,5 +1,6 @@
 """`influential_communities`: choosing a method, and running it."""
 
+import math
 import os
 from pathlib import Path
 from typing import Any, Unpack
@@ -9,10 +10,11 @@ import numpy as np
 from streamcore.communities.answer import Answer, top_communities
 from streamcore.communities.backward import backward
 from streamcore.communities.forward import forward, streamed_forward
-from streamcore.communities.index import find_index, query_index
+from streamcore.communities.heads import has_own_rows, query_head, read_head
+from streamcore.communities.index import UPDATED, find_index, index_weights, level_weight, query_index
 from streamcore.communities.indexing import write_index
 from streamcore.communities.needs import community_needs
-from streamcore.communities.options import METHODS
+from streamcore.communities.options import METHODS, NAMED_WEIGHTS
 from streamcore.communities.peel import History
 from streamcore.communities.result import Communities
 from streamcore.communities.weights import Weights, rank_vertices
@@ -81,8 +83,21 @@ def _answer(
                 "`streamcore index` and the same --weights, or use --method auto."
             )
         index = write_index(job, graph, weights, k)
+    if index is not None and index.facts["version"] == UPDATED and weights.key in NAMED_WEIGHTS:
+        if method == "auto":  # those weights have moved on
+            index = None
+        else:
+            job.progress.warn(f"the index's {weights.key} is from before an update; `streamcore index` renews it")
     if index is not None:
-        return query_index(job, graph, index, k, r, leaves_only), "index"
+        if has_own_rows(index, k):
+            answer = query_head(job, graph, read_head(job, graph, index, k), r, leaves_only)
+        else:
+            answer = query_index(job, graph, index, k, r, leaves_only)
+        bound = level_weight(index.facts, "bounds", k)
+        if bound == -math.inf or (len(answer.sizes) == r and answer.influences[-1] > bound):
+            return answer, "index"
+        del answer
+        weights = Weights.fixed(weights.key, index_weights(job, index))
 
     # Core numbers narrow the candidates. Only a peel of the whole k-core repays computing them.
     needs = community_needs(graph)["communities"], "communities of this graph"

@@ -2,8 +2,7 @@
 
 import hashlib
 import os
-import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from importlib import import_module
 from typing import Any, NamedTuple
 
@@ -14,8 +13,8 @@ from streamcore.communities.pagerank import pagerank_values
 from streamcore.formats.arrays import to_numpy
 from streamcore.formats.options import checked
 from streamcore.runtime.column import Column
-from streamcore.runtime.errors import InputError, OptionError
-from streamcore.runtime.jit import U32, U64
+from streamcore.runtime.errors import OptionError
+from streamcore.runtime.jit import F64, U32, U64
 from streamcore.runtime.job import Job
 from streamcore.runtime.parallel import Task, spans
 from streamcore.runtime.sort import Sorter
@@ -28,37 +27,46 @@ from streamcore.store.vertices import read_vertex_table
 _HIGH = np.uint64(32)
 
 
+def key_of(by_id: Iterable[F64]) -> str:
+    digest = hashlib.sha256()
+    for batch in by_id:
+        digest.update(np.ascontiguousarray(batch, "<f8").data)
+    return digest.hexdigest()[:32]
+
+
 class Weights:
     """Create it before the job starts, and `read` it inside. Its `key` then tells it from any others."""
 
     def __init__(self, source: Any, decimal: str | None, encoding: str | None) -> None:
         self._source, self._options = source, checked({"decimal": decimal, "encoding": encoding})
         self._given: Column | None = None
+        self.by_vertex: Column | None = None  # if they are known already
         self.key = source if isinstance(source, str) and source in NAMED_WEIGHTS else ""
         if isinstance(source, str | os.PathLike) and not self.key and not os.path.exists(source) and source != "-":
             raise OptionError(f"--weights must be pagerank, degree or a file, and {os.fspath(source)} does not exist.")
         # Only a user's weights need the readers, whose kernels take time to load.
         self._reader = None if self.key else import_module("streamcore.store.values")
 
+    @classmethod
+    def fixed(cls, key: str, by_vertex: Column | None) -> "Weights":
+        """An index's own, which no longer follow the graph even if they have a name."""
+        weights = cls(NAMED_WEIGHTS[0], None, None)
+        weights.key, weights.by_vertex = key, by_vertex
+        return weights
+
     def read(self, job: Job, graph: Graph) -> None:
         if self._reader is not None:
-            try:
-                self._given = self._reader.read_vertex_values(job, graph, self._source, self._options)
-            except InputError as error:  # the readers name the options of a graph's file
-                raise InputError(re.sub("--(decimal|encoding)", r"--weights-\1", str(error))) from error
-            digest = hashlib.sha256()
-            for _, batch in self._given.batches():
-                digest.update(batch.astype("<f8").data)
-            self.key = digest.hexdigest()[:32]
+            self._given = self._reader.read_vertex_values(job, graph, self._source, self._options)
+            self.key = key_of(batch for _, batch in self._given.batches())
             job.measure()
 
     def by_id(self, job: Job, graph: Graph) -> Iterator[tuple[U32, U32, Any]]:
         """Batches of vertex numbers, degrees and weights, by ascending id."""
-        ranks = pagerank_values(job, graph) if self.key == "pagerank" else None
+        ranks = self.by_vertex or (pagerank_values(job, graph) if self.key == "pagerank" else None)
 
         def batches() -> Iterator[tuple[U32, U32, Any]]:
             start = 0
-            for vertices, (column,) in read_vertex_table(job, graph, ["degree"]):
+            for vertices, (column,), _ in read_vertex_table(job, graph, ["degree"]):
                 degrees = to_numpy(column, np.uint32)
                 if self._given is not None:
                     yield vertices, degrees, self._given.slice(start, start + len(vertices))
@@ -80,7 +88,7 @@ class Ranking(NamedTuple):
     def roster(self, job: Job, graph: Graph, places: int) -> IdLookup:
         """The ids of the first places."""
         table = read_vertex_table(job, graph, ["id"])
-        batches = ((self.count - self.ranks[vertices].astype(np.int64), ids) for vertices, (ids,) in table)
+        batches = ((self.count - self.ranks[vertices].astype(np.int64), ids) for vertices, (ids,), _ in table)
         wanted = (batch for batch in batches if batch[0].min() < places)
         return IdLookup(job, graph._manifest.text_ids, places, wanted, job.budget.spare // 2)
 

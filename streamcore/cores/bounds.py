@@ -37,7 +37,7 @@ def read_degrees(job: Job, graph: Graph, mode: str, in_memory: bool) -> Column:
     degrees = Column(job, np.uint32, graph.vertices, 4 * graph.vertices * in_memory)
 
     def read(task: Task[FileEntry]) -> None:
-        for vertices, columns in read_vertex_table(job, graph, _DEGREE_COLUMNS[mode], [task.item]):
+        for vertices, columns, _ in read_vertex_table(job, graph, _DEGREE_COLUMNS[mode], [task.item]):
             total = sum(to_numpy(column, np.uint32).astype(np.int64) for column in columns)
             degrees.put(vertices, np.minimum(total, 0xFFFFFFFF).astype(np.uint32))
             job.progress.advance(len(vertices))

@@ -65,7 +65,7 @@ class CoreNumbers(TableResult):
         self._cores.keep(job, job.budget.spare * 3 // 4)
         job.progress.stage("writing the table", self.vertices, "rows")
         try:
-            for vertices, (ids,) in read_vertex_table(job, self._graph, ["id"]):
+            for vertices, (ids,), _ in read_vertex_table(job, self._graph, ["id"]):
                 sink(table_of(self._schema, ids, self._cores.take(vertices).astype(np.int64)))
                 job.progress.advance(len(vertices))
         finally:

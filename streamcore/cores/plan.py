@@ -59,7 +59,7 @@ def decompose(job: Job, graph: Graph, mode: str, method: str = "auto", max_passe
 
 def _compute(job: Job, graph: Graph, mode: str, method: str, max_passes: int | None) -> Decomposition:
     needs = memory_needs(graph, mode, job.threads)
-    index_bytes = adjacency_bytes(graph._manifest.adjacencies["undirected"], job.threads)
+    index_bytes = adjacency_bytes(graph._manifest, job.threads)
     job.trade_threads(needs["montresor" if method == "auto" else method] + 2 * index_bytes)
     sweep, trace = Sweep(job, graph, mode), Trace(job, graph.vertices, max_passes)
     reason = "as asked"

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcore.engine.fixed_point import h_index
-from streamcore.engine.lists import ListCells, unpack
+from streamcore.engine.shelf import ABSENT, DONE, PAUSED, Shelf, ShelfCells, locate
 from streamcore.engine.sweep import Sweep, Wanted
 from streamcore.engine.trace import Trace
-from streamcore.runtime.column import Column, Words, get, load, put, share_memory
+from streamcore.runtime.column import Column, Words, get, load, put
 from streamcore.runtime.jit import I64, U32, helper, kernel
 from streamcore.runtime.tuning import TUNING
 
@@ -32,22 +32,26 @@ def finish_by_worklist(
 ) -> None:
     """Make the estimates exact. `wanted` covers every vertex whose estimate could fall."""
     job = sweep.job
-    sides = unpack(sweep, wanted)
-    histogram = job.budget.array(bound + 1, np.uint32)
-    buffer = np.empty(TUNING.batch_rows, np.uint32)
     queue = Column(job, np.uint32, 2 * sweep.vertices + 2, job.budget.spare // 8)
-    share_memory(job, job.budget.spare, *(side.offsets for side in sides), *(side.items for side in sides))
-
-    state = np.zeros(5, np.int64)
+    histogram = job.budget.array(bound + 1, np.uint32)
+    shelf = Shelf(sweep, job.budget.spare, trace.tick)
+    shelf.fetch_all(wanted)
+    waiting = 0
     for start, counts in support.batches():
         short = np.flatnonzero(counts < estimates.slice(start, start + len(counts))) + start
-        queue.write(2 * int(state[_WAITING]), np.repeat(short, 2))
-        state[_WAITING] += len(short)
+        queue.write(2 * waiting, np.repeat(short, 2))
+        waiting += len(short)
+    job.progress.stage(f"{trace.label}, by worklist", None, "steps")
+    trace.record("worklist", follow(shelf, estimates, support, queue, waiting, histogram))
+
+
+def follow(shelf: Shelf, estimates: Column, support: Column, queue: Column, waiting: int, histogram: U32) -> int:
+    """Lower the `waiting` vertices at the even places of the queue, and all that follow. Returns the changes."""
+    state, buffer = np.zeros(5, np.int64), np.empty(TUNING.batch_rows, np.uint32)
+    state[_WAITING] = waiting
     vertices = _Vertices(estimates.words(), support.words(), queue.words())
-    job.progress.stage(f"{trace.label}, by worklist")
-    while state[_WAITING]:
-        job.progress.advance(_follow(sides[0].cells(), sides[-1].cells(), vertices, histogram, buffer, state))
-    trace.record("worklist", int(state[_CHANGED]))
+    shelf.run(_follow, shelf.neighbors, shelf.dependents, vertices, histogram, buffer, state)
+    return int(state[_CHANGED])
 
 
 @helper
@@ -63,14 +67,16 @@ def _tally(items: Words, start: int, stop: int, estimates: Words, old: int, hist
 
 @kernel
 def _follow(
-    neighbors: ListCells, dependents: ListCells, vertices: _Vertices, histogram: U32, buffer: U32, state: I64
+    neighbors: ShelfCells, dependents: ShelfCells, vertices: _Vertices, histogram: U32, buffer: U32, state: I64
 ) -> int:
     estimates, support, queue = vertices
     work = 0
     while state[_WAITING] and work < _STEP:
         vertex = get(queue, 2 * state[_AT] + state[_SIDE])
         old = get(estimates, vertex)
-        start, stop = get(neighbors.offsets, vertex), get(neighbors.offsets, vertex + 1)
+        start, stop = locate(neighbors, vertex)
+        if start == ABSENT:
+            return vertex
         _tally(neighbors.items, start, stop, estimates, old, histogram, buffer)
         work += 1 + stop - start
         new, supporters = h_index(histogram, old)
@@ -78,7 +84,7 @@ def _follow(
         if new < old:
             put(estimates, vertex, new)
             state[_CHANGED] += 1
-            start, stop = get(dependents.offsets, vertex), get(dependents.offsets, vertex + 1)
+            start, stop = locate(dependents, vertex)
             while start < stop:
                 count = load(dependents.items, start, stop, buffer)
                 start += count
@@ -93,4 +99,4 @@ def _follow(
         state[_AT] += 1
         if state[_AT] == state[_WAITING]:
             state[_SIDE], state[_AT], state[_WAITING], state[_NEXT] = 1 - state[_SIDE], 0, state[_NEXT], 0
-    return work
+    return PAUSED if state[_WAITING] else DONE

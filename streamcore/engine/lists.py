@@ -49,18 +49,14 @@ class Lists:
         return ListCells(self.offsets.longs(), self.items.words())
 
 
-def unpack(sweep: Sweep, wanted: Wanted) -> list[Lists]:
-    """The neighbors' lists, and the dependents' if they differ."""
-    sides = [Lists(sweep.job, sweep.vertices) for _ in range(1 if sweep.symmetric else 2)]
+def unpack(sweep: Sweep, wanted: Wanted) -> Lists:
+    lists = Lists(sweep.job, sweep.vertices)
 
     def copy(span: Span) -> None:
         with span.turn():
             for window in span:
-                sides[0].append(window.vertices, window.offsets, window.neighbors)
-                if not sweep.symmetric:
-                    sides[1].append(window.vertices, window.dependent_offsets, window.dependents)
+                lists.append(window.vertices, window.offsets, window.neighbors)
 
     sweep.run("unpacking lists", copy, wanted)
-    for side in sides:
-        side.finish()
-    return sides
+    lists.finish()
+    return lists

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamcore.engine.sweep import Span, Sweep
+from streamcore.engine.sweep import Span, Sweep, Wanted
 from streamcore.runtime.column import Column, Words, get
-from streamcore.runtime.jit import I64, U32, signed, subroutine
+from streamcore.runtime.jit import I64, U32, subroutine
 from streamcore.runtime.parallel import spans
 from streamcore.runtime.tuning import TUNING
 
@@ -22,11 +22,12 @@ ABSENT = -1
 
 
 class ShelfCells(NamedTuple):
-    """A span lies at its first window's base: an offset for each vertex of its range, one more, and the lists."""
+    """Vertex v of window w has its list at bases[w] + offsets[v + w], up to the next offset."""
 
     firsts: U32
     lasts: U32
     bases: I64
+    offsets: Words
     items: Words
 
 
@@ -34,16 +35,35 @@ class _Side:
     def __init__(self, sweep: Sweep, nbytes: int) -> None:
         self.bases: I64 = sweep.job.budget.array(sweep.windows, np.int64)
         self.bases[:] = ABSENT
-        self.items = Column(sweep.job, np.uint32, sweep.listed + sweep.vertices + sweep.windows, nbytes)
-        self.cells = ShelfCells(sweep.first_vertices, sweep.last_vertices, self.bases, self.items.words())
+        nbytes = max(0, nbytes - self.bases.nbytes)
+        self.offsets = Column(sweep.job, np.uint32, sweep.vertices + sweep.windows, nbytes * 3 // 4)
+        self.items = Column(sweep.job, np.uint32, sweep.listed, nbytes - self.offsets.head.nbytes)
+        self.cells = ShelfCells(
+            sweep.first_vertices, sweep.last_vertices, self.bases, self.offsets.words(), self.items.words()
+        )
         self.used = 0
+
+    def add(self, span: Span, vertices: U32, offsets: U32, items: U32) -> None:
+        """A hub's windows come one after another."""
+        rows, at = span.last - span.first + 2, span.first + span.index
+        if self.bases[span.index] == ABSENT:
+            self.bases[span.index] = self.used
+        self.items.write(self.used, items)
+        self.used += len(items)
+        if span.is_hub:
+            self.offsets.write(at + 1, np.array([self.used - self.bases[span.index]]))
+        elif len(offsets) == rows:
+            self.offsets.write(at, offsets)
+        else:  # some vertices of the range have no list
+            for start, stop in spans(0, rows, TUNING.batch_rows):
+                self.offsets.write(at + start, offsets[vertices.searchsorted(np.arange(start, stop) + span.first)])
 
 
 class Shelf:
     """`neighbors` and `dependents` are the kernels' views, and are the same unless direction matters."""
 
-    def __init__(self, sweep: Sweep, nbytes: int) -> None:
-        self.sweep, self._lock = sweep, threading.Lock()
+    def __init__(self, sweep: Sweep, nbytes: int, on_pause: Callable[[], None] = lambda: None) -> None:
+        self.sweep, self.on_pause, self._lock = sweep, on_pause, threading.Lock()
         count = 1 if sweep.symmetric else 2
         self._sides = [_Side(sweep, nbytes // count) for _ in range(count)]
         self.neighbors, self.dependents = self._sides[0].cells, self._sides[-1].cells
@@ -52,6 +72,10 @@ class Shelf:
         while (vertex := kernel(*arguments)) != DONE:
             if vertex != PAUSED:
                 self.fetch(np.array([vertex], np.uint32))
+            self.on_pause()
+
+    def fetch_all(self, wanted: Wanted) -> None:
+        self.sweep.run("unpacking lists", self._shelve, wanted)
 
     def fetch(self, vertices: U32) -> None:
         """Put a batch of vertices' lists on the shelf, decoding on all threads."""
@@ -59,25 +83,13 @@ class Shelf:
         self.sweep.run_some(windows[self._sides[0].bases[windows] == ABSENT], self._shelve)
 
     def _shelve(self, span: Span) -> None:
-        rows = span.last - span.first + 2
         if not span.is_hub:
             next(iter(span))  # decoded outside the lock
         with self._lock:
-            lengths = [0] * len(self._sides)
             for window in span:
                 lists = (window.offsets, window.neighbors), (window.dependent_offsets, window.dependents)
-                for index, (side, (offsets, items)) in enumerate(zip(self._sides, lists, strict=False)):
-                    if len(offsets) == rows:
-                        side.items.write(side.used, offsets)
-                    else:  # some vertices of the range have no list
-                        for start, stop in spans(0, rows, TUNING.batch_rows):
-                            places = window.vertices.searchsorted(np.arange(start, stop) + span.first)
-                            side.items.write(side.used + start, offsets[places])
-                    side.items.write(side.used + rows + lengths[index], items)
-                    lengths[index] += len(items)
-            for side, length in zip(self._sides, lengths, strict=True):
-                side.items.write(side.used + rows - 1, np.array([length], np.uint32))
-                side.bases[span.index], side.used = side.used, side.used + rows + length
+                for side, (offsets, items) in zip(self._sides, lists, strict=False):
+                    side.add(span, window.vertices, offsets, items)
 
 
 @subroutine
@@ -89,8 +101,7 @@ def locate(shelf: ShelfCells, vertex: int) -> tuple[int, int]:
         window, high = (middle + 1, high) if shelf.lasts[middle] < vertex else (window, middle)
     if window == len(shelf.lasts) or shelf.firsts[window] > vertex:
         return 0, 0
-    base, first = shelf.bases[window], signed(shelf.firsts[window])
+    base = shelf.bases[window]
     if base == ABSENT:
         return ABSENT, ABSENT
-    lists = base + signed(shelf.lasts[window]) - first + 2
-    return lists + get(shelf.items, base + vertex - first), lists + get(shelf.items, base + vertex - first + 1)
+    return base + get(shelf.offsets, vertex + window), base + get(shelf.offsets, vertex + window + 1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from streamcore.runtime.job import Job
 from streamcore.runtime.parallel import Task, each
 from streamcore.store.graph import Graph
 from streamcore.store.windows import Adjacency
+
+if TYPE_CHECKING:  # its kernels load only for those who use it
+    from streamcore.engine.order import Order
 
 # Whether any vertex from the first to the last, inclusive, needs a visit.
 Wanted = Callable[[int, int], bool]
@@ -49,9 +53,15 @@ class Span:
 
 
 class Sweep:
-    """Windows of a view: `undirected`, `in`, `out` or `total` degrees; or plain `out-arcs` or `in-arcs`."""
+    """Windows of a view: `undirected`, `in`, `out` or `total` degrees; or plain `out-arcs` or `in-arcs`.
 
-    def __init__(self, job: Job, graph: Graph, view: str = "undirected", weighted: bool = False) -> None:
+    Lists ascend by vertex number, or with an `order` by label.
+    """
+
+    def __init__(
+        self, job: Job, graph: Graph, view: str = "undirected", weighted: bool = False, order: "Order | None" = None
+    ) -> None:
+        self.order = order
         self._extras = weighted or view in ("in", "out", "total")
         self.job, self._view = job, view
         self.vertices = graph.vertices
@@ -60,7 +70,7 @@ class Sweep:
         self.arcs = self._adjacency.entry.arcs
         self.listed = 2 * graph.edges if view == "total" else self.arcs  # the most that all lists hold together
         self.windows = len(self._adjacency.arcs)
-        self.largest_window = min(graph._manifest.window_arcs, self.arcs) * (2 if view == "total" else 1)
+        self.largest_window = int(self._adjacency.arcs.max(initial=0)) * (2 if view == "total" else 1)
         self._cache: WindowCache | None = None
         self._decoded = [0] * job.threads
 
@@ -150,9 +160,19 @@ class Sweep:
     def window(self, index: int, worker: int) -> Window:
         if self._cache is not None and (window := self._cache.get(index)) is not None:
             return window
-        rows = self._adjacency.read(index, worker, extras=self._extras)
-        self._decoded[worker] += len(rows.neighbors)
-        window = window_of(rows, self._view)
+        window = self._decode(index, worker)
+        if self.order is not None:
+            span = next(self._spans(hub := self.extent(index)[0], self.vertices))
+            if len(span) == 1:
+                self.order.arrange(window)
+            else:
+                start = int(self._adjacency.arcs[span.start : index].sum())
+                window = self.order.piece(hub, start, window, lambda: (self._decode(piece, worker) for piece in span))
         if self._cache is not None:
             self._cache.offer(index, window)
         return window
+
+    def _decode(self, index: int, worker: int) -> Window:
+        rows = self._adjacency.read(index, worker, extras=self._extras)
+        self._decoded[worker] += len(rows.neighbors)
+        return window_of(rows, self._view)

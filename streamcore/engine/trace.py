@@ -34,6 +34,10 @@ class Trace:
     def label(self) -> str:
         return f"pass {len(self.passes) + 1}"
 
+    def tick(self) -> None:
+        """Say that work goes on, at a moment when the values are bounds that a later run could start from."""
+        self._job.progress.advance(1)
+
     def record(self, kind: str, changed: int) -> None:
         job, (began, bytes_before) = self._job, self._mark
         self._mark = time.perf_counter(), job.bytes_read

@@ -59,6 +59,7 @@ class Reading:
         self.directed = bool(options.get("directed"))
         self.weighted = options.get("weight_column") is not None
         self.declared_directed = False
+        self.size_lines = True  # whether a first row may count the vertices and edges
         self.notes: list[str] = []
 
     def note(self, text: str) -> None:

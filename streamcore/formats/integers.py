@@ -10,8 +10,19 @@ from streamcore.runtime.texts import Texts
 
 def as_integers(text: U8, starts: I64, ends: I64) -> tuple[I64, int]:
     """The strings' values, and the index of the first that is no integer, or -1."""
-    values = np.empty(len(starts), np.int64)
-    return values, _parse_spans(text, starts, ends, values)
+    values, plain = _marked(text, starts, ends)
+    return values, -1 if plain.all() else int(plain.argmin())
+
+
+def mark_integers(texts: Texts) -> tuple[I64, U8]:
+    """The strings' values, and whether each is an integer."""
+    return _marked(texts.data, texts.offsets[:-1], texts.offsets[1:])
+
+
+def _marked(text: U8, starts: I64, ends: I64) -> tuple[I64, U8]:
+    values, plain = np.empty(len(starts), np.int64), np.empty(len(starts), np.uint8)
+    _parse_spans(text, starts, ends, values, plain)
+    return values, plain
 
 
 def integers_if_all(texts: Texts) -> I64 | Texts:
@@ -56,12 +67,10 @@ def _integer(text: U8, at: int, stop: int) -> tuple[int, int]:
 
 
 @kernel
-def _parse_spans(text: U8, starts: I64, ends: I64, values: I64) -> int:
+def _parse_spans(text: U8, starts: I64, ends: I64, values: I64, plain: U8) -> None:
     for index in range(len(starts)):
         values[index], end = _integer(text, starts[index], ends[index])
-        if end != ends[index]:
-            return index
-    return -1
+        plain[index] = end == ends[index]
 
 
 @kernel

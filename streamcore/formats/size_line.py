@@ -41,7 +41,12 @@ class SizeLine:
     @staticmethod
     def take(file: TextFile, layout: Layout) -> "SizeLine | None":
         """Set the first row aside if it could be a size line."""
-        if layout.names or len(layout.rows) < 2 or file.reading.options.get("header") is not None:
+        if (
+            layout.names
+            or len(layout.rows) < 2
+            or file.reading.options.get("header") is not None
+            or not file.reading.size_lines
+        ):
             return None
         first, second = layout.rows[:2]
         fields = first.fields[: filled_width(first)]

@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcore.cores.bounds import read_degrees
+from streamcore.engine.order import Order, order_of
+from streamcore.engine.sweep import Sweep
 from streamcore.engine.window import CERTAIN, Window
 from streamcore.influence.options import Diffusion
 from streamcore.runtime.errors import InputError, OptionError
@@ -37,6 +39,8 @@ class Model(NamedTuple):
     chunk: int  # lists are sampled in pieces as long as a window, so a hub's windows are independent
     in_degrees: U32
     lengths: U32  # of the lists that are followed
+    labels: U32  # by vertex number, and its inverse; both empty unless updates have changed the order
+    by_label: U32
     seeds: U32  # where forward cascades start; empty for sketches
 
 
@@ -49,7 +53,8 @@ class Arcs(NamedTuple):
     before: int  # the running sum before this piece
 
 
-def build_model(job: Job, graph: Graph, diffusion: Diffusion, seed: int, seeds: U32 = NOTHING) -> Model:
+def build_model(job: Job, graph: Graph, diffusion: Diffusion, seed: int, seeds: U32 = NOTHING) -> tuple[Model, Sweep]:
+    """The model of sketches, or of cascades from `seeds`, and the lists that it follows."""
     if graph._manifest.declared_directed and not graph.directed:
         job.progress.warn("the input calls itself directed but was read as undirected; --directed keeps the arcs")
     in_degrees = lengths = read_degrees(job, graph, "in" if graph.directed else "undirected", True).head
@@ -67,7 +72,28 @@ def build_model(job: Job, graph: Graph, diffusion: Diffusion, seed: int, seeds: 
                 f"in-arcs. Use -p wc, or a -p of at most {1 / most:.3g}."
             )
     key = (seed * _STEP + bool(len(seeds))) % (1 << 63)
-    return Model(threshold, source, p, key, graph._manifest.window_arcs, in_degrees, lengths, seeds)
+    order = order_of(job, graph, 4 * graph.vertices)
+    model = Model(
+        threshold, source, p, key, graph._manifest.window_arcs, in_degrees, lengths, *labels_of(job, order), seeds
+    )
+    view = ("out-arcs" if len(seeds) else "in-arcs") if graph.directed else "undirected"
+    return model, Sweep(job, graph, view, source == WEIGHT, order)
+
+
+def labels_of(job: Job, order: Order | None) -> tuple[U32, U32]:
+    """Sketches hold labels, so that the choice among them is a fresh import's."""
+    if order is None:
+        return NOTHING, NOTHING
+    order.labels.keep(job, order.labels.nbytes)
+    by_label = job.budget.array(order.labels.length, np.uint32)
+    for start, labels in order.labels.batches():
+        by_label[labels] = np.arange(start, start + len(labels))
+    return order.labels.head, by_label
+
+
+def mapped(table: U32, values: U32) -> U32:
+    """Through `labels` or `by_label`."""
+    return table[values] if len(table) else values
 
 
 def _check_weights(job: Job, graph: Graph, threshold: bool) -> float:
@@ -146,7 +172,15 @@ def start_count(model: Model) -> int:
 
 @helper
 def start_vertex(model: Model, key: int, index: int) -> int:
-    return signed(model.seeds[index]) if len(model.seeds) else int(_uniform(key, -2) * len(model.lengths))
+    if len(model.seeds):
+        return signed(model.seeds[index])
+    label = int(_uniform(key, -2) * len(model.lengths))
+    return signed(model.by_label[label]) if len(model.by_label) else label
+
+
+@helper
+def _stream(model: Model, key: int, vertex: int) -> int:
+    return _draw(key, signed(model.labels[vertex]) if len(model.labels) else signed(vertex))
 
 
 @helper
@@ -168,7 +202,7 @@ def may_spread(model: Model, key: int, vertex: int) -> bool:
     length = signed(model.lengths[vertex])
     if length == 0 or length > model.chunk or model.threshold or (len(model.seeds) and model.source == IN_DEGREE):
         return length > 0
-    return _skip(_draw(key, vertex), 0, _skip_scale(model, vertex)) < length
+    return _skip(_stream(model, key, vertex), 0, _skip_scale(model, vertex)) < length
 
 
 @subroutine
@@ -178,14 +212,14 @@ def live_neighbors(model: Model, key: int, vertex: int, arcs: Arcs, pressure: U3
     `pressure` is a forward threshold cascade's own: the weight that has reached each vertex so far.
     """
     neighbors, chances, piece, before = arcs
-    stream, count = _draw(key, vertex), 0
+    stream, count = _stream(model, key, vertex), 0
     if model.threshold and len(model.seeds):
         for arc in range(len(neighbors)):
             other = neighbors[arc]
             weight = signed(chances[arc]) if model.source == WEIGHT else math.ceil(model.p * CERTAIN)
             if model.source == IN_DEGREE:
                 weight = (CERTAIN - 1) // max(1, signed(model.in_degrees[other])) + 1
-            old, threshold = signed(pressure[other]), _draw(key, other) & (CERTAIN - 1)
+            old, threshold = signed(pressure[other]), _stream(model, key, other) & (CERTAIN - 1)
             pressure[other] = min(CERTAIN, old + weight)
             out[count] = other
             count += (old <= threshold) & (threshold < old + weight)

@@ -7,7 +7,7 @@ import numpy as np
 
 from streamcore.cores.bounds import read_degrees
 from streamcore.engine.sweep import Sweep
-from streamcore.influence.model import IN_DEGREE, NOTHING, WEIGHT, Model
+from streamcore.influence.model import IN_DEGREE, NOTHING, Model, mapped
 from streamcore.influence.sketches import Collection, in_batches
 from streamcore.influence.streamed import sampler_for
 from streamcore.runtime.jit import I64, U32, kernel
@@ -22,7 +22,7 @@ _SHORTEST_TAIL, _LONGEST_TAIL, _LEAST_PILOT = 2, 100, 10_000
 class Sampling:
     """Even sketches go to `choosing` and odd ones to `judging`, which no heuristic thins."""
 
-    def __init__(self, job: Job, graph: Graph, model: Model, keep: str, k: int) -> None:
+    def __init__(self, job: Job, graph: Graph, model: Model, sweep: Sweep, keep: str, k: int) -> None:
         self._job, self._model, self._lock = job, model, threading.Lock()
         self.choosing, self.judging = Collection(job), Collection(job)
         self.touched = 0  # arcs into the members of `choosing`: Borgs' measure of work
@@ -30,7 +30,6 @@ class Sampling:
         if keep == "ctt1":
             self._out_degrees = read_degrees(job, graph, "out", True).head if graph.directed else model.lengths
             self._degree_tail = _quantile(self._out_degrees, _UNLIKELY)
-        sweep = Sweep(job, graph, "in-arcs" if graph.directed else "undirected", weighted=model.source == WEIGHT)
         self._sampler = sampler_for(sweep, model)
         self.method = self._sampler.method
         if keep == "ctt2":
@@ -55,6 +54,7 @@ class Sampling:
                 kept &= judges | (degree_sums(size, part, self._out_degrees) > self._degree_tail)
             with self._lock:
                 self.touched += int(degree_sums(size, part, self._model.lengths)[~judges].sum())
+            part = mapped(self._model.labels, part)
             for collection, side in ((self.choosing, ~judges), (self.judging, judges)):
                 if (chosen := side & kept).any():
                     collection.add(size[chosen], part if chosen.all() else part[np.repeat(chosen, size)])

@@ -40,7 +40,7 @@ def check_target(folder: str | os.PathLike[str]) -> Path:
 
 
 def save(target: Path, graph: Graph, saved: Saved) -> None:
-    body: dict[str, Any] = {"format": _FORMAT, "version": _VERSION, "graph": _fingerprint(graph)}
+    body: dict[str, Any] = {"format": _FORMAT, "version": _VERSION, "graph": graph._manifest.fingerprint()}
     body |= {**saved.diffusion._asdict(), "keep": saved.keep}
     with WorkFolder(target.parent) as work:
         (draft := work / "sketches").mkdir()
@@ -71,8 +71,10 @@ def load(job: Job, folder: str | os.PathLike[str], graph: Graph, model: str | No
             raise InputError(f"{path} has sketches of version {body['version']}. Upgrade streamcore.")
         if body.pop("checksum") != checksum_of(body):
             raise ValueError("its checksum is wrong")
-        if body["graph"] != _fingerprint(graph):
-            raise InputError(f"The sketches in {path} are of another graph. Sample this one anew.")
+        if body["graph"] != graph._manifest.fingerprint():
+            raise InputError(
+                f"The sketches in {path} are of another graph, or from before an update. Sample this one anew."
+            )
         theirs = Diffusion(body["model"], body["p"])
         sides = [_load_side(job, path / f"{side}.bin", body[side], graph.vertices) for side in _SIDES]
     except (ValueError, KeyError, TypeError, FileNotFoundError, zstandard.ZstdError) as error:
@@ -104,8 +106,3 @@ def _load_side(job: Job, path: Path, facts: dict[str, Any], vertices: int) -> Co
 
     collection.scan(check)
     return collection
-
-
-def _fingerprint(graph: Graph) -> str:
-    """The same for every import of one graph by one writer of Parquet."""
-    return hashlib.sha256("".join(file.sha256 for file in graph._manifest.files()).encode()).hexdigest()

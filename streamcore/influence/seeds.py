@@ -8,11 +8,12 @@ from typing import Any, Unpack
 import numpy as np
 import pyarrow as pa
 
+from streamcore.engine.order import order_of
 from streamcore.engine.result import TableResult
 from streamcore.formats.arrays import required, table_of
 from streamcore.formats.tables import TableSink
 from streamcore.influence import saved
-from streamcore.influence.model import build_model
+from streamcore.influence.model import build_model, labels_of, mapped
 from streamcore.influence.needs import influence_needs
 from streamcore.influence.options import KEEPS, STOPS, diffusion, fraction
 from streamcore.influence.sampling import Sampling
@@ -140,7 +141,7 @@ def select_seeds(
             if drawn.keep == "nosingles" and not is_certified(verdict, goal):
                 job.progress.warn("these sketches are too few to certify this k and epsilon; the bounds still hold")
         else:
-            sampling = Sampling(job, opened, build_model(job, opened, chosen, seed), keep, k)
+            sampling = Sampling(job, opened, *build_model(job, opened, chosen, seed), keep, k)
             if stop == "opim":
                 verdict = sample_by_opim(job, goal, sampling, heuristic=keep != "nosingles")
             else:
@@ -149,7 +150,8 @@ def select_seeds(
             del sampling
         if target is not None:
             saved.save(target, opened, drawn)
-        return Seeds(job, opened, verdict, drawn, method)
+        seeds = mapped(labels_of(job, order_of(job, opened, 0))[1], verdict.seeds)
+        return Seeds(job, opened, verdict._replace(seeds=seeds), drawn, method)
 
 
 @kernel

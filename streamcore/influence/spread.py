@@ -8,11 +8,12 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from streamcore.engine.order import order_of
 from streamcore.engine.result import Result
 from streamcore.engine.sweep import Sweep
 from streamcore.influence import saved
 from streamcore.influence.greedy import gains_of
-from streamcore.influence.model import WEIGHT, Model, build_model
+from streamcore.influence.model import Model, build_model
 from streamcore.influence.needs import influence_needs
 from streamcore.influence.options import Diffusion, diffusion
 from streamcore.influence.sampling import degree_sums
@@ -78,10 +79,11 @@ def estimate_spread(
         seeds = find_vertices(job, opened, vertices)
         if sketches is not None:
             chosen, _, _, judging = saved.load(job, sketches, opened, model, p)
-            covered = int(gains_of(job, judging, opened.vertices, seeds).sum())
+            order = order_of(job, opened, 0)
+            covered = int(gains_of(job, judging, opened.vertices, order.labels.take(seeds) if order else seeds).sum())
             estimate, method = _from_cover(covered, judging.drawn, opened.vertices), "sketches"
         else:
-            estimate, method = _simulate(job, opened, build_model(job, opened, chosen, seed, seeds), runs)
+            estimate, method = _simulate(job, opened, *build_model(job, opened, chosen, seed, seeds), runs)
         return Spread(opened, chosen, estimate, len(seeds), job.stats(method))
 
 
@@ -92,8 +94,7 @@ def _from_cover(covered: int, drawn: int, vertices: int) -> _Estimate:
     return drawn, vertices * covered / drawn, vertices * (middle - reach), vertices * (middle + reach)
 
 
-def _simulate(job: Job, graph: Graph, model: Model, runs: int | None) -> tuple[_Estimate, str]:
-    sweep = Sweep(job, graph, "out-arcs" if graph.directed else "undirected", weighted=model.source == WEIGHT)
+def _simulate(job: Job, graph: Graph, model: Model, sweep: Sweep, runs: int | None) -> tuple[_Estimate, str]:
     sampler, lock = sampler_for(sweep, model), threading.Lock()
     total = squares = work = done = 0  # integers, so that the order of the runs cannot matter
 

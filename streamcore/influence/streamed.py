@@ -47,7 +47,9 @@ class Streamed:
     def __init__(self, sweep: Sweep, model: Model) -> None:
         self._sweep, self._job, self._model = sweep, sweep.job, model
         self._unpacked: Resident | None = None
-        self._patience = Patience(_UNPACKING_SCANS * sweep.arcs)
+        # What is unpacked into memory costs no more than filling the cache for sweeps would.
+        on_disk = max(0.0, 1 - sweep.job.budget.spare / resident_bytes(sweep, model))
+        self._patience = Patience(int(_UNPACKING_SCANS * sweep.arcs * on_disk))
         cached = 2 * resident_bytes(sweep, model) < machine.available_memory()
         self._read_cost = VERTEX_COST * (1 if cached else _UNCACHED_READS)
 

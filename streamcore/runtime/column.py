@@ -119,7 +119,7 @@ class Column:
         if len(self.head) == self.length:
             return self.head.take(indices)
         values = np.empty(len(indices), self.dtype)
-        for places, start, stop in _pages(indices):
+        for places, start, stop in pages(indices, TUNING.batch_rows):
             values[places] = self.slice(start, stop)[indices[places] - start]
         return values
 
@@ -128,7 +128,7 @@ class Column:
         if len(self.head) == self.length:
             self.head[indices] = values
             return
-        for places, start, stop in _pages(indices):
+        for places, start, stop in pages(indices, TUNING.batch_rows):
             page = self.slice(start, stop)
             page[indices[places] - start] = values[places]
             self.write(start, page)
@@ -153,13 +153,13 @@ def share_memory(job: Job, nbytes: int, *columns: Column) -> None:
         nbytes -= column.head.nbytes
 
 
-def _pages(indices: Array) -> Iterator[tuple[Array, int, int]]:
-    """Group indices by batch-sized page: their places in `indices`, and the range that they span."""
-    if len(indices) and (start := int(indices.min())) + TUNING.batch_rows > (last := int(indices.max())):
+def pages(indices: Array, size: int) -> Iterator[tuple[Array, int, int]]:
+    """Group indices by page: their places in `indices`, and the range that they span."""
+    if len(indices) and (start := int(indices.min())) // size == (last := int(indices.max())) // size:
         yield np.arange(len(indices)), start, last + 1
     elif len(indices):
         order = np.argsort(indices, kind="stable")
-        cuts = np.flatnonzero(np.diff(indices[order] // TUNING.batch_rows)) + 1
+        cuts = np.flatnonzero(np.diff(indices[order] // size)) + 1
         for places in np.split(order, cuts):
             yield places, int(indices[places[0]]), int(indices[places[-1]]) + 1
 

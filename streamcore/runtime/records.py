@@ -22,6 +22,11 @@ class Workspace(NamedTuple):
     stack: I64
 
 
+def workspace_for(spare: U64) -> Workspace:
+    """`spare` has two words for each record."""
+    return Workspace(spare, np.empty(1 << _DIGIT_BITS, np.int64), np.empty(_STACK, np.int64))
+
+
 class Records:
     """A buffer that takes about `nbytes`, with room for `least` records at least and `most` at most."""
 
@@ -33,7 +38,7 @@ class Records:
         self._spare: U64 = budget.array(2 * self.capacity * valued, np.uint64)
 
     def workspace(self) -> Workspace:
-        return Workspace(self._spare, np.empty(1 << _DIGIT_BITS, np.int64), np.empty(_STACK, np.int64))
+        return workspace_for(self._spare)
 
     def sort(self, count: int, unique: bool) -> tuple[U64, U64]:
         """Sort the first `count` by key. If `unique`, each key stays once, with its largest value."""

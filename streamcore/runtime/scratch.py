@@ -43,7 +43,7 @@ class WorkFolder:
     """
 
     def __init__(self, parent: Path) -> None:
-        _reclaim(parent)
+        reclaim_work_folders(parent)
         self.path = parent / f"{_PREFIX}{secrets.token_hex(8)}"
         self.path.mkdir(mode=0o700)
         # Locked before it gets its name, so that no other process sees it unlocked.
@@ -70,7 +70,7 @@ def _remove(path: Path, claim: int, owner: int) -> None:
     os.close(claim)
 
 
-def _reclaim(parent: Path) -> None:
+def reclaim_work_folders(parent: Path) -> None:
     for folder in parent.glob(f"{_PREFIX}*"):
         with suppress(OSError):
             if is_work_folder(folder):
@@ -86,6 +86,15 @@ def sync(path: Path) -> None:
         os.fsync(descriptor)
     finally:
         os.close(descriptor)
+
+
+def link(source: Path, target: Path) -> None:
+    """Give a file that never changes a second name, or a copy where the file system has no such thing."""
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copyfile(source, target)
+        sync(target)
 
 
 @contextmanager

@@ -19,6 +19,10 @@ class Tuning:
     merge_runs: int = 512
     # Arcs that passes may decode in vain before a worklist takes over: about 0.1 s.
     patience_arcs: int = 1 << 25
+    # Rows that a delta may hold before the shards are rewritten. Every command keeps them in memory.
+    delta_arcs: int = 1 << 18
+    # Communities of each k that updates keep current in an index: the largest r in Li et al.'s experiments.
+    kept_communities: int = 320
     # A cap on what plans may treat as spare memory.
     spare_bytes: int = 1 << 62
 

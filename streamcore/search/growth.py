@@ -59,9 +59,8 @@ def grow(region: Region, kept: U32, shunned: U32, k: int, most: int) -> Grown | 
 
     def among() -> Core:
         came = spans(0, int(state[_COUNT]), TUNING.batch_rows)
-        return core._replace(
-            cores=members.marks, k=_MEMBER, limit=max(region.last(order.slice(*span)) for span in came)
-        )
+        last, limit = np.max([region.limits(order.slice(*span)) for span in came], axis=0).tolist()
+        return core._replace(cores=members.marks, k=_MEMBER, last=last, limit=limit)
 
     def reach() -> bool:
         """List the first vertex's piece in `queue`, and return whether it has all that are kept."""

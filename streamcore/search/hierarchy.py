@@ -45,7 +45,7 @@ class CoreComponent(TableResult):
         tree = self._tree
         below = Column(job, np.uint8, tree.sizes.length, job.budget.spare // 4)
         _mark_below(tree.parents.copy(job, job.budget.spare // 2).words(), self.node, below.octets())
-        for vertices, (ids,) in read_vertex_table(job, self._graph, ["id"]):
+        for vertices, (ids,), _ in read_vertex_table(job, self._graph, ["id"]):
             rows = np.flatnonzero(below.take(tree.nodes.take(vertices)))
             if len(rows):
                 sink(table_of(self._schema, ids.take(to_arrow(rows)), tree.cores.take(vertices[rows]).astype(np.int64)))

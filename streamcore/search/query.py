@@ -7,6 +7,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from streamcore.engine.order import order_of
 from streamcore.engine.sweep import Sweep
 from streamcore.formats.options import checked
 from streamcore.formats.queries import QueryLine, read_queries
@@ -120,7 +121,8 @@ def _answer_all(
     tree, method = tree_of(job, graph)
     job.budget.reserve(_QUERY_BYTES * len(queries) + _NAME_BYTES * sum(map(len, queries)), "this many queries")
     nodes, members, outcomes = Nodes(tree), Column(job, np.uint32), []
-    region = Region(Sweep(job, graph), tree.cores, nodes[0][1] if graph.vertices else 0, graph.max_degree)
+    sweep = Sweep(job, graph, order=order_of(job, graph, job.budget.spare // 8))
+    region = Region(sweep, tree.cores, nodes[0][1] if graph.vertices else 0, graph.max_degree)
     job.progress.stage("searching", len(queries), "queries")
     for line, query in zip(lines, queries, strict=True):
         start = members.length

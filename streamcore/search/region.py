@@ -12,16 +12,21 @@ from streamcore.runtime.tuning import TUNING
 
 STEP = 1 << 20  # arcs between returns to Python, for Ctrl-C
 _CHUNK = 1024  # of a list, which often leaves the k-core early
+_NO_LABELS = -2  # in place of a descriptor
 _COLUMNS = 8  # that are in use at once, at most
 
 
 class Core(NamedTuple):
-    """The k-core, in which `gather` finds a vertex's neighbors. No member has a label above `limit`."""
+    """The k-core, in which `gather` finds a vertex's neighbors. No member has a number above `last`,
+    or a label above `limit`. `labels` may be left out where they are the numbers.
+    """
 
     shelf: ShelfCells
     cores: Words
     k: int
+    last: int
     limit: int
+    labels: Words
     near: Words
     buffer: U32
 
@@ -32,28 +37,33 @@ class Region:
     def __init__(self, sweep: Sweep, cores: Column, max_core: int, max_degree: int) -> None:
         self.job, self.vertices = sweep.job, sweep.vertices
         budget = self.job.budget
-        self._limits: I64 = budget.array(max_core + 1, np.int64)
+        self._labels = sweep.order.labels if sweep.order else None
+        self._limits = budget.array(2 * (max_core + 1), np.int64).reshape(2, -1)
         self._share = min(4 * self.vertices, budget.spare * 3 // 4 // _COLUMNS)
         room = budget.spare - _COLUMNS * self._share
         self._cores = cores.copy(self.job, self._share)
         self._near = Column(self.job, np.uint32, max_degree + _CHUNK + 1, self._share)
-        self.shelf = Shelf(sweep, max(0, room - self.job.threads * 8 * sweep.windows))
+        self.shelf = Shelf(sweep, room)
         self._buffer = np.empty(min(_CHUNK, TUNING.batch_rows), np.uint32)
         for start, batch in self._cores.batches():
-            _raise_limits(batch, start, self._limits)
-        np.maximum.accumulate(self._limits[::-1], out=self._limits[::-1])
+            numbers = np.arange(start, start + len(batch), dtype=np.uint32)
+            _raise_limits(batch, numbers, self._limits[0])
+            _raise_limits(
+                batch, self._labels.slice(start, start + len(batch)) if self._labels else numbers, self._limits[1]
+            )
+        np.maximum.accumulate(self._limits[:, ::-1], axis=1, out=self._limits[:, ::-1])
 
-    def last(self, vertices: U32) -> int:
-        """The `limit` of a core that has these members."""
-        return int(vertices.max())
+    def limits(self, vertices: U32) -> tuple[int, int]:
+        """The `last` and the `limit` of a core that has these members."""
+        return int(vertices.max()), int((self._labels.take(vertices) if self._labels else vertices).max())
 
     def column(self) -> Column:
         return Column(self.job, np.uint32, self.vertices, self._share)
 
     def core(self, k: int) -> Core:
-        return Core(
-            self.shelf.neighbors, self._cores.words(), k, int(self._limits[k]), self._near.words(), self._buffer
-        )
+        labels = self._labels.words() if self._labels else Words(self._buffer[:0], _NO_LABELS)
+        last, limit = self._limits[:, k].tolist()
+        return Core(self.shelf.neighbors, self._cores.words(), k, last, limit, labels, self._near.words(), self._buffer)
 
     def ties(self, query: U32) -> tuple[I64, I64]:
         """For each query vertex, its paths of one or two edges to the others, and its degree. An edge counts twice."""
@@ -64,9 +74,9 @@ class Region:
 
 
 @kernel
-def _raise_limits(cores: U32, first: int, limits: I64) -> None:
+def _raise_limits(cores: U32, values: U32, limits: I64) -> None:
     for index in range(len(cores)):
-        limits[cores[index]] = first + index
+        limits[cores[index]] = max(limits[cores[index]], signed(values[index]))
 
 
 @subroutine
@@ -78,12 +88,14 @@ def gather(core: Core, vertex: int) -> int:
     count = 0
     while start < stop:
         loaded = load(core.shelf.items, start, stop, core.buffer)
-        start = stop if core.buffer[loaded - 1] > core.limit else start + loaded
+        final = signed(core.buffer[loaded - 1])
+        final = final if core.labels.descriptor == _NO_LABELS else get(core.labels, final)
+        start = stop if final > core.limit else start + loaded
         levels, near = core.cores.head, core.near.head
-        if len(levels) > core.limit and len(near) > count + loaded:  # all in memory: no branch to mispredict
+        if len(levels) > core.last and len(near) > count + loaded:  # all in memory: no branch to mispredict
             for other in core.buffer[:loaded]:
                 near[count] = other
-                count += (levels[min(other, core.limit)] >= core.k) & (other <= core.limit)
+                count += (levels[min(other, core.last)] >= core.k) & (other <= core.last)
             continue
         for other in core.buffer[:loaded]:
             if get(core.cores, other) >= core.k:

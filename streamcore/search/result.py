@@ -65,7 +65,7 @@ class _Searched(TableResult):
         def named() -> Iterator[tuple[Array, pa.Array]]:
             """Number the members by ascending id."""
             count = 0
-            for vertices, (ids,) in read_vertex_table(job, self._graph, ["id"]):
+            for vertices, (ids,), _ in read_vertex_table(job, self._graph, ["id"]):
                 if len(rows := np.flatnonzero(places.take(vertices))):
                     numbers, count = np.arange(count, count + len(rows)), count + len(rows)
                     places.put(vertices[rows], numbers)

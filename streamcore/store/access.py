@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import copy
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from streamcore.runtime.settings import Settings
 from streamcore.store.graph import Graph, open_graph
 from streamcore.store.manifest import is_store
 from streamcore.store.options import GraphOptions, split_options
+from streamcore.store.vertices import load_changed_vertices
 
 
 @contextmanager
@@ -34,8 +36,10 @@ def working_on(
                     f"--{name.replace('_', '-')} says how to read a file, and {graph.path} is imported "
                     "already. Leave it out, or import the graph again."
                 )
+        graph = copy(graph)  # results read from it later, and an update moves the caller's own on
         with running(graph._settings.overridden(resources)) as job:
             job.fresh = fresh
+            load_changed_vertices(job, graph)
             yield job, graph
         return
 

@@ -1,32 +1,31 @@
 """The steps of an import, from batches of edges to the files of one generation."""
 
-import secrets
 from pathlib import Path
 
 from streamcore.formats.edges import Reading
 from streamcore.runtime.job import Job
-from streamcore.runtime.scratch import sync
 from streamcore.runtime.tuning import TUNING
 from streamcore.store.distinct import distinct_edges
+from streamcore.store.generations import new_generation
 from streamcore.store.intake import Intake
-from streamcore.store.manifest import MANIFEST, Manifest
+from streamcore.store.manifest import Manifest
 from streamcore.store.numbering import number_by_degree, sort_arcs
 from streamcore.store.shards import Layout, write_shards
 from streamcore.store.vertices import write_vertex_table
 
 
 def build_store(job: Job, intake: Intake, store: Path, reading: Reading) -> Manifest:
-    """Write a whole store into the new folder `store`."""
+    """Write a new generation into the folder `store`, for the caller to commit."""
     epochs = intake.epochs
     directed, weighted = reading.directed, reading.weighted
-    layout = Layout(store, f"data-{secrets.token_hex(8)}", directed, weighted)
+    layout = Layout(store, new_generation(), directed, weighted)
 
     ids, ranks = intake.rank()
     edges = distinct_edges(job, epochs, ranks, directed, weighted)
     edge_count = edges.keys.length
     numbers, intervals = number_by_degree(job, edges, ids.count)
     adjacencies, degrees = write_shards(job, layout, sort_arcs(job, edges, numbers, directed), intervals)
-    manifest = Manifest(
+    return Manifest(
         generation=layout.generation,
         directed=directed,
         declared_directed=reading.declared_directed,
@@ -41,7 +40,3 @@ def build_store(job: Job, intake: Intake, store: Path, reading: Reading) -> Mani
         vertex_table=write_vertex_table(job, layout, ids, numbers, degrees),
         adjacencies=adjacencies,
     )
-    (store / MANIFEST).write_text(manifest.to_json())
-    for path in (store / layout.generation, store / MANIFEST, store):
-        sync(path)
-    return manifest

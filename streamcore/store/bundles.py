@@ -14,11 +14,14 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
+from streamcore.formats.arrays import to_numpy
+from streamcore.runtime.column import Array, pages
 from streamcore.runtime.errors import StoreError
 from streamcore.runtime.job import Job
-from streamcore.runtime.scratch import WorkFolder, sync
+from streamcore.runtime.scratch import WorkFolder, link, sync
 from streamcore.store.files import FileReader, FileWriter
 from streamcore.store.manifest import FileEntry, checksum_of, parse_entry
 
@@ -65,6 +68,13 @@ class BundleWriter:
         self.folder = folder
         self.facts: dict[str, Any] = {}
         self.tables: dict[str, TableWriter] = {}
+        self.adopted: dict[str, Any] = {}
+
+    def adopt(self, other: "Bundle", name: str) -> None:
+        """Take over a table that has not changed."""
+        self.adopted[name] = other.facts["tables"][name]
+        for file in self.adopted[name]["files"]:
+            link(other.folder / file["path"], self.folder / file["path"])
 
     def table(self, name: str, schema: pa.Schema, group_rows: int) -> TableWriter:
         self.tables[name] = TableWriter(self.folder, name, schema, group_rows)
@@ -78,7 +88,8 @@ def writing_bundle(parent: Path, name: str) -> Iterator[BundleWriter]:
     with WorkFolder(parent) as work:
         (work / "bundle").mkdir()
         yield (writer := BundleWriter(work / "bundle"))
-        body = {"name": name, **writer.facts, "tables": {key: table.seal() for key, table in writer.tables.items()}}
+        tables = writer.adopted | {key: table.seal() for key, table in writer.tables.items()}
+        body = {**writer.facts, "name": name, "tables": tables}
         (writer.folder / _DESCRIPTION).write_text(json.dumps({**body, "checksum": checksum_of(body)}))
         sync(writer.folder / _DESCRIPTION)
         sync(writer.folder)
@@ -94,9 +105,16 @@ def bundle_folders(parent: Path, name: str = "*") -> list[Path]:
     return sorted(folder for folder in described if _FOLDER.fullmatch(folder.name) and not folder.is_symlink())
 
 
+def remove_bundles(parent: Path) -> None:
+    """All of them, and what a removal that was cut short has left."""
+    for folder in parent.glob("*-*") if not parent.is_symlink() else ():
+        if _FOLDER.fullmatch(folder.name) and not folder.is_symlink():
+            remove_bundle(folder)
+
+
 def remove_bundle(folder: Path) -> None:
     with suppress(OSError):  # gone already, or it also holds a user's file
-        (folder / _DESCRIPTION).unlink()  # first, so that what is left is no bundle
+        (folder / _DESCRIPTION).unlink(missing_ok=True)  # first, so that what is left is no bundle
         for file in folder.iterdir():
             if _FILE.fullmatch(file.name):
                 file.unlink()
@@ -122,6 +140,7 @@ class Bundle:
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise StoreError(f"The kept result {folder} is damaged. Delete it; the graph itself is whole.") from error
         self._open: dict[str, FileReader] = {}
+        self._last: dict[str, tuple[int, pa.Table]] = {}
 
     def files(self) -> list[FileEntry]:
         return [file for files in self._files.values() for file in files]
@@ -134,10 +153,28 @@ class Bundle:
         return int(self.facts["tables"][name]["group_rows"])
 
     def group(self, job: Job, name: str, schema: pa.Schema, group: int) -> pa.Table:
-        entry = self._files[name][group // _FILE_GROUPS]
-        if name not in self._open or self._open[name].entry is not entry:
-            self._open[name] = FileReader(job, self.folder, entry, schema)
-        return self._open[name].read(group % _FILE_GROUPS, range(len(schema)))
+        if name not in self._last or self._last[name][0] != group:
+            entry = self._files[name][group // _FILE_GROUPS]
+            if name not in self._open or self._open[name].entry is not entry:
+                self._open[name] = FileReader(job, self.folder, entry, schema)
+            self._last[name] = group, self._open[name].read(group % _FILE_GROUPS, range(len(schema)))
+        return self._last[name][1]
+
+    def fill(self, job: Job, name: str, schema: pa.Schema, start: int, *arrays: Array) -> None:
+        """Read rows from `start` on into equally long arrays, one for each column."""
+        done = 0
+        for rows in self.rows(job, name, schema, start, start + len(arrays[0])):
+            for array, column in zip(arrays, rows.columns, strict=True):
+                array[done : done + len(rows)] = to_numpy(column, column.type.to_pandas_dtype())
+            done += len(rows)
+
+    def take(self, job: Job, name: str, schema: pa.Schema, rows: Array) -> Array:
+        """Some rows of a table's last column."""
+        size, values = self.group_rows(name), np.empty(len(rows), schema.types[-1].to_pandas_dtype())
+        for places, start, _ in pages(rows, size):
+            column = self.group(job, name, schema, start // size).columns[-1]
+            values[places] = to_numpy(column, values.dtype)[rows[places] % size]
+        return values
 
     def rows(self, job: Job, name: str, schema: pa.Schema, start: int, stop: int) -> Iterator[pa.Table]:
         size = self.group_rows(name)

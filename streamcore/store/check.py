@@ -73,7 +73,7 @@ def _check_adjacency(job: Job, graph: Graph, name: str) -> tuple[int, int]:
     each(range(len(adjacency.arcs)), add, job.threads)
     job.passes += 1
     forward, backward, degrees = (sum(totals) % _MODULUS for totals in zip(*sums, strict=True))
-    for vertices, (column,) in read_vertex_table(job, graph, [_DEGREE_COLUMNS[name]]):
+    for vertices, (column,), _ in read_vertex_table(job, graph, [_DEGREE_COLUMNS[name]]):
         degrees -= _sum_degrees(vertices, to_numpy(column, np.uint32))
     if degrees % _MODULUS:
         raise damaged(graph.path, f"the {name} adjacency does not have the vertex table's degrees")

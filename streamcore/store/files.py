@@ -10,9 +10,13 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from streamcore.formats.arrays import to_numpy
+from streamcore.runtime.column import Array
 from streamcore.runtime.job import Job
+from streamcore.runtime.parallel import spans
 from streamcore.runtime.scratch import sync
 from streamcore.runtime.sizes import KIB
+from streamcore.runtime.tuning import TUNING
 from streamcore.store.manifest import MAX_WINDOW_ARCS, FileEntry, damaged
 
 # Memory that a column chunk's metadata takes while its file is open.
@@ -45,6 +49,12 @@ class FileWriter:
         self._writer.write_table(table, row_group_size=len(table))
         self._rows += len(table)
         self._row_groups += 1
+
+    def write_all(self, table: pa.Table) -> FileEntry:
+        """A whole file, from a table in memory."""
+        for start, stop in spans(0, len(table), TUNING.batch_rows):
+            self.write(table.slice(start, stop - start))
+        return self.seal()
 
     def seal(self) -> FileEntry:
         self._writer.close()
@@ -102,6 +112,9 @@ class FileReader:
             self._job.count_read(sum(group.column(column).total_compressed_size for column in columns))
             return table
 
+    def group_rows(self, row_group: int) -> int:
+        return int(self._metadata.row_group(row_group).num_rows)
+
     def extent(self, row_group: int) -> tuple[Any, Any] | None:
         """Bounds on a row group's first column, text as bytes, if the file has them."""
         statistics = self._metadata.row_group(row_group).column(0).statistics
@@ -110,6 +123,14 @@ class FileReader:
     def tables(self, columns: Sequence[int]) -> Iterator[pa.Table]:
         for row_group in range(self.entry.row_groups):
             yield self.read(row_group, columns)
+
+    def fill(self, arrays: Sequence[Array]) -> None:
+        """Read the whole file into one array for each column."""
+        start = 0
+        for table in self.tables(range(len(arrays))):
+            for array, column in zip(arrays, table.columns, strict=True):
+                array[start : start + len(table)] = to_numpy(column, array.dtype)
+            start += len(table)
 
     @contextmanager
     def _reading(self) -> Iterator[None]:

@@ -9,7 +9,8 @@ from streamcore.runtime.errors import system_errors
 from streamcore.runtime.scratch import WorkFolder
 from streamcore.runtime.settings import Resources, Settings
 from streamcore.runtime.stats import Stats
-from streamcore.store.manifest import Manifest, read_manifest
+from streamcore.store.generations import Pin
+from streamcore.store.manifest import Manifest
 
 
 class Graph:
@@ -17,15 +18,28 @@ class Graph:
 
     Calls on it use the memory, threads, scratch and progress that it was opened with, unless they
     name their own. `notes` says what an import guessed, and `stats` what it cost.
+
+    It stays the graph that was opened, whatever happens to the store, unless it is given to `update_graph`.
     """
 
     def __init__(
-        self, path: Path, settings: Settings, *, inputs: Sequence[Path] = (), temporary: WorkFolder | None = None
+        self,
+        path: Path,
+        settings: Settings,
+        *,
+        inputs: Sequence[Path] = (),
+        temporary: WorkFolder | None = None,
+        manifest: Manifest | None = None,
     ) -> None:
         self.path = path.absolute()
-        self._manifest: Manifest = read_manifest(path)
+        self._pin = Pin(path, manifest)
+        self._manifest = self._pin.manifest
         self._settings = settings
-        self._inputs = [self.path / self._manifest.generation, *inputs]  # never overwritten by an output
+        self._inputs = [
+            self.path / self._manifest.generation,
+            self.path / self._manifest.base,
+            *inputs,
+        ]  # never overwritten
         self._temporary = temporary  # removed with the last reference to it
         self._memo: dict[str, Any] = {}  # what calls on this generation leave in scratch space for later ones
         self.vertices = self._manifest.vertices

@@ -48,7 +48,7 @@ class IdLookup:
 
     @classmethod
     def of_vertices(cls, job: Job, graph: Graph, nbytes: int) -> "IdLookup":
-        batches = ((vertices, ids) for vertices, (ids,) in read_vertex_table(job, graph, ["id"]))
+        batches = ((vertices, ids) for vertices, (ids,), _ in read_vertex_table(job, graph, ["id"]))
         return cls(job, graph._manifest.text_ids, graph.vertices, batches, nbytes)
 
     def keep(self, job: Job, nbytes: int) -> None:
@@ -97,7 +97,7 @@ def look_up(job: Job, graph: Graph, names: Collection[str]) -> dict[str, tuple[A
         return bisect_left(ordered, low) < bisect_right(ordered, high)
 
     found = {}
-    for vertices, (batch,) in read_vertex_table(job, graph, ["id"], between=between):
+    for vertices, (batch,), _ in read_vertex_table(job, graph, ["id"], between=between):
         rows = pc.indices_nonzero(pc.is_in(batch, value_set=wanted))
         pairs = zip(batch.take(rows).to_pylist(), vertices[to_numpy(rows, np.uint64)].tolist(), strict=True)
         found.update({str(name): (name, vertex) for name, vertex in pairs})
@@ -111,7 +111,7 @@ def ids_of_vertices(job: Job, graph: Graph, vertices: U32) -> IdLookup:
         ordered = vertices[order]
 
         def batches() -> Iterator[tuple[Array, pa.Array]]:
-            for numbers, (ids,) in read_vertex_table(job, graph, ["id"]):
+            for numbers, (ids,), _ in read_vertex_table(job, graph, ["id"]) if len(ordered) else ():
                 places = np.minimum(np.searchsorted(ordered, numbers), len(ordered) - 1)
                 if (wanted := ordered[places] == numbers).any():
                     yield np.where(wanted, order[places], len(ordered)), ids

@@ -11,6 +11,7 @@ from streamcore.runtime.job import Job, running
 from streamcore.runtime.scratch import WorkFolder
 from streamcore.runtime.settings import Settings
 from streamcore.store.build import build_store
+from streamcore.store.generations import commit
 from streamcore.store.graph import Graph
 from streamcore.store.intake import Intake
 from streamcore.store.options import GraphOptions, split_options
@@ -50,11 +51,11 @@ def run_import(
     if store is None:
         temporary = WorkFolder(job.scratch.path)
         store = temporary.path / "graph"
-    with publishing(Path(store), force) as draft:
+    with publishing(Path(store), force, job.progress) as draft:
         intake = Intake(job)
         reading = Reading(job, intake, options)
         read_edges(reading, source)
-        build_store(job, intake, draft, reading)
+        commit(draft, build_store(job, intake, draft, reading))
     job.passes += 1
     graph = Graph(Path(store), job.settings, inputs=list(map(Path, paths_of(source))), temporary=temporary)
     graph.notes = reading.notes

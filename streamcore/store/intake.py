@@ -16,14 +16,14 @@ from streamcore.store.vertices import SortedIds
 class Intake:
     """Ids are integers until the first text id. Earlier epochs are then converted when all are ranked."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, text: bool = False) -> None:
         self._job = job
         self._spools = [Spool(job) for _ in range(job.threads)]
         self._numberers: dict[int, IntegerNumberer | TextNumberer] = {}
         self._shares: list[int] = []
         self._lone = [0] * job.threads
         self._sorter = TextSorter(job)
-        self._text = False
+        self._text = text
         self.epochs = Epochs()
 
     @property
@@ -56,17 +56,18 @@ class Intake:
 
     def make_room(self, nbytes: int) -> None:
         if nbytes > self._job.budget.free:
-            self._release()
+            self.release()
 
     def rank(self) -> tuple[SortedIds, Column]:
         """End the intake. Returns the distinct ids in ascending order, and each slot's rank among them."""
-        self._release()
+        self.release()
         self.epochs.assign_slots()
         if self._text:
             return rank_texts(self._job, self.epochs, self._sorter)
         return rank_integers(self._job, self.epochs)
 
-    def _release(self) -> None:
+    def release(self) -> None:
+        """Give all memory back, until the next batch."""
         each(self._numberers.values(), lambda task: task.item.close(), self._job.threads)
         self._numberers.clear()
         self._shares.clear()

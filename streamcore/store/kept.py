@@ -16,7 +16,7 @@ from streamcore.formats.arrays import required, table_of, to_numpy
 from streamcore.runtime.column import Column
 from streamcore.runtime.job import Job
 from streamcore.runtime.parallel import spans
-from streamcore.runtime.scratch import WorkFolder
+from streamcore.runtime.scratch import WorkFolder, link
 from streamcore.runtime.tuning import TUNING
 from streamcore.store.files import CHUNK_FOOTER_BYTES, FileWriter, file_hash
 from streamcore.store.graph import Graph
@@ -49,6 +49,15 @@ def keep(job: Job, graph: Graph, name: str, values: Column) -> None:
         for other in kept_files(graph, name):
             if other != target:
                 other.unlink()
+
+
+def carry(old: Graph, new: Graph, name: str) -> bool:
+    """Keep a result that has not changed with a new generation too. Returns whether there was one."""
+    paths = kept_files(old, name)
+    kept_folder(new).mkdir(exist_ok=True)
+    for path in paths:
+        link(path, kept_folder(new) / path.name)
+    return bool(paths)
 
 
 def recall(job: Job, graph: Graph, name: str, dtype: DTypeLike = np.uint32) -> Column | None:

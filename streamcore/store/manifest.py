@@ -12,7 +12,7 @@ from streamcore.formats.edges import MAX_VERTICES
 from streamcore.runtime.errors import StoreError
 
 FORMAT = "streamcore"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the newest. A store without a delta is written as version 1.
 MANIFEST = "manifest.json"
 GENERATION = re.compile(r"data-[0-9a-f]{16}")
 MAX_WINDOW_ARCS = 1 << 17
@@ -40,6 +40,18 @@ class AdjacencyEntry:
 
 
 @dataclass(frozen=True)
+class Delta:
+    """What updates have changed since the shards were written."""
+
+    vertices: FileEntry
+    arcs: dict[str, FileEntry]
+    windows: dict[str, FileEntry]  # the index of each adjacency as it is now
+
+    def files(self) -> list[FileEntry]:
+        return [self.vertices, *self.arcs.values(), *self.windows.values()]
+
+
+@dataclass(frozen=True)
 class Manifest:
     generation: str
     directed: bool
@@ -54,15 +66,32 @@ class Manifest:
     intervals: list[int]  # shard i of every adjacency holds the vertices from intervals[i] to before the next
     vertex_table: list[FileEntry]
     adjacencies: dict[str, AdjacencyEntry]
+    delta: Delta | None = None
+
+    @property
+    def version(self) -> int:
+        return 1 if self.delta is None else 2
+
+    @property
+    def base(self) -> str:
+        """The generation that holds the shards."""
+        return self.vertex_table[0].path.partition("/")[0]
+
+    def fingerprint(self) -> str:
+        """The same for every import of one graph by one writer of Parquet."""
+        return hashlib.sha256("".join(file.sha256 for file in self.files()).encode()).hexdigest()
 
     def files(self) -> Iterator[FileEntry]:
         yield from self.vertex_table
         for adjacency in self.adjacencies.values():
             yield adjacency.index
             yield from adjacency.shards
+        yield from self.delta.files() if self.delta else ()
 
     def to_json(self) -> str:
-        body = {"format": FORMAT, "format_version": FORMAT_VERSION, **asdict(self)}
+        body = {"format": FORMAT, "format_version": self.version, **asdict(self)}
+        if self.delta is None:
+            del body["delta"]
         return json.dumps({**body, "checksum": checksum_of(body)}, indent=1) + "\n"
 
 
@@ -115,18 +144,25 @@ def _parse(body: dict[str, Any]) -> Manifest:
     for name, entry in body["adjacencies"].items():
         entry.update(index=parse_entry(FileEntry, entry["index"]), shards=files(entry["shards"]))
         body["adjacencies"][name] = parse_entry(AdjacencyEntry, entry)
+    if delta := body.setdefault("delta", None):
+        tables = (dict(zip(delta[key], files(list(delta[key].values())), strict=True)) for key in ("arcs", "windows"))
+        body["delta"] = delta = Delta(parse_entry(FileEntry, delta["vertices"]), *tables)
     manifest = parse_entry(Manifest, body)
     if not GENERATION.fullmatch(manifest.generation):
         raise ValueError("its generation is not a folder of the store")
     if not all(_FILE_PATH.fullmatch(file.path) for file in manifest.files()):
         raise ValueError("it names a file outside the store")
     names = {"undirected", "out", "in"} if manifest.directed else {"undirected"}
+    imported = manifest.intervals[-1]
     if not (
         set(manifest.adjacencies) == names
-        and manifest.vertices == sum(file.rows for file in manifest.vertex_table) <= MAX_VERTICES
+        and manifest.vertex_table
+        and imported == sum(file.rows for file in manifest.vertex_table) <= manifest.vertices <= MAX_VERTICES
+        and (names == set(delta.arcs) == set(delta.windows) if delta else imported == manifest.vertices)
         and 0 < manifest.window_arcs <= MAX_WINDOW_ARCS
         and all(
-            entry.arcs == sum(shard.rows for shard in entry.shards) and len(entry.shards) == len(manifest.intervals) - 1
+            (delta or entry.arcs == sum(shard.rows for shard in entry.shards))
+            and len(entry.shards) == len(manifest.intervals) - 1
             for entry in manifest.adjacencies.values()
         )
     ):

@@ -1,8 +1,7 @@
 """Import, step 4: number the vertices by degree class, and sort the arcs by those numbers.
 
-Classes are a factor of the square root of 2 wide. The highest comes first, and id order is kept inside
-each. Where a number for every vertex does not fit in memory, the edges are read once for each slice of
-the vertices that does.
+Where a number for every vertex does not fit in memory, the edges are read once for each slice of the
+vertices that does.
 """
 
 from typing import NamedTuple
@@ -10,16 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcore.runtime.column import Column
-from streamcore.runtime.instructions import bit_length, prefetch
-from streamcore.runtime.jit import I64, U32, U64, helper, kernel, signed, unsigned
+from streamcore.runtime.instructions import prefetch
+from streamcore.runtime.jit import U32, U64, helper, kernel, signed, unsigned
 from streamcore.runtime.job import Job
 from streamcore.runtime.parallel import Task, each, spans
 from streamcore.runtime.records import NO_VALUES
 from streamcore.runtime.sort import Runs, Sorter
 from streamcore.runtime.tuning import TUNING
+from streamcore.store.classes import number_by_class
 from streamcore.store.distinct import Edges
 
-_CLASSES = 65
 _AHEAD = 24  # lookups in flight; enough to hide a cache miss
 
 
@@ -30,16 +29,7 @@ class Numbering(NamedTuple):
 
 def number_by_degree(job: Job, edges: Edges, vertices: int) -> Numbering:
     column = _degrees(job, edges.keys, vertices)
-    sizes, arcs = np.zeros(_CLASSES, np.int64), np.zeros(_CLASSES, np.int64)
-    for _, degrees in column.batches():
-        _measure_classes(degrees, sizes, arcs)
-    shard_arcs = TUNING.window_arcs * TUNING.shard_windows
-    starts = job.budget.array(-(-int(arcs.sum()) // shard_arcs), np.int64)
-    next_number, next_arc = np.cumsum(sizes) - sizes, np.cumsum(arcs) - arcs
-    for start, degrees in column.batches():
-        _assign_numbers(degrees, next_number, next_arc, shard_arcs, starts)
-        column.write(start, degrees)
-    return Numbering(column, [*sorted({0, *starts.tolist()}), vertices])
+    return Numbering(column, number_by_class(job, column))
 
 
 def _degrees(job: Job, keys: Column, vertices: int) -> Column:
@@ -92,11 +82,6 @@ def _target(key: int) -> int:
     return signed(unsigned(key) & unsigned(0xFFFFFFFF))
 
 
-@helper
-def _class_of(degree: int) -> int:
-    return _CLASSES - 1 - signed(bit_length(unsigned(degree) * unsigned(degree)))
-
-
 @kernel
 def _count_ends(keys: U64, first: int, degrees: U32) -> None:
     for edge in range(len(keys)):
@@ -104,28 +89,6 @@ def _count_ends(keys: U64, first: int, degrees: U32) -> None:
         for place in (signed(keys[edge] >> unsigned(32)) - first, _target(keys[edge]) - first):
             if 0 <= place < len(degrees):
                 degrees[place] += degrees[place] < 0xFFFFFFFF  # in- plus out-degree could wrap
-
-
-@kernel
-def _measure_classes(degrees: U32, sizes: I64, arcs: I64) -> None:
-    for degree in degrees:
-        sizes[_class_of(degree)] += 1
-        arcs[_class_of(degree)] += degree
-
-
-@kernel
-def _assign_numbers(degrees: U32, next_number: I64, next_arc: I64, shard_arcs: int, starts: I64) -> None:
-    """Replace degrees by numbers. A vertex whose list holds a multiple of `shard_arcs` starts a shard."""
-    for index in range(len(degrees)):
-        group = _class_of(degrees[index])
-        end = next_arc[group] + signed(degrees[index])
-        shard = (next_arc[group] + shard_arcs - 1) // shard_arcs
-        while shard * shard_arcs < end:
-            starts[shard] = next_number[group]
-            shard += 1
-        degrees[index] = next_number[group]
-        next_number[group] += 1
-        next_arc[group] = end
 
 
 @kernel

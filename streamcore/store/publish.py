@@ -1,19 +1,15 @@
 """Putting a finished store in its place, whole or not at all, without deleting anything of the user's."""
 
-import fcntl
 import os
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from streamcore.runtime.errors import StoreError
+from streamcore.runtime.progress import Progress
 from streamcore.runtime.scratch import WorkFolder, is_work_folder, sync
-from streamcore.store.bundles import bundle_folders, remove_bundle
-from streamcore.store.manifest import GENERATION, MANIFEST, is_store
-
-_FOLDERS = ("vertices", "undirected", "out", "in", "kept")
-_OWN_FILE = re.compile(r"(\d{5,}|[a-z]+-windows|[a-z-]+-[0-9a-f]{16})\.parquet")
+from streamcore.store.generations import reclaim, writing
+from streamcore.store.manifest import MANIFEST, is_store, read_manifest
 
 
 def check_target(target: Path, force: bool) -> None:
@@ -28,7 +24,7 @@ def check_target(target: Path, force: bool) -> None:
 
 
 @contextmanager
-def publishing(target: Path, force: bool) -> Iterator[Path]:
+def publishing(target: Path, force: bool, progress: Progress) -> Iterator[Path]:
     """Yield a path to build a store at. It moves to `target` if the block succeeds."""
     target = target.resolve()
     check_target(target, force)
@@ -41,44 +37,17 @@ def publishing(target: Path, force: bool) -> Iterator[Path]:
                 draft.rename(target)
                 sync(target.parent)
                 return
-        with _exclusive(target):
+        with writing(target, progress):
             check_target(target, force)
             _replace(draft, target)
 
 
 def _replace(draft: Path, target: Path) -> None:
     """Move the generation in beside the old one; the manifest's rename then switches between them."""
-    old = [child for child in target.iterdir() if GENERATION.fullmatch(child.name)]
     for child in draft.iterdir():
         if child.name != MANIFEST:
             child.rename(target / child.name)
     sync(target)
     os.replace(draft / MANIFEST, target / MANIFEST)
     sync(target)
-    for generation in old:
-        _remove_generation(generation)
-
-
-def _remove_generation(generation: Path) -> None:
-    if generation.is_symlink():
-        return
-    for bundle in bundle_folders(generation / "kept"):
-        remove_bundle(bundle)
-    for folder in (*(generation / name for name in _FOLDERS), generation):
-        with suppress(OSError):  # absent, or it also holds a user's file
-            if not folder.is_symlink():
-                for file in folder.iterdir():
-                    if _OWN_FILE.fullmatch(file.name):
-                        file.unlink()
-                folder.rmdir()
-
-
-@contextmanager
-def _exclusive(folder: Path) -> Iterator[None]:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        with suppress(OSError):  # a file system without locks
-            fcntl.flock(descriptor, fcntl.LOCK_EX)
-        yield
-    finally:
-        os.close(descriptor)
+    reclaim(target, read_manifest(target))

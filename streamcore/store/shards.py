@@ -11,7 +11,7 @@ from streamcore.formats.arrays import table_of, to_arrow
 from streamcore.runtime.column import Array, Column
 from streamcore.runtime.jit import I64, U8, U32, U64, kernel
 from streamcore.runtime.job import Job
-from streamcore.runtime.parallel import Task, each, spans
+from streamcore.runtime.parallel import Task, each
 from streamcore.runtime.sort import Runs
 from streamcore.runtime.tuning import TUNING
 from streamcore.store.distinct import from_sortable
@@ -147,11 +147,11 @@ def _written(pieces: Iterator[tuple[U64, U64]], writer: _ShardWriter, task: Task
 def _entry(layout: Layout, name: str, shards: list[_Shard]) -> AdjacencyEntry:
     index = FileWriter(layout.store, f"{layout.generation}/{name}-windows.parquet", INDEX)
     windows = np.concatenate([shard.windows for shard in shards])
-    for start, stop in spans(0, len(windows), TUNING.batch_rows):
-        index.write(table_of(INDEX, *windows[start:stop].T))
     files = [shard.file for shard in shards]
     max_degree = max(shard.max_degree for shard in shards)
-    return AdjacencyEntry(sum(file.rows for file in files), max_degree, index.seal(), files)
+    return AdjacencyEntry(
+        sum(file.rows for file in files), max_degree, index.write_all(table_of(INDEX, *windows.T)), files
+    )
 
 
 def _undirected_view(outward: Iterator[U64], inward: Iterator[U64]) -> Iterator[tuple[U64, U8]]:

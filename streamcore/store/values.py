@@ -4,6 +4,7 @@ The entries are sorted by id. They are right exactly if that sequence equals the
 """
 
 import os
+import re
 import threading
 from collections.abc import Iterator
 from itertools import islice
@@ -40,14 +41,24 @@ def read_vertex_values(job: Job, graph: Graph, source: Any, options: ImportOptio
     flat = len(getattr(source, "shape", ())) == 1 and not hasattr(source, "items")
     if flat or (isinstance(source, list | tuple | range) and not any(isinstance(v, tuple | list) for v in source[:1])):
         return _from_array(job, graph, source)
-    entries = _TextEntries(job) if graph._manifest.text_ids else _IntegerEntries(job, name, graph.vertices)
-    read_vertex_file(Reading(job, entries, {**options, "weight_column": "weight"}), source)
+    entries = read_entries(job, graph, source, options)
     values, matcher = Column(job, np.float64), _Matcher(job, graph, name)
-    for ids, numbers in entries.in_order():
+    for ids, numbers in entries:
         matcher.match(ids)
         values.append(numbers + 0.0)  # -0.0 ties with 0.0
     matcher.finish()
     return values
+
+
+def read_entries(job: Job, graph: Graph, source: Any, options: ImportOptions) -> Iterator[tuple[pa.Array, F64]]:
+    """Batches of a file's ids and numbers, by ascending id."""
+    name = os.fspath(source) if isinstance(source, str | os.PathLike) else "the weights"
+    entries = _TextEntries(job) if graph._manifest.text_ids else _IntegerEntries(job, name, graph.vertices)
+    try:
+        read_vertex_file(Reading(job, entries, {**options, "weight_column": "weight"}), source)
+    except InputError as error:  # the readers name the options of a graph's file
+        raise InputError(re.sub("--(decimal|encoding)", r"--weights-\1", str(error))) from error
+    return entries.in_order()
 
 
 def _from_array(job: Job, graph: Graph, array: Any) -> Column:
@@ -125,7 +136,7 @@ class _Matcher:
 
     def __init__(self, job: Job, graph: Graph, name: str) -> None:
         self._name = name
-        self._batches = (ids.chunk(0) for _, (ids,) in read_vertex_table(job, graph, ["id"]))
+        self._batches = (ids.chunk(0) for _, (ids,), _ in read_vertex_table(job, graph, ["id"]))
         self._expected: Any = []
         self._previous: Any = None
 

@@ -1,17 +1,19 @@
 """Reading windows: row groups of a shard, checked so that a kernel can index with what they hold."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from streamcore.formats.arrays import to_numpy
 from streamcore.runtime.column import Array
-from streamcore.runtime.jit import U32, kernel
+from streamcore.runtime.jit import I64, U32, kernel
 from streamcore.runtime.job import Job
 from streamcore.store.files import CHUNK_FOOTER_BYTES, FileReader
 from streamcore.store.graph import Graph
-from streamcore.store.manifest import AdjacencyEntry, damaged
-from streamcore.store.schemas import INDEX, shard_schema
+from streamcore.store.manifest import FileEntry, Manifest, damaged
+from streamcore.store.overlay import ROW_BYTES, Overlay
+from streamcore.store.schemas import INDEX, shard_schema, window_limit
 
 _OPEN_SHARDS = 2  # for each thread; sweeps move forward, so few are worth keeping
 
@@ -25,55 +27,52 @@ class Rows(NamedTuple):
     extras: Array | None  # the third column, if it was asked for
 
 
-class Adjacency:
-    """One of a store's adjacencies, and where each of its windows lies."""
+class Shards:
+    """An adjacency as it was imported, and where each of its row groups lies."""
 
     def __init__(self, job: Job, graph: Graph, name: str) -> None:
         self._job, self._graph = job, graph
         manifest = graph._manifest
         self.entry = manifest.adjacencies[name]
-        self.schema = shard_schema(name, manifest.vertices, manifest.directed, manifest.weighted)
+        self.schema = shard_schema(name, manifest.intervals[-1], manifest.directed, manifest.weighted)
         self._shard_starts = np.cumsum([0] + [shard.row_groups for shard in self.entry.shards])
         self._open: list[dict[int, FileReader]] = [{} for _ in range(job.threads)]
-        # Stands for the open footers and the index's temporaries. Never touched, so never resident.
-        self._reservation = job.budget.array(adjacency_bytes(self.entry, job.threads), np.uint8)
-        self.first, self.last, self.arcs = self._read_index()
+        self._last: dict[int, tuple[int, list[Array]]] = {}
+        # Stands for the open footers, the delta and the index's temporaries. Never touched, so never resident.
+        self._reservation = job.budget.array(adjacency_bytes(manifest, job.threads, name), np.uint8)
+        arcs = sum(shard.rows for shard in self.entry.shards)
+        self.first, self.last, self.arcs = _read_index(job, graph, self.entry.index, arcs, manifest.window_arcs)
+        if len(self.arcs) != self._shard_starts[-1]:
+            raise damaged(graph.path / self.entry.index.path, "its windows do not fit the manifest")
+        self.starts: I64 = np.append(0, np.cumsum(self.arcs, dtype=np.int64))
 
-    def _read_index(self) -> list[U32]:
-        reader = FileReader(self._job, self._graph.path, self.entry.index, INDEX)
-        first, last, arcs = index = [self._job.budget.array(reader.entry.rows, np.uint32) for _ in INDEX]
-        start = 0
-        for table in reader.tables(range(len(INDEX))):
-            for array, column in zip(index, table.columns, strict=True):
-                array[start : start + len(table)] = to_numpy(column, np.uint32)
-            start += len(table)
-        alone, continued = first == last, first[1:] == last[:-1]
-        if not (
-            len(first) == self._shard_starts[-1]
-            and arcs.sum(dtype=np.int64) == self.entry.arcs
-            and np.all((first <= last) & (last < self._graph.vertices))
-            and np.all((arcs > 0) & (arcs <= self._graph._manifest.window_arcs))
-            and np.all((first[1:] > last[:-1]) | (continued & alone[1:] & alone[:-1]))
-        ):
-            raise damaged(reader.path, "its windows do not fit the manifest")
-        return index
-
-    def read(self, window: int, worker: int, extras: bool = False) -> Rows:
+    def columns(self, window: int, worker: int, extras: bool) -> list[Array]:
         shard = int(np.searchsorted(self._shard_starts, window, side="right")) - 1
         reader = self._reader(shard, worker)
         table = reader.read(window - int(self._shard_starts[shard]), range(2 + extras))
-        column, neighbors = to_numpy(table.column(0), np.uint32), to_numpy(table.column(1), np.uint32)
-        if len(column) != self.arcs[window]:
+        if len(table) != self.arcs[window]:
             raise damaged(reader.path, "a window does not match the index")
-        vertices, offsets = find_lists(column)
-        if (vertices[0], vertices[-1]) != (self.first[window], self.last[window]) or not _is_valid(
-            vertices, neighbors, self._graph.vertices
-        ):
-            raise damaged(reader.path, "a window holds vertices that cannot be there")
-        third = None
-        if extras:
-            third = to_numpy(table.column(2), np.float64 if "weight" in self.schema.names else np.uint8)
-        return Rows(vertices, offsets, neighbors, third)
+        return [to_numpy(column, dtype) for column, dtype in zip(table.columns, self._dtypes(), strict=False)]
+
+    def between(self, start: int, stop: int, worker: int, extras: bool) -> list[Array]:
+        """The columns of a range of arcs. A row group that the range ends in is kept for the next."""
+        parts: list[list[Array]] = []
+        while start < stop:
+            window = int(self.starts.searchsorted(start, side="right")) - 1
+            held, columns = self._last.pop(worker, (-1, []))
+            if held != window or len(columns) != 2 + extras:
+                columns = self.columns(window, worker, extras)
+            begin, end = self.starts[window : window + 2].tolist()
+            parts.append([column[start - begin : stop - begin] for column in columns])
+            if stop < end:
+                self._last[worker] = window, columns
+            start = end
+        if not parts:
+            return [np.zeros(0, dtype) for dtype in self._dtypes()[: 2 + extras]]
+        return parts[0] if len(parts) == 1 else list(map(np.concatenate, zip(*parts, strict=True)))
+
+    def _dtypes(self) -> list[type[np.generic]]:
+        return [np.uint32, np.uint32, np.float64 if "weight" in self.schema.names else np.uint8]
 
     def _reader(self, shard: int, worker: int) -> FileReader:
         readers = self._open[worker]
@@ -84,9 +83,52 @@ class Adjacency:
         return readers[shard]
 
 
-def adjacency_bytes(entry: AdjacencyEntry, threads: int) -> int:
+class Adjacency:
+    """One of a store's adjacencies as it is now, and the first vertex, last vertex and arcs of each window."""
+
+    def __init__(self, job: Job, graph: Graph, name: str) -> None:
+        self._graph, self.shards, delta = graph, Shards(job, graph, name), graph._manifest.delta
+        self.entry, self._overlay = self.shards.entry, None
+        self.first, self.last, self.arcs = self.shards.first, self.shards.last, self.shards.arcs
+        if delta is not None:
+            limit = window_limit(graph._manifest.window_arcs)
+            self.first, self.last, self.arcs = _read_index(job, graph, delta.windows[name], self.entry.arcs, limit)
+            self._overlay, self._ends = Overlay(job, graph, name), np.cumsum(self.arcs, dtype=np.int64)
+
+    def read(self, window: int, worker: int, extras: bool = False) -> Rows:
+        if self._overlay is None:
+            column, neighbors, *third = self.shards.columns(window, worker, extras)
+        else:
+            stop, shards = int(self._ends[window]), partial(self.shards.between, worker=worker, extras=extras)
+            column, neighbors, *third = self._overlay.read(stop - int(self.arcs[window]), stop, shards)
+        vertices, offsets = find_lists(column)
+        if (vertices[0], vertices[-1]) != (self.first[window], self.last[window]) or not _is_valid(
+            vertices, neighbors, self._graph.vertices
+        ):
+            raise damaged(self._graph.path, "a window holds vertices that cannot be there")
+        return Rows(vertices, offsets, neighbors, third[0] if third else None)
+
+
+def _read_index(job: Job, graph: Graph, entry: FileEntry, total: int, limit: int) -> list[U32]:
+    reader = FileReader(job, graph.path, entry, INDEX)
+    first, last, arcs = index = [job.budget.array(entry.rows, np.uint32) for _ in INDEX]
+    reader.fill(index)
+    alone, continued = first == last, first[1:] == last[:-1]
+    if not (
+        arcs.sum(dtype=np.int64) == total
+        and np.all((first <= last) & (last < graph.vertices))
+        and np.all((arcs > 0) & (arcs <= limit))
+        and np.all((first[1:] > last[:-1]) | (continued & alone[1:] & alone[:-1]))
+    ):
+        raise damaged(reader.path, "its windows do not fit the manifest")
+    return index
+
+
+def adjacency_bytes(manifest: Manifest, threads: int, name: str = "undirected") -> int:
+    entry = manifest.adjacencies[name]
     longest = max((shard.row_groups for shard in entry.shards), default=0)
-    return threads * _OPEN_SHARDS * longest * 3 * CHUNK_FOOTER_BYTES + 32 * entry.index.rows
+    delta = ROW_BYTES * manifest.delta.arcs[name].rows if manifest.delta else 0
+    return threads * _OPEN_SHARDS * longest * 3 * CHUNK_FOOTER_BYTES + 48 * entry.index.rows + delta
 
 
 def find_lists(column: U32) -> tuple[U32, U32]:

@@ -4,7 +4,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from tools.bench import communities, cores, formats, influence, search
+from tools.bench import communities, cores, formats, influence, search, update
 from tools.bench.common import Bench, generated
 
 
@@ -23,6 +23,8 @@ def main() -> None:
         "search": lambda: search.speed(
             bench, args.data or parser.error("search needs --data"), args.scale, args.memory
         ),
+        "edge": lambda: update.single_edges(bench),
+        "update": lambda: update.batch(bench, args.scale, args.memory),
         "seeds": lambda: influence.against_subsim(bench, args.scale, args.memory, args.subsim),
         "cascades": lambda: influence.probabilities(bench),
         "quality": lambda: influence.quality(args.facebook or parser.error("quality needs --facebook")),

@@ -1,0 +1,202 @@
+"""Bringing core numbers up to date after edges have changed, by looking only near the changes.
+
+First the ends of deleted edges fall, by the worklist, until every number has its support. Then, level by
+level upwards, a search from the ends of inserted edges finds the vertices that can rise by one together.
+It follows only vertices that still have enough neighbors, so it ends as soon as its starts have dropped out.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcore.cores.bounds import most_levels
+from streamcore.cores.worklist import follow
+from streamcore.engine.shelf import ABSENT, DONE, PAUSED, Shelf, ShelfCells, locate
+from streamcore.engine.sweep import Sweep
+from streamcore.runtime.column import Column, Words, get, load, put
+from streamcore.runtime.jit import I64, U32, helper, kernel, signed, subroutine
+from streamcore.runtime.job import Job
+from streamcore.runtime.parallel import spans
+from streamcore.runtime.tuning import TUNING
+from streamcore.store.graph import Graph
+
+_STEP = 1 << 20  # arcs between returns to Python
+_QUEUED, _ALIVE, _DOOMED, _OUT = range(1, 5)
+_CALL, _LEAVE, _UNCALL = range(3)  # what a scan of a list does
+_HEAD, _TAIL, _SEEN, _PENDING = range(4)
+_ROOT = 1 << 31  # so many calls that it is never forgotten
+
+
+class _Search(NamedTuple):
+    neighbors: ShelfCells
+    dependents: ShelfCells
+    symmetric: bool
+    cores: Words
+    marks: Words
+    counts: Words  # while it is queued, the calls of vertices that are alive; then, its possible supporters
+    queue: Words  # a ring
+    seen: Words
+    doomed: Words
+    vertices: int
+    buffer: U32
+    state: I64
+
+
+class _TooWideError(Exception):
+    pass
+
+
+def repair(job: Job, graph: Graph, mode: str, cores: Column, deleted: U32, inserted: U32) -> int | None:
+    """Returns how often a number changed, or None if so much is reached that starting again is quicker.
+
+    The edges are pairs of rows, of which the first counts the second towards its degree. New vertices are at 0.
+    """
+    sweep, count = Sweep(job, graph, mode), graph.vertices
+    share = min(4 * count, job.budget.spare // 12)
+    histogram = job.budget.array(max(most_levels(graph), _largest(cores) + 1), np.uint32)
+    cores.keep(job, 4 * share)
+
+    def watch() -> None:
+        if 4 * sweep.decoded > sweep.arcs + TUNING.patience_arcs:
+            raise _TooWideError
+
+    def starts(edges: U32) -> U32:
+        """An edge matters to an end only if the other is at least as high."""
+        roots = np.unique(edges[0][cores.take(edges[0]) <= cores.take(edges[1])])
+        for span in spans(0, len(roots), 256):
+            shelf.fetch(roots[slice(*span)])
+            watch()
+        return roots
+
+    shelf = Shelf(sweep, max(0, job.budget.spare - 5 * share), watch)
+    job.progress.stage("repairing core numbers", None, "steps")
+    try:
+        changes = _lower(shelf, cores, starts(deleted), histogram, share)
+        return changes + _raise(shelf, cores, starts(inserted), share)
+    except _TooWideError:
+        return None
+
+
+def _largest(cores: Column) -> int:
+    return max((int(batch.max()) for _, batch in cores.batches()), default=0)
+
+
+def _lower(shelf: Shelf, cores: Column, roots: U32, histogram: U32, share: int) -> int:
+    if not len(roots):
+        return 0
+    job = shelf.sweep.job
+    support, queue = cores.copy(job, share), Column(job, np.uint32, 2 * cores.length + 2, share)
+    support.put(roots, np.zeros_like(roots))
+    queue.write(0, np.repeat(roots, 2))
+    return follow(shelf, cores, support, queue, len(roots), histogram)
+
+
+def _raise(shelf: Shelf, cores: Column, roots: U32, share: int) -> int:
+    job, state = shelf.sweep.job, np.zeros(4, np.int64)
+    columns = [Column(job, np.uint32, cores.length, share * bool(len(roots))) for _ in range(5)]
+    sides, buffer = (shelf.neighbors, shelf.dependents, shelf.sweep.symmetric), np.empty(TUNING.batch_rows, np.uint32)
+    marks, counts, queue, seen, doomed = (column.words() for column in columns)
+    search = _Search(*sides, cores.words(), marks, counts, queue, seen, doomed, cores.length, buffer, state)
+    levels, level, risen, changes = cores.take(roots), -1, 0, 0
+    while risen or (levels > level).any():
+        level = level + 1 if risen else int(levels[levels > level].min())
+        _enqueue_roots(search, roots[levels == level])
+        shelf.run(_explore, search, level)
+        risen = _promote(search, level)
+        changes += risen
+    return changes
+
+
+@helper
+def _call(search: _Search, vertex: int, calls: int) -> None:
+    if get(search.marks, vertex) == 0:
+        put(search.marks, vertex, _QUEUED)
+        put(search.queue, search.state[_TAIL] % search.vertices, vertex)
+        search.state[_TAIL] += 1
+    put(search.counts, vertex, get(search.counts, vertex) + calls)
+
+
+@helper
+def _doom(search: _Search, vertex: int) -> None:
+    put(search.marks, vertex, _DOOMED)
+    put(search.doomed, search.state[_PENDING], vertex)
+    search.state[_PENDING] += 1
+
+
+@subroutine
+def _scan(search: _Search, shelf: ShelfCells, vertex: int, level: int, action: int) -> int:
+    """Act on the list's vertices of this level, and return how many could support a rise."""
+    start, stop = locate(shelf, vertex)
+    supporters = 0
+    while start < stop:
+        count = load(shelf.items, start, stop, search.buffer)
+        start += count
+        for other in search.buffer[:count]:
+            core = get(search.cores, other)
+            supporters += core > level
+            if core == level:
+                mark = get(search.marks, other)
+                supporters += mark != _OUT
+                if action == _CALL and mark <= _QUEUED:
+                    _call(search, signed(other), 1)
+                elif (action >= _LEAVE and mark == _QUEUED) or (action == _LEAVE and mark == _ALIVE):
+                    left = get(search.counts, other) - 1
+                    put(search.counts, other, left)
+                    if mark == _ALIVE and left <= level:
+                        _doom(search, signed(other))
+    return supporters
+
+
+@kernel
+def _enqueue_roots(search: _Search, roots: U32) -> None:
+    for root in roots:
+        _call(search, signed(root), _ROOT)
+
+
+@kernel
+def _explore(search: _Search, level: int) -> int:
+    state, work = search.state, 0
+    while work < _STEP:
+        if state[_PENDING]:
+            state[_PENDING] -= 1
+            vertex = get(search.doomed, state[_PENDING])
+            put(search.marks, vertex, _OUT)
+            work += _scan(search, search.dependents, vertex, level, _LEAVE)
+            if not search.symmetric:
+                _scan(search, search.neighbors, vertex, level, _UNCALL)
+            continue
+        if state[_HEAD] == state[_TAIL]:
+            return DONE
+        vertex = get(search.queue, state[_HEAD] % search.vertices)
+        called = get(search.counts, vertex) > 0
+        if called and locate(search.neighbors, vertex)[0] == ABSENT:
+            return vertex
+        state[_HEAD] += 1
+        put(search.marks, vertex, _ALIVE * called)
+        if called:
+            supporters = _scan(search, search.neighbors, vertex, level, _CALL)
+            if not search.symmetric:
+                _scan(search, search.dependents, vertex, level, _CALL)
+            put(search.counts, vertex, supporters)
+            put(search.seen, state[_SEEN], vertex)
+            state[_SEEN] += 1
+            work += 1 + supporters
+            if supporters <= level:
+                _doom(search, vertex)
+    return PAUSED
+
+
+@kernel
+def _promote(search: _Search, level: int) -> int:
+    """Raise those that are left, and queue them for the next level."""
+    risen = 0
+    for index in range(search.state[_SEEN]):
+        vertex = get(search.seen, index)
+        if get(search.marks, vertex) == _ALIVE:
+            put(search.cores, vertex, level + 1)
+            put(search.marks, vertex, 0)
+            put(search.counts, vertex, 0)
+            _call(search, vertex, _ROOT)
+            risen += 1
+    search.state[_SEEN] = 0
+    return risen

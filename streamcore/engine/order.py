@@ -1,0 +1,149 @@
+"""The order that a fresh import would give an updated store's vertices and lists.
+
+Updates keep vertex numbers, where an import would move a vertex whose degree class has changed. Work that
+depends on order, by its ties or its random numbers, sees each vertex's label: the number that it would have.
+"""
+
+import threading
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from streamcore.engine.window import Window
+from streamcore.formats.arrays import to_numpy
+from streamcore.runtime.column import Column, Words, get
+from streamcore.runtime.jit import U8, U32, U64, helper, kernel, signed, unsigned
+from streamcore.runtime.job import Job
+from streamcore.runtime.records import Workspace, radix_sort, workspace_for
+from streamcore.store.classes import class_of, number_by_class
+from streamcore.store.graph import Graph
+from streamcore.store.vertices import changed_vertices, class_degrees, degree_columns, read_vertex_table
+
+
+class Order:
+    """`labels` are by vertex number. The vertices that have not moved are in order as they are."""
+
+    def __init__(self, job: Job, labels: Column, moved: U8, count: int) -> None:
+        self.labels, self._moved, self._count = labels, moved, count
+        self._hubs: dict[int, int] = {}
+        self._lists = Column(job, np.uint32), Column(job, np.uint32)
+        self._lock = threading.Lock()
+
+    def arrange(self, window: Window) -> None:
+        """Put whole lists, and their chances, in order of label."""
+        room = min(self._count, len(window.neighbors))
+        keys, chances = np.empty(room, np.uint64), np.empty(room, np.uint64)
+        _arrange(window, self._moved, self.labels.words(), keys, chances, workspace_for(np.empty(2 * room, np.uint64)))
+
+    def piece(self, hub: int, start: int, window: Window, pieces: Callable[[], Iterator[Window]]) -> Window:
+        """What stands in place of one of a hub's windows. Its list is put in order once, in scratch space."""
+        with self._lock:
+            if hub not in self._hubs:
+                self._hubs[hub] = self._arrange_hub(pieces)
+        start += self._hubs[hub]
+        neighbors = self._lists[0].slice(start, start + len(window.neighbors))
+        chances = self._lists[1].slice(start, start + len(window.chances))
+        return window._replace(neighbors=neighbors, dependents=neighbors, chances=chances)
+
+    def _arrange_hub(self, pieces: Callable[[], Iterator[Window]]) -> int:
+        def parts(moved: bool) -> Iterator[U32]:
+            """Rows of labels, neighbors and chances."""
+            for window in pieces():
+                chosen = (self._moved[window.neighbors >> 3] >> (window.neighbors & 7) & 1) == moved
+                columns = [column[chosen] for column in (window.neighbors, window.chances) if len(column)]
+                yield np.stack((self.labels.take(columns[0]), *columns))
+
+        def append(arcs: U32) -> None:
+            for column, values in zip(self._lists, arcs[1:], strict=False):
+                column.append(values)
+
+        start, strays = self._lists[0].length, np.concatenate(list(parts(True)), axis=1)
+        strays = strays[:, np.argsort(strays[0])]
+        for arcs in parts(False):
+            count = strays[0].searchsorted(arcs[0].max(initial=0))
+            append(np.insert(arcs, arcs[0].searchsorted(strays[0, :count]), strays[:, :count], axis=1))
+            strays = strays[:, count:]
+        append(strays)
+        return start
+
+
+def order_of(job: Job, graph: Graph, nbytes: int) -> Order | None:
+    """None if every label is its vertex's number. Up to `nbytes` of the labels are in memory."""
+    changed, names = changed_vertices(job, graph), degree_columns(graph.directed)
+    if changed is None:
+        return None
+    moved: U8 = job.budget.array(graph.vertices // 8 + 1, np.uint8)
+    vertices, before = (to_numpy(changed[name], np.uint32) for name in ("vertex", "imported_degree"))
+    now = class_degrees([to_numpy(changed[name], np.uint32) for name in names])
+    count = _mark_moved(vertices, before, now, graph._manifest.intervals[-1], moved)
+    if count == 0:
+        return None
+    if "labels" not in graph._memo:
+        numbers, by_id = (Column(job, np.uint32, graph.vertices, job.budget.spare // 3) for _ in range(2))
+        for batch in read_vertex_table(job, graph, names):
+            numbers.write(batch.start, batch.vertices)
+            by_id.write(batch.start, class_degrees([to_numpy(column, np.uint32) for column in batch.columns]))
+        number_by_class(job, by_id)
+        labels = Column(job, np.uint32, graph.vertices, job.budget.spare)
+        for start, vertices in numbers.batches():
+            labels.put(vertices, by_id.slice(start, start + len(vertices)))
+        del numbers, by_id
+        labels.keep(job, 0)
+        graph._memo["labels"] = labels
+    return Order(job, graph._memo["labels"].copy(job, nbytes), moved, count)
+
+
+@kernel
+def _mark_moved(vertices: U32, before: U32, now: U32, imported: int, moved: U8) -> int:
+    count = 0
+    for index in range(len(vertices)):
+        if vertices[index] >= imported or class_of(before[index]) != class_of(now[index]):
+            moved[vertices[index] >> 3] |= 1 << (vertices[index] & 7)
+            count += 1
+    return count
+
+
+@helper
+def _has_moved(moved: U8, vertex: int) -> bool:
+    return bool(moved[unsigned(vertex) >> unsigned(3)] >> (unsigned(vertex) & unsigned(7)) & unsigned(1))
+
+
+@helper
+def _shift(window: Window, source: int, target: int) -> None:
+    window.neighbors[target] = window.neighbors[source]
+    if len(window.chances):
+        window.chances[target] = window.chances[source]
+
+
+@kernel
+def _arrange(window: Window, moved: U8, labels: Words, keys: U64, chances: U64, workspace: Workspace) -> None:
+    """Take the neighbors that have moved out of a list, sort them, and merge them in again from its end."""
+    neighbors, row, arc = window.neighbors, 0, 0
+    while True:
+        while arc < len(neighbors) and not _has_moved(moved, neighbors[arc]):
+            arc += 1
+        if arc == len(neighbors):
+            return
+        while window.offsets[row + 1] <= arc:
+            row += 1
+        start, stop, count = signed(window.offsets[row]), signed(window.offsets[row + 1]), 0
+        for place in range(arc, stop):
+            if _has_moved(moved, neighbors[place]) and count < len(keys):
+                keys[count] = unsigned(get(labels, neighbors[place])) << unsigned(32) | unsigned(neighbors[place])
+                chances[count] = window.chances[place] if len(window.chances) else 0
+                count += 1
+            else:
+                _shift(window, place, place - count)
+        radix_sort(keys[:count], chances[:count], workspace)
+        end = stop - count
+        for index in range(count - 1, -1, -1):
+            low, high, label = start, end, signed(keys[index] >> unsigned(32))
+            while low < high:
+                middle = (low + high) // 2
+                low, high = (middle + 1, high) if get(labels, neighbors[middle]) < label else (low, middle)
+            for place in range(end - 1, low - 1, -1):
+                _shift(window, place, place + index + 1)
+            neighbors[low + index], end = keys[index] & unsigned(0xFFFFFFFF), low
+            if len(window.chances):
+                window.chances[low + index] = chances[index]
+        arc = stop

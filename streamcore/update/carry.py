@@ -1,0 +1,73 @@
+"""What was kept with the old generation, made right for the new one. PageRank and the hierarchy stay behind."""
+
+import numpy as np
+
+from streamcore.communities import upkeep
+from streamcore.cores.options import MODES
+from streamcore.cores.plan import decompose
+from streamcore.cores.repair import repair
+from streamcore.runtime.column import Column
+from streamcore.runtime.job import Job
+from streamcore.store import kept
+from streamcore.store.bundles import Bundle
+from streamcore.store.graph import Graph
+from streamcore.update.arcs import Edits
+from streamcore.update.changes import ChangeSet
+from streamcore.update.delta import counted_edges
+from streamcore.update.weights import weights_after
+
+
+def carry_over(
+    job: Job,
+    old: Graph,
+    new: Graph,
+    edits: Edits | None,
+    indexes: list[Bundle],
+    adding: ChangeSet,
+    given: Column | None,
+) -> tuple[str | None, int]:
+    """Returns whether core numbers were "repaired" or "recomputed", and the index's levels computed again."""
+    weights = [
+        weights_after(job, old, new, index, adding, given, indexes) if adding.unknown or edits is None else None
+        for index in indexes
+    ]
+    method, levels = None, 0
+    for mode in MODES:
+        indexed = bool(indexes) and mode == "undirected"
+        if not indexed and not kept.kept_files(old, f"cores-{mode}"):
+            continue
+        if edits is None:
+            decompose(job, new, mode)
+            method = "recomputed"
+            continue
+        deleted, inserted = counted_edges(edits, mode)
+        cores = decompose(job, old, mode).cores
+        was = cores.take(deleted.reshape(-1))
+        cores, how = _update_cores(job, old, new, mode, cores, deleted, inserted)
+        method = min(method or how, how)  # "recomputed" if any was
+        if indexed:
+            ends = np.concatenate((deleted, inserted), axis=1)
+            lesser = np.concatenate([c.reshape(2, -1).min(axis=0) for c in (was, cores.take(inserted.reshape(-1)))])
+            once, is_new = ends[0] < ends[1], np.arange(len(lesser)) >= deleted.shape[1]
+            changed = upkeep.Changed(ends[:, once], lesser[once], is_new[once])
+            for index, extended in zip(indexes, weights, strict=True):
+                levels += upkeep.carry(job, new, index, extended, cores, changed)
+    for index, moved in zip(indexes, weights, strict=True):
+        if edits is None and moved is not None:
+            levels += upkeep.rebuild(job, new, index, moved)
+    return method, levels
+
+
+def _update_cores(
+    job: Job, old: Graph, new: Graph, mode: str, cores: Column, deleted: np.ndarray, inserted: np.ndarray
+) -> tuple[Column, str]:
+    for start in range(old.vertices, new.vertices, 1 << 16):
+        cores.append(np.zeros(min(1 << 16, new.vertices - start), np.uint32))
+    changes, name = repair(job, new, mode, cores, deleted, inserted), f"cores-{mode}"
+    if changes is None:
+        cores.close()
+        return decompose(job, new, mode).cores, "recomputed"
+    if changes or new.vertices > old.vertices or not kept.carry(old, new, name):
+        kept.keep(job, new, name, cores)
+    cores.keep(job, 0)
+    return cores, "repaired"

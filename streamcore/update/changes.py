@@ -1,0 +1,105 @@
+"""Reading the edges to add or to remove, as an import would, and finding their vertices in the graph."""
+
+import os
+import threading
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streamcore.formats.edges import EdgeBatch, Reading
+from streamcore.formats.integers import mark_integers
+from streamcore.formats.options import ImportOptions
+from streamcore.formats.reader import read_edges
+from streamcore.runtime.column import Column
+from streamcore.runtime.errors import InputError, shown
+from streamcore.runtime.jit import U64
+from streamcore.runtime.job import Job
+from streamcore.runtime.texts import Texts
+from streamcore.store.distinct import Edges, distinct_edges
+from streamcore.store.graph import Graph
+from streamcore.store.intake import Intake
+from streamcore.store.matching import match
+from streamcore.store.vertices import SortedIds, degree_columns
+
+HIGH = np.uint64(32)
+UNKNOWN = 0xFFFFFFFF
+
+
+class ChangeSet(NamedTuple):
+    """One side of an update. Its edges are pairs of ranks among its `ids`; the columns are by rank."""
+
+    ids: SortedIds
+    edges: Edges
+    vertices: Column  # or UNKNOWN
+    positions: Column  # in the vertex table
+    degrees: list[Column]
+    unknown: int  # ids that the graph does not have
+    self_loops: int
+    duplicates: int
+    foreign: int  # edges left out since an id of theirs is text, and the graph's are integers
+    notes: list[str]
+
+    def keys(self, vertices: Column | None = None) -> Iterator[U64]:
+        """Batches of source << 32 | target, by vertex number."""
+        numbers = vertices or self.vertices
+        for _, keys in self.edges.keys.batches():
+            sources, targets = (numbers.take(ends.astype(np.uint32)).astype(np.uint64) for ends in (keys >> HIGH, keys))
+            yield sources << HIGH | targets
+
+
+class _SameIds:
+    """A sink that keeps the graph's kind of id. One text id would otherwise turn all its integers into text."""
+
+    def __init__(self, intake: Intake, graph: Graph, adding: bool, name: str) -> None:
+        self._intake, self._adding, self._name = intake, adding, name
+        self._text, self._lock, self.foreign = graph._manifest.text_ids, threading.Lock(), 0
+
+    def add(self, batch: EdgeBatch, worker: int) -> None:
+        ids = batch.ids
+        if isinstance(ids, Texts) and not self._text:
+            values, plain = mark_integers(ids)
+            if self._adding and not plain.all():
+                raise InputError(
+                    f"{self._name}: the id {shown(ids.item(int(plain.argmin())))} is text, and the graph's ids are "
+                    "integers. Correct it; or give --header if it is a heading; or import the graph again."
+                )
+            whole = plain.reshape(-1, 2).all(axis=1)
+            batch = batch._replace(ids=values[np.repeat(whole, 2)], lone=batch.lone and int(whole.sum()))
+            with self._lock:
+                self.foreign += 0 if batch.lone else int((~whole).sum())
+        self._intake.add(batch, worker)
+
+    def make_room(self, nbytes: int) -> None:
+        self._intake.make_room(nbytes)
+
+
+def read_change_set(job: Job, graph: Graph, source: Any, options: ImportOptions, adding: bool) -> ChangeSet:
+    weighted, intake = graph.weighted and adding, Intake(job, graph._manifest.text_ids)
+    sink = _SameIds(intake, graph, adding, os.fspath(source) if isinstance(source, str | os.PathLike) else "The edges")
+    column = options.get("weight_column", "weight") if weighted else None
+    reading = Reading(job, sink, {**options, "directed": graph.directed, "weight_column": column})
+    reading.size_lines = False
+    if source is not None:
+        read_edges(reading, source)
+    ids, ranks = intake.rank()
+    edges = distinct_edges(job, intake.epochs, ranks, graph.directed, weighted)
+    names = degree_columns(graph.directed)
+    vertices, positions, *degrees = (Column(job, np.uint32) for _ in range(2 + len(names)))
+    unknown = 0
+    for matches in match(job, graph, ids.batches(0, ids.count), names):
+        found = np.where(matches.found, matches.vertices, UNKNOWN), matches.positions, *matches.columns
+        for target, values in zip((vertices, positions, *degrees), found, strict=True):
+            target.append(values)
+        unknown += int((~matches.found).sum())
+    repeats = sum(epoch.edges for epoch in intake.epochs) - edges.loops - edges.keys.length
+    counts = unknown, edges.loops - intake.lone, repeats, sink.foreign
+    return ChangeSet(ids, edges, vertices, positions, degrees, *counts, reading.notes)
+
+
+def both_known(keys: U64) -> U64:
+    return keys.compress((keys >> HIGH != UNKNOWN) & (keys.astype(np.uint32) != UNKNOWN))
+
+
+def reversed_keys(keys: U64) -> U64:
+    return keys << HIGH | keys >> HIGH

@@ -1,0 +1,116 @@
+"""A large update: the graph's edges, less some and with others, go through an import into a new generation."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from streamcore.formats.arrays import to_numpy, to_texts
+from streamcore.formats.edges import NO_WEIGHTS, EdgeBatch, Ids, Reading, paired
+from streamcore.runtime.column import Array, Column, Longs, get
+from streamcore.runtime.jit import F64, U8, U32, U64, kernel, signed, unsigned
+from streamcore.runtime.job import Job
+from streamcore.runtime.parallel import Task, each, spans
+from streamcore.runtime.sort import in_order
+from streamcore.runtime.tuning import TUNING
+from streamcore.store.build import build_store
+from streamcore.store.distinct import from_sortable
+from streamcore.store.graph import Graph
+from streamcore.store.ids import IdLookup
+from streamcore.store.intake import Intake
+from streamcore.store.vertices import read_vertex_table
+from streamcore.store.windows import Adjacency
+from streamcore.update.changes import HIGH, ChangeSet, both_known, reversed_keys
+from streamcore.update.delta import Applied
+
+
+def rewrite(job: Job, graph: Graph, adding: ChangeSet, removing: ChangeSet) -> Applied:
+    old, gone = graph._manifest, Column(job, np.uint64)
+    keys: Iterator[U64] = map(both_known, removing.keys())
+    if not graph.directed:  # an edge is read from its end with the larger number
+        keys = (np.maximum(batch, reversed_keys(batch)) for batch in keys)
+    in_order(job, keys, removing.edges.keys.length, gone.append)
+
+    intake = Intake(job, old.text_ids)
+    reading = Reading(job, intake, {"directed": graph.directed, "weight_column": "weight" if graph.weighted else None})
+    reading.declared_directed = old.declared_directed
+    removed = _feed_graph(reading, graph, gone)
+    intake.release()
+    _feed_additions(reading, adding)
+    manifest = replace(
+        build_store(job, intake, graph.path, reading), self_loops=old.self_loops, duplicates=old.duplicates
+    )
+    return Applied(manifest, manifest.edges - graph.edges + removed, removed, None)
+
+
+def _as_ids(array: pa.Array) -> Ids:
+    return to_texts(array) if pa.types.is_string(array.type) else to_numpy(array, np.int64)
+
+
+def _feed(reading: Reading, ids: IdLookup, sources: U32, targets: U32, weights: F64, worker: int) -> None:
+    for start, stop in spans(0, len(sources), max(1, ids.batch_rows // 2)):
+        first, second = (_as_ids(ids.take(ends[start:stop])) for ends in (sources, targets))
+        reading.add(EdgeBatch(paired(first, second), weights[start:stop]), worker)
+
+
+def _feed_graph(reading: Reading, graph: Graph, gone: Column) -> int:
+    """Returns how many of its edges are among those that are `gone`."""
+    job, counts = reading.job, [0] * reading.job.threads
+    adjacency = Adjacency(job, graph, "out" if graph.directed else "undirected")
+    gone.keep(job, job.budget.spare // 4)
+    ids = IdLookup.of_vertices(job, graph, job.budget.spare // 2)
+
+    def feed(task: Task[int]) -> None:
+        vertices, offsets, targets, weights = adjacency.read(task.item, task.worker, graph.weighted)
+        sources, missing = np.repeat(vertices, np.diff(offsets)), np.zeros(len(targets), np.uint8)
+        counts[task.worker] += _mark_gone(sources, targets, gone.longs(), gone.length, missing)
+        kept = (missing == 0) & (graph.directed | (targets < sources))
+        _feed(reading, ids, sources[kept], targets[kept], NO_WEIGHTS if weights is None else weights[kept], task.worker)
+        job.progress.advance(len(targets))
+
+    job.progress.stage("reading the graph", adjacency.entry.arcs)
+    each(range(len(adjacency.arcs)), feed, job.threads)
+    for _, (names,), _ in read_vertex_table(job, graph, ["id"]):
+        reading.add_lone(_as_ids(names), 0)
+    job.passes += 1
+    gone.close()
+    return sum(counts)
+
+
+def _feed_additions(reading: Reading, adding: ChangeSet) -> None:
+    job, count = reading.job, adding.ids.count
+
+    def numbered() -> Iterator[tuple[Array, pa.Array]]:
+        start = 0
+        for names in adding.ids.batches(0, count):
+            yield np.arange(start, start := start + len(names)), names
+
+    ids = IdLookup(job, adding.ids.text, count, numbered(), job.budget.spare // 2)
+
+    def feed(task: Task[tuple[int, int]]) -> None:
+        keys = adding.edges.keys.slice(*task.item)
+        weights = from_sortable(adding.edges.weights.slice(*task.item)) if reading.weighted else NO_WEIGHTS
+        _feed(reading, ids, (keys >> HIGH).astype(np.uint32), keys.astype(np.uint32), weights, task.worker)
+
+    each(spans(0, adding.edges.keys.length, TUNING.batch_rows), feed, job.threads)
+    for names in adding.ids.batches(0, count):
+        reading.add_lone(_as_ids(names), 0)
+
+
+@kernel
+def _mark_gone(sources: U32, targets: U32, gone: Longs, length: int, marks: U8) -> int:
+    """Both ascend, so one search finds where to start."""
+    at, high, count, next_gone = 0, length, 0, unsigned(0)
+    while at < high:
+        middle = (at + high) // 2
+        at, high = (
+            (middle + 1, high) if signed(unsigned(get(gone, middle)) >> unsigned(32)) < sources[0] else (at, middle)
+        )
+    for arc in range(len(sources)):
+        key = unsigned(sources[arc]) << unsigned(32) | unsigned(targets[arc])
+        while next_gone < key and at < length:
+            next_gone, at = unsigned(get(gone, at)), at + 1
+        marks[arc] = next_gone == key
+        count += next_gone == key
+    return count
