@@ -44,7 +44,7 @@ class StoreInfo(Result):
         self.format_version = manifest.version
         manifest_bytes = (graph.path / MANIFEST).stat().st_size
         self.store_bytes = manifest_bytes + sum(file.bytes for file in manifest.files())
-        self.kept = [path.stem.rpartition("-")[0] for path in kept.kept_files(graph)]
+        self.kept = kept.kept_names(graph)
         self.kept += [path.name.rpartition("-")[0] for path in bundle_folders(kept.kept_folder(graph))]
 
         def least(nbytes: int) -> int:

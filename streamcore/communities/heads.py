@@ -13,12 +13,12 @@ import pyarrow as pa
 from streamcore.communities.answer import Answer, lay_out
 from streamcore.communities.backward import backward
 from streamcore.communities.forward import streamed_forward
-from streamcore.communities.index import MEMBERS, ORDER, group_rows, level_rows, level_weight, read_nodes
+from streamcore.communities.index import MEMBERS, NODES, ORDER, group_rows, level_rows
 from streamcore.communities.peel import LEAF, History
 from streamcore.communities.weights import Ranking
 from streamcore.engine.sweep import Sweep
 from streamcore.formats.arrays import required, table_of
-from streamcore.runtime.column import Column
+from streamcore.runtime.column import Array, Column
 from streamcore.runtime.jit import F64, U8, U32
 from streamcore.runtime.job import Job
 from streamcore.runtime.parallel import spans
@@ -39,7 +39,7 @@ class Head(NamedTuple):
     influences: F64
     starts: U32
     sizes: U32
-    leaves: U8  # known only for a head with rows of its own
+    leaves: U8
     vertices: U32
     places: U32
 
@@ -48,29 +48,54 @@ def has_own_rows(index: Bundle, k: int) -> bool:
     return str(k) in index.facts.get("heads", {})
 
 
-def read_head(job: Job, graph: Graph, index: Bundle, k: int) -> Head:
-    if has_own_rows(index, k):
-        arrays = []
-        for (name, schema), (start, stop) in zip(HEAD_TABLES.items(), index.facts["heads"][str(k)], strict=True):
-            arrays += (columns := [job.budget.array(stop - start, kind.to_pandas_dtype()) for kind in schema.types])
-            index.fill(job, name, schema, start, *columns)
-        return Head(*arrays)
-    influences, _, starts, sizes = read_nodes(job, graph, index, "nodes", k, index.facts["kept_communities"])
-    count = np.count_nonzero(influences > level_weight(index.facts, "horizons", k))
-    starts, sizes = starts[:count].astype(np.int64), sizes[:count]
+def own_head(job: Job, index: Bundle, k: int) -> Head:
+    arrays = []
+    for (name, schema), (start, stop) in zip(HEAD_TABLES.items(), index.facts["heads"][str(k)], strict=True):
+        arrays += (columns := [job.budget.array(stop - start, kind.to_pandas_dtype()) for kind in schema.types])
+        index.fill(job, name, schema, start, *columns)
+    return Head(*arrays)
+
+
+class BuiltHeads:
+    """The heads of an index's trees, without influences and leaves. Each is unpacked once, into scratch space."""
+
+    def __init__(self, job: Job) -> None:
+        self._words = Column(job, np.uint32)
+        self._places: dict[int, tuple[int, int, int]] = {}
+
+    def unpack(self, job: Job, index: Bundle, levels: list[int]) -> None:
+        if missing := [k for k in levels if k not in self._places]:
+            order = job.budget.array(sum(file["rows"] for file in index.facts["tables"]["order"]["files"]), np.uint32)
+            index.fill(job, "order", ORDER, 0, order)
+            for k in missing:
+                arrays = _built_head(job, index, k, order)
+                self._places[k] = self._words.length, len(arrays[0]), len(arrays[2])
+                for array in arrays:
+                    self._words.append(array)
+
+    def get(self, job: Job, k: int) -> Head:
+        start, count, size = self._places[k]
+        words = self._words.read(start, job.budget.array(2 * (count + size), np.uint32))
+        starts, sizes, vertices, places = words[:count], words[count : 2 * count], *words[2 * count :].reshape(2, -1)
+        return Head(np.zeros(0), starts, sizes, np.zeros(0, np.uint8), vertices, places)
+
+
+def _built_head(job: Job, index: Bundle, k: int, order: U32) -> tuple[Array, Array, U32, U32]:
+    """`order` has the vertex at each place."""
+    count = next(iter(index.facts["head_sizes"][k - 1 : k]), 0)
+    keys, starts, sizes = np.empty((3, count), np.int64)
+    index.fill(job, "nodes", NODES, level_rows(index, "nodes", k)[0], keys, starts, sizes)
     # The ranges of its outermost communities are put end to end.
-    order = np.lexsort((-sizes.astype(np.int64), starts))
-    ends = np.maximum.accumulate((starts + sizes)[order])
-    roots = order[np.append(True, ends[1:] > ends[:-1])] if count else order
-    firsts = np.cumsum(sizes[roots], dtype=np.int64) - sizes[roots]
-    vertices, places = (job.budget.array(int(sizes[roots].sum()), np.uint32) for _ in range(2))
+    roots = np.lexsort((-sizes, starts))
+    roots = roots[np.diff(np.maximum.accumulate((starts + sizes)[roots]), prepend=0) > 0]
+    firsts = np.cumsum(sizes[roots]) - sizes[roots]
+    vertices, places = job.budget.array(2 * int(sizes[roots].sum()), np.uint32).reshape(2, -1)
     for start, size, first in zip(starts[roots].tolist(), sizes[roots].tolist(), firsts.tolist(), strict=True):
         index.fill(job, "members", MEMBERS, level_rows(index, "members", k)[0] + start, places[first : first + size])
     for start, stop in spans(0, len(places), TUNING.batch_rows):
-        vertices[start:stop] = index.take(job, "order", ORDER, places[start:stop])
-    root = starts[roots].searchsorted(starts, side="right") - 1
-    starts = (starts - starts[roots][root] + firsts[root]).astype(np.uint32)
-    return Head(influences[:count], starts, sizes, np.zeros(count, np.uint8), vertices, places)
+        vertices[start:stop] = order[places[start:stop]]
+    starts += (firsts - starts[roots])[starts[roots].searchsorted(starts, side="right") - 1]
+    return starts, sizes, vertices, places
 
 
 def compute_head(sweep: Sweep, ranking: Ranking, k: int, most: int, places: int) -> tuple[Head, float]:

@@ -5,7 +5,6 @@ docs/store-format.md gives its tables. Vertices in them are places: 0 is the hea
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +12,7 @@ import pyarrow as pa
 from streamcore.communities.answer import Answer
 from streamcore.formats.arrays import required, to_numpy
 from streamcore.runtime.column import Array, Column
-from streamcore.runtime.jit import F64, U32
+from streamcore.runtime.jit import U32
 from streamcore.runtime.job import Job
 from streamcore.runtime.parallel import spans
 from streamcore.runtime.tuning import TUNING
@@ -56,10 +55,10 @@ def find_index(graph: Graph, weights_key: str, k: int) -> Bundle | None:
     return next((b for b in indexes_of(graph, weights_key) if min(k, b.facts["max_core"]) <= b.facts["max_k"]), None)
 
 
-def level_weight(facts: dict[str, Any], name: str, k: int) -> float:
-    """A level's `bounds` or `horizons`, where null and absence both mean that there is none."""
-    values = facts.get(name, [])
-    return -math.inf if k > len(values) or values[k - 1] is None else float(values[k - 1])
+def level_bound(index: Bundle, k: int) -> float:
+    """Its communities of level k with an influence above this are right, and are all there."""
+    bound = next(iter(index.facts.get("bounds", [])[k - 1 : k]), None)
+    return -math.inf if bound is None else float(bound)
 
 
 def index_weights(job: Job, index: Bundle) -> Column:
@@ -75,20 +74,13 @@ def level_rows(index: Bundle, table: str, k: int) -> tuple[int, int]:
     return ends[min(k, len(ends)) - 1], ends[min(k, len(ends) - 1)]
 
 
-def read_nodes(job: Job, graph: Graph, index: Bundle, table: str, k: int, r: int) -> tuple[F64, U32, U32, U32]:
-    """The influences, keys, starts and sizes of a level's first r rows."""
-    first, stop = level_rows(index, table, k)
-    count = min(r, stop - first)
-    keys, starts, sizes = (job.budget.array(count, np.uint32) for _ in NODES)
-    index.fill(job, table, NODES, first, keys, starts, sizes)
-    influences = job.budget.array(count, np.float64)
-    for start, stop in spans(0, count, TUNING.batch_rows):
-        influences[start:stop] = index.take(job, "roster", roster_schema(graph), keys[start:stop])
-    return influences, keys, starts, sizes
-
-
 def query_index(job: Job, graph: Graph, index: Bundle, k: int, r: int, leaves_only: bool) -> Answer:
-    influences, keys, starts, sizes = read_nodes(job, graph, index, "leaves" if leaves_only else "nodes", k, r)
+    first, stop = level_rows(index, table := "leaves" if leaves_only else "nodes", k)
+    keys, starts, sizes = (job.budget.array(min(r, stop - first), np.uint32) for _ in NODES)
+    index.fill(job, table, NODES, first, keys, starts, sizes)
+    influences = job.budget.array(len(keys), np.float64)
+    for start, stop in spans(0, len(keys), TUNING.batch_rows):
+        influences[start:stop] = index.take(job, "roster", roster_schema(graph), keys[start:stop])
     places = int(keys[-1]) + 1 if len(keys) else 0
     roster_rows = index.group_rows("roster")
     needed = job.budget.array(-(-places // roster_rows), bool)

@@ -1,6 +1,7 @@
 """`build_index`: the ICP-index of Li, Qin, Yu and Mao, 2015, kept beside the graph."""
 
 import os
+import secrets
 from typing import Any, Unpack, cast
 
 import numpy as np
@@ -34,10 +35,9 @@ from streamcore.runtime.stats import Stats
 from streamcore.runtime.tuning import TUNING
 from streamcore.store.access import working_on
 from streamcore.store.bundles import Bundle, BundleWriter, writing_bundle
-from streamcore.store.generations import writing
+from streamcore.store.generations import is_current, writing
 from streamcore.store.graph import Graph, open_graph
 from streamcore.store.kept import kept_folder
-from streamcore.store.manifest import read_manifest
 from streamcore.store.options import GraphOptions
 
 
@@ -82,7 +82,7 @@ def build_index(
         working_on(graph, cast(GraphOptions, resources), fresh=fresh) as (job, graph),
         writing(graph.path, job.progress, shared=True),
     ):
-        if read_manifest(graph.path).generation != graph._manifest.generation:
+        if not is_current(graph.path, graph._manifest):
             raise StoreError(f"{graph.path} has changed since it was opened, so an index would be stale. Try again.")
         job.require(community_needs(graph)["index"], "the index of this graph")
         chosen.read(job, graph)
@@ -117,7 +117,7 @@ def write_index(job: Job, graph: Graph, weights: Weights, max_k: int | None, upd
         lists, influences = lists_by_place(Sweep(job, graph), ranking), ranking.weights
         del ranking
         falls = decay(job, lists, levels, top)
-        rows, most, horizons = group_rows(), TUNING.kept_communities, []
+        rows, most, horizons, head_sizes = group_rows(), TUNING.kept_communities, [], []
         schemas = {"nodes": NODES, "leaves": NODES, "members": MEMBERS}
         tables = {name: bundle.table(name, schema, rows) for name, schema in schemas.items()}
         ends = {name: [0] for name in tables}
@@ -133,7 +133,9 @@ def write_index(job: Job, graph: Graph, weights: Weights, max_k: int | None, upd
             for start, stop in spans(0, len(level.members), TUNING.batch_rows):
                 tables["members"].add(table_of(MEMBERS, level.members[start:stop].astype(np.int64)))
                 job.progress.advance(stop - start)
-            horizons.append(next(iter(influences.take(level.keys[most : most + 1]).tolist()), None))
+            strongest = influences.take(level.keys[: most + 1])
+            horizons.append(float(strongest[-1]) if len(strongest) > most else None)
+            head_sizes.append(int((strongest > strongest[-1]).sum()) if len(strongest) > most else len(strongest))
             for name, table in tables.items():
                 ends[name].append(table.rows)
         bundle.facts = {
@@ -142,7 +144,12 @@ def write_index(job: Job, graph: Graph, weights: Weights, max_k: int | None, upd
             "ends": ends,
         }
         bundle.facts |= {"max_core": max_core, "max_k": top, "limit": max_k, "vertices": graph.vertices}
-        bundle.facts |= {"kept_communities": most, "horizons": horizons}
+        bundle.facts |= {
+            "built": secrets.token_hex(8),
+            "kept_communities": most,
+            "horizons": horizons,
+            "head_sizes": head_sizes,
+        }
     return Bundle(bundle.folder)
 
 
@@ -153,12 +160,12 @@ def _write_roster(job: Job, graph: Graph, ranking: Ranking, bundle: BundleWriter
         table.add(
             table_of(schema, ids.take(np.arange(start, stop, dtype=np.uint32)), ranking.weights.slice(start, stop))
         )
-    order = bundle.table("order", ORDER, group_rows())
+    order = bundle.table("order", ORDER, TUNING.batch_rows)
     for _, vertices in ranking.vertices.batches():
         order.add(table_of(ORDER, vertices))
 
 
 def write_weights(bundle: BundleWriter, by_vertex: Column) -> None:
-    table = bundle.table("weights", WEIGHTS, group_rows())
+    table = bundle.table("weights", WEIGHTS, 4 * group_rows())
     for _, batch in by_vertex.batches():
         table.add(table_of(WEIGHTS, batch))

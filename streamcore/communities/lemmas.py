@@ -16,6 +16,8 @@ from streamcore.runtime.jit import F64, I64, U32, kernel, signed, subroutine
 from streamcore.runtime.parallel import spans
 from streamcore.runtime.tuning import TUNING
 
+_CHUNK = 1024
+
 
 class _Tree(NamedTuple):
     """Arrays other than the head's own are by vertex, and are zero between levels."""
@@ -30,6 +32,7 @@ class _Tree(NamedTuple):
     near: U32  # a list's vertices that last as long as some group
     shelf: ShelfCells
     buffer: U32
+    last: int  # no vertex of the head has a larger number, so a list need not be read beyond it
 
 
 class Lemmas:
@@ -37,20 +40,32 @@ class Lemmas:
 
     def __init__(self, shelf: Shelf, arrays: list[U32], weights: F64, cores: U32) -> None:
         self._shelf, self._arrays, self._weights, self._cores = shelf, arrays, weights, cores
-        self._buffer = np.empty(TUNING.batch_rows, np.uint32)
+        self._buffer = np.empty(min(_CHUNK, TUNING.batch_rows), np.uint32)
 
     def change(self, head: Head, horizon: float, k: int, deleted: U32, inserted: U32) -> bool:
         """False only if the head is surely the same. All ends are heavier than the horizon."""
         groups, positions, work, near = self._arrays
-        tree = _Tree(*head[1:3], *head[4:], groups, positions, work, near, self._shelf.neighbors, self._buffer)
+        tree = _Tree(
+            *head[1:3],
+            *head[4:],
+            groups,
+            positions,
+            work,
+            near,
+            self._shelf.neighbors,
+            self._buffer,
+            int(head.vertices.max(initial=0)),
+        )
         _assign_groups(tree)
         try:
-            deleted = deleted[:, groups[deleted].all(axis=0)]
+            if not self._hold(tree, k, deleted[:, groups[deleted].all(axis=0)]):
+                return True
+            if not inserted.size:
+                return False
             entering = inserted[:, ~groups[inserted].all(axis=0)]
             inserted = inserted[:, groups[inserted].all(axis=0)]
             return (
                 not _nest(tree, *map(np.ascontiguousarray, inserted))
-                or not self._hold(tree, k, deleted)
                 or self._may_enter(tree, horizon, k, entering)
                 or not all(
                     self._leaves_whole(tree, k, group) for group in np.unique(groups[inserted].max(axis=0)).tolist()
@@ -65,7 +80,7 @@ class Lemmas:
 
     def _hold(self, tree: _Tree, k: int, deleted: U32) -> bool:
         self._fetch(deleted.reshape(-1))
-        return _survive(tree, k, *map(np.ascontiguousarray, deleted))
+        return not deleted.size or _survive(tree, k, *map(np.ascontiguousarray, deleted))
 
     def _may_enter(self, tree: _Tree, horizon: float, k: int, edges: U32) -> bool:
         """An end outside the head needs k neighbors that are heavy enough, and in the k-core."""
@@ -116,7 +131,7 @@ def _gather(tree: _Tree, vertex: int, group: int) -> int:
     count = 0
     while start < stop:
         loaded = load(tree.shelf.items, start, stop, tree.buffer)
-        start += loaded
+        start = stop if tree.buffer[loaded - 1] > tree.last else start + loaded
         for other in tree.buffer[:loaded]:
             tree.near[count] = other
             count += (tree.groups[other] > 0) & (tree.groups[other] <= group)

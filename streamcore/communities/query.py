@@ -10,8 +10,8 @@ import numpy as np
 from streamcore.communities.answer import Answer, top_communities
 from streamcore.communities.backward import backward
 from streamcore.communities.forward import forward, streamed_forward
-from streamcore.communities.heads import has_own_rows, query_head, read_head
-from streamcore.communities.index import UPDATED, find_index, index_weights, level_weight, query_index
+from streamcore.communities.heads import has_own_rows, own_head, query_head
+from streamcore.communities.index import UPDATED, find_index, index_weights, level_bound, query_index
 from streamcore.communities.indexing import write_index
 from streamcore.communities.needs import community_needs
 from streamcore.communities.options import METHODS, NAMED_WEIGHTS
@@ -90,10 +90,10 @@ def _answer(
             job.progress.warn(f"the index's {weights.key} is from before an update; `streamcore index` renews it")
     if index is not None:
         if has_own_rows(index, k):
-            answer = query_head(job, graph, read_head(job, graph, index, k), r, leaves_only)
+            answer = query_head(job, graph, own_head(job, index, k), r, leaves_only)
         else:
             answer = query_index(job, graph, index, k, r, leaves_only)
-        bound = level_weight(index.facts, "bounds", k)
+        bound = level_bound(index, k)
         if bound == -math.inf or (len(answer.sizes) == r and answer.influences[-1] > bound):
             return answer, "index"
         del answer

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcore.communities.heads import HEAD_TABLES, compute_head, read_head, write_head
-from streamcore.communities.index import UPDATED, WEIGHTS, bundle_name, index_weights, level_weight
+from streamcore.communities.heads import HEAD_TABLES, BuiltHeads, compute_head, has_own_rows, own_head, write_head
+from streamcore.communities.index import UPDATED, WEIGHTS, bundle_name, index_weights
 from streamcore.communities.indexing import write_index, write_weights
 from streamcore.communities.lemmas import Lemmas
 from streamcore.communities.needs import community_needs
@@ -49,9 +49,9 @@ def carry(job: Job, graph: Graph, index: Bundle, extended: Weights | None, cores
     facts, limit = index.facts, index.facts["limit"]
     max_core = max((int(batch.max()) for _, batch in cores.batches()), default=0)
     count = min(limit or 1 << 32, max(max_core, len(facts["horizons"])))
-    horizons, bounds = (
-        np.array([level_weight(facts, name, k + 1) for k in range(count)]) for name in ("horizons", "bounds")
-    )
+    horizons, bounds = np.full((2, count), -math.inf)
+    for array, known in ((horizons, facts["horizons"]), (bounds, facts.get("bounds", []))):
+        array[: len(known)] = np.nan_to_num(np.array(known, np.float64), nan=-math.inf)  # null is none
     ends = changed.ends.reshape(-1)
     found = (
         extended.by_vertex.take(ends) if extended and extended.by_vertex else index.take(job, "weights", WEIGHTS, ends)
@@ -65,6 +65,7 @@ def carry(job: Job, graph: Graph, index: Bundle, extended: Weights | None, cores
     weights = extended or Weights.fixed(facts["name"].partition("-")[2], None)
     levels = (np.flatnonzero(heaviest > horizons) + 1).tolist()
     if levels:
+        cores.keep(job, 0)
         job.require(community_needs(graph)["index"], "repairing the index of this graph")
         weights.by_vertex = weights.by_vertex or index_weights(job, index)
         levels = _changed_levels(job, graph, index, weights.by_vertex, cores, changed, lighter, horizons, levels)
@@ -79,7 +80,7 @@ def carry(job: Job, graph: Graph, index: Bundle, extended: Weights | None, cores
         if extended and extended.by_vertex:
             write_weights(bundle, extended.by_vertex)
         if levels:
-            heads = {k: write_head(bundle, read_head(job, graph, index, int(k))) for k in heads if int(k) not in levels}
+            heads = {k: write_head(bundle, own_head(job, index, int(k))) for k in heads if int(k) not in levels}
             heads |= _compute(job, graph, bundle, weights, cores, levels, horizons, facts["kept_communities"])
             bounds[np.array(levels) - 1] = horizons[np.array(levels) - 1]
         bundle.facts = {**facts, "version": UPDATED, "generation": graph._manifest.generation, "heads": heads}
@@ -107,13 +108,17 @@ def _changed_levels(
 ) -> list[int]:
     arrays = [job.budget.array(graph.vertices + 1, np.uint32) for _ in range(4)]
     loaded = weights.copy(job, weights.nbytes).head, cores.copy(job, cores.nbytes).head
+    name = f"heads {index.facts['built']}"
+    built = graph._lasting[name] = graph._lasting.get(name) or BuiltHeads(job)
+    built.unpack(job, index, [k for k in levels if not has_own_rows(index, k)])
     sweep = Sweep(job, graph)
     lemmas = Lemmas(Shelf(sweep, max(0, job.budget.spare - 8 * graph.vertices)), arrays, *loaded)
 
     def change(k: int) -> bool:
         inside = (changed.levels >= k) & (lighter > horizons[k - 1])
         sides = changed.ends[:, inside & ~changed.inserted], changed.ends[:, inside & changed.inserted]
-        return lemmas.change(read_head(job, graph, index, k), horizons[k - 1], k, *sides)
+        head = own_head(job, index, k) if has_own_rows(index, k) else built.get(job, k)
+        return lemmas.change(head, horizons[k - 1], k, *sides)
 
     return list(filter(change, levels))
 

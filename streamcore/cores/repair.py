@@ -46,15 +46,14 @@ class _TooWideError(Exception):
     pass
 
 
-def repair(job: Job, graph: Graph, mode: str, cores: Column, deleted: U32, inserted: U32) -> int | None:
-    """Returns how often a number changed, or None if so much is reached that starting again is quicker.
+def repair(job: Job, graph: Graph, mode: str, cores: Column, deleted: U32, inserted: U32) -> bool:
+    """Returns False, with the numbers spoilt, if so much is reached that starting again is quicker.
 
     The edges are pairs of rows, of which the first counts the second towards its degree. New vertices are at 0.
     """
     sweep, count = Sweep(job, graph, mode), graph.vertices
     share = min(4 * count, job.budget.spare // 12)
-    histogram = job.budget.array(max(most_levels(graph), _largest(cores) + 1), np.uint32)
-    cores.keep(job, 4 * share)
+    histogram = job.budget.array(most_levels(graph) + deleted.shape[1], np.uint32)
 
     def watch() -> None:
         if 4 * sweep.decoded > sweep.arcs + TUNING.patience_arcs:
@@ -71,40 +70,35 @@ def repair(job: Job, graph: Graph, mode: str, cores: Column, deleted: U32, inser
     shelf = Shelf(sweep, max(0, job.budget.spare - 5 * share), watch)
     job.progress.stage("repairing core numbers", None, "steps")
     try:
-        changes = _lower(shelf, cores, starts(deleted), histogram, share)
-        return changes + _raise(shelf, cores, starts(inserted), share)
+        _lower(shelf, cores, starts(deleted), histogram, share)
+        _raise(shelf, cores, starts(inserted), share)
     except _TooWideError:
-        return None
+        return False
+    return True
 
 
-def _largest(cores: Column) -> int:
-    return max((int(batch.max()) for _, batch in cores.batches()), default=0)
-
-
-def _lower(shelf: Shelf, cores: Column, roots: U32, histogram: U32, share: int) -> int:
+def _lower(shelf: Shelf, cores: Column, roots: U32, histogram: U32, share: int) -> None:
     if not len(roots):
-        return 0
+        return
     job = shelf.sweep.job
     support, queue = cores.copy(job, share), Column(job, np.uint32, 2 * cores.length + 2, share)
     support.put(roots, np.zeros_like(roots))
     queue.write(0, np.repeat(roots, 2))
-    return follow(shelf, cores, support, queue, len(roots), histogram)
+    follow(shelf, cores, support, queue, len(roots), histogram)
 
 
-def _raise(shelf: Shelf, cores: Column, roots: U32, share: int) -> int:
+def _raise(shelf: Shelf, cores: Column, roots: U32, share: int) -> None:
     job, state = shelf.sweep.job, np.zeros(4, np.int64)
     columns = [Column(job, np.uint32, cores.length, share * bool(len(roots))) for _ in range(5)]
     sides, buffer = (shelf.neighbors, shelf.dependents, shelf.sweep.symmetric), np.empty(TUNING.batch_rows, np.uint32)
     marks, counts, queue, seen, doomed = (column.words() for column in columns)
     search = _Search(*sides, cores.words(), marks, counts, queue, seen, doomed, cores.length, buffer, state)
-    levels, level, risen, changes = cores.take(roots), -1, 0, 0
+    levels, level, risen = cores.take(roots), -1, 0
     while risen or (levels > level).any():
         level = level + 1 if risen else int(levels[levels > level].min())
         _enqueue_roots(search, roots[levels == level])
         shelf.run(_explore, search, level)
         risen = _promote(search, level)
-        changes += risen
-    return changes
 
 
 @helper

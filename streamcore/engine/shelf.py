@@ -80,7 +80,8 @@ class Shelf:
     def fetch(self, vertices: U32) -> None:
         """Put a batch of vertices' lists on the shelf, decoding on all threads."""
         windows = self.sweep.windows_of(vertices)
-        self.sweep.run_some(windows[self._sides[0].bases[windows] == ABSENT], self._shelve)
+        if len(windows := windows[self._sides[0].bases[windows] == ABSENT]):
+            self.sweep.run_some(windows, self._shelve)
 
     def _shelve(self, span: Span) -> None:
         if not span.is_hub:

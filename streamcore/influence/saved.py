@@ -16,7 +16,7 @@ from streamcore.runtime.job import Job
 from streamcore.runtime.scratch import WorkFolder, sync
 from streamcore.runtime.sizes import MIB
 from streamcore.store.graph import Graph
-from streamcore.store.manifest import checksum_of
+from streamcore.store.manifest import checksum_of, with_checksum
 
 _FORMAT, _VERSION = "streamcore sketches", 1
 _DESCRIPTION = "sketches.json"
@@ -53,7 +53,7 @@ def save(target: Path, graph: Graph, saved: Saved) -> None:
             sync(draft / f"{side}.bin")
             counts = {"drawn": collection.drawn, "stored": collection.stored}
             body[side] = {**counts, "sha256": digest.hexdigest(), "chunks": collection.entries}
-        (draft / _DESCRIPTION).write_text(json.dumps({**body, "checksum": checksum_of(body)}))
+        (draft / _DESCRIPTION).write_text(with_checksum(body))
         sync(draft / _DESCRIPTION)
         sync(draft)
         draft.rename(check_target(target))

@@ -65,6 +65,15 @@ class Job:
             self.threads -= fewer
             self.budget.release(fewer * self._thread_bytes)
 
+    @contextmanager
+    def single_threaded(self, wanted: bool) -> Iterator[None]:
+        """For a phase that sizes nothing which outlives it."""
+        threads, self.threads = self.threads, 1 if wanted else self.threads
+        try:
+            yield
+        finally:
+            self.threads = threads
+
     def require(self, nbytes: int, purpose: str) -> None:
         """Refuse now, before the work, unless `nbytes` can be had."""
         self.trade_threads(nbytes + floor.WORKING_BYTES // 2)

@@ -1,7 +1,7 @@
 """The one way work is spread over threads. Kernels, NumPy and Arrow release the interpreter lock."""
 
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sized
 from contextlib import contextmanager
 from typing import Generic, TypeVar
 
@@ -91,9 +91,12 @@ def each(items: Iterable[Item], work: Callable[[Task[Item]], object], threads: i
         except BaseException as error:
             order.fail(ticket if isinstance(error, Exception) else -1, error)
 
-    # The calling thread only waits, so that it answers signals while a worker blocks on a pipe.
-    workers = [threading.Thread(target=serve, args=(worker,), daemon=True) for worker in range(threads)]
+    # With several workers the calling thread only waits, so that it answers signals while one blocks on a pipe.
+    threads = min(threads, len(items)) if isinstance(items, Sized) else threads
+    workers = [threading.Thread(target=serve, args=(worker,), daemon=True) for worker in range(threads * (threads > 1))]
     try:
+        if threads == 1:
+            serve(0)
         for thread in workers:
             thread.start()
         for thread in workers:

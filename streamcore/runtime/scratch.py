@@ -79,7 +79,7 @@ def reclaim_work_folders(parent: Path) -> None:
                     shutil.rmtree(folder)
 
 
-def sync(path: Path) -> None:
+def sync(path: str | Path) -> None:
     """Flush a file, or a folder's list of names, to the disk."""
     descriptor = os.open(path, os.O_RDONLY)
     try:
@@ -88,7 +88,7 @@ def sync(path: Path) -> None:
         os.close(descriptor)
 
 
-def link(source: Path, target: Path) -> None:
+def link(source: str | Path, target: str | Path) -> None:
     """Give a file that never changes a second name, or a copy where the file system has no such thing."""
     try:
         os.link(source, target)

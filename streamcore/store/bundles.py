@@ -5,6 +5,7 @@ Row groups have a fixed length, so a row's number says which to read.
 """
 
 import json
+import os
 import re
 import secrets
 from collections.abc import Iterator
@@ -23,7 +24,7 @@ from streamcore.runtime.errors import StoreError
 from streamcore.runtime.job import Job
 from streamcore.runtime.scratch import WorkFolder, link, sync
 from streamcore.store.files import FileReader, FileWriter
-from streamcore.store.manifest import FileEntry, checksum_of, parse_entry
+from streamcore.store.manifest import FileEntry, checksum_of, parse_entry, with_checksum
 
 _DESCRIPTION = "bundle.json"
 _FOLDER = re.compile(r"[a-z0-9-]+-[0-9a-f]{16}")
@@ -74,7 +75,7 @@ class BundleWriter:
         """Take over a table that has not changed."""
         self.adopted[name] = other.facts["tables"][name]
         for file in self.adopted[name]["files"]:
-            link(other.folder / file["path"], self.folder / file["path"])
+            link(f"{other.folder}/{file['path']}", f"{self.folder}/{file['path']}")
 
     def table(self, name: str, schema: pa.Schema, group_rows: int) -> TableWriter:
         self.tables[name] = TableWriter(self.folder, name, schema, group_rows)
@@ -90,7 +91,7 @@ def writing_bundle(parent: Path, name: str) -> Iterator[BundleWriter]:
         yield (writer := BundleWriter(work / "bundle"))
         tables = writer.adopted | {key: table.seal() for key, table in writer.tables.items()}
         body = {**writer.facts, "name": name, "tables": tables}
-        (writer.folder / _DESCRIPTION).write_text(json.dumps({**body, "checksum": checksum_of(body)}))
+        (writer.folder / _DESCRIPTION).write_text(with_checksum(body))
         sync(writer.folder / _DESCRIPTION)
         sync(writer.folder)
         earlier = bundle_folders(parent, name)
@@ -115,9 +116,8 @@ def remove_bundles(parent: Path) -> None:
 def remove_bundle(folder: Path) -> None:
     with suppress(OSError):  # gone already, or it also holds a user's file
         (folder / _DESCRIPTION).unlink(missing_ok=True)  # first, so that what is left is no bundle
-        for file in folder.iterdir():
-            if _FILE.fullmatch(file.name):
-                file.unlink()
+        for name in filter(_FILE.fullmatch, os.listdir(folder)):
+            os.unlink(f"{folder}/{name}")
         folder.rmdir()
 
 

@@ -19,6 +19,7 @@ from streamcore.runtime.scratch import reclaim_work_folders, replacing, sync
 from streamcore.store.bundles import remove_bundles
 from streamcore.store.manifest import GENERATION, MANIFEST, Manifest, read_manifest
 
+_GENERATION_KEY = re.compile(rb'"generation"\s*:\s*"([^"]*)"')
 _IMPORTED = ("vertices", "undirected", "out", "in")
 _OWN_FILE = re.compile(r"(\d{5,}|vertices|undirected|out|in|[a-z]+-windows|[a-z-]+-[0-9a-f]{16})\.parquet")
 
@@ -65,7 +66,7 @@ class Pin:
             if _stamp(store) == stamp:
                 break
             locks.close()
-        weakref.finalize(self, _release, store.absolute(), locks, self.manifest.generation, os.getpid())
+        weakref.finalize(self, _release, store.absolute(), locks, self.manifest, os.getpid())
 
 
 def _stamp(store: Path) -> bytes:
@@ -74,10 +75,14 @@ def _stamp(store: Path) -> bytes:
     return b""
 
 
-def _release(store: Path, locks: ExitStack, generation: str, owner: int) -> None:
+def is_current(store: Path, manifest: Manifest) -> bool:
+    return manifest.generation.encode() in _GENERATION_KEY.findall(_stamp(store))
+
+
+def _release(store: Path, locks: ExitStack, manifest: Manifest, owner: int) -> None:
     """The last reader of a generation that has been replaced removes it."""
     locks.close()
-    if os.getpid() == owner and f'"generation": "{generation}"'.encode() not in _stamp(store):
+    if os.getpid() == owner and not is_current(store, manifest):
         with suppress(OSError, StoreError), _locked(store, fcntl.LOCK_EX | fcntl.LOCK_NB) as had:
             if had:
                 reclaim(store, read_manifest(store))

@@ -42,6 +42,7 @@ class Graph:
         ]  # never overwritten
         self._temporary = temporary  # removed with the last reference to it
         self._memo: dict[str, Any] = {}  # what calls on this generation leave in scratch space for later ones
+        self._lasting: dict[str, Any] = {}  # the same, for what outlasts an update
         self.vertices = self._manifest.vertices
         self.edges = self._manifest.edges
         self.directed = self._manifest.directed

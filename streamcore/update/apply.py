@@ -12,9 +12,9 @@ from streamcore.runtime.errors import OptionError, StoreError
 from streamcore.runtime.job import Job, running
 from streamcore.runtime.stats import Stats
 from streamcore.store.bundles import remove_bundle
-from streamcore.store.generations import commit, reclaim, writing
+from streamcore.store.generations import commit, is_current, reclaim, writing
 from streamcore.store.graph import Graph, open_graph
-from streamcore.store.manifest import read_manifest
+from streamcore.store.manifest import Manifest, read_manifest
 from streamcore.store.options import GraphOptions, split_options
 from streamcore.store.vertices import load_changed_vertices
 from streamcore.update.carry import carry_over
@@ -92,9 +92,7 @@ def update_graph(
         raise StoreError(f"{handle.path} is read-only. Update a copy.")
     with running(handle._settings.overridden(resources)) as job:
         with writing(handle.path, job.progress):
-            old = _reopened(handle)
-            if old._manifest == handle._manifest:
-                old._memo = handle._memo
+            old = handle if is_current(handle.path, handle._manifest) else _reopened(handle)
             reclaim(old.path, old._manifest)
             load_changed_vertices(job, old)
             try:
@@ -108,8 +106,10 @@ def update_graph(
     return done
 
 
-def _reopened(graph: Graph, manifest: Any = None) -> Graph:
-    return Graph(graph.path, graph._settings, temporary=graph._temporary, manifest=manifest)
+def _reopened(graph: Graph, manifest: Manifest | None = None) -> Graph:
+    other = Graph(graph.path, graph._settings, temporary=graph._temporary, manifest=manifest)
+    other._lasting = graph._lasting if other._manifest.base == graph._manifest.base else {}
+    return other
 
 
 def _apply(
@@ -136,7 +136,7 @@ def _apply(
         load_changed_vertices(job, new)
         given = given_weights(job, new, *weights) if weights[0] is not None and indexes and adding.unknown else None
         cores, levels = carry_over(job, old, new, edits, indexes, adding, given)
-        if read_manifest(old.path) != old._manifest:  # where locks do not work
+        if not is_current(old.path, old._manifest):  # where locks do not work
             raise StoreError(
                 f"Another command changed {old.path} meanwhile, so this update was not made. Run it again."
             )

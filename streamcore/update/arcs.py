@@ -97,7 +97,7 @@ def _probe(job: Job, shards: Shards, keys: U64, third: bool) -> tuple[I64, U8, A
 
     inside = windows < len(shards.first)
     wanted = np.unique(windows[inside][shards.first[windows[inside]] <= vertices[inside]]).tolist()
-    each(wanted, look, min(job.threads, len(wanted)))
+    each(wanted, look, job.threads)
     return rows, found, extras
 
 

@@ -7,6 +7,7 @@ from streamcore.cores.options import MODES
 from streamcore.cores.plan import decompose
 from streamcore.cores.repair import repair
 from streamcore.runtime.column import Column
+from streamcore.runtime.jit import U32
 from streamcore.runtime.job import Job
 from streamcore.store import kept
 from streamcore.store.bundles import Bundle
@@ -31,19 +32,19 @@ def carry_over(
         weights_after(job, old, new, index, adding, given, indexes) if adding.unknown or edits is None else None
         for index in indexes
     ]
-    method, levels = None, 0
+    method, levels, names = None, 0, kept.kept_names(old)
     for mode in MODES:
         indexed = bool(indexes) and mode == "undirected"
-        if not indexed and not kept.kept_files(old, f"cores-{mode}"):
+        if not indexed and f"cores-{mode}" not in names:
             continue
         if edits is None:
             decompose(job, new, mode)
             method = "recomputed"
             continue
         deleted, inserted = counted_edges(edits, mode)
-        cores = decompose(job, old, mode).cores
-        was = cores.take(deleted.reshape(-1))
-        cores, how = _update_cores(job, old, new, mode, cores, deleted, inserted)
+        before = kept.recall(job, old, f"cores-{mode}", nbytes=job.budget.spare // 8) or decompose(job, old, mode).cores
+        was = before.take(deleted.reshape(-1))
+        cores, how = _update_cores(job, old, new, mode, before, deleted, inserted)
         method = min(method or how, how)  # "recomputed" if any was
         if indexed:
             ends = np.concatenate((deleted, inserted), axis=1)
@@ -59,15 +60,15 @@ def carry_over(
 
 
 def _update_cores(
-    job: Job, old: Graph, new: Graph, mode: str, cores: Column, deleted: np.ndarray, inserted: np.ndarray
+    job: Job, old: Graph, new: Graph, mode: str, before: Column, deleted: U32, inserted: U32
 ) -> tuple[Column, str]:
-    for start in range(old.vertices, new.vertices, 1 << 16):
-        cores.append(np.zeros(min(1 << 16, new.vertices - start), np.uint32))
-    changes, name = repair(job, new, mode, cores, deleted, inserted), f"cores-{mode}"
-    if changes is None:
-        cores.close()
-        return decompose(job, new, mode).cores, "recomputed"
-    if changes or new.vertices > old.vertices or not kept.carry(old, new, name):
-        kept.keep(job, new, name, cores)
-    cores.keep(job, 0)
-    return cores, "repaired"
+    cores = Column(job, np.uint32, new.vertices, job.budget.spare // 3)
+    for start, batch in before.batches():
+        cores.write(start, batch)
+    if repaired := repair(job, new, mode, cores, deleted, inserted):
+        kept.amend(job, old, new, f"cores-{mode}", before, cores)
+    before.close()
+    if repaired:
+        return cores, "repaired"
+    cores.close()
+    return decompose(job, new, mode).cores, "recomputed"

@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sized
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,15 +10,17 @@ import numpy as np
 from streamcore.formats.edges import EdgeBatch, Reading
 from streamcore.formats.integers import mark_integers
 from streamcore.formats.options import ImportOptions
-from streamcore.formats.reader import read_edges
+from streamcore.formats.reader import paths_of, read_edges
 from streamcore.runtime.column import Column
 from streamcore.runtime.errors import InputError, shown
 from streamcore.runtime.jit import U64
 from streamcore.runtime.job import Job
 from streamcore.runtime.texts import Texts
+from streamcore.runtime.tuning import TUNING
 from streamcore.store.distinct import Edges, distinct_edges
 from streamcore.store.graph import Graph
 from streamcore.store.intake import Intake
+from streamcore.store.integer_ids import IntegerIds
 from streamcore.store.matching import match
 from streamcore.store.vertices import SortedIds, degree_columns
 
@@ -75,13 +77,30 @@ class _SameIds:
 
 
 def read_change_set(job: Job, graph: Graph, source: Any, options: ImportOptions, adding: bool) -> ChangeSet:
+    if source is None:
+        none = Column(job, np.uint32)
+        edges = Edges(Column(job, np.uint64), Column(job, np.uint64), 0)
+        return ChangeSet(
+            IntegerIds(Column(job, np.int64)), edges, none, none, [none] * (1 + 2 * graph.directed), 0, 0, 0, 0, []
+        )
+    with job.single_threaded(_is_small(source)):
+        return _read(job, graph, source, options, adding)
+
+
+def _is_small(source: Any) -> bool:
+    """Whether starting threads would take longer than reading it."""
+    if isinstance(source, str | os.PathLike):
+        return os.path.isfile(source) and os.path.getsize(source) <= TUNING.block_bytes
+    return isinstance(source, Sized) and len(source) <= TUNING.batch_rows and not paths_of(source)
+
+
+def _read(job: Job, graph: Graph, source: Any, options: ImportOptions, adding: bool) -> ChangeSet:
     weighted, intake = graph.weighted and adding, Intake(job, graph._manifest.text_ids)
     sink = _SameIds(intake, graph, adding, os.fspath(source) if isinstance(source, str | os.PathLike) else "The edges")
     column = options.get("weight_column", "weight") if weighted else None
     reading = Reading(job, sink, {**options, "directed": graph.directed, "weight_column": column})
     reading.size_lines = False
-    if source is not None:
-        read_edges(reading, source)
+    read_edges(reading, source)
     ids, ranks = intake.rank()
     edges = distinct_edges(job, intake.epochs, ranks, graph.directed, weighted)
     names = degree_columns(graph.directed)

@@ -26,8 +26,8 @@ def _drawn(scale: int, count: int, present: bool) -> np.ndarray:
 
 
 def single_edges(bench: Bench) -> None:
-    """On an open graph with its cores and one index. Rebuilding leaves out the import and PageRank."""
-    columns = "Mean ms", "Median ms", "Slowest ms", "Levels computed", "Rebuild s", "Ratio"
+    """On an open graph with its cores and one index. Rebuilding leaves out the import."""
+    columns = "Mean ms", "Median ms", "Slowest ms", "Levels computed", "Rebuild s", "Ratio", "With PageRank's time"
     heading(f"{_UPDATES} updates of one edge each, on RMAT-20", "Weights", "The edge", *columns)
     with bench.place("edge", 2) as folder:
         text, rng = generated("rmat", 20, folder / "edges.txt"), np.random.default_rng(1)
@@ -35,10 +35,10 @@ def single_edges(bench: Bench) -> None:
             graph = sc.import_graph(text, folder / name, memory="2GiB")
             ids = sc.pagerank(graph).to_arrow()["vertex"].to_numpy()
             weights = rng.random(len(ids)) if name == "random" else name
-            sc.update_graph(graph, add=[(ids[0], ids[1])]), sc.pagerank(graph)  # loads the kernels
-            rebuild = (
-                sc.core_numbers(graph, fresh=True).stats.seconds + sc.build_index(graph, weights=weights).stats.seconds
-            )
+            sc.update_graph(graph, add=[(ids[0], ids[1])])  # loads the kernels
+            ranking = sc.pagerank(graph).stats.seconds * (name == "pagerank")
+            rebuild = sc.core_numbers(graph, fresh=True).stats.seconds
+            rebuild += sc.build_index(graph, weights=weights).stats.seconds
             known = [edge for edge in _drawn(20, 2 * _UPDATES, False) if np.isin(edge, ids).all()]
             for kind, side, edges in (
                 ("a random pair is added", "add", rng.choice(ids, (_UPDATES, 2))),
@@ -51,14 +51,8 @@ def single_edges(bench: Bench) -> None:
                     levels += sc.update_graph(graph, **{side: edge[None]}).index_levels
                     times.append(time.perf_counter() - began)
                 spread = (f"{1000 * measure(times):,.0f}" for measure in (statistics.mean, statistics.median, max))
-                row(
-                    name,
-                    kind,
-                    *spread,
-                    f"{levels / len(times):.2f}",
-                    f"{rebuild:.1f}",
-                    f"1/{rebuild / statistics.mean(times):.0f}",
-                )
+                ratios = [f"1/{(rebuild + more) / statistics.mean(times):.0f}" for more in (0, ranking)]
+                row(name, kind, *spread, f"{levels / len(times):.2f}", f"{rebuild:.1f}", *ratios)
             if sc.core_numbers(graph).to_arrow() != sc.core_numbers(graph, fresh=True).to_arrow():
                 raise SystemExit("the repaired core numbers are wrong")
             for k in range(1, 600, 37) if name == "random" else ():
