@@ -5,6 +5,7 @@ level upwards, a search from the ends of inserted edges finds the vertices that 
 It follows only vertices that still have enough neighbors, so it ends as soon as its starts have dropped out.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -16,11 +17,11 @@ from streamcore.engine.sweep import Sweep
 from streamcore.runtime.column import Column, Words, get, load, put
 from streamcore.runtime.jit import I64, U32, helper, kernel, signed, subroutine
 from streamcore.runtime.job import Job
-from streamcore.runtime.parallel import spans
 from streamcore.runtime.tuning import TUNING
 from streamcore.store.graph import Graph
 
 _STEP = 1 << 20  # arcs between returns to Python
+_VISIT_ARCS = 32  # that take as long as getting to a vertex does
 _QUEUED, _ALIVE, _DOOMED, _OUT = range(1, 5)
 _CALL, _LEAVE, _UNCALL = range(3)  # what a scan of a list does
 _HEAD, _TAIL, _SEEN, _PENDING = range(4)
@@ -51,25 +52,24 @@ def repair(job: Job, graph: Graph, mode: str, cores: Column, deleted: U32, inser
 
     The edges are pairs of rows, of which the first counts the second towards its degree. New vertices are at 0.
     """
-    sweep, count = Sweep(job, graph, mode), graph.vertices
+    sweep, count, steps = Sweep(job, graph, mode), graph.vertices, itertools.count(1)
     share = min(4 * count, job.budget.spare // 12)
     histogram = job.budget.array(most_levels(graph) + deleted.shape[1], np.uint32)
 
     def watch() -> None:
-        if 4 * sweep.decoded > sweep.arcs + TUNING.patience_arcs:
+        if next(steps) * _STEP > 2 * sweep.arcs + TUNING.patience_arcs:
             raise _TooWideError
 
     def starts(edges: U32) -> U32:
         """An edge matters to an end only if the other is at least as high."""
         roots = np.unique(edges[0][cores.take(edges[0]) <= cores.take(edges[1])])
-        for span in spans(0, len(roots), 256):
-            shelf.fetch(roots[slice(*span)])
-            watch()
+        shelf.fetch(roots)
         return roots
 
     shelf = Shelf(sweep, max(0, job.budget.spare - 5 * share), watch)
     job.progress.stage("repairing core numbers", None, "steps")
     try:
+        watch()
         _lower(shelf, cores, starts(deleted), histogram, share)
         _raise(shelf, cores, starts(inserted), share)
     except _TooWideError:
@@ -174,7 +174,7 @@ def _explore(search: _Search, level: int) -> int:
             put(search.counts, vertex, supporters)
             put(search.seen, state[_SEEN], vertex)
             state[_SEEN] += 1
-            work += 1 + supporters
+            work += _VISIT_ARCS + supporters
             if supporters <= level:
                 _doom(search, vertex)
     return PAUSED

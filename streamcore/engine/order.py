@@ -12,18 +12,23 @@ import numpy as np
 from streamcore.engine.window import Window
 from streamcore.formats.arrays import to_numpy
 from streamcore.runtime.column import Column, Words, get
-from streamcore.runtime.jit import U8, U32, U64, helper, kernel, signed, unsigned
+from streamcore.runtime.jit import U32, U64, helper, kernel, signed, unsigned
 from streamcore.runtime.job import Job
 from streamcore.runtime.records import Workspace, radix_sort, workspace_for
+from streamcore.runtime.texts import copy
+from streamcore.store import kept
 from streamcore.store.classes import class_of, number_by_class
 from streamcore.store.graph import Graph
 from streamcore.store.vertices import changed_vertices, class_degrees, degree_columns, read_vertex_table
+
+_LABELS = "labels"
+_BLOCK = 64  # neighbors that are tested together
 
 
 class Order:
     """`labels` are by vertex number. The vertices that have not moved are in order as they are."""
 
-    def __init__(self, job: Job, labels: Column, moved: U8, count: int) -> None:
+    def __init__(self, job: Job, labels: Column, moved: U32, count: int) -> None:
         self.labels, self._moved, self._count = labels, moved, count
         self._hubs: dict[int, int] = {}
         self._lists = Column(job, np.uint32), Column(job, np.uint32)
@@ -49,7 +54,7 @@ class Order:
         def parts(moved: bool) -> Iterator[U32]:
             """Rows of labels, neighbors and chances."""
             for window in pieces():
-                chosen = (self._moved[window.neighbors >> 3] >> (window.neighbors & 7) & 1) == moved
+                chosen = (self._moved[window.neighbors >> 5] >> (window.neighbors & 31) & 1) == moved
                 columns = [column[chosen] for column in (window.neighbors, window.chances) if len(column)]
                 yield np.stack((self.labels.take(columns[0]), *columns))
 
@@ -72,68 +77,83 @@ def order_of(job: Job, graph: Graph, nbytes: int) -> Order | None:
     changed, names = changed_vertices(job, graph), degree_columns(graph.directed)
     if changed is None:
         return None
-    moved: U8 = job.budget.array(graph.vertices // 8 + 1, np.uint8)
+    moved: U32 = job.budget.array(graph.vertices // 32 + 1, np.uint32)
     vertices, before = (to_numpy(changed[name], np.uint32) for name in ("vertex", "imported_degree"))
     now = class_degrees([to_numpy(changed[name], np.uint32) for name in names])
     count = _mark_moved(vertices, before, now, graph._manifest.intervals[-1], moved)
     if count == 0:
         return None
-    if "labels" not in graph._memo:
-        numbers, by_id = (Column(job, np.uint32, graph.vertices, job.budget.spare // 3) for _ in range(2))
-        for batch in read_vertex_table(job, graph, names):
-            numbers.write(batch.start, batch.vertices)
-            by_id.write(batch.start, class_degrees([to_numpy(column, np.uint32) for column in batch.columns]))
-        number_by_class(job, by_id)
-        labels = Column(job, np.uint32, graph.vertices, job.budget.spare)
-        for start, vertices in numbers.batches():
-            labels.put(vertices, by_id.slice(start, start + len(vertices)))
-        del numbers, by_id
-        labels.keep(job, 0)
-        graph._memo["labels"] = labels
-    return Order(job, graph._memo["labels"].copy(job, nbytes), moved, count)
+    labels = graph._memo[_LABELS] = graph._memo.get(_LABELS) or kept.recall(job, graph, _LABELS) or _label(job, graph)
+    return Order(job, labels.copy(job, nbytes), moved, count)
+
+
+def _label(job: Job, graph: Graph) -> Column:
+    numbers, by_id = (Column(job, np.uint32, graph.vertices, job.budget.spare // 3) for _ in range(2))
+    for batch in read_vertex_table(job, graph, degree_columns(graph.directed)):
+        numbers.write(batch.start, batch.vertices)
+        by_id.write(batch.start, class_degrees([to_numpy(column, np.uint32) for column in batch.columns]))
+    number_by_class(job, by_id)
+    labels = Column(job, np.uint32, graph.vertices, job.budget.spare)
+    for start, vertices in numbers.batches():
+        labels.put(vertices, by_id.slice(start, start + len(vertices)))
+    labels.keep(job, 0)
+    kept.keep(job, graph, _LABELS, labels)
+    return labels
 
 
 @kernel
-def _mark_moved(vertices: U32, before: U32, now: U32, imported: int, moved: U8) -> int:
+def _mark_moved(vertices: U32, before: U32, now: U32, imported: int, moved: U32) -> int:
     count = 0
     for index in range(len(vertices)):
         if vertices[index] >= imported or class_of(before[index]) != class_of(now[index]):
-            moved[vertices[index] >> 3] |= 1 << (vertices[index] & 7)
+            moved[vertices[index] >> 5] |= 1 << (vertices[index] & 31)
             count += 1
     return count
 
 
 @helper
-def _has_moved(moved: U8, vertex: int) -> bool:
-    return bool(moved[unsigned(vertex) >> unsigned(3)] >> (unsigned(vertex) & unsigned(7)) & unsigned(1))
+def _next_moved(moved: U32, neighbors: U32, arc: int, stop: int) -> int:
+    size = _BLOCK
+    while arc < stop:
+        block, found = neighbors[arc : min(stop, arc + size)], np.uint32(0)
+        for index in range(len(block)):
+            found |= np.uint32(moved[np.uint32(block[index] >> np.uint32(5))] >> (block[index] & np.uint32(31)))
+        if not found & 1:
+            arc += len(block)
+        elif size == 1:
+            break
+        else:
+            size = 1
+    return arc
 
 
 @helper
-def _shift(window: Window, source: int, target: int) -> None:
-    window.neighbors[target] = window.neighbors[source]
+def _slide(window: Window, start: int, stop: int, step: int) -> None:
+    copy(window.neighbors[start:stop], window.neighbors, start + step)
     if len(window.chances):
-        window.chances[target] = window.chances[source]
+        copy(window.chances[start:stop], window.chances, start + step)
 
 
 @kernel
-def _arrange(window: Window, moved: U8, labels: Words, keys: U64, chances: U64, workspace: Workspace) -> None:
+def _arrange(window: Window, moved: U32, labels: Words, keys: U64, chances: U64, workspace: Workspace) -> None:
     """Take the neighbors that have moved out of a list, sort them, and merge them in again from its end."""
     neighbors, row, arc = window.neighbors, 0, 0
     while True:
-        while arc < len(neighbors) and not _has_moved(moved, neighbors[arc]):
-            arc += 1
+        arc = _next_moved(moved, neighbors, arc, len(neighbors))
         if arc == len(neighbors):
             return
         while window.offsets[row + 1] <= arc:
             row += 1
         start, stop, count = signed(window.offsets[row]), signed(window.offsets[row + 1]), 0
-        for place in range(arc, stop):
-            if _has_moved(moved, neighbors[place]) and count < len(keys):
-                keys[count] = unsigned(get(labels, neighbors[place])) << unsigned(32) | unsigned(neighbors[place])
-                chances[count] = window.chances[place] if len(window.chances) else 0
-                count += 1
-            else:
-                _shift(window, place, place - count)
+        while arc < stop:  # at a neighbor that has moved
+            keys[count] = unsigned(get(labels, neighbors[arc])) << unsigned(32) | unsigned(neighbors[arc])
+            chances[count] = window.chances[arc] if len(window.chances) else 0
+            count, following = (
+                count + 1,
+                _next_moved(moved, neighbors, arc + 1, stop) if count + 1 < len(keys) else stop,
+            )
+            _slide(window, arc + 1, following, -count)
+            arc = following
         radix_sort(keys[:count], chances[:count], workspace)
         end = stop - count
         for index in range(count - 1, -1, -1):
@@ -141,9 +161,7 @@ def _arrange(window: Window, moved: U8, labels: Words, keys: U64, chances: U64, 
             while low < high:
                 middle = (low + high) // 2
                 low, high = (middle + 1, high) if get(labels, neighbors[middle]) < label else (low, middle)
-            for place in range(end - 1, low - 1, -1):
-                _shift(window, place, place + index + 1)
+            _slide(window, low, end, index + 1)
             neighbors[low + index], end = keys[index] & unsigned(0xFFFFFFFF), low
             if len(window.chances):
                 window.chances[low + index] = chances[index]
-        arc = stop

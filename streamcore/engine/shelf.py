@@ -6,6 +6,7 @@ What does not fit in memory goes to scratch space, so no window is decoded twice
 
 import threading
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ from streamcore.runtime.tuning import TUNING
 # What such a kernel returns, unless it is a vertex. It pauses now and then, for Ctrl-C.
 DONE, PAUSED = -1, -2
 ABSENT = -1
+
+_MANY_MISSES = 32
 
 
 class ShelfCells(NamedTuple):
@@ -43,27 +46,31 @@ class _Side:
         )
         self.used = 0
 
-    def add(self, span: Span, vertices: U32, offsets: U32, items: U32) -> None:
-        """A hub's windows come one after another."""
-        rows, at = span.last - span.first + 2, span.first + span.index
+    def claim(self, span: Span, count: int) -> int:
+        """Where the next items go. A hub's windows come one after another."""
         if self.bases[span.index] == ABSENT:
             self.bases[span.index] = self.used
-        self.items.write(self.used, items)
-        self.used += len(items)
+        self.used += count
+        return self.used - count
+
+    def write(self, span: Span, start: int, vertices: U32, offsets: U32, items: U32) -> None:
+        rows, at = span.last - span.first + 2, span.first + span.index
+        self.items.write(start, items)
         if span.is_hub:
-            self.offsets.write(at + 1, np.array([self.used - self.bases[span.index]]))
+            self.offsets.write(at + 1, np.array([start + len(items) - self.bases[span.index]]))
         elif len(offsets) == rows:
             self.offsets.write(at, offsets)
         else:  # some vertices of the range have no list
-            for start, stop in spans(0, rows, TUNING.batch_rows):
-                self.offsets.write(at + start, offsets[vertices.searchsorted(np.arange(start, stop) + span.first)])
+            for first, stop in spans(0, rows, TUNING.batch_rows):
+                self.offsets.write(at + first, offsets[vertices.searchsorted(np.arange(first, stop) + span.first)])
 
 
 class Shelf:
     """`neighbors` and `dependents` are the kernels' views, and are the same unless direction matters."""
 
     def __init__(self, sweep: Sweep, nbytes: int, on_pause: Callable[[], None] = lambda: None) -> None:
-        self.sweep, self.on_pause, self._lock = sweep, on_pause, threading.Lock()
+        self.sweep, self.on_pause, self._lock = sweep, on_pause, threading.RLock()
+        self._misses = 0
         count = 1 if sweep.symmetric else 2
         self._sides = [_Side(sweep, nbytes // count) for _ in range(count)]
         self.neighbors, self.dependents = self._sides[0].cells, self._sides[-1].cells
@@ -71,8 +78,18 @@ class Shelf:
     def run(self, kernel: Callable[..., int], *arguments: Any) -> None:
         while (vertex := kernel(*arguments)) != DONE:
             if vertex != PAUSED:
-                self.fetch(np.array([vertex], np.uint32))
-            self.on_pause()
+                self._fetch_ahead(vertex)
+            else:
+                self.on_pause()
+
+    def _fetch_ahead(self, vertex: int) -> None:
+        """Once many windows have been wanted, the next few are likely to be, and idle threads decode them."""
+        firsts, vertices = self.sweep.first_vertices, np.array([vertex], np.uint32)
+        self._misses += 1
+        if self._misses > _MANY_MISSES:
+            start = int(firsts.searchsorted(vertices[0]))
+            vertices = np.append(vertices, firsts[start : start + 2 * self.sweep.job.threads - 1])
+        self.fetch(vertices)
 
     def fetch_all(self, wanted: Wanted) -> None:
         self.sweep.run("unpacking lists", self._shelve, wanted)
@@ -84,13 +101,13 @@ class Shelf:
             self.sweep.run_some(windows, self._shelve)
 
     def _shelve(self, span: Span) -> None:
-        if not span.is_hub:
-            next(iter(span))  # decoded outside the lock
-        with self._lock:
+        with self._lock if span.is_hub else nullcontext():
             for window in span:
                 lists = (window.offsets, window.neighbors), (window.dependent_offsets, window.dependents)
                 for side, (offsets, items) in zip(self._sides, lists, strict=False):
-                    side.add(span, window.vertices, offsets, items)
+                    with self._lock:
+                        start = side.claim(span, len(items))
+                    side.write(span, start, window.vertices, offsets, items)
 
 
 @subroutine

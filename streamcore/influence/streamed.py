@@ -4,7 +4,7 @@ Cascades are divided among crowds or packs, each with a lock. A thread decodes a
 each in turn, so threads work on different windows and different cascades at once.
 
 Small, deep cascades need a few lists from every window, sweep after sweep. Once that has wasted as much
-time as unpacking the lists takes, they run over lists in scratch space instead.
+time as unpacking the lists takes, or is sure to, they run over lists in scratch space instead.
 """
 
 import threading
@@ -19,7 +19,7 @@ from streamcore.engine.sweep import Span, Sweep
 from streamcore.engine.trace import Patience
 from streamcore.engine.window import Window
 from streamcore.influence.crowd import Crowd, giant_size
-from streamcore.influence.model import Model, chances_of
+from streamcore.influence.model import IN_DEGREE, Model, chances_of
 from streamcore.influence.pack import WIDEST, Pack, needs_pressure, pack_bytes
 from streamcore.influence.resident import Resident, Sink, numbered, resident_bytes
 from streamcore.runtime import machine
@@ -31,6 +31,9 @@ Group = TypeVar("Group", Crowd, Pack)
 
 _UNPACKING_SCANS = 2
 _UNCACHED_READS = 64  # a read from a solid-state disk, against one from the system's file cache
+# Where a vertex has one live arc on average, cascades are long and thin: on RMAT-22 a batch of them takes
+# dozens of scans, and one reads some dozens of lists. That much waste need not be seen to be believed.
+_DEEP_SCANS, _DEEP_LISTS = 30, 50
 _RETRY_BATCH = 512
 _CASCADE_BYTES = 2048  # a crowd gets no more than this for each cascade; the cache makes better use of the rest
 
@@ -62,6 +65,9 @@ class Streamed:
         else:
             left = Column(self._job, np.int64)
             if self._unpacked is None:
+                if self._model.threshold or self._model.source == IN_DEGREE:
+                    self._patience.spend(_DEEP_SCANS * self._sweep.arcs, (stop - start) * _DEEP_LISTS * self._read_cost)
+            if self._unpacked is None and not self._patience.lost:
                 start = self._run_crowds(start, stop, sink, giants, left)
             if left.length or start < stop:
                 self._unpacked = self._unpacked or Resident(self._sweep, self._model, in_memory=False)

@@ -1,9 +1,10 @@
 """Many short strings in flat arrays, and what kernels do with them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
+from numpy.typing import NDArray
 
 from streamcore.runtime.instructions import eight_bytes
 from streamcore.runtime.jit import I64, U8, helper, kernel, signed, unsigned
@@ -71,11 +72,11 @@ def compare(first: U8, second: U8) -> int:
 
 
 @helper
-def copy(source: U8, target: U8, at: int) -> int:
-    """Copy `source` to target[at:], and return where it ends."""
+def copy(source: NDArray[Any], target: NDArray[Any], at: int) -> int:
+    """Copy `source` to target[at:], which it may overlap, and return where it ends."""
     if at + len(source) > len(target):
         raise IndexError("a string does not fit its buffer")
-    _memmove(target[at:].ctypes.data, source.ctypes.data, len(source))
+    _memmove(target[at:].ctypes.data, source.ctypes.data, len(source) * source.itemsize)
     return at + len(source)
 
 

@@ -1,6 +1,5 @@
 """Reading windows: row groups of a shard, checked so that a kernel can index with what they hold."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -93,20 +92,23 @@ class Adjacency:
         if delta is not None:
             limit = window_limit(graph._manifest.window_arcs)
             self.first, self.last, self.arcs = _read_index(job, graph, delta.windows[name], self.entry.arcs, limit)
-            self._overlay, self._ends = Overlay(job, graph, name), np.cumsum(self.arcs, dtype=np.int64)
+            self._overlay = Overlay(job, graph, name, np.cumsum(self.arcs, dtype=np.int64))
 
     def read(self, window: int, worker: int, extras: bool = False) -> Rows:
         if self._overlay is None:
-            column, neighbors, *third = self.shards.columns(window, worker, extras)
+            column, *columns = self.shards.columns(window, worker, extras)
+            vertices, offsets = find_lists(column)
         else:
-            stop, shards = int(self._ends[window]), partial(self.shards.between, worker=worker, extras=extras)
-            column, neighbors, *third = self._overlay.read(stop - int(self.arcs[window]), stop, shards)
-        vertices, offsets = find_lists(column)
-        if (vertices[0], vertices[-1]) != (self.first[window], self.last[window]) or not _is_valid(
-            vertices, neighbors, self._graph.vertices
+            start, stop = self._overlay.extent(window)
+            column, *columns = self.shards.between(start, stop, worker, extras)
+            vertices, offsets, columns = self._overlay.apply(window, *find_lists(column), columns)
+        if not (
+            offsets[-1] == len(columns[0]) == self.arcs[window]
+            and (vertices[0], vertices[-1]) == (self.first[window], self.last[window])
+            and _is_valid(vertices, columns[0], self._graph.vertices)
         ):
             raise damaged(self._graph.path, "a window holds vertices that cannot be there")
-        return Rows(vertices, offsets, neighbors, third[0] if third else None)
+        return Rows(vertices, offsets, columns[0], columns[1] if extras else None)
 
 
 def _read_index(job: Job, graph: Graph, entry: FileEntry, total: int, limit: int) -> list[U32]:
@@ -128,12 +130,12 @@ def adjacency_bytes(manifest: Manifest, threads: int, name: str = "undirected") 
     entry = manifest.adjacencies[name]
     longest = max((shard.row_groups for shard in entry.shards), default=0)
     delta = ROW_BYTES * manifest.delta.arcs[name].rows if manifest.delta else 0
-    return threads * _OPEN_SHARDS * longest * 3 * CHUNK_FOOTER_BYTES + 48 * entry.index.rows + delta
+    return threads * _OPEN_SHARDS * longest * 3 * CHUNK_FOOTER_BYTES + 128 * entry.index.rows + delta
 
 
 def find_lists(column: U32) -> tuple[U32, U32]:
     """The distinct vertices of a sorted vertex column, and the offsets of their runs."""
-    most = _count_changes(column) + 1
+    most = _count_changes(column) + (len(column) > 0)
     vertices, offsets = np.empty(most, np.uint32), np.empty(most + 1, np.uint32)
     _find_runs(column, vertices, offsets)
     return vertices, offsets
