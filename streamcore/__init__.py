@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from streamcore.influence.spread import estimate_spread
     from streamcore.runtime.errors import (
         BudgetError,
+        ClusterError,
         DiskError,
         InputError,
         OptionError,
@@ -34,6 +35,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "BudgetError",
+    "ClusterError",
     "DiskError",
     "Graph",
     "InputError",

@@ -19,6 +19,8 @@ from streamcore.store.graph import Graph, open_graph
 from streamcore.store.manifest import MANIFEST
 from streamcore.store.windows import adjacency_bytes
 
+_CHANGED_VERTEX_BYTES = 32
+
 
 class StoreInfo(Result):
     """`min_memory_bytes` is each command's least `--memory`, first-run compilation included."""
@@ -48,6 +50,7 @@ class StoreInfo(Result):
         self.kept += [path.name.rpartition("-")[0] for path in bundle_folders(kept.kept_folder(graph))]
 
         def least(nbytes: int) -> int:
+            nbytes += 2 * (manifest.delta.vertices.rows * _CHANGED_VERTEX_BYTES if manifest.delta else 0)
             nbytes += 2 * adjacency_bytes(manifest, 2)
             nbytes += kept.footer_bytes(graph.vertices) + floor.LOADED_BYTES + least_job_bytes()
             return max(floor.LEAST_PROCESS_BYTES, -(-nbytes // MIB) * MIB)
@@ -64,6 +67,8 @@ class StoreInfo(Result):
         }
         self.min_memory_bytes |= dict.fromkeys(("seeds", "spread"), least(influence_needs(graph)))
         self.min_memory_bytes |= {name: max(cores, least(nbytes)) for name, nbytes in community_needs(graph).items()}
+        indexed = any(name.startswith("index") for name in self.kept)
+        self.min_memory_bytes["update"] = self.min_memory_bytes["index" if indexed else "cores"]
         seconds, limit = time.perf_counter() - began, graph._settings.limit()
         self.stats = Stats("info", seconds, machine.peak_resident_bytes(), limit, manifest_bytes, 0)
 

@@ -20,6 +20,7 @@ from streamcore.commands.process import REFUSED
 from streamcore.runtime import machine
 from streamcore.runtime.errors import StreamcoreError, system_errors
 from streamcore.runtime.precompile import NOTICE
+from streamcore.runtime.scratch import RESUME_NOTICE
 
 Record = dict[str, Any]
 
@@ -33,8 +34,15 @@ def attempt(run: Run) -> Record:
     try:
         with system_errors():
             watched = _watch(run)
-            if run.experiment and run.command != "update" and any(NOTICE in line for line in watched.log):
-                watched = _watch(run)  # compiling is no part of the measurement
+            unusual = any(NOTICE in line or RESUME_NOTICE in line for line in watched.log)
+            if (
+                run.experiment
+                and unusual
+                and watched.status == 0
+                and run.command != "update"
+                and "save_sketches" not in run.options
+            ):
+                watched = _watch(run)  # a measurement is of all the work, and of no compiling
             return _record(run, watched) | {"started": started, "environment": _environment()}
     except StreamcoreError as error:
         return unstarted("failed", str(error))
@@ -56,7 +64,7 @@ def _record(run: Run, watched: Watched) -> Record:
     record: Record = {"memory": watched.memory}
     record["warnings"] = [line.removeprefix(_WARNING) for line in watched.log if line.startswith(_WARNING)]
     if watched.status != 0:
-        refused = watched.status == REFUSED and not watched.problem.startswith("Out of disk")
+        refused = watched.status == REFUSED and "larger disk" not in watched.problem
         stats = {"seconds": watched.seconds, "peak_rss_bytes": watched.peak_bytes}
         return record | unstarted("refused" if refused else "failed", watched.problem) | {"stats": stats}
     figures = watched.answer

@@ -12,6 +12,7 @@ from typing import Any
 import streamcore
 from streamcore.batch.attempt import Record
 from streamcore.batch.config import Plan, Run
+from streamcore.formats.survey import files_of
 from streamcore.runtime.errors import OptionError
 from streamcore.runtime.scratch import replacing
 
@@ -41,13 +42,7 @@ def owning(folder: Path) -> Iterator[None]:
 def version_of(name: str) -> str:
     """What changes when a file, a folder or a store does."""
     path = Path(name)
-    if (path / "manifest.json").is_file():
-        files = [path / "manifest.json"]
-    elif path.is_dir():
-        files = sorted(file for file in path.rglob("*") if file.is_file())
-    else:  # a WebGraph is two files, and may be named without an extension
-        parts = (path, Path(f"{path}.graph"), Path(f"{path}.properties"), path.parent / f"{path.stem}.properties")
-        files = [file for file in parts if file.is_file()]
+    files = [path / "manifest.json"] if (path / "manifest.json").is_file() else files_of([path]) or []
     digest = hashlib.sha256()
     for file in files:
         with suppress(OSError):

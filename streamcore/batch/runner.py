@@ -6,6 +6,7 @@ import re
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import asdict
+from functools import partial
 from typing import Any, Unpack
 
 from streamcore.batch.attempt import Record, attempt, unstarted
@@ -13,6 +14,7 @@ from streamcore.batch.config import Plan, Run, read_plan
 from streamcore.batch.records import Records, check_folder, fingerprint_of, outputs_of, owning, version_of
 from streamcore.batch.result import Batch, Outcome
 from streamcore.batch.watch import chore
+from streamcore.cluster.crew import Crew
 from streamcore.runtime.errors import InputError, OptionError, system_errors
 from streamcore.runtime.progress import Progress
 from streamcore.runtime.settings import Resources, Settings
@@ -25,13 +27,20 @@ _CHANGE_STORES = ("import", "index", "update", "generate")
 
 
 def run_batch(
-    config: str | os.PathLike[str], *, dry_run: bool = False, force: bool = False, **resources: Unpack[Resources]
+    config: str | os.PathLike[str],
+    *,
+    dry_run: bool = False,
+    force: bool = False,
+    cluster: str | None = None,
+    client: Any = None,
+    **resources: Unpack[Resources],
 ) -> Batch:
     """Run the jobs of a TOML file, each in its own process, and write their tables and a report.
 
     The whole file is checked first, and a mistake raises OptionError. A job that fails is recorded, and the
     rest go on. Finished jobs whose inputs and options are unchanged are skipped, unless `force`. `dry_run`
     only lists the jobs. `memory` bounds every job; it, `threads` and `scratch` are defaults beneath the file's.
+    `cluster` or `client` has Dask workers run the jobs, one at a time on each.
 
     >>> import pathlib, streamcore as sc
     >>> _ = pathlib.Path("night.toml").write_text('[[jobs]]\\ncommand = "cores"\\ngraph = "edges.txt"')
@@ -42,7 +51,7 @@ def run_batch(
     most = None if settings.memory is None else settings.limit() - _RUNNER_BYTES * Settings.whole_process
     scratch = None if settings.scratch is None else os.path.abspath(settings.scratch)
     shared = {"memory": most and max(1, most), "threads": settings.threads, "scratch": scratch}
-    with system_errors():
+    with system_errors(), Crew(cluster, client) as crew:
         plan = read_plan(config, {name: value for name, value in shared.items() if value is not None})
         check_folder(plan.output)
         needs = _check(plan)
@@ -51,7 +60,10 @@ def run_batch(
             records = [runner.foresee(run) | need for run, need in zip(plan.runs, needs, strict=True)]
             return Batch(plan, list(map(Outcome, plan.runs, records)), None, began, settings)
         with owning(plan.output):
-            outcomes = runner.run_all()
+            if crew:
+                crew.connect(settings, runner.progress)
+                crew.share(plan.output / "records")
+            outcomes = runner.run_all(crew)
             _compare(outcomes, runner.progress)
             rows = [{"run": asdict(run) | {"name": run.name}, **record} for run, record in outcomes]
             for warning in chore("report", {"title": plan.path.name, "folder": str(plan.output), "rows": rows}):
@@ -93,10 +105,13 @@ class _Runner:
         self._coming.update(run.paths(written=True), [run.options["graph"]] if run.command == "update" else [])
         return unstarted("planned", "")
 
-    def run_all(self) -> list[Outcome]:
+    def run_all(self, crew: Crew) -> list[Outcome]:
         for wave in self._waves():
-            for run in wave:
-                self._take(run, attempt)
+            if crew:
+                crew.deal(wave, lambda worker, run: self._take(run, partial(worker.run, attempt)))
+            else:
+                for run in wave:
+                    self._take(run, attempt)
         return [self._outcomes[run.slug] for run in self._plan.runs]
 
     def _waves(self) -> Iterator[list[Run]]:

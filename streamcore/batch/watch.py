@@ -64,7 +64,7 @@ def chore(module: str, request: Any) -> Any:
         file.flush()
         watched = watch(["chore", module, file.name])
     if watched.status != 0:
-        raise (DiskError if watched.problem.startswith("Out of disk") else StreamcoreError)(watched.problem)
+        raise (DiskError if "larger disk" in watched.problem else StreamcoreError)(watched.problem)
     return watched.answer
 
 

@@ -5,7 +5,7 @@ from collections import Counter
 from typing import Any
 
 import streamcore
-from streamcore.commands.arguments import resources
+from streamcore.commands.arguments import add_cluster, resources
 from streamcore.commands.report import Report
 from streamcore.runtime.sizes import as_option, format_size
 
@@ -19,10 +19,11 @@ def arguments(parser: argparse.ArgumentParser) -> None:
         "--dry-run", action="store_true", help="check the file, and list its jobs and their least budgets"
     )
     parser.add_argument("--force", action="store_true", help="run finished jobs again")
+    add_cluster(parser)
 
 
 def run(args: argparse.Namespace) -> Report:
-    options = resources(args) | {"memory": args.memory}
+    options = resources(args) | {"memory": args.memory, "cluster": args.cluster}
     batch = streamcore.run_batch(args.config, dry_run=args.dry_run, force=args.force, **options)
     lines = [_line(job) for job in (*batch.graphs, *batch.jobs)]
     counts = Counter(job["status"] for job in batch.jobs)

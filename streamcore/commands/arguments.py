@@ -8,6 +8,7 @@ from streamcore.cores.options import MODES
 from streamcore.formats.options import FORMATS, ImportOptions
 from streamcore.formats.targets import TABLE_SUFFIXES, output_path, plot_path
 from streamcore.influence.options import MODELS
+from streamcore.runtime import machine
 from streamcore.runtime.errors import too_small
 from streamcore.runtime.floor import LEAST_PROCESS_BYTES, PLOT_BYTES
 from streamcore.runtime.precompile import finish_restart
@@ -80,6 +81,10 @@ def check_plot(args: argparse.Namespace) -> int:
     return PLOT_BYTES
 
 
+def add_cluster(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--cluster", metavar="ADDRESS", help="send the work to a Dask scheduler, or to local:N workers")
+
+
 def add_fresh(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--fresh", action="store_true", help="do not use results kept with the store")
 
@@ -107,8 +112,14 @@ def weights(args: argparse.Namespace) -> dict[str, Any]:
 def resources(args: argparse.Namespace, extra_bytes: int = 0) -> dict[str, Any]:
     """The keyword arguments of every call. A hopeless budget is refused here, before numba is imported."""
     settings = Settings(args.memory, args.threads)
-    limit = settings.limit()
-    if limit < (least := LEAST_PROCESS_BYTES + extra_bytes):
+    limit, least = settings.checked_limit(), LEAST_PROCESS_BYTES + extra_bytes
+    if limit < least and args.memory is None:  # the default is half of what there is, and more may do
+        limit = (
+            Settings(least).checked_limit()
+            if machine.available_memory() >= least or machine.imposed_limit()[0] < least
+            else limit
+        )
+    if limit < least:
         raise too_small(limit, least, "this command")
     progress = Warnings() if args.quiet else Reporter()
     finish_restart(limit, settings.thread_count(), progress)

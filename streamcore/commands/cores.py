@@ -3,7 +3,16 @@
 import argparse
 
 import streamcore
-from streamcore.commands.arguments import add_fresh, add_graph, add_mode, check_output, check_plot, reading, resources
+from streamcore.commands.arguments import (
+    add_cluster,
+    add_fresh,
+    add_graph,
+    add_mode,
+    check_output,
+    check_plot,
+    reading,
+    resources,
+)
 from streamcore.commands.report import Report, counted, size_of, table_report
 from streamcore.cores.options import METHODS
 
@@ -20,6 +29,7 @@ def arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--max-passes", type=int, metavar="N", help="stop early, with upper bounds")
     parser.add_argument("--verify", action="store_true", help="prove the answer by other means")
     add_fresh(parser)
+    add_cluster(parser)
     parser.add_argument("--plot", metavar="FILE", help="draw core sizes and convergence (.png, .svg, .pdf)")
 
 
@@ -33,6 +43,7 @@ def run(args: argparse.Namespace) -> Report:
         mode=args.mode,
         max_passes=args.max_passes,
         verify=args.verify,
+        cluster=args.cluster,
         fresh=args.fresh or plotting,
         **options,
     )

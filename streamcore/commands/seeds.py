@@ -4,7 +4,16 @@ import argparse
 from dataclasses import asdict
 
 import streamcore
-from streamcore.commands.arguments import add_graph, add_model, check_output, check_plot, model, reading, resources
+from streamcore.commands.arguments import (
+    add_cluster,
+    add_graph,
+    add_model,
+    check_output,
+    check_plot,
+    model,
+    reading,
+    resources,
+)
 from streamcore.commands.report import Report, counted, table_report
 from streamcore.influence.options import KEEPS, STOPS
 
@@ -25,13 +34,14 @@ def arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--save-sketches", metavar="DIR", help="keep the sketches for other questions")
     parser.add_argument("--plot", metavar="FILE", help="draw the diminishing returns (.png, .svg, .pdf)")
+    add_cluster(parser)
     add_graph(parser, "`rank, vertex, gain, spread`")
 
 
 def run(args: argparse.Namespace) -> Report:
     check_output(args)
     options = resources(args, check_plot(args)) | reading(args) | model(args)
-    options |= {name: getattr(args, name) for name in ("epsilon", "delta", "stop", "keep", "save_sketches")}
+    options |= {name: getattr(args, name) for name in ("epsilon", "delta", "stop", "keep", "save_sketches", "cluster")}
     result = streamcore.select_seeds(args.graph, args.k, **options)
     names = ", ".join(str(seed)[:40] for seed in result._first(_SHOWN)) + ", ..." * (args.k > _SHOWN)
     bounds = f"at least {result.lower_bound:,.1f}; no bound on the best, since {result.keep} is a heuristic"

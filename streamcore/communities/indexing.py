@@ -2,6 +2,7 @@
 
 import os
 import secrets
+from contextlib import ExitStack
 from typing import Any, Unpack, cast
 
 import numpy as np
@@ -39,6 +40,8 @@ from streamcore.store.generations import is_current, writing
 from streamcore.store.graph import Graph, open_graph
 from streamcore.store.kept import kept_folder
 from streamcore.store.options import GraphOptions
+
+_SCRATCH_ARC_BYTES = 12  # a key to sort, and a place in a list
 
 
 class IndexInfo(Result):
@@ -78,12 +81,14 @@ def build_index(
     if not os.access(kept_folder(graph).parent, os.W_OK):
         raise StoreError(f"{graph.path} is read-only, so no index can be kept with it. Index a copy.")
     chosen = Weights(weights, weights_decimal, weights_encoding)
-    with (
-        working_on(graph, cast(GraphOptions, resources), fresh=fresh) as (job, graph),
-        writing(graph.path, job.progress, shared=True),
-    ):
+    with writing(graph.path, graph._settings.overridden(resources).reporter(), shared=True), ExitStack() as stack:
+        if not isinstance(store, Graph):
+            graph = open_graph(store)  # as it is after any update that was waited for
         if not is_current(graph.path, graph._manifest):
-            raise StoreError(f"{graph.path} has changed since it was opened, so an index would be stale. Try again.")
+            raise StoreError(
+                f"{graph.path} has changed since it was opened, so an index would be stale. Open it again."
+            )
+        job, graph = stack.enter_context(working_on(graph, cast(GraphOptions, resources), fresh=fresh))
         job.require(community_needs(graph)["index"], "the index of this graph")
         chosen.read(job, graph)
         return IndexInfo(write_index(job, graph, chosen, max_k), job.stats("index"))
@@ -94,6 +99,7 @@ def write_index(job: Job, graph: Graph, weights: Weights, max_k: int | None, upd
     cores = decompose(job, graph, "undirected").cores
     job.measure()
     job.require(community_needs(graph)["index"], "the index of this graph")
+    job.expect_disk(_SCRATCH_ARC_BYTES * graph._manifest.adjacencies["undirected"].arcs, "this index")
     by_vertex = Column(job, np.float64, graph.vertices)
     batches = weights.by_id(job, graph)
     by_vertex.keep(job, job.budget.spare)

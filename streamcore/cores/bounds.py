@@ -47,6 +47,11 @@ def read_degrees(job: Job, graph: Graph, mode: str, in_memory: bool) -> Column:
     return degrees
 
 
+def lower_to(estimates: Column, earlier: Column | None) -> None:
+    for start, bounds in earlier.batches() if earlier else ():
+        estimates.write(start, np.minimum(bounds, estimates.slice(start, start + len(bounds))))
+
+
 def core_bound(job: Job, graph: Graph, degrees: Column, mode: str) -> int:
     """The largest k with enough vertices of degree k to form a k-core."""
     counts = job.budget.array(most_levels(graph), np.int64)

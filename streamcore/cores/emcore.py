@@ -31,7 +31,8 @@ def emcore(sweep: Sweep, column: Column, bound: int, trace: Trace) -> bool:
     room = budget.spare - min(Band.nbytes(sweep.vertices), budget.spare // 2)
     room = min(room, budget.free - Band.nbytes(sweep.vertices))
     memory: U32 | None = None
-    lowest, ceiling, fill = settled_level(sweep) + 1, bound + 1, _FILL
+    lowest, ceiling, fill = settled_level(sweep) + 1, min(bound + 1, trace.exact_from), _FILL
+    estimator.wake_below(ceiling)
     loose = False  # whether the bounds need tightening before the next band
     passes_due = passes_between_surveys = 0
 
@@ -67,6 +68,7 @@ def emcore(sweep: Sweep, column: Column, bound: int, trace: Trace) -> bool:
             fill /= 2
             continue
         changed, exact = outcome
+        trace.exact_from = floor
         trace.record("band", changed)
         ceiling, fill, loose = floor, min(_FILL, 2 * fill), 8 * exact < size
         estimator.wake_below(ceiling)

@@ -26,7 +26,7 @@ class Estimator(FixedPoint):
     def __init__(self, sweep: Sweep, column: Column, bound: int, trace: Trace) -> None:
         super().__init__(sweep, column.head, H_INDEX, bound, trace, "montresor")
         self._column, self._bound = column, bound
-        self._patience = Patience(2 * sweep.arcs)
+        self.patience = Patience(2 * sweep.arcs)
         self.wake_below(bound + 1)
 
     def wake_below(self, ceiling: int) -> None:
@@ -34,11 +34,11 @@ class Estimator(FixedPoint):
 
     def step(self, ceiling: int) -> None:
         """One pass; or, once passes have stalled, all the rest."""
-        if self._patience.lost and self._trace.limit is None:
+        if self.patience.lost and self._trace.limit is None:
             self._finish(ceiling)
             return
         vertices, arcs, decoded = self.run_pass()
-        self._patience.spend(decoded + self._sweep.vertices // 8 + arcs, vertices * VERTEX_COST + arcs)
+        self.patience.spend(decoded + self._sweep.vertices // 8 + arcs, vertices * VERTEX_COST + arcs)
 
     def tighten(self, floor: int, ceiling: int) -> None:
         """A cheaper pass over one range of estimates."""

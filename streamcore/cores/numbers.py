@@ -7,11 +7,13 @@ from typing import Any, Unpack
 import numpy as np
 import pyarrow as pa
 
+from streamcore.cluster.crew import Crew, Round
 from streamcore.cores.bounds import count_levels, most_levels
 from streamcore.cores.options import METHODS, directed_option
 from streamcore.cores.plan import Decomposition, decompose
 from streamcore.cores.shells import removal_order
 from streamcore.engine.result import TableResult
+from streamcore.engine.shared import joining
 from streamcore.engine.sweep import Sweep
 from streamcore.formats.arrays import required, table_of
 from streamcore.formats.tables import TableSink
@@ -28,12 +30,14 @@ class CoreNumbers(TableResult):
     """The table is `vertex, core`, by ascending id. Unless `exact`, its values are upper bounds.
 
     `reason` says why `stats.method` ran, `trace` what each pass did, and `shell_sizes[k]` how many
-    vertices have core number k.
+    vertices have core number k. `rounds` says what a cluster exchanged.
     """
 
     _KEYS = ("vertices", "edges", "max_core", "mean_core", "exact", "verified", "mode", "reason")
 
-    def __init__(self, job: Job, graph: Graph, mode: str, found: Decomposition, verified: bool) -> None:
+    def __init__(
+        self, job: Job, graph: Graph, mode: str, found: Decomposition, verified: bool, rounds: list[Round]
+    ) -> None:
         super().__init__(job, graph, required(vertex=id_type(graph._manifest.text_ids), core=pa.int64()))
         self._cores = found.cores
         counts = job.budget.array(most_levels(graph), np.int64)
@@ -47,11 +51,11 @@ class CoreNumbers(TableResult):
         self.shell_sizes = counts[: self.max_core + 1].copy()
         self.mean_core = int((self.shell_sizes * np.arange(self.max_core + 1)).sum()) / max(1, self.vertices)
         self.exact, self.verified, self.mode = found.exact, verified, mode
-        self.reason, self.trace = found.reason, found.trace
+        self.reason, self.trace, self.rounds = found.reason, found.trace, rounds
         self.stats = job.stats(found.method)
 
     def to_dict(self) -> dict[str, Any]:
-        return {**super().to_dict(), "trace": [asdict(step) for step in self.trace]}
+        return {**super().to_dict(), "trace": list(map(asdict, self.trace)), "rounds": list(map(asdict, self.rounds))}
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Draw the core sizes and the convergence to a .png, .svg or .pdf file. Needs the `plot` extra."""
@@ -80,6 +84,8 @@ def core_numbers(
     max_passes: int | None = None,
     verify: bool = False,
     fresh: bool = False,
+    cluster: str | None = None,
+    client: Any = None,
     **options: Unpack[GraphOptions],
 ) -> CoreNumbers:
     """For each vertex, the largest k such that it lies in a subgraph of minimum degree k.
@@ -87,7 +93,8 @@ def core_numbers(
     `graph` is a Graph, a store's path, or anything that `import_graph` reads. Every `method` gives the
     same numbers; "auto" takes the fastest that fits, or the copy kept with the store unless `fresh`.
     On a directed graph, `mode` may count "in", "out" or "total" degrees. `max_passes` stops early with
-    upper bounds. `verify` proves the answer by other means.
+    upper bounds. `verify` proves the answer by other means. `cluster` is a Dask scheduler's address or
+    "local:N", and `client` a Dask client; either has workers compute the numbers.
 
     Raises BudgetError if a method that was asked for by name does not fit.
 
@@ -102,9 +109,12 @@ def core_numbers(
         max_passes = whole_number("--max-passes", max_passes, 1)
         if verify:
             raise OptionError("--verify proves exact answers, and --max-passes gives bounds. Leave one out.")
-    with working_on(graph, options, directed_option(mode), fresh=fresh) as (job, opened):
-        found = decompose(job, opened, mode, method, max_passes)
+    crew = Crew(cluster, client)
+    if crew and (method not in ("auto", "montresor") or max_passes is not None):
+        raise OptionError("A cluster runs Montresor's protocol to its end. Leave --method and --max-passes out.")
+    with crew, working_on(graph, options, directed_option(mode), fresh=fresh, first=joining(crew)) as (job, opened):
+        found = decompose(job, opened, mode, method, max_passes, crew)
         if verify:
             job.measure()
             removal_order(Sweep(job, opened, mode), found.cores).close()
-        return CoreNumbers(job, opened, mode, found, verify)
+        return CoreNumbers(job, opened, mode, found, verify, crew.rounds)

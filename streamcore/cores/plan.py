@@ -4,14 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamcore.cluster.crew import Crew
 from streamcore.cores import psw
-from streamcore.cores.bounds import core_bound, most_levels, read_degrees
+from streamcore.cores.bounds import core_bound, lower_to, most_levels, read_degrees
 from streamcore.cores.emcore import emcore
 from streamcore.cores.montresor import VERTEX_BYTES, montresor
 from streamcore.cores.peel import peel_band
+from streamcore.cores.shared import MESSAGE_BYTES, shared_montresor
 from streamcore.engine.subgraph import MEMBER_WORDS, Band
 from streamcore.engine.sweep import Sweep
 from streamcore.engine.trace import Pass, Trace
+from streamcore.runtime.checkpoint import Checkpoint
 from streamcore.runtime.column import Column
 from streamcore.runtime.job import Job
 from streamcore.runtime.sizes import format_size
@@ -44,21 +47,25 @@ def memory_needs(graph: Graph, mode: str = "undirected", threads: int = 1) -> di
     }
 
 
-def decompose(job: Job, graph: Graph, mode: str, method: str = "auto", max_passes: int | None = None) -> Decomposition:
+def decompose(
+    job: Job, graph: Graph, mode: str, method: str = "auto", max_passes: int | None = None, crew: Crew | None = None
+) -> Decomposition:
     """Core numbers on disk: the kept copy if that may serve, or else computed, and kept if exact."""
     name = f"cores-{mode}"
-    reusable = method == "auto" and max_passes is None
-    if reusable and (cores := kept.recall(job, graph, name)) is not None:
+    if method == "auto" and max_passes is None and not crew and (cores := kept.recall(job, graph, name)) is not None:
         return Decomposition(cores, True, "kept", "an earlier run left them with the store", [])
-    result = _compute(job, graph, mode, method, max_passes)
+    result = _compute(job, graph, mode, "cluster" if crew else method, max_passes, crew)
     result.cores.keep(job, 0)
     if result.exact:
         kept.keep(job, graph, name, result.cores)
     return result
 
 
-def _compute(job: Job, graph: Graph, mode: str, method: str, max_passes: int | None) -> Decomposition:
+def _compute(
+    job: Job, graph: Graph, mode: str, method: str, max_passes: int | None, crew: Crew | None
+) -> Decomposition:
     needs = memory_needs(graph, mode, job.threads)
+    needs["cluster"] = needs["montresor"] + MESSAGE_BYTES * graph.vertices
     index_bytes = adjacency_bytes(graph._manifest, job.threads)
     job.trade_threads(needs["montresor" if method == "auto" else method] + 2 * index_bytes)
     sweep, trace = Sweep(job, graph, mode), Trace(job, graph.vertices, max_passes)
@@ -66,8 +73,8 @@ def _compute(job: Job, graph: Graph, mode: str, method: str, max_passes: int | N
     if method == "auto":
         method, reason = _choose(needs, job.budget.spare, max_passes)
     if needs[method] > job.budget.free:
-        other = "" if method == "psw" else ", or --method auto"
-        raise job.budget.refusal(needs[method], f"--method {method} on this graph", other)
+        other = "" if method in ("psw", "cluster") else ", or --method auto"
+        raise job.budget.refusal(needs[method], f"{'--cluster' if crew else f'--method {method}'} on this graph", other)
 
     cores = read_degrees(job, graph, mode, in_memory=method != "psw")
     bound = core_bound(job, graph, cores, mode)
@@ -78,10 +85,31 @@ def _compute(job: Job, graph: Graph, mode: str, method: str, max_passes: int | N
         if outcome is None:
             raise damaged(graph.path, "it has more arcs than its manifest counts")
         trace.record("peel", outcome[0])
-        exact = True
+        return Decomposition(cores, True, method, reason, trace.passes)
+
+    earlier = _resume(job, graph, mode, cores, trace)
+    if method == "psw":
+        return Decomposition(cores, psw.psw(sweep, cores, bound, trace, earlier), method, reason, trace.passes)
+    lower_to(cores, earlier)
+    if crew:
+        exact = shared_montresor(crew, graph, mode, sweep, cores, bound, trace, earlier is not None)
     else:
-        exact = {"emcore": emcore, "montresor": montresor, "psw": psw.psw}[method](sweep, cores, bound, trace)
+        exact = {"emcore": emcore, "montresor": montresor}[method](sweep, cores, bound, trace)
     return Decomposition(cores, exact, method, reason, trace.passes)
+
+
+def _resume(job: Job, graph: Graph, mode: str, estimates: Column, trace: Trace) -> Column | None:
+    """The bounds of a run that was cut short, by whichever method. From now on the trace saves these."""
+    slot = ("cores", graph._manifest.fingerprint(), mode) if trace.limit is None else None
+    checkpoint = Checkpoint(job, slot)
+
+    def offer() -> None:
+        if checkpoint.due(estimates.nbytes):
+            checkpoint.save((estimates.copy(job, 0), trace.exact_from))
+
+    earlier, trace.exact_from = checkpoint.load() or (None, trace.exact_from)
+    trace.on_tick = offer
+    return earlier
 
 
 def _choose(needs: dict[str, int], spare: int, max_passes: int | None) -> tuple[str, str]:

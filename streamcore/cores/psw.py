@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcore.cores.bounds import settled_level
+from streamcore.cores.bounds import lower_to, settled_level
 from streamcore.cores.worklist import finish_by_worklist
 from streamcore.engine.fixed_point import h_index
 from streamcore.engine.lists import VERTEX_COST
@@ -56,11 +56,16 @@ def least_bytes(vertices: int, arcs: int) -> int:
     return isqrt(32 * (_VERTEX_WORDS * vertices + arcs) * (8 * _LEAST_RECORDS + _INTERVAL_BYTES))
 
 
-def psw(sweep: Sweep, degrees: Column, bound: int, trace: Trace) -> bool:
-    """Turn degrees on disk into exact core numbers, or bounds if the passes run out. Returns which."""
+def psw(sweep: Sweep, degrees: Column, bound: int, trace: Trace, earlier: Column | None = None) -> bool:
+    """Turn degrees on disk into exact core numbers, or bounds if the passes run out. Returns which.
+
+    It starts from `earlier` bounds, if there are any.
+    """
     windows = _SlidingWindows(sweep, degrees, bound)
+    lower_to(degrees, earlier)
     if bound <= settled_level(sweep):
         return True
+    sweep.job.expect_disk(8 * sweep.listed, "--method psw")
     windows.send_all()
     patience = Patience(_ARC_COST * sweep.arcs)
     while not windows.converged and not trace.exhausted:

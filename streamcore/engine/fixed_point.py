@@ -58,9 +58,16 @@ class FixedPoint:
         """Schedule exactly the vertices with floor <= value < ceiling."""
         _wake_range(self.values, floor, ceiling, self.active)
 
-    def run_pass(self, announce: bool = True) -> Work:
-        """Visit the scheduled vertices. Without `announce` it is cheaper, and the caller must wake them again."""
-        sweep = self._sweep
+    def run_pass(self, announce: bool = True, within: tuple[int, int] | None = None) -> Work:
+        """Visit the scheduled vertices, or those of a range.
+
+        Without `announce` it is cheaper, and the caller must wake them again.
+        """
+        sweep, (low, high) = self._sweep, within or (0, len(self.values))
+
+        def is_active(first: int, last: int) -> bool:
+            return bool(self.active[max(first, low) : min(last + 1, high)].max(initial=0))
+
         counts = [np.zeros(3, np.int64) for _ in range(sweep.job.threads)]
 
         def update(span: Span) -> None:
@@ -68,24 +75,22 @@ class FixedPoint:
                 _update_hub(span, self._states[span.worker], announce, counts[span.worker])
             else:
                 for window in span:
+                    window = window if within is None else window.between(low, high)
                     _update(window, self._states[span.worker], announce, counts[span.worker])
 
         def update_in_order(span: Span) -> None:
-            with span.turn(prefetch=self._is_active(span.first, span.last)):
-                if self._is_active(span.first, span.last):
+            with span.turn(prefetch=is_active(span.first, span.last)):
+                if is_active(span.first, span.last):
                     update(span)
 
         decoded = sweep.decoded
         if self._trace.limit is None:
-            sweep.run(self._trace.label, update, self._is_active)
+            sweep.run(self._trace.label, update, is_active)
         else:  # bounds that are handed out early must not depend on how the threads raced
             sweep.run(self._trace.label, update_in_order, everything)
         changed, visited, arcs = np.sum(counts, axis=0).tolist()
         self._trace.record(self._kind, changed)
         return Work(visited, arcs, sweep.decoded - decoded)
-
-    def _is_active(self, first: int, last: int) -> bool:
-        return bool(self.active[first : last + 1].max())
 
 
 def _update_hub(span: Span, state: _State, announce: bool, counts: I64) -> None:

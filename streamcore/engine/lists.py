@@ -57,6 +57,7 @@ def unpack(sweep: Sweep, wanted: Wanted) -> Lists:
             for window in span:
                 lists.append(window.vertices, window.offsets, window.neighbors)
 
+    sweep.job.expect_disk(sweep.unpacked_bytes(wanted), "unpacking these lists")
     sweep.run("unpacking lists", copy, wanted)
     lists.finish()
     return lists

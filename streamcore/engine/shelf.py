@@ -92,6 +92,7 @@ class Shelf:
         self.fetch(vertices)
 
     def fetch_all(self, wanted: Wanted) -> None:
+        self.sweep.job.expect_disk(self.sweep.unpacked_bytes(wanted), "unpacking these lists")
         self.sweep.run("unpacking lists", self._shelve, wanted)
 
     def fetch(self, vertices: U32) -> None:

@@ -127,6 +127,10 @@ class Sweep:
         """How many windows a sweep would read."""
         return sum(wanted(*self.extent(index)) for index in range(self.windows))
 
+    def unpacked_bytes(self, wanted: Wanted) -> int:
+        """About what the lists of those windows take in scratch space."""
+        return 4 * self.listed * self.count(wanted) // max(1, self.windows)
+
     def sample(self, count: int, visit: Callable[[Window, float, int], object], wanted: Wanted) -> None:
         """Visit about `count` wanted windows, evenly spread, each with its weight and the worker."""
         busy = np.fromiter((wanted(*self.extent(index)) for index in range(self.windows)), bool).nonzero()[0]

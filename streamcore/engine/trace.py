@@ -1,6 +1,7 @@
 """What each pass of an algorithm changed and cost, and when passes have stopped paying."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from streamcore.runtime.job import Job
@@ -25,6 +26,8 @@ class Trace:
         self._job, self._vertices, self.limit = job, vertices, limit
         self.passes: list[Pass] = []
         self._mark = time.perf_counter(), job.bytes_read
+        self.exact_from = 1 << 32  # values from this one up are final
+        self.on_tick: Callable[[], None] = lambda: None
 
     @property
     def exhausted(self) -> bool:
@@ -37,6 +40,7 @@ class Trace:
     def tick(self) -> None:
         """Say that work goes on, at a moment when the values are bounds that a later run could start from."""
         self._job.progress.advance(1)
+        self.on_tick()
 
     def record(self, kind: str, changed: int) -> None:
         job, (began, bytes_before) = self._job, self._mark
@@ -46,6 +50,7 @@ class Trace:
         cost = job.bytes_read - bytes_before, self._mark[0] - began, job.resident()
         self.passes.append(Pass(len(self.passes) + 1, kind, changed, share, *cost))
         job.passes += 1
+        self.on_tick()
 
 
 class Patience:

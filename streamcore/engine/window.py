@@ -26,6 +26,12 @@ class Window(NamedTuple):
     symmetric: bool
     chances: U32  # the neighbors' weights in units of 1 / CERTAIN, if they were asked for
 
+    def between(self, first: int, stop: int) -> "Window":
+        """The rows of a range of vertices."""
+        low, high = self.vertices.searchsorted([first, stop]).tolist()
+        offsets, dependent_offsets = self.offsets[low : high + 1], self.dependent_offsets[low : high + 1]
+        return self._replace(vertices=self.vertices[low:high], offsets=offsets, dependent_offsets=dependent_offsets)
+
 
 def window_of(rows: Rows, view: str) -> Window:
     vertices, extras = rows.vertices, rows.extras

@@ -76,6 +76,7 @@ class Resident:
                     before = int(sums[-1])
                 at += len(window.neighbors)
 
+        job.expect_disk(sum(column.nbytes - column.head.nbytes for column in self._columns), "unpacking these lists")
         sweep.run("unpacking lists", unpack)
         job.passes += 1
 

@@ -2,6 +2,7 @@
 
 import math
 import threading
+from abc import ABC, abstractmethod
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from streamcore.engine.sweep import Sweep
 from streamcore.influence.model import IN_DEGREE, NOTHING, Model, mapped
 from streamcore.influence.sketches import Collection, in_batches
 from streamcore.influence.streamed import sampler_for
+from streamcore.runtime.checkpoint import Checkpoint, Pace
 from streamcore.runtime.jit import I64, U32, kernel
 from streamcore.runtime.job import Job
 from streamcore.store.graph import Graph
@@ -19,13 +21,49 @@ _UNLIKELY = 0.8
 _SHORTEST_TAIL, _LONGEST_TAIL, _LEAST_PILOT = 2, 100, 10_000
 
 
-class Sampling:
+class Sampling(ABC):
     """Even sketches go to `choosing` and odd ones to `judging`, which no heuristic thins."""
 
-    def __init__(self, job: Job, graph: Graph, model: Model, sweep: Sweep, keep: str, k: int) -> None:
+    method: str
+
+    def __init__(self, job: Job, model: Model) -> None:
         self._job, self._model, self._lock = job, model, threading.Lock()
         self.choosing, self.judging = Collection(job), Collection(job)
         self.touched = 0  # arcs into the members of `choosing`: Borgs' measure of work
+        self.goal = 0  # the size that the collections are growing to
+        self._checkpoint, self._pace = Checkpoint(job, None), Pace()
+
+    @abstractmethod
+    def draw(self, start: int, stop: int) -> None:
+        """Add the sketches of these numbers."""
+
+    @property
+    def small_sketches(self) -> bool:
+        """Whether a vertex has one live in-arc at most on average, so that no sketch explodes."""
+        model = self._model
+        return model.threshold or model.source == IN_DEGREE or model.p * int(model.lengths.max(initial=0)) <= 1
+
+    def resume(self, checkpoint: Checkpoint) -> None:
+        """Go on from a run that was cut short, if there was one, and save this one's sketches now and then."""
+        self._checkpoint = checkpoint
+        if (state := checkpoint.load()) is not None:
+            self.choosing, self.judging, self.touched, self.goal = state
+
+    def grow(self, count: int) -> None:
+        """Until each collection has `count` sketches."""
+        job, sides, self.goal = self._job, (self.choosing, self.judging), count
+        each_takes = sum(side.data.length for side in sides) / max(1, self.choosing.drawn)
+        job.expect_disk(int(each_takes * (count - self.choosing.drawn)), "this many sketches")
+        job.progress.stage("sampling", 2 * (count - self.choosing.drawn), "sketches")
+        for start, stop in self._pace.slices(self.choosing.drawn, count):
+            self.draw(2 * start, 2 * stop)
+            if self._checkpoint.due(sum(side.data.length for side in sides)):
+                self._checkpoint.save((*sides, self.touched, self.goal))
+
+
+class LocalSampling(Sampling):
+    def __init__(self, job: Job, graph: Graph, model: Model, sweep: Sweep, keep: str, k: int) -> None:
+        super().__init__(job, model)
         self._out_degrees, self._degree_tail, self._size_tail = NOTHING, -1, 1
         if keep == "ctt1":
             self._out_degrees = read_degrees(job, graph, "out", True).head if graph.directed else model.lengths
@@ -35,16 +73,8 @@ class Sampling:
         if keep == "ctt2":
             self._size_tail = self._pilot_tail(k)
 
-    @property
-    def small_sketches(self) -> bool:
-        """Whether a vertex has one live in-arc at most on average, so that no sketch explodes."""
-        model = self._model
-        return model.threshold or model.source == IN_DEGREE or model.p * int(model.lengths.max(initial=0)) <= 1
-
-    def grow(self, count: int) -> None:
-        """Until each collection has `count` sketches."""
-        self._job.progress.stage("sampling", 2 * (count - self.choosing.drawn), "sketches")
-        self._sampler.run(2 * self.choosing.drawn, 2 * count, self._take)
+    def draw(self, start: int, stop: int) -> None:
+        self._sampler.run(start, stop, self._take)
 
     def _take(self, cascades: I64, sizes: U32, members: U32) -> None:
         for sketches, span in in_batches(sizes):

@@ -8,16 +8,20 @@ from typing import Any, Unpack
 import numpy as np
 import pyarrow as pa
 
+from streamcore.cluster.crew import Crew, Round
 from streamcore.engine.order import order_of
 from streamcore.engine.result import TableResult
+from streamcore.engine.shared import joining
 from streamcore.formats.arrays import required, table_of
 from streamcore.formats.tables import TableSink
 from streamcore.influence import saved
 from streamcore.influence.model import build_model, labels_of, mapped
 from streamcore.influence.needs import influence_needs
-from streamcore.influence.options import KEEPS, STOPS, diffusion, fraction
-from streamcore.influence.sampling import Sampling
+from streamcore.influence.options import KEEPS, STOPS, Diffusion, diffusion, fraction
+from streamcore.influence.sampling import LocalSampling, Sampling
+from streamcore.influence.shared import SharedSampling
 from streamcore.influence.stopping import GREEDY, Goal, Verdict, is_certified, judge, sample_by_borgs, sample_by_opim
+from streamcore.runtime.checkpoint import Checkpoint
 from streamcore.runtime.errors import OptionError, choice, whole_number
 from streamcore.runtime.jit import F64, I64, kernel
 from streamcore.runtime.job import Job, running
@@ -51,7 +55,10 @@ class Seeds(TableResult):
         "keep",
     )
 
-    def __init__(self, job: Job, graph: Graph, verdict: Verdict, sketches: saved.Saved, method: str) -> None:
+    def __init__(
+        self, job: Job, graph: Graph, verdict: Verdict, sketches: saved.Saved, method: str, rounds: list[Round]
+    ) -> None:
+        self.rounds = rounds
         vertex = id_type(graph._manifest.text_ids)
         super().__init__(job, graph, required(rank=pa.int64(), vertex=vertex, gain=pa.float64(), spread=pa.float64()))
         (self.model, self.p), self.keep, *sides = sketches
@@ -77,7 +84,12 @@ class Seeds(TableResult):
 
     def to_dict(self) -> dict[str, Any]:
         with running(self._settings) as job, job.budget.hold(_SEED_BYTES * len(self._gains), "this many seeds as JSON"):
-            return {"seeds": self.seeds, **super().to_dict(), "stats": asdict(self.stats)}
+            return {
+                "seeds": self.seeds,
+                **super().to_dict(),
+                "rounds": list(map(asdict, self.rounds)),
+                "stats": asdict(self.stats),
+            }
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Draw the diminishing returns to a .png, .svg or .pdf file. Needs the `plot` extra."""
@@ -111,6 +123,8 @@ def select_seeds(
     keep: str = "nosingles",
     save_sketches: str | os.PathLike[str] | None = None,
     sketches: str | os.PathLike[str] | None = None,
+    cluster: str | None = None,
+    client: Any = None,
     **options: Unpack[GraphOptions],
 ) -> Seeds:
     """k vertices whose expected spread is at least 1 - 1/e - epsilon of the best, with probability 1 - delta.
@@ -118,6 +132,7 @@ def select_seeds(
     `model` is "ic" (independent cascade, the default) or "lt" (linear threshold). `p` is each arc's
     probability: a number, "wc" (one over the head's in-degree, the default) or "weight". The same `seed`
     gives the same answer under any budget. `sketches` answers from a folder that `save_sketches` wrote.
+    `cluster` or `client` has Dask workers draw the sketches, as in `core_numbers`.
 
     >>> import streamcore as sc
     >>> found = sc.select_seeds([(0, 1), (1, 2), (1, 3), (4, 5)], k=2, p=1, directed=True)
@@ -130,7 +145,10 @@ def select_seeds(
     fraction("--epsilon", epsilon, GREEDY), fraction("--delta", 0.5 if delta is None else delta, 1)
     choice("--stop", stop, STOPS), choice("--keep", keep, KEEPS)
     target = None if save_sketches is None else saved.check_target(save_sketches)
-    with working_on(graph, options, needs_weights=p == "weight") as (job, opened):
+    crew = Crew(cluster, client)
+    if crew and sketches is not None:
+        raise OptionError("--sketches needs no sampling, so a cluster has nothing to do. Leave one out.")
+    with crew, working_on(graph, options, needs_weights=p == "weight", first=joining(crew)) as (job, opened):
         if k > opened.vertices:
             raise OptionError(f"-k is {k:,}, but the graph has only {opened.vertices:,} vertices. Lower it.")
         job.require(influence_needs(opened), "influence on this graph")
@@ -141,7 +159,8 @@ def select_seeds(
             if drawn.keep == "nosingles" and not is_certified(verdict, goal):
                 job.progress.warn("these sketches are too few to certify this k and epsilon; the bounds still hold")
         else:
-            sampling = Sampling(job, opened, *build_model(job, opened, chosen, seed), keep, k)
+            sampling = _sampling(job, opened, crew, chosen, seed, keep, k)
+            sampling.resume(Checkpoint(job, ("seeds", opened._manifest.fingerprint(), chosen, seed, keep, stop, goal)))
             if stop == "opim":
                 verdict = sample_by_opim(job, goal, sampling, heuristic=keep != "nosingles")
             else:
@@ -151,7 +170,14 @@ def select_seeds(
         if target is not None:
             saved.save(target, opened, drawn)
         seeds = mapped(labels_of(job, order_of(job, opened, 0))[1], verdict.seeds)
-        return Seeds(job, opened, verdict._replace(seeds=seeds), drawn, method)
+        return Seeds(job, opened, verdict._replace(seeds=seeds), drawn, method, crew.rounds)
+
+
+def _sampling(job: Job, graph: Graph, crew: Crew, chosen: Diffusion, seed: int, keep: str, k: int) -> Sampling:
+    model, sweep = build_model(job, graph, chosen, seed)
+    if crew:
+        return SharedSampling(crew, job, graph, model, chosen, seed, keep, k)
+    return LocalSampling(job, graph, model, sweep, keep, k)
 
 
 @kernel

@@ -6,7 +6,7 @@ is only counted, at each of its vertices. For a sketch of one vertex that loses 
 
 import threading
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import zstandard
@@ -65,6 +65,22 @@ class Collection:
         with self._lock:
             self.entries += entries
             self.drawn += sketches
+
+    def absorb(self, entries: list[Entry], drawn: int, stored: int, data: Column) -> None:
+        """Add another collection's sketches. For one thread at a time."""
+        start = self.data.length
+        for _, batch in data.batches():
+            self.data.append(batch)
+        for entry in entries:
+            first = entry.first if entry.first == COUNTED else entry.first + self.stored
+            self.entries.append(entry._replace(first=first, start=start + entry.start))
+        self.drawn, self.stored = self.drawn + drawn, self.stored + stored
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_lock"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.Lock())
 
     def _write(self, lengths: Array, members: Array) -> Entry:
         gaps = bool((members[1:] > members[:-1]).all())

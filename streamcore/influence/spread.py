@@ -18,6 +18,7 @@ from streamcore.influence.needs import influence_needs
 from streamcore.influence.options import Diffusion, diffusion
 from streamcore.influence.sampling import degree_sums
 from streamcore.influence.streamed import sampler_for
+from streamcore.runtime.checkpoint import Checkpoint, Pace
 from streamcore.runtime.errors import OptionError, whole_number
 from streamcore.runtime.jit import I64, U32
 from streamcore.runtime.job import Job
@@ -29,6 +30,7 @@ from streamcore.store.options import GraphOptions
 
 _Z = 1.959964  # of a 95% interval
 _PILOT_RUNS, _MOST_RUNS = 32, 10_000
+_FIRST_RUNS = 1024  # show how long the rest will take
 _WORK = 1 << 32  # arcs that the default number of runs may try: some seconds. Large cascades vary little.
 
 
@@ -108,11 +110,20 @@ def _simulate(job: Job, graph: Graph, model: Model, sweep: Sweep, runs: int | No
             work += arcs
 
     job.progress.stage("simulating", None, "runs")
-    if runs is None:
+    slot = "spread", graph._manifest.fingerprint(), model[:4], model.seeds.tolist(), runs
+    checkpoint = Checkpoint(job, slot)
+    if (state := checkpoint.load()) is not None:
+        total, squares, done, runs = state
+    elif runs is None:
         sampler.run(0, done := _PILOT_RUNS, add)
         runs = max(done, min(_MOST_RUNS, _WORK * done // (work + done * graph.vertices // 16 + 1)))
-    if runs > done:
-        sampler.run(done, runs, add)
+    assert runs is not None
+    pace = Pace()
+    for first, stop in ((done, min(runs, _FIRST_RUNS)), (max(done, _FIRST_RUNS), runs)):
+        for start, end in pace.slices(first, stop):
+            sampler.run(start, end, add)
+            if checkpoint.due():
+                checkpoint.save((total, squares, end, runs))
     mean, reach = total / runs, math.inf
     if runs > 1:
         reach = _student(runs - 1) * math.sqrt((runs * squares - total * total) / (runs - 1)) / runs

@@ -69,7 +69,7 @@ def sample_by_opim(job: Job, goal: Goal, sampling: Sampling, heuristic: bool) ->
     """
     sizes = goal.schedule()
     enough = 4 / goal.epsilon**2
-    wanted = min(_FIRST_ROUND, goal.vertices) if sampling.small_sketches else 0
+    wanted = sampling.goal or (min(_FIRST_ROUND, goal.vertices) if sampling.small_sketches else 0)
     while True:
         size = next((size for size in sizes if size >= wanted), sizes[-1])
         sampling.grow(_possible(size))
@@ -86,7 +86,7 @@ def sample_by_borgs(job: Job, goal: Goal, sampling: Sampling, arcs: int) -> Verd
     n, k, epsilon, _ = goal
     work = 4 * (1 + epsilon) * (1 + 1 / k) * arcs * k * math.log(n) / epsilon**2
     job.progress.warn(f"--stop borgs samples until sketches have touched {work:.3g} arcs")
-    sampling.grow(goal.schedule()[0])
+    sampling.grow(sampling.goal or goal.schedule()[0])
     while sampling.touched < work:
         drawn = sampling.choosing.drawn
         size = math.ceil(1.01 * drawn * work / sampling.touched) if sampling.touched else 2 * drawn

@@ -64,9 +64,8 @@ class Streamed:
                 giants.append(np.arange(*span))
         else:
             left = Column(self._job, np.int64)
-            if self._unpacked is None:
-                if self._model.threshold or self._model.source == IN_DEGREE:
-                    self._patience.spend(_DEEP_SCANS * self._sweep.arcs, (stop - start) * _DEEP_LISTS * self._read_cost)
+            if self._model.threshold or self._model.source == IN_DEGREE:
+                self._patience.spend(_DEEP_SCANS * self._sweep.arcs, (stop - start) * _DEEP_LISTS * self._read_cost)
             if self._unpacked is None and not self._patience.lost:
                 start = self._run_crowds(start, stop, sink, giants, left)
             if left.length or start < stop:

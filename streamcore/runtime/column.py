@@ -43,10 +43,13 @@ class Column:
         """The scratch file, made on first use. Element i lies at i times the item size."""
         with self._lock:
             if self._descriptor < 0:
-                self._descriptor = self._scratch.descriptor()
-                self._close = weakref.finalize(self, os.close, self._descriptor)
+                self.adopt(self._scratch.descriptor())
                 os.ftruncate(self._descriptor, self.nbytes)
             return self._descriptor
+
+    def adopt(self, descriptor: int) -> None:
+        """Take an open file as its own."""
+        self._descriptor, self._close = descriptor, weakref.finalize(self, os.close, descriptor)
 
     def close(self) -> None:
         """Free its memory and disk now."""

@@ -34,6 +34,10 @@ class DiskError(StreamcoreError):
     """The disk is full."""
 
 
+class ClusterError(StreamcoreError):
+    """A Dask scheduler cannot be reached, or its workers cannot do the work."""
+
+
 class VerificationError(StreamcoreError):
     """An answer failed its independent proof."""
 
@@ -76,6 +80,10 @@ def system_errors() -> Iterator[None]:
     """Turn the operating system's refusals into streamcore's errors."""
     try:
         yield
+    except RuntimeError as error:
+        if "can't start new thread" not in str(error):
+            raise
+        raise BudgetError("The system refused another thread. Lower --threads or --memory.") from error
     except (MemoryError, OSError) as error:
         if isinstance(error, MemoryError) or error.errno == errno.ENOMEM:
             raise BudgetError(

@@ -3,13 +3,14 @@
 import gc
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import pyarrow as pa
 
 from streamcore.runtime import floor, jit, machine, precompile
 from streamcore.runtime.budget import Budget
+from streamcore.runtime.disk import expect_disk
 from streamcore.runtime.errors import system_errors, too_small
 from streamcore.runtime.scratch import Scratch
 from streamcore.runtime.settings import Rehearsed, Settings
@@ -24,16 +25,18 @@ class Job:
         self._began = time.perf_counter()
         self._peak_before = machine.peak_resident_bytes()
         self._peak = machine.resident_bytes()
-        self._baseline = 0 if Settings.whole_process else self._peak
+        self._baseline = 0 if Settings.whole_process or settings.hosted else self._peak
         self._lock = threading.Lock()
         self.settings = settings
-        self.limit = settings.limit()
+        self.limit = settings.checked_limit()
         self.progress = settings.reporter()
         self._helpers_peak = precompile.Restart.peak_bytes
         self.bytes_read = 0
         self.passes = 0
         self.fresh = False  # whether results kept with a store are to be computed anew
+        self.at_end: list[Callable[[bool], None]] = []  # each is told whether the job succeeded
         self.scratch = Scratch(settings.scratch)
+        self.scratch.inspect(self.progress)
         self.measure()
 
     def measure(self) -> None:
@@ -79,6 +82,9 @@ class Job:
         self.trade_threads(nbytes + floor.WORKING_BYTES // 2)
         if nbytes + floor.WORKING_BYTES // 2 > self.budget.free:
             raise self.budget.refusal(nbytes + floor.WORKING_BYTES, purpose)
+
+    def expect_disk(self, nbytes: int, purpose: str) -> None:
+        expect_disk(self.progress, self.scratch.path, nbytes, purpose)
 
     def count_read(self, nbytes: int) -> None:
         with self._lock:
@@ -135,7 +141,11 @@ def running(settings: Settings) -> Iterator[Job]:
         raise Rehearsed
     with system_errors():
         job = Job(settings)
+        succeeded = False
         try:
             yield job
+            succeeded = True
         finally:
+            while job.at_end:
+                job.at_end.pop()(succeeded)
             job.progress.close()

@@ -11,6 +11,8 @@ from pathlib import Path
 
 import psutil
 
+# What `ulimit` counts beyond resident memory: libraries, stacks, and arenas that allocators set aside.
+_UNUSED_ADDRESSES, _UNUSED_DATA = 1024 << 20, 256 << 20
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
 _CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
 # Limit, usage, and the memory.stat key of reclaimable file cache, in cgroup v2 and v1.
@@ -55,13 +57,25 @@ def return_freed_memory() -> None:
 
 def available_memory() -> int:
     """The machine's, or the tightest container's."""
-    available = int(psutil.virtual_memory().available)
+    available = min(int(psutil.virtual_memory().available), imposed_limit()[0])
     for limit, usage_file, cache_key in _containers():
         available = min(available, limit)
         with suppress(OSError, ValueError):
             stat = dict(line.split() for line in usage_file.with_name("memory.stat").read_text().splitlines())
             available = min(available, max(0, limit - int(usage_file.read_text()) + int(stat.get(cache_key, 0))))
     return available
+
+
+def imposed_limit() -> tuple[int, str]:
+    """The tightest limit that has been set on this process's memory, and what sets it."""
+    limits = [(limit, "its container's limit") for limit, _, _ in _containers()]
+    for name, flag, unused in (
+        (resource.RLIMIT_AS, "-v", _UNUSED_ADDRESSES),
+        (resource.RLIMIT_DATA, "-d", _UNUSED_DATA),
+    ):
+        if (limit := resource.getrlimit(name)[0]) != resource.RLIM_INFINITY:
+            limits.append((max(0, limit - unused), f"`ulimit {flag}`"))
+    return min(limits, default=(1 << 62, ""))
 
 
 @cache

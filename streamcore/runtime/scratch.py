@@ -1,19 +1,30 @@
 """Temporary files and folders that clean up after themselves, and files written whole or not at all."""
 
+import errno
 import fcntl
 import os
+import re
 import secrets
 import shutil
 import tempfile
+import time
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from streamcore.runtime.disk import is_in_memory
 from streamcore.runtime.errors import OptionError
+from streamcore.runtime.progress import Progress
 
 _PREFIX = ".streamcore-"
 _CLAIM = "streamcore.claim"
+_WORK_NAME = re.compile(rf"{re.escape(_PREFIX)}[0-9a-f]{{16}}")
+RESUME_PREFIX, RESUME_CLAIM = f"{_PREFIX}resume-", "streamcore.resume"
+RESUME_NOTICE = "resuming from a checkpoint"
+
+_RESUME_SECONDS = 7 * 24 * 3600  # for which a checkpoint waits for its command
+_inspected: set[Path] = set()
 
 
 class Scratch:
@@ -25,14 +36,29 @@ class Scratch:
             self.path.mkdir(parents=True, exist_ok=True)
             os.close(self.descriptor())
         except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT):
+                raise
             raise OptionError(
                 f"Cannot use {self.path} as scratch space ({error.strerror}). Give --scratch a writable folder."
             ) from error
 
     def descriptor(self) -> int:
         """Open a file with no name. The system frees it on close, however the process ends."""
+        with suppress(AttributeError, OSError):  # unlike tempfile's, a checkpoint can give this one a name
+            return os.open(self.path, os.O_TMPFILE | os.O_RDWR, 0o600)
         with tempfile.TemporaryFile(dir=self.path) as file:
             return os.dup(file.fileno())
+
+    def inspect(self, progress: Progress) -> None:
+        """Once in a process: remove what killed runs have left here, and warn if this is no disk."""
+        if self.path not in _inspected:
+            _inspected.add(self.path)
+            reclaim_work_folders(self.path)
+            if is_in_memory(self.path):
+                progress.warn(
+                    f"the scratch folder {self.path} is in RAM, where its files take memory beyond the budget; "
+                    "give --scratch a folder on a disk"
+                )
 
 
 class WorkFolder:
@@ -44,14 +70,23 @@ class WorkFolder:
 
     def __init__(self, parent: Path) -> None:
         reclaim_work_folders(parent)
-        self.path = parent / f"{_PREFIX}{secrets.token_hex(8)}"
-        self.path.mkdir(mode=0o700)
-        # Locked before it gets its name, so that no other process sees it unlocked.
-        claim = os.open(self.path / "new", os.O_CREAT | os.O_RDWR, 0o600)
-        self.close = weakref.finalize(self, _remove, self.path, claim, os.getpid())
+        while not self._claim(parent / f"{_PREFIX}{secrets.token_hex(8)}"):
+            pass
+
+    def _claim(self, path: Path) -> bool:
+        """False if another process reclaimed it in the moment before it was locked."""
+        self.path = path
+        path.mkdir(mode=0o700)
+        try:
+            claim = os.open(path / _CLAIM, os.O_CREAT | os.O_RDWR, 0o600)
+        except FileNotFoundError:
+            return False
+        self.close = weakref.finalize(self, _release, path, claim, os.getpid())
         with suppress(OSError):  # a file system without locks: the folder is never reclaimed
             fcntl.flock(claim, fcntl.LOCK_EX)
-            os.rename(self.path / "new", self.path / _CLAIM)
+        if not (held := (path / _CLAIM).exists()):
+            self.close()
+        return held
 
     def __enter__(self) -> Path:
         return self.path
@@ -61,22 +96,48 @@ class WorkFolder:
 
 
 def is_work_folder(path: Path) -> bool:
-    return path.name.startswith(_PREFIX) and not path.is_symlink() and (path / _CLAIM).is_file()
+    ours = _WORK_NAME.fullmatch(path.name) and path.is_dir() and not path.is_symlink()
+    return bool(ours and ((path / _CLAIM).is_file() or not any(path.iterdir())))
 
 
-def _remove(path: Path, claim: int, owner: int) -> None:
+def _release(path: Path, claim: int, owner: int) -> None:
     if os.getpid() == owner:  # a forked child leaves its parent's folder alone
-        shutil.rmtree(path, ignore_errors=True)
+        with suppress(OSError):
+            _remove(path)
     os.close(claim)
+
+
+def _remove(folder: Path) -> None:
+    """The claim goes last, so that whatever a kill leaves is still known to be ours."""
+    for child in sorted(folder.iterdir(), key=lambda child: child.name == _CLAIM):
+        if child.is_dir() and not child.is_symlink():
+            shutil.rmtree(child)
+        else:
+            child.unlink()
+    folder.rmdir()
 
 
 def reclaim_work_folders(parent: Path) -> None:
     for folder in parent.glob(f"{_PREFIX}*"):
         with suppress(OSError):
-            if is_work_folder(folder):
+            if is_work_folder(folder) and not (folder / _CLAIM).exists():
+                folder.rmdir()
+            elif is_work_folder(folder):
                 with open(folder / _CLAIM, "r+b") as claim:
                     fcntl.flock(claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                    shutil.rmtree(folder)
+                    _remove(folder)
+            elif folder.name.startswith(RESUME_PREFIX) and not folder.is_symlink():
+                with open(folder / RESUME_CLAIM, "r+b") as claim:
+                    fcntl.flock(claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    if time.time() - folder.stat().st_mtime > _RESUME_SECONDS or not (folder / "state").exists():
+                        remove_checkpoint(folder)
+
+
+def remove_checkpoint(folder: Path) -> None:
+    with suppress(OSError):
+        for file in (folder / "state", *folder.glob(f"{'[0-9a-f]' * 16}.bin"), folder / RESUME_CLAIM):
+            file.unlink(missing_ok=True)
+        folder.rmdir()
 
 
 def sync(path: str | Path) -> None:

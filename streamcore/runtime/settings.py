@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, TypedDict
 
 from streamcore.runtime import machine
-from streamcore.runtime.errors import OptionError, choice, whole_number
+from streamcore.runtime.errors import BudgetError, OptionError, choice, whole_number
+from streamcore.runtime.floor import LEAST_PROCESS_BYTES
 from streamcore.runtime.progress import Progress, Reporter
-from streamcore.runtime.sizes import parse_size
+from streamcore.runtime.sizes import MIB, format_size, parse_size
 
 
 class Resources(TypedDict, total=False):
@@ -29,6 +30,7 @@ class Settings:
     threads: int | None = None
     scratch: str | os.PathLike[str] | None = None
     progress: bool | Progress | None = None
+    hosted: bool = False  # on a cluster's worker, whose whole process the budget covers
 
     # The command line owns its process, so its budget covers all of it and not only a call's growth.
     whole_process: ClassVar[bool] = False
@@ -51,6 +53,17 @@ class Settings:
         if self.memory is None:
             return machine.available_memory() // 2
         return parse_size(self.memory, machine.total_memory()) or 0
+
+    def checked_limit(self) -> int:
+        """Refuses a budget that the system would not let the process reach."""
+        limit, (most, kind) = self.limit(), machine.imposed_limit()
+        if limit > most:
+            remedy = f"Use --memory {most // MIB}MiB or less, or raise" if most >= LEAST_PROCESS_BYTES else "Raise"
+            raise BudgetError(
+                f"The budget is {format_size(limit)}, but {kind} leaves this process {format_size(most)}. "
+                f"{remedy} that limit."
+            )
+        return limit
 
     def thread_count(self) -> int:
         return self.threads or machine.processor_count()

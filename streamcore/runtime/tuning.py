@@ -23,6 +23,8 @@ class Tuning:
     delta_arcs: int = 1 << 18
     # Communities of each k that updates keep current in an index: the largest r in Li et al.'s experiments.
     kept_communities: int = 320
+    # The least time between checkpoints. Shorter work is quicker done again.
+    checkpoint_seconds: float = 15
     # A cap on what plans may treat as spare memory.
     spare_bytes: int = 1 << 62
 

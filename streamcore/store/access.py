@@ -1,7 +1,7 @@
 """Starting a job on a graph given in any form: open, stored, or still to be imported."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from copy import copy
 from pathlib import Path
@@ -18,9 +18,17 @@ from streamcore.store.vertices import load_changed_vertices
 
 @contextmanager
 def working_on(
-    graph: Any, options: GraphOptions, needs_direction: str = "", needs_weights: bool = False, fresh: bool = False
+    graph: Any,
+    options: GraphOptions,
+    needs_direction: str = "",
+    needs_weights: bool = False,
+    fresh: bool = False,
+    first: Callable[[Job], None] | None = None,
 ) -> Iterator[tuple[Job, Graph]]:
-    """`needs_direction` names the option, if any, that makes sense only on a directed graph."""
+    """`needs_direction` names the option, if any, that makes sense only on a directed graph.
+
+    `first` is done with the job before any import.
+    """
     resources, reading = split_options(options)
     with system_errors():
         if isinstance(graph, str | os.PathLike) and is_store(Path(graph)):
@@ -39,6 +47,8 @@ def working_on(
         graph = copy(graph)  # results read from it later, and an update moves the caller's own on
         with running(graph._settings.overridden(resources)) as job:
             job.fresh = fresh
+            if first is not None:
+                first(job)
             load_changed_vertices(job, graph)
             yield job, graph
         return
@@ -48,6 +58,8 @@ def working_on(
     if needs_weights:
         reading.setdefault("weight_column", "weight")
     with running(Settings().overridden(resources)) as job:
+        if first is not None:
+            first(job)
         imported = run_import(job, graph, None, False, reading)
         job.measure()
         yield job, imported

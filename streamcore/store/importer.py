@@ -7,10 +7,12 @@ from typing import Any, Unpack
 from streamcore.formats.edges import Reading
 from streamcore.formats.options import ImportOptions
 from streamcore.formats.reader import paths_of, read_edges
+from streamcore.formats.survey import estimate_edges, files_of, stamps_of
+from streamcore.runtime.checkpoint import Checkpoint
 from streamcore.runtime.job import Job, running
 from streamcore.runtime.scratch import WorkFolder
 from streamcore.runtime.settings import Settings
-from streamcore.store.build import build_store
+from streamcore.store.build import SCRATCH_EDGE_BYTES, build_store, ranked
 from streamcore.store.generations import commit
 from streamcore.store.graph import Graph
 from streamcore.store.intake import Intake
@@ -52,11 +54,17 @@ def run_import(
         temporary = WorkFolder(job.scratch.path)
         store = temporary.path / "graph"
     with publishing(Path(store), force, job.progress) as draft:
-        intake = Intake(job)
-        reading = Reading(job, intake, options)
-        read_edges(reading, source)
-        commit(draft, build_store(job, intake, draft, reading))
+        files = files_of(paths_of(source))
+        slot = files and ("import", files[0], len(files), sorted(options.items()))
+        checkpoint = Checkpoint(job, slot, files and stamps_of(files))
+        if (state := checkpoint.load()) is None:
+            weighted = options.get("weight_column") is not None
+            job.expect_disk(SCRATCH_EDGE_BYTES * (1 + weighted) * estimate_edges(files or []), "this import")
+            intake = Intake(job)
+            read_edges(reading := Reading(job, intake, options), source)
+            state = ranked(intake, reading)
+        commit(draft, build_store(job, state, draft, checkpoint))
     job.passes += 1
     graph = Graph(Path(store), job.settings, inputs=list(map(Path, paths_of(source))), temporary=temporary)
-    graph.notes = reading.notes
+    graph.notes = state.source.notes
     return graph

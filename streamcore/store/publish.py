@@ -35,8 +35,9 @@ def publishing(target: Path, force: bool, progress: Progress) -> Iterator[Path]:
         if not target.exists():
             with suppress(OSError):  # another import may have got there first
                 draft.rename(target)
-                sync(target.parent)
-                return
+        if not draft.exists():
+            sync(target.parent)
+            return
         with writing(target, progress):
             check_target(target, force)
             _replace(draft, target)

@@ -8,13 +8,14 @@ import pyarrow as pa
 
 from streamcore.formats.arrays import to_numpy, to_texts
 from streamcore.formats.edges import NO_WEIGHTS, EdgeBatch, Ids, Reading, paired
+from streamcore.runtime.checkpoint import Checkpoint
 from streamcore.runtime.column import Array, Column, Longs, get
 from streamcore.runtime.jit import F64, U8, U32, U64, kernel, signed, unsigned
 from streamcore.runtime.job import Job
 from streamcore.runtime.parallel import Task, each, spans
 from streamcore.runtime.sort import in_order
 from streamcore.runtime.tuning import TUNING
-from streamcore.store.build import build_store
+from streamcore.store.build import SCRATCH_EDGE_BYTES, build_store, ranked
 from streamcore.store.distinct import from_sortable
 from streamcore.store.graph import Graph
 from streamcore.store.ids import IdLookup
@@ -27,6 +28,8 @@ from streamcore.update.delta import Applied
 
 def rewrite(job: Job, graph: Graph, adding: ChangeSet, removing: ChangeSet) -> Applied:
     old, gone = graph._manifest, Column(job, np.uint64)
+    edges = graph.edges + adding.edges.keys.length
+    job.expect_disk(SCRATCH_EDGE_BYTES * (1 + graph.weighted) * edges, "writing new shards")
     keys: Iterator[U64] = map(both_known, removing.keys())
     if not graph.directed:  # an edge is read from its end with the larger number
         keys = (np.maximum(batch, reversed_keys(batch)) for batch in keys)
@@ -39,7 +42,9 @@ def rewrite(job: Job, graph: Graph, adding: ChangeSet, removing: ChangeSet) -> A
     intake.release()
     _feed_additions(reading, adding)
     manifest = replace(
-        build_store(job, intake, graph.path, reading), self_loops=old.self_loops, duplicates=old.duplicates
+        build_store(job, ranked(intake, reading), graph.path, Checkpoint(job, None)),
+        self_loops=old.self_loops,
+        duplicates=old.duplicates,
     )
     return Applied(manifest, manifest.edges - graph.edges + removed, removed, None)
 

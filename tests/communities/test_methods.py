@@ -100,7 +100,7 @@ def test_an_index_serves_only_its_weights_and_levels(caves, tmp_path):
     sc.build_index(caves, weights="degree")
     assert sum(name.startswith("index") for name in sc.store_info(caves).kept) == 2
     sc.import_graph([(1, 2)], caves.path, force=True)
-    assert len(list(caves.path.glob("data-*"))) == 1
+    assert sc.store_info(caves.path).kept == []
 
 
 def test_an_index_query_reads_only_its_answer(caves):

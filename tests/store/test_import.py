@@ -84,7 +84,7 @@ def test_many_rows_on_few_ids_are_handled_in_large_pieces(monkeypatch):
 
 
 def test_unsigned_shards_work(monkeypatch):
-    monkeypatch.setattr(schemas, "_SIGNED_VERTICES", 1)
+    monkeypatch.setattr(schemas, "SIGNED_VERTICES", 1)
     assert cores_of(imported(random_pairs(1))) == oracles.core_numbers(random_pairs(1))
 
 

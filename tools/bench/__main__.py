@@ -4,7 +4,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from tools.bench import communities, cores, formats, influence, search, update
+from tools.bench import cluster, communities, cores, formats, influence, safety, search, update
 from tools.bench.common import Bench, generated
 
 
@@ -25,6 +25,10 @@ def main() -> None:
         ),
         "edge": lambda: update.single_edges(bench),
         "update": lambda: update.batch(bench, args.scale, args.memory),
+        "cluster": lambda: cluster.workers(bench, args.scale, args.memory),
+        "least": lambda: safety.least_budgets(bench),
+        "checkpoints": lambda: safety.checkpoints(bench),
+        "signals": lambda: safety.signals(bench, args.scale, args.memory),
         "seeds": lambda: influence.against_subsim(bench, args.scale, args.memory, args.subsim),
         "cascades": lambda: influence.probabilities(bench),
         "quality": lambda: influence.quality(args.facebook or parser.error("quality needs --facebook")),

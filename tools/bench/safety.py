@@ -1,0 +1,128 @@
+"""Benchmarks of what makes long runs safe: least budgets, checkpoints, and stopping on a signal."""
+
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pyarrow.parquet as pq
+
+import streamcore as sc
+from streamcore.runtime.checkpoint import Checkpoint
+from streamcore.runtime.sizes import as_option
+from streamcore.runtime.tuning import TUNING
+from tools.bench.common import MIB, Bench, generated, heading, row
+
+_ARC_BYTES = 4
+_DEGREE = 230
+
+
+def _commands(folder: Path, store: Path) -> list[list[object]]:
+    """One use of each command that works on a store. It needs the table of cores."""
+    table = pq.read_table(folder / "cores.parquet")
+    ids, cores = (column.to_numpy() for column in table.columns)
+    some, out = ids[cores >= np.quantile(cores, 0.6)][:8], ("-o", folder / "out.parquet")
+    pairs = np.random.default_rng(1).choice(ids, (1000, 2))
+    np.savetxt(folder / "add.txt", pairs, "%d")
+    return [
+        ["check", store],
+        ["subgraph", store, "-k", cores.max() // 2, *out],
+        ["communities", store, "-k", 32, "-r", 40, "--weights", "degree", "--method", "forward", *out],
+        ["search", store, *some, *out],
+        ["seeds", store, "-k", 50, *out],
+        ["spread", store, *some, "--runs", 200],
+        ["index", store, "--weights", "degree", "--max-k", 16],
+        ["update", store, "--add", folder / "add.txt"],
+    ]
+
+
+def least_budgets(bench: Bench) -> None:
+    """Dense enough that vertex state leaves the least budgets small, and the graph is over ten times any of them."""
+    with bench.place("least", 30) as folder:
+        store, text = folder / "store", folder / "edges.txt"
+        sc.generate_graph("rmat", 21, text, degree=_DEGREE)
+        made = bench.once("import", text, "-o", store, memory="256MiB")
+        text.unlink()
+        size = 2 * made.result["edges"] * _ARC_BYTES
+        title = (
+            f"{made.result['vertices']:,} vertices and {made.result['edges']:,} edges: {size / MIB:,.0f} MiB as lists"
+        )
+        heading(title, "Command", "Stated least MiB", "Graph to budget", "Seconds", "Peak MiB")
+        row("`import`", 256, f"{size / MIB / 256:.1f}", *made.cells)
+
+        def at_least(name: str, *words: object) -> None:
+            least = sc.store_info(store).min_memory_bytes[name]
+            row(
+                f"`{name}`",
+                least // MIB,
+                f"{size / least:.1f}",
+                *bench.once(name, *words, memory=as_option(least)).cells,
+            )
+
+        at_least("cores", store, "-o", folder / "cores.parquet")
+        for name, *words in _commands(folder, store):
+            at_least(str(name), *words)
+
+
+def checkpoints(bench: Bench) -> None:
+    """With one every two seconds at most, which is far more often than by default."""
+    heading("Checkpoints, at 256MiB of growth", "Work", "Seconds without", "Seconds with", "Checkpoints", "Ratio")
+    with bench.place("checkpoints", 5) as folder:
+        text, options = generated("rmat", 22, folder / "edges.txt"), {"memory": "256MiB", "scratch": folder}
+        real, usual, saves = Checkpoint.save, TUNING.checkpoint_seconds, []
+        Checkpoint.save = lambda checkpoint, state: (saves.append(1), real(checkpoint, state))[1]
+        for name, call in (
+            ("import", lambda: sc.import_graph(text, folder / "s", force=True, **options)),
+            ("cores by montresor", lambda: sc.core_numbers(folder / "s", method="montresor", **options)),
+            ("seeds, epsilon 0.02", lambda: sc.select_seeds(folder / "s", 50, epsilon=0.02, **options)),
+        ):
+            times = []
+            saves.clear()
+            for TUNING.checkpoint_seconds in (1e9, 2) * bench.repeats:
+                began = time.perf_counter()
+                call()
+                times.append(time.perf_counter() - began)
+            without, with_them = np.median(times[::2]), np.median(times[1::2])
+            row(name, f"{without:.2f}", f"{with_them:.2f}", len(saves) // bench.repeats, f"{with_them / without:.2f}")
+        Checkpoint.save, TUNING.checkpoint_seconds = real, usual
+
+
+def signals(bench: Bench, scale: int, memory: str) -> None:
+    heading(f"From a signal to the end of the process, on RMAT-{scale} at {memory}", "Command", "Signals", "Slowest s")
+    with bench.place("signals", 2 ** (scale - 22) * 5) as folder:
+        store, text = folder / "store", generated("rmat", scale, folder / "edges.txt")
+        bench.once("import", text, "-o", store, memory=memory)
+        bench.once("cores", store, "-o", folder / "cores.parquet", memory=memory)
+        slower = [
+            ["import", text, "-o", folder / "other"],
+            ["cores", store, "--method", "psw"],
+            ["cores", store, "--verify"],
+        ]
+        slower += [
+            ["seeds", store, "-k", 5, "-p", 0.01],
+            ["update", store, "--compact"],
+            ["index", store, "--weights", "degree"],
+        ]
+        for words in (*slower, *_commands(folder, store)[:4]):
+            waits = []
+            for number, delay in enumerate((0.3, 1.2, 2.5, 6)):
+                command = [sys.executable, "-m", "streamcore", *words, "--memory", memory, "--scratch", folder]
+                quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+                with subprocess.Popen(list(map(str, command)), preexec_fn=_hear_interrupts, **quiet) as process:
+                    try:
+                        process.wait(delay)
+                        break
+                    except subprocess.TimeoutExpired:
+                        began = time.perf_counter()
+                        process.send_signal((signal.SIGTERM, signal.SIGINT)[number % 2])
+                        if process.wait() not in (0, 130):
+                            raise SystemExit(f"{words} ended with status {process.returncode}") from None
+                        waits.append(time.perf_counter() - began)
+            options = " ".join(str(word) for word in words[2:] if str(word).startswith("--") or word == "psw")
+            row(f"`{f'{words[0]} {options}'.strip()}`", len(waits), f"{max(waits):.2f}")
+
+
+def _hear_interrupts() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
