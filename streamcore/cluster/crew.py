@@ -193,8 +193,8 @@ class Crew:
             ).items():
                 if not seen:
                     raise ClusterError(
-                        f"The worker {address} cannot see {self._shared}. Put stores, and the --scratch of a graph that "
-                        "is not imported yet, on a file system that all workers have at the same path."
+                        f"The worker {address} cannot see {self._shared}. Put stores, and the --scratch of a graph "
+                        "that is not imported yet, on a file system that all workers have at the same path."
                     )
 
     @contextmanager

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 from streamcore.runtime.errors import StoreError
@@ -33,8 +33,11 @@ def publishing(target: Path, force: bool, progress: Progress) -> Iterator[Path]:
         draft = work / "store"
         yield draft
         if not target.exists():
-            with suppress(OSError):  # another import may have got there first
+            try:
                 draft.rename(target)
+            except OSError:
+                if not target.exists():  # otherwise another import has got there first
+                    raise
         if not draft.exists():
             sync(target.parent)
             return

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import streamcore as sc
-from streamcore.runtime import disk, machine
+from streamcore.runtime import disk
 from tests.support import MIB, cli, cli_json, command, environment, imported
 
 
@@ -46,15 +46,12 @@ def test_a_write_that_the_system_refuses_leaves_the_store_and_the_output(text, t
     assert before == (out.read_bytes(), (store / "manifest.json").read_bytes()) and sc.check_store(store).ok
 
 
-def test_a_memory_limit_below_the_budget_is_an_error(text, monkeypatch):
+def test_a_memory_limit_below_the_budget_is_an_error(text):
     def limit():
         resource.setrlimit(resource.RLIMIT_AS, (2048 * MIB,) * 2)
 
     assert "`ulimit -v`" in cli("cores", text, "--memory", "4GiB", status=3, preexec_fn=limit).stderr
     assert cli_json("cores", text, preexec_fn=limit)["stats"]["budget_bytes"] <= 1024 * MIB
-    monkeypatch.setattr(machine, "_containers", lambda: [(500 * MIB, Path("/nowhere"), "")])
-    with pytest.raises(sc.BudgetError, match=r"container's limit.*--memory 500MiB or less"):
-        sc.core_numbers(text, memory="1GiB")
 
 
 def test_scratch_space_in_ram_gets_a_warning(text):

@@ -64,8 +64,8 @@ def test_container_limits_bind(tmp_path, monkeypatch, request, membership, files
     assert Settings().limit() == 150 * MIB
     assert Settings(memory="50%").limit() == 250 * MIB
     assert machine.processor_count() == 1
-    with job() as work:
-        assert work.budget.limit < 500 * MIB
+    with pytest.raises(sc.BudgetError, match=r"container's limit.*--memory 500MiB or less"), job():
+        pass
 
 
 def test_threads_shrink_to_what_the_budget_affords():

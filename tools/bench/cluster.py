@@ -13,7 +13,7 @@ def workers(bench: Bench, scale: int, memory: str) -> None:
         traffic = {}
         for title, words, budget in (
             ("Cores", ("cores", "--method", "montresor", "--fresh"), memory),
-            ("50 seeds at epsilon 0.01", ("seeds", "-k", 50, "--epsilon", 0.01), "1GiB"),
+            ("50 seeds at epsilon 0.04", ("seeds", "-k", 50, "--epsilon", 0.04), "1GiB"),
         ):
             heading(f"{title} of RMAT-{scale} at {budget}", "Where", *columns)
             answers = []

@@ -16,7 +16,7 @@ from streamcore.runtime.tuning import TUNING
 from tools.bench.common import MIB, Bench, generated, heading, row
 
 _ARC_BYTES = 4
-_DEGREE = 230
+_DEGREE = 200
 
 
 def _commands(folder: Path, store: Path) -> list[list[object]]:
