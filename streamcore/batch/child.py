@@ -7,19 +7,13 @@ import json
 import os
 import signal
 import sys
-import threading
 from importlib import import_module
 
 from streamcore.commands.parser import COMMANDS
 from streamcore.commands.process import ERROR_PREFIX, execute, leave, own_process
 from streamcore.runtime.errors import StreamcoreError, system_errors
+from streamcore.runtime.lifeline import follow_parent
 from streamcore.runtime.settings import Settings
-
-
-def _follow_runner() -> None:
-    while os.read(0, 1):
-        pass
-    os.kill(os.getpid(), signal.SIGTERM)
 
 
 def _chore(module: str, request: str) -> int:
@@ -35,5 +29,5 @@ def _chore(module: str, request: str) -> int:
 
 if __name__ == "__main__":
     own_process()
-    threading.Thread(target=_follow_runner, daemon=True).start()
+    follow_parent(lambda: os.kill(os.getpid(), signal.SIGTERM))
     leave(_chore(*sys.argv[2:]) if sys.argv[1] == "chore" else execute(sys.argv[1:], COMMANDS, both=True))

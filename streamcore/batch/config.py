@@ -14,7 +14,7 @@ from typing import Any
 
 from streamcore.batch.options import MODULES, WRITTEN, choices_of, is_path, located, options_of, unknown_key
 from streamcore.formats.options import ImportOptions
-from streamcore.runtime.errors import InputError, OptionError, choice
+from streamcore.runtime.errors import InputError, OptionError, as_path, choice
 
 _RESOURCES = ("memory", "threads", "scratch")
 # Keys of the runner's own, with their types and defaults.
@@ -75,7 +75,7 @@ def _slug(name: str, kind: str = "") -> str:
 
 def read_plan(config: str | os.PathLike[str], resources: dict[str, Any]) -> Plan:
     """`resources` are defaults beneath the file's own."""
-    path = Path(config)
+    path = as_path(config, "A batch file")
     body = _table(str(path), _load(path), ("output", "defaults", "graphs", "jobs"))
     folder, output = path.absolute().parent, body.get("output", f"{path.stem}-results")
     if not isinstance(output, str) or not output or "\0" in output:
@@ -89,12 +89,21 @@ def read_plan(config: str | os.PathLike[str], resources: dict[str, Any]) -> Plan
         raise OptionError(f"{path} has no job. Begin each with a line [[jobs]], in double brackets.")
     for number, table in enumerate(jobs, 1):
         plan.runs.extend(_job_runs(plan, number, table, defaults, stores))
-    writers: dict[str, Run] = {}
+    _check_targets(plan)
+    return plan
+
+
+def _check_targets(plan: Plan) -> None:
+    """No run may write what another writes, or what is read before it has been written."""
+    writers: dict[Path, Run] = {}
+    inputs = {plan.path.resolve()}
     for run in plan.runs:
-        for target in map(os.path.normpath, run.paths(written=True)):
+        inputs |= {Path(path).resolve() for path in run.paths(written=False)} - writers.keys()
+        for target in (Path(path).resolve() for path in run.paths(written=True)):
+            if not inputs.isdisjoint((target, *target.parents)):
+                raise OptionError(f"{run.place}: writing {target} would change an input. Choose another name.")
             if writers.setdefault(target, run) is not run:
                 raise OptionError(f"{run.place}: two runs would write {target}. Leave it out, or split the job.")
-    return plan
 
 
 def _load(path: Path) -> dict[str, Any]:
@@ -177,7 +186,7 @@ def _job_runs(plan: Plan, number: int, table: Any, defaults: dict[str, Any], sto
         raise unknown_key(place, near[0], ["command"]) if near else OptionError(f"{place} needs the key command.")
     command = choice(f"{place}, key command: it", str(table["command"]), MODULES)
     known, taken = options_of(command), {run.job for run in plan.runs if not run.prepares}
-    job = table.get("name", command if command not in taken else f"{command} {number}")
+    job = table.get("name", command if command not in taken else f"{command} (job {number})")
     if not isinstance(job, str) or not job.strip() or job in taken:
         raise OptionError(f"{place}, key name: it must be text that names no other job, not {job!r}.")
     place = f"{place} ({job})"

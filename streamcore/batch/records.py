@@ -58,7 +58,8 @@ def version_of(name: str) -> str:
 
 class Records:
     def __init__(self, plan: Plan) -> None:
-        self._plan = plan
+        self._plan, self._updates = plan, [run for run in plan.runs if run.command == "update"]
+        self._places = {run.slug: place for place, run in enumerate(plan.runs)}
 
     def read(self, run: Run) -> Record:
         with suppress(OSError, ValueError):
@@ -74,29 +75,40 @@ class Records:
             draft.write_text(json.dumps(record))
 
     def versions(self, run: Run) -> dict[str, str]:
-        """Of its inputs, as they were at its place in the batch: before the updates from there on."""
-        versions = {path: version_of(path) for path in run.paths(written=False)}
-        later = self._plan.runs[self._plan.runs.index(run) :]
-        for update in reversed([other for other in later if other.command == "update"]):
-            store, record = update.options["graph"], self.read(update)
-            if store in versions and record.get("after") == versions[store]:
-                versions[store] = record["before"]
-        return versions
+        """Of its inputs, as they were at its place in the batch."""
+        return {path: self._version_at(run, path) for path in run.paths(written=False)}
+
+    def fingerprint(self, run: Run, versions: dict[str, str]) -> str:
+        """An import's covers the updates of its store too, so that a change to them starts from the input again."""
+        updates = [
+            (other.options, [version_of(path) for path in other.paths(written=False) if path != other.options["graph"]])
+            for other in self._updates
+            if run.prepares and other.options["graph"] == run.options["output"]
+        ]
+        facts = [streamcore.__version__, run.command, run.options, run.drop_cache, versions, updates]
+        return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
+
+    def outputs(self, run: Run) -> list[Any]:
+        """Enough to notice one that has been deleted or cut short, or a store that has been changed from outside."""
+        paths = run.paths(written=True)
+        return [
+            os.path.getsize(path) if os.path.isfile(path) else os.path.isdir(path) and self._version_at(run, path)
+            for path in paths
+        ]
 
     def finished(self, run: Run, fingerprint: str) -> Record | None:
         record = self.read(run)
         same = (record.get("status"), record.get("fingerprint")) == ("done", fingerprint)
-        return record if same and record.get("outputs") == outputs_of(run) else None
+        return record if same and record.get("outputs") == self.outputs(run) else None
+
+    def _version_at(self, run: Run, path: str) -> str:
+        """Before the updates from that run on."""
+        version = version_of(path)
+        for update in reversed(self._updates):
+            later = update.options["graph"] == path and self._places[update.slug] >= self._places[run.slug]
+            if later and (record := self.read(update)).get("after") == version:
+                version = record["before"]
+        return version
 
     def _path(self, run: Run) -> Path:
         return self._plan.output / "records" / f"{run.slug}.json"
-
-
-def fingerprint_of(run: Run, versions: dict[str, str]) -> str:
-    facts = [streamcore.__version__, run.command, run.options, run.drop_cache, versions]
-    return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
-
-
-def outputs_of(run: Run) -> list[Any]:
-    """Enough to notice one that has been deleted or cut short."""
-    return [path.stat().st_size if path.is_file() else path.is_dir() for path in map(Path, run.paths(written=True))]

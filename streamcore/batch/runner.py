@@ -11,7 +11,7 @@ from typing import Any, Unpack
 
 from streamcore.batch.attempt import Record, attempt, unstarted
 from streamcore.batch.config import Plan, Run, read_plan
-from streamcore.batch.records import Records, check_folder, fingerprint_of, outputs_of, owning, version_of
+from streamcore.batch.records import Records, check_folder, owning, version_of
 from streamcore.batch.result import Batch, Outcome
 from streamcore.batch.watch import chore
 from streamcore.cluster.crew import Crew
@@ -99,7 +99,7 @@ class _Runner:
         self._outcomes: dict[str, Outcome] = {}
 
     def foresee(self, run: Run) -> Record:
-        fingerprint = fingerprint_of(run, self._records.versions(run))
+        fingerprint = self._records.fingerprint(run, self._records.versions(run))
         if not self._force and self._coming.isdisjoint(run.paths(False)) and self._records.finished(run, fingerprint):
             return unstarted("skipped", "")
         self._coming.update(run.paths(written=True), [run.options["graph"]] if run.command == "update" else [])
@@ -129,7 +129,7 @@ class _Runner:
 
     def _take(self, run: Run, carry_out: Callable[[Run], Record]) -> None:
         versions = self._records.versions(run)
-        fingerprint = fingerprint_of(run, versions)
+        fingerprint = self._records.fingerprint(run, versions)
         if obstacle := next((self._lost[path] for path in versions if path in self._lost), None):
             record = obstacle
         elif not self._force and (finished := self._records.finished(run, fingerprint)):
@@ -138,7 +138,7 @@ class _Runner:
             record = obstacle
         else:
             self._records.forget(run)
-            record = carry_out(run) | {"fingerprint": fingerprint, "outputs": outputs_of(run)}
+            record = carry_out(run) | {"fingerprint": fingerprint, "outputs": self._records.outputs(run)}
             if run.command == "update":
                 record |= {"before": versions[run.options["graph"]], "after": version_of(run.options["graph"])}
             self._records.write(run, record)

@@ -4,7 +4,6 @@ import json
 import os
 import signal
 import subprocess
-import sys
 import tempfile
 import time
 from contextlib import suppress
@@ -14,11 +13,12 @@ import psutil
 
 from streamcore.commands.process import ERROR_PREFIX
 from streamcore.runtime.errors import DiskError, StreamcoreError
+from streamcore.runtime.lifeline import start_child
 
 _SAMPLE_SECONDS = 0.02
 _TREE_EVERY = 10  # samples; finding a process's children reads the whole process table
 _MOST_POINTS = 400
-_GRACE_SECONDS = 1.5
+_GRACE_SECONDS = 2  # a command stops by itself within this
 _LOG_BYTES = 1 << 16
 
 
@@ -40,13 +40,9 @@ class Watched(NamedTuple):
 
 
 def watch(arguments: list[str], timeout: float | None = None) -> Watched:
-    command = [sys.executable, "-P", "-m", "streamcore.batch.child", *arguments]
-    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
     with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as log:
         began = time.perf_counter()
-        process = subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=output, stderr=log, env=environment, start_new_session=True
-        )
+        process = start_child("streamcore.batch.child", arguments, output, log)
         try:
             memory = _sample(process, began, timeout)
             status, seconds = process.returncode, time.perf_counter() - began

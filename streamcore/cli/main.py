@@ -3,11 +3,14 @@
 import sys
 from typing import NoReturn
 
-from streamcore.cli import run
-from streamcore.commands.parser import COMMANDS
-from streamcore.commands.process import execute, leave, own_process
-
 
 def main() -> NoReturn:
-    own_process()
-    leave(execute(sys.argv[1:], (*COMMANDS, run)))
+    try:  # the imports are here, so that an early Ctrl-C leaves no traceback
+        from streamcore.cli import run
+        from streamcore.commands.parser import COMMANDS
+        from streamcore.commands.process import execute, leave, own_process
+
+        own_process()
+        leave(execute(sys.argv[1:], (*COMMANDS, run)))
+    except KeyboardInterrupt:
+        sys.exit(130)

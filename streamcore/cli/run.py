@@ -27,7 +27,7 @@ def run(args: argparse.Namespace) -> Report:
     batch = streamcore.run_batch(args.config, dry_run=args.dry_run, force=args.force, **options)
     lines = [_line(job) for job in (*batch.graphs, *batch.jobs)]
     counts = Counter(job["status"] for job in batch.jobs)
-    lines.append(", ".join(f"{count:,} {status}" for status, count in counts.items()))
+    lines.append("jobs: " + ", ".join(f"{count:,} {status}" for status, count in counts.items()))
     return Report(batch.to_dict(), lines + [f"wrote {batch.report}"] * (batch.report is not None), int(not batch.ok))
 
 

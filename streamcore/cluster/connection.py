@@ -8,9 +8,8 @@ from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
 from typing import Any
 
-from streamcore.runtime import machine
+from streamcore.cluster.local import local_cluster
 from streamcore.runtime.errors import ClusterError, OptionError
-from streamcore.runtime.scratch import Scratch, WorkFolder
 from streamcore.runtime.settings import Settings
 
 _LOCAL = re.compile(r"local:([1-9]\d{0,3})")
@@ -40,9 +39,9 @@ def connected(cluster: str, settings: Settings) -> Iterator[Any]:
 
     with ExitStack() as stack:
         stack.enter_context(_silenced())
-        target = (
-            stack.enter_context(_local(int(local[1]), settings)) if (local := _LOCAL.fullmatch(cluster)) else cluster
-        )
+        target, count = cluster, int(local[1]) if (local := _LOCAL.fullmatch(cluster)) else 0
+        if count:
+            target, wait = stack.enter_context(local_cluster(count, settings))
         try:
             client = Client(target, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
         except Exception as error:
@@ -52,6 +51,8 @@ def connected(cluster: str, settings: Settings) -> Iterator[Any]:
                 "or try --cluster local:2."
             ) from error
         stack.callback(client.close, _CONNECT_SECONDS)
+        if count:
+            wait(lambda: len(client.nthreads()) >= count)  # type: ignore[no-untyped-call]
         yield client
 
 
@@ -67,24 +68,3 @@ def _silenced() -> Iterator[None]:
             yield
     finally:
         logger.setLevel(level)
-
-
-@contextmanager
-def _local(count: int, settings: Settings) -> Iterator[Any]:
-    from distributed import LocalCluster
-
-    with (
-        WorkFolder(Scratch(settings.scratch).path) as folder,
-        LocalCluster(  # type: ignore[no-untyped-call]
-            n_workers=count,
-            threads_per_worker=settings.threads or max(1, machine.processor_count() // count),
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-            memory_limit=0,  # the budget is ours to keep
-            local_directory=str(folder),
-            env=machine.lean_environment(),
-            silence_logs=logging.CRITICAL + 1,
-        ) as cluster,
-    ):
-        yield cluster

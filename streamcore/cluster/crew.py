@@ -1,5 +1,6 @@
 """The workers of one call: dealing work out to them, and again to others when one is lost."""
 
+import itertools
 import pickle
 import secrets
 import threading
@@ -94,10 +95,10 @@ class Crew:
     def __enter__(self) -> "Crew":
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, failure: object, *_: object) -> None:
         with self._stack, suppress(Exception):
             if self._opening is not None and self.client.status == "running":
-                self.client.run(remote.close, self.token, on_error="ignore")
+                self.client.run(remote.close, self.token, wait=failure is None, on_error="ignore")
 
     def connect(self, settings: Settings, progress: Progress) -> None:
         self._progress = progress
@@ -115,23 +116,32 @@ class Crew:
 
     def workers(self) -> list[Worker]:
         """Those that are there now. New ones are checked first."""
-        deadline = time.monotonic() + _WAIT_SECONDS
+        began = time.monotonic()
         with self._reaching():
-            if not (threads := self.client.nthreads()):
-                self._progress.note("waiting for a worker")
-            while not threads:
-                if time.monotonic() > deadline:
+            for attempt in itertools.count():
+                threads = self.client.nthreads()
+                if new := sorted(threads.keys() - self._workers.keys()):
+                    self._admit({address: threads[address] for address in new})
+                if present := [worker for address, worker in sorted(self._workers.items()) if address in threads]:
+                    break
+                if time.monotonic() - began > _WAIT_SECONDS:
                     raise ClusterError(
                         f"The scheduler has had no worker for {_WAIT_SECONDS} s. Start some, and try again."
                     )
+                if attempt == 0:
+                    self._progress.note("waiting for a worker")
                 time.sleep(_POLL_SECONDS)
-                threads = self.client.nthreads()
-            if new := sorted(threads.keys() - self._workers.keys()):
-                for address, build in self.client.run(remote.build_probe(), workers=new, on_error="ignore").items():
-                    self._check_build(f"The worker {address}", build)
-                    self._check_sight([address])
-                    self._workers[address] = Worker(self, address, threads[address])
-        return [worker for address, worker in sorted(self._workers.items()) if address in threads] or self.workers()
+        return present
+
+    def _admit(self, threads: dict[str, int]) -> None:
+        for address, build in self.client.run(remote.build_probe(), workers=list(threads), on_error="return").items():
+            if isinstance(build, OSError):  # it has just gone
+                continue
+            if isinstance(build, Exception):
+                raise ClusterError(f"The worker {address} cannot load streamcore ({build}). Install it there again.")
+            self._check_build(f"The worker {address}", build)
+            self._check_sight([address])
+            self._workers[address] = Worker(self, address, threads[address])
 
     def deal(self, items: Sequence[Item], work: Callable[[Worker, Item], object]) -> None:
         """Do every item on some worker: the first on the first, and so on, and then as they fall free.
@@ -158,6 +168,7 @@ class Crew:
                             return
                         number, item = queue.popleft()
             except _LostError:
+                task.checkpoint()
                 with lock:
                     queue.append((number, item))
                     losses[number] += 1

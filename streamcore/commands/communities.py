@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 import streamcore
 from streamcore.commands.arguments import add_fresh, add_graph, add_weights, check_output, reading, resources, weights
-from streamcore.commands.report import Report, counted, table_report
+from streamcore.commands.report import Report, counted, listed, table_report
 from streamcore.communities.options import METHODS
 
 NAME = "communities"
@@ -40,7 +40,7 @@ def run(args: argparse.Namespace) -> Report:
     lines = [f"{counted(result.found, f'{kind}y', f'{kind}ies')} with k = {args.k}, method {result.stats.method}"]
     for index, members in enumerate(result._preview(_SHOWN_COMMUNITIES, _SHOWN_MEMBERS)):
         influence, size = result._answer.influences[index], int(result._answer.sizes[index])
-        names = ", ".join(str(member)[:40] for member in members) + ", ..." * (size > len(members))
+        names = listed(members, size)
         lines.append(f"{index + 1:>3}. influence {influence:.6g}, {counted(size, 'member')}: {names}")
     if result.found > _SHOWN_COMMUNITIES:
         lines.append(f"     and {result.found - _SHOWN_COMMUNITIES:,} more; -o or --json gives them all")

@@ -7,6 +7,7 @@ import json
 import os
 import signal
 import sys
+import threading
 import time
 from collections.abc import Iterable
 from contextlib import suppress
@@ -22,6 +23,8 @@ from streamcore.runtime.sizes import format_size
 
 ERROR_PREFIX = "streamcore: error: "
 REFUSED, INTERRUPTED = 3, 130
+
+_STOP_SECONDS = 1.5  # for cleaning up after a signal
 
 
 def execute(argv: list[str], commands: Iterable[ModuleType], both: bool = False) -> int:
@@ -68,8 +71,24 @@ def own_process() -> None:
     sys.meta_path.insert(0, _Unused())
     gc.set_threshold(50_000)  # importing numba makes 200,000 objects, all of which stay
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    _enforce_stops()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+
+
+def _enforce_stops() -> None:
+    """A library may swallow the exception of a signal, and a kernel delays it. Ending at once harms nothing."""
+    heard, told = os.pipe()
+    os.set_blocking(told, False)
+    signal.set_wakeup_fd(told, warn_on_full_buffer=False)
+
+    def watch() -> None:
+        while os.read(heard, 1)[0] not in (signal.SIGINT, signal.SIGTERM):
+            pass
+        time.sleep(_STOP_SECONDS)
+        os._exit(INTERRUPTED)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def leave(status: int) -> NoReturn:

@@ -1,11 +1,14 @@
 """What a command has to say: figures for --json, and lines for people."""
 
 import argparse
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
     from streamcore.engine.result import TableResult
     from streamcore.store.graph import Graph
+
+_LISTED = 20
 
 
 class Report(NamedTuple):
@@ -16,6 +19,14 @@ class Report(NamedTuple):
 
 def counted(count: int, one: str, many: str = "") -> str:
     return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
+def listed(names: Sequence[object], total: int = 0) -> str:
+    """The first of `total` ids, quoted where a comma could be taken for the end of one."""
+    texts = (str(name)[:40] for name in names[:_LISTED])
+    return ", ".join(f'"{text}"' if "," in text else text for text in texts) + ", ..." * (
+        max(total, len(names)) > min(len(names), _LISTED)
+    )
 
 
 def size_of(vertices: int, edges: int, directed: bool = False) -> str:

@@ -1,19 +1,18 @@
 """`streamcore search`."""
 
 import argparse
-from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
 import streamcore
 from streamcore.commands.arguments import add_fresh, add_graph, check_output, check_plot, reading, resources
-from streamcore.commands.report import Report, counted, table_report
+from streamcore.commands.report import Report, counted, listed, table_report
 from streamcore.runtime.errors import OptionError
 
 NAME = "search"
 SUMMARY = "find the community around some vertices, and those that do not belong"
 
-_SHOWN_VERTICES, _SHOWN_QUERIES = 20, 10
+_SHOWN_QUERIES = 10
 _NAMED_MEMBERS = 10_000  # more are not worth fetching for a summary
 
 
@@ -43,12 +42,12 @@ def run(args: argparse.Namespace) -> Report:
     if args.queries is not None:
         return _run_many(args, options)
     result = streamcore.search_community(args.graph, args.vertices, **options)
-    members = f": {_listed(result.members)}" if result.size <= _NAMED_MEMBERS else ""
+    members = f": {listed(result.members)}" if result.size <= _NAMED_MEMBERS else ""
     lines = [
         f"{counted(result.size, 'member')}{members}",
         f"minimum degree {result.min_degree:,}, density {result.density:.3g}",
-        f"kept {len(result.kept):,}: {_listed(result.kept)}",
-        f"dropped {len(result.dropped):,}: {_listed(result.dropped)}" if result.dropped else "dropped none",
+        f"kept {len(result.kept):,}: {listed(result.kept)}",
+        f"dropped {len(result.dropped):,}: {listed(result.dropped)}" if result.dropped else "dropped none",
     ]
     report = table_report(result, args, lines, result.to_dict(members=args.json and _has_room(args, result.size)))
     if args.plot is not None:
@@ -60,10 +59,11 @@ def run(args: argparse.Namespace) -> Report:
 def _run_many(args: argparse.Namespace, options: dict[str, Any]) -> Report:
     many = streamcore.search_communities(args.graph, args.queries, queries_encoding=args.queries_encoding, **options)
     lines = [f"answered {counted(many.answered, 'query', 'queries')}" + f"; {many.failed:,} failed" * (many.failed > 0)]
-    for number, one in enumerate(many._outcomes[:_SHOWN_QUERIES], 1):
+    for number, one in enumerate(many._outcomes[:_SHOWN_QUERIES]):
         figures = f"{counted(one.size, 'member')}, minimum degree {one.min_degree:,}, density {one.density:.3g}"
-        dropped = f", dropped {_listed(one.dropped)}" if one.dropped else ""
-        lines.append(f"{number:>3}. {'too few of its vertices are connected' if one.error else figures + dropped}")
+        dropped = f", dropped {listed(one.dropped)}" if one.dropped else ""
+        outcome = "too few of its vertices are connected" if one.error else figures + dropped
+        lines.append(f"{many._answers.label(number):>3}. {outcome}")
     if len(many._outcomes) > _SHOWN_QUERIES:
         lines.append(f"     and {len(many._outcomes) - _SHOWN_QUERIES:,} more; -o or --json gives them all")
     members = _has_room(args, sum(one.size for one in many._outcomes))
@@ -73,7 +73,3 @@ def _run_many(args: argparse.Namespace, options: dict[str, Any]) -> Report:
 def _has_room(args: argparse.Namespace, members: int) -> bool:
     """Whether JSON lists the members. A table takes those that are too many."""
     return args.output is None or members <= _NAMED_MEMBERS
-
-
-def _listed(names: Sequence[object]) -> str:
-    return ", ".join(str(name)[:40] for name in names[:_SHOWN_VERTICES]) + ", ..." * (len(names) > _SHOWN_VERTICES)

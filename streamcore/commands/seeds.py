@@ -14,7 +14,7 @@ from streamcore.commands.arguments import (
     reading,
     resources,
 )
-from streamcore.commands.report import Report, counted, table_report
+from streamcore.commands.report import Report, counted, listed, table_report
 from streamcore.influence.options import KEEPS, STOPS
 
 NAME = "seeds"
@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> Report:
     options = resources(args, check_plot(args)) | reading(args) | model(args)
     options |= {name: getattr(args, name) for name in ("epsilon", "delta", "stop", "keep", "save_sketches", "cluster")}
     result = streamcore.select_seeds(args.graph, args.k, **options)
-    names = ", ".join(str(seed)[:40] for seed in result._first(_SHOWN)) + ", ..." * (args.k > _SHOWN)
+    names = listed(result._first(_SHOWN), args.k)
     bounds = f"at least {result.lower_bound:,.1f}; no bound on the best, since {result.keep} is a heuristic"
     if result.upper_bound is not None:
         bounds = f"at least {result.lower_bound:,.1f}, and the best possible at most {result.upper_bound:,.1f}"

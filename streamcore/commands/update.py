@@ -42,11 +42,13 @@ def run(args: argparse.Namespace) -> Report:
     passed = {
         "there already": done.already_present,
         "not there to remove": done.not_present,
-        "self-loops": done.self_loops,
+        "from a vertex to itself": done.self_loops,
         "repeated": done.duplicates,
     }
     new = f" with {counted(done.new_vertices, 'new vertex', 'new vertices')}" * (done.new_vertices > 0)
-    lines = [*done.notes, f"added {counted(done.added, kind)}{new}, removed {done.removed:,}"]
+    lines = [*done.notes]
+    if args.add is not None or args.remove is not None:
+        lines.append(f"added {counted(done.added, kind)}{new}, removed {done.removed:,}")
     if any(passed.values()):
         lines.append("passed over: " + ", ".join(f"{count:,} {why}" for why, count in passed.items() if count))
     how = {"delta": "the changes are in its delta", "rewrite": "its shards are new"}.get(done.stats.method, "unchanged")

@@ -25,6 +25,10 @@ def texts_to_arrow(texts: Texts) -> pa.Array:
     return pa.Array.from_buffers(pa.string(), len(texts.offsets) - 1, buffers)
 
 
+def bytes_to_arrow(texts: list[bytes]) -> pa.Array:
+    return texts_to_arrow(Texts(np.cumsum([0, *map(len, texts)]), np.frombuffer(b"".join(texts), np.uint8)))
+
+
 def to_texts(array: pa.Array) -> Texts:
     """The values of a string or large_string array that has no nulls."""
     array = _whole(array)

@@ -3,9 +3,10 @@
 import csv
 import os
 import re
+import unicodedata
 from collections.abc import Iterator
 from contextlib import closing
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from streamcore.formats.decoding import Decoder
 from streamcore.formats.edges import EdgeBatch, Reading
@@ -17,6 +18,7 @@ from streamcore.runtime.sizes import KIB
 _BLOCK_BYTES = 64 * KIB
 _LINE_END = re.compile(r"\r\n|\r|\n")
 _SEPARATOR_LINE = re.compile(r"sep=(.)")
+_FORMS: tuple[Literal["NFC", "NFD"], ...] = ("NFC", "NFD")
 _QUOTED = re.compile(r'"[^"]*"')
 # A name's objects, here and in the answer, against the two or more bytes that it takes in the file.
 _GROWTH = 128
@@ -27,6 +29,7 @@ class QueryLine(NamedTuple):
 
     place: str
     readings: list[list[str]]
+    label: str | None = None
 
 
 class _NoSink:
@@ -73,7 +76,10 @@ def _readings(line: str, declared: re.Match[str] | None) -> list[list[str]]:
     readings = [_fields(line, mark) for mark in marks]
     if not marks:
         readings = [_fields(line, " "), _fields(line, "\t")][:: -1 if re.search(r"[^\d\s-]", bare) else 1]
-    return [*readings, re.findall(r"[^\s,;]+", line), [line]]
+    readings += [re.findall(r"[^\s,;]+", line), [line]]
+    # An accented letter may be one character or two, depending on what wrote the file.
+    others = [[unicodedata.normalize(form, name) for name in names] for form in _FORMS for names in readings]
+    return readings if line.isascii() else readings + others
 
 
 def _fields(line: str, separator: str) -> list[str]:
@@ -86,9 +92,11 @@ def _fields(line: str, separator: str) -> list[str]:
 
 def _grouped(rows: list[QueryLine]) -> list[QueryLine]:
     groups: dict[str, QueryLine] = {}
-    for place, readings in rows:
+    for place, readings, _ in rows:
         pair = next((words for words in readings if len(words) == 2), None)
         if pair is None:
             raise InputError(f"{place}: each row needs a query and a vertex.")
-        groups.setdefault(pair[0], QueryLine(f"the query that begins in {place}", [[]])).readings[0].append(pair[1])
+        groups.setdefault(pair[0], QueryLine(f"the query that begins in {place}", [[]], pair[0])).readings[0].append(
+            pair[1]
+        )
     return list(groups.values())

@@ -42,7 +42,7 @@ def read_edges(reading: Reading, source: Any) -> None:
         read_object(reading, source, partial(pick_columns, reading))
     for path in paths:
         if path != "-" and not os.path.exists(path) and not os.path.exists(f"{path}.graph"):
-            raise InputError(f"{os.fspath(path) or repr(path)} does not exist. Check the name.")
+            raise InputError(f"{os.fspath(path) or repr(path)} does not exist. Check the file's name.")
     for path in paths:
         group = _Group(reading)
         with closing(streams_of(reading, path)) as streams:

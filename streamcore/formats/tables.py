@@ -5,15 +5,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from streamcore.formats.arrays import texts_to_arrow, to_texts
+from streamcore.formats.arrays import bytes_to_arrow, to_texts
 from streamcore.runtime.job import Job
 from streamcore.runtime.scratch import replacing
 from streamcore.runtime.sizes import KIB
-from streamcore.runtime.texts import Texts
 
 TableSink = Callable[[pa.Table], None]
 
@@ -118,5 +116,4 @@ def _wrapped(before: str, column: pa.Array, after: str) -> pa.Array:
 
 
 def _scalar(text: str) -> pa.Scalar:
-    data = np.frombuffer(text.encode(), np.uint8)
-    return texts_to_arrow(Texts(np.array([0, len(data)]), data))[0]
+    return bytes_to_arrow([text.encode()])[0]

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from importlib.util import find_spec
 from pathlib import Path
 
-from streamcore.runtime.errors import OptionError
+from streamcore.runtime.errors import OptionError, as_path
 
 TABLE_SUFFIXES = (".parquet", ".csv", ".tsv")
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
@@ -13,7 +13,7 @@ PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 def output_path(path: str | os.PathLike[str], suffixes: Collection[str], inputs: Collection[Path]) -> Path:
     """`path`, if a file of one of those kinds can be written there without harming an input."""
-    target = Path(path)
+    target = as_path(path, "The output")
     folder = target.resolve().parent
     if target.suffix.lower() not in suffixes:
         raise OptionError(f"Cannot tell what to write to {target}: end its name in {', '.join(suffixes)}.")

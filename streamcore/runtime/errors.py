@@ -2,8 +2,10 @@
 
 import difflib
 import errno
+import os
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from streamcore.runtime.sizes import as_option, format_size
 
@@ -66,6 +68,12 @@ def choice(option: str, value: str, allowed: Collection[str]) -> str:
     near = difflib.get_close_matches(str(value), allowed, n=1)
     hint = f" Did you mean {near[0]}?" if near else ""
     raise OptionError(f"{option} must be one of {', '.join(allowed)}, not {value!r}.{hint}")
+
+
+def as_path(value: object, subject: str) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise OptionError(f"{subject} must be a path, not {type(value).__name__}.")
+    return Path(value)
 
 
 def whole_number(option: str, value: object, least: int) -> int:

@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 
 # What `ulimit` counts beyond resident memory: libraries, stacks, and arenas that allocators set aside.
-_UNUSED_ADDRESSES, _UNUSED_DATA = 1024 << 20, 256 << 20
+_UNUSED_ADDRESSES, _UNUSED_DATA = 704 << 20, 64 << 20
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
 _CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
 # Limit, usage, and the memory.stat key of reclaimable file cache, in cgroup v2 and v1.

@@ -105,7 +105,7 @@ def _resolve(job: Job, graph: Graph, lines: Sequence[QueryLine]) -> list[Query]:
     """Each line's first reading in which the graph has every name."""
     known = look_up(job, graph, {name for line in lines for names in line.readings for name in names})
     queries: list[Query] = []
-    for place, readings in lines:
+    for place, readings, _ in lines:
         missing = [set(names).difference(known) for names in readings]
         if all(missing):
             nearest = max(zip(readings, missing, strict=True), key=lambda pair: len(set(pair[0])) - len(pair[1]))
@@ -139,4 +139,4 @@ def _answer_all(
             figures = grown.edges, grown.min_degree, grown.density
             outcomes.append(Outcome(query, start, members.length - start, kept, dropped, *figures, None))
         job.progress.advance(1)
-    return Answers(outcomes, members, f"hierarchy {method}")
+    return Answers(outcomes, members, f"hierarchy {method}", [line.label for line in lines if line.label is not None])

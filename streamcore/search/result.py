@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from streamcore.engine.result import TableResult
-from streamcore.formats.arrays import required, table_of, to_arrow
+from streamcore.formats.arrays import bytes_to_arrow, required, table_of, to_arrow
 from streamcore.formats.tables import TableSink
 from streamcore.runtime.column import Array, Column
 from streamcore.runtime.jit import U64
@@ -46,13 +46,19 @@ class Answers(NamedTuple):
     outcomes: list[Outcome]
     members: Column
     method: str
+    labels: list[str]  # of the queries, if they have any
+
+    def label(self, index: int) -> int | str:
+        return self.labels[index] if self.labels else index + 1
 
 
 class _Searched(TableResult):
     """The table of some consecutive queries."""
 
     def __init__(self, job: Job, graph: Graph, answers: Answers, first: int, stop: int) -> None:
-        super().__init__(job, graph, required(query=pa.int64(), vertex=id_type(graph._manifest.text_ids)))
+        super().__init__(
+            job, graph, required(query=id_type(bool(answers.labels)), vertex=id_type(graph._manifest.text_ids))
+        )
         self._answers, self._first, self._outcomes = answers, first, answers.outcomes[first:stop]
 
     def _emit(self, job: Job, sink: TableSink) -> None:
@@ -79,8 +85,16 @@ class _Searched(TableResult):
         def write(keys: U64) -> None:
             for start, stop in spans(0, len(keys), ids.batch_rows):
                 part = keys[start:stop]
-                sink(table_of(self._schema, (part >> _HIGH).view(np.int64), ids.take(part.astype(np.uint32))))
+                queries = to_arrow((part >> _HIGH).view(np.int64))
+                sink(
+                    table_of(
+                        self._schema,
+                        labels.take(queries) if len(labels) > 1 else queries,
+                        ids.take(part.astype(np.uint32)),
+                    )
+                )
 
+        labels = bytes_to_arrow([label.encode() for label in ("", *self._answers.labels)])
         count = min(total, self._graph.vertices)
         ids = IdLookup(job, self._graph._manifest.text_ids, count, named(), job.budget.spare // 2)
         in_order(job, keys(), total, write)
@@ -134,7 +148,9 @@ class SearchedCommunity(_Searched):
 
 
 class SearchedCommunities(_Searched):
-    """The table is `query, vertex`, with queries counted from 1. `queries` has the result of each."""
+    """The table is `query, vertex`, with queries counted from 1 unless their file labels them.
+
+    `queries` has the result of each."""
 
     _KEYS = ("answered", "failed")
 
@@ -153,7 +169,10 @@ class SearchedCommunities(_Searched):
         return found
 
     def to_dict(self, members: bool = True) -> dict[str, Any]:
-        queries = [{key: getattr(one, key) for key in (*_FIGURES, "error")} for one in self._outcomes]
+        queries = [
+            {"query": self._answers.label(index), **{key: getattr(one, key) for key in (*_FIGURES, "error")}}
+            for index, one in enumerate(self._outcomes)
+        ]
         for query, ids in zip(queries, self._members() if members else [], strict=members):
             query["members"] = ids
         return {"queries": queries, **super().to_dict(), "stats": asdict(self.stats)}

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Unpack
 
-from streamcore.runtime.errors import system_errors
+from streamcore.runtime.errors import as_path, system_errors
 from streamcore.runtime.scratch import WorkFolder
 from streamcore.runtime.settings import Resources, Settings
 from streamcore.runtime.stats import Stats
@@ -69,4 +69,4 @@ def open_graph(store: str | os.PathLike[str], **resources: Unpack[Resources]) ->
     5
     """
     with system_errors():
-        return Graph(Path(store), Settings().overridden(resources))
+        return Graph(as_path(store, "A store"), Settings().overridden(resources))

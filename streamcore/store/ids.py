@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from streamcore.formats.arrays import texts_to_arrow, to_arrow, to_numpy, to_texts
+from streamcore.formats.arrays import bytes_to_arrow, texts_to_arrow, to_arrow, to_numpy, to_texts
 from streamcore.runtime.column import Array, Column, Longs, Octets, get, load, share_memory
 from streamcore.runtime.errors import InputError, shown
 from streamcore.runtime.jit import I64, U32, kernel
@@ -87,7 +87,7 @@ def look_up(job: Job, graph: Graph, names: Collection[str]) -> dict[str, tuple[A
     ordered: list[Any]
     if graph._manifest.text_ids:
         ordered = sorted(name.encode(errors="replace") for name in names)
-        wanted = texts_to_arrow(Texts(np.cumsum([0, *map(len, ordered)]), np.frombuffer(b"".join(ordered), np.uint8)))
+        wanted = bytes_to_arrow(ordered)
     else:
         plain = (int(name) for name in names if _INTEGER.fullmatch(name))
         ordered = sorted(number for number in plain if -(1 << 63) <= number < 1 << 63)

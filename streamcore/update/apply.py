@@ -8,7 +8,7 @@ from streamcore.communities.index import indexes_of
 from streamcore.engine.result import Result
 from streamcore.formats.edges import check_vertex_count
 from streamcore.formats.options import ImportOptions, checked
-from streamcore.runtime.errors import OptionError, StoreError
+from streamcore.runtime.errors import OptionError, StoreError, choice
 from streamcore.runtime.job import Job, running
 from streamcore.runtime.stats import Stats
 from streamcore.store.bundles import remove_bundle
@@ -18,7 +18,7 @@ from streamcore.store.manifest import Manifest, read_manifest
 from streamcore.store.options import GraphOptions, split_options
 from streamcore.store.vertices import load_changed_vertices
 from streamcore.update.carry import carry_over
-from streamcore.update.changes import read_change_set
+from streamcore.update.changes import listed, read_change_set
 from streamcore.update.delta import fits, write_delta
 from streamcore.update.rewrite import rewrite
 from streamcore.update.weights import check_indexes, given_weights
@@ -77,11 +77,15 @@ def update_graph(
     >>> done.added, done.removed, sc.core_numbers(graph).max_core
     (2, 1, 2)
     """
+    for name in options:
+        choice(
+            "A keyword", name, ["add", "remove", "weights", "drop_indexes", "compact", *GraphOptions.__annotations__]
+        )
+    resources, reading = split_options(options)
     if add is None and remove is None and not compact and not drop_indexes:
         raise OptionError("There is nothing to do. Give --add, --remove or --compact.")
     if isinstance(add, str) and add == remove == "-":
         raise OptionError("Only one of --add and --remove can be standard input.")
-    resources, reading = split_options(options)
     weights_options = checked({"decimal": weights_decimal, "encoding": weights_encoding})
     handle = store if isinstance(store, Graph) else open_graph(store)
     if reading.get("directed", handle.directed) != handle.directed:
@@ -147,5 +151,7 @@ def _apply(
     skipped = adding.edges.keys.length - added, removing.edges.keys.length + removing.foreign - removed
     dropped = adding.self_loops + removing.self_loops, adding.duplicates + removing.duplicates
     notes = list(dict.fromkeys(adding.notes + removing.notes))
+    if adding.unknown:  # a heading or a misspelling shows here
+        notes.append(f"new vertices: {listed(next(adding.new_ids()))}")
     counts = added, removed, new.vertices, new.edges, adding.unknown, *skipped, *dropped
     return Update(new, *counts, cores, levels, notes, job.stats(method))

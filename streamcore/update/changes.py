@@ -6,7 +6,9 @@ from collections.abc import Iterator, Sized
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
+from streamcore.formats.arrays import to_arrow
 from streamcore.formats.edges import EdgeBatch, Reading
 from streamcore.formats.integers import mark_integers
 from streamcore.formats.options import ImportOptions
@@ -48,6 +50,19 @@ class ChangeSet(NamedTuple):
         for _, keys in self.edges.keys.batches():
             sources, targets = (numbers.take(ends.astype(np.uint32)).astype(np.uint64) for ends in (keys >> HIGH, keys))
             yield sources << HIGH | targets
+
+    def new_ids(self) -> Iterator[pa.Array]:
+        """Batches of those that the graph does not have, none of them empty."""
+        start = 0
+        for ids in self.ids.batches(0, self.ids.count):
+            rows = np.flatnonzero(self.vertices.slice(start, start := start + len(ids)) == UNKNOWN)
+            if len(rows):
+                yield ids.take(to_arrow(rows))
+
+
+def listed(ids: pa.Array) -> str:
+    names = (shown(name) if isinstance(name, str) else str(name) for name in ids[:5].to_pylist())
+    return ", ".join(names) + " and more" * (len(ids) > 5)
 
 
 class _SameIds:
@@ -100,7 +115,12 @@ def _read(job: Job, graph: Graph, source: Any, options: ImportOptions, adding: b
     column = options.get("weight_column", "weight") if weighted else None
     reading = Reading(job, sink, {**options, "directed": graph.directed, "weight_column": column})
     reading.size_lines = False
-    read_edges(reading, source)
+    try:
+        read_edges(reading, source)
+    except InputError as error:
+        if weighted and "weight_column" not in options and "--weight-column" in str(error):
+            raise InputError(f"{graph.path} has edge weights, so added edges need them too. {error}") from error
+        raise
     ids, ranks = intake.rank()
     edges = distinct_edges(job, intake.epochs, ranks, graph.directed, weighted)
     names = degree_columns(graph.directed)

@@ -20,15 +20,9 @@ from streamcore.store.graph import Graph
 from streamcore.store.matching import match
 from streamcore.store.values import read_entries
 from streamcore.store.vertices import read_vertex_table
-from streamcore.update.changes import UNKNOWN, ChangeSet
+from streamcore.update.changes import ChangeSet, listed
 
 _DROP = "or give --drop-indexes"
-
-
-def _new_ids(adding: ChangeSet) -> Iterator[pa.Array]:
-    start = 0
-    for ids in adding.ids.batches(0, adding.ids.count):
-        yield ids.take(to_arrow(np.flatnonzero(adding.vertices.slice(start, start := start + len(ids)) == UNKNOWN)))
 
 
 def _is_named(index: Bundle) -> bool:
@@ -40,12 +34,11 @@ def check_indexes(graph: Graph, indexes: list[Bundle], adding: ChangeSet, given:
     if any("weights" not in index.facts["tables"] for index in indexes):
         raise StoreError(f"An index of {graph.path} lacks the tables that updates need. Build it again, {_DROP}.")
     if adding.unknown and not given and not all(map(_is_named, indexes)):
-        raise _unweighted(next(ids for ids in _new_ids(adding) if len(ids)), "Give them in a file with --weights")
+        raise _unweighted(next(adding.new_ids()), "Give them in a file with --weights")
 
 
 def _unweighted(ids: pa.Array, remedy: str) -> InputError:
-    names = ", ".join(map(repr, ids[:5].to_pylist())) + " and more" * (len(ids) > 5)
-    return InputError(f"The store's index needs a weight for each new vertex: {names}. {remedy}, {_DROP}.")
+    return InputError(f"The store's index needs a weight for each new vertex: {listed(ids)}. {remedy}, {_DROP}.")
 
 
 def given_weights(job: Job, graph: Graph, source: Any, options: ImportOptions) -> Column:
@@ -91,7 +84,7 @@ def weights_after(
         for matches in match(job, new, ids()):
             weights.put(matches.vertices, before.take(numbers.slice(start, start := start + len(matches.found))))
 
-    for names, _, _, vertices, (degrees,) in match(job, new, _new_ids(adding), ["degree"]):
+    for names, _, _, vertices, (degrees,) in match(job, new, adding.new_ids(), ["degree"]):
         if given is not None and (not _is_named(index) or all(map(_is_named, others))):
             if np.isnan(values := given.take(vertices)).any():
                 raise _unweighted(names.take(to_arrow(np.flatnonzero(np.isnan(values)))), "Add them to --weights")

@@ -82,6 +82,7 @@ JOB = '[[jobs]]\ncommand = "cores"\ngraph = "edges.txt"\n'
         (JOB.replace("[[jobs]]", "[jobs]"), "double brackets"),
         ('[graphs.web]\ninput = "edges.txt"\n' + JOB.replace("edges.txt", "wbe"), "key graph.*Did you mean web"),
         ('[graphs.web]\ninput = "edges.txt"\n[[jobs]]\ncommand = "cores"\nmode = "in"', "needs a directed graph"),
+        ('[graphs.g]\ninput = "edges.txt"\n[[jobs]]\ncommand = "cores"\noutput = "./edges.txt"', "change an input"),
         ('output = "."\n' + JOB, "holds no results"),
         (JOB + 'plot = "C:\\data"', "line 4.*single quotes"),
     ],

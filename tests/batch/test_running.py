@@ -77,7 +77,7 @@ def test_failures_are_recorded_and_text_stays_text(tmp_path):
     assert (row["name"], row["streamcore_version"], row["option_vertices"]) == (name, sc.__version__, '["<i>$x$</i>"]')
     assert row["peak_rss_bytes"] > 50 << 20 and row["bytes_read"] > 0 and len(row["digest"]) == 64
     with open("b-results/runs.csv") as file:
-        assert [line["name"] for line in csv.DictReader(file)] == ["search", "cores", "cores 3", f"'{name}"]
+        assert [line["name"] for line in csv.DictReader(file)] == ["search", "cores", "cores (job 3)", f"'{name}"]
 
 
 def test_a_killed_run_loses_only_the_job_under_way(tmp_path, edges):
@@ -132,3 +132,16 @@ def test_a_digest_sees_values_and_not_row_groups():
         return digest.chore("t.parquet")
 
     assert of(["ab", "c", "d"], 1) == of(["ab", "c", "d"], 3) != of(["a", "bc", "d"], 3)
+
+
+def test_a_graph_follows_its_update_jobs(tmp_path):
+    (tmp_path / "add.txt").write_text("a z\n")
+    graph, update = '[graphs.g]\ninput = "edges.txt"\n', '[[jobs]]\ncommand = "update"\nadd = "add.txt"\n'
+    cores = '[[jobs]]\ncommand = "cores"\n'
+    (tmp_path / "b.toml").write_text(graph + cores + update + cores)
+    before, _, after = sc.run_batch("b.toml").jobs
+    assert [len(pq.read_table(job["output"])) for job in (before, after)] == [4, 5]
+    assert statuses(sc.run_batch("b.toml", dry_run=True).jobs) == ["skipped"] * 3
+    (tmp_path / "b.toml").write_text(graph + cores)
+    (job,) = sc.run_batch("b.toml").jobs
+    assert (job["status"], job["digest"]) == ("done", before["digest"])

@@ -1,20 +1,22 @@
 """A real scheduler and two worker processes, on loopback."""
 
 import os
+import re
 import signal
 import socket
 import subprocess
 import sys
 import threading
+import time
 
 import psutil
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Security
 
 import streamcore as sc
 from streamcore.cluster import connection, crew
 from tests import oracles
-from tests.support import MIB, cli, cli_json, cores_of, environment, imported, random_pairs, rows, tuned
+from tests.support import MIB, ROOT, cli, cli_json, cores_of, environment, imported, random_pairs, rows, tuned
 
 
 @pytest.fixture(scope="module")
@@ -148,3 +150,42 @@ def test_one_machine_never_imports_dask():
         "import sys, streamcore as sc; sc.core_numbers([(1, 2)]); print({'dask', 'distributed'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], env=environment(), text=True) == "set()\n"
+
+
+def test_the_manuals_scheduler_and_worker_with_tls(store, tmp_path):
+    """Its commands as written, with this machine's addresses."""
+    (scheduler, worker, _), (*exports, cores) = (
+        [line.partition("#")[0] for line in block.splitlines()]
+        for block in re.findall(r"```sh\n(.*?)```", (ROOT / "docs/cluster.md").read_text(), re.DOTALL)
+    )
+    security = Security.temporary()
+    for name in ("ca.pem", "client.pem"):
+        (tmp_path / name).write_text(security.tls_ca_file)
+    (tmp_path / "client.key").write_text(security.tls_client_key)
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        port = unused.getsockname()[1]
+
+    def words(line):
+        line = line.replace("10.0.0.1", "127.0.0.1").replace("8786", str(port)).replace("tcp:", "tls:")
+        return line.replace("/shared/web.store", str(store)).split()
+
+    shared = (
+        "--tls-ca-file ca.pem --tls-cert client.pem --tls-key client.key --no-dashboard --dashboard-address 127.0.0.1:0"
+    )
+    lines = f"{scheduler} {shared} --port 8786", f"{worker} {shared} --host 127.0.0.1 --no-nanny --local-directory ."
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "cwd": tmp_path, "env": environment()}
+    servers = [subprocess.Popen([sys.executable, "-m", *words(line)], **quiet) for line in lines]
+    try:
+        while servers[0].poll() is None and not psutil.Process(servers[0].pid).net_connections():
+            time.sleep(0.1)
+        variables = dict(word.split("=") for line in exports for word in line.split()[1:])
+        found = cli_json(*words(cores)[1:], env=variables, cwd=tmp_path)
+    finally:
+        for server in servers:
+            server.kill()
+            server.wait()
+    assert (
+        found["mean_core"] == sc.core_numbers(store).mean_core
+        and found["rounds"][0]["tasks"].popitem()[0][:4] == "tls:"
+    )

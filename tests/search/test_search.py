@@ -117,6 +117,7 @@ NAMES = [("Jon Snow", "Zoë"), ("Zoë", "a,b"), ("a,b", "Jon Snow"), ("a,b", "00
     [
         ('# two\r\nJon Snow,"a,b",\r\n\r\n,,\r\n007 Zoë', "utf-8-sig", [["Jon Snow", "a,b"], ["007", "Zoë"]]),
         ("Jon Snow\rZoë\ta,b\r#7\r", "utf-16", [["Jon Snow"], ["Zoë", "a,b"], ["#7"]]),
+        ("Zoe\u0308 007\n", "utf-8", [["007", "Zoë"]]),
         ("sep=;\nZoë; a,b\n", "cp1252", [["Zoë", "a,b"]]),
         ('query,vertex\nx,Zoë\ny,007\nx,"a,b"\n', "utf-8", [["Zoë", "a,b"], ["007"]]),
     ],
@@ -144,3 +145,9 @@ def test_the_command(tmp_path, monkeypatch):
     done = cli("search", "g.txt", "--queries", "q.txt")
     assert "answered 1 query; 1 failed" in done.stdout and "q.txt, line 2" in done.stderr
     assert "not both" in cli("search", "g.txt", status=2).stderr
+
+
+def test_labels_of_queries_reach_the_table(tmp_path):
+    (tmp_path / "q.csv").write_text("Query,Vertex\nfraud,30\nalone,40\n")
+    found = sc.search_communities(TWO_CLIQUES, tmp_path / "q.csv")
+    assert rows(found) == [("fraud", 30), ("fraud", 31), ("alone", 40)] and rows(found.queries[1]) == [("alone", 40)]
