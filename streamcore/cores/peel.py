@@ -10,10 +10,12 @@ import numpy as np
 
 from streamcore.engine.subgraph import Band, Subgraph, extract
 from streamcore.engine.sweep import Sweep
+from streamcore.runtime.instructions import prefetch
 from streamcore.runtime.jit import I64, U32, kernel, signed
 from streamcore.runtime.job import Job
 
 _STEP_ARCS = 1 << 24  # between returns to Python, for progress and Ctrl-C
+_AHEAD = 4  # vertices whose lists are on their way from memory
 _LEVEL, _LEFT, _HEAD, _TAIL = range(4)
 
 
@@ -67,17 +69,18 @@ def _remove(subgraph: Subgraph, left: U32, queue: U32, state: I64) -> int:
                     tail += 1
             count = kept
             continue
+        soon, later = queue[min(head + _AHEAD, tail - 1)], queue[min(head + 2 * _AHEAD, tail - 1)]
+        prefetch(subgraph.starts, later)
+        prefetch(subgraph.lengths, later)
+        prefetch(subgraph.dependents, subgraph.starts[soon])
         start, length = subgraph.starts[queue[head]], signed(subgraph.lengths[queue[head]])
         head, work, last = head + 1, work + length, left[count - 1]
         for other in subgraph.dependents[start : start + length]:
-            if other > last:  # lists ascend, and all later vertices are gone
+            if other > last or tail == len(queue):  # lists ascend, and all later vertices are gone
                 break
-            degree = signed(degrees[other])
-            if degree > level:
-                degrees[other] = degree - 1
-                if degree - 1 == level:
-                    queue[tail] = other
-                    tail += 1
+            degree = signed(degrees[other])  # whether it is gone cannot be predicted, so there is no branch
+            degrees[other], queue[tail] = degree - (degree > level), other
+            tail += degree == level + 1
     state[_LEVEL], state[_LEFT], state[_HEAD], state[_TAIL] = level, count, head, tail
     return work
 
