@@ -131,7 +131,7 @@ def _prepare(dispatcher: Any) -> tuple[Any, ...]:
     function = dispatcher.py_func
     # numba names cache files after this, and by itself notices neither other files nor bounds checks.
     sources = b"".join(map(_source_hash, sorted(_source_files(function) | _SHARED_SOURCES)))
-    digest = hashlib.sha256(sources + repr(numba.config.BOUNDSCHECK).encode()).hexdigest()
+    digest = hashlib.sha256(sources + repr(bool(numba.config.BOUNDSCHECK)).encode()).hexdigest()
     function.__qualname__ = f"{function.__name__}_{digest[:12]}"
     with suppress(RuntimeError):  # no folder is writable
         dispatcher.enable_caching()

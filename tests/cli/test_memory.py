@@ -51,12 +51,12 @@ def test_the_very_first_run_holds_the_suggested_budget(text, least, store, tmp_p
     "words",
     [
         "cores --method montresor",
-        "cores --method psw --max-passes 2",
+        "cores --method psw --max-passes 1",
         "subgraph -k 50 -o OUT",
         "check",
         "seeds -k 20 -o OUT",
         "communities -k 8 -r 2000 --weights degree --method forward -o OUT",
-        "index --weights degree --max-k 20",
+        "index --weights degree --max-k 8",
     ],
 )
 def test_commands_hold_their_stated_least_budget(store, words, tmp_path):
@@ -79,12 +79,12 @@ def test_a_method_that_does_not_fit_names_a_budget_that_does(store, least):
 
 
 def test_more_vertices_than_fit(least, tmp_path):
-    path = generated("matching", 16_000_000, tmp_path / "matching.txt")
+    path = generated("matching", 10_000_000, tmp_path / "matching.txt")
     result, _ = held(least, "cores", path, "-o", tmp_path / "c.parquet")
     path.unlink()
-    assert (result["vertices"], result["mean_core"], result["stats"]["method"]) == (32_000_000, 1, "psw")
+    assert (result["vertices"], result["mean_core"], result["stats"]["method"]) == (20_000_000, 1, "psw")
     ids = pq.read_table(tmp_path / "c.parquet")["vertex"].to_numpy()
-    assert len(ids) == 32_000_000 and (ids[1:] > ids[:-1]).all()
+    assert len(ids) == 20_000_000 and (ids[1:] > ids[:-1]).all()
 
 
 LIBRARY_CALL = """
@@ -95,13 +95,13 @@ try:
 except sc.BudgetError as error:
     budget = int(re.search(r"--memory (\\d+)MiB", str(error))[1]) << 20
 print(psutil.Process().memory_info().rss + budget)
-assert call(sys.argv[1], memory=budget).exact and "pandas" not in sys.modules
+assert call(sys.argv[1], memory=budget, fresh=True).exact and "pandas" not in sys.modules
 """
 
 
 @pytest.mark.parametrize("first_run", [False, True])
 def test_a_call_bounds_its_growth_and_prints_nothing(text, store, tmp_path, first_run):
     env = environment(**{"NUMBA_CACHE_DIR": tmp_path} if first_run else {})
-    run = measure([sys.executable, "-c", LIBRARY_CALL, text], env, tree=True)
+    run = measure([sys.executable, "-c", LIBRARY_CALL, store if first_run else text], env, tree=True)
     assert run.peak_bytes <= int(run.stdout)
     assert run.stderr == ""

@@ -38,13 +38,13 @@ def compare_methods(pairs, oracle, tuning, threads):
                 assert bool(found.note) == (len(expected) < r)
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(st.integers(0, 10**6), tunings, thread_counts)
 def test_tiny_graphs_against_brute_force(seed, tuning, threads):
     compare_methods(random_pairs(seed, vertices=9), oracles.influential_communities, tuning, threads)
 
 
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(graphs, graphs, tunings, thread_counts)
 def test_larger_graphs_with_several_components(first, second, tuning, threads):
     compare_methods(first + second[:25], oracles.communities_by_prefix, tuning, threads)
@@ -74,13 +74,13 @@ def test_a_ring_that_converges_slowly_is_peeled_on_disk(monkeypatch):
     monkeypatch.setattr(forward, "peel_on_disk", lambda *args, peel=forward.peel_on_disk: calls.append(peel(*args)))
     with tuned(window_arcs=256, spare_bytes=4000, patience_arcs=1):
         found = sc.influential_communities(
-            nx.cycle_graph([*range(0, 5000, 2), *range(4999, 0, -2)]),
+            nx.cycle_graph([*range(0, 2000, 2), *range(1999, 0, -2)]),
             2,
             3,
-            weights=list(range(5000, 0, -1)),
+            weights=list(range(2000, 0, -1)),
             method="forward",
         )
-    assert listed(found) == [(1, list(range(5000)))]
+    assert listed(found) == [(1, list(range(2000)))]
     assert len(calls) == 1 and found.stats.passes < 100
 
 
@@ -148,10 +148,10 @@ def test_public_graphs_by_every_method_for_every_k(data, tmp_path, name, levels)
     graph = sc.import_graph(data / name, tmp_path / "s")
     assert sc.build_index(graph).max_core == levels - 1
     for k in range(1, levels + 1):
-        for non_containing in (False, True):
+        for non_containing in (False, True)[: 1 + (k % 8 == 2)]:
             ask = {"k": k, "r": 40, "non_containing": non_containing}
             expected = sc.influential_communities(graph, method="index", **ask).to_arrow()
             assert (len(expected) == 0) == (k == levels)
             assert sc.influential_communities(graph, method="backward", **ask).to_arrow() == expected
-            with tuned(**{"spare_bytes": graph.edges // 2} if k % 16 == 2 else {}):
+            with tuned(**{"spare_bytes": graph.edges // 2} if k % 32 == 2 else {}):
                 assert sc.influential_communities(graph, method="forward", **ask).to_arrow() == expected

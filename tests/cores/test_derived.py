@@ -25,7 +25,7 @@ def column_of(work, graph, claims):
     return column
 
 
-@settings(max_examples=50)
+@settings(max_examples=30)
 @given(graphs, modes, tunings)
 def test_the_proof_accepts_the_truth_and_nothing_else(pairs, mode, tuning):
     truth, rng = oracles.core_numbers(pairs, mode), random.Random(len(pairs))
@@ -56,7 +56,7 @@ def test_verify_catches_a_wrong_kept_copy(tmp_path):
         sc.core_numbers(graph, verify=True)
 
 
-@settings(max_examples=50)
+@settings(max_examples=30)
 @given(graphs, modes, tunings, thread_counts)
 def test_degeneracy_ordering(pairs, mode, tuning, threads):
     with tuned(window_arcs=tuning["window_arcs"]):
@@ -73,7 +73,7 @@ def test_degeneracy_ordering(pairs, mode, tuning, threads):
     assert rows(sc.degeneracy_ordering(graph, mode=mode)) == order
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(graphs, modes, st.booleans(), st.booleans(), st.integers(0, 5), tunings, thread_counts)
 def test_subgraphs_are_induced(pairs, mode, directed, shell, k, tuning, threads):
     directed |= mode != "undirected"

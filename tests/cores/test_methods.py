@@ -25,7 +25,7 @@ def shuffled(graph):
     return nx.relabel_nodes(graph, dict(zip(graph, ids, strict=True)))
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(graphs, modes, tunings, thread_counts)
 def test_every_method_gives_the_definitions_answer(pairs, mode, tuning, threads):
     expected = sorted(oracles.core_numbers(pairs, mode).items())

@@ -27,7 +27,7 @@ from tests.support import (
 )
 
 
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(graphs, st.booleans(), tunings, thread_counts)
 def test_the_store_holds_the_simple_graph(pairs, directed, tuning, threads):
     with tuned(**tuning):

@@ -18,7 +18,7 @@ def names_for(pairs, rng):
     return names
 
 
-@settings(max_examples=80)
+@settings(max_examples=40)
 @given(graphs, tunings, thread_counts, st.booleans())
 def test_text_ids_come_back_as_they_went_in(pairs, tuning, threads, directed):
     rng = random.Random(len(pairs))

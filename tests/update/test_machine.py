@@ -44,7 +44,7 @@ class Updates(RuleBasedStateMachine):
         ]
         self.weights = {vertex: self.rng.randint(0, 12) for vertex in sorted({v for pair in pairs for v in pair})}
         self.edges = {edge: self.rng.random() for edge in sorted(oracles.simple(pairs, directed))}
-        self.graph = self.imported(self.stack.enter_context(folder()) / "store")
+        self.graph = self.imported(self.stack.enter_context(folder()) / "store", threads=self.rng.choice([1, 1, 2]))
         self.modes = ["undirected", "in", "out", "total"] if directed else ["undirected"]
         for mode in self.modes:
             sc.core_numbers(self.graph, mode=mode)
@@ -55,10 +55,10 @@ class Updates(RuleBasedStateMachine):
         ends = {name: pa.array([edge[side] for edge in edges], kind) for side, name in enumerate(("source", "target"))}
         return pa.table({**ends, "weight": pa.array(edges.values(), pa.float64())})
 
-    def imported(self, store=None):
+    def imported(self, store=None, threads=1):
         edges = self.edges | {(vertex, vertex): 0 for vertex in self.weights}
         options = {"weight_column": "weight"} if self.weighted else {}
-        return sc.import_graph(self.table(edges), store, directed=self.directed, **options)
+        return sc.import_graph(self.table(edges), store, directed=self.directed, threads=threads, **options)
 
     @rule(adds=st.sampled_from([0, 1, 1, 3, 9]), removes=st.sampled_from([0, 1, 1, 4, 30]), grow=st.booleans())
     def update(self, adds, removes, grow):
@@ -98,7 +98,7 @@ class Updates(RuleBasedStateMachine):
 
     @invariant()
     def agrees_with_a_fresh_import(self):
-        fresh, graph = self.imported(), sc.open_graph(self.graph.path)
+        fresh, graph = self.imported(), sc.open_graph(self.graph.path, threads=1)
         assert (graph.vertices, graph.edges, graph.max_degree) == (fresh.vertices, fresh.edges, fresh.max_degree)
         for name in ("undirected", "out", "in")[: 1 + 2 * self.directed]:
             (ours, arcs), (theirs, expected) = read_store(graph.path, name), read_store(fresh.path, name)

@@ -1,0 +1,12 @@
+"""Compile every kernel of the package into numba's cache."""
+
+import pkgutil
+from importlib import import_module
+
+import streamcore
+from streamcore.runtime import jit
+
+if __name__ == "__main__":
+    for module in pkgutil.walk_packages(streamcore.__path__, "streamcore."):
+        import_module(module.name)
+    list(jit.compile_share(0, 1))
