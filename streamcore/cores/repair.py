@@ -22,6 +22,7 @@ from streamcore.store.graph import Graph
 
 _STEP = 1 << 20  # arcs between returns to Python
 _VISIT_ARCS = 32  # that take as long as getting to a vertex does
+_CHUNK = 4096  # of a list, read at once
 _QUEUED, _ALIVE, _DOOMED, _OUT = range(1, 5)
 _CALL, _LEAVE, _UNCALL = range(3)  # what a scan of a list does
 _HEAD, _TAIL, _SEEN, _PENDING = range(4)
@@ -39,6 +40,7 @@ class _Search(NamedTuple):
     seen: Words
     doomed: Words
     vertices: int
+    lasts: U32  # the last vertex of each level or above. Hubs come first, so it cuts a high level's lists short
     buffer: U32
     state: I64
 
@@ -71,7 +73,7 @@ def repair(job: Job, graph: Graph, mode: str, cores: Column, deleted: U32, inser
     try:
         watch()
         _lower(shelf, cores, starts(deleted), histogram, share)
-        _raise(shelf, cores, starts(inserted), share)
+        _raise(shelf, cores, starts(inserted), len(histogram) + 1, share)
     except _TooWideError:
         return False
     return True
@@ -87,18 +89,30 @@ def _lower(shelf: Shelf, cores: Column, roots: U32, histogram: U32, share: int) 
     follow(shelf, cores, support, queue, len(roots), histogram)
 
 
-def _raise(shelf: Shelf, cores: Column, roots: U32, share: int) -> None:
+def _raise(shelf: Shelf, cores: Column, roots: U32, most: int, share: int) -> None:
+    if not len(roots):
+        return
     job, state = shelf.sweep.job, np.zeros(4, np.int64)
-    columns = [Column(job, np.uint32, cores.length, share * bool(len(roots))) for _ in range(5)]
-    sides, buffer = (shelf.neighbors, shelf.dependents, shelf.sweep.symmetric), np.empty(TUNING.batch_rows, np.uint32)
+    columns = [Column(job, np.uint32, cores.length, share) for _ in range(5)]
+    sides = shelf.neighbors, shelf.dependents, shelf.sweep.symmetric
+    lasts, buffer = job.budget.array(most, np.uint32), np.empty(min(_CHUNK, TUNING.batch_rows), np.uint32)
+    for start, batch in cores.batches():
+        _note_lasts(batch, start, lasts)
+    np.maximum.accumulate(lasts[::-1], out=lasts[::-1])
     marks, counts, queue, seen, doomed = (column.words() for column in columns)
-    search = _Search(*sides, cores.words(), marks, counts, queue, seen, doomed, cores.length, buffer, state)
+    search = _Search(*sides, cores.words(), marks, counts, queue, seen, doomed, cores.length, lasts, buffer, state)
     levels, level, risen = cores.take(roots), -1, 0
     while risen or (levels > level).any():
         level = level + 1 if risen else int(levels[levels > level].min())
         _enqueue_roots(search, roots[levels == level])
         shelf.run(_explore, search, level)
         risen = _promote(search, level)
+
+
+@kernel
+def _note_lasts(cores: U32, start: int, lasts: U32) -> None:
+    for index in range(len(cores)):
+        lasts[cores[index]] = start + index
 
 
 @helper
@@ -121,11 +135,13 @@ def _doom(search: _Search, vertex: int) -> None:
 def _scan(search: _Search, shelf: ShelfCells, vertex: int, level: int, action: int) -> int:
     """Act on the list's vertices of this level, and return how many could support a rise."""
     start, stop = locate(shelf, vertex)
-    supporters = 0
+    supporters, last = 0, search.lasts[level]
     while start < stop:
         count = load(shelf.items, start, stop, search.buffer)
         start += count
         for other in search.buffer[:count]:
+            if other > last:
+                return supporters
             core = get(search.cores, other)
             supporters += core > level
             if core == level:
@@ -188,6 +204,7 @@ def _promote(search: _Search, level: int) -> int:
         vertex = get(search.seen, index)
         if get(search.marks, vertex) == _ALIVE:
             put(search.cores, vertex, level + 1)
+            search.lasts[level + 1] = max(search.lasts[level + 1], vertex)
             put(search.marks, vertex, 0)
             put(search.counts, vertex, 0)
             _call(search, vertex, _ROOT)
