@@ -67,3 +67,19 @@ def count_levels(values: U32, counts: I64) -> None:
     """Count each value; the last count takes all larger ones."""
     for value in values:
         counts[min(signed(value), len(counts) - 1)] += 1
+
+
+def last_of_levels(job: Job, cores: Column, levels: int, labels: Column | None = None) -> I64:
+    """For each k, the largest vertex number, or label, in the k-core. Hubs come first, so it cuts lists short."""
+    lasts = job.budget.array(levels, np.int64)
+    for start, batch in cores.batches():
+        stop = start + len(batch)
+        _raise_lasts(batch, labels.slice(start, stop) if labels else np.arange(start, stop, dtype=np.uint32), lasts)
+    np.maximum.accumulate(lasts[::-1], out=lasts[::-1])
+    return lasts
+
+
+@kernel
+def _raise_lasts(cores: U32, values: U32, lasts: I64) -> None:
+    for index in range(len(cores)):
+        lasts[cores[index]] = max(lasts[cores[index]], signed(values[index]))

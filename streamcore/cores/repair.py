@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcore.cores.bounds import most_levels
+from streamcore.cores.bounds import last_of_levels, most_levels
 from streamcore.cores.worklist import follow
 from streamcore.engine.shelf import ABSENT, DONE, PAUSED, Shelf, ShelfCells, locate
 from streamcore.engine.sweep import Sweep
@@ -40,7 +40,7 @@ class _Search(NamedTuple):
     seen: Words
     doomed: Words
     vertices: int
-    lasts: U32  # the last vertex of each level or above. Hubs come first, so it cuts a high level's lists short
+    lasts: I64  # the last vertex of each level or above
     buffer: U32
     state: I64
 
@@ -95,10 +95,7 @@ def _raise(shelf: Shelf, cores: Column, roots: U32, most: int, share: int) -> No
     job, state = shelf.sweep.job, np.zeros(4, np.int64)
     columns = [Column(job, np.uint32, cores.length, share) for _ in range(5)]
     sides = shelf.neighbors, shelf.dependents, shelf.sweep.symmetric
-    lasts, buffer = job.budget.array(most, np.uint32), np.empty(min(_CHUNK, TUNING.batch_rows), np.uint32)
-    for start, batch in cores.batches():
-        _note_lasts(batch, start, lasts)
-    np.maximum.accumulate(lasts[::-1], out=lasts[::-1])
+    lasts, buffer = last_of_levels(job, cores, most), np.empty(min(_CHUNK, TUNING.batch_rows), np.uint32)
     marks, counts, queue, seen, doomed = (column.words() for column in columns)
     search = _Search(*sides, cores.words(), marks, counts, queue, seen, doomed, cores.length, lasts, buffer, state)
     levels, level, risen = cores.take(roots), -1, 0
@@ -107,12 +104,6 @@ def _raise(shelf: Shelf, cores: Column, roots: U32, most: int, share: int) -> No
         _enqueue_roots(search, roots[levels == level])
         shelf.run(_explore, search, level)
         risen = _promote(search, level)
-
-
-@kernel
-def _note_lasts(cores: U32, start: int, lasts: U32) -> None:
-    for index in range(len(cores)):
-        lasts[cores[index]] = start + index
 
 
 @helper

@@ -14,6 +14,7 @@ from streamcore.runtime.disk import expect_disk
 from streamcore.runtime.errors import system_errors, too_small
 from streamcore.runtime.scratch import Scratch
 from streamcore.runtime.settings import Rehearsed, Settings
+from streamcore.runtime.stash import Stash
 from streamcore.runtime.stats import Stats
 
 
@@ -34,6 +35,7 @@ class Job:
         self.bytes_read = 0
         self.passes = 0
         self.fresh = False  # whether results kept with a store are to be computed anew
+        self.stash: Stash | None = None  # of the graph, for calls that read little of it
         self.at_end: list[Callable[[bool], None]] = []  # each is told whether the job succeeded
         self.scratch = Scratch(settings.scratch)
         self.scratch.inspect(self.progress)

@@ -14,6 +14,7 @@ from streamcore.formats.queries import QueryLine, read_queries
 from streamcore.runtime.column import Column
 from streamcore.runtime.errors import InputError, OptionError, whole_number
 from streamcore.runtime.job import Job
+from streamcore.runtime.stash import Stash
 from streamcore.search.phases import Query, answer
 from streamcore.search.region import Region
 from streamcore.search.result import Answers, Outcome, SearchedCommunities, SearchedCommunity
@@ -117,6 +118,7 @@ def _resolve(job: Job, graph: Graph, lines: Sequence[QueryLine]) -> list[Query]:
 def _answer_all(
     job: Job, graph: Graph, lines: Sequence[QueryLine], keep: int | None, keep_all: bool, strict: bool
 ) -> Answers:
+    job.stash = graph._memo.setdefault("stash", Stash())
     queries = _resolve(job, graph, lines)
     tree, method = tree_of(job, graph)
     job.budget.reserve(_QUERY_BYTES * len(queries) + _NAME_BYTES * sum(map(len, queries)), "this many queries")

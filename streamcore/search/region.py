@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamcore.cores.bounds import last_of_levels
 from streamcore.engine.shelf import ABSENT, DONE, PAUSED, Shelf, ShelfCells, locate
 from streamcore.engine.sweep import Sweep
 from streamcore.runtime.column import Column, Words, get, load, put
@@ -38,20 +39,14 @@ class Region:
         self.job, self.vertices = sweep.job, sweep.vertices
         budget = self.job.budget
         self._labels = sweep.order.labels if sweep.order else None
-        self._limits = budget.array(2 * (max_core + 1), np.int64).reshape(2, -1)
+        self._lasts = last_of_levels(self.job, cores, max_core + 1)
+        self._limits = last_of_levels(self.job, cores, max_core + 1, self._labels) if self._labels else self._lasts
         self._share = min(4 * self.vertices, budget.spare * 3 // 4 // _COLUMNS)
         room = budget.spare - _COLUMNS * self._share
         self._cores = cores.copy(self.job, self._share)
         self._near = Column(self.job, np.uint32, max_degree + _CHUNK + 1, self._share)
         self.shelf = Shelf(sweep, room)
         self._buffer = np.empty(min(_CHUNK, TUNING.batch_rows), np.uint32)
-        for start, batch in self._cores.batches():
-            numbers = np.arange(start, start + len(batch), dtype=np.uint32)
-            _raise_limits(batch, numbers, self._limits[0])
-            _raise_limits(
-                batch, self._labels.slice(start, start + len(batch)) if self._labels else numbers, self._limits[1]
-            )
-        np.maximum.accumulate(self._limits[:, ::-1], axis=1, out=self._limits[:, ::-1])
 
     def limits(self, vertices: U32) -> tuple[int, int]:
         """The `last` and the `limit` of a core that has these members."""
@@ -62,7 +57,7 @@ class Region:
 
     def core(self, k: int) -> Core:
         labels = self._labels.words() if self._labels else Words(self._buffer[:0], _NO_LABELS)
-        last, limit = self._limits[:, k].tolist()
+        last, limit = int(self._lasts[k]), int(self._limits[k])
         return Core(self.shelf.neighbors, self._cores.words(), k, last, limit, labels, self._near.words(), self._buffer)
 
     def ties(self, query: U32) -> tuple[I64, I64]:
@@ -71,12 +66,6 @@ class Region:
         touches, (ties, degrees) = self.column(), np.zeros((2, len(query)), np.int64)
         self.shelf.run(_count_ties, self.core(0), query, touches.words(), ties, degrees, np.zeros(1, np.int64))
         return ties, degrees
-
-
-@kernel
-def _raise_limits(cores: U32, values: U32, limits: I64) -> None:
-    for index in range(len(cores)):
-        limits[cores[index]] = max(limits[cores[index]], signed(values[index]))
 
 
 @subroutine

@@ -62,6 +62,7 @@ class _Searched(TableResult):
         self._answers, self._first, self._outcomes = answers, first, answers.outcomes[first:stop]
 
     def _emit(self, job: Job, sink: TableSink) -> None:
+        job.stash = self._graph._memo["stash"]
         members, ends = self._answers.members, np.array([one.start + one.size for one in self._outcomes], np.int64)
         first, total = self._outcomes[0].start if len(ends) else 0, sum(one.size for one in self._outcomes)
         places = Column(job, np.uint32, self._graph.vertices, job.budget.spare // 2)

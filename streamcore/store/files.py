@@ -104,13 +104,18 @@ class FileReader:
                 raise damaged(self.path, "its rows are not those that the manifest counts")
 
     def read(self, row_group: int, columns: Sequence[int]) -> pa.Table:
+        stash, key = self._job.stash, (self.entry.sha256, row_group, *columns)
+        if stash is not None and (table := stash.get(key)) is not None:
+            return table
         with self._reading():
             group = self._metadata.row_group(row_group)
             table = self._file.reader.read_row_group(row_group, column_indices=columns, use_threads=False)
             if any(len(column) != group.num_rows for column in table.columns):
                 raise damaged(self.path, "a row group is cut short")
             self._job.count_read(sum(group.column(column).total_compressed_size for column in columns))
-            return table
+        if stash is not None:
+            stash.offer(key, table, self._job.scratch)
+        return table
 
     def group_rows(self, row_group: int) -> int:
         return int(self._metadata.row_group(row_group).num_rows)

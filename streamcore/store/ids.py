@@ -1,7 +1,6 @@
 """From vertex numbers back to the user's ids, in any order, for graphs whose ids need not fit in memory."""
 
 import re
-from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
@@ -17,6 +16,7 @@ from streamcore.runtime.sizes import MIB
 from streamcore.runtime.texts import Texts
 from streamcore.runtime.tuning import TUNING
 from streamcore.store.graph import Graph
+from streamcore.store.matching import match
 from streamcore.store.vertices import read_vertex_table
 
 _LENGTH_BITS = 16
@@ -82,24 +82,14 @@ def unknown(names: Collection[str]) -> str:
 
 def look_up(job: Job, graph: Graph, names: Collection[str]) -> dict[str, tuple[Any, int]]:
     """For each name that the graph has, in ascending order of id: the id and its vertex number."""
-    import pyarrow.compute as pc
-
-    ordered: list[Any]
     if graph._manifest.text_ids:
-        ordered = sorted(name.encode(errors="replace") for name in names)
-        wanted = bytes_to_arrow(ordered)
+        wanted = bytes_to_arrow(sorted(name.encode(errors="replace") for name in names))
     else:
         plain = (int(name) for name in names if _INTEGER.fullmatch(name))
-        ordered = sorted(number for number in plain if -(1 << 63) <= number < 1 << 63)
-        wanted = to_arrow(np.array(ordered, np.int64))
-
-    def between(low: Any, high: Any) -> bool:
-        return bisect_left(ordered, low) < bisect_right(ordered, high)
-
+        wanted = to_arrow(np.array(sorted(number for number in plain if -(1 << 63) <= number < 1 << 63), np.int64))
     found = {}
-    for vertices, (batch,), _ in read_vertex_table(job, graph, ["id"], between=between):
-        rows = pc.indices_nonzero(pc.is_in(batch, value_set=wanted))
-        pairs = zip(batch.take(rows).to_pylist(), vertices[to_numpy(rows, np.uint64)].tolist(), strict=True)
+    for ids, known, _, vertices, _ in match(job, graph, [wanted]):
+        pairs = zip(ids.take(to_arrow(np.flatnonzero(known))).to_pylist(), vertices[known].tolist(), strict=True)
         found.update({str(name): (name, vertex) for name, vertex in pairs})
     return found
 

@@ -151,3 +151,15 @@ def test_labels_of_queries_reach_the_table(tmp_path):
     (tmp_path / "q.csv").write_text("Query,Vertex\nfraud,30\nalone,40\n")
     found = sc.search_communities(TWO_CLIQUES, tmp_path / "q.csv")
     assert rows(found) == [("fraud", 30), ("fraud", 31), ("alone", 40)] and rows(found.queries[1]) == [("alone", 40)]
+
+
+@pytest.mark.parametrize("name", [int, "v{}".format])
+def test_an_open_graph_stops_decoding_what_its_searches_share(name, tmp_path):
+    pairs, query = [(name(u), name(v)) for u, v in TWO_CLIQUES], [name(v) for v in (1, 2, 3, 12)]
+    with tuned(window_arcs=16, batch_rows=8):
+        graph = sc.import_graph(pairs, tmp_path / "s")
+        sc.update_graph(graph, add=[(name(1), name(8))])
+        sc.core_hierarchy(graph)
+        found = [sc.search_community(graph, query) for _ in range(4)]
+        assert [(one.members, one.dropped) for one in found] == [(list(map(name, range(8))), [name(12)])] * 4
+    assert found[3].stats.bytes_read < found[0].stats.bytes_read / 4

@@ -119,7 +119,7 @@ def _departments(data: Path, rng: random.Random) -> None:
 
 
 def speed(bench: Bench, data: Path, scale: int, memory: str) -> None:
-    """Each query is one call on an open graph, with its members fetched. Nothing decoded outlives a call."""
+    """Each query is one call on an open graph, with its members fetched."""
     columns = "Median ms", "Slowest ms", "Median size", "Median k"
     heading(f"Queries of 6 vertices and 2 random ones, at {memory}", "Graph", "The 6 are", *columns)
     with bench.place("search", 2 ** (scale - 22) * 5) as folder:
