@@ -23,6 +23,7 @@ from streamcore.runtime.settings import Settings
 Item = TypeVar("Item")
 
 _POLL_SECONDS = 0.25
+_ROLL_CALL_POLLS = 4  # asking the scheduler who is there takes its time too
 _WAIT_SECONDS = 60  # for a first worker, or for one to come back
 _MOST_LOSSES = 3  # of one piece of work; by then it is the work that kills them
 
@@ -55,13 +56,13 @@ class Worker:
         client, request = self._crew.client, pickle.dumps((function, arguments), pickle.HIGHEST_PROTOCOL)
         future = client.submit(remote.serve, request, workers=[self.address], pure=False)
         try:
-            while True:
+            for polls in itertools.count(1):
                 with suppress(TimeoutError):
                     reply = future.result(_POLL_SECONDS)
                     break
                 if self.task is not None:
                     self.task.checkpoint()
-                if self.address not in client.nthreads():
+                if polls % _ROLL_CALL_POLLS == 0 and self.address not in client.nthreads():
                     raise _LostError
         except (KilledWorker, CancelledError) as error:
             raise _LostError from error

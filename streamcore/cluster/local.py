@@ -17,6 +17,12 @@ from streamcore.runtime.settings import Settings
 
 _START_SECONDS = 120
 _LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+# These feed the dashboard, which is off, and they would take time from the workers' own cores.
+_UNWATCHED = {
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+    "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "1s",
+    "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL": "5s",
+}
 
 Waiter = Callable[[Callable[[], bool]], None]
 
@@ -26,7 +32,7 @@ def local_cluster(count: int, settings: Settings) -> Iterator[tuple[str, Waiter]
     """The scheduler's address, and a way to wait for something that fails if a process ends meanwhile."""
     threads = settings.threads or max(1, machine.processor_count() // count)
     with WorkFolder(Scratch(settings.scratch).path) as folder, open(folder / "log", "wb") as log, ExitStack() as stack:
-        variables = {**machine.lean_environment(), "DASK_TEMPORARY_DIRECTORY": str(folder)}
+        variables = {**machine.lean_environment(), **_UNWATCHED, "DASK_TEMPORARY_DIRECTORY": str(folder)}
         shared, processes = (*_LOOPBACK, "--scheduler-file", str(folder / "scheduler.json")), []
         worker = ["worker", *shared, "--no-nanny", "--nthreads", str(threads), "--memory-limit", "0"]
         for arguments in (["scheduler", *shared, "--port", "0"], *[worker] * count):

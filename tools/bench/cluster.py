@@ -9,11 +9,11 @@ def workers(bench: Bench, scale: int, memory: str) -> None:
     with bench.place("cluster", 2 ** (scale - 22) * 5) as folder:
         store = folder / "store"
         bench.once("import", generated("rmat", scale, folder / "edges.txt"), "-o", store, memory=memory)
-        columns = "Seconds", "In rounds", "Rounds", "MB sent", "MB received", "MB read", "Sketches"
+        columns = "Seconds", "In rounds", "After the first", "Rounds", "MB sent", "MB received", "MB read", "Sketches"
         traffic = {}
         for title, words, budget in (
             ("Cores", ("cores", "--method", "montresor", "--fresh"), memory),
-            ("50 seeds at epsilon 0.04", ("seeds", "-k", 50, "--epsilon", 0.04), "1GiB"),
+            ("50 seeds at epsilon 0.02", ("seeds", "-k", 50, "--epsilon", 0.02), "1GiB"),
         ):
             heading(f"{title} of RMAT-{scale} at {budget}", "Where", *columns)
             answers = []
@@ -23,15 +23,12 @@ def workers(bench: Bench, scale: int, memory: str) -> None:
                 seconds, sent, received = (
                     sum(one[key] for one in rounds) for key in ("seconds", "bytes_sent", "bytes_received")
                 )
-                cells = (
-                    [f"{seconds:.2f}", len(rounds), f"{sent / 1e6:.1f}", f"{received / 1e6:.1f}"]
-                    if rounds
-                    else [""] * 4
-                )
+                later = sum(one["seconds"] for one in rounds[1:])
+                cells = [f"{seconds:.2f}", f"{later:.2f}", len(rounds), f"{sent / 1e6:.1f}", f"{received / 1e6:.1f}"]
                 row(
                     name,
                     run.cells[0],
-                    *cells,
+                    *(cells if rounds else [""] * len(cells)),
                     f"{run.result['stats']['bytes_read'] / 1e6:,.0f}",
                     run.result.get("sketches", ""),
                 )
