@@ -12,13 +12,13 @@ import pickle
 import secrets
 import threading
 import time
-import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import astuple
 from typing import Any
 
 import numpy as np
+import xxhash
 
 from streamcore.runtime.build import source_hash
 from streamcore.runtime.column import Column
@@ -138,10 +138,10 @@ class Checkpoint:
         return name
 
     def _sum(self, descriptor: int, nbytes: int) -> int:
-        total = 0
+        total = xxhash.xxh3_64()  # CRC-32 would take a tenth of an import's time
         for start, stop in spans(0, nbytes, _BLOCK_BYTES):
-            total = zlib.crc32(self._block(descriptor, start, stop), total)
-        return total
+            total.update(self._block(descriptor, start, stop))
+        return total.intdigest()
 
     def _block(self, descriptor: int, start: int, stop: int) -> bytes:
         if self._ended:

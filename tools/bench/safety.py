@@ -4,7 +4,10 @@ import signal
 import subprocess
 import sys
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -66,27 +69,44 @@ def least_budgets(bench: Bench) -> None:
             at_least(str(name), *words)
 
 
+@contextmanager
+def _timing(method: str, clock: Callable[[], float]) -> Iterator[list[float]]:
+    """The time of each call of one of a checkpoint's methods."""
+    real, spent = getattr(Checkpoint, method), []
+
+    def timed(*arguments: object) -> None:
+        began = clock()
+        real(*arguments)
+        spent.append(clock() - began)
+
+    with patch.object(Checkpoint, method, timed):
+        yield spent
+
+
 def checkpoints(bench: Bench) -> None:
-    """With one every two seconds at most, which is far more often than by default."""
-    heading("Checkpoints, at 256MiB of growth", "Work", "Seconds without", "Seconds with", "Checkpoints", "Ratio")
+    """With one every two seconds at most, which is far more often than by default.
+
+    The share is the time that work waits for them, plus the processor time of the thread that writes them.
+    """
+    columns = "Work", "Seconds without", "Seconds with", "Ratio", "Checkpoints", "Their share of the time"
+    heading("Checkpoints, at 256MiB of growth", *columns)
     with bench.place("checkpoints", 5) as folder:
         text, options = generated("rmat", 22, folder / "edges.txt"), {"memory": "256MiB", "scratch": folder}
-        real, usual, saves = Checkpoint.save, TUNING.checkpoint_seconds, []
-        Checkpoint.save = lambda checkpoint, state: (saves.append(1), real(checkpoint, state))[1]
         for name, call in (
             ("import", lambda: sc.import_graph(text, folder / "s", force=True, **options)),
             ("cores by montresor", lambda: sc.core_numbers(folder / "s", method="montresor", **options)),
             ("seeds, epsilon 0.02", lambda: sc.select_seeds(folder / "s", 50, epsilon=0.02, **options)),
         ):
             times = []
-            saves.clear()
-            for TUNING.checkpoint_seconds in (1e9, 2) * bench.repeats:
-                began = time.perf_counter()
-                call()
-                times.append(time.perf_counter() - began)
+            with _timing("save", time.perf_counter) as saves, _timing("_write", time.thread_time) as writes:
+                for seconds in (1e9, 2) * bench.repeats:
+                    with patch.object(TUNING, "checkpoint_seconds", seconds):
+                        began = time.perf_counter()
+                        call()
+                        times.append(time.perf_counter() - began)
             without, with_them = np.median(times[::2]), np.median(times[1::2])
-            row(name, f"{without:.2f}", f"{with_them:.2f}", len(saves) // bench.repeats, f"{with_them / without:.2f}")
-        Checkpoint.save, TUNING.checkpoint_seconds = real, usual
+            ratio, share = f"{with_them / without:.2f}", f"{sum(saves + writes) / sum(times[1::2]):.1%}"
+            row(name, f"{without:.2f}", f"{with_them:.2f}", ratio, len(saves) // bench.repeats, share)
 
 
 def signals(bench: Bench, scale: int, memory: str) -> None:
