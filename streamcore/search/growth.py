@@ -18,9 +18,12 @@ from streamcore.runtime.tuning import TUNING
 from streamcore.search.region import STEP, Core, Region, add_to, gather
 
 # Bits of a mark. Members have the highest, so with marks for core numbers they are a core of their own.
-_SHUNNED, _SHORT, _NEEDED, _SEEN, _MEMBER = 1, 2, 4, 8, 16
+_SHUNNED, _SHORT, _NEEDED, _SEEN, _SEARCHED, _MEMBER = 1, 2, 4, 8, 16, 32
 # Places in the state.
-_COUNT, _COUNTED, _CURSOR, _PENDING, _HEAD, _TAIL, _PIECES, _ARCS, _LEAST = range(9)
+_COUNT, _COUNTED, _CURSOR, _PENDING, _HEAD, _TAIL, _PIECES, _ALLOWANCE, _WAITING, _ARCS, _LEAST = range(11)
+
+_FIRST_ALLOWANCE = 16  # arcs; communities are no smaller with a larger one
+_MOST_SPENT = (1 << 32) - 1
 
 
 class Grown(NamedTuple):
@@ -194,13 +197,17 @@ def _reach(core: Core, members: _Members) -> int:
 
 @kernel
 def _begin_join(members: _Members, pieces: Words) -> None:
-    """`pieces` is a union-find of the vertices reached, each as its number plus one."""
+    """`pieces` is a union-find of the vertices reached, each as its number plus one. A root's `helps`
+    are the arcs that its piece has followed.
+    """
     for index in range(members.state[_COUNT]):
         vertex = get(members.order, index)
         put(members.queue, index, vertex)
         put(pieces, vertex, vertex + 1)
+        put(members.helps, vertex, 0)
     members.state[_HEAD] = -members.state[_COUNT]
     members.state[_TAIL] = members.state[_PIECES] = members.state[_COUNT]
+    members.state[_ALLOWANCE] = _FIRST_ALLOWANCE
 
 
 @subroutine
@@ -211,34 +218,60 @@ def _piece_of(pieces: Words, vertex: int) -> int:
     return vertex
 
 
+@helper
+def _spend(members: _Members, piece: int, arcs: int) -> None:
+    put(members.helps, piece, min(get(members.helps, piece) + arcs, _MOST_SPENT))
+
+
+@helper
+def _search_from(core: Core, members: _Members, pieces: Words, vertex: int, count: int) -> None:
+    own, state = _piece_of(pieces, vertex), members.state
+    for index in range(count):
+        other = get(core.near, index)
+        parent = get(pieces, other)
+        if parent:
+            piece = own if parent == own + 1 else _piece_of(pieces, other)
+            if piece != own:
+                put(pieces, piece, own + 1)
+                _spend(members, own, get(members.helps, piece))
+                state[_PIECES] -= 1
+                for end in (vertex, other):
+                    while not get(members.marks, end) & _MEMBER:
+                        _admit(members, end)
+                        end = get(members.helps, end)
+        elif state[_HEAD] >= 0:
+            put(pieces, other, own + 1)
+            put(members.helps, other, vertex)
+            put(members.queue, state[_TAIL], other)
+            state[_TAIL] += 1
+    if state[_HEAD] >= 0:
+        put(members.marks, vertex, get(members.marks, vertex) | _SEARCHED)
+        _spend(members, own, count)
+
+
 @kernel
 def _join(core: Core, members: _Members, pieces: Words) -> int:
     """Where the searches of two pieces meet, both paths become members. A first round, at negative
     places of the queue, follows only the edges between members.
+
+    A piece waits once it has followed its allowance of arcs, which doubles when all wait. Otherwise one
+    among hubs would flood the graph while another walks in from its rim.
     """
     state, work = members.state, 0
-    while state[_PIECES] > 1 and state[_HEAD] < state[_TAIL] and work < STEP:
-        vertex = get(members.queue, state[_HEAD] if state[_HEAD] >= 0 else -1 - state[_HEAD])
-        count = gather(core, vertex)
-        if count == ABSENT:
-            return vertex
-        own = _piece_of(pieces, vertex)
-        for index in range(count):
-            other = get(core.near, index)
-            if get(pieces, other):
-                piece = _piece_of(pieces, other)
-                if piece != own:
-                    put(pieces, piece, own + 1)
-                    state[_PIECES] -= 1
-                    for end in (vertex, other):
-                        while not get(members.marks, end) & _MEMBER:
-                            _admit(members, end)
-                            end = get(members.helps, end)
-            elif state[_HEAD] >= 0:
-                put(pieces, other, own + 1)
-                put(members.helps, other, vertex)
-                put(members.queue, state[_TAIL], other)
-                state[_TAIL] += 1
+    while state[_PIECES] > 1 and work < STEP:
+        if state[_HEAD] == state[_TAIL]:
+            if not state[_WAITING]:
+                return DONE
+            state[_HEAD], state[_WAITING], state[_ALLOWANCE] = 0, 0, 2 * state[_ALLOWANCE]
+        vertex, count = get(members.queue, state[_HEAD] if state[_HEAD] >= 0 else -1 - state[_HEAD]), 0
+        if not get(members.marks, vertex) & _SEARCHED:
+            if get(members.helps, _piece_of(pieces, vertex)) >= state[_ALLOWANCE]:
+                state[_WAITING] = 1
+            else:
+                count = gather(core, vertex)
+                if count == ABSENT:
+                    return vertex
+                _search_from(core, members, pieces, vertex, count)
         state[_HEAD] += 1
         work += 1 + count
     return PAUSED if work >= STEP else DONE

@@ -91,6 +91,16 @@ def test_growth_reads_only_the_windows_that_it_needs(tmp_path):
     assert sc.search_community(graph, [700, 701]).stats.bytes_read < arcs / 8
 
 
+def test_a_long_way_in_from_the_rim_does_not_flood_the_graph():
+    cliques = [(100 * g + u, 100 * g + v) for g in range(300) for u, v in combinations(range(12), 2)]
+    with tuned(window_arcs=512):
+        graph = imported([*cliques, *pairwise(range(0, 30_000, 100)), *pairwise(range(0, -801, -1))])
+    sc.core_hierarchy(graph)
+    arcs = sum(file.stat().st_size for file in graph.path.glob("data-*/undirected/*"))
+    found = sc.search_community(graph, [-800, 0])
+    assert found.members == list(range(-800, 1)) and found.stats.bytes_read < arcs / 4
+
+
 @pytest.mark.parametrize(
     ("query", "options", "message"),
     [

@@ -138,16 +138,16 @@ def speed(bench: Bench, data: Path, scale: int, memory: str) -> None:
                 "",
             )
             rng = random.Random(1)
-            for kind, k in (
-                ("random", 1),
-                ("in the 16-core", 16),
-                ("in the core of half the largest k", cores.max() // 2),
+            for kind, k, near in (
+                ("near each other", 1, 50),  # by id, as in a crawl
+                ("near, in the 16-core", 16, 50),
+                ("near, in the core of half the largest k", cores.max() // 2, 50),
+                ("unrelated", 1, len(ids) - 1),
             ):
                 pool, times, found = ids[cores >= k], [], []
-                while len(times) < 21:
-                    # Neighbors by id are near each other in a crawl.
-                    first = rng.randrange(len(pool) - 50)
-                    query = [*rng.sample(pool[first : first + 50].tolist(), 6), *(rng.choice(ids) for _ in range(2))]
+                while len(times) < 41:
+                    first = rng.randrange(len(pool) - near)
+                    query = [*pool[rng.sample(range(first, first + near), 6)], *(rng.choice(ids) for _ in range(2))]
                     began = time.perf_counter()
                     found.append(sc.search_community(graph, query, min_keep=4))
                     assert found[-1].members
