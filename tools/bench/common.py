@@ -35,7 +35,7 @@ class Bench(NamedTuple):
     def once(self, *words: object, memory: str, stdin: IO[bytes] | None = None) -> Run:
         """Run a command in its own process, and insist that it held its budget."""
         options = ["--memory", memory, "--scratch", self.folder, "--json"]
-        run = measure([sys.executable, "-m", "streamcore", *words, *options], stdin=stdin)
+        run = measure([sys.executable, "-m", "streamcore", *words, *options], stdin=stdin, tree=words[0] == "run")
         result = json.loads(run.stdout)
         if run.peak_bytes > result["stats"]["budget_bytes"]:
             raise SystemExit(f"{words} peaked at {run.peak_bytes / MIB:.0f} MiB, over its budget of {memory}")

@@ -16,10 +16,11 @@ import streamcore as sc
 from streamcore.runtime.checkpoint import Checkpoint
 from streamcore.runtime.sizes import as_option
 from streamcore.runtime.tuning import TUNING
-from tools.bench.common import MIB, Bench, generated, heading, row
+from tools.bench.common import MIB, Bench, Run, generated, heading, row
 
 _ARC_BYTES = 4
-_DEGREE = 200
+_DEGREE = 250
+_RUNNER_BYTES = 48 * MIB  # as docs/batches.md states
 
 
 def _commands(folder: Path, store: Path) -> list[list[object]]:
@@ -45,7 +46,7 @@ def least_budgets(bench: Bench) -> None:
     """Dense enough that vertex state leaves the least budgets small, and the graph is over ten times any of them."""
     with bench.place("least", 30) as folder:
         store, text = folder / "store", folder / "edges.txt"
-        sc.generate_graph("rmat", 21, text, degree=_DEGREE)
+        written = bench.once("generate", "rmat", 21, "--degree", _DEGREE, "-o", text, memory="256MiB")
         made = bench.once("import", text, "-o", store, memory="256MiB")
         text.unlink()
         size = 2 * made.result["edges"] * _ARC_BYTES
@@ -53,18 +54,26 @@ def least_budgets(bench: Bench) -> None:
             f"{made.result['vertices']:,} vertices and {made.result['edges']:,} edges: {size / MIB:,.0f} MiB as lists"
         )
         heading(title, "Command", "Stated least MiB", "Graph to budget", "Seconds", "Peak MiB")
-        row("`import`", 256, f"{size / MIB / 256:.1f}", *made.cells)
+
+        def report(name: str, least: int, run: Run) -> None:
+            row(f"`{name}`", least // MIB, f"{size / least:.1f}", *run.cells)
+
+        def stated(name: str) -> int:
+            """By the command: `store_info` allows for the less thrifty allocator of a Python caller."""
+            return bench.once("info", store, memory="256MiB").result["min_memory_bytes"][name]
 
         def at_least(name: str, *words: object) -> None:
-            least = sc.store_info(store).min_memory_bytes[name]
-            row(
-                f"`{name}`",
-                least // MIB,
-                f"{size / least:.1f}",
-                *bench.once(name, *words, memory=as_option(least)).cells,
-            )
+            report(name, least := stated(name), bench.once(name, *words, memory=as_option(least)))
 
+        report("generate", 256 * MIB, written)
+        report("import", 256 * MIB, made)
+        report("info", 256 * MIB, bench.once("info", store, memory="256MiB"))
         at_least("cores", store, "-o", folder / "cores.parquet")
+        (batch := folder / "batch.toml").write_text('[[jobs]]\ncommand = "seeds"\ngraph = "store"\nk = 5\n')
+        least = stated("seeds") + _RUNNER_BYTES
+        if (run := bench.once("run", batch, memory=as_option(least))).result["jobs"][0]["status"] != "done":
+            raise SystemExit("the batch's job did not run")
+        report("run", least, run)
         for name, *words in _commands(folder, store):
             at_least(str(name), *words)
 
