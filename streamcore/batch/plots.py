@@ -18,6 +18,7 @@ Series = dict[str, list[Row]]
 _MOST_SERIES, _MOST_PANELS, _MOST_FIGURES = 8, 6, 12  # in one figure, and of one kind
 _MARKERS = "osD^vPX*"
 _LABEL_CHARACTERS = 44
+_MOST_TICKS = 18  # whose labels fit side by side
 _MEASURES = {
     "time": ("Time against budget", "seconds", "time (s)", 1),
     "peak": ("Peak memory against budget", "peak_rss_bytes", "peak resident memory (MiB)", MIB),
@@ -72,7 +73,10 @@ def _against_budget(series: Series, key: str, label: str, unit: int) -> "Figure"
         axes.plot(*zip(*points, strict=True), ".", color=line.get_color(), alpha=0.35)
     ends = [budgets[0] / MIB / 1.15, budgets[-1] / MIB * 1.15]
     axes.set_xscale("log", base=2)
-    ticks = [budget for index, budget in enumerate(budgets) if index == 0 or budget > budgets[index - 1] * 1.1][:12]
+    ticks, gap = budgets[:1], (ends[1] / ends[0]) ** (1 / _MOST_TICKS)
+    for budget in budgets:
+        if budget >= ticks[-1] * gap:
+            ticks.append(budget)
     axes.set_xticks([budget / MIB for budget in ticks], [f"{budget / MIB:,.0f}" for budget in ticks])
     axes.minorticks_off()
     axes.set(xlabel="memory budget (MiB)", ylabel=label, xlim=ends)

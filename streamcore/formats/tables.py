@@ -1,5 +1,6 @@
 """Result tables as Parquet, CSV or TSV, written batch by batch, whole or not at all."""
 
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -52,7 +53,7 @@ def _parquet_writer(job: Job, path: Path, schema: pa.Schema) -> Iterator[TableSi
     """Gathers batches into row groups as large as memory allows, which keeps the footer small."""
     room = min(job.budget.spare // 4, 16 << 20)
     held: list[pa.Table] = []
-    held_bytes = 0
+    held_bytes, writing = 0, threading.Lock()
     options = {"compression": "zstd", "compression_level": 1, "use_dictionary": False}
     with job.budget.hold(room), pq.ParquetWriter(pa.OSFile(str(path), "wb"), schema, **options) as writer:
 
@@ -60,7 +61,8 @@ def _parquet_writer(job: Job, path: Path, schema: pa.Schema) -> Iterator[TableSi
             nonlocal held_bytes
             if held:
                 job.budget.reserve(_FOOTER_BYTES * len(schema), "the output's footer")
-                writer.write_table(pa.concat_tables(held))
+                with writing:
+                    writer.write_table(pa.concat_tables(held))
             held.clear()
             held_bytes = 0
 
@@ -71,8 +73,12 @@ def _parquet_writer(job: Job, path: Path, schema: pa.Schema) -> Iterator[TableSi
             if held_bytes >= room:
                 flush()
 
-        yield write
-        flush()
+        try:
+            yield write
+            flush()
+        finally:
+            with writing:  # after Ctrl-C a slow worker may be left, and Arrow crashes if it is closed under one
+                writer.close()
 
 
 class _DelimitedWriter:

@@ -23,6 +23,7 @@ from numba.extending import is_jitted
 from numpy.typing import NDArray
 
 from streamcore.runtime import instructions
+from streamcore.runtime.interrupts import uninterrupted
 
 U8 = NDArray[np.uint8]
 U32 = NDArray[np.uint32]
@@ -72,7 +73,7 @@ def subroutine(function: Function) -> Function:
 
 def load_cached() -> list[str]:
     """Load the kernels imported so far that the disk cache holds. Returns the module of each other one."""
-    with _loading:
+    with _loading, uninterrupted():  # LLVM calls back into Python, and crashes if that raises
         _waiting[:] = [dispatcher for dispatcher in _waiting if not _load(dispatcher)]
         return [dispatcher.py_func.__module__ for dispatcher in _waiting]
 
@@ -85,8 +86,9 @@ def compile_here() -> None:
     """Compile the kernels that the cache could not give."""
     with _loading:
         while _waiting:
-            _compile(_waiting[0])
-            del _waiting[0]
+            with uninterrupted():
+                _compile(_waiting[0])
+                del _waiting[0]
 
 
 def compile_share(share: int, count: int) -> Iterator[None]:

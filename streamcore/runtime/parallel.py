@@ -1,11 +1,14 @@
 """The one way work is spread over threads. Kernels, NumPy and Arrow release the interpreter lock."""
 
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator, Sized
 from contextlib import contextmanager
 from typing import Generic, TypeVar
 
 Item = TypeVar("Item")
+
+_STOP_SECONDS = 1  # that an interrupted caller waits for its workers
 
 
 class _AbandonedError(Exception):
@@ -91,9 +94,14 @@ def each(items: Iterable[Item], work: Callable[[Task[Item]], object], threads: i
         except BaseException as error:
             order.fail(ticket if isinstance(error, Exception) else -1, error)
 
+    def serve_apart(worker: int) -> None:
+        with busy[worker]:
+            serve(worker)
+
     # With several workers the calling thread only waits, so that it answers signals while one blocks on a pipe.
     threads = min(threads, len(items)) if isinstance(items, Sized) else threads
-    workers = [threading.Thread(target=serve, args=(worker,), daemon=True) for worker in range(threads * (threads > 1))]
+    busy = [threading.Lock() for _ in range(threads * (threads > 1))]
+    workers = [threading.Thread(target=serve_apart, args=(worker,), daemon=True) for worker in range(len(busy))]
     try:
         if threads == 1:
             serve(0)
@@ -103,9 +111,11 @@ def each(items: Iterable[Item], work: Callable[[Task[Item]], object], threads: i
             thread.join()
     except BaseException as error:
         order.fail(-1, error)
-        for thread in workers:
-            if thread.is_alive():
-                thread.join(timeout=1 / threads)
+        # An interrupted join marks its thread as ended, so joining again would not wait.
+        deadline = time.monotonic() + _STOP_SECONDS
+        for lock in busy:
+            if lock.acquire(timeout=max(0, deadline - time.monotonic())):
+                lock.release()
         raise
     if order.failure is not None:
         failure, order.failure = order.failure[1], None

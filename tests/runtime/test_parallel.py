@@ -1,3 +1,4 @@
+import signal
 import threading
 import time
 
@@ -36,3 +37,19 @@ def test_the_earliest_error_wins_and_waiting_tasks_are_released():
 
     with pytest.raises(ValueError, match="5"):
         each(range(10**9), work, 4)
+
+
+def test_ctrl_c_waits_for_the_tasks_under_way(ctrl_c):
+    barrier, finished = threading.Barrier(2, timeout=30), []
+
+    def work(task):
+        barrier.wait()
+        if task.worker == 0:  # the one that the caller is joining
+            time.sleep(0.1)
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            time.sleep(0.2)
+            finished.append(task.worker)
+
+    with pytest.raises(KeyboardInterrupt):
+        each(range(2), work, 2)
+    assert finished == [0]
