@@ -25,6 +25,7 @@ ERROR_PREFIX = "streamcore: error: "
 REFUSED, INTERRUPTED = 3, 130
 
 _STOP_SECONDS = 1.5  # for cleaning up after a signal
+_stops: list[int] = []  # the signals that have come
 
 
 def execute(argv: list[str], commands: Iterable[ModuleType], both: bool = False) -> int:
@@ -37,12 +38,14 @@ def execute(argv: list[str], commands: Iterable[ModuleType], both: bool = False)
             if both:
                 report.figures["summary"] = report.lines
             _print(report, args.json or both, time.perf_counter() - began)
-    except StreamcoreError as error:
+    except (Exception, KeyboardInterrupt) as error:
+        if _stops or isinstance(error, KeyboardInterrupt):  # a library may have turned it into an error of its own
+            print("streamcore: interrupted", file=sys.stderr)
+            return INTERRUPTED
+        if not isinstance(error, StreamcoreError):
+            raise
         print(ERROR_PREFIX + printable(error), file=sys.stderr)
         return REFUSED if isinstance(error, BudgetError | DiskError) else 2
-    except KeyboardInterrupt:
-        print("streamcore: interrupted", file=sys.stderr)
-        return INTERRUPTED
     return int(report.status)
 
 
@@ -70,17 +73,25 @@ def own_process() -> None:
     os.environ.update(machine.lean_environment())
     sys.meta_path.insert(0, _Unused())
     gc.set_threshold(50_000)  # importing numba makes 200,000 objects, all of which stay
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     _enforce_stops()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
 
 
+def _stop(number: int, _: object) -> NoReturn:
+    _stops.append(number)
+    raise KeyboardInterrupt
+
+
 def _enforce_stops() -> None:
     """A library may swallow the exception of a signal, and a kernel delays it. Ending at once harms nothing."""
+    signal.signal(signal.SIGTERM, _stop)
+    if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:  # as it is in a shell's background
+        signal.signal(signal.SIGINT, _stop)
     heard, told = os.pipe()
     os.set_blocking(told, False)
     signal.set_wakeup_fd(told, warn_on_full_buffer=False)
+    sys.unraisablehook = lambda lost: None if lost.exc_type is KeyboardInterrupt else sys.__unraisablehook__(lost)
 
     def watch() -> None:
         while os.read(heard, 1)[0] not in (signal.SIGINT, signal.SIGTERM):

@@ -107,6 +107,18 @@ def test_an_interrupted_import_leaves_nothing(tmp_path, number):
     assert list(tmp_path.iterdir()) == [pipe]
 
 
+def test_a_signal_that_a_library_disguises_is_still_a_stop():
+    script = (
+        "import signal, sys, streamcore.commands.info as info, streamcore.cli.main as cli\n"
+        "def run(args):\n"
+        "    try: signal.raise_signal(signal.SIGTERM)\n"
+        "    finally: raise ImportError('a C extension failed to import')\n"
+        "info.run, sys.argv[1:] = run, ['info', 'x']; cli.main()"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, env=environment())
+    assert (done.returncode, done.stderr) == (130, "streamcore: interrupted\n")
+
+
 def test_a_terminal_gets_a_bar_with_rate_and_memory():
     ours, theirs = pty.openpty()
     script = (
