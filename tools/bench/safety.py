@@ -93,7 +93,7 @@ def _timing(method: str, clock: Callable[[], float]) -> Iterator[list[float]]:
 
 
 def checkpoints(bench: Bench) -> None:
-    """With one every two seconds at most, which is far more often than by default.
+    """With one every second at most, which is far more often than by default.
 
     The share is the time that work waits for them, plus the processor time of the thread that writes them.
     """
@@ -108,7 +108,7 @@ def checkpoints(bench: Bench) -> None:
         ):
             times = []
             with _timing("save", time.perf_counter) as saves, _timing("_write", time.thread_time) as writes:
-                for seconds in (1e9, 2) * bench.repeats:
+                for seconds in (1e9, 1) * bench.repeats:
                     with patch.object(TUNING, "checkpoint_seconds", seconds):
                         began = time.perf_counter()
                         call()
@@ -149,7 +149,7 @@ def signals(bench: Bench, scale: int, memory: str) -> None:
                         if process.wait() not in (0, 130):
                             raise SystemExit(f"{words} ended with status {process.returncode}") from None
                         waits.append(time.perf_counter() - began)
-            options = " ".join(str(word) for word in words[2:] if str(word).startswith("--") or word == "psw")
+            options = " ".join(str(word) for word in words[2:] if word in ("psw", "--verify", "--compact"))
             row(f"`{f'{words[0]} {options}'.strip()}`", len(waits), f"{max(waits):.2f}")
 
 

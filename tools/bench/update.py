@@ -5,7 +5,6 @@ import statistics
 import time
 from collections.abc import Iterator
 from itertools import islice
-from pathlib import Path
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from tools.bench.common import Bench, generated, heading, row
 
 _UPDATES = 200
 _BATCH = 10_000
+_READS = 16  # of each store, in turns: the difference is smaller than the noise of one run
 
 
 def _drawn(scale: int, count: int, present: bool) -> np.ndarray:
@@ -90,18 +90,14 @@ def batch(bench: Bench, scale: int, memory: str) -> None:
             bench.once("cores", folder / "updated", "--verify", memory=memory)
         heading("Reading after the last of those", "Command", "Seconds before", "Seconds after", "Ratio")
         for words in _readers():
-            pairs = [
-                [bench.once(words[0], path, *words[1:], memory=memory).seconds for path in _both(folder)]
-                for _ in range(5)
-            ]
-            before, after = np.median(pairs, axis=0)
+            times = {store: [], folder / "updated": []}
+            for turn in range(_READS):
+                for path in list(times)[:: 1 if turn % 2 else -1]:
+                    times[path].append(bench.once(words[0], path, *words[1:], memory=memory).seconds)
+            before, after = map(statistics.median, times.values())
             row(f"`{' '.join(words)}`", f"{before:.2f}", f"{after:.2f}", f"{after / before:.2f}")
         run = bench.once("update", folder / "updated", "--compact", memory=memory)
         row("`update --compact`", "", run.cells[0], "")
-
-
-def _both(folder: Path) -> tuple[Path, Path]:
-    return folder / "store", folder / "updated"
 
 
 def _readers() -> Iterator[list[str]]:
