@@ -41,6 +41,7 @@ tunings = st.fixed_dictionaries(
         "batch_rows": st.sampled_from([4, 16]),
         "block_bytes": st.sampled_from([128, 4096]),
         "merge_runs": st.sampled_from([3, 512]),
+        "radix_for_keys": st.booleans(),
         "spare_bytes": st.sampled_from([60, 400, 1500, 1 << 30]),
         "patience_arcs": st.sampled_from([0, 1 << 40]),
     }

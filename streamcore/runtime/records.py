@@ -7,6 +7,7 @@ import numpy as np
 from streamcore.runtime.budget import Budget
 from streamcore.runtime.instructions import bit_length
 from streamcore.runtime.jit import I64, U64, helper, kernel, signed, unsigned
+from streamcore.runtime.tuning import TUNING
 
 NO_VALUES: U64 = np.zeros(0, np.uint64)
 
@@ -23,7 +24,7 @@ class Workspace(NamedTuple):
 
 
 def workspace_for(spare: U64) -> Workspace:
-    """`spare` has two words for each record."""
+    """`spare` has a word for each key and each value."""
     return Workspace(spare, np.empty(1 << _DIGIT_BITS, np.int64), np.empty(_STACK, np.int64))
 
 
@@ -31,11 +32,12 @@ class Records:
     """A buffer that takes about `nbytes`, with room for `least` records at least and `most` at most."""
 
     def __init__(self, budget: Budget, nbytes: int, valued: bool, least: int, most: int) -> None:
-        self.capacity = max(least, min(most, nbytes // (32 if valued else 8)))
+        spare_words = 2 if valued else int(TUNING.radix_for_keys)
+        self.capacity = max(least, min(most, nbytes // (8 * (1 + valued + spare_words))))
         self.valued = valued
         self.keys: U64 = budget.array(self.capacity, np.uint64)
         self.values: U64 = budget.array(self.capacity * valued, np.uint64)
-        self._spare: U64 = budget.array(2 * self.capacity * valued, np.uint64)
+        self._spare: U64 = budget.array(self.capacity * spare_words, np.uint64)
 
     def workspace(self) -> Workspace:
         return workspace_for(self._spare)
@@ -43,8 +45,8 @@ class Records:
     def sort(self, count: int, unique: bool) -> tuple[U64, U64]:
         """Sort the first `count` by key. If `unique`, each key stays once, with its largest value."""
         keys, values = self.keys[:count], self.values[:count]
-        if self.valued:
-            _sort_pairs(keys, values, self.workspace())
+        if len(self._spare):
+            _sort_records(keys, values, self.workspace())
         else:
             keys.sort()  # vectorised: as quick as a radix sort, and in place
         if unique:
@@ -55,12 +57,13 @@ class Records:
 @helper
 def _insertion_sort(keys: U64, values: U64) -> None:
     for index in range(1, len(keys)):
-        key, value = keys[index], values[index]
-        place = index
+        key, place = keys[index], index
         while place > 0 and keys[place - 1] > key:
-            keys[place], values[place] = keys[place - 1], values[place - 1]
+            keys[place] = keys[place - 1]
+            if len(values):
+                values[place - 1], values[place] = values[place], values[place - 1]
             place -= 1
-        keys[place], values[place] = key, value
+        keys[place] = key
 
 
 @helper
@@ -77,16 +80,20 @@ def _distribute(keys: U64, values: U64, spare: U64, counts: I64) -> int:
         counts[bucket] = 0
     for key in keys:
         counts[(key - low) >> shift] += 1
-    total = 0
+    total, width = 0, 2 if len(values) else 1
     for bucket in range(buckets):
         total, counts[bucket] = total + counts[bucket], total
     for index in range(len(keys)):
         bucket = (keys[index] - low) >> shift
-        place = 2 * counts[bucket]
-        spare[place], spare[place + 1] = keys[index], values[index]
+        place = unsigned(counts[bucket] * width)
+        spare[place] = keys[index]
+        if len(values):
+            spare[place + unsigned(1)] = values[index]
         counts[bucket] += 1
     for index in range(len(keys)):
-        keys[index], values[index] = spare[2 * index], spare[2 * index + 1]
+        keys[index] = spare[width * index]
+        if len(values):
+            values[index] = spare[2 * index + 1]
     return buckets
 
 
@@ -110,7 +117,7 @@ def radix_sort(keys: U64, values: U64, workspace: Workspace) -> None:
 
 
 @kernel
-def _sort_pairs(keys: U64, values: U64, workspace: Workspace) -> None:
+def _sort_records(keys: U64, values: U64, workspace: Workspace) -> None:
     radix_sort(keys, values, workspace)
 
 

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from llvmlite.binding import get_host_cpu_name
+
 from streamcore.runtime.sizes import KIB
 
 
@@ -25,6 +27,9 @@ class Tuning:
     kept_communities: int = 320
     # The least time between checkpoints. Shorter work is quicker done again.
     checkpoint_seconds: float = 15
+    # Whether keys without values take the radix sort, which needs twice the room. NumPy's sort is as quick,
+    # except on AMD's Zen 4, where its AVX-512 form stores by microcode and takes four times as long.
+    radix_for_keys: bool = get_host_cpu_name() == "znver4"
     # A cap on what plans may treat as spare memory.
     spare_bytes: int = 1 << 62
 

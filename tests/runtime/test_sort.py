@@ -55,7 +55,8 @@ def test_scan_reads_one_key_range(pairs, first, last):
 
 
 @pytest.mark.parametrize("shape", ["uniform", "skewed", "few"])
-def test_radix_sort_carries_values_on_large_buffers(shape):
+@pytest.mark.parametrize(("valued", "radix"), [(True, False), (False, True), (False, False)])
+def test_large_buffers_are_sorted_within_their_bytes(shape, valued, radix):
     rng = random.Random(1)
     draw = {
         "uniform": lambda: rng.getrandbits(64),
@@ -63,10 +64,12 @@ def test_radix_sort_carries_values_on_large_buffers(shape):
         "few": lambda: rng.choice([0, 5, 2**64 - 1]),
     }[shape]
     original = np.array([draw() for _ in range(100_000)], np.uint64)
-    with job():
-        buffer = Records(Budget(1 << 30), 1 << 29, True, 1, len(original))
-        buffer.keys[:], buffer.values[:] = original, np.arange(len(original))
+    nbytes = len(original) * (32 if valued else 16 if radix else 8)
+    with tuned(radix_for_keys=radix), job():
+        buffer = Records(Budget(nbytes + 3 * 4096), nbytes, valued, 1, 1 << 30)
+        buffer.keys[:], buffer.values[:] = original, np.arange(len(original) * valued)
         keys, values = buffer.sort(len(original), unique=False)
     assert np.array_equal(keys, np.sort(original))
-    assert np.array_equal(original[values], keys)
-    assert len(np.unique(values)) == len(original)
+    if valued:
+        assert np.array_equal(original[values], keys)
+        assert len(np.unique(values)) == len(original)
