@@ -96,10 +96,10 @@ class Crew:
     def __enter__(self) -> "Crew":
         return self
 
-    def __exit__(self, failure: object, *_: object) -> None:
+    def __exit__(self, *_: object) -> None:
         with self._stack, suppress(Exception):
             if self._opening is not None and self.client.status == "running":
-                self.client.run(remote.close, self.token, wait=failure is None, on_error="ignore")
+                self.client.run(remote.close, self.token, on_error="ignore")
 
     def connect(self, settings: Settings, progress: Progress) -> None:
         self._progress = progress

@@ -14,7 +14,8 @@ import pytest
 from distributed import Client, LocalCluster, Security
 
 import streamcore as sc
-from streamcore.cluster import connection, crew
+from streamcore.cluster import connection, crew, remote
+from streamcore.engine.trace import Trace
 from tests import oracles
 from tests.support import MIB, ROOT, cli, cli_json, cores_of, environment, imported, random_pairs, rows, tuned
 
@@ -111,6 +112,22 @@ def test_workers_that_cannot_do_the_work_are_named(client, store):
     set_there("os", "access", os.access)
     with pytest.raises(sc.BudgetError, match=r"On the worker tcp://127\.0\.0\.1"):
         sc.core_numbers(store, client=client, memory=130 * MIB)
+
+
+def test_a_stopped_call_frees_its_workers(client, store, monkeypatch):
+    client.wait_for_workers(2, timeout=60)
+
+    def sessions():
+        return sum(client.run(lambda: len(remote._sessions)).values())
+
+    def stop(*_):
+        assert sessions() == 2
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Trace, "record", stop)
+    with pytest.raises(KeyboardInterrupt):
+        sc.core_numbers(store, client=client)
+    assert sessions() == 0
 
 
 def test_bad_clusters_are_refused(store, monkeypatch):
