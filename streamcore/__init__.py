@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from streamcore.batch.runner import run_batch
     from streamcore.catalog import check_store, store_info
-    from streamcore.communities.indexing import build_index
-    from streamcore.communities.pagerank import pagerank
+    from streamcore.centrality.pagerank import pagerank
+    from streamcore.communities.index.build import build_index
     from streamcore.communities.query import influential_communities
     from streamcore.cores.numbers import core_numbers
     from streamcore.cores.ordering import degeneracy_ordering
     from streamcore.cores.subgraph import core_subgraph
     from streamcore.influence.seeds import select_seeds
     from streamcore.influence.spread import estimate_spread
+    from streamcore.ingest.importer import import_graph
     from streamcore.runtime.errors import (
         BudgetError,
         ClusterError,
@@ -24,10 +25,9 @@ if TYPE_CHECKING:
         StreamcoreError,
         VerificationError,
     )
-    from streamcore.search.hierarchy import core_hierarchy
+    from streamcore.search.hierarchy.call import core_hierarchy
     from streamcore.search.query import search_communities, search_community
     from streamcore.store.graph import Graph, open_graph
-    from streamcore.store.importer import import_graph
     from streamcore.synthetic.generate import generate_graph
     from streamcore.update.apply import update_graph
 
@@ -66,18 +66,18 @@ __all__ = [
 # Imported on first use: numba and Arrow take half a second and 100 MiB, which `--help` should not.
 _HOMES = {
     "Graph": "store.graph",
-    "build_index": "communities.indexing",
+    "build_index": "communities.index.build",
     "check_store": "catalog",
-    "core_hierarchy": "search.hierarchy",
+    "core_hierarchy": "search.hierarchy.call",
     "core_numbers": "cores.numbers",
     "core_subgraph": "cores.subgraph",
     "degeneracy_ordering": "cores.ordering",
     "estimate_spread": "influence.spread",
     "generate_graph": "synthetic.generate",
-    "import_graph": "store.importer",
+    "import_graph": "ingest.importer",
     "influential_communities": "communities.query",
     "open_graph": "store.graph",
-    "pagerank": "communities.pagerank",
+    "pagerank": "centrality.pagerank",
     "run_batch": "batch.runner",
     "search_communities": "search.query",
     "search_community": "search.query",

@@ -8,16 +8,16 @@ from streamcore.communities.needs import community_needs
 from streamcore.cores.plan import memory_needs
 from streamcore.engine.result import Result
 from streamcore.influence.needs import influence_needs
-from streamcore.runtime import floor, machine
 from streamcore.runtime.job import least_job_bytes, running
+from streamcore.runtime.memory import floor, machine
 from streamcore.runtime.settings import Resources
 from streamcore.runtime.sizes import MIB
 from streamcore.runtime.stats import Stats
-from streamcore.store import kept
-from streamcore.store.bundles import bundle_folders
+from streamcore.store.format.manifest import MANIFEST
 from streamcore.store.graph import Graph, open_graph
-from streamcore.store.manifest import MANIFEST
-from streamcore.store.windows import adjacency_bytes
+from streamcore.store.results import vertex_values
+from streamcore.store.results.tables import bundle_folders
+from streamcore.store.windows.adjacency import adjacency_bytes
 
 _CHANGED_VERTEX_BYTES = 32
 
@@ -46,13 +46,13 @@ class StoreInfo(Result):
         self.format_version = manifest.version
         manifest_bytes = (graph.path / MANIFEST).stat().st_size
         self.store_bytes = manifest_bytes + sum(file.bytes for file in manifest.files())
-        self.kept = kept.kept_names(graph)
-        self.kept += [path.name.rpartition("-")[0] for path in bundle_folders(kept.kept_folder(graph))]
+        self.kept = vertex_values.kept_names(graph)
+        self.kept += [path.name.rpartition("-")[0] for path in bundle_folders(vertex_values.kept_folder(graph))]
 
         def least(nbytes: int) -> int:
             nbytes += 2 * (manifest.delta.vertices.rows * _CHANGED_VERTEX_BYTES if manifest.delta else 0)
             nbytes += 2 * adjacency_bytes(manifest, 2)
-            nbytes += kept.footer_bytes(graph.vertices) + floor.LOADED_BYTES + least_job_bytes()
+            nbytes += vertex_values.footer_bytes(graph.vertices) + floor.LOADED_BYTES + least_job_bytes()
             return max(floor.LEAST_PROCESS_BYTES, -(-nbytes // MIB) * MIB)
 
         needs = memory_needs(graph, "total" if graph.directed else "undirected")

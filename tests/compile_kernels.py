@@ -4,7 +4,7 @@ import pkgutil
 from importlib import import_module
 
 import streamcore
-from streamcore.runtime import jit
+from streamcore.runtime.kernels import jit
 
 if __name__ == "__main__":
     for module in pkgutil.walk_packages(streamcore.__path__, "streamcore."):

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import streamcore as sc
-from streamcore.store.files import FileWriter
+from streamcore.store.format.files import FileWriter
 from tests.support import clustered_pairs, imported, rows
 
 PAIRS = clustered_pairs(4)

@@ -16,11 +16,11 @@ import streamcore
 from streamcore.batch.config import Run
 from streamcore.batch.options import arguments_of
 from streamcore.batch.watch import Watched, chore, watch
-from streamcore.commands.process import REFUSED
-from streamcore.runtime import machine
+from streamcore.cli.process import REFUSED
 from streamcore.runtime.errors import StreamcoreError, system_errors
-from streamcore.runtime.precompile import NOTICE
-from streamcore.runtime.scratch import RESUME_NOTICE
+from streamcore.runtime.files.scratch import RESUME_NOTICE
+from streamcore.runtime.kernels.precompile import NOTICE
+from streamcore.runtime.memory import machine
 
 Record = dict[str, Any]
 

@@ -9,10 +9,10 @@ import signal
 import sys
 from importlib import import_module
 
-from streamcore.commands.parser import COMMANDS
-from streamcore.commands.process import ERROR_PREFIX, execute, leave, own_process
+from streamcore.cli.parser import COMMANDS
+from streamcore.cli.process import ERROR_PREFIX, execute, leave, own_process
 from streamcore.runtime.errors import StreamcoreError, system_errors
-from streamcore.runtime.lifeline import follow_parent
+from streamcore.runtime.process.child_processes import follow_parent
 from streamcore.runtime.settings import Settings
 
 

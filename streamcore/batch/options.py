@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from streamcore.commands.parser import COMMANDS, command_parser
+from streamcore.cli.parser import COMMANDS, command_parser
 from streamcore.communities.options import NAMED_WEIGHTS
 from streamcore.runtime.errors import OptionError
 

@@ -12,9 +12,9 @@ from typing import Any
 import streamcore
 from streamcore.batch.attempt import Record
 from streamcore.batch.config import Plan, Run
-from streamcore.formats.survey import files_of
+from streamcore.formats.sources.sizes import files_of
 from streamcore.runtime.errors import OptionError
-from streamcore.runtime.scratch import replacing
+from streamcore.runtime.files.scratch import replacing
 
 _MARKER = ".streamcore-results"
 _HASHED_BYTES = 64 << 20  # a larger input is known by its size and its time of change

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from streamcore.batch.attempt import Record
 from streamcore.batch.config import Plan, Run
-from streamcore.formats.targets import TABLE_SUFFIXES, output_path
-from streamcore.runtime import machine
+from streamcore.formats.writers.targets import TABLE_SUFFIXES, output_path
 from streamcore.runtime.errors import OptionError, system_errors
+from streamcore.runtime.memory import machine
 from streamcore.runtime.settings import Settings
 from streamcore.runtime.stats import Stats
 
@@ -64,7 +64,7 @@ class Batch:
 
     def write(self, path: str | os.PathLike[str], *, verbatim: bool = False) -> None:
         """Write the table of runs to a .parquet, .csv or .tsv file."""
-        from streamcore.formats.tables import write_table
+        from streamcore.formats.writers.tables import write_table
 
         with system_errors():
             write_table(self.to_arrow(), output_path(path, TABLE_SUFFIXES, []), verbatim)

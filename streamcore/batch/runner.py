@@ -14,7 +14,7 @@ from streamcore.batch.config import Plan, Run, read_plan
 from streamcore.batch.records import Records, check_folder, owning, version_of
 from streamcore.batch.result import Batch, Outcome
 from streamcore.batch.watch import chore
-from streamcore.cluster.crew import Crew
+from streamcore.cluster.worker_pool import Crew
 from streamcore.runtime.errors import InputError, OptionError, system_errors
 from streamcore.runtime.progress import Progress
 from streamcore.runtime.settings import Resources, Settings
@@ -66,7 +66,7 @@ def run_batch(
             outcomes = runner.run_all(crew)
             _compare(outcomes, runner.progress)
             rows = [{"run": asdict(run) | {"name": run.name}, **record} for run, record in outcomes]
-            for warning in chore("report", {"title": plan.path.name, "folder": str(plan.output), "rows": rows}):
+            for warning in chore("report.page", {"title": plan.path.name, "folder": str(plan.output), "rows": rows}):
                 runner.progress.warn(warning)
         return Batch(plan, outcomes, plan.output / "report.html", began, settings)
 
@@ -83,7 +83,7 @@ def _check(plan: Plan) -> list[dict[str, Any]]:
         is_directed = directed.get(run.options.get("graph", ""), False)
         requests.append({"command": run.command, "options": run.options, "pending": pending, "directed": is_directed})
         directed |= dict.fromkeys(run.paths(written=True), bool(run.options.get("directed")))
-    needs: list[dict[str, Any]] = chore("rehearsal", requests)
+    needs: list[dict[str, Any]] = chore("dry_run", requests)
     for run, need in zip(plan.runs, needs, strict=True):
         if "problem" in need:  # a key is its option without the dashes
             raise OptionError(f"{run.place}: {re.sub(r'(?<![^ ])--?(?=[a-z])', '', need['problem'])}")

@@ -11,9 +11,9 @@ from typing import IO, Any, NamedTuple
 
 import psutil
 
-from streamcore.commands.process import ERROR_PREFIX
+from streamcore.cli.process import ERROR_PREFIX
 from streamcore.runtime.errors import DiskError, StreamcoreError
-from streamcore.runtime.lifeline import start_child
+from streamcore.runtime.process.child_processes import start_child
 
 _SAMPLE_SECONDS = 0.02
 _TREE_EVERY = 10  # samples; finding a process's children reads the whole process table

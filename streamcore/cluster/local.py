@@ -9,10 +9,10 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
-from streamcore.runtime import machine
 from streamcore.runtime.errors import ClusterError
-from streamcore.runtime.lifeline import follow_parent, start_child
-from streamcore.runtime.scratch import Scratch, WorkFolder
+from streamcore.runtime.files.scratch import Scratch, WorkFolder
+from streamcore.runtime.memory import machine
+from streamcore.runtime.process.child_processes import follow_parent, start_child
 from streamcore.runtime.settings import Settings
 
 _START_SECONDS = 120

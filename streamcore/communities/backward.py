@@ -12,7 +12,7 @@ from streamcore.communities.peel import ABOVE_ALL, LEAF, History, peel_in_memory
 from streamcore.communities.weights import Ranking
 from streamcore.engine.subgraph import Band
 from streamcore.engine.sweep import Sweep
-from streamcore.runtime.parallel import spans
+from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.tuning import TUNING
 
 # A prefix that is scattered over this share of the windows costs much of a scan, however short it is.

@@ -6,7 +6,7 @@ every community is one range (Li, Qin, Yu and Mao, 2015, section 4.1).
 
 from typing import NamedTuple
 
-from streamcore.runtime.jit import U32, helper, kernel, signed
+from streamcore.runtime.kernels.jit import U32, helper, kernel, signed
 
 
 class Forest(NamedTuple):

@@ -10,12 +10,12 @@ import numpy as np
 from streamcore.communities.peel import ABOVE_ALL, CONTAINING, LEAF, NO_KEY, History, peel_in_memory, peel_on_disk
 from streamcore.communities.weights import Ranking
 from streamcore.engine.fixed_point import FixedPoint
-from streamcore.engine.lists import VERTEX_COST
+from streamcore.engine.lists.unpacked import VERTEX_COST
 from streamcore.engine.subgraph import MEMBER_WORDS, Band
 from streamcore.engine.sweep import Span, Sweep
 from streamcore.engine.trace import Patience, Trace
 from streamcore.engine.window import Window
-from streamcore.runtime.jit import U8, U32, kernel, signed
+from streamcore.runtime.kernels.jit import U8, U32, kernel, signed
 
 # The peel on disk, in scans of the graph. Priced high, since its reads are not sequential.
 _DISK_PEEL_SCANS = 10

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcore.communities.weights import Ranking
-from streamcore.engine.lists import unpack
+from streamcore.engine.lists.unpacked import unpack
 from streamcore.engine.subgraph import Band, extract
 from streamcore.engine.sweep import Span, Sweep
 from streamcore.engine.window import Window
-from streamcore.runtime.column import Longs, Words, get, load, share_memory
-from streamcore.runtime.jit import U8, U32, kernel, signed, subroutine
+from streamcore.runtime.arrays.spill_array import Longs, Words, get, load, share_memory
 from streamcore.runtime.job import Job
+from streamcore.runtime.kernels.jit import U8, U32, kernel, signed, subroutine
 from streamcore.runtime.tuning import TUNING
 
 NO_KEY, LEAF, CONTAINING = range(3)

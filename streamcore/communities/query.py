@@ -7,26 +7,26 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from streamcore.communities.answer import Answer, top_communities
 from streamcore.communities.backward import backward
+from streamcore.communities.extract import Answer, top_communities
 from streamcore.communities.forward import forward, streamed_forward
-from streamcore.communities.heads import has_own_rows, own_head, query_head
-from streamcore.communities.index import UPDATED, find_index, index_weights, level_bound, query_index
-from streamcore.communities.indexing import write_index
+from streamcore.communities.index.build import write_index
+from streamcore.communities.index.read import UPDATED, find_index, index_weights, level_bound, query_index
+from streamcore.communities.index.top_communities import has_own_rows, own_head, query_head
 from streamcore.communities.needs import community_needs
 from streamcore.communities.options import METHODS, NAMED_WEIGHTS
 from streamcore.communities.peel import History
 from streamcore.communities.result import Communities
 from streamcore.communities.weights import Weights, rank_vertices
 from streamcore.cores.plan import decompose
+from streamcore.engine.access import working_on
 from streamcore.engine.sweep import Sweep
-from streamcore.runtime.column import Column
+from streamcore.runtime.arrays.spill_array import Column
 from streamcore.runtime.errors import StoreError, choice, whole_number
 from streamcore.runtime.job import Job
-from streamcore.store import kept
-from streamcore.store.access import working_on
 from streamcore.store.graph import Graph
 from streamcore.store.options import GraphOptions
+from streamcore.store.results import vertex_values
 
 
 def influential_communities(
@@ -108,7 +108,7 @@ def _answer(
         job.measure()
         job.require(*needs)
     else:
-        cores = kept.recall(job, graph, "cores-undirected")
+        cores = vertex_values.recall(job, graph, "cores-undirected")
     ranking = rank_vertices(job, graph, weights, k, cores)
     sweep = Sweep(job, graph)
     history = History(job.budget.array(graph.vertices, np.uint32), job.budget.array(ranking.count, np.uint8))

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from streamcore.communities.answer import Answer
+from streamcore.communities.extract import Answer
 from streamcore.engine.result import TableResult
 from streamcore.formats.arrays import required, table_of
-from streamcore.formats.tables import TableSink
-from streamcore.runtime.jit import U64
+from streamcore.formats.writers.tables import TableSink
 from streamcore.runtime.job import Job, running
-from streamcore.runtime.parallel import spans
-from streamcore.runtime.sort import in_order
+from streamcore.runtime.kernels.jit import U64
+from streamcore.runtime.process.parallel import spans
+from streamcore.runtime.sorting.external import in_order
 from streamcore.runtime.tuning import TUNING
+from streamcore.store.format.schemas import id_type
 from streamcore.store.graph import Graph
-from streamcore.store.schemas import id_type
 
 _HIGH = np.uint64(32)
 # Python's objects for a community and a member, and their JSON.

@@ -8,21 +8,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from streamcore.centrality.pagerank import pagerank_values
 from streamcore.communities.options import NAMED_WEIGHTS
-from streamcore.communities.pagerank import pagerank_values
 from streamcore.formats.arrays import to_numpy
 from streamcore.formats.options import checked
-from streamcore.runtime.column import Column
+from streamcore.runtime.arrays.spill_array import Column
 from streamcore.runtime.errors import OptionError
-from streamcore.runtime.jit import F64, U32, U64
 from streamcore.runtime.job import Job
-from streamcore.runtime.parallel import Task, spans
-from streamcore.runtime.sort import Sorter
+from streamcore.runtime.kernels.jit import F64, U32, U64
+from streamcore.runtime.process.parallel import Task, spans
+from streamcore.runtime.sorting.external import Sorter
+from streamcore.runtime.sorting.keys import from_sortable, sortable
 from streamcore.runtime.tuning import TUNING
-from streamcore.store.distinct import from_sortable, sortable
 from streamcore.store.graph import Graph
-from streamcore.store.ids import IdLookup
-from streamcore.store.vertices import read_vertex_table
+from streamcore.store.vertices.ids import IdLookup
+from streamcore.store.vertices.table import read_vertex_table
 
 _HIGH = np.uint64(32)
 
@@ -45,7 +45,7 @@ class Weights:
         if isinstance(source, str | os.PathLike) and not self.key and not os.path.exists(source) and source != "-":
             raise OptionError(f"--weights must be pagerank, degree or a file, and {os.fspath(source)} does not exist.")
         # Only a user's weights need the readers, whose kernels take time to load.
-        self._reader = None if self.key else import_module("streamcore.store.values")
+        self._reader = None if self.key else import_module("streamcore.store.vertices.values")
 
     @classmethod
     def fixed(cls, key: str, by_vertex: Column | None) -> "Weights":

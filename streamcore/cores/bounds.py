@@ -6,13 +6,13 @@ import numpy as np
 
 from streamcore.engine.sweep import Sweep
 from streamcore.formats.arrays import to_numpy
-from streamcore.runtime.column import Column
-from streamcore.runtime.jit import I64, U32, kernel, signed
+from streamcore.runtime.arrays.spill_array import Column
 from streamcore.runtime.job import Job
-from streamcore.runtime.parallel import Task, each
+from streamcore.runtime.kernels.jit import I64, U32, kernel, signed
+from streamcore.runtime.process.parallel import Task, each
+from streamcore.store.format.manifest import FileEntry
 from streamcore.store.graph import Graph
-from streamcore.store.manifest import FileEntry
-from streamcore.store.vertices import read_vertex_table
+from streamcore.store.vertices.table import read_vertex_table
 
 _DEGREE_COLUMNS = {
     "undirected": ["degree"],

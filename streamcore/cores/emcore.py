@@ -15,8 +15,8 @@ from streamcore.engine.subgraph import MEMBER_WORDS, Band
 from streamcore.engine.sweep import Sweep
 from streamcore.engine.trace import Trace
 from streamcore.engine.window import Window
-from streamcore.runtime.column import Column
-from streamcore.runtime.jit import F64, I64, U32, kernel, signed
+from streamcore.runtime.arrays.spill_array import Column
+from streamcore.runtime.kernels.jit import F64, I64, U32, kernel, signed
 
 _SAMPLE_WINDOWS = 32
 _FILL = 0.85  # of the room, since sizes are estimates; halved after each band that overflows

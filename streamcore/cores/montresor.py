@@ -10,11 +10,11 @@ import numpy as np
 from streamcore.cores.bounds import settled_level
 from streamcore.cores.worklist import finish_by_worklist
 from streamcore.engine.fixed_point import H_INDEX, FixedPoint
-from streamcore.engine.lists import VERTEX_COST
+from streamcore.engine.lists.unpacked import VERTEX_COST
 from streamcore.engine.sweep import Sweep
 from streamcore.engine.trace import Patience, Trace
-from streamcore.runtime.column import Column
-from streamcore.runtime.parallel import spans
+from streamcore.runtime.arrays.spill_array import Column
+from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.tuning import TUNING
 
 VERTEX_BYTES = 5  # an estimate and a flag

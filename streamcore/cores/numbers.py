@@ -7,23 +7,23 @@ from typing import Any, Unpack
 import numpy as np
 import pyarrow as pa
 
-from streamcore.cluster.crew import Crew, Round
+from streamcore.cluster.worker_pool import Crew, Round
 from streamcore.cores.bounds import count_levels, most_levels
 from streamcore.cores.options import METHODS, directed_option
 from streamcore.cores.plan import Decomposition, decompose
 from streamcore.cores.shells import removal_order
+from streamcore.engine.access import working_on
+from streamcore.engine.distributed import joining
 from streamcore.engine.result import TableResult
-from streamcore.engine.shared import joining
 from streamcore.engine.sweep import Sweep
 from streamcore.formats.arrays import required, table_of
-from streamcore.formats.tables import TableSink
+from streamcore.formats.writers.tables import TableSink
 from streamcore.runtime.errors import OptionError, choice, whole_number
 from streamcore.runtime.job import Job, running
-from streamcore.store.access import working_on
+from streamcore.store.format.schemas import id_type
 from streamcore.store.graph import Graph
 from streamcore.store.options import GraphOptions
-from streamcore.store.schemas import id_type
-from streamcore.store.vertices import read_vertex_table
+from streamcore.store.vertices.table import read_vertex_table
 
 
 class CoreNumbers(TableResult):
@@ -60,7 +60,7 @@ class CoreNumbers(TableResult):
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Draw the core sizes and the convergence to a .png, .svg or .pdf file. Needs the `plot` extra."""
         from streamcore.cores.plot import draw_cores
-        from streamcore.formats.plots import figure_file
+        from streamcore.formats.writers.plots import figure_file
 
         with running(self._settings) as job, figure_file(job, path, self._graph._inputs) as figure:
             draw_cores(figure, self.shell_sizes, self.trace, self.exact)

@@ -8,21 +8,21 @@ import pyarrow as pa
 from streamcore.cores.options import directed_option
 from streamcore.cores.plan import decompose
 from streamcore.cores.shells import removal_order
+from streamcore.engine.access import working_on
 from streamcore.engine.result import TableResult
 from streamcore.engine.sweep import Sweep
 from streamcore.formats.arrays import required, table_of
-from streamcore.formats.tables import TableSink
-from streamcore.runtime.column import Column
-from streamcore.runtime.jit import U64
+from streamcore.formats.writers.tables import TableSink
+from streamcore.runtime.arrays.spill_array import Column
 from streamcore.runtime.job import Job
-from streamcore.runtime.parallel import Task, each, spans
-from streamcore.runtime.sort import Sorter
+from streamcore.runtime.kernels.jit import U64
+from streamcore.runtime.process.parallel import Task, each, spans
+from streamcore.runtime.sorting.external import Sorter
 from streamcore.runtime.tuning import TUNING
-from streamcore.store.access import working_on
+from streamcore.store.format.schemas import id_type
 from streamcore.store.graph import Graph
-from streamcore.store.ids import IdLookup
 from streamcore.store.options import GraphOptions
-from streamcore.store.schemas import id_type
+from streamcore.store.vertices.ids import IdLookup
 
 
 class DegeneracyOrdering(TableResult):

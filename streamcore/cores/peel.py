@@ -10,9 +10,9 @@ import numpy as np
 
 from streamcore.engine.subgraph import Band, Subgraph, extract
 from streamcore.engine.sweep import Sweep
-from streamcore.runtime.instructions import prefetch
-from streamcore.runtime.jit import I64, U32, kernel, signed
 from streamcore.runtime.job import Job
+from streamcore.runtime.kernels.instructions import prefetch
+from streamcore.runtime.kernels.jit import I64, U32, kernel, signed
 
 _STEP_ARCS = 1 << 24  # between returns to Python, for progress and Ctrl-C
 _AHEAD = 4  # vertices whose lists are on their way from memory

@@ -4,24 +4,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcore.cluster.crew import Crew
+from streamcore.cluster.worker_pool import Crew
 from streamcore.cores import psw
 from streamcore.cores.bounds import core_bound, lower_to, most_levels, read_degrees
+from streamcore.cores.distributed import MESSAGE_BYTES, shared_montresor
 from streamcore.cores.emcore import emcore
 from streamcore.cores.montresor import VERTEX_BYTES, montresor
 from streamcore.cores.peel import peel_band
-from streamcore.cores.shared import MESSAGE_BYTES, shared_montresor
 from streamcore.engine.subgraph import MEMBER_WORDS, Band
 from streamcore.engine.sweep import Sweep
 from streamcore.engine.trace import Pass, Trace
+from streamcore.runtime.arrays.spill_array import Column
 from streamcore.runtime.checkpoint import Checkpoint
-from streamcore.runtime.column import Column
 from streamcore.runtime.job import Job
 from streamcore.runtime.sizes import format_size
-from streamcore.store import kept
+from streamcore.store.format.manifest import damaged
 from streamcore.store.graph import Graph
-from streamcore.store.manifest import damaged
-from streamcore.store.windows import adjacency_bytes
+from streamcore.store.results import vertex_values
+from streamcore.store.windows.adjacency import adjacency_bytes
 
 _LEVEL_BYTES = 64  # the counts, costs and temporaries for each possible core number; 12 more a thread
 
@@ -52,12 +52,17 @@ def decompose(
 ) -> Decomposition:
     """Core numbers on disk: the kept copy if that may serve, or else computed, and kept if exact."""
     name = f"cores-{mode}"
-    if method == "auto" and max_passes is None and not crew and (cores := kept.recall(job, graph, name)) is not None:
+    if (
+        method == "auto"
+        and max_passes is None
+        and not crew
+        and (cores := vertex_values.recall(job, graph, name)) is not None
+    ):
         return Decomposition(cores, True, "kept", "an earlier run left them with the store", [])
     result = _compute(job, graph, mode, "cluster" if crew else method, max_passes, crew)
     result.cores.keep(job, 0)
     if result.exact:
-        kept.keep(job, graph, name, result.cores)
+        vertex_values.keep(job, graph, name, result.cores)
     return result
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from streamcore.engine.trace import Pass
-from streamcore.runtime.jit import I64
+from streamcore.runtime.kernels.jit import I64
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

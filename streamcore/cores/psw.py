@@ -15,13 +15,13 @@ import numpy as np
 from streamcore.cores.bounds import lower_to, settled_level
 from streamcore.cores.worklist import finish_by_worklist
 from streamcore.engine.fixed_point import h_index
-from streamcore.engine.lists import VERTEX_COST
+from streamcore.engine.lists.unpacked import VERTEX_COST
 from streamcore.engine.sweep import Span, Sweep, everything
 from streamcore.engine.trace import Patience, Trace
 from streamcore.engine.window import Window
-from streamcore.runtime.column import Column, Longs, store
-from streamcore.runtime.jit import I64, U8, U32, helper, kernel, signed
-from streamcore.runtime.parallel import spans
+from streamcore.runtime.arrays.spill_array import Column, Longs, store
+from streamcore.runtime.kernels.jit import I64, U8, U32, helper, kernel, signed
+from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.tuning import TUNING
 
 _VERTEX_WORDS = 4  # old and new estimate, the histogram's offset, and its count for level 0

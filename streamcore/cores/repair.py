@@ -12,11 +12,11 @@ import numpy as np
 
 from streamcore.cores.bounds import last_of_levels, most_levels
 from streamcore.cores.worklist import follow
-from streamcore.engine.shelf import ABSENT, DONE, PAUSED, Shelf, ShelfCells, locate
+from streamcore.engine.lists.list_cache import ABSENT, DONE, PAUSED, Shelf, ShelfCells, locate
 from streamcore.engine.sweep import Sweep
-from streamcore.runtime.column import Column, Words, get, load, put
-from streamcore.runtime.jit import I64, U32, helper, kernel, signed, subroutine
+from streamcore.runtime.arrays.spill_array import Column, Words, get, load, put
 from streamcore.runtime.job import Job
+from streamcore.runtime.kernels.jit import I64, U32, helper, kernel, signed, subroutine
 from streamcore.runtime.tuning import TUNING
 from streamcore.store.graph import Graph
 

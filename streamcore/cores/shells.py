@@ -15,12 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcore.engine.lists import ListCells, Lists
+from streamcore.engine.lists.unpacked import ListCells, Lists
 from streamcore.engine.sweep import Span, Sweep
 from streamcore.engine.window import Window
-from streamcore.runtime.column import Column, Words, get, load, put, share_memory
+from streamcore.runtime.arrays.spill_array import Column, Words, get, load, put, share_memory
 from streamcore.runtime.errors import VerificationError
-from streamcore.runtime.jit import I64, U32, kernel
+from streamcore.runtime.kernels.jit import I64, U32, kernel
 from streamcore.runtime.tuning import TUNING
 
 _STEP = 1 << 18  # arcs and vertices between returns to Python, for progress and Ctrl-C

@@ -7,21 +7,21 @@ import numpy as np
 
 from streamcore.cores.options import directed_option
 from streamcore.cores.plan import decompose
+from streamcore.engine.access import working_on
 from streamcore.engine.result import TableResult
 from streamcore.engine.sweep import Span, Sweep
 from streamcore.engine.window import Window
 from streamcore.formats.arrays import required, table_of
-from streamcore.formats.tables import TableSink
-from streamcore.runtime.column import Column, Words, get
+from streamcore.formats.writers.tables import TableSink
+from streamcore.runtime.arrays.spill_array import Column, Words, get
 from streamcore.runtime.errors import whole_number
-from streamcore.runtime.jit import U32, kernel
 from streamcore.runtime.job import Job
-from streamcore.runtime.parallel import spans
-from streamcore.store.access import working_on
+from streamcore.runtime.kernels.jit import U32, kernel
+from streamcore.runtime.process.parallel import spans
+from streamcore.store.format.schemas import id_type
 from streamcore.store.graph import Graph
-from streamcore.store.ids import IdLookup
 from streamcore.store.options import GraphOptions
-from streamcore.store.schemas import id_type
+from streamcore.store.vertices.ids import IdLookup
 
 _ABOVE_ALL = 1 << 32
 

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcore.engine.fixed_point import h_index
-from streamcore.engine.shelf import ABSENT, DONE, PAUSED, Shelf, ShelfCells, locate
+from streamcore.engine.lists.list_cache import ABSENT, DONE, PAUSED, Shelf, ShelfCells, locate
 from streamcore.engine.sweep import Sweep, Wanted
 from streamcore.engine.trace import Trace
-from streamcore.runtime.column import Column, Words, get, load, put
-from streamcore.runtime.jit import I64, U32, helper, kernel
+from streamcore.runtime.arrays.spill_array import Column, Words, get, load, put
+from streamcore.runtime.kernels.jit import I64, U32, helper, kernel
 from streamcore.runtime.tuning import TUNING
 
 _STEP = 1 << 18  # arcs and vertices between returns to Python, for progress and Ctrl-C

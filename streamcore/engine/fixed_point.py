@@ -16,8 +16,8 @@ import numpy as np
 from streamcore.engine.sweep import Span, Sweep, everything
 from streamcore.engine.trace import Trace
 from streamcore.engine.window import Window
-from streamcore.runtime.instructions import fence
-from streamcore.runtime.jit import I64, U8, U32, helper, kernel, signed
+from streamcore.runtime.kernels.instructions import fence
+from streamcore.runtime.kernels.jit import I64, U8, U32, helper, kernel, signed
 
 H_INDEX = 0
 

@@ -11,15 +11,15 @@ import numpy as np
 
 from streamcore.engine.window import Window
 from streamcore.formats.arrays import to_numpy
-from streamcore.runtime.column import Column, Words, get
-from streamcore.runtime.jit import U32, U64, helper, kernel, signed, unsigned
+from streamcore.runtime.arrays.spill_array import Column, Words, get
+from streamcore.runtime.arrays.texts import copy
 from streamcore.runtime.job import Job
-from streamcore.runtime.records import Workspace, radix_sort, workspace_for
-from streamcore.runtime.texts import copy
-from streamcore.store import kept
-from streamcore.store.classes import class_of, number_by_class
+from streamcore.runtime.kernels.jit import U32, U64, helper, kernel, signed, unsigned
+from streamcore.runtime.sorting.records import Workspace, radix_sort, workspace_for
+from streamcore.store.format.degree_classes import class_of, number_by_class
 from streamcore.store.graph import Graph
-from streamcore.store.vertices import changed_vertices, class_degrees, degree_columns, read_vertex_table
+from streamcore.store.results import vertex_values
+from streamcore.store.vertices.table import changed_vertices, class_degrees, degree_columns, read_vertex_table
 
 _LABELS = "labels"
 _BLOCK = 64  # neighbors that are tested together
@@ -83,7 +83,9 @@ def order_of(job: Job, graph: Graph, nbytes: int) -> Order | None:
     count = _mark_moved(vertices, before, now, graph._manifest.intervals[-1], moved)
     if count == 0:
         return None
-    labels = graph._memo[_LABELS] = graph._memo.get(_LABELS) or kept.recall(job, graph, _LABELS) or _label(job, graph)
+    labels = graph._memo[_LABELS] = (
+        graph._memo.get(_LABELS) or vertex_values.recall(job, graph, _LABELS) or _label(job, graph)
+    )
     return Order(job, labels.copy(job, nbytes), moved, count)
 
 
@@ -97,7 +99,7 @@ def _label(job: Job, graph: Graph) -> Column:
     for start, vertices in numbers.batches():
         labels.put(vertices, by_id.slice(start, start + len(vertices)))
     labels.keep(job, 0)
-    kept.keep(job, graph, _LABELS, labels)
+    vertex_values.keep(job, graph, _LABELS, labels)
     return labels
 
 

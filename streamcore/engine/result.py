@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 
 import pyarrow as pa
 
-from streamcore.formats.tables import TableSink, table_writer
-from streamcore.formats.targets import TABLE_SUFFIXES, output_path
+from streamcore.formats.writers.tables import TableSink, table_writer
+from streamcore.formats.writers.targets import TABLE_SUFFIXES, output_path
 from streamcore.runtime.job import Job, running
 from streamcore.runtime.settings import Settings
 from streamcore.runtime.stats import Stats

@@ -7,9 +7,9 @@ import numpy as np
 
 from streamcore.engine.sweep import Span, Sweep
 from streamcore.engine.window import Window
-from streamcore.runtime.budget import Budget
-from streamcore.runtime.instructions import count_ones
-from streamcore.runtime.jit import I64, U32, helper, kernel, signed, unsigned
+from streamcore.runtime.kernels.instructions import count_ones
+from streamcore.runtime.kernels.jit import I64, U32, helper, kernel, signed, unsigned
+from streamcore.runtime.memory.budget import Budget
 
 MEMBER_WORDS = 6  # a start, a length, a degree, and two words for the caller
 

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from streamcore.engine.cache import WindowCache
 from streamcore.engine.window import Window, window_of
-from streamcore.runtime.jit import I64, U32
+from streamcore.engine.window_cache import WindowCache
 from streamcore.runtime.job import Job
-from streamcore.runtime.parallel import Task, each
+from streamcore.runtime.kernels.jit import I64, U32
+from streamcore.runtime.process.parallel import Task, each
 from streamcore.store.graph import Graph
-from streamcore.store.windows import Adjacency
+from streamcore.store.windows.adjacency import Adjacency
 
 if TYPE_CHECKING:  # its kernels load only for those who use it
     from streamcore.engine.order import Order

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcore.runtime.jit import U8, U32, kernel
-from streamcore.store.schemas import INWARD, OUTWARD
-from streamcore.store.windows import Rows
+from streamcore.runtime.kernels.jit import U8, U32, kernel
+from streamcore.store.format.schemas import INWARD, OUTWARD
+from streamcore.store.windows.adjacency import Rows
 
 CERTAIN = 1 << 31
 _NO_CHANCES: U32 = np.zeros(0, np.uint32)

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import DTypeLike, NDArray
 
-from streamcore.runtime.texts import Texts
+from streamcore.runtime.arrays.texts import Texts
 
 
 def to_arrow(values: NDArray[Any]) -> pa.Array:

@@ -7,12 +7,12 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from streamcore.formats.options import ImportOptions
-from streamcore.runtime.column import Array
+from streamcore.runtime.arrays.spill_array import Array
+from streamcore.runtime.arrays.texts import Texts, decimal_texts, interleaved
 from streamcore.runtime.errors import InputError
-from streamcore.runtime.jit import F64, I64
 from streamcore.runtime.job import Job
-from streamcore.runtime.parallel import Task, each, spans
-from streamcore.runtime.texts import Texts, decimal_texts, interleaved
+from streamcore.runtime.kernels.jit import F64, I64
+from streamcore.runtime.process.parallel import Task, each, spans
 from streamcore.runtime.tuning import TUNING
 
 MAX_VERTICES = (1 << 32) - 1

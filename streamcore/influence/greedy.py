@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcore.influence.sketches import COUNTED, Chunk, Collection
-from streamcore.runtime.jit import I64, U8, U32, helper, kernel, signed
+from streamcore.influence.sketches.collection import COUNTED, Chunk, Collection
 from streamcore.runtime.job import Job
+from streamcore.runtime.kernels.jit import I64, U8, U32, helper, kernel, signed
 
 _CANDIDATE_BYTES = 32
 _CANDIDATES_PER_SEED = 64  # indexing more takes longer than the rare scan that it saves

@@ -16,13 +16,13 @@ from streamcore.engine.sweep import Sweep
 from streamcore.engine.window import CERTAIN, Window
 from streamcore.influence.options import Diffusion
 from streamcore.runtime.errors import InputError, OptionError
-from streamcore.runtime.hashing import scramble
-from streamcore.runtime.jit import U32, helper, kernel, signed, subroutine, unsigned
 from streamcore.runtime.job import Job
-from streamcore.runtime.parallel import Task, each
+from streamcore.runtime.kernels.hashing import scramble
+from streamcore.runtime.kernels.jit import U32, helper, kernel, signed, subroutine, unsigned
+from streamcore.runtime.process.parallel import Task, each
 from streamcore.store.graph import Graph
-from streamcore.store.ids import ids_of_vertices
-from streamcore.store.windows import Adjacency
+from streamcore.store.vertices.ids import ids_of_vertices
+from streamcore.store.windows.adjacency import Adjacency
 
 CONSTANT, IN_DEGREE, WEIGHT = range(3)
 NOTHING: U32 = np.zeros(0, np.uint32)

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from streamcore.runtime.jit import F64, I64
+from streamcore.runtime.kernels.jit import F64, I64
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,12 +8,12 @@ import numpy as np
 
 from streamcore.cores.bounds import read_degrees
 from streamcore.engine.sweep import Sweep
+from streamcore.influence.cascades.streamed import sampler_for
 from streamcore.influence.model import IN_DEGREE, NOTHING, Model, mapped
-from streamcore.influence.sketches import Collection, in_batches
-from streamcore.influence.streamed import sampler_for
+from streamcore.influence.sketches.collection import Collection, in_batches
 from streamcore.runtime.checkpoint import Checkpoint, Pace
-from streamcore.runtime.jit import I64, U32, kernel
 from streamcore.runtime.job import Job
+from streamcore.runtime.kernels.jit import I64, U32, kernel
 from streamcore.store.graph import Graph
 
 # Popova's chapter 7: CutTheTail1's share of vertices that are never seeds, and CutTheTail2's limits.

@@ -8,29 +8,29 @@ from typing import Any, Unpack
 import numpy as np
 import pyarrow as pa
 
-from streamcore.cluster.crew import Crew, Round
+from streamcore.cluster.worker_pool import Crew, Round
+from streamcore.engine.access import working_on
+from streamcore.engine.distributed import joining
 from streamcore.engine.order import order_of
 from streamcore.engine.result import TableResult
-from streamcore.engine.shared import joining
 from streamcore.formats.arrays import required, table_of
-from streamcore.formats.tables import TableSink
-from streamcore.influence import saved
+from streamcore.formats.writers.tables import TableSink
+from streamcore.influence.distributed import SharedSampling
 from streamcore.influence.model import build_model, labels_of, mapped
 from streamcore.influence.needs import influence_needs
 from streamcore.influence.options import KEEPS, STOPS, Diffusion, diffusion, fraction
 from streamcore.influence.sampling import LocalSampling, Sampling
-from streamcore.influence.shared import SharedSampling
+from streamcore.influence.sketches import saved
 from streamcore.influence.stopping import GREEDY, Goal, Verdict, is_certified, judge, sample_by_borgs, sample_by_opim
 from streamcore.runtime.checkpoint import Checkpoint
 from streamcore.runtime.errors import OptionError, choice, whole_number
-from streamcore.runtime.jit import F64, I64, kernel
 from streamcore.runtime.job import Job, running
-from streamcore.runtime.parallel import spans
-from streamcore.store.access import working_on
+from streamcore.runtime.kernels.jit import F64, I64, kernel
+from streamcore.runtime.process.parallel import spans
+from streamcore.store.format.schemas import id_type
 from streamcore.store.graph import Graph
-from streamcore.store.ids import ids_of_vertices
 from streamcore.store.options import GraphOptions
-from streamcore.store.schemas import id_type
+from streamcore.store.vertices.ids import ids_of_vertices
 
 _SEED_BYTES = 160  # as a Python object and as JSON
 _PLOT_POINTS = 2000
@@ -93,7 +93,7 @@ class Seeds(TableResult):
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Draw the diminishing returns to a .png, .svg or .pdf file. Needs the `plot` extra."""
-        from streamcore.formats.plots import figure_file
+        from streamcore.formats.writers.plots import figure_file
         from streamcore.influence.plot import draw_returns
 
         ranks = np.unique(np.linspace(0, len(self._gains) - 1, _PLOT_POINTS).astype(np.int64))

@@ -8,25 +8,25 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from streamcore.engine.access import working_on
 from streamcore.engine.order import order_of
 from streamcore.engine.result import Result
 from streamcore.engine.sweep import Sweep
-from streamcore.influence import saved
+from streamcore.influence.cascades.streamed import sampler_for
 from streamcore.influence.greedy import gains_of
 from streamcore.influence.model import Model, build_model
 from streamcore.influence.needs import influence_needs
 from streamcore.influence.options import Diffusion, diffusion
 from streamcore.influence.sampling import degree_sums
-from streamcore.influence.streamed import sampler_for
+from streamcore.influence.sketches import saved
 from streamcore.runtime.checkpoint import Checkpoint, Pace
 from streamcore.runtime.errors import OptionError, whole_number
-from streamcore.runtime.jit import I64, U32
 from streamcore.runtime.job import Job
+from streamcore.runtime.kernels.jit import I64, U32
 from streamcore.runtime.stats import Stats
-from streamcore.store.access import working_on
 from streamcore.store.graph import Graph
-from streamcore.store.ids import find_vertices
 from streamcore.store.options import GraphOptions
+from streamcore.store.vertices.ids import find_vertices
 
 _Z = 1.959964  # of a 95% interval
 _PILOT_RUNS, _MOST_RUNS = 32, 10_000

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 from streamcore.influence.greedy import choose_seeds, gains_of
 from streamcore.influence.sampling import Sampling
-from streamcore.influence.sketches import Collection
+from streamcore.influence.sketches.collection import Collection
 from streamcore.runtime.errors import OptionError
-from streamcore.runtime.jit import I64, U32
 from streamcore.runtime.job import Job
+from streamcore.runtime.kernels.jit import I64, U32
 
 GREEDY = 1 - 1 / math.e
 _MOST_SKETCHES = (1 << 31) - 1  # in a collection, so that a vertex's count fits its word

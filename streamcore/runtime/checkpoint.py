@@ -20,11 +20,11 @@ from typing import Any
 import numpy as np
 import xxhash
 
+from streamcore.runtime.arrays.spill_array import Column
 from streamcore.runtime.build import source_hash
-from streamcore.runtime.column import Column
+from streamcore.runtime.files.scratch import RESUME_CLAIM, RESUME_NOTICE, RESUME_PREFIX, remove_checkpoint, sync
 from streamcore.runtime.job import Job
-from streamcore.runtime.parallel import spans
-from streamcore.runtime.scratch import RESUME_CLAIM, RESUME_NOTICE, RESUME_PREFIX, remove_checkpoint, sync
+from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.sizes import MIB
 from streamcore.runtime.tuning import TUNING
 

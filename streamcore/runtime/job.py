@@ -8,13 +8,14 @@ from contextlib import contextmanager
 
 import pyarrow as pa
 
-from streamcore.runtime import floor, jit, machine, precompile
-from streamcore.runtime.budget import Budget
-from streamcore.runtime.disk import expect_disk
 from streamcore.runtime.errors import system_errors, too_small
-from streamcore.runtime.scratch import Scratch
+from streamcore.runtime.files.disk import expect_disk
+from streamcore.runtime.files.disk_cache import Stash
+from streamcore.runtime.files.scratch import Scratch
+from streamcore.runtime.kernels import jit, precompile
+from streamcore.runtime.memory import floor, machine
+from streamcore.runtime.memory.budget import Budget
 from streamcore.runtime.settings import Rehearsed, Settings
-from streamcore.runtime.stash import Stash
 from streamcore.runtime.stats import Stats
 
 

@@ -6,7 +6,7 @@ import time
 from typing import Any
 
 from streamcore.runtime.errors import printable
-from streamcore.runtime.machine import resident_bytes
+from streamcore.runtime.memory.machine import resident_bytes
 from streamcore.runtime.sizes import format_size
 
 _BAR_SECONDS = 0.2

@@ -4,9 +4,9 @@ import os
 from dataclasses import dataclass, replace
 from typing import ClassVar, TypedDict
 
-from streamcore.runtime import machine
 from streamcore.runtime.errors import BudgetError, OptionError, choice, whole_number
-from streamcore.runtime.floor import LEAST_PROCESS_BYTES
+from streamcore.runtime.memory import machine
+from streamcore.runtime.memory.floor import LEAST_PROCESS_BYTES
 from streamcore.runtime.progress import Progress, Reporter
 from streamcore.runtime.sizes import MIB, format_size, parse_size
 

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from streamcore.engine.sweep import Span, Sweep
-from streamcore.runtime.column import Array, Column
+from streamcore.runtime.arrays.spill_array import Array, Column
 from streamcore.runtime.errors import printable
-from streamcore.runtime.jit import F64
 from streamcore.runtime.job import Job
-from streamcore.search.phases import Query
+from streamcore.runtime.kernels.jit import F64
+from streamcore.search.dense.phases import Query
 from streamcore.store.graph import Graph
-from streamcore.store.ids import ids_of_vertices
+from streamcore.store.vertices.ids import ids_of_vertices
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,22 +7,22 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from streamcore.engine.access import working_on
 from streamcore.engine.order import order_of
 from streamcore.engine.sweep import Sweep
 from streamcore.formats.options import checked
-from streamcore.formats.queries import QueryLine, read_queries
-from streamcore.runtime.column import Column
+from streamcore.formats.readers.queries import QueryLine, read_queries
+from streamcore.runtime.arrays.spill_array import Column
 from streamcore.runtime.errors import InputError, OptionError, whole_number
+from streamcore.runtime.files.disk_cache import Stash
 from streamcore.runtime.job import Job
-from streamcore.runtime.stash import Stash
-from streamcore.search.phases import Query, answer
-from streamcore.search.region import Region
+from streamcore.search.dense.phases import Query, answer
+from streamcore.search.dense.region import Region
+from streamcore.search.hierarchy.tree import Nodes, tree_of
 from streamcore.search.result import Answers, Outcome, SearchedCommunities, SearchedCommunity
-from streamcore.search.tree import Nodes, tree_of
-from streamcore.store.access import working_on
 from streamcore.store.graph import Graph
-from streamcore.store.ids import look_up, unknown
 from streamcore.store.options import GraphOptions
+from streamcore.store.vertices.ids import look_up, unknown
 
 _QUERY_BYTES, _NAME_BYTES = 1024, 256  # as Python objects, with their answers
 

@@ -11,19 +11,19 @@ import pyarrow as pa
 
 from streamcore.engine.result import TableResult
 from streamcore.formats.arrays import bytes_to_arrow, required, table_of, to_arrow
-from streamcore.formats.tables import TableSink
-from streamcore.runtime.column import Array, Column
-from streamcore.runtime.jit import U64
+from streamcore.formats.writers.tables import TableSink
+from streamcore.runtime.arrays.spill_array import Array, Column
 from streamcore.runtime.job import Job, running
-from streamcore.runtime.parallel import spans
-from streamcore.runtime.sort import in_order
+from streamcore.runtime.kernels.jit import U64
+from streamcore.runtime.process.parallel import spans
+from streamcore.runtime.sorting.external import in_order
 from streamcore.runtime.tuning import TUNING
-from streamcore.search.phases import Query
+from streamcore.search.dense.phases import Query
 from streamcore.search.plot import draw_community, excerpt
+from streamcore.store.format.schemas import id_type
 from streamcore.store.graph import Graph
-from streamcore.store.ids import IdLookup
-from streamcore.store.schemas import id_type
-from streamcore.store.vertices import read_vertex_table
+from streamcore.store.vertices.ids import IdLookup
+from streamcore.store.vertices.table import read_vertex_table
 
 _HIGH = np.uint64(32)
 _MEMBER_BYTES = 160  # as a Python object and as JSON
@@ -140,7 +140,7 @@ class SearchedCommunity(_Searched):
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Draw the community and the query to a .png, .svg or .pdf file. Needs the `plot` extra."""
-        from streamcore.formats.plots import figure_file
+        from streamcore.formats.writers.plots import figure_file
 
         (one,) = self._outcomes
         with running(self._settings) as job, figure_file(job, path, self._graph._inputs) as figure:

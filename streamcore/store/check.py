@@ -6,17 +6,17 @@ import numpy as np
 
 from streamcore.formats.arrays import to_numpy
 from streamcore.runtime.errors import StoreError
-from streamcore.runtime.hashing import scramble
-from streamcore.runtime.jit import U32, helper, kernel, signed, unsigned
 from streamcore.runtime.job import Job
-from streamcore.runtime.parallel import Task, each
-from streamcore.store.bundles import Bundle, bundle_folders
-from streamcore.store.files import file_hash
+from streamcore.runtime.kernels.hashing import scramble
+from streamcore.runtime.kernels.jit import U32, helper, kernel, signed, unsigned
+from streamcore.runtime.process.parallel import Task, each
+from streamcore.store.format.files import file_hash
+from streamcore.store.format.manifest import FileEntry, damaged
 from streamcore.store.graph import Graph
-from streamcore.store.kept import is_intact, kept_files, kept_folder
-from streamcore.store.manifest import FileEntry, damaged
-from streamcore.store.vertices import read_vertex_table
-from streamcore.store.windows import Adjacency
+from streamcore.store.results.tables import Bundle, bundle_folders
+from streamcore.store.results.vertex_values import is_intact, kept_files, kept_folder
+from streamcore.store.vertices.table import read_vertex_table
+from streamcore.store.windows.adjacency import Adjacency
 
 _DEGREE_COLUMNS = {"undirected": "degree", "out": "out_degree", "in": "in_degree"}
 _MIRRORS = {"undirected": "undirected", "out": "in", "in": "out"}

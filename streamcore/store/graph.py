@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from streamcore.runtime.errors import as_path, system_errors
-from streamcore.runtime.scratch import WorkFolder
+from streamcore.runtime.files.scratch import WorkFolder
 from streamcore.runtime.settings import Resources, Settings
 from streamcore.runtime.stats import Stats
-from streamcore.store.generations import Pin
-from streamcore.store.manifest import Manifest
+from streamcore.store.format.manifest import Manifest
+from streamcore.store.generations.locks import Pin
 
 
 class Graph:

@@ -6,14 +6,14 @@ from typing import BinaryIO, Unpack
 import numpy as np
 
 from streamcore.engine.result import Result
-from streamcore.formats.targets import output_path
+from streamcore.formats.writers.targets import output_path
+from streamcore.runtime.arrays.texts import decimal_texts, interleaved
 from streamcore.runtime.errors import OptionError, choice, whole_number
+from streamcore.runtime.files.scratch import replacing
 from streamcore.runtime.job import running
 from streamcore.runtime.progress import Progress
-from streamcore.runtime.scratch import replacing
 from streamcore.runtime.settings import Resources, Settings
 from streamcore.runtime.stats import Stats
-from streamcore.runtime.texts import decimal_texts, interleaved
 from streamcore.synthetic.kinds import GENERATORS, Batches
 from streamcore.synthetic.options import KINDS, WITH_DEGREE
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from streamcore.runtime.hashing import scramble
-from streamcore.runtime.instructions import bit_length
-from streamcore.runtime.jit import I64, helper, kernel, signed
-from streamcore.runtime.jit import unsigned as u64
+from streamcore.runtime.kernels.hashing import scramble
+from streamcore.runtime.kernels.instructions import bit_length
+from streamcore.runtime.kernels.jit import I64, helper, kernel, signed
+from streamcore.runtime.kernels.jit import unsigned as u64
 
 Batches = Iterator[tuple[I64, I64]]
 

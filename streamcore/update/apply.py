@@ -4,19 +4,19 @@ import os
 from dataclasses import dataclass
 from typing import Any, ClassVar, Unpack
 
-from streamcore.communities.index import indexes_of
+from streamcore.communities.index.read import indexes_of
 from streamcore.engine.result import Result
 from streamcore.formats.edges import check_vertex_count
 from streamcore.formats.options import ImportOptions, checked
 from streamcore.runtime.errors import OptionError, StoreError, choice
 from streamcore.runtime.job import Job, running
 from streamcore.runtime.stats import Stats
-from streamcore.store.bundles import remove_bundle
-from streamcore.store.generations import commit, is_current, reclaim, writing
+from streamcore.store.format.manifest import Manifest, read_manifest
+from streamcore.store.generations.locks import commit, is_current, reclaim, writing
 from streamcore.store.graph import Graph, open_graph
-from streamcore.store.manifest import Manifest, read_manifest
 from streamcore.store.options import GraphOptions, split_options
-from streamcore.store.vertices import load_changed_vertices
+from streamcore.store.results.tables import remove_bundle
+from streamcore.store.vertices.table import load_changed_vertices
 from streamcore.update.carry import carry_over
 from streamcore.update.changes import listed, read_change_set
 from streamcore.update.delta import fits, write_delta

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcore.runtime.column import Array
-from streamcore.runtime.jit import F64, I64, U8, U32, U64, kernel, signed, unsigned
+from streamcore.runtime.arrays.spill_array import Array
 from streamcore.runtime.job import Job
-from streamcore.runtime.parallel import Task, each
-from streamcore.store.overlay import Changes
-from streamcore.store.windows import Shards
+from streamcore.runtime.kernels.jit import F64, I64, U8, U32, U64, kernel, signed, unsigned
+from streamcore.runtime.process.parallel import Task, each
+from streamcore.store.windows.adjacency import Shards
+from streamcore.store.windows.overlay import Changes
 from streamcore.update.changes import HIGH
 
 

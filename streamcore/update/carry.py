@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from streamcore.communities import upkeep
+from streamcore.communities.index import maintenance
 from streamcore.cores.options import MODES
 from streamcore.cores.plan import decompose
 from streamcore.cores.repair import repair
-from streamcore.runtime.column import Column
-from streamcore.runtime.jit import U32
+from streamcore.runtime.arrays.spill_array import Column
 from streamcore.runtime.job import Job
-from streamcore.store import kept
-from streamcore.store.bundles import Bundle
+from streamcore.runtime.kernels.jit import U32
 from streamcore.store.graph import Graph
+from streamcore.store.results import vertex_values
+from streamcore.store.results.tables import Bundle
 from streamcore.update.arcs import Edits
 from streamcore.update.changes import ChangeSet
 from streamcore.update.delta import counted_edges
@@ -32,7 +32,7 @@ def carry_over(
         weights_after(job, old, new, index, adding, given, indexes) if adding.unknown or edits is None else None
         for index in indexes
     ]
-    method, levels, names = None, 0, kept.kept_names(old)
+    method, levels, names = None, 0, vertex_values.kept_names(old)
     for mode in MODES:
         indexed = bool(indexes) and mode == "undirected"
         if not indexed and f"cores-{mode}" not in names:
@@ -42,7 +42,10 @@ def carry_over(
             method = "recomputed"
             continue
         deleted, inserted = counted_edges(edits, mode)
-        before = kept.recall(job, old, f"cores-{mode}", nbytes=job.budget.spare // 8) or decompose(job, old, mode).cores
+        before = (
+            vertex_values.recall(job, old, f"cores-{mode}", nbytes=job.budget.spare // 8)
+            or decompose(job, old, mode).cores
+        )
         was = before.take(deleted.reshape(-1))
         cores, how = _update_cores(job, old, new, mode, before, deleted, inserted)
         method = min(method or how, how)  # "recomputed" if any was
@@ -50,12 +53,12 @@ def carry_over(
             ends = np.concatenate((deleted, inserted), axis=1)
             lesser = np.concatenate([c.reshape(2, -1).min(axis=0) for c in (was, cores.take(inserted.reshape(-1)))])
             once, is_new = ends[0] < ends[1], np.arange(len(lesser)) >= deleted.shape[1]
-            changed = upkeep.Changed(ends[:, once], lesser[once], is_new[once])
+            changed = maintenance.Changed(ends[:, once], lesser[once], is_new[once])
             for index, extended in zip(indexes, weights, strict=True):
-                levels += upkeep.carry(job, new, index, extended, cores, changed)
+                levels += maintenance.carry(job, new, index, extended, cores, changed)
     for index, moved in zip(indexes, weights, strict=True):
         if edits is None and moved is not None:
-            levels += upkeep.rebuild(job, new, index, moved)
+            levels += maintenance.rebuild(job, new, index, moved)
     return method, levels
 
 
@@ -66,7 +69,7 @@ def _update_cores(
     for start, batch in before.batches():
         cores.write(start, batch)
     if repaired := repair(job, new, mode, cores, deleted, inserted):
-        kept.amend(job, old, new, f"cores-{mode}", before, cores)
+        vertex_values.amend(job, old, new, f"cores-{mode}", before, cores)
     before.close()
     if repaired:
         return cores, "repaired"

@@ -10,21 +10,22 @@ import pyarrow as pa
 
 from streamcore.formats.arrays import to_arrow
 from streamcore.formats.edges import EdgeBatch, Reading
-from streamcore.formats.integers import mark_integers
 from streamcore.formats.options import ImportOptions
-from streamcore.formats.reader import paths_of, read_edges
-from streamcore.runtime.column import Column
+from streamcore.formats.readers.dispatch import paths_of, read_edges
+from streamcore.formats.text.integers import mark_integers
+from streamcore.ingest.distinct import Edges, distinct_edges
+from streamcore.ingest.integer_ids import IntegerIds
+from streamcore.ingest.sink import Intake
+from streamcore.ingest.vertex_table import SortedIds
+from streamcore.runtime.arrays.spill_array import Column
+from streamcore.runtime.arrays.texts import Texts
 from streamcore.runtime.errors import InputError, shown
-from streamcore.runtime.jit import U64
 from streamcore.runtime.job import Job
-from streamcore.runtime.texts import Texts
+from streamcore.runtime.kernels.jit import U64
 from streamcore.runtime.tuning import TUNING
-from streamcore.store.distinct import Edges, distinct_edges
 from streamcore.store.graph import Graph
-from streamcore.store.intake import Intake
-from streamcore.store.integer_ids import IntegerIds
-from streamcore.store.matching import match
-from streamcore.store.vertices import SortedIds, degree_columns
+from streamcore.store.vertices.matching import match
+from streamcore.store.vertices.table import degree_columns
 
 HIGH = np.uint64(32)
 UNKNOWN = 0xFFFFFFFF

@@ -5,10 +5,10 @@ They keep every rule of an import's, except that one may grow a little. Most kee
 
 import numpy as np
 
-from streamcore.runtime.column import Array
-from streamcore.runtime.jit import I64, U32, kernel
-from streamcore.store.schemas import window_limit
-from streamcore.store.windows import Adjacency
+from streamcore.runtime.arrays.spill_array import Array
+from streamcore.runtime.kernels.jit import I64, U32, kernel
+from streamcore.store.format.schemas import window_limit
+from streamcore.store.windows.adjacency import Adjacency
 
 
 def recut(adjacency: Adjacency, window_arcs: int, vertices: U32, gains: I64, degrees: U32) -> Array:

@@ -6,12 +6,12 @@ import numpy as np
 import pyarrow as pa
 
 from streamcore.formats.arrays import table_of, to_arrow, to_numpy
-from streamcore.runtime.column import Column
-from streamcore.runtime.jit import I64, U32
+from streamcore.runtime.arrays.spill_array import Column
 from streamcore.runtime.job import Job
+from streamcore.runtime.kernels.jit import I64, U32
+from streamcore.store.format.schemas import changed_vertex_schema
 from streamcore.store.graph import Graph
-from streamcore.store.schemas import changed_vertex_schema
-from streamcore.store.vertices import changed_vertices, class_degrees, degree_columns, read_vertex_table
+from streamcore.store.vertices.table import changed_vertices, class_degrees, degree_columns, read_vertex_table
 from streamcore.update.changes import UNKNOWN, ChangeSet
 
 

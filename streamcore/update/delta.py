@@ -6,19 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcore.formats.arrays import table_of
-from streamcore.runtime.column import Column
-from streamcore.runtime.jit import U32, U64
+from streamcore.runtime.arrays.spill_array import Column
 from streamcore.runtime.job import Job
+from streamcore.runtime.kernels.jit import U32, U64
+from streamcore.runtime.sorting.keys import from_sortable
 from streamcore.runtime.tuning import TUNING
-from streamcore.store.distinct import from_sortable
-from streamcore.store.files import FileWriter
-from streamcore.store.generations import new_generation
+from streamcore.store.format.files import FileWriter
+from streamcore.store.format.manifest import Delta, FileEntry, Manifest
+from streamcore.store.format.schemas import INDEX, INWARD, OUTWARD, SIGNED_VERTICES, delta_schema
+from streamcore.store.generations.locks import new_generation
 from streamcore.store.graph import Graph
-from streamcore.store.manifest import Delta, FileEntry, Manifest
-from streamcore.store.overlay import read_changes
-from streamcore.store.schemas import INDEX, INWARD, OUTWARD, SIGNED_VERTICES, delta_schema
-from streamcore.store.vertices import changed_vertices
-from streamcore.store.windows import Adjacency
+from streamcore.store.vertices.table import changed_vertices
+from streamcore.store.windows.adjacency import Adjacency
+from streamcore.store.windows.overlay import read_changes
 from streamcore.update.arcs import Edits, Requests, edit, requests_of
 from streamcore.update.changes import HIGH, UNKNOWN, ChangeSet, both_known, reversed_keys
 from streamcore.update.cuts import recut

@@ -8,20 +8,20 @@ import pyarrow as pa
 
 from streamcore.formats.arrays import to_numpy, to_texts
 from streamcore.formats.edges import NO_WEIGHTS, EdgeBatch, Ids, Reading, paired
+from streamcore.ingest.build import SCRATCH_EDGE_BYTES, build_store, ranked
+from streamcore.ingest.sink import Intake
+from streamcore.runtime.arrays.spill_array import Array, Column, Longs, get
 from streamcore.runtime.checkpoint import Checkpoint
-from streamcore.runtime.column import Array, Column, Longs, get
-from streamcore.runtime.jit import F64, U8, U32, U64, kernel, signed, unsigned
 from streamcore.runtime.job import Job
-from streamcore.runtime.parallel import Task, each, spans
-from streamcore.runtime.sort import in_order
+from streamcore.runtime.kernels.jit import F64, U8, U32, U64, kernel, signed, unsigned
+from streamcore.runtime.process.parallel import Task, each, spans
+from streamcore.runtime.sorting.external import in_order
+from streamcore.runtime.sorting.keys import from_sortable
 from streamcore.runtime.tuning import TUNING
-from streamcore.store.build import SCRATCH_EDGE_BYTES, build_store, ranked
-from streamcore.store.distinct import from_sortable
 from streamcore.store.graph import Graph
-from streamcore.store.ids import IdLookup
-from streamcore.store.intake import Intake
-from streamcore.store.vertices import read_vertex_table
-from streamcore.store.windows import Adjacency
+from streamcore.store.vertices.ids import IdLookup
+from streamcore.store.vertices.table import read_vertex_table
+from streamcore.store.windows.adjacency import Adjacency
 from streamcore.update.changes import HIGH, ChangeSet, both_known, reversed_keys
 from streamcore.update.delta import Applied
 

@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from streamcore.communities.index import index_weights
+from streamcore.centrality.pagerank import DAMPING
+from streamcore.communities.index.read import index_weights
 from streamcore.communities.options import NAMED_WEIGHTS
-from streamcore.communities.pagerank import DAMPING
 from streamcore.communities.weights import Weights, key_of
 from streamcore.formats.arrays import to_arrow
 from streamcore.formats.options import ImportOptions
-from streamcore.runtime.column import Column
+from streamcore.runtime.arrays.spill_array import Column
 from streamcore.runtime.errors import InputError, StoreError
 from streamcore.runtime.job import Job
-from streamcore.store.bundles import Bundle
 from streamcore.store.graph import Graph
-from streamcore.store.matching import match
-from streamcore.store.values import read_entries
-from streamcore.store.vertices import read_vertex_table
+from streamcore.store.results.tables import Bundle
+from streamcore.store.vertices.matching import match
+from streamcore.store.vertices.table import read_vertex_table
+from streamcore.store.vertices.values import read_entries
 from streamcore.update.changes import ChangeSet, listed
 
 _DROP = "or give --drop-indexes"

@@ -6,7 +6,7 @@ import pytest
 import streamcore as sc
 from streamcore.batch.config import read_plan
 from streamcore.batch.options import MODULES, arguments_of, options_of
-from streamcore.commands.parser import parse
+from streamcore.cli.parser import parse
 from tests.support import ROOT
 
 MATRIX = """

@@ -109,7 +109,7 @@ def test_an_interrupted_import_leaves_nothing(tmp_path, number):
 
 def test_a_signal_that_a_library_disguises_is_still_a_stop():
     script = (
-        "import signal, sys, streamcore.commands.info as info, streamcore.cli.main as cli\n"
+        "import signal, sys, streamcore.cli.commands.info as info, streamcore.cli.main as cli\n"
         "def run(args):\n"
         "    try: signal.raise_signal(signal.SIGTERM)\n"
         "    finally: raise ImportError('a C extension failed to import')\n"

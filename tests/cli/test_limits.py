@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import streamcore as sc
-from streamcore.runtime import disk
+from streamcore.runtime.files import disk
 from tests.support import MIB, cli, cli_json, command, environment, imported
 
 

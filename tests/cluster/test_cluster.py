@@ -14,7 +14,7 @@ import pytest
 from distributed import Client, LocalCluster, Security
 
 import streamcore as sc
-from streamcore.cluster import connection, crew, remote
+from streamcore.cluster import connection, remote, worker_pool
 from streamcore.engine.trace import Trace
 from tests import oracles
 from tests.support import MIB, ROOT, cli, cli_json, cores_of, environment, imported, random_pairs, rows, tuned
@@ -69,7 +69,7 @@ def test_directed_updated_and_slowly_converging_graphs(client, tmp_path):
 def test_a_worker_killed_midway_changes_nothing(client, store, monkeypatch, call):
     client.wait_for_workers(2, timeout=60)
     victim, pid = min(client.run(os.getpid).items())
-    real, calls, killed = crew.Worker.call, [], threading.Event()
+    real, calls, killed = worker_pool.Worker.call, [], threading.Event()
 
     def call_and_kill(worker, *arguments):
         calls.append(worker.address)
@@ -80,7 +80,7 @@ def test_a_worker_killed_midway_changes_nothing(client, store, monkeypatch, call
             assert killed.wait(60)
         return real(worker, *arguments)
 
-    monkeypatch.setattr(crew.Worker, "call", call_and_kill)
+    monkeypatch.setattr(worker_pool.Worker, "call", call_and_kill)
     shared = call(store, client=client)
     assert rows(shared) == rows(call(store)) and len(busy_workers(shared)) >= 2
     assert calls.count(victim) == 2 and victim not in client.nthreads()

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 import streamcore as sc
 from streamcore.cores.shells import removal_order
 from streamcore.engine.sweep import Sweep
-from streamcore.runtime.column import Column
-from streamcore.store import kept
+from streamcore.runtime.arrays.spill_array import Column
+from streamcore.store.results import vertex_values
 from tests import oracles
 from tests.support import graphs, imported, job, random_pairs, read_store, rows, thread_counts, tuned, tunings
 
@@ -51,7 +51,7 @@ def test_the_proof_accepts_the_truth_and_nothing_else(pairs, mode, tuning):
 def test_verify_catches_a_wrong_kept_copy(tmp_path):
     graph = imported([(1, 2), (2, 3), (1, 3)], tmp_path / "s")
     with job() as work:
-        kept.keep(work, graph, "cores-undirected", column_of(work, graph, {1: 1, 2: 1, 3: 1}))
+        vertex_values.keep(work, graph, "cores-undirected", column_of(work, graph, {1: 1, 2: 1, 3: 1}))
     with pytest.raises(sc.VerificationError, match="too low"):
         sc.core_numbers(graph, verify=True)
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from streamcore.formats.edges import Reading
 from streamcore.formats.options import checked
-from streamcore.formats.reader import read_edges
-from streamcore.runtime.texts import Texts
+from streamcore.formats.readers.dispatch import read_edges
+from streamcore.runtime.arrays.texts import Texts
 from tests.support import job
 
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import streamcore as sc
 from streamcore.influence.greedy import choose_seeds, gains_of
-from streamcore.influence.sketches import Collection
+from streamcore.influence.sketches.collection import Collection
 from tests import oracles
 from tests.support import job, rows, tuned
 

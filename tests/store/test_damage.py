@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import streamcore as sc
-from streamcore.store.files import FileWriter
+from streamcore.store.format.files import FileWriter
 from tests import oracles
 from tests.support import ROOT, TINY, cores_of, imported, manifest_of, random_pairs, read_store, tuned
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import networkx as nx
 
-from streamcore.search.noise import least_kept
+from streamcore.search.dense.noise import least_kept
 
 _DEGREES = {2: 1, 3: 1, 4: 1, 5: 2, 6: 2, 7: 3, 8: 3}
 _MOST_GROWTH = 8  # members for each query vertex; distant noise would keep it growing for minutes

@@ -1,0 +1,137 @@
+"""Options that several commands share, and the checks that run before any work."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from streamcore.cores.options import MODES
+from streamcore.formats.options import FORMATS, ImportOptions
+from streamcore.formats.writers.targets import TABLE_SUFFIXES, output_path, plot_path
+from streamcore.influence.options import MODELS
+from streamcore.runtime.errors import too_small
+from streamcore.runtime.kernels.precompile import finish_restart
+from streamcore.runtime.memory import machine
+from streamcore.runtime.memory.floor import LEAST_PROCESS_BYTES, PLOT_BYTES
+from streamcore.runtime.progress import Reporter, Warnings
+from streamcore.runtime.settings import Settings
+
+
+def add_common(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("resources and reporting")
+    group.add_argument(
+        "--memory",
+        metavar="SIZE",
+        help="most resident memory of the whole process: 512MiB, 2GB, 25%% (default: half of what is free)",
+    )
+    group.add_argument("--threads", type=int, metavar="N", help="most threads (default: all processors)")
+    group.add_argument("--scratch", metavar="DIR", help="folder for temporary files (default: the system's)")
+    group.add_argument("--quiet", action="store_true", help="show no progress")
+    group.add_argument("--json", action="store_true", help="print one JSON object instead of the summary")
+
+
+def add_reading(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading a file (each is guessed unless given)")
+    group.add_argument("--directed", action="store_true", default=None, help="keep the direction of edges")
+    group.add_argument("--format", choices=("auto", *FORMATS), metavar="NAME", help=", ".join(FORMATS))
+    for role in ("source", "target"):
+        group.add_argument(f"--{role}-column", metavar="COLUMN", help="a name, or a position counted from 1")
+    group.add_argument("--weight-column", metavar="COLUMN", help="keep this column as edge weights")
+    group.add_argument("--delimiter", metavar="CHAR", help="a character, or tab, comma, semicolon, pipe, space")
+    group.add_argument("--encoding", metavar="NAME", help="such as utf-8, utf-16 or cp1251")
+    group.add_argument("--decimal", metavar="MARK", help="the weights' decimal mark: . or ,")
+    for name, meaning in (
+        ("header", "whether the first line is no edge"),
+        ("comments", "whether lines that begin with # or %% are comments"),
+        ("quotes", "whether double quotes enclose fields"),
+    ):
+        group.add_argument(f"--{name}", action=argparse.BooleanOptionalAction, help=meaning)
+
+
+def add_graph(parser: argparse.ArgumentParser, table: str = "") -> None:
+    """A graph to work on, and a table to write if the command has one."""
+    parser.add_argument("graph", metavar="GRAPH", help="a store, or a graph file to import first")
+    add_reading(parser)
+    if not table:
+        parser.set_defaults(output=None)
+        return
+    parser.add_argument("-o", "--output", metavar="FILE", help=f"write {table} to a .parquet, .csv or .tsv file")
+    parser.add_argument(
+        "--verbatim", action="store_true", help="do not guard ids that a spreadsheet would run as formulas"
+    )
+
+
+def add_model(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--model", choices=MODELS, help="independent cascade (default) or linear threshold")
+    parser.add_argument(
+        "-p", metavar="P", help="each arc's probability: a number, weight, or wc (default: 1 / the head's in-degree)"
+    )
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="of the random numbers (default 0)")
+    parser.add_argument("--sketches", metavar="DIR", help="answer from saved sketches, without sampling")
+
+
+def model(args: argparse.Namespace) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in ("model", "p", "seed", "sketches")}
+
+
+def check_plot(args: argparse.Namespace) -> int:
+    """Returns the memory that the plot adds to the least budget."""
+    if args.plot is None:
+        return 0
+    plot_path(args.plot, [Path(args.graph)] if Path(args.graph).is_file() else [])
+    return PLOT_BYTES
+
+
+def add_cluster(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--cluster", metavar="ADDRESS", help="send the work to a Dask scheduler, or to local:N workers")
+
+
+def add_fresh(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--fresh", action="store_true", help="do not use results kept with the store")
+
+
+def add_mode(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--mode", choices=MODES, default="undirected", help="which degrees count in a directed graph")
+
+
+def add_weights(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--weights", default="pagerank", metavar="W", help="pagerank (default), degree, or a file of `vertex, number`"
+    )
+    add_weights_format(parser)
+
+
+def add_weights_format(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--weights-decimal", metavar="MARK", help="that file's decimal mark: . or ,")
+    parser.add_argument("--weights-encoding", metavar="NAME", help="that file's encoding")
+
+
+def weights(args: argparse.Namespace) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in ("weights", "weights_decimal", "weights_encoding")}
+
+
+def resources(args: argparse.Namespace, extra_bytes: int = 0) -> dict[str, Any]:
+    """The keyword arguments of every call. A hopeless budget is refused here, before numba is imported."""
+    settings = Settings(args.memory, args.threads)
+    limit, least = settings.checked_limit(), LEAST_PROCESS_BYTES + extra_bytes
+    if limit < least and args.memory is None:  # the default is half of what there is, and more may do
+        limit = (
+            Settings(least).checked_limit()
+            if machine.available_memory() >= least or machine.imposed_limit()[0] < least
+            else limit
+        )
+    if limit < least:
+        raise too_small(limit, least, "this command")
+    progress = Warnings() if args.quiet else Reporter()
+    finish_restart(limit, settings.thread_count(), progress)
+    return {"memory": limit, "threads": args.threads, "scratch": args.scratch, "progress": progress}
+
+
+def reading(args: argparse.Namespace) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in ImportOptions.__annotations__}
+
+
+def check_output(args: argparse.Namespace, *other_inputs: str) -> None:
+    if args.output is not None:
+        output_path(
+            args.output, TABLE_SUFFIXES, [path for path in map(Path, (args.graph, *other_inputs)) if path.is_file()]
+        )

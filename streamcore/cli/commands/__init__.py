@@ -1,0 +1,1 @@
+"""One module for each command. It has NAME, SUMMARY, `arguments` and `run`."""

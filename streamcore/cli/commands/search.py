@@ -1,0 +1,75 @@
+"""`streamcore search`."""
+
+import argparse
+from dataclasses import asdict
+from typing import Any
+
+import streamcore
+from streamcore.cli.arguments import add_fresh, add_graph, check_output, check_plot, reading, resources
+from streamcore.cli.report import Report, counted, listed, table_report
+from streamcore.runtime.errors import OptionError
+
+NAME = "search"
+SUMMARY = "find the community around some vertices, and those that do not belong"
+
+_SHOWN_QUERIES = 10
+_NAMED_MEMBERS = 10_000  # more are not worth fetching for a summary
+
+
+def arguments(parser: argparse.ArgumentParser) -> None:
+    add_graph(parser, "`query, vertex`")
+    parser.add_argument("vertices", nargs="*", default=[], metavar="VERTEX", help="the query")
+    parser.add_argument("--keep-all", action="store_true", help="none is noise; reach the largest minimum degree")
+    parser.add_argument("--min-keep", type=int, metavar="N", help="how many must stay (default: 50%% to 75%%)")
+    parser.add_argument("--queries", metavar="FILE", help="answer many queries, one on each line")
+    parser.add_argument("--queries-encoding", metavar="NAME", help="that file's encoding")
+    parser.add_argument("--plot", metavar="FILE", help="draw the community (.png, .svg, .pdf)")
+    add_fresh(parser)
+
+
+def check(args: argparse.Namespace) -> None:
+    if bool(args.vertices) == (args.queries is not None):
+        raise OptionError("Give the vertices of one query, or --queries with a file of them; not both.")
+    if args.queries is not None and args.plot is not None:
+        raise OptionError("--plot draws one community. Give its vertices in place of --queries.")
+
+
+def run(args: argparse.Namespace) -> Report:
+    check(args)
+    check_output(args, *filter(None, [args.queries]))
+    options = resources(args, check_plot(args)) | reading(args)
+    options |= {name: getattr(args, name) for name in ("keep_all", "min_keep", "fresh")}
+    if args.queries is not None:
+        return _run_many(args, options)
+    result = streamcore.search_community(args.graph, args.vertices, **options)
+    members = f": {listed(result.members)}" if result.size <= _NAMED_MEMBERS else ""
+    lines = [
+        f"{counted(result.size, 'member')}{members}",
+        f"minimum degree {result.min_degree:,}, density {result.density:.3g}",
+        f"kept {len(result.kept):,}: {listed(result.kept)}",
+        f"dropped {len(result.dropped):,}: {listed(result.dropped)}" if result.dropped else "dropped none",
+    ]
+    report = table_report(result, args, lines, result.to_dict(members=args.json and _has_room(args, result.size)))
+    if args.plot is not None:
+        result.plot(args.plot)
+        report.lines.append(f"wrote {args.plot}")
+    return report
+
+
+def _run_many(args: argparse.Namespace, options: dict[str, Any]) -> Report:
+    many = streamcore.search_communities(args.graph, args.queries, queries_encoding=args.queries_encoding, **options)
+    lines = [f"answered {counted(many.answered, 'query', 'queries')}" + f"; {many.failed:,} failed" * (many.failed > 0)]
+    for number, one in enumerate(many._outcomes[:_SHOWN_QUERIES]):
+        figures = f"{counted(one.size, 'member')}, minimum degree {one.min_degree:,}, density {one.density:.3g}"
+        dropped = f", dropped {listed(one.dropped)}" if one.dropped else ""
+        outcome = "too few of its vertices are connected" if one.error else figures + dropped
+        lines.append(f"{many._answers.label(number):>3}. {outcome}")
+    if len(many._outcomes) > _SHOWN_QUERIES:
+        lines.append(f"     and {len(many._outcomes) - _SHOWN_QUERIES:,} more; -o or --json gives them all")
+    members = _has_room(args, sum(one.size for one in many._outcomes))
+    return table_report(many, args, lines, many.to_dict(members) if args.json else {"stats": asdict(many.stats)})
+
+
+def _has_room(args: argparse.Namespace, members: int) -> bool:
+    """Whether JSON lists the members. A table takes those that are too many."""
+    return args.output is None or members <= _NAMED_MEMBERS

@@ -1,0 +1,59 @@
+"""`streamcore update`."""
+
+import argparse
+
+import streamcore
+from streamcore.cli.arguments import add_reading, add_weights_format, reading, resources, weights
+from streamcore.cli.report import Report, counted, size_of
+
+NAME = "update"
+SUMMARY = "add and remove edges, and keep the store's core numbers and indexes current"
+
+
+def arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("store", metavar="STORE")
+    parser.add_argument("--add", action=_Once, metavar="FILE", help="edges to add; their vertices may be new")
+    parser.add_argument("--remove", action=_Once, metavar="FILE", help="edges to remove, before any is added")
+    parser.add_argument("--weights", metavar="FILE", help="`vertex, number` for new vertices, which an index needs")
+    add_weights_format(parser)
+    parser.add_argument(
+        "--drop-indexes", action="store_true", help="delete the store's indexes instead of repairing them"
+    )
+    parser.add_argument("--compact", action="store_true", help="write new shards, and leave no delta")
+    add_reading(parser)
+
+
+class _Once(argparse.Action):
+    """argparse would take the last of two files, and drop the other's edges without a word."""
+
+    def __call__(
+        self, parser: argparse.ArgumentParser, args: argparse.Namespace, value: object, _: object = None
+    ) -> None:
+        if getattr(args, self.dest) not in (None, value):
+            parser.error(f"--{self.dest} takes one file, or a folder of them")
+        setattr(args, self.dest, value)
+
+
+def run(args: argparse.Namespace) -> Report:
+    options = resources(args) | reading(args) | weights(args)
+    options |= {name: getattr(args, name) for name in ("add", "remove", "drop_indexes", "compact")}
+    done = streamcore.update_graph(args.store, **options)
+    kind = "arc" if done.graph.directed else "edge"
+    passed = {
+        "there already": done.already_present,
+        "not there to remove": done.not_present,
+        "from a vertex to itself": done.self_loops,
+        "repeated": done.duplicates,
+    }
+    new = f" with {counted(done.new_vertices, 'new vertex', 'new vertices')}" * (done.new_vertices > 0)
+    lines = [*done.notes]
+    if args.add is not None or args.remove is not None:
+        lines.append(f"added {counted(done.added, kind)}{new}, removed {done.removed:,}")
+    if any(passed.values()):
+        lines.append("passed over: " + ", ".join(f"{count:,} {why}" for why, count in passed.items() if count))
+    how = {"delta": "the changes are in its delta", "rewrite": "its shards are new"}.get(done.stats.method, "unchanged")
+    lines.append(f"{args.store} has {size_of(done.vertices, done.edges, done.graph.directed)}; {how}")
+    if done.cores is not None:
+        trees = f"; {counted(done.index_levels, 'level')} of its index computed again" * (done.index_levels > 0)
+        lines.append(f"core numbers {done.cores}{trees}")
+    return Report(done.to_dict(), lines)

@@ -1,0 +1,111 @@
+"""A process that runs one command: setting it up, printing the report, and turning errors into exit statuses."""
+
+import atexit
+import gc
+import io
+import json
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from types import ModuleType
+from typing import NoReturn
+
+from streamcore.cli.parser import parse
+from streamcore.cli.report import Report
+from streamcore.runtime.errors import BudgetError, DiskError, StreamcoreError, printable, system_errors
+from streamcore.runtime.memory import machine
+from streamcore.runtime.settings import Settings
+from streamcore.runtime.sizes import format_size
+
+ERROR_PREFIX = "streamcore: error: "
+REFUSED, INTERRUPTED = 3, 130
+
+_STOP_SECONDS = 1.5  # for cleaning up after a signal
+_stops: list[int] = []  # the signals that have come
+
+
+def execute(argv: list[str], commands: Iterable[ModuleType], both: bool = False) -> int:
+    """Returns the exit status. With `both`, JSON is printed, and holds the summary's lines too."""
+    began = time.perf_counter()
+    try:
+        with system_errors():
+            args = parse(argv, commands)
+            report = args.run(args)
+            if both:
+                report.figures["summary"] = report.lines
+            _print(report, args.json or both, time.perf_counter() - began)
+    except (Exception, KeyboardInterrupt) as error:
+        if _stops or isinstance(error, KeyboardInterrupt):  # a library may have turned it into an error of its own
+            print("streamcore: interrupted", file=sys.stderr)
+            return INTERRUPTED
+        if not isinstance(error, StreamcoreError):
+            raise
+        print(ERROR_PREFIX + printable(error), file=sys.stderr)
+        return REFUSED if isinstance(error, BudgetError | DiskError) else 2
+    return int(report.status)
+
+
+def _print(report: Report, as_json: bool, seconds: float) -> None:
+    stats = report.figures["stats"]
+    stats["peak_rss_bytes"] = max(stats["peak_rss_bytes"], machine.peak_resident_bytes())
+    stats["seconds"] = seconds  # both include the output
+    peak, budget = format_size(stats["peak_rss_bytes"]), format_size(stats["budget_bytes"])
+    lines = [*report.lines, f"{seconds:.1f} s, peak memory {peak} of {budget}"]
+    with suppress(BrokenPipeError):
+        print(json.dumps(report.figures) if as_json else "\n".join(map(printable, lines)), flush=True)
+
+
+class _Unused:
+    """Hides libraries that numba and Arrow would import wherever they are installed."""
+
+    def find_spec(self, name: str, *_: object, **__: object) -> None:
+        if name in ("scipy", "pandas"):
+            raise ModuleNotFoundError(f"No module named {name!r}", name=name)
+
+
+def own_process() -> None:
+    """What only a process's owner may do to make it smaller and quicker. Comes before the big imports."""
+    Settings.whole_process = True
+    os.environ.update(machine.lean_environment())
+    sys.meta_path.insert(0, _Unused())
+    gc.set_threshold(50_000)  # importing numba makes 200,000 objects, all of which stay
+    _enforce_stops()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
+def _stop(number: int, _: object) -> NoReturn:
+    _stops.append(number)
+    raise KeyboardInterrupt
+
+
+def _enforce_stops() -> None:
+    """A library may swallow the exception of a signal, and a kernel delays it. Ending at once harms nothing."""
+    signal.signal(signal.SIGTERM, _stop)
+    if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:  # as it is in a shell's background
+        signal.signal(signal.SIGINT, _stop)
+    heard, told = os.pipe()
+    os.set_blocking(told, False)
+    signal.set_wakeup_fd(told, warn_on_full_buffer=False)
+    sys.unraisablehook = lambda lost: None if lost.exc_type is KeyboardInterrupt else sys.__unraisablehook__(lost)
+
+    def watch() -> None:
+        while os.read(heard, 1)[0] not in (signal.SIGINT, signal.SIGTERM):
+            pass
+        time.sleep(_STOP_SECONDS)
+        os._exit(INTERRUPTED)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def leave(status: int) -> NoReturn:
+    """Clean up, but skip the interpreter's teardown: it is slow, and unsafe beside an interrupted kernel."""
+    atexit._run_exitfuncs()
+    with suppress(OSError):
+        sys.stdout.flush()
+        sys.stderr.flush()
+    os._exit(status)

@@ -1,0 +1,221 @@
+"""The workers of one call: dealing work out to them, and again to others when one is lost."""
+
+import itertools
+import pickle
+import secrets
+import threading
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from streamcore.cluster import remote
+from streamcore.cluster.connection import check_target, connected
+from streamcore.runtime.errors import ClusterError, StreamcoreError
+from streamcore.runtime.process.parallel import Task, each
+from streamcore.runtime.progress import Progress
+from streamcore.runtime.settings import Settings
+
+Item = TypeVar("Item")
+
+_POLL_SECONDS = 0.25
+_ROLL_CALL_POLLS = 4  # asking the scheduler who is there takes its time too
+_WAIT_SECONDS = 60  # for a first worker, or for one to come back
+_MOST_LOSSES = 3  # of one piece of work; by then it is the work that kills them
+
+
+@dataclass(frozen=True)
+class Round:
+    """One dealing of work. `tasks` counts the pieces that each worker finished, by its address."""
+
+    seconds: float
+    bytes_sent: int
+    bytes_received: int
+    tasks: dict[str, int]
+
+
+class _LostError(Exception):
+    pass
+
+
+class Worker:
+    def __init__(self, crew: "Crew", address: str, threads: int) -> None:
+        self.address, self.threads, self._crew = address, threads, crew
+        self.task: Task[Any] | None = None
+        self.ready = False  # whether it has the call's session
+        self.sent = self.received = 0
+
+    def run(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Call a function there. Arguments travel as one pickle, which Dask does not search for futures."""
+        from distributed import KilledWorker
+
+        client, request = self._crew.client, pickle.dumps((function, arguments), pickle.HIGHEST_PROTOCOL)
+        future = client.submit(remote.serve, request, workers=[self.address], pure=False)
+        try:
+            for polls in itertools.count(1):
+                with suppress(TimeoutError):
+                    reply = future.result(_POLL_SECONDS)
+                    break
+                if self.task is not None:
+                    self.task.checkpoint()
+                if polls % _ROLL_CALL_POLLS == 0 and self.address not in client.nthreads():
+                    raise _LostError
+        except (KilledWorker, CancelledError) as error:
+            raise _LostError from error
+        except StreamcoreError as error:
+            raise type(error)(f"On the worker {self.address}: {error}") from error
+        finally:
+            future.release()
+        self.sent, self.received = self.sent + len(request), self.received + len(reply)
+        return pickle.loads(reply)
+
+    def call(self, method: str, *arguments: Any) -> Any:
+        """Call a method of its session."""
+        return self.run(remote.call, self._crew.token, method, arguments)
+
+
+class Crew:
+    """False if no cluster was asked for. Use it as a context, and `connect` inside."""
+
+    def __init__(self, cluster: str | None, client: Any) -> None:
+        check_target(cluster, client)
+        self._cluster, self.client, self.token = cluster, client, secrets.token_hex(8)
+        self._stack, self._progress = ExitStack(), Progress()
+        self._workers: dict[str, Worker] = {}
+        self._shared: Path | None = None
+        self._opening: tuple[Any, ...] | None = None
+        self.rounds: list[Round] = []
+
+    def __bool__(self) -> bool:
+        return self._cluster is not None or self.client is not None
+
+    def __enter__(self) -> "Crew":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._stack, suppress(Exception):
+            if self._opening is not None and self.client.status == "running":
+                self.client.run(remote.close, self.token, on_error="ignore")
+
+    def connect(self, settings: Settings, progress: Progress) -> None:
+        self._progress = progress
+        if self._cluster is not None:
+            self.client = self._stack.enter_context(connected(self._cluster, settings))
+        with self._reaching():
+            self._check_build("The scheduler", self.client.run_on_scheduler(remote.build_probe()))
+            self.workers()
+
+    def share(self, path: Path, *opening: Any) -> None:
+        """Name a file that every worker must see, and the arguments of `remote.open_session`, if there is one."""
+        self._shared, self._opening = path.absolute(), opening or None
+        with self._reaching():
+            self._check_sight(list(self._workers))
+
+    def workers(self) -> list[Worker]:
+        """Those that are there now. New ones are checked first."""
+        began = time.monotonic()
+        with self._reaching():
+            for attempt in itertools.count():
+                threads = self.client.nthreads()
+                if new := sorted(threads.keys() - self._workers.keys()):
+                    self._admit({address: threads[address] for address in new})
+                if present := [worker for address, worker in sorted(self._workers.items()) if address in threads]:
+                    break
+                if time.monotonic() - began > _WAIT_SECONDS:
+                    raise ClusterError(
+                        f"The scheduler has had no worker for {_WAIT_SECONDS} s. Start some, and try again."
+                    )
+                if attempt == 0:
+                    self._progress.note("waiting for a worker")
+                time.sleep(_POLL_SECONDS)
+        return present
+
+    def _admit(self, threads: dict[str, int]) -> None:
+        for address, build in self.client.run(remote.build_probe(), workers=list(threads), on_error="return").items():
+            if isinstance(build, OSError):  # it has just gone
+                continue
+            if isinstance(build, Exception):
+                raise ClusterError(f"The worker {address} cannot load streamcore ({build}). Install it there again.")
+            self._check_build(f"The worker {address}", build)
+            self._check_sight([address])
+            self._workers[address] = Worker(self, address, threads[address])
+
+    def deal(self, items: Sequence[Item], work: Callable[[Worker, Item], object]) -> None:
+        """Do every item on some worker: the first on the first, and so on, and then as they fall free.
+
+        `work` may be begun again on another worker, so it must change nothing before its last remote call.
+        """
+        began, queue, lock = time.perf_counter(), deque(enumerate(items)), threading.Lock()
+        losses: Counter[int] = Counter()
+        done: Counter[str] = Counter()
+        before = self._traffic()
+
+        def serve(task: Task[tuple[Worker, tuple[int, Item]]]) -> None:
+            worker, (number, item) = task.item
+            worker.task = task
+            try:
+                if self._opening is not None and not worker.ready:
+                    worker.run(remote.open_session, self.token, worker.threads, *self._opening)
+                    worker.ready = True
+                while True:
+                    work(worker, item)
+                    with lock:
+                        done[worker.address] += 1
+                        if not queue:
+                            return
+                        number, item = queue.popleft()
+            except _LostError:
+                task.checkpoint()
+                with lock:
+                    queue.append((number, item))
+                    losses[number] += 1
+                if losses[number] > _MOST_LOSSES:
+                    raise ClusterError(
+                        "Workers keep dying on the same work. See their logs and memory limits."
+                    ) from None
+                self._progress.warn(f"the worker {worker.address} was lost; others take its work")
+
+        with self._reaching():
+            while queue:
+                firsts = [(worker, queue.popleft()) for worker in self.workers()[: len(queue)]]
+                each(firsts, serve, len(firsts))
+        sent, received = (after - earlier for after, earlier in zip(self._traffic(), before, strict=True))
+        self.rounds.append(Round(time.perf_counter() - began, sent, received, dict(done)))
+
+    def _traffic(self) -> tuple[int, int]:
+        return sum(w.sent for w in self._workers.values()), sum(w.received for w in self._workers.values())
+
+    def _check_build(self, who: str, build: tuple[str, str] | None) -> None:
+        if build != (ours := remote.build()):
+            has = (
+                "no streamcore"
+                if build is None
+                else f"streamcore {build[0]}" + " with other code" * (build[0] == ours[0])
+            )
+            raise ClusterError(f"{who} has {has}, and this is {ours[0]}. Install the same one everywhere.")
+
+    def _check_sight(self, addresses: list[str]) -> None:
+        if self._shared is not None:
+            for address, seen in self.client.run(
+                remote.sees, str(self._shared), workers=addresses, on_error="ignore"
+            ).items():
+                if not seen:
+                    raise ClusterError(
+                        f"The worker {address} cannot see {self._shared}. Put stores, and the --scratch of a graph "
+                        "that is not imported yet, on a file system that all workers have at the same path."
+                    )
+
+    @contextmanager
+    def _reaching(self) -> Iterator[None]:
+        try:
+            yield
+        except StreamcoreError:
+            raise
+        except Exception as error:
+            if self.client.status == "running" and not type(error).__module__.startswith("distributed"):
+                raise
+            raise ClusterError(f"The connection to the Dask scheduler was lost ({error}). Run it again.") from error

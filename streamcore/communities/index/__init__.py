@@ -1,0 +1,1 @@
+"""Building, reading and repairing the ICP-index."""

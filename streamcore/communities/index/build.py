@@ -1,0 +1,177 @@
+"""`build_index`: the ICP-index of Li, Qin, Yu and Mao, 2015, kept beside the graph."""
+
+import os
+import secrets
+from contextlib import ExitStack
+from typing import Any, Unpack, cast
+
+import numpy as np
+
+from streamcore.communities.index.peel_all_k import decay, lists_by_place
+from streamcore.communities.index.read import (
+    BUILT,
+    MEMBERS,
+    NODES,
+    ORDER,
+    UPDATED,
+    WEIGHTS,
+    bundle_name,
+    group_rows,
+    roster_schema,
+)
+from streamcore.communities.index.trees import levels_of
+from streamcore.communities.needs import community_needs
+from streamcore.communities.weights import Ranking, Weights, rank_vertices
+from streamcore.cores.plan import decompose
+from streamcore.engine.access import working_on
+from streamcore.engine.result import Result
+from streamcore.engine.sweep import Sweep
+from streamcore.formats.arrays import table_of
+from streamcore.runtime.arrays.spill_array import Column
+from streamcore.runtime.errors import StoreError, whole_number
+from streamcore.runtime.job import Job
+from streamcore.runtime.kernels.jit import U32
+from streamcore.runtime.process.parallel import spans
+from streamcore.runtime.settings import Resources
+from streamcore.runtime.stats import Stats
+from streamcore.runtime.tuning import TUNING
+from streamcore.store.generations.locks import is_current, writing
+from streamcore.store.graph import Graph, open_graph
+from streamcore.store.options import GraphOptions
+from streamcore.store.results.tables import Bundle, BundleWriter, writing_bundle
+from streamcore.store.results.vertex_values import kept_folder
+
+_SCRATCH_ARC_BYTES = 12  # a key to sort, and a place in a list
+
+
+class IndexInfo(Result):
+    """`max_k` is the last level indexed, and `max_core` the last that exists."""
+
+    _KEYS = ("max_core", "max_k", "index_bytes")
+
+    def __init__(self, index: Bundle, stats: Stats) -> None:
+        self.max_core, self.max_k = int(index.facts["max_core"]), int(index.facts["max_k"])
+        self.index_bytes, self.stats = index.nbytes, stats
+
+
+def build_index(
+    store: Graph | str | os.PathLike[str],
+    *,
+    weights: Any = "pagerank",
+    weights_decimal: str | None = None,
+    weights_encoding: str | None = None,
+    max_k: int | None = None,
+    fresh: bool = False,
+    **resources: Unpack[Resources],
+) -> IndexInfo:
+    """Index the influential communities of every k, or up to `max_k`, for one set of weights.
+
+    `influential_communities` then answers from it, whenever it is given the same weights. Each set of
+    weights has its own index, and building one again replaces it. `fresh` computes cores and PageRank anew.
+
+    >>> import streamcore as sc
+    >>> graph = sc.import_graph("edges.txt", "edges.store")
+    >>> sc.build_index(graph, weights="degree").max_core
+    3
+    >>> sc.influential_communities(graph, k=2, r=1, weights="degree").stats.method
+    'index'
+    """
+    max_k = None if max_k is None else whole_number("--max-k", max_k, 1)
+    graph = store if isinstance(store, Graph) else open_graph(store)
+    if not os.access(kept_folder(graph).parent, os.W_OK):
+        raise StoreError(f"{graph.path} is read-only, so no index can be kept with it. Index a copy.")
+    chosen = Weights(weights, weights_decimal, weights_encoding)
+    with writing(graph.path, graph._settings.overridden(resources).reporter(), shared=True), ExitStack() as stack:
+        if not isinstance(store, Graph):
+            graph = open_graph(store)  # as it is after any update that was waited for
+        if not is_current(graph.path, graph._manifest):
+            raise StoreError(
+                f"{graph.path} has changed since it was opened, so an index would be stale. Open it again."
+            )
+        job, graph = stack.enter_context(working_on(graph, cast(GraphOptions, resources), fresh=fresh))
+        job.require(community_needs(graph)["index"], "the index of this graph")
+        chosen.read(job, graph)
+        return IndexInfo(write_index(job, graph, chosen, max_k), job.stats("index"))
+
+
+def write_index(job: Job, graph: Graph, weights: Weights, max_k: int | None, updated: bool = False) -> Bundle:
+    """`updated` says that the weights are those of an earlier state of the graph."""
+    cores = decompose(job, graph, "undirected").cores
+    job.measure()
+    job.require(community_needs(graph)["index"], "the index of this graph")
+    job.expect_disk(_SCRATCH_ARC_BYTES * graph._manifest.adjacencies["undirected"].arcs, "this index")
+    by_vertex = Column(job, np.float64, graph.vertices)
+    batches = weights.by_id(job, graph)
+    by_vertex.keep(job, job.budget.spare)
+    for vertices, _, values in batches:
+        by_vertex.put(vertices, values)
+    by_vertex.keep(job, 0)
+    ranking = rank_vertices(job, graph, Weights.fixed(weights.key, by_vertex), 1, None)
+    levels: U32 = job.budget.array(ranking.count, np.uint32)
+    cores.keep(job, job.budget.spare)
+    for start, vertices in ranking.vertices.batches():
+        levels[start : start + len(vertices)] = cores.take(vertices)
+    cores.close()
+    max_core = int(levels.max(initial=0))
+    top = min(max_core, max_k or max_core)
+    np.minimum(levels, top, out=levels)
+    entries = int(levels.sum(dtype=np.int64))
+
+    with writing_bundle(kept_folder(graph), bundle_name(weights.key)) as bundle:
+        _write_roster(job, graph, ranking, bundle)
+        write_weights(bundle, by_vertex)
+        lists, influences = lists_by_place(Sweep(job, graph), ranking), ranking.weights
+        del ranking
+        falls = decay(job, lists, levels, top)
+        rows, most, horizons, head_sizes = group_rows(), TUNING.kept_communities, [], []
+        schemas = {"nodes": NODES, "leaves": NODES, "members": MEMBERS}
+        tables = {name: bundle.table(name, schema, rows) for name, schema in schemas.items()}
+        ends = {name: [0] for name in tables}
+        job.progress.stage("writing the trees", entries, "rows")
+        for level, forest in levels_of(job, lists, levels, falls):
+            for start, stop in spans(0, len(level.keys), TUNING.batch_rows):
+                keys, stops, sizes = (
+                    a[start:stop].astype(np.int64) for a in (level.keys, forest.cursors, forest.sizes)
+                )
+                leaves = level.leaves[start:stop] > 0
+                tables["nodes"].add(table_of(NODES, keys, stops - sizes, sizes))
+                tables["leaves"].add(table_of(NODES, keys[leaves], (stops - sizes)[leaves], sizes[leaves]))
+            for start, stop in spans(0, len(level.members), TUNING.batch_rows):
+                tables["members"].add(table_of(MEMBERS, level.members[start:stop].astype(np.int64)))
+                job.progress.advance(stop - start)
+            strongest = influences.take(level.keys[: most + 1])
+            horizons.append(float(strongest[-1]) if len(strongest) > most else None)
+            head_sizes.append(int((strongest > strongest[-1]).sum()) if len(strongest) > most else len(strongest))
+            for name, table in tables.items():
+                ends[name].append(table.rows)
+        bundle.facts = {
+            "version": UPDATED if updated else BUILT,
+            "generation": graph._manifest.generation,
+            "ends": ends,
+        }
+        bundle.facts |= {"max_core": max_core, "max_k": top, "limit": max_k, "vertices": graph.vertices}
+        bundle.facts |= {
+            "built": secrets.token_hex(8),
+            "kept_communities": most,
+            "horizons": horizons,
+            "head_sizes": head_sizes,
+        }
+    return Bundle(bundle.folder)
+
+
+def _write_roster(job: Job, graph: Graph, ranking: Ranking, bundle: BundleWriter) -> None:
+    ids, schema = ranking.roster(job, graph, ranking.count), roster_schema(graph)
+    table = bundle.table("roster", schema, min(ids.batch_rows, group_rows()))
+    for start, stop in spans(0, ranking.count, ids.batch_rows):
+        table.add(
+            table_of(schema, ids.take(np.arange(start, stop, dtype=np.uint32)), ranking.weights.slice(start, stop))
+        )
+    order = bundle.table("order", ORDER, TUNING.batch_rows)
+    for _, vertices in ranking.vertices.batches():
+        order.add(table_of(ORDER, vertices))
+
+
+def write_weights(bundle: BundleWriter, by_vertex: Column) -> None:
+    table = bundle.table("weights", WEIGHTS, 4 * group_rows())
+    for _, batch in by_vertex.batches():
+        table.add(table_of(WEIGHTS, batch))

@@ -1,0 +1,140 @@
+"""A level's head: its strongest communities, those above its horizon, which updates keep current.
+
+A head is read from the index's trees until it first changes. From then on it has rows of its own, which name
+vertices by number, since new vertices have no place in the roster.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from streamcore.communities.backward import backward
+from streamcore.communities.extract import Answer, lay_out
+from streamcore.communities.forward import streamed_forward
+from streamcore.communities.index.read import MEMBERS, NODES, ORDER, group_rows, level_rows
+from streamcore.communities.peel import LEAF, History
+from streamcore.communities.weights import Ranking
+from streamcore.engine.sweep import Sweep
+from streamcore.formats.arrays import required, table_of
+from streamcore.runtime.arrays.spill_array import Array, Column
+from streamcore.runtime.job import Job
+from streamcore.runtime.kernels.jit import F64, U8, U32
+from streamcore.runtime.process.parallel import spans
+from streamcore.runtime.tuning import TUNING
+from streamcore.store.graph import Graph
+from streamcore.store.results.tables import Bundle, BundleWriter
+from streamcore.store.vertices.ids import ids_of_vertices
+
+HEAD_TABLES = {
+    "heads": required(influence=pa.float64(), start=pa.uint32(), size=pa.uint32(), leaf=pa.uint8()),
+    "crowns": required(vertex=pa.uint32(), place=pa.uint32()),
+}
+
+
+class Head(NamedTuple):
+    """Community i, strongest first, is vertices[starts[i] :][: sizes[i]]. A smaller place is heavier."""
+
+    influences: F64
+    starts: U32
+    sizes: U32
+    leaves: U8
+    vertices: U32
+    places: U32
+
+
+def has_own_rows(index: Bundle, k: int) -> bool:
+    return str(k) in index.facts.get("heads", {})
+
+
+def own_head(job: Job, index: Bundle, k: int) -> Head:
+    arrays = []
+    for (name, schema), (start, stop) in zip(HEAD_TABLES.items(), index.facts["heads"][str(k)], strict=True):
+        arrays += (columns := [job.budget.array(stop - start, kind.to_pandas_dtype()) for kind in schema.types])
+        index.fill(job, name, schema, start, *columns)
+    return Head(*arrays)
+
+
+class BuiltHeads:
+    """The heads of an index's trees, without influences and leaves. Each is unpacked once, into scratch space."""
+
+    def __init__(self, job: Job) -> None:
+        self._words = Column(job, np.uint32)
+        self._places: dict[int, tuple[int, int, int]] = {}
+
+    def unpack(self, job: Job, index: Bundle, levels: list[int]) -> None:
+        if missing := [k for k in levels if k not in self._places]:
+            order = job.budget.array(sum(file["rows"] for file in index.facts["tables"]["order"]["files"]), np.uint32)
+            index.fill(job, "order", ORDER, 0, order)
+            for k in missing:
+                arrays = _built_head(job, index, k, order)
+                self._places[k] = self._words.length, len(arrays[0]), len(arrays[2])
+                for array in arrays:
+                    self._words.append(array)
+
+    def get(self, job: Job, k: int) -> Head:
+        start, count, size = self._places[k]
+        words = self._words.read(start, job.budget.array(2 * (count + size), np.uint32))
+        starts, sizes, vertices, places = words[:count], words[count : 2 * count], *words[2 * count :].reshape(2, -1)
+        return Head(np.zeros(0), starts, sizes, np.zeros(0, np.uint8), vertices, places)
+
+
+def _built_head(job: Job, index: Bundle, k: int, order: U32) -> tuple[Array, Array, U32, U32]:
+    """`order` has the vertex at each place."""
+    count = next(iter(index.facts["head_sizes"][k - 1 : k]), 0)
+    keys, starts, sizes = np.empty((3, count), np.int64)
+    index.fill(job, "nodes", NODES, level_rows(index, "nodes", k)[0], keys, starts, sizes)
+    # The ranges of its outermost communities are put end to end.
+    roots = np.lexsort((-sizes, starts))
+    roots = roots[np.diff(np.maximum.accumulate((starts + sizes)[roots]), prepend=0) > 0]
+    firsts = np.cumsum(sizes[roots]) - sizes[roots]
+    vertices, places = job.budget.array(2 * int(sizes[roots].sum()), np.uint32).reshape(2, -1)
+    for start, size, first in zip(starts[roots].tolist(), sizes[roots].tolist(), firsts.tolist(), strict=True):
+        index.fill(job, "members", MEMBERS, level_rows(index, "members", k)[0] + start, places[first : first + size])
+    for start, stop in spans(0, len(places), TUNING.batch_rows):
+        vertices[start:stop] = order[places[start:stop]]
+    starts += (firsts - starts[roots])[starts[roots].searchsorted(starts, side="right") - 1]
+    return starts, sizes, vertices, places
+
+
+def compute_head(sweep: Sweep, ranking: Ranking, k: int, most: int, places: int) -> tuple[Head, float]:
+    """The head of up to `most` communities, and its horizon. It is likely to lie in the first `places`."""
+    job = sweep.job
+    history = History(job.budget.array(sweep.vertices, np.uint32), job.budget.array(ranking.count, np.uint8))
+    if not backward(sweep, ranking, k, most + 1, False, history, places):
+        streamed_forward(sweep, ranking, k, history)
+    keys = np.zeros(0, np.int64)
+    for start, stop in spans(0, ranking.count, TUNING.batch_rows):
+        if len(keys) <= most:
+            keys = np.append(keys, np.flatnonzero(history.kinds[start:stop])[: most + 1 - len(keys)] + start)
+    influences = ranking.weights.take(keys)
+    horizon = float(influences[most]) if len(keys) > most else -math.inf
+    keys, influences = keys[influences > horizon], influences[influences > horizon]
+    leaves = (history.kinds[keys] == LEAF).astype(np.uint8)
+    _, starts, sizes, members = lay_out(sweep, ranking, history, len(keys), False)
+    members.keep(job, members.nbytes)
+    vertices = job.budget.array(members.length, np.uint32)
+    for start, batch in members.batches():
+        vertices[start : start + len(batch)] = ranking.vertices.take(batch)
+    return Head(influences, starts, sizes, leaves, vertices, members.head), horizon
+
+
+def write_head(bundle: BundleWriter, head: Head) -> list[list[int]]:
+    """Returns its range in each table."""
+    ranges = []
+    for (name, schema), arrays in zip(HEAD_TABLES.items(), (head[:4], head[4:]), strict=True):
+        table = bundle.tables.get(name) or bundle.table(name, schema, group_rows())
+        ranges.append([table.rows, table.rows + len(arrays[0])])
+        for start, stop in spans(0, len(arrays[0]), TUNING.batch_rows):
+            table.add(table_of(schema, *(array[start:stop].copy() for array in arrays)))
+    return ranges
+
+
+def query_head(job: Job, graph: Graph, head: Head, r: int, leaves_only: bool) -> Answer:
+    chosen = (np.flatnonzero(head.leaves) if leaves_only else np.arange(len(head.sizes)))[:r]
+    with job.budget.hold(24 * len(head.places)):
+        order, members = np.argsort(head.places), Column(job, np.uint32)
+        members.append(np.argsort(order))
+        ids = ids_of_vertices(job, graph, head.vertices[order] if len(chosen) else head.vertices[:0])
+    return Answer(head.influences[chosen], head.starts[chosen], head.sizes[chosen], members, ids)

@@ -1,0 +1,65 @@
+"""Starting a job on a graph given in any form: open, stored, or still to be imported."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from copy import copy
+from pathlib import Path
+from typing import Any
+
+from streamcore.runtime.errors import OptionError, system_errors
+from streamcore.runtime.job import Job, running
+from streamcore.runtime.settings import Settings
+from streamcore.store.format.manifest import is_store
+from streamcore.store.graph import Graph, open_graph
+from streamcore.store.options import GraphOptions, split_options
+from streamcore.store.vertices.table import load_changed_vertices
+
+
+@contextmanager
+def working_on(
+    graph: Any,
+    options: GraphOptions,
+    needs_direction: str = "",
+    needs_weights: bool = False,
+    fresh: bool = False,
+    first: Callable[[Job], None] | None = None,
+) -> Iterator[tuple[Job, Graph]]:
+    """`needs_direction` names the option, if any, that makes sense only on a directed graph.
+
+    `first` is done with the job before any import.
+    """
+    resources, reading = split_options(options)
+    with system_errors():
+        if isinstance(graph, str | os.PathLike) and is_store(Path(graph)):
+            graph = open_graph(graph)
+    directed = graph.directed if isinstance(graph, Graph) else reading.get("directed")
+    if needs_direction and not directed:
+        raise OptionError(f"{needs_direction} needs a directed graph. Import the edges with --directed.")
+
+    if isinstance(graph, Graph):
+        for name, value in reading.items():
+            if (name, value) != ("directed", graph.directed):
+                raise OptionError(
+                    f"--{name.replace('_', '-')} says how to read a file, and {graph.path} is imported "
+                    "already. Leave it out, or import the graph again."
+                )
+        graph = copy(graph)  # results read from it later, and an update moves the caller's own on
+        with running(graph._settings.overridden(resources)) as job:
+            job.fresh = fresh
+            if first is not None:
+                first(job)
+            load_changed_vertices(job, graph)
+            yield job, graph
+        return
+
+    from streamcore.ingest.importer import run_import  # only now, since its kernels take time to load
+
+    if needs_weights:
+        reading.setdefault("weight_column", "weight")
+    with running(Settings().overridden(resources)) as job:
+        if first is not None:
+            first(job)
+        imported = run_import(job, graph, None, False, reading)
+        job.measure()
+        yield job, imported

@@ -1,0 +1,39 @@
+"""A graph and a budget on each worker of a cluster."""
+
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from streamcore.cluster.worker_pool import Crew
+from streamcore.runtime.job import Job
+from streamcore.runtime.settings import Settings
+from streamcore.store.format.manifest import Manifest
+from streamcore.store.graph import Graph
+from streamcore.store.vertices.table import load_changed_vertices
+
+
+class Session:
+    """The base of what an algorithm keeps on a worker between rounds."""
+
+    def __init__(self, settings: Settings, path: Path, manifest: Manifest) -> None:
+        self.job, self.graph = Job(settings), Graph(path, settings, manifest=manifest)
+        load_changed_vertices(self.job, self.graph)
+
+
+def joining(crew: Crew) -> Callable[[Job], None] | None:
+    """The first step of a job that uses the crew."""
+
+    def connect(job: Job) -> None:
+        crew.connect(job.settings, job.progress)
+        job.measure()
+
+    return connect if crew else None
+
+
+def open_sessions(crew: Crew, job: Job, graph: Graph, kind: type[Session], *arguments: Any) -> None:
+    """Each worker gets the job's budget; or, if none was named, half of what it has."""
+    settings, caller = replace(job.settings, progress=None), (os.uname().nodename, os.getpid())
+    table = graph.path / graph._manifest.vertex_table[0].path
+    crew.share(table, kind, settings, caller, graph.path, graph._manifest, *arguments)

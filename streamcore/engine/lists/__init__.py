@@ -1,0 +1,1 @@
+"""Lists on demand: the engine's door for work that follows single vertices."""

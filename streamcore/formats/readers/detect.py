@@ -1,0 +1,87 @@
+"""Which format an input has: by its content where that tells, and otherwise by its name."""
+
+import re
+
+from streamcore.formats.readers.declared import DIMACS_COMMENT, DIMACS_PROBLEM, KONECT_BANNER, MATRIX_BANNER
+from streamcore.formats.readers.ipc import FILE_MAGIC, STREAM_MAGIC
+from streamcore.formats.readers.webgraph import properties_beside
+from streamcore.formats.sources.decoding import marked_encoding
+from streamcore.formats.sources.streams import Stream
+from streamcore.formats.text.file import TextFile
+from streamcore.runtime.errors import InputError
+
+_BY_SUFFIX = {
+    ".mtx": "mtx",
+    ".graph": "metis",
+    ".metis": "metis",
+    ".graph-txt": "graph-txt",
+    ".adjlist": "adjlist",
+    ".adj": "adjlist",
+    ".clq": "dimacs",
+    ".col": "dimacs",
+    ".gr": "dimacs",
+    ".dimacs": "dimacs",
+}
+_NETWORKX = "Load it with networkx.{}, and pass the graph to streamcore.import_graph."
+_SKIPPED = r"\s*(?:[#%][^\r\n]*\s+)*+"
+_FOREIGN = [
+    (re.compile(_SKIPPED + pattern, re.IGNORECASE | re.DOTALL), name, remedy)
+    for pattern, name, remedy in (
+        (r"(?=<).*?<graphml[\s>]", "GraphML", _NETWORKX.format("read_graphml")),
+        (r"(?=<).*?<gexf[\s>]", "GEXF", _NETWORKX.format("read_gexf")),
+        (r"(?:(?:creator|version|comment)\s[^\r\n]*\s+)*graph\s*\[", "GML", _NETWORKX.format("read_gml")),
+        (r"\*(?:vertices|network)\s", "Pajek", _NETWORKX.format("read_pajek")),
+        (r"(?:strict\s+)?(?:di)?graph\b[^{\r\n,;]*\s*\{", "Graphviz", _NETWORKX.format("nx_pydot.read_dot")),
+        (r"<(?:!doctype|html|\?xml)", "a web page or XML", "If it was meant to be a download, fetch the raw file."),
+        (r'\{\s*"|\[\s*[\[{]', "JSON", "Load it in Python, and pass the edges to streamcore.import_graph."),
+        (r"version https://git-lfs", "a Git LFS pointer", "Fetch the real file with `git lfs pull`."),
+    )
+]
+_BINARY_MAGIC = (b"\x93NUMPY", b"7z\xbc\xaf", b"Rar!\x1a", b"\x04\x22\x4d\x18", b"\xd0\xcf\x11\xe0", b"PK\x03\x04")
+_CONTROL = re.compile(rb"[\x02-\x08\x0e-\x19\x1c]")
+
+
+def binary_format(stream: Stream) -> str | None:
+    """The format, unless the input is text."""
+    head = stream.head
+    if stream.suffix == ".graph" and properties_beside(stream):
+        return "webgraph"
+    if (head.startswith(b"PAR1") and head[4:5] < b" ") or (head and stream.suffix == ".parquet"):
+        return "parquet"
+    if head.startswith((FILE_MAGIC + b"\0", STREAM_MAGIC)) or (head and stream.suffix in (".arrow", ".feather")):
+        return "arrow"
+    if head.startswith(_BINARY_MAGIC) or (_CONTROL.search(head) and marked_encoding(head) is None):
+        if stream.suffix == ".graph":
+            return "webgraph"
+        raise InputError(
+            f"{stream.label} is neither text nor a binary format that streamcore reads. Unpack or convert it; "
+            "if it is text after all, use --format and --encoding."
+        )
+    return None
+
+
+def text_format(file: TextFile) -> str:
+    text = file.head().decode(errors="replace")
+    for pattern, name, remedy in _FOREIGN:
+        if pattern.match(text):
+            raise InputError(f"{file.name} is {name}, which streamcore does not read. {remedy}")
+    name = _native_format(file, [line for line in re.split(r"[\r\n]+", text) if line.strip()])
+    if name != "edges" and any(file.reading.options.get(f"{end}_column") is not None for end in ("source", "target")):
+        raise InputError(
+            f"{file.name} has the format {name}, whose columns are fixed. Add --format edges to choose them."
+        )
+    return name
+
+
+def _native_format(file: TextFile, lines: list[str]) -> str:
+    if not lines:
+        return "edges"
+    if MATRIX_BANNER.match(lines[0]):
+        return "mtx"
+    if KONECT_BANNER.match(lines[0]):
+        return "konect"
+    first = next((line for line in lines if not DIMACS_COMMENT.match(line)), "")
+    if DIMACS_PROBLEM.match(first):
+        return "dimacs"
+    name = _BY_SUFFIX.get(file.suffix, "edges")
+    return "edges" if name == "mtx" and len(first.split()) != 3 else name

@@ -1,0 +1,96 @@
+"""Any source of edges, to the reader of its format."""
+
+import os
+from contextlib import closing
+from functools import partial
+from typing import Any
+
+from streamcore.formats.edges import Reading
+from streamcore.formats.readers import adjacency, declared
+from streamcore.formats.readers.columnar import pick_columns
+from streamcore.formats.readers.detect import binary_format, text_format
+from streamcore.formats.readers.edge_list import Shape, read_edge_list
+from streamcore.formats.readers.ipc import read_ipc
+from streamcore.formats.readers.objects import read_object
+from streamcore.formats.readers.parquet import read_parquet
+from streamcore.formats.readers.webgraph import read_webgraph
+from streamcore.formats.sources.inputs import streams_of
+from streamcore.formats.sources.streams import Stream
+from streamcore.formats.text.file import TextFile
+from streamcore.runtime.errors import InputError
+
+_TEXT_READERS = {
+    "mtx": declared.read_matrix_market,
+    "konect": declared.read_konect,
+    "dimacs": declared.read_dimacs,
+    "metis": adjacency.read_metis,
+    "graph-txt": adjacency.read_successor_lists,
+    "adjlist": adjacency.read_adjacency_list,
+}
+_WHOLE_GRAPHS = {"mtx", "konect", "dimacs", "metis", "graph-txt", "webgraph"}
+
+
+def paths_of(source: Any) -> list[str | os.PathLike[str]]:
+    """The paths that a source names; none if it is an object."""
+    sources = source if isinstance(source, list | tuple) else [source]
+    return list(sources) if all(isinstance(name, str | os.PathLike) for name in sources) else []
+
+
+def read_edges(reading: Reading, source: Any) -> None:
+    paths = paths_of(source)
+    if not paths:
+        read_object(reading, source, partial(pick_columns, reading))
+    for path in paths:
+        if path != "-" and not os.path.exists(path) and not os.path.exists(f"{path}.graph"):
+            raise InputError(f"{os.fspath(path) or repr(path)} does not exist. Check the file's name.")
+    for path in paths:
+        group = _Group(reading)
+        with closing(streams_of(reading, path)) as streams:
+            for stream in streams:
+                group.read(stream)
+
+
+class _Group:
+    """The files of one folder or archive. They must be alike, or a table of nodes would be read as edges."""
+
+    def __init__(self, reading: Reading) -> None:
+        self._reading = reading
+        self._first: tuple[str, str] | None = None
+        self._shape: Shape | None = None
+
+    def read(self, stream: Stream) -> None:
+        reading = self._reading
+        if not stream.head and stream.suffix != ".graph" and not reading.options.get("format"):
+            return
+        name = reading.options.get("format") or (None if reading.options.get("encoding") else binary_format(stream))
+        if name == "webgraph":
+            self._admit(stream, name)
+            read_webgraph(reading, stream)
+        elif name in ("parquet", "arrow"):
+            self._admit(stream, name)
+            names = sorted(
+                (read_parquet if name == "parquet" else read_ipc)(reading, stream, partial(pick_columns, reading))
+            )
+            if self._shape not in (None, (names, len(names))):
+                raise self._mismatch(stream, "has other columns than")
+            self._shape = names, len(names)
+        else:
+            file = TextFile(reading, stream)
+            name = name or text_format(file)
+            self._admit(stream, name)
+            if name == "edges":
+                self._shape = read_edge_list(file, self._shape)
+            else:
+                _TEXT_READERS[name](file)
+
+    def _admit(self, stream: Stream, name: str) -> None:
+        if self._first is None:
+            self._first = stream.label, name
+        elif name != self._first[1]:
+            raise self._mismatch(stream, "has another format than")
+        elif name in _WHOLE_GRAPHS:
+            raise self._mismatch(stream, "is a whole graph, as is")
+
+    def _mismatch(self, stream: Stream, relation: str) -> InputError:
+        assert self._first is not None
+        return InputError(f"{stream.label} {relation} {self._first[0]}. Name the files that you mean, unpacked.")

@@ -1,0 +1,125 @@
+"""Arrow IPC files and streams (Feather).
+
+The file is mapped, and its pages are dropped after each slice, so a plain record batch may be larger than
+the budget. A compressed one is unpacked whole, so its size is read from its metadata and reserved first.
+"""
+
+import mmap
+import struct
+from collections.abc import Iterator
+
+import pyarrow as pa
+
+from streamcore.formats.edges import Reading
+from streamcore.formats.readers.columnar import Pick, read_batches, rows_at_once, used_columns
+from streamcore.formats.sources.streams import Stream, seekable, unreadable
+from streamcore.runtime.process.parallel import spans
+from streamcore.runtime.sizes import MIB
+
+FILE_MAGIC = b"ARROW1"
+STREAM_MAGIC = b"\xff\xff\xff\xff"
+_MAPPED_BYTES = 16 * MIB  # the kernel maps up to 2 MiB around each place that is touched
+
+
+def read_ipc(reading: Reading, stream: Stream, pick: Pick) -> list[str]:
+    """Returns the names of the file's columns."""
+    name, is_file = stream.label, stream.head.startswith(FILE_MAGIC)
+    with seekable(stream, reading.job) as file, reading.reserve(_MAPPED_BYTES, f"reading {name}"):
+        with unreadable(name):
+            if not stream.head:
+                raise EOFError("it is empty")
+            pages = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+            buffer = pa.py_buffer(pages)
+            unpacked = _unpacked_bytes(pages, buffer, is_file)
+        options = pa.ipc.IpcReadOptions(use_threads=False)
+        with reading.reserve(unpacked, f"the compressed batches of {name}"):
+            with unreadable(name):
+                reader = (pa.ipc.open_file if is_file else pa.ipc.open_stream)(buffer, options=options)
+            columns = pick(name, "Arrow", reader.schema.names)
+
+            def batches() -> Iterator[list[pa.Array]]:
+                with unreadable(name):
+                    for batch in map(reader.get_batch, range(reader.num_record_batches)) if is_file else reader:
+                        batch.validate()
+                        arrays = [batch.column(column) for column in used_columns(columns)]
+                        for start, stop in spans(0, len(batch), rows_at_once(array.type for array in arrays)):
+                            yield [_copied(array.slice(start, stop - start)) for array in arrays]
+                            pages.madvise(mmap.MADV_DONTNEED)
+                        del batch, arrays
+
+            reading.job.progress.stage("reading Arrow", None, "rows")
+            read_batches(reading, name, batches(), columns)
+            reading.job.count_read(len(pages))
+            return list(reader.schema.names)
+
+
+def _copied(array: pa.Array) -> pa.Array:
+    """A checked copy that holds on to neither the mapping nor an unpacked batch."""
+    if pa.types.is_dictionary(array.type) and array.dictionary.type != pa.string_view():
+        array = array.dictionary.take(array.indices)
+    array.validate(full=True)
+    if array.type == pa.string_view():
+        return array.cast(pa.large_string())
+    return pa.concat_arrays([array])
+
+
+def _unpacked_bytes(pages: mmap.mmap, buffer: pa.Buffer, is_file: bool) -> int:
+    """All the dictionaries, and the largest batch beside its compressed form."""
+    dictionaries = largest = 0
+    try:
+        for message in _file_messages(buffer) if is_file else pa.ipc.MessageReader.open_stream(buffer):
+            if message.type == "dictionary":
+                dictionaries += max(_message_bytes(message, pages), message.body.size)
+            elif message.type == "record batch":
+                largest = max(largest, _message_bytes(message, pages))
+            pages.madvise(mmap.MADV_DONTNEED)
+    except (struct.error, OverflowError, IndexError) as error:
+        raise EOFError("its metadata is damaged") from error
+    return dictionaries + largest * (1 if is_file else 2)  # a stream unpacks the next while one is held
+
+
+def _file_messages(buffer: pa.Buffer) -> Iterator[pa.ipc.Message]:
+    data = memoryview(buffer)
+    if bytes(data[-6:]) != FILE_MAGIC:
+        raise EOFError("its footer is missing")
+    footer = _follow(data, len(data) - 10 - struct.unpack_from("<i", data, len(data) - 10)[0])
+    for field in (2, 3):  # Footer.dictionaries, Footer.recordBatches
+        for (offset,) in _structs(data, footer, field, "<q16x"):
+            yield pa.ipc.read_message(buffer.slice(offset))
+
+
+def _message_bytes(message: pa.ipc.Message, pages: mmap.mmap) -> int:
+    data = memoryview(message.metadata)
+    batch = _follow(data, _field(data, _follow(data, 0), 2))  # Message.header
+    if message.type == "dictionary":
+        batch = _follow(data, _field(data, batch, 1))  # DictionaryBatch.data
+    if not _field(data, batch, 3):  # RecordBatch.compression
+        return 0
+    total, body = int(message.body.size), memoryview(message.body)
+    for offset, length in _structs(data, batch, 2, "<qq"):  # RecordBatch.buffers, each led by its plain size
+        total += max(0, struct.unpack_from("<q", body, offset)[0]) if length else 0
+        pages.madvise(mmap.MADV_DONTNEED)
+    return total
+
+
+# The metadata are FlatBuffers, of which Arrow's Python interface shows too little.
+
+
+def _follow(data: memoryview, at: int) -> int:
+    return at + int(struct.unpack_from("<I", data, at)[0])
+
+
+def _field(data: memoryview, table: int, index: int) -> int:
+    """Where a table's field lies, or 0 if it is absent."""
+    layout = table - struct.unpack_from("<i", data, table)[0]
+    if 4 + 2 * index >= struct.unpack_from("<H", data, layout)[0]:
+        return 0
+    offset = struct.unpack_from("<H", data, layout + 4 + 2 * index)[0]
+    return int(offset and table + offset)
+
+
+def _structs(data: memoryview, table: int, index: int, shape: str) -> Iterator[tuple[int, ...]]:
+    if place := _field(data, table, index):
+        vector = _follow(data, place)
+        for item in range(struct.unpack_from("<I", data, vector)[0]):
+            yield struct.unpack_from(shape, data, vector + 4 + item * struct.calcsize(shape))

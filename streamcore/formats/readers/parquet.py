@@ -1,0 +1,105 @@
+"""Users' Parquet files, read page by page, so that a row group may be larger than the budget."""
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from itertools import chain
+from typing import BinaryIO
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from streamcore.formats.edges import Reading
+from streamcore.formats.readers.columnar import Pick, read_batches, rows_at_once, used_columns
+from streamcore.formats.sources.streams import Stream, seekable, unreadable
+from streamcore.runtime.errors import InputError
+from streamcore.runtime.job import Job
+from streamcore.runtime.sizes import KIB
+from streamcore.runtime.tuning import TUNING
+
+_READ_BYTES = 256 * KIB
+_FOOTER_GROWTH = 12  # a parsed footer against its size on disk
+
+
+def read_parquet(reading: Reading, stream: Stream, pick: Pick) -> list[str]:
+    """Returns the names of the file's columns."""
+    name = stream.label
+    with seekable(stream, reading.job) as file, reading.reserve(_footer_bytes(file), f"the footer of {name}"):
+        with unreadable(name):
+            parquet = pq.ParquetFile(file, pre_buffer=False, buffer_size=_READ_BYTES, page_checksum_verification=True)
+            schema = parquet.schema_arrow
+        columns = pick(name, "Parquet", schema.names)
+        fields = [schema[column] for column in used_columns(columns)]
+        names = [field.name for field in fields]
+        leaves = [leaf for leaf in range(len(parquet.schema)) if parquet.schema.column(leaf).path in names]
+        if len(leaves) != len(set(names)):
+            raise InputError(f"{name}: the columns {names} are nested or ambiguous. Choose others by option.")
+
+        size = rows_at_once(field.type for field in fields)
+
+        def batches(wanted: list[str]) -> Iterator[pa.RecordBatch]:
+            with unreadable(name):
+                for group in range(parquet.num_row_groups):  # one at a time, or Arrow keeps them all
+                    yield from parquet.iter_batches(size, [group], wanted, use_threads=False)
+
+        pages = dict.fromkeys(names, 0)
+        with unreadable(name):
+            for group in map(parquet.metadata.row_group, range(parquet.num_row_groups)):
+                for chunk in map(group.column, leaves):
+                    pages[chunk.path_in_schema] = max(pages.get(chunk.path_in_schema, 0), _page_bytes(file, chunk))
+                    reading.job.count_read(chunk.total_compressed_size)
+        reading.job.progress.stage("reading Parquet", parquet.metadata.num_rows, "rows")
+        with ExitStack() as stack:
+            if 2 * sum(pages.values()) <= min(reading.job.budget.limit // 8, TUNING.spare_bytes):
+                stack.enter_context(reading.reserve(2 * sum(pages.values()), f"the pages of {name}"))  # they vary
+                arrays = ([batch.column(column) for column in names] for batch in batches(list(pages)))
+            else:  # the pages are at their writer's limit, and fit only one column at a time
+                copies = {}
+                for column, nbytes in pages.items():
+                    with reading.reserve(nbytes * 9 // 8, f"the pages of {name}"):
+                        copies[column] = stack.enter_context(_copied(reading.job, batches([column])))
+                parts = (dict(zip(copies, part, strict=True)) for part in zip(*copies.values(), strict=True))
+                arrays = ([part[column].column(0) for column in names] for part in parts)
+            read_batches(reading, name, arrays, columns)
+        return list(schema.names)
+
+
+@contextmanager
+def _copied(job: Job, batches: Iterator[pa.RecordBatch]) -> Iterator[Iterable[pa.RecordBatch]]:
+    """The same batches, by way of a scratch file."""
+    with open(job.scratch.descriptor(), "w+b") as file:
+        first = next(batches, None)
+        if first is None:
+            yield ()
+            return
+        with pa.ipc.new_stream(file, first.schema) as writer:
+            for batch in chain([first], batches):
+                writer.write(batch)
+        pa.default_memory_pool().release_unused()
+        file.seek(0)
+        yield pa.ipc.open_stream(file)
+
+
+def _footer_bytes(file: BinaryIO) -> int:
+    size = file.seek(0, os.SEEK_END)
+    tail = os.pread(file.fileno(), 8, max(0, size - 8))
+    return _FOOTER_GROWTH * min(size, int.from_bytes(tail[:4], "little")) if tail[4:] == b"PAR1" else 0
+
+
+def _page_bytes(file: BinaryIO, chunk: pq.ColumnChunkMetaData) -> int:
+    """The memory for a chunk's dictionary and one page. Some writers make pages of 100 MB."""
+    offsets = {chunk.data_page_offset, chunk.dictionary_page_offset or chunk.data_page_offset}
+    total = 0
+    for offset in offsets if chunk.num_values else ():
+        # A page header opens with three Thrift integers: its kind, its plain size, its compressed size.
+        header, numbers = iter(os.pread(file.fileno(), 20, max(0, offset))), []
+        for _ in range(3):
+            next(header, 0)
+            value = shift = 0
+            for byte in header:
+                value, shift = value | (byte & 127) << shift, shift + 7
+                if byte < 128:
+                    break
+            numbers.append(value >> 1)
+        total += min(numbers[1], chunk.total_uncompressed_size) + min(numbers[2], chunk.total_compressed_size)
+    return max(0, total) + _READ_BYTES

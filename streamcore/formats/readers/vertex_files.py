@@ -1,0 +1,115 @@
+"""Users' other files, a list of vertices or a number for each, through the readers of edge lists.
+
+A row reaches the sink as the pair (vertex, vertex), with its number as the weight.
+"""
+
+import os
+import re
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+
+from streamcore.formats.columns import Columns, is_integer, is_number, plain_name
+from streamcore.formats.edges import Reading
+from streamcore.formats.readers.detect import binary_format
+from streamcore.formats.readers.edge_list import EdgeParser
+from streamcore.formats.readers.ipc import read_ipc
+from streamcore.formats.readers.objects import read_object
+from streamcore.formats.readers.parquet import read_parquet
+from streamcore.formats.sources.inputs import streams_of
+from streamcore.formats.text.fields import SPACE, TAB
+from streamcore.formats.text.file import TextFile
+from streamcore.formats.text.header import blank_columns, filled_width, open_table
+from streamcore.runtime.errors import InputError
+
+_VERTEX_NAMES = [re.compile(names) for names in ("(vertex|node)(id|name)?", "id|userid", "name|user|label")]
+_VALUE_NAMES = [re.compile(names) for names in ("weight", "score|value|influence|pagerank|core")]
+
+
+def read_vertex_file(reading: Reading, path: Any) -> None:
+    """A weighted reading takes a number from each row too. A table, mapping or Series may stand for a file."""
+
+    def pick(name: str, _: str, names: Sequence[str]) -> Columns:
+        return vertex_columns(name, names, len(names), reading.weighted)
+
+    if hasattr(path, "to_arrow") and not hasattr(path, "columns"):  # a result of streamcore's
+        path = path.to_arrow()
+    if (
+        not isinstance(path, str | os.PathLike | np.ndarray)
+        and not hasattr(path, "columns")
+        and not hasattr(path, "schema")
+    ):
+        read_object(reading, _as_loops(path.items() if hasattr(path, "items") else path), pick)
+        return
+    if not isinstance(path, str | os.PathLike):
+        read_object(reading, path, pick)
+        return
+    if not os.path.exists(path) and path != "-":
+        raise InputError(f"{os.fspath(path)} does not exist. Check the name.")
+    with closing(streams_of(reading, path)) as streams:
+        for stream in streams:
+            kind = binary_format(stream)
+            if kind in ("parquet", "arrow"):
+                (read_parquet if kind == "parquet" else read_ipc)(reading, stream, pick)
+            else:
+                _read_text(TextFile(reading, stream))
+
+
+def _as_loops(pairs: Any) -> Iterator[tuple[Any, Any, Any]]:
+    try:
+        for vertex, number in pairs:
+            yield vertex, vertex, number
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            "Weights must be a file, a table, an array, a mapping, or pairs of vertex and number."
+        ) from error
+
+
+def vertex_columns(
+    place: str, names: Sequence[str] | None, width: int, valued: bool, blank: Collection[int] = ()
+) -> Columns:
+    free = [column for column in range(width) if column not in blank]
+    if names and len(free) > 1 + valued and free[0] == 0 and plain_name(names[0]) in ("", "unnamed0"):
+        free.remove(0)  # pandas' row numbers
+    vertex = _named(names, free, _VERTEX_NAMES)
+    if not valued:
+        column = (free or [0])[0] if vertex is None else vertex
+        return Columns(column, column, None)
+    if len(free) < 2:
+        raise InputError(f"{place}: each row needs a vertex and a number.")
+    value = _named(names, [column for column in free if column != vertex], _VALUE_NAMES)
+    rivals = [column for column in free if column != vertex and _named(names, [column], _VALUE_NAMES) is not None]
+    if len(free) > 2 and len(rivals) != 1 and _named(names, free, _VALUE_NAMES[:1]) is None:
+        raise InputError(f"{place}: it has {width} columns. Head the vertex's `vertex` and the number's `weight`.")
+    vertex = next(column for column in free if column != value) if vertex is None else vertex
+    value = next(column for column in free if column != vertex) if value is None else value
+    return Columns(vertex, vertex, value)
+
+
+def _named(names: Sequence[str] | None, columns: list[int], patterns: list[re.Pattern[str]]) -> int | None:
+    matches = (c for pattern in patterns for c in columns if names and pattern.fullmatch(plain_name(names[c])))
+    return next(matches, None)
+
+
+def _read_text(file: TextFile) -> None:
+    valued = file.reading.weighted
+
+    def sure(names: Sequence[str]) -> bool:
+        columns = list(range(len(names)))
+        found = [_named(names, columns, patterns) for patterns in (_VERTEX_NAMES, _VALUE_NAMES)[: 1 + valued]]
+        return None not in found and not any(map(is_number, names))
+
+    def likely(names: Sequence[str]) -> bool:
+        return valued and not any(map(is_number, names))
+
+    layout = open_table(file, sure, likely, columns=1 + valued)
+    names, rows = layout.names, layout.rows
+    width = len(names) if names else min((len(row.fields) for row in rows), default=1 + valued)
+    if not valued and layout.dialect.delimiter == SPACE and not all(is_integer(row.fields[0]) for row in rows):
+        layout, width = (layout._replace(dialect=layout.dialect._replace(delimiter=TAB)), 1)  # names with blanks
+    if not names:
+        width = max(1 + valued, min(width, max(map(filled_width, rows), default=0)))
+    columns = vertex_columns(f"{file.name}, line {file.line}", names, width, valued, blank_columns(rows))
+    file.parse(EdgeParser(file, layout, columns, width, strict=True))

@@ -1,0 +1,86 @@
+"""Any text encoding to UTF-8, as a stream."""
+
+import codecs
+from collections.abc import Callable
+
+from streamcore.formats.sources.streams import READ_ERRORS, Stream, describe
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_FALLBACK = "cp1252"  # what Excel and Notepad write in the Americas and western Europe
+
+
+def marked_encoding(head: bytes) -> str | None:
+    """The encoding that a byte-order mark, or the zero bytes of UTF-16 or UTF-32, show."""
+    for mark, name in _MARKS:
+        if head.startswith(mark):
+            return name
+    if b"\0" in head:
+        for name in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
+            text = head.decode(name, "replace")
+            if 3 * sum(char in "\t\r\n" or " " <= char <= "~" for char in text) > len(text):
+                return name
+    return None
+
+
+class Decoder:
+    """An unmarked file is UTF-8 unless its first bytes outside ASCII are not.
+
+    After a fault, `read` gives what came before it and then nothing, and `fault` says what went wrong.
+    """
+
+    def __init__(self, stream: Stream, encoding: str | None, warn: Callable[[str], None]) -> None:
+        self._stream, self._warn = stream, warn
+        given = encoding or marked_encoding(stream.head)
+        self.encoding = "utf-8" if given in (None, "utf-8-sig") else str(given)
+        self._decided = given is not None
+        self._decoder = codecs.getincrementaldecoder(self.encoding)()
+        self._first = True
+        self.ended = False
+        self.fault = ""
+
+    def read(self, size: int) -> bytes:
+        try:
+            data = self._stream.read(size)
+        except READ_ERRORS as error:
+            self.ended, self.fault = True, describe(error)
+            return b""
+        self.ended = len(data) < size
+        if self.encoding != "utf-8" or not data.isascii() or self._decoder.getstate()[0]:
+            data = self._decode(data).encode(errors="replace")
+        if self._first and data:
+            data, self._first = data.removeprefix(codecs.BOM_UTF8), False
+        if (zero := data.find(b"\0")) >= 0:
+            self.ended, data = True, data[:zero]
+            self.fault = "it holds a zero byte, so the file is corrupt or is not text. See --format and --encoding."
+        return data
+
+    def _decode(self, data: bytes) -> str:
+        state = self._decoder.getstate()
+        try:
+            text = self._decoder.decode(data, self.ended)
+            self._decided |= not text.isascii()
+            return text
+        except UnicodeError:
+            lenient = codecs.getincrementaldecoder(self.encoding)("replace")
+            lenient.setstate(state)
+            try:
+                before = lenient.decode(data, self.ended).partition("\ufffd")[0]
+            except UnicodeError:  # UTF-16 was named, and there is no mark to give its byte order
+                before = ""
+        # A code page's bytes seldom form UTF-8 by chance, so a file where most do has only a stray byte.
+        text = data.decode(errors="replace")
+        strays = text.count("\ufffd")
+        if self._decided or len(text) - len(text.encode("ascii", "ignore")) >= 2 * strays > 0:
+            self.ended = True
+            self.fault = f"it is not valid {self.encoding}. Name the file's encoding with --encoding."
+            return before
+        self._warn(f"{self._stream.label} is not UTF-8; read as {_FALLBACK} (--encoding overrides)")
+        self.encoding, self._decided = _FALLBACK, True
+        self._decoder = codecs.getincrementaldecoder(_FALLBACK)()
+        return self._decode(state[0] + data)

@@ -1,0 +1,1 @@
+"""Parsing delimited text, and guessing how it is laid out."""

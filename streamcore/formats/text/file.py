@@ -1,0 +1,226 @@
+"""A text input: a look at its first lines, then its blocks, parsed on all threads."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcore.formats.edges import Reading
+from streamcore.formats.sources.decoding import Decoder
+from streamcore.formats.sources.streams import Stream
+from streamcore.formats.text import fields
+from streamcore.formats.text.fields import Dialect, Fields, as_bytes
+from streamcore.formats.text.integers import parse_pairs
+from streamcore.formats.text.numbers import NumberReader
+from streamcore.formats.text.rows import Rows
+from streamcore.runtime.errors import InputError
+from streamcore.runtime.kernels.jit import I64
+from streamcore.runtime.process.parallel import Task, each
+from streamcore.runtime.sizes import KIB
+from streamcore.runtime.tuning import TUNING
+
+MAX_LINE_BYTES = 256 * KIB
+_SAMPLE_BYTES = 64 * KIB
+_SAMPLE_ROWS = 300
+_SAMPLE_FIELDS = 200  # of one row; enough to tell columns apart
+_LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n)")
+_TOKEN = rb'(?:[ \t]*+(?:"[^"]*+"|[^ \t]++)(?=[ \t]))'
+
+
+class SampleRow(NamedTuple):
+    line: int
+    fields: list[str]
+
+
+class Block(NamedTuple):
+    text: bytearray
+    open_ended: bool = False  # its last line goes on in the next block
+    fault: str = ""  # what is wrong with the line after it
+
+
+class Parser:
+    """What a format does with each block. Calls come from all threads, except `in_order`."""
+
+    dialect = Dialect()
+    # For lines of neighbors, which may be of any length: the fields before the list, and for each item.
+    list_shape: tuple[int, int] | None = None
+    takes_pairs = False  # whether blocks of plain integer pairs may skip `rows`
+
+    def accepts(self, ids: I64) -> bool:
+        return True
+
+    def pairs(self, ids: I64, worker: int) -> None:
+        """Take the ids of a block that `accepts` passed."""
+
+    def in_order(self, rows: Rows, block: Block, worker: int) -> None:
+        """Carry state from block to block."""
+
+    def rows(self, rows: Rows, worker: int) -> None:
+        """Take a block's rows."""
+
+
+class TextFile:
+    def __init__(self, reading: Reading, stream: Stream) -> None:
+        self.reading, self.name, self.suffix = reading, stream.label, stream.suffix
+        self.numbers = NumberReader(reading.options.get("decimal"))
+        self._decoder = Decoder(stream, reading.options.get("encoding"), reading.warn)
+        self._pending = bytearray()
+        self.line = 1  # the number of the first line not yet consumed
+        self.tight_comments = 0
+        if self._decoder.encoding != "utf-8":
+            reading.note(f"encoding {self._decoder.encoding}")
+
+    def error(self, line: int, problem: str) -> InputError:
+        return InputError(f"{self.name}, line {line}: {problem}")
+
+    def head(self) -> bytearray:
+        """The next whole lines, or the start of one very long line. Empty only at the end of the file."""
+        self._fill(_SAMPLE_BYTES)
+        text = self._pending[:_SAMPLE_BYTES]
+        if len(text) == len(self._pending) and self._decoder.ended and not self._decoder.fault:
+            return text + b"\n" * (text[-1:] not in b"\r\n")
+        if end := _last_line_end(text):
+            return text[:end]
+        if len(text) < _SAMPLE_BYTES:
+            raise self.error(self.line, self._decoder.fault)
+        return text + b"\n"
+
+    def peek(self) -> str | None:
+        """The next line, or its start."""
+        first = _LINE.match(self.head())
+        return None if first is None else first[0].decode(errors="replace").rstrip("\r\n")
+
+    def take(self, lines: int = 1) -> bytearray:
+        """Consume lines, and return them."""
+        taken = bytearray()
+        for _ in range(lines):
+            self._fill(_SAMPLE_BYTES)
+            if not _LINE.match(self._pending, 0, len(self._pending) - 1):
+                self._fill(MAX_LINE_BYTES + 2)
+            found = _LINE.match(self._pending)
+            end = found.end() if found else len(self._pending)
+            if end > MAX_LINE_BYTES or (self._decoder.fault and not found):
+                raise self.error(self.line, _TOO_LONG if end > MAX_LINE_BYTES else self._decoder.fault)
+            taken += self._pending[:end] + b"\n" * (not found)
+            del found, self._pending[:end]
+            self.line += 1
+        return taken
+
+    def skip_while(self, pattern: re.Pattern[str]) -> list[str]:
+        """Consume the lines that match, and return the first and last few."""
+        kept: list[str] = []
+        while lines := _LINE.findall(self.head()):
+            for raw in lines:
+                if not pattern.match(line := raw.decode(errors="replace").rstrip("\r\n")):
+                    return kept
+                kept[20:] = [*kept[20:][-4:], line]
+                self.take()
+        return kept
+
+    def sample(self, dialect: Dialect) -> list[SampleRow]:
+        text = self.head()
+        room = Fields(*(np.empty(size, np.uint32) for size in _sizes(len(text), _SAMPLE_ROWS)))
+        tally = np.zeros(4, np.int64)
+        fields.split(as_bytes(text), dialect, room, tally)
+        rows = []
+        for row in range(tally[fields.ROWS]):
+            span = slice(room.rows[row], min(room.rows[row + 1], room.rows[row] + _SAMPLE_FIELDS))
+            cells = zip(room.starts[span].tolist(), room.ends[span].tolist(), strict=True)
+            values = [text[start:end].decode(errors="replace") for start, end in cells]
+            rows.append(SampleRow(self.line + int(room.lines[row]), values))
+        return rows
+
+    def parse(self, parser: Parser, blocks: Iterator[Block] | None = None) -> None:
+        """Hand the rest of the file, or the given blocks, to `parser`."""
+        threads = self.reading.job.threads
+        # A block is one read and what was left of a line. Only the read can hold many rows.
+        sizes = _sizes(MAX_LINE_BYTES + TUNING.block_bytes + 4, TUNING.block_bytes + 2)
+        rooms = [Fields(*(self.reading.array(size, np.uint32) for size in sizes)) for _ in range(threads)]
+
+        def work(task: Task[Block]) -> None:
+            block, room = task.item, rooms[task.worker]
+            text = as_bytes(block.text)
+            if parser.takes_pairs and not block.fault:
+                ids = room.starts[: len(room.starts) // 2 * 2].view(np.int64)
+                count = parse_pairs(text, parser.dialect.delimiter, ids)
+                if count >= 0 and parser.accepts(ids[: 2 * count]):
+                    with task.turn():
+                        self.line += count
+                    parser.pairs(ids[: 2 * count], task.worker)
+                    return
+            tally = np.zeros(4, np.int64)
+            fields.split(text, parser.dialect, room, tally)
+            count, lines, tight_comments, broken = tally.tolist()
+            numbers = room.lines[:count].astype(np.int64)
+            rows = Rows(text, room.starts, room.ends, room.rows[: count + 1], numbers, self.error)
+            with task.turn():
+                numbers += self.line
+                after = self.line = self.line + lines - block.open_ended
+                self.tight_comments += tight_comments
+                parser.in_order(rows, block, task.worker)
+            parser.rows(rows, task.worker)
+            if broken or block.fault:
+                raise self.error(after, _UNCLOSED if broken else block.fault)
+
+        each(blocks or self._blocks(parser), work, threads)
+        if doubt := self.numbers.doubt(parser.dialect.delimiter == ord(";")):
+            raise self.error(*doubt)
+
+    def _fill(self, nbytes: int) -> None:
+        while len(self._pending) < nbytes and not self._decoder.ended:
+            self._pending += self._decoder.read(TUNING.block_bytes)
+
+    def _blocks(self, parser: Parser) -> Iterator[Block]:
+        held = 0  # bytes at the front that did not make a whole row; never more than the line limit
+        while True:
+            self._fill(held + TUNING.block_bytes)
+            text = self._pending[: held + TUNING.block_bytes]
+            last = self._decoder.ended and len(text) == len(self._pending)
+            if _first_line_is_too_long(text):
+                piece = self._cut(text, *parser.list_shape) if parser.list_shape else None
+                yield piece or Block(bytearray(), fault=_TOO_LONG)
+                if piece is None:
+                    return
+                held = 0
+                continue
+            if last and not self._decoder.fault:
+                yield Block(text + b"\n" * (text[-1:] not in b"\r\n"))
+                return
+            end = _last_line_end(text)
+            if parser.dialect.quotes and b'"' in text:
+                end = fields.whole_rows(as_bytes(text)[:end], parser.dialect)
+            held = len(text) - end
+            if last or (end == 0 and held > MAX_LINE_BYTES):
+                yield Block(text[:end], fault=self._decoder.fault if last else _UNCLOSED)
+                return
+            if end:
+                del self._pending[:end], text[end:]
+                yield Block(text)
+
+    def _cut(self, text: bytearray, leading: int, stride: int) -> Block | None:
+        """The start of an overlong list, in whole items. The rest gets the same leading fields."""
+        found = re.compile(b"(%b{%d})(?:%b{%d})++" % (_TOKEN, leading, _TOKEN, stride)).match(text, 0, MAX_LINE_BYTES)
+        if found is None or found.end() < 2 * found.end(1) or text.lstrip()[:1] in b"#%":
+            return None
+        self._pending[: found.end()] = found[1]
+        return Block(text[: found.end()] + b"\n", open_ended=True)
+
+
+_TOO_LONG = f"it is longer than the limit of {MAX_LINE_BYTES // KIB} KiB. If this is no edge list, use --format."
+_UNCLOSED = "a quote opens and does not close. Close it, or use --no-quotes if quotes are part of the ids."
+
+
+def _sizes(nbytes: int, rows: int) -> tuple[int, int, int, int]:
+    """The room for `nbytes` of text. The first array also takes the fast path's ids, 16 bytes for 4."""
+    return nbytes + 2, nbytes + 2, rows + 1, rows
+
+
+def _last_line_end(text: bytearray) -> int:
+    """A final CR does not count, since its LF may be still to come."""
+    end = text.rfind(b"\n") + 1
+    return max(end, text.rfind(b"\r", end, -1) + 1)
+
+
+def _first_line_is_too_long(text: bytearray) -> bool:
+    return len(text) > MAX_LINE_BYTES and all(text.find(end, 0, MAX_LINE_BYTES + 1) < 0 for end in (b"\n", b"\r"))

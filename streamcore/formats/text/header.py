@@ -1,0 +1,172 @@
+"""Guessing where a delimited file's data begins: under comments, a title, a header, or none of them."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from streamcore.formats.columns import is_number, plain_name
+from streamcore.formats.text.fields import ALL_COMMENTS, NO_COMMENTS, SPACE, Dialect
+from streamcore.formats.text.file import SampleRow, TextFile
+from streamcore.formats.text.separator import Sample, delimiter_name, guess_dialect
+
+_TITLE_ROWS = 10
+_BLANK = r"[\s\x1a]*$"
+_SPACED_COMMENT = re.compile(_BLANK + r"|\s*(#|%|//)(\s|\1|$)")
+_COMMENT = re.compile(_SPACED_COMMENT.pattern + r"|\s*[#%]")
+# Words that head columns far more often than they name vertices.
+_LABEL = re.compile(
+    r"(source|target|from|to|node|vertex|user|item|id|name|person|friend|weight|score|value|type|label"
+    r"|count|date|time|timestamp|rating|author|actor|movie|paper|page|link|account|member|group|rank)+[12ab]?"
+    r"|(v|x|c|col|column)[0-9]+"  # the defaults of R, Spark, DuckDB and Polars
+)
+
+# Whether a row's fields are the names that a reader is looking for.
+Recognize = Callable[[Sequence[str]], bool]
+
+
+class Layout(NamedTuple):
+    dialect: Dialect
+    names: list[str] | None
+    rows: Sample  # the first data rows
+    comments: list[str]
+    description: str
+
+
+def filled_width(row: SampleRow) -> int:
+    return max((place + 1 for place, field in enumerate(row.fields) if field), default=0)
+
+
+def blank_columns(rows: Sample) -> set[int]:
+    """The empty columns to the left of a table that does not begin in a sheet's first column."""
+    filled = {place for row in rows for place, field in enumerate(row.fields) if field}
+    return set(range(min(filled, default=0)))
+
+
+def open_table(file: TextFile, sure: Recognize, likely: Recognize, columns: int = 2) -> Layout:
+    """Guess the layout of a table with at least `columns` columns, and consume what precedes its data."""
+    options = file.reading.options
+    comments = file.skip_while(re.compile(_BLANK) if options.get("comments") is False else _SPACED_COMMENT)
+    dialect = guess_dialect(file)
+    if dialect.comments == ALL_COMMENTS:
+        tight = [line for line in file.skip_while(_COMMENT) if line.strip()]
+        if tight:  # they may have filled the sample
+            comments += tight
+            dialect = guess_dialect(file) if dialect.delimiter == SPACE else dialect
+    rows = file.sample(dialect)
+    titles, has_header = _find_header(rows, options.get("header"), sure, likely, columns)
+    names = rows[titles].fields if has_header else None
+    start = titles + has_header
+    if start:
+        inner_lines = sum(len(re.findall(r"\r\n|\r|\n", field)) for field in rows[start - 1].fields)
+        file.take(rows[start - 1].line + inner_lines + 1 - file.line)
+
+    parts = [f"separated by {delimiter_name(dialect)}"]
+    if titles:
+        parts.append(f"title on line {rows[0].line} skipped")
+    if has_header:
+        parts.append(f"header on line {rows[titles].line}")
+    elif dialect.comments != NO_COMMENTS and (names := _commented_names(comments, dialect, rows, sure)):
+        parts.append("column names from a comment")
+    else:
+        parts.append("no header")
+    return Layout(dialect, names, rows[start:], comments, ", ".join(parts))
+
+
+def _find_header(
+    rows: Sample, header: bool | None, sure: Recognize, likely: Recognize, columns: int
+) -> tuple[int, bool]:
+    """The count of title rows, and whether a header follows them."""
+    if header is False or not rows:
+        return 0, False
+    width = Counter(filled_width(row) for row in rows[len(rows) // 2 :]).most_common(1)[0][0]
+    for place, row in enumerate(rows[:_TITLE_ROWS]):
+        if _is_numeric(row, columns):
+            break
+        fits = (
+            place + 1 == len(rows) or filled_width(row) in (width, width - 1) or len(row.fields) == len(rows[-1].fields)
+        )
+        if sure(row.fields) and (fits or not _is_sentence(row)) and (place == 0 or not _recurs(row, rows)):
+            if place == 0 and _recurs(row, rows) and not header:
+                break
+            return place, True
+
+    titles = 0
+    while titles < min(_TITLE_ROWS, len(rows) - 1) and _is_title(rows[titles], rows[titles + 1 :], width, columns):
+        titles += 1
+    first, body = rows[titles], rows[titles + 1 :]
+    if header:
+        return titles, True
+    if _has_index_heading(first, body):
+        return titles, True
+    if any(map(is_number, first.fields[:columns])):
+        # pandas numbers columns that have no names.
+        counted = first.fields == [str(place) for place in range(len(first.fields))]
+        return titles, counted and len(body) > 1 and not any(is_number(f) for row in body for f in row.fields[:2])
+    if _recurs(first, rows) or _resembles_ids(first, body):
+        return titles, False
+    labelled = likely(first.fields) or all(_LABEL.fullmatch(plain_name(name)) for name in first.fields if name)
+    return titles, labelled or _heads_numbers(first, body)
+
+
+def _is_numeric(row: SampleRow, columns: int) -> bool:
+    return len(row.fields) >= columns and all(map(is_number, row.fields[:columns]))
+
+
+def _is_sentence(row: SampleRow) -> bool:
+    return not all(_LABEL.fullmatch(plain_name(field)) for field in row.fields[:2])
+
+
+def _recurs(row: SampleRow, rows: Sample) -> bool:
+    """Whether its first fields are ids elsewhere. A header that is repeated whole does not count."""
+    mine = set(filter(None, row.fields[:2]))
+    return any(mine & set(other.fields[:2]) for other in rows if other.fields != row.fields and other.line > row.line)
+
+
+def _is_title(row: SampleRow, later: Sample, width: int, columns: int) -> bool:
+    if is_number(row.fields[0]) or _recurs(row, later):
+        return False
+    if filled_width(row) < columns <= width:
+        return True
+    set_apart = later[0].line > row.line + 1 and (len(later) < 3 or later[2].line == later[1].line + 1)
+    numeric_body = all(_is_numeric(other, columns) for other in later[1:] or later)
+    if numeric_body:
+        return filled_width(row) > width or (set_apart and not _is_numeric(later[0], columns))
+    return set_apart and (filled_width(row) != width or " " in row.fields[-1])
+
+
+def _heads_numbers(first: SampleRow, body: Sample) -> bool:
+    """Whether words stand over a column of numbers."""
+    body = [row for row in body if row.fields != first.fields]
+    for place, name in enumerate(first.fields):
+        if place < 2 and len(body) < 3 and not all(_is_numeric(row, min(2, len(first.fields))) for row in body):
+            continue  # among text ids, one or two may be numbers by chance
+        values = [row.fields[place] for row in body if place < len(row.fields) and row.fields[place]]
+        missing = name.upper() in ("NA", "NAN", "N/A", "NULL", "NONE", "-")
+        if name and not is_number(name) and not missing and values and all(map(is_number, values)):
+            return True
+    return False
+
+
+def _has_index_heading(first: SampleRow, body: Sample) -> bool:
+    """pandas and R leave the heading of their row names empty."""
+    heads = [row.fields[0] for row in body]
+    return (
+        first.fields[0] == "" and all(first.fields[1:]) and bool(body) and all(heads) and len(set(heads)) == len(heads)
+    )
+
+
+def _resembles_ids(first: SampleRow, body: Sample) -> bool:
+    """Whether ids below follow its pattern, as `node7` follows `node1`, or `w` follows `u`."""
+
+    def pattern(field: str) -> str:
+        return "a" if len(field) == 1 and field.isalpha() else re.sub("[0-9]+", "0", field)
+
+    below = {pattern(field) for row in body if row.fields != first.fields for field in row.fields[:2]}
+    return all(pattern(field) in below for field in first.fields[:2]) and not _heads_numbers(first, body)
+
+
+def _commented_names(comments: list[str], dialect: Dialect, rows: Sample, sure: Recognize) -> list[str] | None:
+    last = next((line for line in reversed(comments) if line.strip()), "").lstrip("#%/ \t")
+    names = [name.strip(' "') for name in last.split(None if dialect.delimiter == SPACE else chr(dialect.delimiter))]
+    return names if rows and len(names) == len(rows[0].fields) and sure(names) else None

@@ -1,0 +1,103 @@
+"""Integer ids. Only plainly written ones count: `007`, `+7` and `-0` are text."""
+
+import numpy as np
+
+from streamcore.formats.text.fields import MINUS, QUOTE, SPACE, TAB, is_digit, is_line_end, next_line
+from streamcore.runtime.arrays.texts import Texts
+from streamcore.runtime.kernels.instructions import eight_bytes, trailing_zeros
+from streamcore.runtime.kernels.jit import I64, U8, helper, kernel, signed, unsigned
+
+
+def as_integers(text: U8, starts: I64, ends: I64) -> tuple[I64, int]:
+    """The strings' values, and the index of the first that is no integer, or -1."""
+    values, plain = _marked(text, starts, ends)
+    return values, -1 if plain.all() else int(plain.argmin())
+
+
+def mark_integers(texts: Texts) -> tuple[I64, U8]:
+    """The strings' values, and whether each is an integer."""
+    return _marked(texts.data, texts.offsets[:-1], texts.offsets[1:])
+
+
+def _marked(text: U8, starts: I64, ends: I64) -> tuple[I64, U8]:
+    values, plain = np.empty(len(starts), np.int64), np.empty(len(starts), np.uint8)
+    _parse_spans(text, starts, ends, values, plain)
+    return values, plain
+
+
+def integers_if_all(texts: Texts) -> I64 | Texts:
+    values, bad = as_integers(texts.data, texts.offsets[:-1], texts.offsets[1:])
+    return values if bad < 0 else texts
+
+
+@helper
+def _digits(text: U8, at: int, stop: int) -> tuple[int, int]:
+    """The value of the digits at `at`, modulo 2^64, and where they end."""
+    value = unsigned(0)
+    if at + 8 <= stop:  # up to eight at once, with no branch to mispredict
+        word = eight_bytes(text, at) ^ unsigned(0x3030303030303030)
+        others = ((word + unsigned(0x7676767676767676)) | word) & unsigned(0x8080808080808080)
+        count = trailing_zeros(others) >> 3
+        if count == 0:
+            return 0, at
+        word <<= unsigned(64 - 8 * count)
+        word = (word * unsigned(10) + (word >> unsigned(8))) & unsigned(0x00FF00FF00FF00FF)
+        word = (word * unsigned(100) + (word >> unsigned(16))) & unsigned(0x0000FFFF0000FFFF)
+        value = (word * unsigned(10000) + (word >> unsigned(32))) & unsigned(0xFFFFFFFF)
+        at += count
+        if count < 8:
+            return signed(value), at
+    while at < stop and is_digit(text[at]):
+        value = value * unsigned(10) + unsigned(text[at] & 15)
+        at += 1
+    return signed(value), at
+
+
+@helper
+def _integer(text: U8, at: int, stop: int) -> tuple[int, int]:
+    """The integer at `at` and its end, which is -1 unless it is plainly written and fits 64 bits."""
+    negative = at < stop and text[at] == MINUS
+    first = at + negative
+    value, end = _digits(text, first, stop)
+    if end == first or end - first > 19 or (text[first] == 48 and end - at > 1):
+        return 0, -1
+    if unsigned(value) > unsigned(0x7FFFFFFFFFFFFFFF) + unsigned(negative):
+        return 0, -1
+    return signed(~unsigned(value) + unsigned(1)) if negative else value, end
+
+
+@kernel
+def _parse_spans(text: U8, starts: I64, ends: I64, values: I64, plain: U8) -> None:
+    for index in range(len(starts)):
+        values[index], end = _integer(text, starts[index], ends[index])
+        plain[index] = end == ends[index]
+
+
+@kernel
+def parse_pairs(text: U8, delimiter: int, ids: I64) -> int:
+    """The fast path: a block in which every line begins with two integers.
+
+    Returns the count of lines, or -1 at anything else, which the general reader then takes.
+    """
+    at = count = 0
+    other = TAB if delimiter == SPACE else delimiter
+    while at < len(text):
+        source, at = _integer(text, at, len(text))
+        if at < 0 or (text[at] != delimiter and text[at] != other):
+            return -1
+        at += 1
+        while text[at] == SPACE:
+            at += 1
+        target, at = _integer(text, at, len(text))
+        if at < 0:
+            return -1
+        if not is_line_end(text[at]):
+            if text[at] != delimiter and text[at] != other:
+                return -1
+            while not is_line_end(text[at]):
+                if text[at] == QUOTE:
+                    return -1
+                at += 1
+        ids[2 * count], ids[2 * count + 1] = source, target
+        at, count = next_line(text, at), count + 1
+    return count

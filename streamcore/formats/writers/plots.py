@@ -1,0 +1,27 @@
+"""Plot files, written whole or not at all. matplotlib is the optional extra `plot`."""
+
+import os
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from streamcore.formats.writers.targets import plot_path
+from streamcore.runtime.files.scratch import replacing
+from streamcore.runtime.job import Job
+from streamcore.runtime.memory.floor import PLOT_BYTES
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@contextmanager
+def figure_file(job: Job, path: str | os.PathLike[str], inputs: Collection[Path]) -> Iterator["Figure"]:
+    target = plot_path(path, inputs)
+    with job.budget.hold(PLOT_BYTES, "a plot"):
+        from matplotlib.figure import Figure  # not pyplot, which would pick a window system
+
+        figure = Figure(figsize=(10, 4), dpi=120, layout="constrained")
+        yield figure
+        with replacing(target) as draft:
+            figure.savefig(draft, format=target.suffix[1:].lower())

@@ -1,0 +1,125 @@
+"""Result tables as Parquet, CSV or TSV, written batch by batch, whole or not at all."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from streamcore.formats.arrays import bytes_to_arrow, to_texts
+from streamcore.runtime.files.scratch import replacing
+from streamcore.runtime.job import Job
+from streamcore.runtime.sizes import KIB
+
+TableSink = Callable[[pa.Table], None]
+
+# What a spreadsheet runs as a formula. A signed number is only a number.
+_FORMULA = r"^[=+\-@\t\r]"
+_NUMBER = r"^[+-][0-9]+(\.[0-9]+)?$"
+_FOOTER_BYTES = 2 * KIB  # what a Parquet writer holds for each column chunk until it closes
+
+
+@contextmanager
+def table_writer(job: Job, path: Path, schema: pa.Schema, verbatim: bool) -> Iterator[TableSink]:
+    with replacing(path) as draft:
+        if path.suffix.lower() == ".parquet":
+            with _parquet_writer(job, draft, schema) as sink:
+                yield sink
+            return
+        with open(draft, "wb") as file:
+            writer = _DelimitedWriter(file, schema, path, verbatim)
+            yield writer.write
+    if writer.guarded:
+        job.progress.warn(
+            f"{writer.guarded:,} id(s) in {path} got a leading apostrophe, so that a spreadsheet does not "
+            "run them as formulas. --verbatim turns that off."
+        )
+
+
+def write_table(table: pa.Table, path: Path, verbatim: bool) -> None:
+    """A small table that is in memory already. It may have nulls."""
+    with replacing(path) as draft, open(draft, "wb") as file:
+        if path.suffix.lower() == ".parquet":
+            pq.write_table(table, file, compression="zstd")
+        else:
+            _DelimitedWriter(file, table.schema, path, verbatim).write(table)
+
+
+@contextmanager
+def _parquet_writer(job: Job, path: Path, schema: pa.Schema) -> Iterator[TableSink]:
+    """Gathers batches into row groups as large as memory allows, which keeps the footer small."""
+    room = min(job.budget.spare // 4, 16 << 20)
+    held: list[pa.Table] = []
+    held_bytes, writing = 0, threading.Lock()
+    options = {"compression": "zstd", "compression_level": 1, "use_dictionary": False}
+    with job.budget.hold(room), pq.ParquetWriter(pa.OSFile(str(path), "wb"), schema, **options) as writer:
+
+        def flush() -> None:
+            nonlocal held_bytes
+            if held:
+                job.budget.reserve(_FOOTER_BYTES * len(schema), "the output's footer")
+                with writing:
+                    writer.write_table(pa.concat_tables(held))
+            held.clear()
+            held_bytes = 0
+
+        def write(table: pa.Table) -> None:
+            nonlocal held_bytes
+            held.append(table)
+            held_bytes += table.get_total_buffer_size() + _FOOTER_BYTES
+            if held_bytes >= room:
+                flush()
+
+        try:
+            yield write
+            flush()
+        finally:
+            with writing:  # after Ctrl-C a slow worker may be left, and Arrow crashes if it is closed under one
+                writer.close()
+
+
+class _DelimitedWriter:
+    """Quotes only the fields that need it. Arrow's CSV writer would quote every text id."""
+
+    def __init__(self, file: BinaryIO, schema: pa.Schema, path: Path, verbatim: bool) -> None:
+        delimiter = "\t" if path.suffix.lower() == ".tsv" else ","
+        self._file, self._delimiter, self._verbatim = file, delimiter, verbatim
+        self.guarded = 0
+        file.write(f"{delimiter.join(schema.names)}\n".encode())
+
+    def write(self, table: pa.Table) -> None:
+        import pyarrow.compute as pc
+
+        fields = [self._field(column) for column in table.columns]
+        rows = pc.binary_join_element_wise(*fields, _scalar(self._delimiter), null_handling="replace")
+        self._file.write(to_texts(_wrapped("", rows, "\n")).data.data)
+
+    def _field(self, column: pa.Array) -> pa.Array:
+        import pyarrow.compute as pc
+
+        if not pa.types.is_string(column.type):
+            return pc.cast(column, pa.string())
+        if not self._verbatim:
+            risky = pc.match_substring_regex(column, _FORMULA)
+            risky = pc.and_not(risky, pc.match_substring_regex(column, _NUMBER))
+            if count := pc.sum(risky).as_py():
+                self.guarded += count
+                column = pc.if_else(risky, _wrapped("'", column, ""), column)
+        # Also what a tolerant reader would trim or take for a comment, and what a spreadsheet splits on.
+        awkward = pc.match_substring_regex(column, r'[",;\t\r\n]|^[ #%]| $')
+        if pc.any(awkward).as_py():
+            column = pc.if_else(awkward, _wrapped('"', pc.replace_substring(column, '"', '""'), '"'), column)
+        return column
+
+
+def _wrapped(before: str, column: pa.Array, after: str) -> pa.Array:
+    import pyarrow.compute as pc
+
+    return pc.binary_join_element_wise(_scalar(before), column, _scalar(after), _scalar(""))
+
+
+def _scalar(text: str) -> pa.Scalar:
+    return bytes_to_arrow([text.encode()])[0]

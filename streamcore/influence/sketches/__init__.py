@@ -1,0 +1,1 @@
+"""Storing sketches, in scratch space and in a user's folder."""

@@ -1,0 +1,104 @@
+"""The steps of an import, from batches of edges to the files of one generation. A checkpoint may follow each."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from streamcore.formats.edges import Reading
+from streamcore.ingest.distinct import Edges, distinct_edges
+from streamcore.ingest.numbering import number_by_degree, sort_arcs
+from streamcore.ingest.shards import Layout, write_shards
+from streamcore.ingest.sink import Intake
+from streamcore.ingest.spool import Epochs
+from streamcore.ingest.vertex_table import SortedIds, write_vertex_table
+from streamcore.runtime.arrays.spill_array import Column
+from streamcore.runtime.checkpoint import Checkpoint
+from streamcore.runtime.files.disk import expect_disk
+from streamcore.runtime.job import Job
+from streamcore.runtime.sorting.external import Runs
+from streamcore.runtime.tuning import TUNING
+from streamcore.store.format.manifest import Manifest
+from streamcore.store.generations.locks import new_generation
+
+SCRATCH_EDGE_BYTES = 24  # an edge's key, and those of its two arcs; twice that with weights
+_STORED_ARC_BYTES = 1.5  # graphs in crawl order take half of that, and random ones a little more
+
+
+class Source(NamedTuple):
+    """What is known of the input once it has been read."""
+
+    directed: bool
+    declared_directed: bool
+    weighted: bool
+    pairs: int  # without those that only declare a vertex
+    lone: int
+    notes: list[str]
+    ids: SortedIds
+
+
+class Ranked(NamedTuple):
+    source: Source
+    epochs: Epochs
+    ranks: Column
+
+
+class _Distinct(NamedTuple):
+    source: Source
+    edges: Edges
+
+
+class _Sorted(NamedTuple):
+    source: Source
+    edges: int
+    loops: int
+    numbers: Column
+    intervals: list[int]
+    arcs: list[Runs]
+
+
+def ranked(intake: Intake, reading: Reading) -> Ranked:
+    ids, ranks = intake.rank()
+    pairs = sum(epoch.edges for epoch in intake.epochs) - intake.lone
+    facts = reading.directed, reading.declared_directed, reading.weighted, pairs, intake.lone, reading.notes
+    return Ranked(Source(*facts, ids), intake.epochs, ranks)
+
+
+def build_store(job: Job, state: Ranked | _Distinct | _Sorted, store: Path, checkpoint: Checkpoint) -> Manifest:
+    """Write a new generation into the folder `store`, for the caller to commit."""
+    source = state.source
+    directed, weighted = source.directed, source.weighted
+    while True:
+        if checkpoint.due():
+            checkpoint.save(state)
+        if isinstance(state, Ranked):
+            job.expect_disk(8 * (1 + weighted) * source.pairs, "sorting these edges")
+            state = _Distinct(source, distinct_edges(job, state.epochs, state.ranks, directed, weighted))
+        elif isinstance(state, _Distinct):
+            count = state.edges.keys.length
+            job.expect_disk(16 * (1 + weighted) * count, "sorting the arcs of this graph")
+            stored = int(2 * count * _STORED_ARC_BYTES * (1 + directed))
+            expect_disk(job.progress, store if store.exists() else store.parent, stored, "this store", "-o")
+            numbers, intervals = number_by_degree(job, state.edges, source.ids.count)
+            arcs = sort_arcs(job, state.edges, numbers, directed)
+            state = _Sorted(source, count, state.edges.loops - source.lone, numbers, intervals, arcs)
+        else:
+            return _write(job, state, Layout(store, new_generation(), directed, weighted))
+
+
+def _write(job: Job, state: _Sorted, layout: Layout) -> Manifest:
+    source = state.source
+    adjacencies, degrees = write_shards(job, layout, state.arcs, state.intervals)
+    return Manifest(
+        generation=layout.generation,
+        directed=source.directed,
+        declared_directed=source.declared_directed,
+        weighted=source.weighted,
+        text_ids=source.ids.text,
+        vertices=source.ids.count,
+        edges=state.edges,
+        self_loops=state.loops,
+        duplicates=source.pairs - state.loops - state.edges,
+        window_arcs=TUNING.window_arcs,
+        intervals=state.intervals,
+        vertex_table=write_vertex_table(job, layout, source.ids, state.numbers, degrees),
+        adjacencies=adjacencies,
+    )

@@ -1,0 +1,114 @@
+"""Import, step 4: number the vertices by degree class, and sort the arcs by those numbers.
+
+Where a number for every vertex does not fit in memory, the edges are read once for each slice of the
+vertices that does.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcore.ingest.distinct import Edges
+from streamcore.runtime.arrays.spill_array import Column
+from streamcore.runtime.job import Job
+from streamcore.runtime.kernels.instructions import prefetch
+from streamcore.runtime.kernels.jit import U32, U64, helper, kernel, signed, unsigned
+from streamcore.runtime.process.parallel import Task, each, spans
+from streamcore.runtime.sorting.external import Runs, Sorter
+from streamcore.runtime.sorting.records import NO_VALUES
+from streamcore.runtime.tuning import TUNING
+from streamcore.store.format.degree_classes import number_by_class
+
+_AHEAD = 24  # lookups in flight; enough to hide a cache miss
+
+
+class Numbering(NamedTuple):
+    numbers: Column  # each rank's vertex number
+    intervals: list[int]  # shard boundaries, balanced by arcs
+
+
+def number_by_degree(job: Job, edges: Edges, vertices: int) -> Numbering:
+    column = _degrees(job, edges.keys, vertices)
+    return Numbering(column, number_by_class(job, column))
+
+
+def _degrees(job: Job, keys: Column, vertices: int) -> Column:
+    column = Column(job, np.uint32, vertices)
+    buffer = job.budget.array(max(1, min(vertices, job.budget.spare // 4)), np.uint32)
+    job.progress.stage("counting degrees", keys.length * -(-vertices // len(buffer)), "edges")
+    for first, stop in spans(0, vertices, len(buffer)):
+        degrees = buffer[: stop - first]
+        degrees[:] = 0
+        for _, batch in keys.batches():
+            _count_ends(batch, first, degrees)
+            job.progress.advance(len(batch))
+        column.write(first, degrees)
+    return column
+
+
+def sort_arcs(job: Job, edges: Edges, numbers: Column, directed: bool) -> list[Runs]:
+    """Keys of vertex << 32 | neighbor: all arcs in one sort, or out-arcs and in-arcs in two."""
+    count, weighted = edges.keys.length, edges.weights.length > 0
+    buffer = job.budget.array(max(1, min(numbers.length, job.budget.spare * 3 // 4 // 4)), np.uint32)
+    sides = 1 + directed
+    nbytes = job.budget.spare // sides
+    sorters = [Sorter(job, nbytes, 2 * count // sides, valued=weighted) for _ in range(sides)]
+
+    def renumber(task: Task[tuple[int, int]]) -> None:
+        keys = edges.keys.slice(*task.item)
+        weights = edges.weights.slice(*task.item) if weighted else NO_VALUES
+        job.progress.advance(len(keys))
+        kept = _renumber_targets(keys, weights, first, held)
+        keys, weights = keys[:kept], weights[:kept]
+        sources = keys >> np.uint64(32)
+        # The keys are sorted, so the sources' numbers are read from disk in order.
+        sources = held[sources.view(np.int64)] if len(held) == numbers.length else numbers.take(sources)
+        backward = np.empty_like(keys)
+        _both_ways(sources, keys, backward)
+        sorters[0].add(task.worker, keys, weights)
+        sorters[-1].add(task.worker, backward, weights)
+
+    job.progress.stage("sorting arcs", count * -(-numbers.length // len(buffer)), "edges")
+    for first, stop in spans(0, numbers.length, len(buffer)):
+        held = numbers.read(first, buffer[: stop - first])
+        each(spans(0, count, TUNING.batch_rows), renumber, job.threads)
+    edges.keys.close()
+    edges.weights.close()
+    return [sorter.finish() for sorter in sorters]
+
+
+@helper
+def _target(key: int) -> int:
+    return signed(unsigned(key) & unsigned(0xFFFFFFFF))
+
+
+@kernel
+def _count_ends(keys: U64, first: int, degrees: U32) -> None:
+    for edge in range(len(keys)):
+        prefetch(degrees, _target(keys[min(edge + _AHEAD, len(keys) - 1)]) - first)
+        for place in (signed(keys[edge] >> unsigned(32)) - first, _target(keys[edge]) - first):
+            if 0 <= place < len(degrees):
+                degrees[place] += degrees[place] < 0xFFFFFFFF  # in- plus out-degree could wrap
+
+
+@kernel
+def _renumber_targets(keys: U64, weights: U64, first: int, numbers: U32) -> int:
+    """Keep the edges whose targets lie in this slice, with those targets renumbered."""
+    count = 0
+    for edge in range(len(keys)):
+        prefetch(numbers, _target(keys[min(edge + _AHEAD, len(keys) - 1)]) - first)
+        place = _target(keys[edge]) - first
+        if 0 <= place < len(numbers):
+            keys[count] = keys[edge] >> unsigned(32) << unsigned(32) | unsigned(numbers[place])
+            if len(weights):
+                weights[count] = weights[edge]
+            count += 1
+    return count
+
+
+@kernel
+def _both_ways(sources: U32, keys: U64, backward: U64) -> None:
+    for edge in range(len(keys)):
+        source, target = unsigned(sources[edge]), unsigned(_target(keys[edge]))
+        keys[edge] = source << unsigned(32) | target
+        backward[edge] = target << unsigned(32) | source

@@ -1,0 +1,48 @@
+"""Import, step 6: write the vertex table."""
+
+from collections.abc import Iterator
+from typing import Protocol
+
+import pyarrow as pa
+
+from streamcore.formats.arrays import table_of
+from streamcore.ingest.shards import Layout
+from streamcore.runtime.arrays.spill_array import Column, share_memory
+from streamcore.runtime.job import Job
+from streamcore.runtime.process.parallel import Task, each, spans
+from streamcore.runtime.tuning import TUNING
+from streamcore.store.format.files import FileWriter
+from streamcore.store.format.manifest import FileEntry
+from streamcore.store.format.schemas import vertex_schema
+
+
+class SortedIds(Protocol):
+    """A graph's distinct ids in ascending order, on disk."""
+
+    count: int
+    text: bool
+
+    def batches(self, start: int, stop: int) -> Iterator[pa.Array]: ...
+
+
+def write_vertex_table(
+    job: Job, layout: Layout, ids: SortedIds, numbers: Column, degrees: list[Column]
+) -> list[FileEntry]:
+    schema = vertex_schema(ids.text, layout.directed)
+    parts = list(spans(0, ids.count, TUNING.batch_rows * TUNING.shard_windows // 4)) or [(0, 0)]
+    entries: dict[int, FileEntry] = {}
+    share_memory(job, job.budget.spare, *degrees)
+
+    def write(task: Task[int]) -> None:
+        file = FileWriter(layout.store, f"{layout.generation}/vertices/{task.item:05}.parquet", schema)
+        start, stop = parts[task.item]
+        for batch in ids.batches(start, stop):
+            vertices = numbers.slice(start, start + len(batch))
+            file.write(table_of(schema, batch, vertices, *(column.take(vertices) for column in degrees)))
+            start += len(batch)
+            job.progress.advance(len(batch))
+        entries[task.item] = file.seal()
+
+    job.progress.stage("writing the vertex table", ids.count, "vertices")
+    each(range(len(parts)), write, job.threads)
+    return [entries[part] for part in range(len(parts))]

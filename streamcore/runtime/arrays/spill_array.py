@@ -1,0 +1,247 @@
+"""Arrays that need not fit: a head in memory and the rest in a scratch file, for NumPy and for kernels."""
+
+import os
+import threading
+import weakref
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import types
+from numpy.typing import DTypeLike, NDArray
+
+from streamcore.runtime.job import Job
+from streamcore.runtime.kernels.instructions import stack_cell
+from streamcore.runtime.kernels.jit import I64, U8, U32, helper, signed
+from streamcore.runtime.process.parallel import spans
+from streamcore.runtime.tuning import TUNING
+
+Array = NDArray[Any]
+
+
+class Column:
+    """`length` numbers, zero at first. Threads may work on disjoint ranges, and may all append.
+
+    Up to `nbytes` of its start are in memory. Vertices are numbered hubs first, so that is the part
+    of a per-vertex column that is used most.
+    """
+
+    def __init__(self, job: Job, dtype: DTypeLike, length: int = 0, nbytes: int = 0) -> None:
+        self.dtype = np.dtype(dtype)
+        self.length = length
+        self.head = job.budget.array(min(length, nbytes // self.dtype.itemsize), dtype)
+        self._scratch = job.scratch
+        self._lock = threading.RLock()
+        self._descriptor = -1
+
+    @property
+    def nbytes(self) -> int:
+        return self.length * self.dtype.itemsize
+
+    @property
+    def descriptor(self) -> int:
+        """The scratch file, made on first use. Element i lies at i times the item size."""
+        with self._lock:
+            if self._descriptor < 0:
+                self.adopt(self._scratch.descriptor())
+                os.ftruncate(self._descriptor, self.nbytes)
+            return self._descriptor
+
+    def adopt(self, descriptor: int) -> None:
+        """Take an open file as its own."""
+        self._descriptor, self._close = descriptor, weakref.finalize(self, os.close, descriptor)
+
+    def close(self) -> None:
+        """Free its memory and disk now."""
+        self.head, self.length = np.zeros(0, self.dtype), 0
+        if self._descriptor >= 0:
+            self._close()
+            self._descriptor = -1
+
+    def keep(self, job: Job, nbytes: int) -> None:
+        """Change how much of it is in memory."""
+        count = min(self.length, nbytes // self.dtype.itemsize)
+        if count != len(self.head):
+            head, self.head = self.head, np.zeros(0, self.dtype)
+            self.write(0, head)
+            del head
+            self.head = self.read(0, job.budget.array(count, self.dtype))
+
+    def copy(self, job: Job, nbytes: int, length: int | None = None) -> "Column":
+        """All of it, or its start, as a column of its own with up to `nbytes` in memory."""
+        other = Column(job, self.dtype, self.length if length is None else length, nbytes)
+        self.read(0, other.head)
+        for start, stop in spans(len(other.head), other.length, TUNING.batch_rows):
+            other.write(start, self.slice(start, stop))
+        return other
+
+    def read(self, start: int, out: Array) -> Array:
+        """Fill `out` from `start` on, and return it."""
+        held = self.head[start : start + len(out)]
+        out[: len(held)] = held
+        rest, offset = out[len(held) :].view(np.uint8), (start + len(held)) * self.dtype.itemsize
+        while len(rest):
+            done = os.preadv(self.descriptor, [rest.data], offset)
+            if done == 0:
+                raise OSError("A scratch file was cut short")
+            rest, offset = rest[done:], offset + done
+        return out
+
+    def write(self, start: int, values: Array) -> None:
+        values = np.ascontiguousarray(values, self.dtype)
+        held = self.head[start : start + len(values)]
+        held[:] = values[: len(held)]
+        rest, offset = values[len(held) :].view(np.uint8), (start + len(held)) * self.dtype.itemsize
+        while len(rest):
+            done = os.pwrite(self.descriptor, rest.data, offset)
+            rest, offset = rest[done:], offset + done
+
+    def append(self, values: Array) -> int:
+        """Add values at the end, and return where they start."""
+        start = self.extend(len(values))
+        self.write(start, values)
+        return start
+
+    def extend(self, count: int) -> int:
+        """Claim room at the end, which the caller must write, and return where it starts."""
+        with self._lock:
+            self.length += count
+            return self.length - count
+
+    def slice(self, start: int, stop: int) -> Array:
+        """A copy of a range of about a batch."""
+        return self.read(start, np.empty(stop - start, self.dtype))
+
+    def batches(self) -> Iterator[tuple[int, Array]]:
+        """Each batch's start, and a copy of it."""
+        for start, stop in spans(0, self.length, TUNING.batch_rows):
+            yield start, self.slice(start, stop)
+
+    def take(self, indices: Array) -> Array:
+        """self[indices]. On disk it is quick when the indices form a few ascending runs."""
+        if len(self.head) == self.length:
+            return self.head.take(indices)
+        values = np.empty(len(indices), self.dtype)
+        for places, start, stop in pages(indices, TUNING.batch_rows):
+            values[places] = self.slice(start, stop)[indices[places] - start]
+        return values
+
+    def put(self, indices: Array, values: Array) -> None:
+        """self[indices] = values."""
+        if len(self.head) == self.length:
+            self.head[indices] = values
+            return
+        for places, start, stop in pages(indices, TUNING.batch_rows):
+            page = self.slice(start, stop)
+            page[indices[places] - start] = values[places]
+            self.write(start, page)
+
+    def words(self) -> "Words":
+        return Words(self.head, self._kernel_descriptor())
+
+    def longs(self) -> "Longs":
+        return Longs(self.head.view(np.int64), self._kernel_descriptor())
+
+    def octets(self) -> "Octets":
+        return Octets(self.head, self._kernel_descriptor())
+
+    def _kernel_descriptor(self) -> int:
+        return self.descriptor if len(self.head) < self.length else -1
+
+
+def share_memory(job: Job, nbytes: int, *columns: Column) -> None:
+    """Give `nbytes` to the columns, each taking all that it can use before the next gets any."""
+    for column in columns:
+        column.keep(job, nbytes)
+        nbytes -= column.head.nbytes
+
+
+def pages(indices: Array, size: int) -> Iterator[tuple[Array, int, int]]:
+    """Group indices by page: their places in `indices`, and the range that they span."""
+    if len(indices) and (start := int(indices.min())) // size == (last := int(indices.max())) // size:
+        yield np.arange(len(indices)), start, last + 1
+    elif len(indices):
+        order = np.argsort(indices, kind="stable")
+        cuts = np.flatnonzero(np.diff(indices[order] // size)) + 1
+        for places in np.split(order, cuts):
+            yield places, int(indices[places[0]]), int(indices[places[-1]]) + 1
+
+
+class Words(NamedTuple):
+    """A kernel's view of a uint32 column."""
+
+    head: U32
+    descriptor: int
+
+
+class Longs(NamedTuple):
+    """A kernel's view of a 64-bit column."""
+
+    head: I64
+    descriptor: int
+
+
+class Octets(NamedTuple):
+    """A kernel's view of a byte column."""
+
+    head: U8
+    descriptor: int
+
+
+Cells = Words | Longs | Octets
+
+_TRANSFER = types.int64(types.int32, types.uintp, types.int64, types.int64)
+_pread = types.ExternalFunction("pread", _TRANSFER)
+_pwrite = types.ExternalFunction("pwrite", _TRANSFER)
+_ENOSPC = 28  # on Linux and macOS alike
+
+
+@helper
+def _read_file(cells: Cells, start: int, count: int, address: int) -> None:
+    size = cells.head.itemsize
+    if _pread(cells.descriptor, address, count * size, start * size) != count * size:
+        raise OSError("A scratch file could not be read")
+
+
+@helper
+def _write_file(cells: Cells, start: int, count: int, address: int) -> None:
+    size = cells.head.itemsize
+    if _pwrite(cells.descriptor, address, count * size, start * size) != count * size:
+        raise OSError(_ENOSPC, "a scratch file could not be written")
+
+
+@helper
+def get(cells: Cells, index: int) -> int:
+    if index < len(cells.head):
+        return signed(cells.head[index])
+    cell, address = stack_cell(cells.head)
+    _read_file(cells, index, 1, address)
+    return signed(cell[0])
+
+
+@helper
+def put(cells: Cells, index: int, value: int) -> None:
+    if index < len(cells.head):
+        cells.head[index] = value
+    else:
+        cell, address = stack_cell(cells.head)
+        cell[0] = value
+        _write_file(cells, index, 1, address)
+
+
+@helper
+def load(cells: Cells, start: int, stop: int, buffer: Array) -> int:
+    """Copy as much of [start, stop) as fits into `buffer`, and return how much that is."""
+    count = min(stop - start, len(buffer))
+    held = cells.head[start : start + count]
+    for index in range(len(held)):
+        buffer[index] = held[index]
+    if len(held) < count:
+        _read_file(cells, start + len(held), count - len(held), buffer[len(held) :].ctypes.data)
+    return count
+
+
+@helper
+def store(cells: Cells, start: int, values: Array) -> None:
+    """Write to a column that has no head."""
+    _write_file(cells, start, len(values), values.ctypes.data)

@@ -1,0 +1,1 @@
+"""Scratch space, free disk, and files that appear whole or not at all."""

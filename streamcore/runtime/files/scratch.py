@@ -1,0 +1,172 @@
+"""Temporary files and folders that clean up after themselves, and files written whole or not at all."""
+
+import errno
+import fcntl
+import os
+import re
+import secrets
+import shutil
+import tempfile
+import time
+import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from streamcore.runtime.errors import OptionError
+from streamcore.runtime.files.disk import is_in_memory
+from streamcore.runtime.progress import Progress
+
+_PREFIX = ".streamcore-"
+_CLAIM = "streamcore.claim"
+_WORK_NAME = re.compile(rf"{re.escape(_PREFIX)}[0-9a-f]{{16}}")
+RESUME_PREFIX, RESUME_CLAIM = f"{_PREFIX}resume-", "streamcore.resume"
+RESUME_NOTICE = "resuming from a checkpoint"
+
+_RESUME_SECONDS = 7 * 24 * 3600  # for which a checkpoint waits for its command
+_inspected: set[Path] = set()
+
+
+class Scratch:
+    """The folder for a job's temporary data."""
+
+    def __init__(self, folder: str | os.PathLike[str] | None) -> None:
+        self.path = Path(tempfile.gettempdir() if folder is None else folder).absolute()
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            os.close(self.descriptor())
+        except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT):
+                raise
+            raise OptionError(
+                f"Cannot use {self.path} as scratch space ({error.strerror}). Give --scratch a writable folder."
+            ) from error
+
+    def descriptor(self) -> int:
+        """Open a file with no name. The system frees it on close, however the process ends."""
+        with suppress(AttributeError, OSError):  # unlike tempfile's, a checkpoint can give this one a name
+            return os.open(self.path, os.O_TMPFILE | os.O_RDWR, 0o600)
+        with tempfile.TemporaryFile(dir=self.path) as file:
+            return os.dup(file.fileno())
+
+    def inspect(self, progress: Progress) -> None:
+        """Once in a process: remove what killed runs have left here, and warn if this is no disk."""
+        if self.path not in _inspected:
+            _inspected.add(self.path)
+            reclaim_work_folders(self.path)
+            if is_in_memory(self.path):
+                progress.warn(
+                    f"the scratch folder {self.path} is in RAM, where its files take memory beyond the budget; "
+                    "give --scratch a folder on a disk"
+                )
+
+
+class WorkFolder:
+    """A new folder inside `parent`, removed on `close`, on collection, or at exit.
+
+    It holds a locked claim file. A claim that nobody locks was left by a killed process, and the
+    next WorkFolder in the same parent removes that folder.
+    """
+
+    def __init__(self, parent: Path) -> None:
+        reclaim_work_folders(parent)
+        while not self._claim(parent / f"{_PREFIX}{secrets.token_hex(8)}"):
+            pass
+
+    def _claim(self, path: Path) -> bool:
+        """False if another process reclaimed it in the moment before it was locked."""
+        self.path = path
+        path.mkdir(mode=0o700)
+        try:
+            claim = os.open(path / _CLAIM, os.O_CREAT | os.O_RDWR, 0o600)
+        except FileNotFoundError:
+            return False
+        self.close = weakref.finalize(self, _release, path, claim, os.getpid())
+        with suppress(OSError):  # a file system without locks: the folder is never reclaimed
+            fcntl.flock(claim, fcntl.LOCK_EX)
+        if not (held := (path / _CLAIM).exists()):
+            self.close()
+        return held
+
+    def __enter__(self) -> Path:
+        return self.path
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def is_work_folder(path: Path) -> bool:
+    ours = _WORK_NAME.fullmatch(path.name) and path.is_dir() and not path.is_symlink()
+    return bool(ours and ((path / _CLAIM).is_file() or not any(path.iterdir())))
+
+
+def _release(path: Path, claim: int, owner: int) -> None:
+    if os.getpid() == owner:  # a forked child leaves its parent's folder alone
+        with suppress(OSError):
+            _remove(path)
+    os.close(claim)
+
+
+def _remove(folder: Path) -> None:
+    """The claim goes last, so that whatever a kill leaves is still known to be ours."""
+    for child in sorted(folder.iterdir(), key=lambda child: child.name == _CLAIM):
+        if child.is_dir() and not child.is_symlink():
+            shutil.rmtree(child)
+        else:
+            child.unlink()
+    folder.rmdir()
+
+
+def reclaim_work_folders(parent: Path) -> None:
+    for folder in parent.glob(f"{_PREFIX}*"):
+        with suppress(OSError):
+            if is_work_folder(folder) and not (folder / _CLAIM).exists():
+                folder.rmdir()
+            elif is_work_folder(folder):
+                with open(folder / _CLAIM, "r+b") as claim:
+                    fcntl.flock(claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    _remove(folder)
+            elif folder.name.startswith(RESUME_PREFIX) and not folder.is_symlink():
+                with open(folder / RESUME_CLAIM, "r+b") as claim:
+                    fcntl.flock(claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    if time.time() - folder.stat().st_mtime > _RESUME_SECONDS or not (folder / "state").exists():
+                        remove_checkpoint(folder)
+
+
+def remove_checkpoint(folder: Path) -> None:
+    with suppress(OSError):
+        for file in (folder / "state", *folder.glob(f"{'[0-9a-f]' * 16}.bin"), folder / RESUME_CLAIM):
+            file.unlink(missing_ok=True)
+        folder.rmdir()
+
+
+def sync(path: str | Path) -> None:
+    """Flush a file, or a folder's list of names, to the disk."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def link(source: str | Path, target: str | Path) -> None:
+    """Give a file that never changes a second name, or a copy where the file system has no such thing."""
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copyfile(source, target)
+        sync(target)
+
+
+@contextmanager
+def replacing(target: Path) -> Iterator[Path]:
+    """Yield a path to write. It becomes `target` if the block succeeds; otherwise `target` is untouched."""
+    target = target.resolve()
+    with WorkFolder(target.parent) as folder:
+        draft = folder / f"draft{target.suffix}"
+        yield draft
+        sync(draft)
+        with suppress(FileNotFoundError):
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
+    sync(target.parent)

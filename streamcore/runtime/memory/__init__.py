@@ -1,0 +1,1 @@
+"""The budget, what the libraries take of it, and what the machine allows."""

@@ -1,0 +1,1 @@
+"""Sorting keys and strings, in memory and beyond it."""

@@ -1,0 +1,1 @@
+"""The search for a small, dense subgraph around a query."""

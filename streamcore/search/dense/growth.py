@@ -1,0 +1,312 @@
+"""From the vertices that are kept to a small connected subgraph around them in which every degree is k.
+
+Filippov's thesis of 2019, section 2.2.3. A member that is short of neighbors takes the one with his second
+priority: the short members that it helps, less the neighbors that it lacks itself. Pieces that are still
+apart are joined by a Steiner tree, from a breadth-first search out of all of them at once, and grown again.
+Members that nothing needs then go. Ties are broken by the order of the lists, and never by vertex numbers.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcore.engine.lists.list_cache import ABSENT, DONE, PAUSED
+from streamcore.runtime.arrays.spill_array import Column, Words, get, put
+from streamcore.runtime.kernels.jit import I64, U32, helper, kernel, signed, subroutine
+from streamcore.runtime.process.parallel import spans
+from streamcore.runtime.tuning import TUNING
+from streamcore.search.dense.region import STEP, Core, Region, add_to, gather
+
+# Bits of a mark. Members have the highest, so with marks for core numbers they are a core of their own.
+_SHUNNED, _SHORT, _NEEDED, _SEEN, _SEARCHED, _MEMBER = 1, 2, 4, 8, 16, 32
+# Places in the state.
+_COUNT, _COUNTED, _CURSOR, _PENDING, _HEAD, _TAIL, _PIECES, _ALLOWANCE, _WAITING, _ARCS, _LEAST = range(11)
+
+_FIRST_ALLOWANCE = 16  # arcs; communities are no smaller with a larger one
+_MOST_SPENT = (1 << 32) - 1
+
+
+class Grown(NamedTuple):
+    members: Column
+    edges: int
+    min_degree: int
+
+    @property
+    def density(self) -> float:
+        size = self.members.length
+        return 2 * self.edges / (size * (size - 1)) if size > 1 else 0.0
+
+
+class _Members(NamedTuple):
+    order: Words  # as they came; the first _COUNTED of them are in `inside` and `helps`
+    marks: Words
+    inside: Words  # by vertex: its neighbors among the members
+    helps: Words  # and those of them that are _SHORT
+    queue: Words
+    state: I64
+
+
+def grow(region: Region, kept: U32, shunned: U32, k: int, most: int) -> Grown | None:
+    """`kept` must share a component of the k-core. A shunned vertex is taken only where no other will do.
+
+    Returns None as soon as there are more than `most` members.
+    """
+    core, run = region.core(k), region.shelf.run
+    order, marks, inside, helps, queue = (region.column() for _ in range(5))
+    state = np.zeros(_LEAST + 1, np.int64)
+    members = _Members(order.words(), marks.words(), inside.words(), helps.words(), queue.words(), state)
+    order.write(0, kept)
+    marks.put(shunned, np.full(len(shunned), _SHUNNED, np.uint32))
+    marks.put(kept, np.full(len(kept), _MEMBER, np.uint32))
+    state[_COUNT] = len(kept)
+
+    def among() -> Core:
+        came = spans(0, int(state[_COUNT]), TUNING.batch_rows)
+        last, limit = np.max([region.limits(order.slice(*span)) for span in came], axis=0).tolist()
+        return core._replace(cores=members.marks, k=_MEMBER, last=last, limit=limit)
+
+    def reach() -> bool:
+        """List the first vertex's piece in `queue`, and return whether it has all that are kept."""
+        _begin_reach(members)
+        run(_reach, among(), members)
+        return bool((marks.take(kept) & _SEEN).all())
+
+    run(_fill, core, members, most)
+    if state[_COUNT] <= most and not reach():
+        pieces = region.column()
+        _begin_join(members, pieces.words())
+        run(_join, core, members, pieces.words())
+        del pieces
+        _forget_paths(members)
+        run(_fill, core, members, most)
+        if state[_COUNT] <= most:
+            reach()
+    if state[_COUNT] > most:
+        return None
+    _protect(members, kept)
+    state[_CURSOR] = state[_COUNT]
+    run(_prune, among(), members, k)
+    reach()
+    return Grown(queue.copy(region.job, 0, int(state[_TAIL])), int(state[_ARCS]) // 2, int(state[_LEAST]))
+
+
+@subroutine
+def _admit(members: _Members, vertex: int) -> None:
+    put(members.marks, vertex, get(members.marks, vertex) | _MEMBER)
+    put(members.order, members.state[_COUNT], vertex)
+    members.state[_COUNT] += 1
+
+
+@helper
+def _count_in(core: Core, members: _Members, vertex: int, count: int) -> None:
+    short = get(members.inside, vertex) < core.k
+    put(members.marks, vertex, get(members.marks, vertex) | _SHORT * short)
+    for index in range(count):
+        other = get(core.near, index)
+        add_to(members.helps, other, short)
+        if add_to(members.inside, other, 1) == core.k and get(members.marks, other) & _SHORT:
+            put(members.queue, members.state[_PENDING], other)
+            members.state[_PENDING] += 1
+
+
+@helper
+def _best_neighbor(core: Core, members: _Members, count: int) -> int:
+    best, merit = -1, -(1 << 62)
+    for index in range(count):
+        other = get(core.near, index)
+        mark = get(members.marks, other)
+        if not mark & _MEMBER:
+            inside = get(members.inside, other)
+            priority = get(members.helps, other) - max(0, core.k - inside) - (1 << 33) * (mark & _SHUNNED)
+            priority = (priority << 24) + min(inside, (1 << 24) - 1)
+            if priority > merit:
+                best, merit = other, priority
+    return best
+
+
+@kernel
+def _fill(core: Core, members: _Members, most: int) -> int:
+    """Add members until none is short."""
+    state, work = members.state, 0
+    while work < STEP:
+        if state[_COUNT] > most:
+            return DONE
+        if state[_PENDING]:  # no longer short
+            vertex = get(members.queue, state[_PENDING] - 1)
+        elif state[_COUNTED] < state[_COUNT]:
+            vertex = get(members.order, state[_COUNTED])
+        else:
+            while (
+                state[_CURSOR] < state[_COUNT] and not get(members.marks, get(members.order, state[_CURSOR])) & _SHORT
+            ):
+                state[_CURSOR] += 1
+            if state[_CURSOR] == state[_COUNT]:
+                return DONE
+            vertex = get(members.order, state[_CURSOR])
+        count = gather(core, vertex)
+        if count == ABSENT:
+            return vertex
+        work += 1 + count
+        if state[_PENDING]:
+            state[_PENDING] -= 1
+            put(members.marks, vertex, get(members.marks, vertex) & ~_SHORT)
+            for index in range(count):
+                add_to(members.helps, get(core.near, index), -1)
+        elif state[_COUNTED] < state[_COUNT]:
+            state[_COUNTED] += 1
+            _count_in(core, members, vertex, count)
+        else:
+            best = _best_neighbor(core, members, count)
+            if best < 0:
+                raise OSError("The kept core hierarchy does not fit the graph; use --fresh")
+            _admit(members, best)
+    return PAUSED
+
+
+# While no member is short, `helps` is all zero, and searches borrow it for the way back to their start.
+
+
+@kernel
+def _begin_reach(members: _Members) -> None:
+    for index in range(members.state[_COUNT]):
+        vertex = get(members.order, index)
+        put(members.marks, vertex, get(members.marks, vertex) & ~_SEEN | _SEEN * (index == 0))
+        put(members.helps, vertex, vertex if index == 0 else 0)
+    put(members.queue, 0, get(members.order, 0))
+    members.state[_HEAD], members.state[_TAIL], members.state[_ARCS], members.state[_LEAST] = 0, 1, 0, 1 << 32
+
+
+@kernel
+def _reach(core: Core, members: _Members) -> int:
+    state, work = members.state, 0
+    while state[_HEAD] < state[_TAIL] and work < STEP:
+        vertex = get(members.queue, state[_HEAD])
+        degree = gather(core, vertex)
+        for index in range(degree):
+            other = get(core.near, index)
+            mark = get(members.marks, other)
+            if not mark & _SEEN:
+                put(members.marks, other, mark | _SEEN)
+                put(members.helps, other, vertex)
+                put(members.queue, state[_TAIL], other)
+                state[_TAIL] += 1
+        state[_HEAD], state[_ARCS], state[_LEAST] = state[_HEAD] + 1, state[_ARCS] + degree, min(state[_LEAST], degree)
+        work += 1 + degree
+    return DONE if state[_HEAD] == state[_TAIL] else PAUSED
+
+
+@kernel
+def _begin_join(members: _Members, pieces: Words) -> None:
+    """`pieces` is a union-find of the vertices reached, each as its number plus one. A root's `helps`
+    are the arcs that its piece has followed.
+    """
+    for index in range(members.state[_COUNT]):
+        vertex = get(members.order, index)
+        put(members.queue, index, vertex)
+        put(pieces, vertex, vertex + 1)
+        put(members.helps, vertex, 0)
+    members.state[_HEAD] = -members.state[_COUNT]
+    members.state[_TAIL] = members.state[_PIECES] = members.state[_COUNT]
+    members.state[_ALLOWANCE] = _FIRST_ALLOWANCE
+
+
+@subroutine
+def _piece_of(pieces: Words, vertex: int) -> int:
+    while get(pieces, vertex) - 1 != vertex:
+        put(pieces, vertex, get(pieces, get(pieces, vertex) - 1))
+        vertex = get(pieces, vertex) - 1
+    return vertex
+
+
+@helper
+def _spend(members: _Members, piece: int, arcs: int) -> None:
+    put(members.helps, piece, min(get(members.helps, piece) + arcs, _MOST_SPENT))
+
+
+@helper
+def _search_from(core: Core, members: _Members, pieces: Words, vertex: int, count: int) -> None:
+    own, state = _piece_of(pieces, vertex), members.state
+    for index in range(count):
+        other = get(core.near, index)
+        parent = get(pieces, other)
+        if parent:
+            piece = own if parent == own + 1 else _piece_of(pieces, other)
+            if piece != own:
+                put(pieces, piece, own + 1)
+                _spend(members, own, get(members.helps, piece))
+                state[_PIECES] -= 1
+                for end in (vertex, other):
+                    while not get(members.marks, end) & _MEMBER:
+                        _admit(members, end)
+                        end = get(members.helps, end)
+        elif state[_HEAD] >= 0:
+            put(pieces, other, own + 1)
+            put(members.helps, other, vertex)
+            put(members.queue, state[_TAIL], other)
+            state[_TAIL] += 1
+    if state[_HEAD] >= 0:
+        put(members.marks, vertex, get(members.marks, vertex) | _SEARCHED)
+        _spend(members, own, count)
+
+
+@kernel
+def _join(core: Core, members: _Members, pieces: Words) -> int:
+    """Where the searches of two pieces meet, both paths become members. A first round, at negative
+    places of the queue, follows only the edges between members.
+
+    A piece waits once it has followed its allowance of arcs, which doubles when all wait. Otherwise one
+    among hubs would flood the graph while another walks in from its rim.
+    """
+    state, work = members.state, 0
+    while state[_PIECES] > 1 and work < STEP:
+        if state[_HEAD] == state[_TAIL]:
+            if not state[_WAITING]:
+                return DONE
+            state[_HEAD], state[_WAITING], state[_ALLOWANCE] = 0, 0, 2 * state[_ALLOWANCE]
+        vertex, count = get(members.queue, state[_HEAD] if state[_HEAD] >= 0 else -1 - state[_HEAD]), 0
+        if not get(members.marks, vertex) & _SEARCHED:
+            if get(members.helps, _piece_of(pieces, vertex)) >= state[_ALLOWANCE]:
+                state[_WAITING] = 1
+            else:
+                count = gather(core, vertex)
+                if count == ABSENT:
+                    return vertex
+                _search_from(core, members, pieces, vertex, count)
+        state[_HEAD] += 1
+        work += 1 + count
+    return PAUSED if work >= STEP else DONE
+
+
+@kernel
+def _forget_paths(members: _Members) -> None:
+    for index in range(members.state[_TAIL]):
+        put(members.helps, get(members.queue, index), 0)
+
+
+@kernel
+def _protect(members: _Members, kept: U32) -> None:
+    """Mark the kept vertices, and the paths that connect them."""
+    for start in kept:
+        vertex = signed(start)
+        while not get(members.marks, vertex) & _NEEDED:
+            put(members.marks, vertex, get(members.marks, vertex) | _NEEDED)
+            vertex = get(members.helps, vertex)
+
+
+@kernel
+def _prune(core: Core, members: _Members, k: int) -> int:
+    """From the last member to the first, remove those whose neighbors can all spare one."""
+    state, work = members.state, 0
+    while state[_CURSOR] and work < STEP:
+        state[_CURSOR] -= 1
+        vertex = get(members.order, state[_CURSOR])
+        spare = not get(members.marks, vertex) & _NEEDED
+        count, index = gather(core, vertex) if spare else 0, 0
+        while spare and index < count:
+            spare, index = get(members.inside, get(core.near, index)) > k, index + 1
+        if spare:
+            put(members.marks, vertex, 0)
+            for index in range(count):
+                add_to(members.inside, get(core.near, index), -1)
+        work += 1 + count
+    return PAUSED if state[_CURSOR] else DONE

@@ -1,0 +1,1 @@
+"""The files of a store as docs/store-format.md defines them."""

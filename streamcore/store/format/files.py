@@ -1,0 +1,149 @@
+"""The store's Parquet files: written with checksums, and opened only if they match the manifest."""
+
+import hashlib
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from streamcore.formats.arrays import to_numpy
+from streamcore.runtime.arrays.spill_array import Array
+from streamcore.runtime.files.scratch import sync
+from streamcore.runtime.job import Job
+from streamcore.runtime.process.parallel import spans
+from streamcore.runtime.sizes import KIB
+from streamcore.runtime.tuning import TUNING
+from streamcore.store.format.manifest import MAX_WINDOW_ARCS, FileEntry, damaged
+
+# Memory that a column chunk's metadata takes while its file is open.
+CHUNK_FOOTER_BYTES = 2 * KIB
+
+
+class FileWriter:
+    """Writes each table as one row group."""
+
+    def __init__(self, store: Path, path: str, schema: pa.Schema) -> None:
+        self._path, self._full_path = path, store / path
+        self._rows = self._row_groups = 0
+        self._full_path.parent.mkdir(parents=True, exist_ok=True)
+        self._file = pa.OSFile(str(self._full_path), "wb")
+        self._writer = pq.ParquetWriter(
+            self._file,
+            schema,
+            compression="zstd",
+            compression_level=1,
+            use_dictionary=False,
+            column_encoding={field.name: _encoding(field.type) for field in schema},
+            write_statistics=schema.names[:1],  # the column that the file is sorted by
+            write_page_checksum=True,
+            # One page for each column of a window: every page sets up a new zstd context.
+            max_rows_per_page=MAX_WINDOW_ARCS,
+            write_batch_size=MAX_WINDOW_ARCS,
+        )
+
+    def write(self, table: pa.Table) -> None:
+        self._writer.write_table(table, row_group_size=len(table))
+        self._rows += len(table)
+        self._row_groups += 1
+
+    def write_all(self, table: pa.Table) -> FileEntry:
+        """A whole file, from a table in memory."""
+        for start, stop in spans(0, len(table), TUNING.batch_rows):
+            self.write(table.slice(start, stop - start))
+        return self.seal()
+
+    def seal(self) -> FileEntry:
+        self._writer.close()
+        self._file.close()
+        path = self._full_path
+        sync(path)
+        sync(path.parent)
+        hashes = footer_hash(path), file_hash(path)
+        return FileEntry(self._path, path.stat().st_size, self._rows, self._row_groups, *hashes)
+
+
+def _encoding(kind: pa.DataType) -> str:
+    """Split bytes are written and read almost twice as fast as packed deltas, and compress as well."""
+    if pa.types.is_string(kind):
+        return "PLAIN"
+    return "DELTA_BINARY_PACKED" if kind == pa.int64() else "BYTE_STREAM_SPLIT"
+
+
+def footer_hash(path: Path) -> str:
+    """SHA-256 of the footer, its length and the closing magic. Page checksums guard none of these."""
+    with open(path, "rb") as file:
+        size = file.seek(0, os.SEEK_END)
+        file.seek(max(0, size - 8))
+        file.seek(max(0, size - 8 - int.from_bytes(file.read(4), "little")))
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def file_hash(path: Path) -> str:
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+class FileReader:
+    """One open file, for one thread."""
+
+    def __init__(self, job: Job, store: Path, entry: FileEntry, schema: pa.Schema) -> None:
+        self._job = job
+        self.entry, self.path = entry, store / entry.path
+        with self._reading():
+            if self.path.stat().st_size != entry.bytes or footer_hash(self.path) != entry.footer_sha256:
+                raise damaged(self.path, "it is not the file that was written")
+            self._file = pq.ParquetFile(pa.OSFile(str(self.path)), pre_buffer=False, page_checksum_verification=True)
+            self._metadata = self._file.metadata
+            if not self._file.schema_arrow.equals(schema):
+                raise damaged(self.path, "its columns are not the format's")
+            if (self._metadata.num_row_groups, self._metadata.num_rows) != (entry.row_groups, entry.rows):
+                raise damaged(self.path, "its rows are not those that the manifest counts")
+
+    def read(self, row_group: int, columns: Sequence[int]) -> pa.Table:
+        stash, key = self._job.stash, (self.entry.sha256, row_group, *columns)
+        if stash is not None and (table := stash.get(key)) is not None:
+            return table
+        with self._reading():
+            group = self._metadata.row_group(row_group)
+            table = self._file.reader.read_row_group(row_group, column_indices=columns, use_threads=False)
+            if any(len(column) != group.num_rows for column in table.columns):
+                raise damaged(self.path, "a row group is cut short")
+            self._job.count_read(sum(group.column(column).total_compressed_size for column in columns))
+        if stash is not None:
+            stash.offer(key, table, self._job.scratch)
+        return table
+
+    def group_rows(self, row_group: int) -> int:
+        return int(self._metadata.row_group(row_group).num_rows)
+
+    def extent(self, row_group: int) -> tuple[Any, Any] | None:
+        """Bounds on a row group's first column, text as bytes, if the file has them."""
+        statistics = self._metadata.row_group(row_group).column(0).statistics
+        return (statistics.min_raw, statistics.max_raw) if statistics and statistics.has_min_max else None
+
+    def tables(self, columns: Sequence[int]) -> Iterator[pa.Table]:
+        for row_group in range(self.entry.row_groups):
+            yield self.read(row_group, columns)
+
+    def fill(self, arrays: Sequence[Array]) -> None:
+        """Read the whole file into one array for each column."""
+        start = 0
+        for table in self.tables(range(len(arrays))):
+            for array, column in zip(arrays, table.columns, strict=True):
+                array[start : start + len(table)] = to_numpy(column, array.dtype)
+            start += len(table)
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except FileNotFoundError as error:
+            raise damaged(self.path, "it is missing") from error
+        except (PermissionError, MemoryError):
+            raise
+        except (OSError, pa.ArrowException) as error:
+            raise damaged(self.path, str(error).strip().splitlines()[0].rstrip(".")) from error

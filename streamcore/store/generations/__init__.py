@@ -1,0 +1,1 @@
+"""Changing a store while others read it."""

@@ -1,0 +1,183 @@
+"""Bundles: kept results that are several tables, of which a query reads only a few rows.
+
+A bundle is a folder that appears whole, by one rename. Its bundle.json names every file with its hashes.
+Row groups have a fixed length, so a row's number says which to read.
+"""
+
+import json
+import os
+import re
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from streamcore.formats.arrays import to_numpy
+from streamcore.runtime.arrays.spill_array import Array, pages
+from streamcore.runtime.errors import StoreError
+from streamcore.runtime.files.scratch import WorkFolder, link, sync
+from streamcore.runtime.job import Job
+from streamcore.store.format.files import FileReader, FileWriter
+from streamcore.store.format.manifest import FileEntry, checksum_of, parse_entry, with_checksum
+
+_DESCRIPTION = "bundle.json"
+_FOLDER = re.compile(r"[a-z0-9-]+-[0-9a-f]{16}")
+_FILE = re.compile(r"[a-z]+-\d{5,}\.parquet")
+_FILE_GROUPS = 64  # so that opening a file parses a short footer
+
+
+class TableWriter:
+    def __init__(self, folder: Path, name: str, schema: pa.Schema, group_rows: int) -> None:
+        self._folder, self._name, self._schema, self._group_rows = folder, name, schema, group_rows
+        self._held = pa.Table.from_batches([], schema)
+        self._file: FileWriter | None = None
+        self._files: list[FileEntry] = []
+        self._groups = self.rows = 0
+
+    def add(self, table: pa.Table) -> None:
+        """Its buffers must not change afterwards."""
+        self.rows += len(table)
+        self._held = pa.concat_tables([self._held, table])
+        while len(self._held) >= self._group_rows:
+            self._write()
+
+    def seal(self) -> dict[str, Any]:
+        if len(self._held):
+            self._write()
+        if self._file is not None:
+            self._files.append(self._file.seal())
+        return {"group_rows": self._group_rows, "files": list(map(asdict, self._files))}
+
+    def _write(self) -> None:
+        if self._file is None:
+            self._file = FileWriter(self._folder, f"{self._name}-{len(self._files):05}.parquet", self._schema)
+        self._file.write(self._held.slice(0, self._group_rows).combine_chunks())
+        self._held, self._groups = self._held.slice(self._group_rows), self._groups + 1
+        if self._groups % _FILE_GROUPS == 0:
+            self._files.append(self._file.seal())
+            self._file = None
+
+
+class BundleWriter:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.facts: dict[str, Any] = {}
+        self.tables: dict[str, TableWriter] = {}
+        self.adopted: dict[str, Any] = {}
+
+    def adopt(self, other: "Bundle", name: str) -> None:
+        """Take over a table that has not changed."""
+        self.adopted[name] = other.facts["tables"][name]
+        for file in self.adopted[name]["files"]:
+            link(f"{other.folder}/{file['path']}", f"{self.folder}/{file['path']}")
+
+    def table(self, name: str, schema: pa.Schema, group_rows: int) -> TableWriter:
+        self.tables[name] = TableWriter(self.folder, name, schema, group_rows)
+        return self.tables[name]
+
+
+@contextmanager
+def writing_bundle(parent: Path, name: str) -> Iterator[BundleWriter]:
+    """It replaces earlier bundles of that name if the block succeeds. The writer's `folder` then says where it is."""
+    parent.mkdir(exist_ok=True)
+    with WorkFolder(parent) as work:
+        (work / "bundle").mkdir()
+        yield (writer := BundleWriter(work / "bundle"))
+        tables = writer.adopted | {key: table.seal() for key, table in writer.tables.items()}
+        body = {**writer.facts, "name": name, "tables": tables}
+        (writer.folder / _DESCRIPTION).write_text(with_checksum(body))
+        sync(writer.folder / _DESCRIPTION)
+        sync(writer.folder)
+        earlier = bundle_folders(parent, name)
+        writer.folder = writer.folder.rename(parent / f"{name}-{secrets.token_hex(8)}")
+        sync(parent)
+    for folder in earlier:
+        remove_bundle(folder)
+
+
+def bundle_folders(parent: Path, name: str = "*") -> list[Path]:
+    described = (path.parent for path in parent.glob(f"{name}-*/{_DESCRIPTION}"))
+    return sorted(folder for folder in described if _FOLDER.fullmatch(folder.name) and not folder.is_symlink())
+
+
+def remove_bundles(parent: Path) -> None:
+    """All of them, and what a removal that was cut short has left."""
+    for folder in parent.glob("*-*") if not parent.is_symlink() else ():
+        if _FOLDER.fullmatch(folder.name) and not folder.is_symlink():
+            remove_bundle(folder)
+
+
+def remove_bundle(folder: Path) -> None:
+    with suppress(OSError):  # gone already, or it also holds a user's file
+        (folder / _DESCRIPTION).unlink(missing_ok=True)  # first, so that what is left is no bundle
+        for name in filter(_FILE.fullmatch, os.listdir(folder)):
+            os.unlink(f"{folder}/{name}")
+        folder.rmdir()
+
+
+@lru_cache(maxsize=8)  # so that queries on an open graph parse it once
+def _parse(text: bytes, name: str) -> tuple[dict[str, Any], dict[str, list[FileEntry]]]:
+    facts = json.loads(text)
+    if facts.pop("checksum") != checksum_of(facts) or facts["name"] != name:
+        raise ValueError
+    files = {key: [parse_entry(FileEntry, file) for file in table["files"]] for key, table in facts["tables"].items()}
+    if not all(_FILE.fullmatch(file.path) for entries in files.values() for file in entries):
+        raise ValueError
+    return facts, files
+
+
+class Bundle:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        try:
+            self.facts, self._files = _parse((folder / _DESCRIPTION).read_bytes(), folder.name.rpartition("-")[0])
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            raise StoreError(f"The kept result {folder} is damaged. Delete it; the graph itself is whole.") from error
+        self._open: dict[str, FileReader] = {}
+        self._last: dict[str, tuple[int, pa.Table]] = {}
+
+    def files(self) -> list[FileEntry]:
+        return [file for files in self._files.values() for file in files]
+
+    @property
+    def nbytes(self) -> int:
+        return sum(file.bytes for file in self.files()) + (self.folder / _DESCRIPTION).stat().st_size
+
+    def group_rows(self, name: str) -> int:
+        return int(self.facts["tables"][name]["group_rows"])
+
+    def group(self, job: Job, name: str, schema: pa.Schema, group: int) -> pa.Table:
+        if name not in self._last or self._last[name][0] != group:
+            entry = self._files[name][group // _FILE_GROUPS]
+            if name not in self._open or self._open[name].entry is not entry:
+                self._open[name] = FileReader(job, self.folder, entry, schema)
+            self._last[name] = group, self._open[name].read(group % _FILE_GROUPS, range(len(schema)))
+        return self._last[name][1]
+
+    def fill(self, job: Job, name: str, schema: pa.Schema, start: int, *arrays: Array) -> None:
+        """Read rows from `start` on into equally long arrays, one for each column."""
+        done = 0
+        for rows in self.rows(job, name, schema, start, start + len(arrays[0])):
+            for array, column in zip(arrays, rows.columns, strict=True):
+                array[done : done + len(rows)] = to_numpy(column, column.type.to_pandas_dtype())
+            done += len(rows)
+
+    def take(self, job: Job, name: str, schema: pa.Schema, rows: Array) -> Array:
+        """Some rows of a table's last column."""
+        size, values = self.group_rows(name), np.empty(len(rows), schema.types[-1].to_pandas_dtype())
+        for places, start, _ in pages(rows, size):
+            column = self.group(job, name, schema, start // size).columns[-1]
+            values[places] = to_numpy(column, values.dtype)[rows[places] % size]
+        return values
+
+    def rows(self, job: Job, name: str, schema: pa.Schema, start: int, stop: int) -> Iterator[pa.Table]:
+        size = self.group_rows(name)
+        while start < stop:
+            yield self.group(job, name, schema, start // size).slice(start % size, stop - start)
+            start += size - start % size

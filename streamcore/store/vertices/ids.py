@@ -1,0 +1,123 @@
+"""From vertex numbers back to the user's ids, in any order, for graphs whose ids need not fit in memory."""
+
+import re
+from collections.abc import Collection, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from streamcore.formats.arrays import bytes_to_arrow, texts_to_arrow, to_arrow, to_numpy, to_texts
+from streamcore.runtime.arrays.spill_array import Array, Column, Longs, Octets, get, load, share_memory
+from streamcore.runtime.arrays.texts import Texts
+from streamcore.runtime.errors import InputError, shown
+from streamcore.runtime.job import Job
+from streamcore.runtime.kernels.jit import I64, U32, kernel
+from streamcore.runtime.sizes import MIB
+from streamcore.runtime.tuning import TUNING
+from streamcore.store.graph import Graph
+from streamcore.store.vertices.matching import match
+from streamcore.store.vertices.table import read_vertex_table
+
+_LENGTH_BITS = 16
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
+
+
+class IdLookup:
+    """`count` ids, filled from batches of (numbers, ids). Threads may `take` up to `batch_rows` at once."""
+
+    def __init__(
+        self, job: Job, text: bool, count: int, batches: Iterable[tuple[Array, pa.Array]], nbytes: int
+    ) -> None:
+        self._text = text
+        self._ids = Column(job, np.int64, count, nbytes)  # for text: its start, then its length
+        self._data = Column(job, np.uint8)
+        longest = 1
+        for numbers, ids in batches:
+            if text:
+                offsets, data = to_texts(ids)
+                offsets = offsets + self._data.append(data)
+                lengths = np.diff(offsets)
+                longest = max(longest, int(lengths.max()))
+                values = offsets[:-1] << _LENGTH_BITS | lengths
+            else:
+                values = to_numpy(ids, np.int64)
+            self._ids.put(numbers[numbers < count], values[numbers < count])
+        self.keep(job, nbytes)
+        self.batch_rows = min(TUNING.batch_rows, MIB // longest)
+
+    @classmethod
+    def of_vertices(cls, job: Job, graph: Graph, nbytes: int) -> "IdLookup":
+        batches = ((vertices, ids) for vertices, (ids,), _ in read_vertex_table(job, graph, ["id"]))
+        return cls(job, graph._manifest.text_ids, graph.vertices, batches, nbytes)
+
+    def keep(self, job: Job, nbytes: int) -> None:
+        """Change how much of it is in memory."""
+        share_memory(job, nbytes, self._ids, self._data)
+
+    def take(self, vertices: U32) -> pa.Array:
+        ids = np.empty(len(vertices), np.int64)
+        _gather(self._ids.longs(), vertices, ids)
+        if not self._text:
+            return to_arrow(ids)
+        offsets = np.concatenate(([0], np.cumsum(ids & (1 << _LENGTH_BITS) - 1)))
+        texts = Texts(offsets, np.empty(offsets[-1], np.uint8))
+        _gather_texts(self._data.octets(), ids >> _LENGTH_BITS, texts)
+        return texts_to_arrow(texts)
+
+
+def find_vertices(job: Job, graph: Graph, ids: Iterable[object]) -> U32:
+    """The numbers of some ids, by ascending id and without repeats. Raises InputError for unknown ones."""
+    names = set(map(str, ids))
+    found = look_up(job, graph, names)
+    if len(found) < len(names):
+        raise InputError(unknown(names.difference(found)))
+    return np.array([vertex for _, vertex in found.values()], np.uint32)
+
+
+def unknown(names: Collection[str]) -> str:
+    listed = ", ".join(map(shown, sorted(names)[:5])) + " and more" * (len(names) > 5)
+    return f"The graph has no vertex {listed}. Give ids as they stand in the input."
+
+
+def look_up(job: Job, graph: Graph, names: Collection[str]) -> dict[str, tuple[Any, int]]:
+    """For each name that the graph has, in ascending order of id: the id and its vertex number."""
+    if graph._manifest.text_ids:
+        wanted = bytes_to_arrow(sorted(name.encode(errors="replace") for name in names))
+    else:
+        plain = (int(name) for name in names if _INTEGER.fullmatch(name))
+        wanted = to_arrow(np.array(sorted(number for number in plain if -(1 << 63) <= number < 1 << 63), np.int64))
+    found = {}
+    for ids, known, _, vertices, _ in match(job, graph, [wanted]):
+        pairs = zip(ids.take(to_arrow(np.flatnonzero(known))).to_pylist(), vertices[known].tolist(), strict=True)
+        found.update({str(name): (name, vertex) for name, vertex in pairs})
+    return found
+
+
+def ids_of_vertices(job: Job, graph: Graph, vertices: U32) -> IdLookup:
+    """A lookup by position in `vertices`, which are distinct."""
+    with job.budget.hold(16 * len(vertices)):
+        order = np.argsort(vertices)
+        ordered = vertices[order]
+
+        def batches() -> Iterator[tuple[Array, pa.Array]]:
+            for numbers, (ids,), _ in read_vertex_table(job, graph, ["id"]) if len(ordered) else ():
+                places = np.minimum(np.searchsorted(ordered, numbers), len(ordered) - 1)
+                if (wanted := ordered[places] == numbers).any():
+                    yield np.where(wanted, order[places], len(ordered)), ids
+
+        return IdLookup(job, graph._manifest.text_ids, len(vertices), batches(), 0)
+
+
+@kernel
+def _gather(column: Longs, vertices: U32, out: I64) -> None:
+    for index in range(len(vertices)):
+        repeated = index > 0 and vertices[index] == vertices[index - 1]
+        out[index] = out[index - 1] if repeated else get(column, vertices[index])
+
+
+@kernel
+def _gather_texts(data: Octets, starts: I64, out: Texts) -> None:
+    for index in range(len(starts)):
+        text = out.data[out.offsets[index] : out.offsets[index + 1]]
+        load(data, starts[index], starts[index] + len(text), text)

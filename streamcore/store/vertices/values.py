@@ -1,0 +1,190 @@
+"""A user's number for each vertex, matched to the vertex table inside the budget.
+
+The entries are sorted by id. They are right exactly if that sequence equals the table's.
+"""
+
+import os
+import re
+import threading
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from streamcore.formats.arrays import texts_to_arrow, to_arrow
+from streamcore.formats.edges import EdgeBatch, Reading
+from streamcore.formats.options import ImportOptions
+from streamcore.formats.readers.vertex_files import read_vertex_file
+from streamcore.formats.text.integers import as_integers
+from streamcore.runtime.arrays.spill_array import Column
+from streamcore.runtime.arrays.texts import Texts, decimal_texts
+from streamcore.runtime.errors import InputError, shown
+from streamcore.runtime.job import Job
+from streamcore.runtime.kernels.jit import F64, U64
+from streamcore.runtime.process.parallel import Task, spans
+from streamcore.runtime.sorting.external import Sorter
+from streamcore.runtime.sorting.keys import SIGN
+from streamcore.runtime.sorting.records import Records
+from streamcore.runtime.sorting.texts import TextSorter
+from streamcore.runtime.tuning import TUNING
+from streamcore.store.graph import Graph
+from streamcore.store.vertices.table import read_vertex_table
+
+_NAMED = 5  # faulty entries of each kind in a message
+
+
+def read_vertex_values(job: Job, graph: Graph, source: Any, options: ImportOptions) -> Column:
+    """One float for each vertex, by ascending id. A plain array must be in that order already."""
+    name = os.fspath(source) if isinstance(source, str | os.PathLike) else "the weights"
+    flat = len(getattr(source, "shape", ())) == 1 and not hasattr(source, "items")
+    if flat or (isinstance(source, list | tuple | range) and not any(isinstance(v, tuple | list) for v in source[:1])):
+        return _from_array(job, graph, source)
+    entries = read_entries(job, graph, source, options)
+    values, matcher = Column(job, np.float64), _Matcher(job, graph, name)
+    for ids, numbers in entries:
+        matcher.match(ids)
+        values.append(numbers + 0.0)  # -0.0 ties with 0.0
+    matcher.finish()
+    return values
+
+
+def read_entries(job: Job, graph: Graph, source: Any, options: ImportOptions) -> Iterator[tuple[pa.Array, F64]]:
+    """Batches of a file's ids and numbers, by ascending id."""
+    name = os.fspath(source) if isinstance(source, str | os.PathLike) else "the weights"
+    entries = _TextEntries(job) if graph._manifest.text_ids else _IntegerEntries(job, name, graph.vertices)
+    try:
+        read_vertex_file(Reading(job, entries, {**options, "weight_column": "weight"}), source)
+    except InputError as error:  # the readers name the options of a graph's file
+        raise InputError(re.sub("--(decimal|encoding)", r"--weights-\1", str(error))) from error
+    return entries.in_order()
+
+
+def _from_array(job: Job, graph: Graph, array: Any) -> Column:
+    if len(array) != graph.vertices:
+        raise InputError(
+            f"An array of weights needs one for each of the {graph.vertices:,} vertices, not {len(array):,}."
+        )
+    values = Column(job, np.float64)
+    for start, stop in spans(0, len(array), TUNING.batch_rows):
+        try:
+            batch = np.asarray(array[start:stop], np.float64).reshape(stop - start)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"An array of weights must hold numbers ({error}).") from error
+        if not np.isfinite(batch).all():
+            raise InputError(f"The weight at index {start + np.isfinite(batch).argmin()} is not a finite number.")
+        values.append(batch + 0.0)
+    return values
+
+
+class _IntegerEntries:
+    def __init__(self, job: Job, name: str, expected: int) -> None:
+        self._job, self._name = job, name
+        self._sorter = Sorter(job, job.budget.spare // 3, expected, valued=True)
+
+    def add(self, batch: EdgeBatch, worker: int) -> None:
+        ids = batch.ids
+        if isinstance(ids, Texts):
+            bad = as_integers(ids.data, ids.offsets[:-1], ids.offsets[1:])[1]
+            raise InputError(f"{self._name}: the graph has no vertex {shown(ids.item(bad))}. Its ids are integers.")
+        self._sorter.add(worker, ids[::2].view(np.uint64) ^ SIGN, batch.weights.view(np.uint64))
+
+    def make_room(self, nbytes: int) -> None:
+        """Two thirds of the memory are the reader's already."""
+
+    def in_order(self) -> Iterator[tuple[pa.Array, F64]]:
+        ids, values = Column(self._job, np.uint64), Column(self._job, np.float64)
+
+        def spool(keys: U64, bits: U64, task: Task[Any]) -> None:
+            with task.turn():
+                ids.append(keys)
+                values.append(bits.view(np.float64))
+
+        self._sorter.finish().drain(self._job.budget.spare, spool)
+        for start, keys in ids.batches():
+            yield to_arrow((keys ^ SIGN).view(np.int64)), values.slice(start, start + len(keys))
+
+
+class _TextEntries:
+    """Each batch is a run. An entry stands in it twice, as both ends of its pair."""
+
+    def __init__(self, job: Job) -> None:
+        self._job, self._sorter, self._values = job, TextSorter(job), Column(job, np.float64)
+        self._records = Records(job.budget, job.budget.spare // 3, True, 2, TUNING.batch_rows)
+        self._lock = threading.Lock()
+
+    def add(self, batch: EdgeBatch, worker: int) -> None:
+        ids = batch.ids if isinstance(batch.ids, Texts) else decimal_texts(batch.ids)
+        with self._lock:
+            first = 2 * self._values.append(batch.weights)
+            for start, stop in spans(0, ids.size, self._records.capacity):
+                self._sorter.add_run(ids.part(start, stop), first + start, self._records)
+
+    def make_room(self, nbytes: int) -> None:
+        """Two thirds of the memory are the reader's already."""
+
+    def in_order(self) -> Iterator[tuple[pa.Array, F64]]:
+        self._values.keep(self._job, self._job.budget.spare // 2)
+        for texts, tags, _ in self._sorter.merged(self._job.budget.spare // 2):
+            firsts = np.flatnonzero(tags % np.uint64(2) == 0)
+            yield texts_to_arrow(texts).take(to_arrow(firsts)), self._values.take(tags[firsts].view(np.int64) // 2)
+
+
+class _Matcher:
+    """Compares sorted entries with the vertex table. Only around a fault does it look at single ids."""
+
+    def __init__(self, job: Job, graph: Graph, name: str) -> None:
+        self._name = name
+        self._batches = (ids.chunk(0) for _, (ids,), _ in read_vertex_table(job, graph, ["id"]))
+        self._expected: Any = []
+        self._previous: Any = None
+
+    def match(self, given: pa.Array) -> None:
+        while len(given):
+            self._expected = self._expected if len(self._expected) else next(self._batches, [])
+            count = min(len(given), len(self._expected))
+            if count == 0 or not given[:count].equals(self._expected[:count]):
+                raise self._error(given.to_pylist(), ended=False)
+            self._previous = given[count - 1].as_py()
+            given, self._expected = given[count:], self._expected[count:]
+
+    def finish(self) -> None:
+        self._expected = self._expected if len(self._expected) else next(self._batches, [])
+        if len(self._expected):
+            raise self._error([], ended=True)
+
+    def _error(self, given: list[Any], ended: bool) -> InputError:
+        def expected_ids() -> Iterator[Any]:
+            for batch in (self._expected,) if len(self._expected) else ():
+                yield from batch.to_pylist()
+            for batch in self._batches:
+                yield from batch.to_pylist()
+
+        faults: dict[str, list[Any]] = {"has no weight for": [], "repeats": [], "names the unknown vertex": []}
+        missing, repeated, unknown = faults.values()
+        remaining = expected_ids()
+        wanted = next(remaining, None)
+        for vertex in given:
+            while wanted is not None and wanted < vertex and len(missing) <= _NAMED:
+                missing.append(wanted)
+                wanted = next(remaining, None)
+            if len(missing) > _NAMED:
+                break
+            if vertex == wanted:
+                wanted = next(remaining, None)
+            else:
+                (repeated if vertex == self._previous else unknown).append(vertex)
+            self._previous = vertex
+        if ended:
+            missing += [wanted, *islice(remaining, _NAMED)]
+        listed = [
+            f"{what} {', '.join(shown(v) if isinstance(v, str) else str(v) for v in ids[:_NAMED])}"
+            + " and more" * (len(ids) > _NAMED)
+            for what, ids in faults.items()
+            if ids
+        ]
+        remedy = "Give each vertex of the graph exactly one weight."
+        if any(str(vertex).startswith("'") for vertex in unknown):
+            remedy = "If streamcore wrote the file, write it as Parquet or with --verbatim."
+        return InputError(f"{self._name}: it {'; it '.join(listed)}. {remedy}")

@@ -1,0 +1,1 @@
+"""Reading adjacency lists from the shards, with the delta laid over them."""
