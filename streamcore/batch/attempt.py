@@ -15,7 +15,7 @@ import psutil
 import streamcore
 from streamcore.batch.config import Run
 from streamcore.batch.options import arguments_of
-from streamcore.batch.watch import Watched, chore, watch
+from streamcore.batch.watch import Watched, side_task, watch
 from streamcore.cli.process import REFUSED
 from streamcore.runtime.errors import StreamcoreError, system_errors
 from streamcore.runtime.files.scratch import RESUME_NOTICE
@@ -85,7 +85,7 @@ def _record(run: Run, watched: Watched) -> Record:
 def _digest(run: Run, figures: dict[str, Any]) -> str:
     table = Path(run.options.get("output", ""))
     if table.suffix.lower() == ".parquet" and table.is_file():
-        return str(chore("digest", str(table)))
+        return str(side_task("digest", str(table)))
     if table.is_file():
         with open(table, "rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,4 +1,4 @@
-"""The process of one run: its command, or one of the runner's chores that need the large libraries.
+"""The process of one run: its command, or one of the runner's side tasks that need the large libraries.
 
 It ends when its standard input does, so a runner that is killed leaves nothing running.
 """
@@ -16,11 +16,11 @@ from streamcore.runtime.process.child_processes import follow_parent
 from streamcore.runtime.settings import Settings
 
 
-def _chore(module: str, request: str) -> int:
+def _side_task(module: str, request: str) -> int:
     Settings.whole_process = False  # it must not restart to compile
     try:
         with system_errors(), open(request) as file:
-            print(json.dumps(import_module(f"streamcore.batch.{module}").chore(json.load(file))))
+            print(json.dumps(import_module(f"streamcore.batch.{module}").side_task(json.load(file))))
     except StreamcoreError as error:
         print(f"{ERROR_PREFIX}{error}", file=sys.stderr)
         return 2
@@ -30,4 +30,4 @@ def _chore(module: str, request: str) -> int:
 if __name__ == "__main__":
     own_process()
     follow_parent(lambda: os.kill(os.getpid(), signal.SIGTERM))
-    leave(_chore(*sys.argv[2:]) if sys.argv[1] == "chore" else execute(sys.argv[1:], COMMANDS, both=True))
+    leave(_side_task(*sys.argv[2:]) if sys.argv[1] == "side_task" else execute(sys.argv[1:], COMMANDS, both=True))

@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 _BATCH_ROWS = 1 << 14
 
 
-def chore(path: str) -> str:
+def side_task(path: str) -> str:
     import pyarrow.compute as pc
 
     file = pq.ParquetFile(path, pre_buffer=False, buffer_size=1 << 20)

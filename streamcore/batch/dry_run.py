@@ -12,19 +12,19 @@ from streamcore.batch.options import WRITTEN, arguments_of, options_of
 from streamcore.cli.parser import parse
 from streamcore.runtime.errors import OptionError, StreamcoreError
 from streamcore.runtime.memory import floor
-from streamcore.runtime.settings import Rehearsed, Settings
+from streamcore.runtime.settings import DryRunEnded, Settings
 from streamcore.store.format.manifest import is_store
 
 _ROOMY = "1GiB"  # whether a budget is enough is for the run to find
 
 
-def chore(runs: list[dict[str, Any]]) -> list[dict[str, Any]]:
+def side_task(runs: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """For each run, its `problem` or its `least` budget. `pending` are paths that an earlier run will write."""
-    Settings.rehearsal = True
-    return [_rehearse(run["command"], run["options"], run["pending"], run["directed"]) for run in runs]
+    Settings.dry_run = True
+    return [_dry_run(run["command"], run["options"], run["pending"], run["directed"]) for run in runs]
 
 
-def _rehearse(command: str, options: dict[str, Any], pending: list[str], directed: bool) -> dict[str, Any]:
+def _dry_run(command: str, options: dict[str, Any], pending: list[str], directed: bool) -> dict[str, Any]:
     known, graph = options_of(command), options.get("graph")
     imported = graph is not None and is_store(Path(graph))
     trial = {name: value for name, value in options.items() if name != "weights" or value not in pending}
@@ -39,7 +39,7 @@ def _rehearse(command: str, options: dict[str, Any], pending: list[str], directe
         args.run(args)
     except OptionError as error:
         return {"problem": str(error)}
-    except (Rehearsed, StreamcoreError):  # the others are about files, which may change before it runs
+    except (DryRunEnded, StreamcoreError):  # the others are about files, which may change before it runs
         pass
     least = floor.LEAST_PROCESS_BYTES
     if imported:

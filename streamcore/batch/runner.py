@@ -13,8 +13,8 @@ from streamcore.batch.attempt import Record, attempt, unstarted
 from streamcore.batch.config import Plan, Run, read_plan
 from streamcore.batch.records import Records, check_folder, owning, version_of
 from streamcore.batch.result import Batch, Outcome
-from streamcore.batch.watch import chore
-from streamcore.cluster.worker_pool import Crew
+from streamcore.batch.watch import side_task
+from streamcore.cluster.worker_pool import WorkerPool
 from streamcore.runtime.errors import InputError, OptionError, system_errors
 from streamcore.runtime.progress import Progress
 from streamcore.runtime.settings import Resources, Settings
@@ -51,7 +51,7 @@ def run_batch(
     most = None if settings.memory is None else settings.limit() - _RUNNER_BYTES * Settings.whole_process
     scratch = None if settings.scratch is None else os.path.abspath(settings.scratch)
     shared = {"memory": most and max(1, most), "threads": settings.threads, "scratch": scratch}
-    with system_errors(), Crew(cluster, client) as crew:
+    with system_errors(), WorkerPool(cluster, client) as pool:
         plan = read_plan(config, {name: value for name, value in shared.items() if value is not None})
         check_folder(plan.output)
         needs = _check(plan)
@@ -60,13 +60,15 @@ def run_batch(
             records = [runner.foresee(run) | need for run, need in zip(plan.runs, needs, strict=True)]
             return Batch(plan, list(map(Outcome, plan.runs, records)), None, began, settings)
         with owning(plan.output):
-            if crew:
-                crew.connect(settings, runner.progress)
-                crew.share(plan.output / "records")
-            outcomes = runner.run_all(crew)
+            if pool:
+                pool.connect(settings, runner.progress)
+                pool.share(plan.output / "records")
+            outcomes = runner.run_all(pool)
             _compare(outcomes, runner.progress)
             rows = [{"run": asdict(run) | {"name": run.name}, **record} for run, record in outcomes]
-            for warning in chore("report.page", {"title": plan.path.name, "folder": str(plan.output), "rows": rows}):
+            for warning in side_task(
+                "report.page", {"title": plan.path.name, "folder": str(plan.output), "rows": rows}
+            ):
                 runner.progress.warn(warning)
         return Batch(plan, outcomes, plan.output / "report.html", began, settings)
 
@@ -83,7 +85,7 @@ def _check(plan: Plan) -> list[dict[str, Any]]:
         is_directed = directed.get(run.options.get("graph", ""), False)
         requests.append({"command": run.command, "options": run.options, "pending": pending, "directed": is_directed})
         directed |= dict.fromkeys(run.paths(written=True), bool(run.options.get("directed")))
-    needs: list[dict[str, Any]] = chore("dry_run", requests)
+    needs: list[dict[str, Any]] = side_task("dry_run", requests)
     for run, need in zip(plan.runs, needs, strict=True):
         if "problem" in need:  # a key is its option without the dashes
             raise OptionError(f"{run.place}: {re.sub(r'(?<![^ ])--?(?=[a-z])', '', need['problem'])}")
@@ -105,10 +107,10 @@ class _Runner:
         self._coming.update(run.paths(written=True), [run.options["graph"]] if run.command == "update" else [])
         return unstarted("planned", "")
 
-    def run_all(self, crew: Crew) -> list[Outcome]:
+    def run_all(self, pool: WorkerPool) -> list[Outcome]:
         for wave in self._waves():
-            if crew:
-                crew.deal(wave, lambda worker, run: self._take(run, partial(worker.run, attempt)))
+            if pool:
+                pool.deal(wave, lambda worker, run: self._take(run, partial(worker.run, attempt)))
             else:
                 for run in wave:
                     self._take(run, attempt)

@@ -53,12 +53,12 @@ def watch(arguments: list[str], timeout: float | None = None) -> Watched:
         return Watched(status, seconds, max((size for _, size in memory), default=0), memory, answer, _tail(log))
 
 
-def chore(module: str, request: Any) -> Any:
-    """Call `chore` of a module of this package in another process, so that the runner stays small."""
+def side_task(module: str, request: Any) -> Any:
+    """Call `side_task` of a module of this package in another process, so that the runner stays small."""
     with tempfile.NamedTemporaryFile("w", prefix="streamcore-", suffix=".json") as file:
         json.dump(request, file)
         file.flush()
-        watched = watch(["chore", module, file.name])
+        watched = watch(["side_task", module, file.name])
     if watched.status != 0:
         raise (DiskError if "larger disk" in watched.problem else StreamcoreError)(watched.problem)
     return watched.answer

@@ -16,7 +16,7 @@ from streamcore.engine.sweep import Span, Sweep
 from streamcore.engine.window import Window
 from streamcore.formats.arrays import required, table_of
 from streamcore.formats.writers.tables import TableSink
-from streamcore.runtime.arrays.spill_array import Column, share_memory
+from streamcore.runtime.arrays.spill_array import SpillArray, share_memory
 from streamcore.runtime.errors import OptionError
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import F64, I64, kernel
@@ -37,7 +37,7 @@ class PageRank(TableResult):
 
     _KEYS = ("vertices",)
 
-    def __init__(self, job: Job, graph: Graph, values: Column) -> None:
+    def __init__(self, job: Job, graph: Graph, values: SpillArray) -> None:
         super().__init__(job, graph, required(vertex=id_type(graph._manifest.text_ids), weight=pa.float64()))
         self._values, self.vertices = values, graph.vertices
         self.stats = job.stats("pagerank")
@@ -63,23 +63,27 @@ def pagerank(graph: Any, *, tolerance: float = TOLERANCE, **options: Unpack[Grap
         return PageRank(job, opened, pagerank_values(job, opened, tolerance))
 
 
-def pagerank_values(job: Job, graph: Graph, tolerance: float = TOLERANCE) -> Column:
+def pagerank_values(job: Job, graph: Graph, tolerance: float = TOLERANCE) -> SpillArray:
     """By vertex number, on disk. Those of the default tolerance are kept with the store."""
     if tolerance == TOLERANCE and (values := vertex_values.recall(job, graph, "pagerank", np.float64)) is not None:
         return values
     values = _iterate(job, graph, tolerance)
-    values.keep(job, 0)
+    values.set_resident(job, 0)
     if tolerance == TOLERANCE:
         vertex_values.keep(job, graph, "pagerank", values)
     return values
 
 
-def _iterate(job: Job, graph: Graph, tolerance: float) -> Column:
+def _iterate(job: Job, graph: Graph, tolerance: float) -> SpillArray:
     count = graph.vertices
     sweep = Sweep(job, graph, "in-arcs" if graph.directed else "undirected")
     shares: I64 = job.budget.array(count, np.int64)
     degrees = read_degrees(job, graph, "out" if graph.directed else "undirected", in_memory=False)
-    values, earlier, received = Column(job, np.float64, count), Column(job, np.float64, count), Column(job, "i8", count)
+    values, earlier, received = (
+        SpillArray(job, np.float64, count),
+        SpillArray(job, np.float64, count),
+        SpillArray(job, "i8", count),
+    )
     share_memory(job, job.budget.spare // 2, received, degrees, values, earlier)
     sweep.cache(job.budget.spare)
 

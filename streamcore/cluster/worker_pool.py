@@ -43,8 +43,8 @@ class _LostError(Exception):
 
 
 class Worker:
-    def __init__(self, crew: "Crew", address: str, threads: int) -> None:
-        self.address, self.threads, self._crew = address, threads, crew
+    def __init__(self, pool: "WorkerPool", address: str, threads: int) -> None:
+        self.address, self.threads, self._pool = address, threads, pool
         self.task: Task[Any] | None = None
         self.ready = False  # whether it has the call's session
         self.sent = self.received = 0
@@ -53,7 +53,7 @@ class Worker:
         """Call a function there. Arguments travel as one pickle, which Dask does not search for futures."""
         from distributed import KilledWorker
 
-        client, request = self._crew.client, pickle.dumps((function, arguments), pickle.HIGHEST_PROTOCOL)
+        client, request = self._pool.client, pickle.dumps((function, arguments), pickle.HIGHEST_PROTOCOL)
         future = client.submit(remote.serve, request, workers=[self.address], pure=False)
         try:
             for polls in itertools.count(1):
@@ -75,10 +75,10 @@ class Worker:
 
     def call(self, method: str, *arguments: Any) -> Any:
         """Call a method of its session."""
-        return self.run(remote.call, self._crew.token, method, arguments)
+        return self.run(remote.call, self._pool.token, method, arguments)
 
 
-class Crew:
+class WorkerPool:
     """False if no cluster was asked for. Use it as a context, and `connect` inside."""
 
     def __init__(self, cluster: str | None, client: Any) -> None:
@@ -93,7 +93,7 @@ class Crew:
     def __bool__(self) -> bool:
         return self._cluster is not None or self.client is not None
 
-    def __enter__(self) -> "Crew":
+    def __enter__(self) -> "WorkerPool":
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -9,7 +9,7 @@ from streamcore.communities.peel import LEAF, History
 from streamcore.communities.weights import Ranking
 from streamcore.engine.sweep import Span, Sweep
 from streamcore.engine.window import Window
-from streamcore.runtime.arrays.spill_array import Column, Words, put
+from streamcore.runtime.arrays.spill_array import SpillArray, Words, put
 from streamcore.runtime.kernels.jit import F64, U8, U32, U64, kernel, signed, unsigned
 from streamcore.runtime.process.parallel import Task, spans
 from streamcore.runtime.sorting.external import Sorter
@@ -24,7 +24,7 @@ class Answer(NamedTuple):
     influences: F64
     starts: U32
     sizes: U32
-    members: Column
+    members: SpillArray
     ids: IdLookup
 
 
@@ -38,13 +38,13 @@ def top_communities(
     for start, stop in spans(0, len(keys), TUNING.batch_rows):
         influences[start:stop] = ranking.weights.take(keys[start:stop])
     ids = ranking.roster(job, graph, int(keys[-1]) + 1 if len(keys) else 0)
-    ids.keep(job, 0)
+    ids.set_resident(job, 0)
     return Answer(influences, starts, sizes, members, ids)
 
 
 def lay_out(
     sweep: Sweep, ranking: Ranking, history: History, r: int, leaves_only: bool
-) -> tuple[U32, U32, U32, Column]:
+) -> tuple[U32, U32, U32, SpillArray]:
     """The keys, starts, sizes and members of the first r communities. Uses up the history."""
     job, groups = sweep.job, history.times
     count = _find_keys(history.kinds, leaves_only, r, groups[:0])
@@ -55,9 +55,9 @@ def lay_out(
     if count > 1 and not leaves_only:
         _link(sweep, groups, forest)
     arrange(forest)
-    members = Column(job, np.uint32, total, job.budget.spare)
+    members = SpillArray(job, np.uint32, total, job.budget.spare)
     _place_members(groups, ranking.ranks, ranking.count, forest.cursors, members.words())
-    members.keep(job, 0)
+    members.set_resident(job, 0)
     return keys, np.subtract(forest.cursors, forest.sizes, out=forest.cursors), forest.sizes, members
 
 

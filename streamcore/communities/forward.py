@@ -1,6 +1,6 @@
 """The forward search: the history of the whole k-core's peel, in memory if it fits and streamed if not.
 
-Streamed, the times are a fixed point: start each at its vertex's rank, and lower it to the k-th largest
+StreamedCascades, the times are a fixed point: start each at its vertex's rank, and lower it to the k-th largest
 time among its neighbors until none falls. Where that takes too many passes, as on a long ring with
 weights that rise along it, the peel itself runs over lists on disk.
 """

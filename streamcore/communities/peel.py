@@ -104,15 +104,15 @@ def _count_left(window: Window, left: U8, degrees: U32) -> None:
 
 
 @subroutine
-def _cascade(graph: _Graph, k: int, tail: int, buffer: U32) -> int:
+def _cascade(graph: _Graph, k: int, back: int, buffer: U32) -> int:
     """Remove the queued vertices and those that follow them, and return how many that was.
 
     Queued vertices go on losing degree, so each ends with its count of neighbors left behind.
     """
-    head = 0
-    while head < tail:
-        vertex = graph.queue[head]
-        head += 1
+    front = 0
+    while front < back:
+        vertex = graph.queue[front]
+        front += 1
         start = get(graph.starts, vertex)
         stop = start + signed(graph.lengths[vertex]) if len(graph.lengths) else get(graph.starts, signed(vertex) + 1)
         while start < stop:
@@ -122,9 +122,9 @@ def _cascade(graph: _Graph, k: int, tail: int, buffer: U32) -> int:
                 if graph.left[other]:
                     graph.degrees[other] -= 1
                     if graph.degrees[other] < k and graph.left[other] != _QUEUED:
-                        graph.left[other], graph.queue[tail] = _QUEUED, other
-                        tail += 1
-    return tail
+                        graph.left[other], graph.queue[back] = _QUEUED, other
+                        back += 1
+    return back
 
 
 @subroutine
@@ -139,12 +139,12 @@ def _retire(graph: _Graph, count: int, time: int) -> bool:
 
 @kernel
 def _remove_weak(graph: _Graph, k: int, buffer: U32) -> None:
-    tail = 0
+    back = 0
     for vertex in range(len(graph.left)):
         if graph.left[vertex] and graph.degrees[vertex] < k:
-            graph.left[vertex], graph.queue[tail] = _QUEUED, vertex
-            tail += 1
-    _retire(graph, _cascade(graph, k, tail, buffer), 0)
+            graph.left[vertex], graph.queue[back] = _QUEUED, vertex
+            back += 1
+    _retire(graph, _cascade(graph, k, back, buffer), 0)
 
 
 @kernel

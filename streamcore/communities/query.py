@@ -12,7 +12,7 @@ from streamcore.communities.extract import Answer, top_communities
 from streamcore.communities.forward import forward, streamed_forward
 from streamcore.communities.index.build import write_index
 from streamcore.communities.index.read import UPDATED, find_index, index_weights, level_bound, query_index
-from streamcore.communities.index.top_communities import has_own_rows, own_head, query_head
+from streamcore.communities.index.top_communities import has_own_rows, own_top, query_top
 from streamcore.communities.needs import community_needs
 from streamcore.communities.options import METHODS, NAMED_WEIGHTS
 from streamcore.communities.peel import History
@@ -21,7 +21,7 @@ from streamcore.communities.weights import Weights, rank_vertices
 from streamcore.cores.plan import decompose
 from streamcore.engine.access import working_on
 from streamcore.engine.sweep import Sweep
-from streamcore.runtime.arrays.spill_array import Column
+from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.errors import StoreError, choice, whole_number
 from streamcore.runtime.job import Job
 from streamcore.store.graph import Graph
@@ -90,7 +90,7 @@ def _answer(
             job.progress.warn(f"the index's {weights.key} is from before an update; `streamcore index` renews it")
     if index is not None:
         if has_own_rows(index, k):
-            answer = query_head(job, graph, own_head(job, index, k), r, leaves_only)
+            answer = query_top(job, graph, own_top(job, index, k), r, leaves_only)
         else:
             answer = query_index(job, graph, index, k, r, leaves_only)
         bound = level_bound(index, k)
@@ -102,7 +102,7 @@ def _answer(
     # Core numbers narrow the candidates. Only a peel of the whole k-core repays computing them.
     needs = community_needs(graph)["communities"], "communities of this graph"
     job.require(*needs)
-    cores: Column | None
+    cores: SpillArray | None
     if method == "forward":
         cores = decompose(job, graph, "undirected").cores
         job.measure()

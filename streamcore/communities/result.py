@@ -124,10 +124,10 @@ class Communities(TableResult):
 
         job.progress.stage("writing the table", None, "rows")
         try:
-            answer.ids.keep(job, min(job.budget.spare // 2, 256 * total))  # a few ids are quicker read singly
+            answer.ids.set_resident(job, min(job.budget.spare // 2, 256 * total))  # a few ids are quicker read singly
             in_order(job, self._keys(first, stop), total, write)
         finally:
-            answer.ids.keep(job, 0)
+            answer.ids.set_resident(job, 0)
 
     def _keys(self, first: int, stop: int) -> Iterator[U64]:
         """Batches of community << 32 | place."""

@@ -12,7 +12,7 @@ from streamcore.centrality.pagerank import pagerank_values
 from streamcore.communities.options import NAMED_WEIGHTS
 from streamcore.formats.arrays import to_numpy
 from streamcore.formats.options import checked
-from streamcore.runtime.arrays.spill_array import Column
+from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.errors import OptionError
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import F64, U32, U64
@@ -39,8 +39,8 @@ class Weights:
 
     def __init__(self, source: Any, decimal: str | None, encoding: str | None) -> None:
         self._source, self._options = source, checked({"decimal": decimal, "encoding": encoding})
-        self._given: Column | None = None
-        self.by_vertex: Column | None = None  # if they are known already
+        self._given: SpillArray | None = None
+        self.by_vertex: SpillArray | None = None  # if they are known already
         self.key = source if isinstance(source, str) and source in NAMED_WEIGHTS else ""
         if isinstance(source, str | os.PathLike) and not self.key and not os.path.exists(source) and source != "-":
             raise OptionError(f"--weights must be pagerank, degree or a file, and {os.fspath(source)} does not exist.")
@@ -48,7 +48,7 @@ class Weights:
         self._reader = None if self.key else import_module("streamcore.store.vertices.values")
 
     @classmethod
-    def fixed(cls, key: str, by_vertex: Column | None) -> "Weights":
+    def fixed(cls, key: str, by_vertex: SpillArray | None) -> "Weights":
         """An index's own, which no longer follow the graph even if they have a name."""
         weights = cls(NAMED_WEIGHTS[0], None, None)
         weights.key, weights.by_vertex = key, by_vertex
@@ -82,8 +82,8 @@ class Ranking(NamedTuple):
 
     count: int  # type: ignore[assignment]
     ranks: U32  # by vertex number; 0 for the others
-    weights: Column  # by place
-    vertices: Column  # by place
+    weights: SpillArray  # by place
+    vertices: SpillArray  # by place
 
     def roster(self, job: Job, graph: Graph, places: int) -> IdLookup:
         """The ids of the first places."""
@@ -93,14 +93,14 @@ class Ranking(NamedTuple):
         return IdLookup(job, graph._manifest.text_ids, places, wanted, job.budget.spare // 2)
 
 
-def rank_vertices(job: Job, graph: Graph, weights: Weights, k: int, cores: Column | None) -> Ranking:
+def rank_vertices(job: Job, graph: Graph, weights: Weights, k: int, cores: SpillArray | None) -> Ranking:
     """Order the vertices that may be in the k-core. Of two equal weights, the smaller id is the lighter.
 
     The sort does not keep ties in order, so one sort numbers the distinct weights, and another breaks ties.
     """
     batches = weights.by_id(job, graph)
     job.progress.stage("ranking vertices", None, "vertices")
-    candidates, sorter = Column(job, np.uint32), Sorter(job, job.budget.spare, graph.vertices, valued=True)
+    candidates, sorter = SpillArray(job, np.uint32), Sorter(job, job.budget.spare, graph.vertices, valued=True)
     for vertices, degrees, values in batches:
         chosen = (degrees if cores is None else cores.take(vertices)) >= k
         serials = np.arange(np.count_nonzero(chosen), dtype=np.uint64) + np.uint64(candidates.append(vertices[chosen]))
@@ -108,7 +108,7 @@ def rank_vertices(job: Job, graph: Graph, weights: Weights, k: int, cores: Colum
         sorter.add(0, ~sortable(values[chosen]), ~serials << _HIGH | vertices[chosen])
     count, runs = candidates.length, sorter.finish()
 
-    ordered_weights, ordered = Column(job, np.float64), Column(job, np.uint32)
+    ordered_weights, ordered = SpillArray(job, np.float64), SpillArray(job, np.uint32)
     sorter = Sorter(job, job.budget.spare // 2, count, valued=True)
     last_key, classes = None, 0
 

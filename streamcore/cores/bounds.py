@@ -6,7 +6,7 @@ import numpy as np
 
 from streamcore.engine.sweep import Sweep
 from streamcore.formats.arrays import to_numpy
-from streamcore.runtime.arrays.spill_array import Column
+from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import I64, U32, kernel, signed
 from streamcore.runtime.process.parallel import Task, each
@@ -32,9 +32,9 @@ def settled_level(sweep: Sweep) -> int:
     return int(sweep.symmetric)
 
 
-def read_degrees(job: Job, graph: Graph, mode: str, in_memory: bool) -> Column:
+def read_degrees(job: Job, graph: Graph, mode: str, in_memory: bool) -> SpillArray:
     """Degrees by vertex number."""
-    degrees = Column(job, np.uint32, graph.vertices, 4 * graph.vertices * in_memory)
+    degrees = SpillArray(job, np.uint32, graph.vertices, 4 * graph.vertices * in_memory)
 
     def read(task: Task[FileEntry]) -> None:
         for vertices, columns, _ in read_vertex_table(job, graph, _DEGREE_COLUMNS[mode], [task.item]):
@@ -47,12 +47,12 @@ def read_degrees(job: Job, graph: Graph, mode: str, in_memory: bool) -> Column:
     return degrees
 
 
-def lower_to(estimates: Column, earlier: Column | None) -> None:
+def lower_to(estimates: SpillArray, earlier: SpillArray | None) -> None:
     for start, bounds in earlier.batches() if earlier else ():
         estimates.write(start, np.minimum(bounds, estimates.slice(start, start + len(bounds))))
 
 
-def core_bound(job: Job, graph: Graph, degrees: Column, mode: str) -> int:
+def core_bound(job: Job, graph: Graph, degrees: SpillArray, mode: str) -> int:
     """The largest k with enough vertices of degree k to form a k-core."""
     counts = job.budget.array(most_levels(graph), np.int64)
     for _, batch in degrees.batches():
@@ -69,7 +69,7 @@ def count_levels(values: U32, counts: I64) -> None:
         counts[min(signed(value), len(counts) - 1)] += 1
 
 
-def last_of_levels(job: Job, cores: Column, levels: int, labels: Column | None = None) -> I64:
+def last_of_levels(job: Job, cores: SpillArray, levels: int, labels: SpillArray | None = None) -> I64:
     """For each k, the largest vertex number, or label, in the k-core. Hubs come first, so it cuts lists short."""
     lasts = job.budget.array(levels, np.int64)
     for start, batch in cores.batches():

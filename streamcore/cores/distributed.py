@@ -11,14 +11,14 @@ from pathlib import Path
 import numpy as np
 import zstandard
 
-from streamcore.cluster.worker_pool import Crew, Worker
+from streamcore.cluster.worker_pool import Worker, WorkerPool
 from streamcore.cores.bounds import core_bound, read_degrees
 from streamcore.cores.montresor import VERTEX_BYTES, Estimator
 from streamcore.engine.distributed import Session, open_sessions
 from streamcore.engine.lists.unpacked import VERTEX_COST
 from streamcore.engine.sweep import Sweep
 from streamcore.engine.trace import Trace
-from streamcore.runtime.arrays.spill_array import Array, Column
+from streamcore.runtime.arrays.spill_array import Array, SpillArray
 from streamcore.runtime.kernels.jit import U8, U32
 from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.settings import Settings
@@ -70,7 +70,7 @@ class _Intervals(Session):
         job.budget.reserve(MESSAGE_BYTES * graph.vertices)
         sweep, degrees = Sweep(job, graph, mode), read_degrees(job, graph, mode, in_memory=True)
         bound = core_bound(job, graph, degrees, mode)
-        np.minimum(degrees.head, bound, out=degrees.head)
+        np.minimum(degrees.resident, bound, out=degrees.resident)
         self._estimator = Estimator(sweep, degrees, bound, Trace(job, graph.vertices))
         self._before = job.budget.array(graph.vertices, np.uint32)
         sweep.cache(job.budget.spare)
@@ -93,12 +93,19 @@ class _Intervals(Session):
 
 
 def shared_montresor(
-    crew: Crew, graph: Graph, mode: str, sweep: Sweep, estimates: Column, bound: int, trace: Trace, lowered: bool
+    pool: WorkerPool,
+    graph: Graph,
+    mode: str,
+    sweep: Sweep,
+    estimates: SpillArray,
+    bound: int,
+    trace: Trace,
+    lowered: bool,
 ) -> bool:
     """`lowered` says that the estimates are no longer the degrees, from which a worker starts."""
     job, estimator = sweep.job, Estimator(sweep, estimates, bound, trace)
     values, active = estimator.values, estimator.active
-    open_sessions(crew, job, graph, _Intervals, mode)
+    open_sessions(pool, job, graph, _Intervals, mode)
     unheard: dict[str, list[Message]] = {}
     replies: list[tuple[str, Message, Message, list[int]]] = []
 
@@ -113,7 +120,7 @@ def shared_montresor(
     with job.budget.hold(MESSAGE_BYTES * graph.vertices, "the messages of a cluster"):
         while not estimator.converged and not estimator.patience.lost:
             job.progress.stage(f"round {len(trace.passes) + 1}")
-            crew.deal(_intervals(sweep, len(crew.workers())), step)
+            pool.deal(_intervals(sweep, len(pool.workers())), step)
             active[:], changed, lowered = 0, 0, True
             for address, changes, woken, (vertices, arcs, nbytes) in replies:
                 changed += _apply(changes, values, active)

@@ -15,14 +15,14 @@ from streamcore.engine.subgraph import MEMBER_WORDS, Band
 from streamcore.engine.sweep import Sweep
 from streamcore.engine.trace import Trace
 from streamcore.engine.window import Window
-from streamcore.runtime.arrays.spill_array import Column
+from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.kernels.jit import F64, I64, U32, kernel, signed
 
 _SAMPLE_WINDOWS = 32
 _FILL = 0.85  # of the room, since sizes are estimates; halved after each band that overflows
 
 
-def emcore(sweep: Sweep, column: Column, bound: int, trace: Trace) -> bool:
+def emcore(sweep: Sweep, column: SpillArray, bound: int, trace: Trace) -> bool:
     """Lower the estimates until they are exact or the passes run out. Returns whether they are exact."""
     estimator = Estimator(sweep, column, bound, trace)
     estimates, budget = estimator.values, sweep.job.budget

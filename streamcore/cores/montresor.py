@@ -13,7 +13,7 @@ from streamcore.engine.fixed_point import H_INDEX, FixedPoint
 from streamcore.engine.lists.unpacked import VERTEX_COST
 from streamcore.engine.sweep import Sweep
 from streamcore.engine.trace import Patience, Trace
-from streamcore.runtime.arrays.spill_array import Column
+from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.tuning import TUNING
 
@@ -23,8 +23,8 @@ VERTEX_BYTES = 5  # an estimate and a flag
 class Estimator(FixedPoint):
     """Upper bounds on core numbers, all in memory. In each call, those from `ceiling` up are exact."""
 
-    def __init__(self, sweep: Sweep, column: Column, bound: int, trace: Trace) -> None:
-        super().__init__(sweep, column.head, H_INDEX, bound, trace, "montresor")
+    def __init__(self, sweep: Sweep, column: SpillArray, bound: int, trace: Trace) -> None:
+        super().__init__(sweep, column.resident, H_INDEX, bound, trace, "montresor")
         self._column, self._bound = column, bound
         self.patience = Patience(2 * sweep.arcs)
         self.wake_below(bound + 1)
@@ -53,14 +53,14 @@ class Estimator(FixedPoint):
         job = self._sweep.job
         self._sweep.cache(0)
         # A vertex that is not scheduled has at least as many supporters as its estimate.
-        support = Column(job, np.uint32, self._sweep.vertices, job.budget.spare * 3 // 4)
+        support = SpillArray(job, np.uint32, self._sweep.vertices, job.budget.spare * 3 // 4)
         for start, stop in spans(0, support.length, TUNING.batch_rows):
             support.write(start, np.where(self.active[start:stop], 0, self.values[start:stop]))
         finish_by_worklist(self._sweep, self._column, support, self._bound, unfinished, self._trace)
         self.active[:] = 0
 
 
-def montresor(sweep: Sweep, estimates: Column, bound: int, trace: Trace) -> bool:
+def montresor(sweep: Sweep, estimates: SpillArray, bound: int, trace: Trace) -> bool:
     """Lower the estimates until they are exact or the passes run out. Returns whether they are exact."""
     estimator = Estimator(sweep, estimates, bound, trace)
     sweep.cache(sweep.job.budget.spare)

@@ -7,7 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 import pyarrow as pa
 
-from streamcore.cluster.worker_pool import Crew, Round
+from streamcore.cluster.worker_pool import Round, WorkerPool
 from streamcore.cores.bounds import count_levels, most_levels
 from streamcore.cores.options import METHODS, directed_option
 from streamcore.cores.plan import Decomposition, decompose
@@ -66,14 +66,14 @@ class CoreNumbers(TableResult):
             draw_cores(figure, self.shell_sizes, self.trace, self.exact)
 
     def _emit(self, job: Job, sink: TableSink) -> None:
-        self._cores.keep(job, job.budget.spare * 3 // 4)
+        self._cores.set_resident(job, job.budget.spare * 3 // 4)
         job.progress.stage("writing the table", self.vertices, "rows")
         try:
             for vertices, (ids,), _ in read_vertex_table(job, self._graph, ["id"]):
                 sink(table_of(self._schema, ids, self._cores.take(vertices).astype(np.int64)))
                 job.progress.advance(len(vertices))
         finally:
-            self._cores.keep(job, 0)
+            self._cores.set_resident(job, 0)
 
 
 def core_numbers(
@@ -109,12 +109,12 @@ def core_numbers(
         max_passes = whole_number("--max-passes", max_passes, 1)
         if verify:
             raise OptionError("--verify proves exact answers, and --max-passes gives bounds. Leave one out.")
-    crew = Crew(cluster, client)
-    if crew and (method not in ("auto", "montresor") or max_passes is not None):
+    pool = WorkerPool(cluster, client)
+    if pool and (method not in ("auto", "montresor") or max_passes is not None):
         raise OptionError("A cluster runs Montresor's protocol to its end. Leave --method and --max-passes out.")
-    with crew, working_on(graph, options, directed_option(mode), fresh=fresh, first=joining(crew)) as (job, opened):
-        found = decompose(job, opened, mode, method, max_passes, crew)
+    with pool, working_on(graph, options, directed_option(mode), fresh=fresh, first=joining(pool)) as (job, opened):
+        found = decompose(job, opened, mode, method, max_passes, pool)
         if verify:
             job.measure()
             removal_order(Sweep(job, opened, mode), found.cores).close()
-        return CoreNumbers(job, opened, mode, found, verify, crew.rounds)
+        return CoreNumbers(job, opened, mode, found, verify, pool.rounds)

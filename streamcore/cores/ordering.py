@@ -13,7 +13,7 @@ from streamcore.engine.result import TableResult
 from streamcore.engine.sweep import Sweep
 from streamcore.formats.arrays import required, table_of
 from streamcore.formats.writers.tables import TableSink
-from streamcore.runtime.arrays.spill_array import Column
+from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import U64
 from streamcore.runtime.process.parallel import Task, each, spans
@@ -30,7 +30,7 @@ class DegeneracyOrdering(TableResult):
 
     _KEYS = ("vertices", "degeneracy", "mode")
 
-    def __init__(self, job: Job, graph: Graph, mode: str, method: str, order: Column) -> None:
+    def __init__(self, job: Job, graph: Graph, mode: str, method: str, order: SpillArray) -> None:
         super().__init__(job, graph, required(vertex=id_type(graph._manifest.text_ids), core=pa.int64()))
         self._order = order  # core << 32 | vertex
         self.vertices, self.mode = graph.vertices, mode
@@ -63,9 +63,9 @@ def degeneracy_ordering(graph: Any, *, mode: str = "undirected", **options: Unpa
         return DegeneracyOrdering(job, opened, mode, found.method, _by_core(job, order, found.cores))
 
 
-def _by_core(job: Job, order: Column, cores: Column) -> Column:
+def _by_core(job: Job, order: SpillArray, cores: SpillArray) -> SpillArray:
     """Sort by core number, keeping the order inside each shell."""
-    cores.keep(job, job.budget.spare // 2)
+    cores.set_resident(job, job.budget.spare // 2)
     sorter = Sorter(job, job.budget.spare, order.length, valued=True)
 
     def collect(task: Task[tuple[int, int]]) -> None:
@@ -81,6 +81,6 @@ def _by_core(job: Job, order: Column, cores: Column) -> Column:
     job.progress.stage("ordering", 2 * order.length, "vertices")
     each(spans(0, order.length, TUNING.batch_rows), collect, job.threads)
     cores.close()
-    result = Column(job, np.uint64)
+    result = SpillArray(job, np.uint64)
     sorter.finish().drain(job.budget.spare, append)
     return result

@@ -16,7 +16,7 @@ from streamcore.runtime.kernels.jit import I64, U32, kernel, signed
 
 _STEP_ARCS = 1 << 24  # between returns to Python, for progress and Ctrl-C
 _AHEAD = 4  # vertices whose lists are on their way from memory
-_LEVEL, _LEFT, _HEAD, _TAIL = range(4)
+_LEVEL, _LEFT, _FRONT, _BACK = range(4)
 
 
 def peel_band(sweep: Sweep, estimates: U32, floor: int, ceiling: int, memory: U32, name: str) -> tuple[int, int] | None:
@@ -52,36 +52,36 @@ def _enumerate(vertices: U32) -> None:
 
 @kernel
 def _remove(subgraph: Subgraph, left: U32, queue: U32, state: I64) -> int:
-    """Go on for a step. `queue[head:tail]` waits for removal at this level; `left` may outlive it."""
+    """Go on for a step. `queue[front:back]` waits for removal at this level; `left` may outlive it."""
     degrees = subgraph.degrees
-    level, count, head, tail = state[_LEVEL], state[_LEFT], state[_HEAD], state[_TAIL]
+    level, count, front, back = state[_LEVEL], state[_LEFT], state[_FRONT], state[_BACK]
     work = 0
     while count and work < _STEP_ARCS:
-        if head == tail:
-            first_level = count == len(left) and tail == 0
-            level, head, tail, kept = level + 1, 0, 0, 0
+        if front == back:
+            first_level = count == len(left) and back == 0
+            level, front, back, kept = level + 1, 0, 0, 0
             for vertex in left[:count]:
                 if degrees[vertex] > level:
                     left[kept] = vertex
                     kept += 1
                 elif degrees[vertex] == level or first_level:
-                    degrees[vertex], queue[tail] = level, vertex
-                    tail += 1
+                    degrees[vertex], queue[back] = level, vertex
+                    back += 1
             count = kept
             continue
-        soon, later = queue[min(head + _AHEAD, tail - 1)], queue[min(head + 2 * _AHEAD, tail - 1)]
+        soon, later = queue[min(front + _AHEAD, back - 1)], queue[min(front + 2 * _AHEAD, back - 1)]
         prefetch(subgraph.starts, later)
         prefetch(subgraph.lengths, later)
         prefetch(subgraph.dependents, subgraph.starts[soon])
-        start, length = subgraph.starts[queue[head]], signed(subgraph.lengths[queue[head]])
-        head, work, last = head + 1, work + length, left[count - 1]
+        start, length = subgraph.starts[queue[front]], signed(subgraph.lengths[queue[front]])
+        front, work, last = front + 1, work + length, left[count - 1]
         for other in subgraph.dependents[start : start + length]:
-            if other > last or tail == len(queue):  # lists ascend, and all later vertices are gone
+            if other > last or back == len(queue):  # lists ascend, and all later vertices are gone
                 break
             degree = signed(degrees[other])  # whether it is gone cannot be predicted, so there is no branch
-            degrees[other], queue[tail] = degree - (degree > level), other
-            tail += degree == level + 1
-    state[_LEVEL], state[_LEFT], state[_HEAD], state[_TAIL] = level, count, head, tail
+            degrees[other], queue[back] = degree - (degree > level), other
+            back += degree == level + 1
+    state[_LEVEL], state[_LEFT], state[_FRONT], state[_BACK] = level, count, front, back
     return work
 
 

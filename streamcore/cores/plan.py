@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcore.cluster.worker_pool import Crew
+from streamcore.cluster.worker_pool import WorkerPool
 from streamcore.cores import psw
 from streamcore.cores.bounds import core_bound, lower_to, most_levels, read_degrees
 from streamcore.cores.distributed import MESSAGE_BYTES, shared_montresor
@@ -14,7 +14,7 @@ from streamcore.cores.peel import peel_band
 from streamcore.engine.subgraph import MEMBER_WORDS, Band
 from streamcore.engine.sweep import Sweep
 from streamcore.engine.trace import Pass, Trace
-from streamcore.runtime.arrays.spill_array import Column
+from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.checkpoint import Checkpoint
 from streamcore.runtime.job import Job
 from streamcore.runtime.sizes import format_size
@@ -27,7 +27,7 @@ _LEVEL_BYTES = 64  # the counts, costs and temporaries for each possible core nu
 
 
 class Decomposition(NamedTuple):
-    cores: Column  # by vertex number
+    cores: SpillArray  # by vertex number
     exact: bool
     method: str
     reason: str
@@ -48,26 +48,31 @@ def memory_needs(graph: Graph, mode: str = "undirected", threads: int = 1) -> di
 
 
 def decompose(
-    job: Job, graph: Graph, mode: str, method: str = "auto", max_passes: int | None = None, crew: Crew | None = None
+    job: Job,
+    graph: Graph,
+    mode: str,
+    method: str = "auto",
+    max_passes: int | None = None,
+    pool: WorkerPool | None = None,
 ) -> Decomposition:
     """Core numbers on disk: the kept copy if that may serve, or else computed, and kept if exact."""
     name = f"cores-{mode}"
     if (
         method == "auto"
         and max_passes is None
-        and not crew
+        and not pool
         and (cores := vertex_values.recall(job, graph, name)) is not None
     ):
         return Decomposition(cores, True, "kept", "an earlier run left them with the store", [])
-    result = _compute(job, graph, mode, "cluster" if crew else method, max_passes, crew)
-    result.cores.keep(job, 0)
+    result = _compute(job, graph, mode, "cluster" if pool else method, max_passes, pool)
+    result.cores.set_resident(job, 0)
     if result.exact:
         vertex_values.keep(job, graph, name, result.cores)
     return result
 
 
 def _compute(
-    job: Job, graph: Graph, mode: str, method: str, max_passes: int | None, crew: Crew | None
+    job: Job, graph: Graph, mode: str, method: str, max_passes: int | None, pool: WorkerPool | None
 ) -> Decomposition:
     needs = memory_needs(graph, mode, job.threads)
     needs["cluster"] = needs["montresor"] + MESSAGE_BYTES * graph.vertices
@@ -79,14 +84,14 @@ def _compute(
         method, reason = _choose(needs, job.budget.spare, max_passes)
     if needs[method] > job.budget.free:
         other = "" if method in ("psw", "cluster") else ", or --method auto"
-        raise job.budget.refusal(needs[method], f"{'--cluster' if crew else f'--method {method}'} on this graph", other)
+        raise job.budget.refusal(needs[method], f"{'--cluster' if pool else f'--method {method}'} on this graph", other)
 
     cores = read_degrees(job, graph, mode, in_memory=method != "psw")
     bound = core_bound(job, graph, cores, mode)
-    np.minimum(cores.head, bound, out=cores.head)
+    np.minimum(cores.resident, bound, out=cores.resident)
     if method == "peel":
         memory = job.budget.array(MEMBER_WORDS * graph.vertices + _arcs(graph, mode), np.uint32)
-        outcome = peel_band(sweep, cores.head, 0, bound + 1, memory, "loading")
+        outcome = peel_band(sweep, cores.resident, 0, bound + 1, memory, "loading")
         if outcome is None:
             raise damaged(graph.path, "it has more arcs than its manifest counts")
         trace.record("peel", outcome[0])
@@ -96,14 +101,14 @@ def _compute(
     if method == "psw":
         return Decomposition(cores, psw.psw(sweep, cores, bound, trace, earlier), method, reason, trace.passes)
     lower_to(cores, earlier)
-    if crew:
-        exact = shared_montresor(crew, graph, mode, sweep, cores, bound, trace, earlier is not None)
+    if pool:
+        exact = shared_montresor(pool, graph, mode, sweep, cores, bound, trace, earlier is not None)
     else:
         exact = {"emcore": emcore, "montresor": montresor}[method](sweep, cores, bound, trace)
     return Decomposition(cores, exact, method, reason, trace.passes)
 
 
-def _resume(job: Job, graph: Graph, mode: str, estimates: Column, trace: Trace) -> Column | None:
+def _resume(job: Job, graph: Graph, mode: str, estimates: SpillArray, trace: Trace) -> SpillArray | None:
     """The bounds of a run that was cut short, by whichever method. From now on the trace saves these."""
     slot = ("cores", graph._manifest.fingerprint(), mode) if trace.limit is None else None
     checkpoint = Checkpoint(job, slot)

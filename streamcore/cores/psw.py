@@ -19,7 +19,7 @@ from streamcore.engine.lists.unpacked import VERTEX_COST
 from streamcore.engine.sweep import Span, Sweep, everything
 from streamcore.engine.trace import Patience, Trace
 from streamcore.engine.window import Window
-from streamcore.runtime.arrays.spill_array import Column, Longs, store
+from streamcore.runtime.arrays.spill_array import Longs, SpillArray, store
 from streamcore.runtime.kernels.jit import I64, U8, U32, helper, kernel, signed
 from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.tuning import TUNING
@@ -56,7 +56,7 @@ def least_bytes(vertices: int, arcs: int) -> int:
     return isqrt(32 * (_VERTEX_WORDS * vertices + arcs) * (8 * _LEAST_RECORDS + _INTERVAL_BYTES))
 
 
-def psw(sweep: Sweep, degrees: Column, bound: int, trace: Trace, earlier: Column | None = None) -> bool:
+def psw(sweep: Sweep, degrees: SpillArray, bound: int, trace: Trace, earlier: SpillArray | None = None) -> bool:
     """Turn degrees on disk into exact core numbers, or bounds if the passes run out. Returns which.
 
     It starts from `earlier` bounds, if there are any.
@@ -72,8 +72,8 @@ def psw(sweep: Sweep, degrees: Column, bound: int, trace: Trace, earlier: Column
         if patience.lost and trace.limit is None:
             support = windows.count_support()
             del windows
-            degrees.keep(sweep.job, sweep.job.budget.spare // 2)
-            support.keep(sweep.job, sweep.job.budget.spare // 2)
+            degrees.set_resident(sweep.job, sweep.job.budget.spare // 2)
+            support.set_resident(sweep.job, sweep.job.budget.spare // 2)
             finish_by_worklist(sweep, degrees, support, bound, everything, trace)
             return True
         changed, changed_arcs, arcs = windows.run_pass(trace.label)
@@ -83,7 +83,7 @@ def psw(sweep: Sweep, degrees: Column, bound: int, trace: Trace, earlier: Column
 
 
 class _SlidingWindows:
-    def __init__(self, sweep: Sweep, degrees: Column, bound: int) -> None:
+    def __init__(self, sweep: Sweep, degrees: SpillArray, bound: int) -> None:
         job, budget = sweep.job, sweep.job.budget
         self._sweep, self._estimates = sweep, degrees
         whole = _VERTEX_WORDS * sweep.vertices + sum(int(b.sum(dtype=np.int64)) for _, b in degrees.batches())
@@ -92,8 +92,8 @@ class _SlidingWindows:
         bounds, self._starts = self._cut_intervals(whole, bound)
         self._count = len(bounds) - 1
         records = max(1, min(TUNING.batch_rows, budget.spare // 2 // 8 // self._count))
-        self._inboxes = Column(job, np.int64, int(self._starts[-1]))
-        self._window_ends = Column(job, np.int64, self._count**2)  # row i: the cursors after interval i
+        self._inboxes = SpillArray(job, np.int64, int(self._starts[-1]))
+        self._window_ends = SpillArray(job, np.int64, self._count**2)  # row i: the cursors after interval i
         cursors, filled = (budget.array(self._count, np.int64) for _ in range(2))
         outboxes, dirty = budget.array(records * self._count, np.int64), budget.array(self._count, np.uint8)
         self._post = _Post(self._inboxes.longs(), bounds, cursors, outboxes, filled, dirty)
@@ -135,9 +135,9 @@ class _SlidingWindows:
             self._sweep.job.progress.advance(self._arcs(index))
         return changed, changed_arcs, arcs
 
-    def count_support(self) -> Column:
+    def count_support(self) -> SpillArray:
         """For each vertex, its neighbors whose estimates are at least its own."""
-        support = Column(self._sweep.job, np.uint32, self._sweep.vertices)
+        support = SpillArray(self._sweep.job, np.uint32, self._sweep.vertices)
         for index in range(self._count):
             interval = self._receive(index)
             for start, stop in spans(0, len(interval.old), TUNING.batch_rows):

@@ -12,9 +12,9 @@ import numpy as np
 
 from streamcore.cores.bounds import last_of_levels, most_levels
 from streamcore.cores.worklist import follow
-from streamcore.engine.lists.list_cache import ABSENT, DONE, PAUSED, Shelf, ShelfCells, locate
+from streamcore.engine.lists.list_cache import ABSENT, DONE, PAUSED, CachedLists, ListCache, locate
 from streamcore.engine.sweep import Sweep
-from streamcore.runtime.arrays.spill_array import Column, Words, get, load, put
+from streamcore.runtime.arrays.spill_array import SpillArray, Words, get, load, put
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import I64, U32, helper, kernel, signed, subroutine
 from streamcore.runtime.tuning import TUNING
@@ -25,13 +25,13 @@ _VISIT_ARCS = 32  # that take as long as getting to a vertex does
 _CHUNK = 4096  # of a list, read at once
 _QUEUED, _ALIVE, _DOOMED, _OUT = range(1, 5)
 _CALL, _LEAVE, _UNCALL = range(3)  # what a scan of a list does
-_HEAD, _TAIL, _SEEN, _PENDING = range(4)
+_FRONT, _BACK, _SEEN, _PENDING = range(4)
 _ROOT = 1 << 31  # so many calls that it is never forgotten
 
 
 class _Search(NamedTuple):
-    neighbors: ShelfCells
-    dependents: ShelfCells
+    neighbors: CachedLists
+    dependents: CachedLists
     symmetric: bool
     cores: Words
     marks: Words
@@ -49,7 +49,7 @@ class _TooWideError(Exception):
     pass
 
 
-def repair(job: Job, graph: Graph, mode: str, cores: Column, deleted: U32, inserted: U32) -> bool:
+def repair(job: Job, graph: Graph, mode: str, cores: SpillArray, deleted: U32, inserted: U32) -> bool:
     """Returns False, with the numbers spoilt, if so much is reached that starting again is quicker.
 
     The edges are pairs of rows, of which the first counts the second towards its degree. New vertices are at 0.
@@ -65,36 +65,36 @@ def repair(job: Job, graph: Graph, mode: str, cores: Column, deleted: U32, inser
     def starts(edges: U32) -> U32:
         """An edge matters to an end only if the other is at least as high."""
         roots = np.unique(edges[0][cores.take(edges[0]) <= cores.take(edges[1])])
-        shelf.fetch(roots)
+        lists.fetch(roots)
         return roots
 
-    shelf = Shelf(sweep, max(0, job.budget.spare - 5 * share), watch)
+    lists = ListCache(sweep, max(0, job.budget.spare - 5 * share), watch)
     job.progress.stage("repairing core numbers", None, "steps")
     try:
         watch()
-        _lower(shelf, cores, starts(deleted), histogram, share)
-        _raise(shelf, cores, starts(inserted), len(histogram) + 1, share)
+        _lower(lists, cores, starts(deleted), histogram, share)
+        _raise(lists, cores, starts(inserted), len(histogram) + 1, share)
     except _TooWideError:
         return False
     return True
 
 
-def _lower(shelf: Shelf, cores: Column, roots: U32, histogram: U32, share: int) -> None:
+def _lower(lists: ListCache, cores: SpillArray, roots: U32, histogram: U32, share: int) -> None:
     if not len(roots):
         return
-    job = shelf.sweep.job
-    support, queue = cores.copy(job, share), Column(job, np.uint32, 2 * cores.length + 2, share)
+    job = lists.sweep.job
+    support, queue = cores.copy(job, share), SpillArray(job, np.uint32, 2 * cores.length + 2, share)
     support.put(roots, np.zeros_like(roots))
     queue.write(0, np.repeat(roots, 2))
-    follow(shelf, cores, support, queue, len(roots), histogram)
+    follow(lists, cores, support, queue, len(roots), histogram)
 
 
-def _raise(shelf: Shelf, cores: Column, roots: U32, most: int, share: int) -> None:
+def _raise(lists: ListCache, cores: SpillArray, roots: U32, most: int, share: int) -> None:
     if not len(roots):
         return
-    job, state = shelf.sweep.job, np.zeros(4, np.int64)
-    columns = [Column(job, np.uint32, cores.length, share) for _ in range(5)]
-    sides = shelf.neighbors, shelf.dependents, shelf.sweep.symmetric
+    job, state = lists.sweep.job, np.zeros(4, np.int64)
+    columns = [SpillArray(job, np.uint32, cores.length, share) for _ in range(5)]
+    sides = lists.neighbors, lists.dependents, lists.sweep.symmetric
     lasts, buffer = last_of_levels(job, cores, most), np.empty(min(_CHUNK, TUNING.batch_rows), np.uint32)
     marks, counts, queue, seen, doomed = (column.words() for column in columns)
     search = _Search(*sides, cores.words(), marks, counts, queue, seen, doomed, cores.length, lasts, buffer, state)
@@ -102,7 +102,7 @@ def _raise(shelf: Shelf, cores: Column, roots: U32, most: int, share: int) -> No
     while risen or (levels > level).any():
         level = level + 1 if risen else int(levels[levels > level].min())
         _enqueue_roots(search, roots[levels == level])
-        shelf.run(_explore, search, level)
+        lists.run(_explore, search, level)
         risen = _promote(search, level)
 
 
@@ -110,8 +110,8 @@ def _raise(shelf: Shelf, cores: Column, roots: U32, most: int, share: int) -> No
 def _call(search: _Search, vertex: int, calls: int) -> None:
     if get(search.marks, vertex) == 0:
         put(search.marks, vertex, _QUEUED)
-        put(search.queue, search.state[_TAIL] % search.vertices, vertex)
-        search.state[_TAIL] += 1
+        put(search.queue, search.state[_BACK] % search.vertices, vertex)
+        search.state[_BACK] += 1
     put(search.counts, vertex, get(search.counts, vertex) + calls)
 
 
@@ -123,12 +123,12 @@ def _doom(search: _Search, vertex: int) -> None:
 
 
 @subroutine
-def _scan(search: _Search, shelf: ShelfCells, vertex: int, level: int, action: int) -> int:
+def _scan(search: _Search, lists: CachedLists, vertex: int, level: int, action: int) -> int:
     """Act on the list's vertices of this level, and return how many could support a rise."""
-    start, stop = locate(shelf, vertex)
+    start, stop = locate(lists, vertex)
     supporters, last = 0, search.lasts[level]
     while start < stop:
-        count = load(shelf.items, start, stop, search.buffer)
+        count = load(lists.items, start, stop, search.buffer)
         start += count
         for other in search.buffer[:count]:
             if other > last:
@@ -166,13 +166,13 @@ def _explore(search: _Search, level: int) -> int:
             if not search.symmetric:
                 _scan(search, search.neighbors, vertex, level, _UNCALL)
             continue
-        if state[_HEAD] == state[_TAIL]:
+        if state[_FRONT] == state[_BACK]:
             return DONE
-        vertex = get(search.queue, state[_HEAD] % search.vertices)
+        vertex = get(search.queue, state[_FRONT] % search.vertices)
         called = get(search.counts, vertex) > 0
         if called and locate(search.neighbors, vertex)[0] == ABSENT:
             return vertex
-        state[_HEAD] += 1
+        state[_FRONT] += 1
         put(search.marks, vertex, _ALIVE * called)
         if called:
             supporters = _scan(search, search.neighbors, vertex, level, _CALL)

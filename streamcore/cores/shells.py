@@ -18,13 +18,13 @@ import numpy as np
 from streamcore.engine.lists.unpacked import ListCells, Lists
 from streamcore.engine.sweep import Span, Sweep
 from streamcore.engine.window import Window
-from streamcore.runtime.arrays.spill_array import Column, Words, get, load, put, share_memory
+from streamcore.runtime.arrays.spill_array import SpillArray, Words, get, load, put, share_memory
 from streamcore.runtime.errors import VerificationError
 from streamcore.runtime.kernels.jit import I64, U32, kernel
 from streamcore.runtime.tuning import TUNING
 
 _STEP = 1 << 18  # arcs and vertices between returns to Python, for progress and Ctrl-C
-_HEAD, _TAIL = range(2)
+_FRONT, _BACK = range(2)
 
 
 class _Shell(NamedTuple):
@@ -35,14 +35,14 @@ class _Shell(NamedTuple):
     peers: U32
 
 
-def removal_order(sweep: Sweep, cores: Column) -> Column:
+def removal_order(sweep: Sweep, cores: SpillArray) -> SpillArray:
     """All vertices, in an order that is valid for 2 inside each shell. Raises if the claims are wrong."""
     job = sweep.job
-    cores.keep(job, job.budget.spare)
+    cores.set_resident(job, job.budget.spare)
     excess, peers = _count_support(sweep, cores)
-    cores.keep(job, 0)
+    cores.set_resident(job, 0)
 
-    order = Column(job, np.uint32, sweep.vertices)
+    order = SpillArray(job, np.uint32, sweep.vertices)
     state = np.zeros(2, np.int64)
     for start, support in excess.batches():
         claims = cores.slice(start, start + len(support))
@@ -50,18 +50,18 @@ def removal_order(sweep: Sweep, cores: Column) -> Column:
             raise _refuted("some are too high, since a vertex lacks the neighbors to support its own")
         excess.write(start, support - claims)
         ready = np.flatnonzero(support == claims) + start
-        order.write(int(state[_TAIL]), ready)
-        state[_TAIL] += len(ready)
+        order.write(int(state[_BACK]), ready)
+        state[_BACK] += len(ready)
 
     buffer = np.empty(TUNING.batch_rows, np.uint32)
     share_memory(job, job.budget.spare, excess, order, peers.offsets, peers.items)
     job.progress.stage("peeling shells", sweep.vertices, "vertices")
-    while (head := int(state[_HEAD])) < state[_TAIL] < sweep.vertices:
+    while (front := int(state[_FRONT])) < state[_BACK] < sweep.vertices:
         _remove(peers.cells(), excess.words(), order.words(), buffer, state)
-        job.progress.advance(int(state[_HEAD]) - head)
-    if stuck := sweep.vertices - int(state[_TAIL]):
+        job.progress.advance(int(state[_FRONT]) - front)
+    if stuck := sweep.vertices - int(state[_BACK]):
         raise _refuted(f"some are too low, since {stuck:,} vertices cannot be peeled at their level")
-    order.keep(job, 0)
+    order.set_resident(job, 0)
     return order
 
 
@@ -72,8 +72,8 @@ def _refuted(reason: str) -> VerificationError:
     )
 
 
-def _count_support(sweep: Sweep, cores: Column) -> tuple[Column, Lists]:
-    support, peers = Column(sweep.job, np.uint32, sweep.vertices), Lists(sweep.job, sweep.vertices)
+def _count_support(sweep: Sweep, cores: SpillArray) -> tuple[SpillArray, Lists]:
+    support, peers = SpillArray(sweep.job, np.uint32, sweep.vertices), Lists(sweep.job, sweep.vertices)
     claims = cores.words()
 
     def split(window: Window) -> _Shell:
@@ -120,9 +120,9 @@ def _split(window: Window, cores: Words, shell: _Shell) -> None:
 def _remove(peers: ListCells, excess: Words, order: Words, buffer: U32, state: I64) -> None:
     """A vertex joins the order when it has no more neighbors left than its claim."""
     work = 0
-    while state[_HEAD] < state[_TAIL] and work < _STEP:
-        vertex = get(order, state[_HEAD])
-        state[_HEAD] += 1
+    while state[_FRONT] < state[_BACK] and work < _STEP:
+        vertex = get(order, state[_FRONT])
+        state[_FRONT] += 1
         start, stop = get(peers.offsets, vertex), get(peers.offsets, vertex + 1)
         work += 1 + stop - start
         while start < stop:
@@ -133,5 +133,5 @@ def _remove(peers: ListCells, excess: Words, order: Words, buffer: U32, state: I
                 if left:
                     put(excess, other, left - 1)
                     if left == 1:
-                        put(order, state[_TAIL], other)
-                        state[_TAIL] += 1
+                        put(order, state[_BACK], other)
+                        state[_BACK] += 1

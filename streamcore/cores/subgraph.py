@@ -13,7 +13,7 @@ from streamcore.engine.sweep import Span, Sweep
 from streamcore.engine.window import Window
 from streamcore.formats.arrays import required, table_of
 from streamcore.formats.writers.tables import TableSink
-from streamcore.runtime.arrays.spill_array import Column, Words, get
+from streamcore.runtime.arrays.spill_array import SpillArray, Words, get
 from streamcore.runtime.errors import whole_number
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import U32, kernel
@@ -31,7 +31,7 @@ class CoreSubgraph(TableResult):
 
     _KEYS = ("vertices", "edges", "k", "shell", "max_core")
 
-    def __init__(self, job: Job, graph: Graph, cores: Column, method: str, k: int, shell: bool) -> None:
+    def __init__(self, job: Job, graph: Graph, cores: SpillArray, method: str, k: int, shell: bool) -> None:
         kind = id_type(graph._manifest.text_ids)
         super().__init__(job, graph, required(source=kind, target=kind))
         self._cores, self._low = cores, min(k, _ABOVE_ALL)
@@ -60,7 +60,7 @@ class CoreSubgraph(TableResult):
     def _sweep(self, job: Job, name: str, consume: Callable[[U32, U32], None]) -> None:
         """Hand the edges to `consume` in store order."""
         sweep = Sweep(job, self._graph, "out-arcs" if self._graph.directed else "undirected")
-        self._cores.keep(job, job.budget.spare * 3 // 4)
+        self._cores.set_resident(job, job.budget.spare * 3 // 4)
         cores = self._cores.words()
 
         def select(window: Window) -> tuple[U32, U32]:
@@ -77,7 +77,7 @@ class CoreSubgraph(TableResult):
         try:
             sweep.run(name, visit, lambda first, last: _any_within(cores, first, last, self._low, self._high))
         finally:
-            self._cores.keep(job, 0)
+            self._cores.set_resident(job, 0)
         job.passes += 1
 
 
@@ -109,7 +109,7 @@ def core_subgraph(
 @kernel
 def _any_within(cores: Words, first: int, last: int, low: int, high: int) -> bool:
     """Whether the range may hold a member. What is on disk is taken to."""
-    while first <= last and first < len(cores.head) and not low <= cores.head[first] <= high:
+    while first <= last and first < len(cores.resident) and not low <= cores.resident[first] <= high:
         first += 1
     return first <= last
 

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcore.engine.fixed_point import h_index
-from streamcore.engine.lists.list_cache import ABSENT, DONE, PAUSED, Shelf, ShelfCells, locate
+from streamcore.engine.lists.list_cache import ABSENT, DONE, PAUSED, CachedLists, ListCache, locate
 from streamcore.engine.sweep import Sweep, Wanted
 from streamcore.engine.trace import Trace
-from streamcore.runtime.arrays.spill_array import Column, Words, get, load, put
+from streamcore.runtime.arrays.spill_array import SpillArray, Words, get, load, put
 from streamcore.runtime.kernels.jit import I64, U32, helper, kernel
 from streamcore.runtime.tuning import TUNING
 
@@ -28,29 +28,31 @@ class _Vertices(NamedTuple):
 
 
 def finish_by_worklist(
-    sweep: Sweep, estimates: Column, support: Column, bound: int, wanted: Wanted, trace: Trace
+    sweep: Sweep, estimates: SpillArray, support: SpillArray, bound: int, wanted: Wanted, trace: Trace
 ) -> None:
     """Make the estimates exact. `wanted` covers every vertex whose estimate could fall."""
     job = sweep.job
-    queue = Column(job, np.uint32, 2 * sweep.vertices + 2, job.budget.spare // 8)
+    queue = SpillArray(job, np.uint32, 2 * sweep.vertices + 2, job.budget.spare // 8)
     histogram = job.budget.array(bound + 1, np.uint32)
-    shelf = Shelf(sweep, job.budget.spare, trace.tick)
-    shelf.fetch_all(wanted)
+    lists = ListCache(sweep, job.budget.spare, trace.tick)
+    lists.fetch_all(wanted)
     waiting = 0
     for start, counts in support.batches():
         short = np.flatnonzero(counts < estimates.slice(start, start + len(counts))) + start
         queue.write(2 * waiting, np.repeat(short, 2))
         waiting += len(short)
     job.progress.stage(f"{trace.label}, by worklist", None, "steps")
-    trace.record("worklist", follow(shelf, estimates, support, queue, waiting, histogram))
+    trace.record("worklist", follow(lists, estimates, support, queue, waiting, histogram))
 
 
-def follow(shelf: Shelf, estimates: Column, support: Column, queue: Column, waiting: int, histogram: U32) -> int:
+def follow(
+    lists: ListCache, estimates: SpillArray, support: SpillArray, queue: SpillArray, waiting: int, histogram: U32
+) -> int:
     """Lower the `waiting` vertices at the even places of the queue, and all that follow. Returns the changes."""
     state, buffer = np.zeros(5, np.int64), np.empty(TUNING.batch_rows, np.uint32)
     state[_WAITING] = waiting
     vertices = _Vertices(estimates.words(), support.words(), queue.words())
-    shelf.run(_follow, shelf.neighbors, shelf.dependents, vertices, histogram, buffer, state)
+    lists.run(_follow, lists.neighbors, lists.dependents, vertices, histogram, buffer, state)
     return int(state[_CHANGED])
 
 
@@ -67,7 +69,7 @@ def _tally(items: Words, start: int, stop: int, estimates: Words, old: int, hist
 
 @kernel
 def _follow(
-    neighbors: ShelfCells, dependents: ShelfCells, vertices: _Vertices, histogram: U32, buffer: U32, state: I64
+    neighbors: CachedLists, dependents: CachedLists, vertices: _Vertices, histogram: U32, buffer: U32, state: I64
 ) -> int:
     estimates, support, queue = vertices
     work = 0

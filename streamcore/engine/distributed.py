@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from streamcore.cluster.worker_pool import Crew
+from streamcore.cluster.worker_pool import WorkerPool
 from streamcore.runtime.job import Job
 from streamcore.runtime.settings import Settings
 from streamcore.store.format.manifest import Manifest
@@ -22,18 +22,18 @@ class Session:
         load_changed_vertices(self.job, self.graph)
 
 
-def joining(crew: Crew) -> Callable[[Job], None] | None:
-    """The first step of a job that uses the crew."""
+def joining(pool: WorkerPool) -> Callable[[Job], None] | None:
+    """The first step of a job that uses the pool."""
 
     def connect(job: Job) -> None:
-        crew.connect(job.settings, job.progress)
+        pool.connect(job.settings, job.progress)
         job.measure()
 
-    return connect if crew else None
+    return connect if pool else None
 
 
-def open_sessions(crew: Crew, job: Job, graph: Graph, kind: type[Session], *arguments: Any) -> None:
+def open_sessions(pool: WorkerPool, job: Job, graph: Graph, kind: type[Session], *arguments: Any) -> None:
     """Each worker gets the job's budget; or, if none was named, half of what it has."""
     settings, caller = replace(job.settings, progress=None), (os.uname().nodename, os.getpid())
     table = graph.path / graph._manifest.vertex_table[0].path
-    crew.share(table, kind, settings, caller, graph.path, graph._manifest, *arguments)
+    pool.share(table, kind, settings, caller, graph.path, graph._manifest, *arguments)

@@ -11,7 +11,7 @@ import numpy as np
 
 from streamcore.engine.window import Window
 from streamcore.formats.arrays import to_numpy
-from streamcore.runtime.arrays.spill_array import Column, Words, get
+from streamcore.runtime.arrays.spill_array import SpillArray, Words, get
 from streamcore.runtime.arrays.texts import copy
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import U32, U64, helper, kernel, signed, unsigned
@@ -28,10 +28,10 @@ _BLOCK = 64  # neighbors that are tested together
 class Order:
     """`labels` are by vertex number. The vertices that have not moved are in order as they are."""
 
-    def __init__(self, job: Job, labels: Column, moved: U32, count: int) -> None:
+    def __init__(self, job: Job, labels: SpillArray, moved: U32, count: int) -> None:
         self.labels, self._moved, self._count = labels, moved, count
         self._hubs: dict[int, int] = {}
-        self._lists = Column(job, np.uint32), Column(job, np.uint32)
+        self._lists = SpillArray(job, np.uint32), SpillArray(job, np.uint32)
         self._lock = threading.Lock()
 
     def arrange(self, window: Window) -> None:
@@ -89,16 +89,16 @@ def order_of(job: Job, graph: Graph, nbytes: int) -> Order | None:
     return Order(job, labels.copy(job, nbytes), moved, count)
 
 
-def _label(job: Job, graph: Graph) -> Column:
-    numbers, by_id = (Column(job, np.uint32, graph.vertices, job.budget.spare // 3) for _ in range(2))
+def _label(job: Job, graph: Graph) -> SpillArray:
+    numbers, by_id = (SpillArray(job, np.uint32, graph.vertices, job.budget.spare // 3) for _ in range(2))
     for batch in read_vertex_table(job, graph, degree_columns(graph.directed)):
         numbers.write(batch.start, batch.vertices)
         by_id.write(batch.start, class_degrees([to_numpy(column, np.uint32) for column in batch.columns]))
     number_by_class(job, by_id)
-    labels = Column(job, np.uint32, graph.vertices, job.budget.spare)
+    labels = SpillArray(job, np.uint32, graph.vertices, job.budget.spare)
     for start, vertices in numbers.batches():
         labels.put(vertices, by_id.slice(start, start + len(vertices)))
-    labels.keep(job, 0)
+    labels.set_resident(job, 0)
     vertex_values.keep(job, graph, _LABELS, labels)
     return labels
 

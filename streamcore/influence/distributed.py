@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from streamcore.cluster.worker_pool import Crew, Worker
+from streamcore.cluster.worker_pool import Worker, WorkerPool
 from streamcore.engine.distributed import Session, open_sessions
 from streamcore.influence.model import Model, build_model
 from streamcore.influence.needs import influence_needs
 from streamcore.influence.options import Diffusion
 from streamcore.influence.sampling import LocalSampling, Sampling
 from streamcore.influence.sketches.collection import Collection, Entry
-from streamcore.runtime.arrays.spill_array import Column
+from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.settings import Settings
@@ -59,19 +59,19 @@ class _Sampler(Session):
 class SharedSampling(Sampling):
     method = "cluster"
 
-    def __init__(self, crew: Crew, job: Job, graph: Graph, model: Model, *recipe: object) -> None:
+    def __init__(self, pool: WorkerPool, job: Job, graph: Graph, model: Model, *recipe: object) -> None:
         super().__init__(job, model)
-        self._crew = crew
-        open_sessions(crew, job, graph, _Sampler, *recipe)
+        self._pool = pool
+        open_sessions(pool, job, graph, _Sampler, *recipe)
 
     def draw(self, start: int, stop: int) -> None:
-        job, count = self._job, len(self._crew.workers())
+        job, count = self._job, len(self._pool.workers())
         # Pages are on their way from as many workers at once as there is room for.
         room = threading.Semaphore(max(1, job.budget.spare // (2 * _PAGE_COPIES * _PAGE_BYTES)))
 
         def fetch(worker: Worker, span: tuple[int, int]) -> None:
             sides, touched, read = worker.call("draw", *span)
-            staged = [Column(job, np.uint8) for _ in sides]
+            staged = [SpillArray(job, np.uint8) for _ in sides]
             for side, ((*_, nbytes, page), data) in enumerate(zip(sides, staged, strict=True)):
                 data.append(np.frombuffer(page, np.uint8))
                 while data.length < nbytes:
@@ -86,4 +86,4 @@ class SharedSampling(Sampling):
             job.count_read(read)
             job.progress.advance(span[1] - span[0])
 
-        self._crew.deal(list(spans(start, stop, -(-(stop - start) // (_BATCHES * count)))), fetch)
+        self._pool.deal(list(spans(start, stop, -(-(stop - start) // (_BATCHES * count)))), fetch)

@@ -57,9 +57,9 @@ def build_model(job: Job, graph: Graph, diffusion: Diffusion, seed: int, seeds: 
     """The model of sketches, or of cascades from `seeds`, and the lists that it follows."""
     if graph._manifest.declared_directed and not graph.directed:
         job.progress.warn("the input calls itself directed but was read as undirected; --directed keeps the arcs")
-    in_degrees = lengths = read_degrees(job, graph, "in" if graph.directed else "undirected", True).head
+    in_degrees = lengths = read_degrees(job, graph, "in" if graph.directed else "undirected", True).resident
     if graph.directed and len(seeds):
-        lengths = read_degrees(job, graph, "out", True).head
+        lengths = read_degrees(job, graph, "out", True).resident
     threshold = diffusion.model == "lt"
     source, p = IN_DEGREE, 1.0
     if diffusion.p == "weight":
@@ -84,11 +84,11 @@ def labels_of(job: Job, order: Order | None) -> tuple[U32, U32]:
     """Sketches hold labels, so that the choice among them is a fresh import's."""
     if order is None:
         return NOTHING, NOTHING
-    order.labels.keep(job, order.labels.nbytes)
+    order.labels.set_resident(job, order.labels.nbytes)
     by_label = job.budget.array(order.labels.length, np.uint32)
     for start, labels in order.labels.batches():
         by_label[labels] = np.arange(start, start + len(labels))
-    return order.labels.head, by_label
+    return order.labels.resident, by_label
 
 
 def mapped(table: U32, values: U32) -> U32:

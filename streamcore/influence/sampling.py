@@ -66,7 +66,7 @@ class LocalSampling(Sampling):
         super().__init__(job, model)
         self._out_degrees, self._degree_tail, self._size_tail = NOTHING, -1, 1
         if keep == "ctt1":
-            self._out_degrees = read_degrees(job, graph, "out", True).head if graph.directed else model.lengths
+            self._out_degrees = read_degrees(job, graph, "out", True).resident if graph.directed else model.lengths
             self._degree_tail = _quantile(self._out_degrees, _UNLIKELY)
         self._sampler = sampler_for(sweep, model)
         self.method = self._sampler.method

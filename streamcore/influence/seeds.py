@@ -8,7 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 import pyarrow as pa
 
-from streamcore.cluster.worker_pool import Crew, Round
+from streamcore.cluster.worker_pool import Round, WorkerPool
 from streamcore.engine.access import working_on
 from streamcore.engine.distributed import joining
 from streamcore.engine.order import order_of
@@ -145,10 +145,10 @@ def select_seeds(
     fraction("--epsilon", epsilon, GREEDY), fraction("--delta", 0.5 if delta is None else delta, 1)
     choice("--stop", stop, STOPS), choice("--keep", keep, KEEPS)
     target = None if save_sketches is None else saved.check_target(save_sketches)
-    crew = Crew(cluster, client)
-    if crew and sketches is not None:
+    pool = WorkerPool(cluster, client)
+    if pool and sketches is not None:
         raise OptionError("--sketches needs no sampling, so a cluster has nothing to do. Leave one out.")
-    with crew, working_on(graph, options, needs_weights=p == "weight", first=joining(crew)) as (job, opened):
+    with pool, working_on(graph, options, needs_weights=p == "weight", first=joining(pool)) as (job, opened):
         if k > opened.vertices:
             raise OptionError(f"-k is {k:,}, but the graph has only {opened.vertices:,} vertices. Lower it.")
         job.require(influence_needs(opened), "influence on this graph")
@@ -159,7 +159,7 @@ def select_seeds(
             if drawn.keep == "nosingles" and not is_certified(verdict, goal):
                 job.progress.warn("these sketches are too few to certify this k and epsilon; the bounds still hold")
         else:
-            sampling = _sampling(job, opened, crew, chosen, seed, keep, k)
+            sampling = _sampling(job, opened, pool, chosen, seed, keep, k)
             sampling.resume(Checkpoint(job, ("seeds", opened._manifest.fingerprint(), chosen, seed, keep, stop, goal)))
             if stop == "opim":
                 verdict = sample_by_opim(job, goal, sampling, heuristic=keep != "nosingles")
@@ -170,13 +170,13 @@ def select_seeds(
         if target is not None:
             saved.save(target, opened, drawn)
         seeds = mapped(labels_of(job, order_of(job, opened, 0))[1], verdict.seeds)
-        return Seeds(job, opened, verdict._replace(seeds=seeds), drawn, method, crew.rounds)
+        return Seeds(job, opened, verdict._replace(seeds=seeds), drawn, method, pool.rounds)
 
 
-def _sampling(job: Job, graph: Graph, crew: Crew, chosen: Diffusion, seed: int, keep: str, k: int) -> Sampling:
+def _sampling(job: Job, graph: Graph, pool: WorkerPool, chosen: Diffusion, seed: int, keep: str, k: int) -> Sampling:
     model, sweep = build_model(job, graph, chosen, seed)
-    if crew:
-        return SharedSampling(crew, job, graph, model, chosen, seed, keep, k)
+    if pool:
+        return SharedSampling(pool, job, graph, model, chosen, seed, keep, k)
     return LocalSampling(job, graph, model, sweep, keep, k)
 
 

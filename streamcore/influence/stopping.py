@@ -39,23 +39,23 @@ class Goal(NamedTuple):
 class Verdict(NamedTuple):
     seeds: U32
     gains: I64  # in sketches that did not choose them
-    flattered: int  # their cover of the sketches that did
+    own_cover: int  # their cover of the sketches that did
     spread: float
     lower: float
     upper: float
 
 
 def judge(job: Job, goal: Goal, choosing: Collection, judging: Collection) -> Verdict:
-    seeds, flattered, best = choose_seeds(job, choosing, goal.vertices, goal.k)
+    seeds, own_cover, best = choose_seeds(job, choosing, goal.vertices, goal.k)
     gains = gains_of(job, judging, goal.vertices, seeds)
     covered, scale = int(gains.sum()), goal.vertices / judging.drawn
     a = math.log(3 * len(goal.schedule()) / goal.delta)
     lower = ((math.sqrt(covered + 2 * a / 9) - math.sqrt(a / 2)) ** 2 - a / 18) * scale if covered > a else 0
-    upper = (math.sqrt(min(best, flattered / GREEDY) + a / 2) + math.sqrt(a / 2)) ** 2 * scale
+    upper = (math.sqrt(min(best, own_cover / GREEDY) + a / 2) + math.sqrt(a / 2)) ** 2 * scale
     # Seeds always influence themselves.
     spread = goal.vertices * covered / judging.drawn
     return Verdict(
-        seeds, gains, flattered, spread, max(lower, min(goal.k, spread)), min(max(upper, spread), goal.vertices)
+        seeds, gains, own_cover, spread, max(lower, min(goal.k, spread)), min(max(upper, spread), goal.vertices)
     )
 
 
@@ -76,7 +76,7 @@ def sample_by_opim(job: Job, goal: Goal, sampling: Sampling, heuristic: bool) ->
         verdict = judge(job, goal, sampling.choosing, sampling.judging)
         covered = int(verdict.gains.sum())
         # A heuristic counts some sketches twice, so it always seems to flatter.
-        fair = heuristic or (is_certified(verdict, goal) and verdict.flattered <= (1 + goal.epsilon) * covered)
+        fair = heuristic or (is_certified(verdict, goal) and verdict.own_cover <= (1 + goal.epsilon) * covered)
         if size == sizes[-1] or (fair and covered >= enough and (not heuristic or covered >= 16 * goal.k)):
             return verdict
         wanted = max(size + 1, min(16 * size, int(size * enough / max(1, covered))))

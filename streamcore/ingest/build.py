@@ -7,10 +7,10 @@ from streamcore.formats.edges import Reading
 from streamcore.ingest.distinct import Edges, distinct_edges
 from streamcore.ingest.numbering import number_by_degree, sort_arcs
 from streamcore.ingest.shards import Layout, write_shards
-from streamcore.ingest.sink import Intake
-from streamcore.ingest.spool import Epochs
+from streamcore.ingest.sink import SpoolingSink
+from streamcore.ingest.spool import Segments
 from streamcore.ingest.vertex_table import SortedIds, write_vertex_table
-from streamcore.runtime.arrays.spill_array import Column
+from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.checkpoint import Checkpoint
 from streamcore.runtime.files.disk import expect_disk
 from streamcore.runtime.job import Job
@@ -37,8 +37,8 @@ class Source(NamedTuple):
 
 class Ranked(NamedTuple):
     source: Source
-    epochs: Epochs
-    ranks: Column
+    segments: Segments
+    ranks: SpillArray
 
 
 class _Distinct(NamedTuple):
@@ -50,16 +50,16 @@ class _Sorted(NamedTuple):
     source: Source
     edges: int
     loops: int
-    numbers: Column
+    numbers: SpillArray
     intervals: list[int]
     arcs: list[Runs]
 
 
-def ranked(intake: Intake, reading: Reading) -> Ranked:
-    ids, ranks = intake.rank()
-    pairs = sum(epoch.edges for epoch in intake.epochs) - intake.lone
-    facts = reading.directed, reading.declared_directed, reading.weighted, pairs, intake.lone, reading.notes
-    return Ranked(Source(*facts, ids), intake.epochs, ranks)
+def ranked(spooler: SpoolingSink, reading: Reading) -> Ranked:
+    ids, ranks = spooler.rank()
+    pairs = sum(segment.edges for segment in spooler.segments) - spooler.lone
+    facts = reading.directed, reading.declared_directed, reading.weighted, pairs, spooler.lone, reading.notes
+    return Ranked(Source(*facts, ids), spooler.segments, ranks)
 
 
 def build_store(job: Job, state: Ranked | _Distinct | _Sorted, store: Path, checkpoint: Checkpoint) -> Manifest:
@@ -71,7 +71,7 @@ def build_store(job: Job, state: Ranked | _Distinct | _Sorted, store: Path, chec
             checkpoint.save(state)
         if isinstance(state, Ranked):
             job.expect_disk(8 * (1 + weighted) * source.pairs, "sorting these edges")
-            state = _Distinct(source, distinct_edges(job, state.epochs, state.ranks, directed, weighted))
+            state = _Distinct(source, distinct_edges(job, state.segments, state.ranks, directed, weighted))
         elif isinstance(state, _Distinct):
             count = state.edges.keys.length
             job.expect_disk(16 * (1 + weighted) * count, "sorting the arcs of this graph")

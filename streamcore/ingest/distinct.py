@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamcore.ingest.spool import Epoch
-from streamcore.runtime.arrays.spill_array import Column
+from streamcore.ingest.spool import Segment
+from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import U32, U64, kernel, unsigned
 from streamcore.runtime.process.parallel import Task, each, spans
@@ -17,19 +17,19 @@ from streamcore.runtime.tuning import TUNING
 
 
 class Edges(NamedTuple):
-    keys: Column  # source rank << 32 | target rank; the smaller first unless directed
-    weights: Column  # as `sortable` gives them; empty if there are none
+    keys: SpillArray  # source rank << 32 | target rank; the smaller first unless directed
+    weights: SpillArray  # as `sortable` gives them; empty if there are none
     loops: int  # pairs (v, v) that were dropped
 
 
-def distinct_edges(job: Job, epochs: Sequence[Epoch], ranks: Column, directed: bool, weighted: bool) -> Edges:
-    pairs = sum(epoch.edges for epoch in epochs)
+def distinct_edges(job: Job, segments: Sequence[Segment], ranks: SpillArray, directed: bool, weighted: bool) -> Edges:
+    pairs = sum(segment.edges for segment in segments)
     job.progress.stage("removing repeated edges", 2 * pairs, "edges")
-    runs, loops = _sorted_runs(job, epochs, ranks, directed, weighted)
+    runs, loops = _sorted_runs(job, segments, ranks, directed, weighted)
     ranks.close()
-    for epoch in epochs:
-        epoch.spool.close()
-    edges = Edges(Column(job, np.uint64), Column(job, np.uint64), loops)
+    for segment in segments:
+        segment.spool.close()
+    edges = Edges(SpillArray(job, np.uint64), SpillArray(job, np.uint64), loops)
 
     def spool(keys: U64, weights: U64, task: Task[Any]) -> None:
         with task.turn():
@@ -40,27 +40,31 @@ def distinct_edges(job: Job, epochs: Sequence[Epoch], ranks: Column, directed: b
     return edges
 
 
-def _sorted_runs(job: Job, epochs: Sequence[Epoch], ranks: Column, directed: bool, weighted: bool) -> tuple[Runs, int]:
-    largest = max((epoch.ids for epoch in epochs), default=0)
+def _sorted_runs(
+    job: Job, segments: Sequence[Segment], ranks: SpillArray, directed: bool, weighted: bool
+) -> tuple[Runs, int]:
+    largest = max((segment.ids for segment in segments), default=0)
     maps = [job.budget.array(largest, np.uint32) for _ in range(job.threads)]
-    sorter = Sorter(job, job.budget.spare, sum(e.edges for e in epochs), valued=weighted, unique=True)
+    sorter = Sorter(job, job.budget.spare, sum(e.edges for e in segments), valued=weighted, unique=True)
     loops = [0] * job.threads
 
-    def translate(task: Task[tuple[Epoch, int, int]]) -> None:
-        epoch, first, last = task.item
-        rank_of = ranks.read(epoch.first_slot, maps[task.worker][: epoch.ids])
-        for start, stop in spans(epoch.first_edge + first, epoch.first_edge + last, TUNING.batch_rows):
+    def translate(task: Task[tuple[Segment, int, int]]) -> None:
+        segment, first, last = task.item
+        rank_of = ranks.read(segment.first_slot, maps[task.worker][: segment.ids])
+        for start, stop in spans(segment.first_edge + first, segment.first_edge + last, TUNING.batch_rows):
             task.checkpoint()
             keys = np.empty(stop - start, np.uint64)
-            weights = sortable(epoch.spool.weights.slice(start, stop)) if weighted else NO_VALUES
-            count = _edge_keys(epoch.spool.pairs.slice(2 * start, 2 * stop), rank_of, directed, keys, weights)
+            weights = sortable(segment.spool.weights.slice(start, stop)) if weighted else NO_VALUES
+            count = _edge_keys(segment.spool.pairs.slice(2 * start, 2 * stop), rank_of, directed, keys, weights)
             sorter.add(task.worker, keys[:count], weights[:count])
             loops[task.worker] += stop - start - count
             job.progress.advance(stop - start)
 
-    # A piece is long enough to pay for loading its epoch's ranks.
+    # A piece is long enough to pay for loading its segment's ranks.
     pieces = (
-        (epoch, *span) for epoch in epochs for span in spans(0, epoch.edges, 2 * epoch.ids + 4 * TUNING.batch_rows)
+        (segment, *span)
+        for segment in segments
+        for span in spans(0, segment.edges, 2 * segment.ids + 4 * TUNING.batch_rows)
     )
     each(pieces, translate, job.threads)
     return sorter.finish(), sum(loops)

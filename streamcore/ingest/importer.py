@@ -9,7 +9,7 @@ from streamcore.formats.options import ImportOptions
 from streamcore.formats.readers.dispatch import paths_of, read_edges
 from streamcore.formats.sources.sizes import estimate_edges, files_of, stamps_of
 from streamcore.ingest.build import SCRATCH_EDGE_BYTES, build_store, ranked
-from streamcore.ingest.sink import Intake
+from streamcore.ingest.sink import SpoolingSink
 from streamcore.runtime.checkpoint import Checkpoint
 from streamcore.runtime.files.scratch import WorkFolder
 from streamcore.runtime.job import Job, running
@@ -60,9 +60,9 @@ def run_import(
         if (state := checkpoint.load()) is None:
             weighted = options.get("weight_column") is not None
             job.expect_disk(SCRATCH_EDGE_BYTES * (1 + weighted) * estimate_edges(files or []), "this import")
-            intake = Intake(job)
-            read_edges(reading := Reading(job, intake, options), source)
-            state = ranked(intake, reading)
+            spooler = SpoolingSink(job)
+            read_edges(reading := Reading(job, spooler, options), source)
+            state = ranked(spooler, reading)
         commit(draft, build_store(job, state, draft, checkpoint))
     job.passes += 1
     graph = Graph(Path(store), job.settings, inputs=list(map(Path, paths_of(source))), temporary=temporary)

@@ -1,4 +1,4 @@
-"""Integer ids: numbering them within an epoch, and ranking them over all epochs."""
+"""Integer ids: numbering them within a segment, and ranking them over all segments."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -9,8 +9,8 @@ import pyarrow as pa
 from streamcore.formats.arrays import to_arrow
 from streamcore.formats.edges import check_vertex_count
 from streamcore.ingest.ranks import SlotRanks
-from streamcore.ingest.spool import AHEAD, FIRST_CELLS, LOAD, MOST_CELLS, Epoch, Epochs, Spool, home_cell
-from streamcore.runtime.arrays.spill_array import Column
+from streamcore.ingest.spool import AHEAD, FIRST_CELLS, LOAD, MOST_CELLS, Segment, Segments, Spool, home_cell
+from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.instructions import prefetch
 from streamcore.runtime.kernels.jit import I64, U32, U64, kernel
@@ -23,27 +23,27 @@ _CELL_BYTES = 16  # an id and its number
 
 
 class IntegerNumberer:
-    def __init__(self, job: Job, nbytes: int, epochs: Epochs, spool: Spool) -> None:
-        self._spool, self._epochs = spool, epochs
+    def __init__(self, job: Job, nbytes: int, segments: Segments, spool: Spool) -> None:
+        self._spool, self._segments = spool, segments
         self._memory: I64 = job.budget.array(2 * max(4, min(MOST_CELLS, nbytes // _CELL_BYTES)), np.int64)
         self._table = self._memory[:0]
-        self._begin_epoch()
+        self._begin_segment()
 
-    def _begin_epoch(self) -> None:
+    def _begin_segment(self) -> None:
         self._table[:] = 0
         self._table = self._memory[: max(2 * FIRST_CELLS, 4 * len(self._table))]
-        self._epoch = self._epochs.begin(self._spool, text=False)
+        self._segment = self._segments.begin(self._spool, text=False)
 
     def add(self, ids: I64) -> None:
         numbers, fresh = np.empty(len(ids), np.uint32), np.empty_like(ids)
         while len(ids):
-            epoch, count = self._epoch, np.array([self._epoch.ids])
+            segment, count = self._segment, np.array([self._segment.ids])
             done = _number(ids, self._table, int(len(self._table) // 2 * LOAD), count, numbers, fresh)
             self._spool.pairs.append(numbers[:done])
-            self._spool.ids.append(fresh[: count[0] - epoch.ids])
-            epoch.ids, epoch.edges = int(count[0]), epoch.edges + done // 2
+            self._spool.ids.append(fresh[: count[0] - segment.ids])
+            segment.ids, segment.edges = int(count[0]), segment.edges + done // 2
             if len(ids := ids[done:]):
-                self._begin_epoch()
+                self._begin_segment()
 
     def close(self) -> None:
         """Its ids are on disk already."""
@@ -54,7 +54,7 @@ class IntegerIds:
 
     text = False
 
-    def __init__(self, column: Column) -> None:
+    def __init__(self, column: SpillArray) -> None:
         self._column, self.count = column, column.length
 
     def batches(self, start: int, stop: int) -> Iterator[pa.Array]:
@@ -62,25 +62,25 @@ class IntegerIds:
             yield to_arrow(self._column.slice(*span))
 
 
-def rank_integers(job: Job, epochs: Epochs) -> tuple[IntegerIds, Column]:
+def rank_integers(job: Job, segments: Segments) -> tuple[IntegerIds, SpillArray]:
     """The distinct ids in ascending order, and each slot's rank among them."""
-    slots = sum(epoch.ids for epoch in epochs)
+    slots = sum(segment.ids for segment in segments)
     sorter = Sorter(job, job.budget.spare, slots, valued=True)
 
-    def collect(task: Task[tuple[Epoch, int, int]]) -> None:
-        epoch, start, stop = task.item
-        keys = epoch.spool.ids.slice(epoch.first_id + start, epoch.first_id + stop).view(np.uint64) ^ SIGN
-        sorter.add(task.worker, keys, np.arange(epoch.first_slot + start, epoch.first_slot + stop, dtype="u8"))
+    def collect(task: Task[tuple[Segment, int, int]]) -> None:
+        segment, start, stop = task.item
+        keys = segment.spool.ids.slice(segment.first_id + start, segment.first_id + stop).view(np.uint64) ^ SIGN
+        sorter.add(task.worker, keys, np.arange(segment.first_slot + start, segment.first_slot + stop, dtype="u8"))
         job.progress.advance(stop - start)
 
     job.progress.stage("sorting ids", 2 * slots, "ids")
-    batches = ((epoch, *span) for epoch in epochs for span in spans(0, epoch.ids, TUNING.batch_rows))
+    batches = ((segment, *span) for segment in segments for span in spans(0, segment.ids, TUNING.batch_rows))
     each(batches, collect, job.threads)
-    for epoch in epochs:
-        epoch.spool.ids.close()
+    for segment in segments:
+        segment.spool.ids.close()
     runs = sorter.finish()
 
-    ids = Column(job, np.int64)
+    ids = SpillArray(job, np.int64)
     share = job.budget.spare // 2
     ranks = SlotRanks(job, slots, share)
     last_key = None

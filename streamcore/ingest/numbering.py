@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcore.ingest.distinct import Edges
-from streamcore.runtime.arrays.spill_array import Column
+from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.instructions import prefetch
 from streamcore.runtime.kernels.jit import U32, U64, helper, kernel, signed, unsigned
@@ -23,7 +23,7 @@ _AHEAD = 24  # lookups in flight; enough to hide a cache miss
 
 
 class Numbering(NamedTuple):
-    numbers: Column  # each rank's vertex number
+    numbers: SpillArray  # each rank's vertex number
     intervals: list[int]  # shard boundaries, balanced by arcs
 
 
@@ -32,8 +32,8 @@ def number_by_degree(job: Job, edges: Edges, vertices: int) -> Numbering:
     return Numbering(column, number_by_class(job, column))
 
 
-def _degrees(job: Job, keys: Column, vertices: int) -> Column:
-    column = Column(job, np.uint32, vertices)
+def _degrees(job: Job, keys: SpillArray, vertices: int) -> SpillArray:
+    column = SpillArray(job, np.uint32, vertices)
     buffer = job.budget.array(max(1, min(vertices, job.budget.spare // 4)), np.uint32)
     job.progress.stage("counting degrees", keys.length * -(-vertices // len(buffer)), "edges")
     for first, stop in spans(0, vertices, len(buffer)):
@@ -46,7 +46,7 @@ def _degrees(job: Job, keys: Column, vertices: int) -> Column:
     return column
 
 
-def sort_arcs(job: Job, edges: Edges, numbers: Column, directed: bool) -> list[Runs]:
+def sort_arcs(job: Job, edges: Edges, numbers: SpillArray, directed: bool) -> list[Runs]:
     """Keys of vertex << 32 | neighbor: all arcs in one sort, or out-arcs and in-arcs in two."""
     count, weighted = edges.keys.length, edges.weights.length > 0
     buffer = job.budget.array(max(1, min(numbers.length, job.budget.spare * 3 // 4 // 4)), np.uint32)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from streamcore.runtime.arrays.spill_array import Column
+from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import U32, U64
 from streamcore.runtime.process.parallel import Task, spans
@@ -18,7 +18,7 @@ class SlotRanks:
     def __init__(self, job: Job, slots: int, nbytes: int) -> None:
         self._job = job
         fits = 4 * slots <= nbytes
-        self._ranks = Column(job, np.uint32, slots, nbytes * fits)
+        self._ranks = SpillArray(job, np.uint32, slots, nbytes * fits)
         self._sorter = None if fits else Sorter(job, nbytes, slots, valued=True)
 
     def add(self, worker: int, slots: U64, ranks: U32) -> None:
@@ -27,7 +27,7 @@ class SlotRanks:
         else:
             self._sorter.add(worker, slots, ranks.astype(np.uint64))
 
-    def finish(self) -> Column:
+    def finish(self) -> SpillArray:
         def write(slots: U64, ranks: U64, _: Task[Any]) -> None:
             for start, stop in spans(0, len(slots), TUNING.batch_rows):
                 self._ranks.write(int(slots[start]), ranks[start:stop])
@@ -36,5 +36,5 @@ class SlotRanks:
             runs = self._sorter.finish()
             self._job.progress.stage("mapping ids", len(runs), "ids")
             runs.drain(self._job.budget.spare, write)
-        self._ranks.keep(self._job, 0)
+        self._ranks.set_resident(self._job, 0)
         return self._ranks

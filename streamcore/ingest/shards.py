@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from streamcore.formats.arrays import table_of, to_arrow
-from streamcore.runtime.arrays.spill_array import Array, Column
+from streamcore.runtime.arrays.spill_array import Array, SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import I64, U8, U32, U64, kernel
 from streamcore.runtime.process.parallel import Task, each
@@ -37,7 +37,7 @@ class _Shard(NamedTuple):
 class _ShardWriter:
     """Cuts sorted arcs into windows between lists. A list longer than a window gets windows of its own."""
 
-    def __init__(self, job: Job, file: FileWriter, schema: pa.Schema, degrees: Column) -> None:
+    def __init__(self, job: Job, file: FileWriter, schema: pa.Schema, degrees: SpillArray) -> None:
         self._job, self._file, self._schema, self._degrees = job, file, schema, degrees
         self._keys: U64 = np.empty(TUNING.window_arcs + 1, np.uint64)
         third = len(schema) > 2
@@ -95,10 +95,10 @@ class _ShardWriter:
 
 def write_shards(
     job: Job, layout: Layout, sides: list[Runs], intervals: list[int]
-) -> tuple[dict[str, AdjacencyEntry], list[Column]]:
+) -> tuple[dict[str, AdjacencyEntry], list[SpillArray]]:
     """Write every adjacency. Also returns each one's degrees, by vertex number."""
     names = ["undirected", "out", "in"] if layout.directed else ["undirected"]
-    degrees = [Column(job, np.uint32, intervals[-1]) for _ in names]
+    degrees = [SpillArray(job, np.uint32, intervals[-1]) for _ in names]
     shards: dict[tuple[str, int], _Shard] = {}
     arcs = sum(map(len, sides))
 

@@ -1,11 +1,11 @@
-"""Import, step 1: the sink that readers feed. Each thread spools its own edges, in epochs."""
+"""Import, step 1: the sink that readers feed. Each thread spools its own edges, in segments."""
 
 from streamcore.formats.edges import EdgeBatch
 from streamcore.ingest.integer_ids import IntegerNumberer, rank_integers
-from streamcore.ingest.spool import Epochs, Spool
+from streamcore.ingest.spool import Segments, Spool
 from streamcore.ingest.text_ids import TextNumberer, rank_texts
 from streamcore.ingest.vertex_table import SortedIds
-from streamcore.runtime.arrays.spill_array import Column
+from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.arrays.texts import Texts, decimal_texts
 from streamcore.runtime.job import Job
 from streamcore.runtime.process.parallel import each, spans
@@ -13,8 +13,8 @@ from streamcore.runtime.sorting.texts import TextSorter
 from streamcore.runtime.tuning import TUNING
 
 
-class Intake:
-    """Ids are integers until the first text id. Earlier epochs are then converted when all are ranked."""
+class SpoolingSink:
+    """Ids are integers until the first text id. Earlier segments are then converted when all are ranked."""
 
     def __init__(self, job: Job, text: bool = False) -> None:
         self._job = job
@@ -24,7 +24,7 @@ class Intake:
         self._lone = [0] * job.threads
         self._sorter = TextSorter(job)
         self._text = text
-        self.epochs = Epochs()
+        self.segments = Segments()
 
     @property
     def lone(self) -> int:
@@ -50,7 +50,7 @@ class Intake:
         if worker not in self._numberers:
             # Sized on first use, once the reader has reserved what it needs. The first figure counts.
             self._shares.append(job.budget.spare * 7 // 8 // job.threads)
-            arguments = job, self._shares[0], self.epochs, self._spools[worker]
+            arguments = job, self._shares[0], self.segments, self._spools[worker]
             self._numberers[worker] = TextNumberer(*arguments, self._sorter) if text else IntegerNumberer(*arguments)
         return self._numberers[worker]
 
@@ -58,13 +58,13 @@ class Intake:
         if nbytes > self._job.budget.free:
             self.release()
 
-    def rank(self) -> tuple[SortedIds, Column]:
-        """End the intake. Returns the distinct ids in ascending order, and each slot's rank among them."""
+    def rank(self) -> tuple[SortedIds, SpillArray]:
+        """End the spooler. Returns the distinct ids in ascending order, and each slot's rank among them."""
         self.release()
-        self.epochs.assign_slots()
+        self.segments.assign_slots()
         if self._text:
-            return rank_texts(self._job, self.epochs, self._sorter)
-        return rank_integers(self._job, self.epochs)
+            return rank_texts(self._job, self.segments, self._sorter)
+        return rank_integers(self._job, self.segments)
 
     def release(self) -> None:
         """Give all memory back, until the next batch."""

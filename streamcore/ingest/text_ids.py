@@ -1,4 +1,4 @@
-"""Text ids: numbering them within an epoch, and ranking them, by their bytes, over all epochs."""
+"""Text ids: numbering them within a segment, and ranking them, by their bytes, over all segments."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -9,8 +9,8 @@ import pyarrow as pa
 from streamcore.formats.arrays import texts_to_arrow
 from streamcore.formats.edges import check_vertex_count
 from streamcore.ingest.ranks import SlotRanks
-from streamcore.ingest.spool import AHEAD, FIRST_CELLS, LOAD, MOST_CELLS, Epochs, Spool, home_cell
-from streamcore.runtime.arrays.spill_array import Column
+from streamcore.ingest.spool import AHEAD, FIRST_CELLS, LOAD, MOST_CELLS, Segments, Spool, home_cell
+from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.arrays.texts import MAX_ID_BYTES, Texts, compare, copy, decimal_texts, word_at
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.instructions import prefetch
@@ -24,7 +24,7 @@ from streamcore.runtime.tuning import TUNING
 _ID_BYTES = 40  # beside its text: an offset, and a sort record with its spare, whose room the table borrows
 _TYPICAL_BYTES = 40  # of an id's text; it only divides the memory between the text and the rest
 _ROW_GROUP_BYTES = MIB
-_SORT_TAG_BITS = np.uint64(32)  # a tag is its epoch's index, then its number in the epoch
+_SORT_TAG_BITS = np.uint64(32)  # a tag is its segment's index, then its number in the segment
 
 
 class _Table(NamedTuple):
@@ -34,37 +34,37 @@ class _Table(NamedTuple):
 
 
 class TextNumberer:
-    def __init__(self, job: Job, nbytes: int, epochs: Epochs, spool: Spool, sorter: TextSorter) -> None:
-        self._spool, self._epochs, self._sorter = spool, epochs, sorter
+    def __init__(self, job: Job, nbytes: int, segments: Segments, spool: Spool, sorter: TextSorter) -> None:
+        self._spool, self._segments, self._sorter = spool, segments, sorter
         most = max(4, min(MOST_CELLS, nbytes // (_ID_BYTES + _TYPICAL_BYTES)))
         self._records = Records(job.budget, 32 * most, True, most, most)
         data = job.budget.array(most * _TYPICAL_BYTES + 4 * MAX_ID_BYTES, np.uint8)
         self._texts = Texts(job.budget.array(most + 1, np.int64), data)
         self._limit = 0
-        self._begin_epoch()
+        self._begin_segment()
 
-    def _begin_epoch(self) -> None:
+    def _begin_segment(self) -> None:
         self._limit = min(self._records.capacity, max(FIRST_CELLS, 4 * self._limit))
         self._cells = self._records.workspace().spare.view(np.int64)[: int(self._limit / LOAD) + 1]
         self._cells[:] = 0
-        self._epoch = self._epochs.begin(self._spool, text=True)
+        self._segment = self._segments.begin(self._spool, text=True)
 
     def add(self, ids: Texts) -> None:
         numbers, hashes = np.empty(ids.size, np.uint32), np.empty(ids.size, np.int64)
         _hash(ids, hashes)
         while ids.size:
-            epoch, count = self._epoch, np.array([self._epoch.ids])
+            segment, count = self._segment, np.array([self._segment.ids])
             done = _number(ids, hashes, _Table(self._cells, self._texts, self._limit), count, numbers)
             self._spool.pairs.append(numbers[:done])
-            epoch.ids, epoch.edges = int(count[0]), epoch.edges + done // 2
+            segment.ids, segment.edges = int(count[0]), segment.edges + done // 2
             ids, hashes = ids.part(done, ids.size), hashes[done:]
             if ids.size:
                 self.close()
-                self._begin_epoch()
+                self._begin_segment()
 
     def close(self) -> None:
-        """Sort the epoch's ids, and spill them."""
-        self._sorter.add_run(self._texts.part(0, self._epoch.ids), self._epoch.index << 32, self._records)
+        """Sort the segment's ids, and spill them."""
+        self._sorter.add_run(self._texts.part(0, self._segment.ids), self._segment.index << 32, self._records)
 
 
 class TextIds:
@@ -73,7 +73,7 @@ class TextIds:
     text = True
 
     def __init__(self, job: Job) -> None:
-        self._offsets, self._data = Column(job, np.int64), Column(job, np.uint8)
+        self._offsets, self._data = SpillArray(job, np.int64), SpillArray(job, np.uint8)
         self._offsets.append(np.zeros(1, np.int64))
         self.count = 0
 
@@ -89,11 +89,11 @@ class TextIds:
             start += len(offsets) - 1
 
 
-def rank_texts(job: Job, epochs: Epochs, sorter: TextSorter) -> tuple[TextIds, Column]:
+def rank_texts(job: Job, segments: Segments, sorter: TextSorter) -> tuple[TextIds, SpillArray]:
     """The distinct ids in ascending order, and each slot's rank among them."""
-    _convert_integer_epochs(job, epochs, sorter)
-    slots = sum(epoch.ids for epoch in epochs)
-    first_slots = np.array([epoch.first_slot for epoch in epochs], np.uint64)
+    _convert_integer_segments(job, segments, sorter)
+    slots = sum(segment.ids for segment in segments)
+    first_slots = np.array([segment.first_slot for segment in segments], np.uint64)
     ids, nbytes = TextIds(job), job.budget.spare // 4
     ranks = SlotRanks(job, slots, 2 * nbytes)
     job.progress.stage("merging ids", slots, "ids")
@@ -106,14 +106,14 @@ def rank_texts(job: Job, epochs: Epochs, sorter: TextSorter) -> tuple[TextIds, C
     return ids, ranks.finish()
 
 
-def _convert_integer_epochs(job: Job, epochs: Epochs, sorter: TextSorter) -> None:
-    largest = max((epoch.ids for epoch in epochs if not epoch.text), default=0)
+def _convert_integer_segments(job: Job, segments: Segments, sorter: TextSorter) -> None:
+    largest = max((segment.ids for segment in segments if not segment.text), default=0)
     records = Records(job.budget, job.budget.spare // 3, True, 4, largest)
     with job.budget.hold(36 * records.capacity):  # the numbers, their offsets and their digits
-        for epoch in epochs:
-            for start, stop in spans(0, 0 if epoch.text else epoch.ids, records.capacity):
-                texts = decimal_texts(epoch.spool.ids.slice(epoch.first_id + start, epoch.first_id + stop))
-                sorter.add_run(texts, epoch.index << 32 | start, records)
+        for segment in segments:
+            for start, stop in spans(0, 0 if segment.text else segment.ids, records.capacity):
+                texts = decimal_texts(segment.spool.ids.slice(segment.first_id + start, segment.first_id + stop))
+                sorter.add_run(texts, segment.index << 32 | start, records)
                 del texts
 
 

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from streamcore.formats.arrays import table_of
 from streamcore.ingest.shards import Layout
-from streamcore.runtime.arrays.spill_array import Column, share_memory
+from streamcore.runtime.arrays.spill_array import SpillArray, share_memory
 from streamcore.runtime.job import Job
 from streamcore.runtime.process.parallel import Task, each, spans
 from streamcore.runtime.tuning import TUNING
@@ -26,7 +26,7 @@ class SortedIds(Protocol):
 
 
 def write_vertex_table(
-    job: Job, layout: Layout, ids: SortedIds, numbers: Column, degrees: list[Column]
+    job: Job, layout: Layout, ids: SortedIds, numbers: SpillArray, degrees: list[SpillArray]
 ) -> list[FileEntry]:
     schema = vertex_schema(ids.text, layout.directed)
     parts = list(spans(0, ids.count, TUNING.batch_rows * TUNING.shard_windows // 4)) or [(0, 0)]

@@ -1,7 +1,7 @@
 """Checkpoints: the state of long work, left in scratch space so that the same command can go on from it.
 
-The state is pickled, and the scratch file of each column in it gets a name. Flushing and checksums happen on
-another thread while the work goes on, so columns on disk must not change afterwards, except by growing.
+The state is pickled, and the scratch file of each array in it gets a name. Flushing and checksums happen on
+another thread while the work goes on, so arrays on disk must not change afterwards, except by growing.
 """
 
 import fcntl
@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 import xxhash
 
-from streamcore.runtime.arrays.spill_array import Column
+from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.build import source_hash
 from streamcore.runtime.files.scratch import RESUME_CLAIM, RESUME_NOTICE, RESUME_PREFIX, remove_checkpoint, sync
 from streamcore.runtime.job import Job
@@ -82,7 +82,7 @@ class Checkpoint:
             with suppress(OSError):
                 saver = _Saver(pickled := io.BytesIO(), self._job)
                 saver.dump(state)
-                files = [(os.dup(column.descriptor), column.nbytes) for column in saver.columns]
+                files = [(os.dup(array.descriptor), array.nbytes) for array in saver.arrays]
                 self._writer = threading.Thread(target=self._write, args=(files, pickled.getvalue()), daemon=True)
                 self._writer.start()
                 if not TUNING.checkpoint_seconds:
@@ -148,12 +148,12 @@ class Checkpoint:
             raise InterruptedError
         return os.pread(descriptor, stop - start, start)
 
-    def _open(self, name: str, nbytes: int, total: int) -> Column:
-        column = Column(self._job, np.uint8)
-        column.adopt(os.open(self._folder / name, os.O_RDWR))
-        if self._sum(column.descriptor, nbytes) != total:
+    def _open(self, name: str, nbytes: int, total: int) -> SpillArray:
+        array = SpillArray(self._job, np.uint8)
+        array.adopt(os.open(self._folder / name, os.O_RDWR))
+        if self._sum(array.descriptor, nbytes) != total:
             raise ValueError("it has changed")
-        return column
+        return array
 
     def _keep_only(self, *names: str) -> None:
         for file in (*self._folder.glob("*.bin"), self._folder / _STATE):
@@ -194,25 +194,25 @@ class _Saver(pickle.Pickler):
     def __init__(self, file: io.BytesIO, job: Job) -> None:
         super().__init__(file)
         self._job = job
-        self.columns: list[Column] = []
+        self.arrays: list[SpillArray] = []
         self._numbers: dict[int, int] = {}
 
     def persistent_id(self, value: object) -> object:
-        if not isinstance(value, Column):
+        if not isinstance(value, SpillArray):
             return "job" if value is self._job else None
-        if self._numbers.setdefault(id(value), len(self.columns)) == len(self.columns):
-            self.columns.append(value.copy(self._job, 0) if len(value.head) else value)
+        if self._numbers.setdefault(id(value), len(self.arrays)) == len(self.arrays):
+            self.arrays.append(value.copy(self._job, 0) if len(value.resident) else value)
         return self._numbers[id(value)], value.dtype.str, value.length
 
 
 class _Loader(pickle.Unpickler):
-    def __init__(self, pickled: bytes, job: Job, columns: list[Column]) -> None:
+    def __init__(self, pickled: bytes, job: Job, arrays: list[SpillArray]) -> None:
         super().__init__(io.BytesIO(pickled))
-        self._job, self._columns = job, columns
+        self._job, self._arrays = job, arrays
 
     def persistent_load(self, name: Any) -> object:
         if name == "job":
             return self._job
-        column = self._columns[name[0]]
-        column.dtype, column.head, column.length = np.dtype(name[1]), np.zeros(0, name[1]), name[2]
-        return column
+        array = self._arrays[name[0]]
+        array.dtype, array.resident, array.length = np.dtype(name[1]), np.zeros(0, name[1]), name[2]
+        return array

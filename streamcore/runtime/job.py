@@ -10,12 +10,12 @@ import pyarrow as pa
 
 from streamcore.runtime.errors import system_errors, too_small
 from streamcore.runtime.files.disk import expect_disk
-from streamcore.runtime.files.disk_cache import Stash
+from streamcore.runtime.files.disk_cache import DiskCache
 from streamcore.runtime.files.scratch import Scratch
 from streamcore.runtime.kernels import jit, precompile
 from streamcore.runtime.memory import floor, machine
 from streamcore.runtime.memory.budget import Budget
-from streamcore.runtime.settings import Rehearsed, Settings
+from streamcore.runtime.settings import DryRunEnded, Settings
 from streamcore.runtime.stats import Stats
 
 
@@ -36,7 +36,7 @@ class Job:
         self.bytes_read = 0
         self.passes = 0
         self.fresh = False  # whether results kept with a store are to be computed anew
-        self.stash: Stash | None = None  # of the graph, for calls that read little of it
+        self.disk_cache: DiskCache | None = None  # of the graph, for calls that read little of it
         self.at_end: list[Callable[[bool], None]] = []  # each is told whether the job succeeded
         self.scratch = Scratch(settings.scratch)
         self.scratch.inspect(self.progress)
@@ -140,8 +140,8 @@ def _arrow_pool_bytes() -> int:
 
 @contextmanager
 def running(settings: Settings) -> Iterator[Job]:
-    if Settings.rehearsal:
-        raise Rehearsed
+    if Settings.dry_run:
+        raise DryRunEnded
     with system_errors():
         job = Job(settings)
         succeeded = False

@@ -20,7 +20,7 @@ class Resources(TypedDict, total=False):
     progress: bool | Progress | None
 
 
-class Rehearsed(Exception):
+class DryRunEnded(Exception):
     pass
 
 
@@ -34,8 +34,8 @@ class Settings:
 
     # The command line owns its process, so its budget covers all of it and not only a call's growth.
     whole_process: ClassVar[bool] = False
-    # In a rehearsal, a call checks its arguments and then raises Rehearsed in place of starting a job.
-    rehearsal: ClassVar[bool] = False
+    # In a dry run, a call checks its arguments and then raises DryRunEnded in place of starting a job.
+    dry_run: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         if self.memory is not None and parse_size(self.memory, 0) is None:

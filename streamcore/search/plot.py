@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from streamcore.engine.sweep import Span, Sweep
-from streamcore.runtime.arrays.spill_array import Array, Column
+from streamcore.runtime.arrays.spill_array import Array, SpillArray
 from streamcore.runtime.errors import printable
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import F64
@@ -29,7 +29,7 @@ class Excerpt(NamedTuple):
 
 
 def excerpt(
-    job: Job, graph: Graph, members: Column, start: int, size: int, query: Query, kept: Collection[Any]
+    job: Job, graph: Graph, members: SpillArray, start: int, size: int, query: Query, kept: Collection[Any]
 ) -> Excerpt:
     roles = dict.fromkeys(members.slice(start, start + min(size, _MOST_MEMBERS)).tolist(), "member")
     roles |= {vertex: "kept" if name in kept else "dropped" for name, vertex in query[:_MOST_QUERY]}

@@ -12,9 +12,9 @@ from streamcore.engine.order import order_of
 from streamcore.engine.sweep import Sweep
 from streamcore.formats.options import checked
 from streamcore.formats.readers.queries import QueryLine, read_queries
-from streamcore.runtime.arrays.spill_array import Column
+from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.errors import InputError, OptionError, whole_number
-from streamcore.runtime.files.disk_cache import Stash
+from streamcore.runtime.files.disk_cache import DiskCache
 from streamcore.runtime.job import Job
 from streamcore.search.dense.phases import Query, answer
 from streamcore.search.dense.region import Region
@@ -118,11 +118,11 @@ def _resolve(job: Job, graph: Graph, lines: Sequence[QueryLine]) -> list[Query]:
 def _answer_all(
     job: Job, graph: Graph, lines: Sequence[QueryLine], keep: int | None, keep_all: bool, strict: bool
 ) -> Answers:
-    job.stash = graph._memo.setdefault("stash", Stash())
+    job.disk_cache = graph._memo.setdefault("disk_cache", DiskCache())
     queries = _resolve(job, graph, lines)
     tree, method = tree_of(job, graph)
     job.budget.reserve(_QUERY_BYTES * len(queries) + _NAME_BYTES * sum(map(len, queries)), "this many queries")
-    nodes, members, outcomes = Nodes(tree), Column(job, np.uint32), []
+    nodes, members, outcomes = Nodes(tree), SpillArray(job, np.uint32), []
     sweep = Sweep(job, graph, order=order_of(job, graph, job.budget.spare // 8))
     region = Region(sweep, tree.cores, nodes[0][1] if graph.vertices else 0, graph.max_degree)
     job.progress.stage("searching", len(queries), "queries")

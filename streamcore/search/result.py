@@ -12,7 +12,7 @@ import pyarrow as pa
 from streamcore.engine.result import TableResult
 from streamcore.formats.arrays import bytes_to_arrow, required, table_of, to_arrow
 from streamcore.formats.writers.tables import TableSink
-from streamcore.runtime.arrays.spill_array import Array, Column
+from streamcore.runtime.arrays.spill_array import Array, SpillArray
 from streamcore.runtime.job import Job, running
 from streamcore.runtime.kernels.jit import U64
 from streamcore.runtime.process.parallel import spans
@@ -44,7 +44,7 @@ class Outcome(NamedTuple):
 
 class Answers(NamedTuple):
     outcomes: list[Outcome]
-    members: Column
+    members: SpillArray
     method: str
     labels: list[str]  # of the queries, if they have any
 
@@ -62,10 +62,10 @@ class _Searched(TableResult):
         self._answers, self._first, self._outcomes = answers, first, answers.outcomes[first:stop]
 
     def _emit(self, job: Job, sink: TableSink) -> None:
-        job.stash = self._graph._memo["stash"]
+        job.disk_cache = self._graph._memo["disk_cache"]
         members, ends = self._answers.members, np.array([one.start + one.size for one in self._outcomes], np.int64)
         first, total = self._outcomes[0].start if len(ends) else 0, sum(one.size for one in self._outcomes)
-        places = Column(job, np.uint32, self._graph.vertices, job.budget.spare // 2)
+        places = SpillArray(job, np.uint32, self._graph.vertices, job.budget.spare // 2)
         for span in spans(first, first + total, TUNING.batch_rows):
             places.put(members.slice(*span), np.ones(span[1] - span[0], np.uint32))
 

@@ -6,7 +6,7 @@ from streamcore.communities.index import maintenance
 from streamcore.cores.options import MODES
 from streamcore.cores.plan import decompose
 from streamcore.cores.repair import repair
-from streamcore.runtime.arrays.spill_array import Column
+from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import U32
 from streamcore.store.graph import Graph
@@ -25,7 +25,7 @@ def carry_over(
     edits: Edits | None,
     indexes: list[Bundle],
     adding: ChangeSet,
-    given: Column | None,
+    given: SpillArray | None,
 ) -> tuple[str | None, int]:
     """Returns whether core numbers were "repaired" or "recomputed", and the index's levels computed again."""
     weights = [
@@ -63,9 +63,9 @@ def carry_over(
 
 
 def _update_cores(
-    job: Job, old: Graph, new: Graph, mode: str, before: Column, deleted: U32, inserted: U32
-) -> tuple[Column, str]:
-    cores = Column(job, np.uint32, new.vertices, job.budget.spare // 3)
+    job: Job, old: Graph, new: Graph, mode: str, before: SpillArray, deleted: U32, inserted: U32
+) -> tuple[SpillArray, str]:
+    cores = SpillArray(job, np.uint32, new.vertices, job.budget.spare // 3)
     for start, batch in before.batches():
         cores.write(start, batch)
     if repaired := repair(job, new, mode, cores, deleted, inserted):

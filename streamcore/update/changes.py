@@ -15,9 +15,9 @@ from streamcore.formats.readers.dispatch import paths_of, read_edges
 from streamcore.formats.text.integers import mark_integers
 from streamcore.ingest.distinct import Edges, distinct_edges
 from streamcore.ingest.integer_ids import IntegerIds
-from streamcore.ingest.sink import Intake
+from streamcore.ingest.sink import SpoolingSink
 from streamcore.ingest.vertex_table import SortedIds
-from streamcore.runtime.arrays.spill_array import Column
+from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.arrays.texts import Texts
 from streamcore.runtime.errors import InputError, shown
 from streamcore.runtime.job import Job
@@ -36,16 +36,16 @@ class ChangeSet(NamedTuple):
 
     ids: SortedIds
     edges: Edges
-    vertices: Column  # or UNKNOWN
-    positions: Column  # in the vertex table
-    degrees: list[Column]
+    vertices: SpillArray  # or UNKNOWN
+    positions: SpillArray  # in the vertex table
+    degrees: list[SpillArray]
     unknown: int  # ids that the graph does not have
     self_loops: int
     duplicates: int
     foreign: int  # edges left out since an id of theirs is text, and the graph's are integers
     notes: list[str]
 
-    def keys(self, vertices: Column | None = None) -> Iterator[U64]:
+    def keys(self, vertices: SpillArray | None = None) -> Iterator[U64]:
         """Batches of source << 32 | target, by vertex number."""
         numbers = vertices or self.vertices
         for _, keys in self.edges.keys.batches():
@@ -69,8 +69,8 @@ def listed(ids: pa.Array) -> str:
 class _SameIds:
     """A sink that keeps the graph's kind of id. One text id would otherwise turn all its integers into text."""
 
-    def __init__(self, intake: Intake, graph: Graph, adding: bool, name: str) -> None:
-        self._intake, self._adding, self._name = intake, adding, name
+    def __init__(self, spooler: SpoolingSink, graph: Graph, adding: bool, name: str) -> None:
+        self._spooler, self._adding, self._name = spooler, adding, name
         self._text, self._lock, self.foreign = graph._manifest.text_ids, threading.Lock(), 0
 
     def add(self, batch: EdgeBatch, worker: int) -> None:
@@ -86,18 +86,18 @@ class _SameIds:
             batch = batch._replace(ids=values[np.repeat(whole, 2)], lone=batch.lone and int(whole.sum()))
             with self._lock:
                 self.foreign += 0 if batch.lone else int((~whole).sum())
-        self._intake.add(batch, worker)
+        self._spooler.add(batch, worker)
 
     def make_room(self, nbytes: int) -> None:
-        self._intake.make_room(nbytes)
+        self._spooler.make_room(nbytes)
 
 
 def read_change_set(job: Job, graph: Graph, source: Any, options: ImportOptions, adding: bool) -> ChangeSet:
     if source is None:
-        none = Column(job, np.uint32)
-        edges = Edges(Column(job, np.uint64), Column(job, np.uint64), 0)
+        none = SpillArray(job, np.uint32)
+        edges = Edges(SpillArray(job, np.uint64), SpillArray(job, np.uint64), 0)
         return ChangeSet(
-            IntegerIds(Column(job, np.int64)), edges, none, none, [none] * (1 + 2 * graph.directed), 0, 0, 0, 0, []
+            IntegerIds(SpillArray(job, np.int64)), edges, none, none, [none] * (1 + 2 * graph.directed), 0, 0, 0, 0, []
         )
     with job.single_threaded(_is_small(source)):
         return _read(job, graph, source, options, adding)
@@ -111,8 +111,8 @@ def _is_small(source: Any) -> bool:
 
 
 def _read(job: Job, graph: Graph, source: Any, options: ImportOptions, adding: bool) -> ChangeSet:
-    weighted, intake = graph.weighted and adding, Intake(job, graph._manifest.text_ids)
-    sink = _SameIds(intake, graph, adding, os.fspath(source) if isinstance(source, str | os.PathLike) else "The edges")
+    weighted, spooler = graph.weighted and adding, SpoolingSink(job, graph._manifest.text_ids)
+    sink = _SameIds(spooler, graph, adding, os.fspath(source) if isinstance(source, str | os.PathLike) else "The edges")
     column = options.get("weight_column", "weight") if weighted else None
     reading = Reading(job, sink, {**options, "directed": graph.directed, "weight_column": column})
     reading.size_lines = False
@@ -122,18 +122,18 @@ def _read(job: Job, graph: Graph, source: Any, options: ImportOptions, adding: b
         if weighted and "weight_column" not in options and "--weight-column" in str(error):
             raise InputError(f"{graph.path} has edge weights, so added edges need them too. {error}") from error
         raise
-    ids, ranks = intake.rank()
-    edges = distinct_edges(job, intake.epochs, ranks, graph.directed, weighted)
+    ids, ranks = spooler.rank()
+    edges = distinct_edges(job, spooler.segments, ranks, graph.directed, weighted)
     names = degree_columns(graph.directed)
-    vertices, positions, *degrees = (Column(job, np.uint32) for _ in range(2 + len(names)))
+    vertices, positions, *degrees = (SpillArray(job, np.uint32) for _ in range(2 + len(names)))
     unknown = 0
     for matches in match(job, graph, ids.batches(0, ids.count), names):
         found = np.where(matches.found, matches.vertices, UNKNOWN), matches.positions, *matches.columns
         for target, values in zip((vertices, positions, *degrees), found, strict=True):
             target.append(values)
         unknown += int((~matches.found).sum())
-    repeats = sum(epoch.edges for epoch in intake.epochs) - edges.loops - edges.keys.length
-    counts = unknown, edges.loops - intake.lone, repeats, sink.foreign
+    repeats = sum(segment.edges for segment in spooler.segments) - edges.loops - edges.keys.length
+    counts = unknown, edges.loops - spooler.lone, repeats, sink.foreign
     return ChangeSet(ids, edges, vertices, positions, degrees, *counts, reading.notes)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from streamcore.formats.arrays import table_of, to_arrow, to_numpy
-from streamcore.runtime.arrays.spill_array import Column
+from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import I64, U32
 from streamcore.store.format.schemas import changed_vertex_schema
@@ -24,10 +24,10 @@ class Touched(NamedTuple):
     degrees: list[U32]
 
 
-def touched_by(adding: ChangeSet, numbers: Column, removing: ChangeSet) -> Touched:
+def touched_by(adding: ChangeSet, numbers: SpillArray, removing: ChangeSet) -> Touched:
     """`numbers` are those of the added edges' vertices, the new ones included."""
 
-    def joined(*columns: Column) -> U32:
+    def joined(*columns: SpillArray) -> U32:
         return np.concatenate([column.slice(0, column.length) for column in columns])
 
     vertices, rows = np.unique(joined(numbers, removing.vertices), return_index=True)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcore.formats.arrays import table_of
-from streamcore.runtime.arrays.spill_array import Column
+from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import U32, U64
 from streamcore.runtime.sorting.keys import from_sortable
@@ -56,9 +56,9 @@ def write_delta(job: Job, graph: Graph, adding: ChangeSet, removing: ChangeSet) 
     if adding.ids.count + removing.ids.count == 0:
         return Applied(None, 0, 0, None)
     old, generation = graph._manifest, new_generation()
-    numbers = Column(job, np.uint32, adding.ids.count, 4 * adding.ids.count)
-    adding.vertices.read(0, numbers.head)
-    numbers.head[numbers.head == UNKNOWN] = np.arange(adding.unknown) + graph.vertices
+    numbers = SpillArray(job, np.uint32, adding.ids.count, 4 * adding.ids.count)
+    adding.vertices.read(0, numbers.resident)
+    numbers.resident[numbers.resident == UNKNOWN] = np.arange(adding.unknown) + graph.vertices
     added, removed = (
         np.concatenate([np.zeros(0, np.uint64), *keys]) for keys in (adding.keys(numbers), removing.keys())
     )

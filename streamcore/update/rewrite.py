@@ -9,8 +9,8 @@ import pyarrow as pa
 from streamcore.formats.arrays import to_numpy, to_texts
 from streamcore.formats.edges import NO_WEIGHTS, EdgeBatch, Ids, Reading, paired
 from streamcore.ingest.build import SCRATCH_EDGE_BYTES, build_store, ranked
-from streamcore.ingest.sink import Intake
-from streamcore.runtime.arrays.spill_array import Array, Column, Longs, get
+from streamcore.ingest.sink import SpoolingSink
+from streamcore.runtime.arrays.spill_array import Array, Longs, SpillArray, get
 from streamcore.runtime.checkpoint import Checkpoint
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import F64, U8, U32, U64, kernel, signed, unsigned
@@ -27,7 +27,7 @@ from streamcore.update.delta import Applied
 
 
 def rewrite(job: Job, graph: Graph, adding: ChangeSet, removing: ChangeSet) -> Applied:
-    old, gone = graph._manifest, Column(job, np.uint64)
+    old, gone = graph._manifest, SpillArray(job, np.uint64)
     edges = graph.edges + adding.edges.keys.length
     job.expect_disk(SCRATCH_EDGE_BYTES * (1 + graph.weighted) * edges, "writing new shards")
     keys: Iterator[U64] = map(both_known, removing.keys())
@@ -35,14 +35,14 @@ def rewrite(job: Job, graph: Graph, adding: ChangeSet, removing: ChangeSet) -> A
         keys = (np.maximum(batch, reversed_keys(batch)) for batch in keys)
     in_order(job, keys, removing.edges.keys.length, gone.append)
 
-    intake = Intake(job, old.text_ids)
-    reading = Reading(job, intake, {"directed": graph.directed, "weight_column": "weight" if graph.weighted else None})
+    spooler = SpoolingSink(job, old.text_ids)
+    reading = Reading(job, spooler, {"directed": graph.directed, "weight_column": "weight" if graph.weighted else None})
     reading.declared_directed = old.declared_directed
     removed = _feed_graph(reading, graph, gone)
-    intake.release()
+    spooler.release()
     _feed_additions(reading, adding)
     manifest = replace(
-        build_store(job, ranked(intake, reading), graph.path, Checkpoint(job, None)),
+        build_store(job, ranked(spooler, reading), graph.path, Checkpoint(job, None)),
         self_loops=old.self_loops,
         duplicates=old.duplicates,
     )
@@ -59,11 +59,11 @@ def _feed(reading: Reading, ids: IdLookup, sources: U32, targets: U32, weights: 
         reading.add(EdgeBatch(paired(first, second), weights[start:stop]), worker)
 
 
-def _feed_graph(reading: Reading, graph: Graph, gone: Column) -> int:
+def _feed_graph(reading: Reading, graph: Graph, gone: SpillArray) -> int:
     """Returns how many of its edges are among those that are `gone`."""
     job, counts = reading.job, [0] * reading.job.threads
     adjacency = Adjacency(job, graph, "out" if graph.directed else "undirected")
-    gone.keep(job, job.budget.spare // 4)
+    gone.set_resident(job, job.budget.spare // 4)
     ids = IdLookup.of_vertices(job, graph, job.budget.spare // 2)
 
     def feed(task: Task[int]) -> None:

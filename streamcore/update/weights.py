@@ -12,7 +12,7 @@ from streamcore.communities.options import NAMED_WEIGHTS
 from streamcore.communities.weights import Weights, key_of
 from streamcore.formats.arrays import to_arrow
 from streamcore.formats.options import ImportOptions
-from streamcore.runtime.arrays.spill_array import Column
+from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.errors import InputError, StoreError
 from streamcore.runtime.job import Job
 from streamcore.store.graph import Graph
@@ -41,9 +41,9 @@ def _unweighted(ids: pa.Array, remedy: str) -> InputError:
     return InputError(f"The store's index needs a weight for each new vertex: {listed(ids)}. {remedy}, {_DROP}.")
 
 
-def given_weights(job: Job, graph: Graph, source: Any, options: ImportOptions) -> Column:
+def given_weights(job: Job, graph: Graph, source: Any, options: ImportOptions) -> SpillArray:
     """By vertex number, or NaN. Entries for other vertices than the graph's are passed over."""
-    weights, numbers = Column(job, np.float64, graph.vertices), Column(job, np.float64)
+    weights, numbers = SpillArray(job, np.float64, graph.vertices), SpillArray(job, np.float64)
     for start, batch in weights.batches():
         weights.write(start, np.full(len(batch), np.nan))
 
@@ -65,16 +65,16 @@ def given_weights(job: Job, graph: Graph, source: Any, options: ImportOptions) -
 
 
 def weights_after(
-    job: Job, old: Graph, new: Graph, index: Bundle, adding: ChangeSet, given: Column | None, others: list[Bundle]
+    job: Job, old: Graph, new: Graph, index: Bundle, adding: ChangeSet, given: SpillArray | None, others: list[Bundle]
 ) -> Weights:
     """Given weights are for the indexes of a user's weights, or for the named ones if there are no others."""
     key, before = index.facts["name"].partition("-")[2], index_weights(job, index)
-    weights = Column(job, np.float64, new.vertices, job.budget.spare // 2)
+    weights = SpillArray(job, np.float64, new.vertices, job.budget.spare // 2)
     if new._manifest.base == old._manifest.base:
         for start, batch in before.batches():
             weights.write(start, batch)
     else:
-        numbers, start = Column(job, np.uint32), 0
+        numbers, start = SpillArray(job, np.uint32), 0
 
         def ids() -> Iterator[pa.Array]:
             for vertices, (names,), _ in read_vertex_table(job, old, ["id"]):
@@ -95,5 +95,5 @@ def weights_after(
         weights.put(vertices, values)
     if adding.unknown and not _is_named(index):
         key = key_of(weights.take(batch.vertices) for batch in read_vertex_table(job, new, []))
-    weights.keep(job, 0)
+    weights.set_resident(job, 0)
     return Weights.fixed(key, weights)

@@ -129,7 +129,7 @@ def test_answers_that_differ_are_flagged(tmp_path, monkeypatch):
 def test_a_digest_sees_values_and_not_row_groups():
     def of(ids, rows):
         pq.write_table(pa.table({"vertex": ids, "core": range(len(ids))}), "t.parquet", row_group_size=rows)
-        return digest.chore("t.parquet")
+        return digest.side_task("t.parquet")
 
     assert of(["ab", "c", "d"], 1) == of(["ab", "c", "d"], 3) != of(["a", "bc", "d"], 3)
 

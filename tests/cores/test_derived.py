@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import streamcore as sc
 from streamcore.cores.shells import removal_order
 from streamcore.engine.sweep import Sweep
-from streamcore.runtime.arrays.spill_array import Column
+from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.store.results import vertex_values
 from tests import oracles
 from tests.support import graphs, imported, job, random_pairs, read_store, rows, thread_counts, tuned, tunings
@@ -19,7 +19,7 @@ modes = st.sampled_from(["undirected", "in", "out", "total"])
 
 
 def column_of(work, graph, claims):
-    column = Column(work, np.uint32)
+    column = SpillArray(work, np.uint32)
     vertices = sorted(read_store(graph.path)[0], key=lambda row: row["vertex"])
     column.append(np.array([claims[row["id"]] for row in vertices]))
     return column

@@ -34,7 +34,7 @@ _HEAD = """<!DOCTYPE html>
 """
 
 
-def chore(request: dict[str, Any]) -> list[str]:
+def side_task(request: dict[str, Any]) -> list[str]:
     """Write all of it. Returns warnings."""
     folder, rows, plotting = Path(request["folder"]), request["rows"], find_spec("matplotlib") is not None
     table = table_of_runs(rows)

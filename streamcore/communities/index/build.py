@@ -7,7 +7,7 @@ from typing import Any, Unpack, cast
 
 import numpy as np
 
-from streamcore.communities.index.peel_all_k import decay, lists_by_place
+from streamcore.communities.index.peel_all_k import lists_by_place, peel_all_k
 from streamcore.communities.index.read import (
     BUILT,
     MEMBERS,
@@ -27,7 +27,7 @@ from streamcore.engine.access import working_on
 from streamcore.engine.result import Result
 from streamcore.engine.sweep import Sweep
 from streamcore.formats.arrays import table_of
-from streamcore.runtime.arrays.spill_array import Column
+from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.errors import StoreError, whole_number
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import U32
@@ -100,15 +100,15 @@ def write_index(job: Job, graph: Graph, weights: Weights, max_k: int | None, upd
     job.measure()
     job.require(community_needs(graph)["index"], "the index of this graph")
     job.expect_disk(_SCRATCH_ARC_BYTES * graph._manifest.adjacencies["undirected"].arcs, "this index")
-    by_vertex = Column(job, np.float64, graph.vertices)
+    by_vertex = SpillArray(job, np.float64, graph.vertices)
     batches = weights.by_id(job, graph)
-    by_vertex.keep(job, job.budget.spare)
+    by_vertex.set_resident(job, job.budget.spare)
     for vertices, _, values in batches:
         by_vertex.put(vertices, values)
-    by_vertex.keep(job, 0)
+    by_vertex.set_resident(job, 0)
     ranking = rank_vertices(job, graph, Weights.fixed(weights.key, by_vertex), 1, None)
     levels: U32 = job.budget.array(ranking.count, np.uint32)
-    cores.keep(job, job.budget.spare)
+    cores.set_resident(job, job.budget.spare)
     for start, vertices in ranking.vertices.batches():
         levels[start : start + len(vertices)] = cores.take(vertices)
     cores.close()
@@ -122,7 +122,7 @@ def write_index(job: Job, graph: Graph, weights: Weights, max_k: int | None, upd
         write_weights(bundle, by_vertex)
         lists, influences = lists_by_place(Sweep(job, graph), ranking), ranking.weights
         del ranking
-        falls = decay(job, lists, levels, top)
+        falls = peel_all_k(job, lists, levels, top)
         rows, most, horizons, head_sizes = group_rows(), TUNING.kept_communities, [], []
         schemas = {"nodes": NODES, "leaves": NODES, "members": MEMBERS}
         tables = {name: bundle.table(name, schema, rows) for name, schema in schemas.items()}
@@ -171,7 +171,7 @@ def _write_roster(job: Job, graph: Graph, ranking: Ranking, bundle: BundleWriter
         order.add(table_of(ORDER, vertices))
 
 
-def write_weights(bundle: BundleWriter, by_vertex: Column) -> None:
+def write_weights(bundle: BundleWriter, by_vertex: SpillArray) -> None:
     table = bundle.table("weights", WEIGHTS, 4 * group_rows())
     for _, batch in by_vertex.batches():
         table.add(table_of(WEIGHTS, batch))

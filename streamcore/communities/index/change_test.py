@@ -1,4 +1,4 @@
-"""Whether changed edges change a level's head: Li, Qin, Yu and Mao, 2015, lemmas 5 and 6, for a batch.
+"""Whether changed edges change a level's top: Li, Qin, Yu and Mao, 2015, lemmas 5 and 6, for a batch.
 
 A group is what leaves the k-core with one key. After deletions the groups stand if each end still has k
 neighbors that last as long as it does (lemma 6). After insertions they stand if each group with a new edge
@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcore.communities.index.top_communities import Head
-from streamcore.engine.lists.list_cache import Shelf, ShelfCells, locate
+from streamcore.communities.index.top_communities import TopCommunities
+from streamcore.engine.lists.list_cache import CachedLists, ListCache, locate
 from streamcore.runtime.arrays.spill_array import load
 from streamcore.runtime.kernels.jit import F64, I64, U32, kernel, signed, subroutine
 from streamcore.runtime.process.parallel import spans
@@ -20,7 +20,7 @@ _CHUNK = 1024
 
 
 class _Tree(NamedTuple):
-    """Arrays other than the head's own are by vertex, and are zero between levels."""
+    """Arrays other than the top's own are by vertex, and are zero between levels."""
 
     starts: U32
     sizes: U32
@@ -30,31 +30,31 @@ class _Tree(NamedTuple):
     positions: U32  # in `vertices`
     work: U32
     near: U32  # a list's vertices that last as long as some group
-    shelf: ShelfCells
+    lists: CachedLists
     buffer: U32
-    last: int  # no vertex of the head has a larger number, so a list need not be read beyond it
+    last: int  # no vertex of the top has a larger number, so a list need not be read beyond it
 
 
-class Lemmas:
+class ChangeTest:
     """Lists are those of the new graph. Edges are two rows of ends."""
 
-    def __init__(self, shelf: Shelf, arrays: list[U32], weights: F64, cores: U32) -> None:
-        self._shelf, self._arrays, self._weights, self._cores = shelf, arrays, weights, cores
+    def __init__(self, lists: ListCache, arrays: list[U32], weights: F64, cores: U32) -> None:
+        self._lists, self._arrays, self._weights, self._cores = lists, arrays, weights, cores
         self._buffer = np.empty(min(_CHUNK, TUNING.batch_rows), np.uint32)
 
-    def change(self, head: Head, horizon: float, k: int, deleted: U32, inserted: U32) -> bool:
-        """False only if the head is surely the same. All ends are heavier than the horizon."""
+    def change(self, top: TopCommunities, horizon: float, k: int, deleted: U32, inserted: U32) -> bool:
+        """False only if the top is surely the same. All ends are heavier than the horizon."""
         groups, positions, work, near = self._arrays
         tree = _Tree(
-            *head[1:3],
-            *head[4:],
+            *top[1:3],
+            *top[4:],
             groups,
             positions,
             work,
             near,
-            self._shelf.neighbors,
+            self._lists.neighbors,
             self._buffer,
-            int(head.vertices.max(initial=0)),
+            int(top.vertices.max(initial=0)),
         )
         _assign_groups(tree)
         try:
@@ -76,14 +76,14 @@ class Lemmas:
 
     def _fetch(self, vertices: U32) -> None:
         for start, stop in spans(0, len(vertices), TUNING.batch_rows):
-            self._shelf.fetch(vertices[start:stop])
+            self._lists.fetch(vertices[start:stop])
 
     def _hold(self, tree: _Tree, k: int, deleted: U32) -> bool:
         self._fetch(deleted.reshape(-1))
         return not deleted.size or _survive(tree, k, *map(np.ascontiguousarray, deleted))
 
     def _may_enter(self, tree: _Tree, horizon: float, k: int, edges: U32) -> bool:
-        """An end outside the head needs k neighbors that are heavy enough, and in the k-core."""
+        """An end outside the top needs k neighbors that are heavy enough, and in the k-core."""
         outside = np.unique(edges[tree.groups[edges] == 0])
         self._fetch(outside)
         counts = np.zeros(len(outside), np.int64)
@@ -127,10 +127,10 @@ def _group_size(tree: _Tree, group: int) -> int:
 @subroutine
 def _gather(tree: _Tree, vertex: int, group: int) -> int:
     """Put the neighbors that last as long as the group into `near`."""
-    start, stop = locate(tree.shelf, vertex)
+    start, stop = locate(tree.lists, vertex)
     count = 0
     while start < stop:
-        loaded = load(tree.shelf.items, start, stop, tree.buffer)
+        loaded = load(tree.lists.items, start, stop, tree.buffer)
         start = stop if tree.buffer[loaded - 1] > tree.last else start + loaded
         for other in tree.buffer[:loaded]:
             tree.near[count] = other
@@ -169,9 +169,9 @@ def _survive(tree: _Tree, k: int, firsts: U32, seconds: U32) -> bool:
 @kernel
 def _count_heavy(tree: _Tree, weights: F64, cores: U32, horizon: float, k: int, vertices: U32, counts: I64) -> None:
     for index in range(len(vertices)):
-        start, stop = locate(tree.shelf, signed(vertices[index]))
+        start, stop = locate(tree.lists, signed(vertices[index]))
         while start < stop:
-            loaded = load(tree.shelf.items, start, stop, tree.buffer)
+            loaded = load(tree.lists.items, start, stop, tree.buffer)
             start += loaded
             for other in tree.buffer[:loaded]:
                 counts[index] += cores[other] >= k and weights[other] > horizon
@@ -183,13 +183,13 @@ def _peel_group(tree: _Tree, k: int, group: int, members: U32, key: int) -> bool
     for member in members:
         tree.work[member] = _gather(tree, signed(member), group)
     tree.work[members[key]], tree.positions[members[0]] = 0, members[key]
-    head, tail = 0, 1
-    while head < tail:
-        for other in tree.near[: _gather(tree, signed(tree.positions[members[head]]), group)]:
+    front, back = 0, 1
+    while front < back:
+        for other in tree.near[: _gather(tree, signed(tree.positions[members[front]]), group)]:
             if tree.groups[other] == group and tree.work[other]:
                 tree.work[other] -= 1
                 if tree.work[other] < k:
-                    tree.work[other], tree.positions[members[tail]] = 0, other
-                    tail += 1
-        head += 1
-    return tail == len(members)
+                    tree.work[other], tree.positions[members[back]] = 0, other
+                    back += 1
+        front += 1
+    return back == len(members)

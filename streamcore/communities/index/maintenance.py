@@ -1,8 +1,8 @@
 """Bringing an index along through an update: Li, Qin, Yu and Mao, 2015, section 5.
 
 An edge can change only the levels up to its ends' lesser core number (their rule 1), and there only the
-communities no stronger than its lighter end (rule 2). Each level's head is kept current, and is computed
-again only if the lemmas say that it may have changed. Below the head, a level keeps a bound above which its
+communities no stronger than its lighter end (rule 2). Each level's top is kept current, and is computed
+again only if the lemmas say that it may have changed. Below the top, a level keeps a bound above which its
 tree is still right. A query that reaches past the bound is answered by a search with the index's weights.
 """
 
@@ -12,21 +12,21 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcore.communities.index.build import write_index, write_weights
-from streamcore.communities.index.change_test import Lemmas
+from streamcore.communities.index.change_test import ChangeTest
 from streamcore.communities.index.read import UPDATED, WEIGHTS, bundle_name, index_weights
 from streamcore.communities.index.top_communities import (
-    HEAD_TABLES,
-    BuiltHeads,
-    compute_head,
+    TOP_TABLES,
+    BuiltTops,
+    compute_top,
     has_own_rows,
-    own_head,
-    write_head,
+    own_top,
+    write_top,
 )
 from streamcore.communities.needs import community_needs
 from streamcore.communities.weights import Weights, rank_vertices
-from streamcore.engine.lists.list_cache import Shelf
+from streamcore.engine.lists.list_cache import ListCache
 from streamcore.engine.sweep import Sweep
-from streamcore.runtime.arrays.spill_array import Column
+from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import F64, U32
 from streamcore.store.graph import Graph
@@ -48,7 +48,7 @@ def rebuild(job: Job, graph: Graph, index: Bundle, weights: Weights) -> int:
     return int(write_index(job, graph, weights, index.facts["limit"], updated=True).facts["max_k"])
 
 
-def carry(job: Job, graph: Graph, index: Bundle, extended: Weights | None, cores: Column, changed: Changed) -> int:
+def carry(job: Job, graph: Graph, index: Bundle, extended: Weights | None, cores: SpillArray, changed: Changed) -> int:
     """Write the index of the new graph, and return how many of its levels were computed again.
 
     `extended` are its weights, if there are new vertices.
@@ -72,7 +72,7 @@ def carry(job: Job, graph: Graph, index: Bundle, extended: Weights | None, cores
     weights = extended or Weights.fixed(facts["name"].partition("-")[2], None)
     levels = (np.flatnonzero(heaviest > horizons) + 1).tolist()
     if levels:
-        cores.keep(job, 0)
+        cores.set_resident(job, 0)
         job.require(community_needs(graph)["index"], "repairing the index of this graph")
         weights.by_vertex = weights.by_vertex or index_weights(job, index)
         levels = _changed_levels(job, graph, index, weights.by_vertex, cores, changed, lighter, horizons, levels)
@@ -80,17 +80,17 @@ def carry(job: Job, graph: Graph, index: Bundle, extended: Weights | None, cores
         return rebuild(job, graph, index, weights)
 
     with writing_bundle(kept_folder(graph), bundle_name(weights.key)) as bundle:
-        heads = dict(facts.get("heads", {}))
+        tops = dict(facts.get("heads", {}))
         for name in facts["tables"]:
-            if not (name in HEAD_TABLES and levels) and not (name == "weights" and extended):
+            if not (name in TOP_TABLES and levels) and not (name == "weights" and extended):
                 bundle.adopt(index, name)
         if extended and extended.by_vertex:
             write_weights(bundle, extended.by_vertex)
         if levels:
-            heads = {k: write_head(bundle, own_head(job, index, int(k))) for k in heads if int(k) not in levels}
-            heads |= _compute(job, graph, bundle, weights, cores, levels, horizons, facts["kept_communities"])
+            tops = {k: write_top(bundle, own_top(job, index, int(k))) for k in tops if int(k) not in levels}
+            tops |= _compute(job, graph, bundle, weights, cores, levels, horizons, facts["kept_communities"])
             bounds[np.array(levels) - 1] = horizons[np.array(levels) - 1]
-        bundle.facts = {**facts, "version": UPDATED, "generation": graph._manifest.generation, "heads": heads}
+        bundle.facts = {**facts, "version": UPDATED, "generation": graph._manifest.generation, "heads": tops}
         bundle.facts |= {
             "vertices": graph.vertices,
             "max_core": max_core,
@@ -106,26 +106,26 @@ def _changed_levels(
     job: Job,
     graph: Graph,
     index: Bundle,
-    weights: Column,
-    cores: Column,
+    weights: SpillArray,
+    cores: SpillArray,
     changed: Changed,
     lighter: F64,
     horizons: F64,
     levels: list[int],
 ) -> list[int]:
     arrays = [job.budget.array(graph.vertices + 1, np.uint32) for _ in range(4)]
-    loaded = weights.copy(job, weights.nbytes).head, cores.copy(job, cores.nbytes).head
+    loaded = weights.copy(job, weights.nbytes).resident, cores.copy(job, cores.nbytes).resident
     name = f"heads {index.facts['built']}"
-    built = graph._lasting[name] = graph._lasting.get(name) or BuiltHeads(job)
+    built = graph._lasting[name] = graph._lasting.get(name) or BuiltTops(job)
     built.unpack(job, index, [k for k in levels if not has_own_rows(index, k)])
     sweep = Sweep(job, graph)
-    lemmas = Lemmas(Shelf(sweep, max(0, job.budget.spare - 8 * graph.vertices)), arrays, *loaded)
+    test = ChangeTest(ListCache(sweep, max(0, job.budget.spare - 8 * graph.vertices)), arrays, *loaded)
 
     def change(k: int) -> bool:
         inside = (changed.levels >= k) & (lighter > horizons[k - 1])
         sides = changed.ends[:, inside & ~changed.inserted], changed.ends[:, inside & changed.inserted]
-        head = own_head(job, index, k) if has_own_rows(index, k) else built.get(job, k)
-        return lemmas.change(head, horizons[k - 1], k, *sides)
+        top = own_top(job, index, k) if has_own_rows(index, k) else built.get(job, k)
+        return test.change(top, horizons[k - 1], k, *sides)
 
     return list(filter(change, levels))
 
@@ -135,17 +135,17 @@ def _compute(
     graph: Graph,
     bundle: BundleWriter,
     weights: Weights,
-    cores: Column,
+    cores: SpillArray,
     levels: list[int],
     horizons: F64,
     most: int,
 ) -> dict[str, list[list[int]]]:
-    """Write these levels' heads, and move their horizons."""
-    ranking, sweep, heads = rank_vertices(job, graph, weights, levels[0], cores), Sweep(job, graph), {}
+    """Write these levels' tops, and move their horizons."""
+    ranking, sweep, tops = rank_vertices(job, graph, weights, levels[0], cores), Sweep(job, graph), {}
     sweep.cache(max(0, job.budget.spare - 32 * graph.vertices) // 2)
     for k in levels:
         places = sum(int(np.count_nonzero(batch >= horizons[k - 1])) for _, batch in ranking.weights.batches())
-        head, horizons[k - 1] = compute_head(sweep, ranking, k, most, places + places // 16)
-        heads[str(k)] = write_head(bundle, head)
-        del head
-    return heads
+        top, horizons[k - 1] = compute_top(sweep, ranking, k, most, places + places // 16)
+        tops[str(k)] = write_top(bundle, top)
+        del top
+    return tops

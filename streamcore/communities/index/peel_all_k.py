@@ -13,7 +13,7 @@ from streamcore.communities.weights import Ranking
 from streamcore.engine.lists.unpacked import ListCells, Lists
 from streamcore.engine.sweep import Span, Sweep
 from streamcore.engine.window import Window
-from streamcore.runtime.arrays.spill_array import Column, get, load, share_memory
+from streamcore.runtime.arrays.spill_array import SpillArray, get, load, share_memory
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import I64, U32, U64, kernel, signed, subroutine, unsigned
 from streamcore.runtime.process.parallel import Task, spans
@@ -30,8 +30,8 @@ class Falls(NamedTuple):
     """Level k's falls are rows ends[k - 1] to ends[k], by ascending key."""
 
     ends: I64
-    keys: Column
-    vertices: Column
+    keys: SpillArray
+    vertices: SpillArray
 
 
 class _Cores(NamedTuple):
@@ -64,7 +64,7 @@ def lists_by_place(sweep: Sweep, ranking: Ranking) -> Lists:
     return lists
 
 
-def decay(job: Job, lists: Lists, levels: U32, top: int) -> Falls:
+def peel_all_k(job: Job, lists: Lists, levels: U32, top: int) -> Falls:
     """`levels` are the core numbers by place, up to `top`. Each ends as what it was at its deletion."""
     count = len(levels)
     cores = _Cores(levels, job.budget.array(count, np.uint32), job.budget.array(count, np.uint32))
@@ -82,7 +82,7 @@ def decay(job: Job, lists: Lists, levels: U32, top: int) -> Falls:
         job.progress.advance(before - int(state[_KEY]))
     del cores
     share_memory(job, 0, lists.offsets, lists.items)
-    falls = Falls(np.cumsum(ends, out=ends), Column(job, np.uint32), Column(job, np.uint32))
+    falls = Falls(np.cumsum(ends, out=ends), SpillArray(job, np.uint32), SpillArray(job, np.uint32))
 
     def append(keys: U64, vertices: U64, task: Task[Any]) -> None:
         with task.turn():
@@ -135,7 +135,7 @@ def _visit(
 def _count_support(lists: ListCells, cores: _Cores, start: int, stop: int, buffer: U32) -> None:
     for vertex in range(start, stop):
         level = signed(cores.levels[vertex])
-        _visit(lists, cores, vertex, len(cores.levels), level, level, lists.offsets.head, buffer)
+        _visit(lists, cores, vertex, len(cores.levels), level, level, lists.offsets.resident, buffer)
 
 
 @kernel

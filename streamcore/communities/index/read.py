@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from streamcore.communities.extract import Answer
 from streamcore.formats.arrays import required, to_numpy
-from streamcore.runtime.arrays.spill_array import Array, Column
+from streamcore.runtime.arrays.spill_array import Array, SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import U32
 from streamcore.runtime.process.parallel import spans
@@ -61,9 +61,9 @@ def level_bound(index: Bundle, k: int) -> float:
     return -math.inf if bound is None else float(bound)
 
 
-def index_weights(job: Job, index: Bundle) -> Column:
+def index_weights(job: Job, index: Bundle) -> SpillArray:
     """By vertex number, as they were when the index was built."""
-    weights = Column(job, np.float64)
+    weights = SpillArray(job, np.float64)
     for rows in index.rows(job, "weights", WEIGHTS, 0, index.facts["vertices"]):
         weights.append(to_numpy(rows.column(0), np.float64))
     return weights
@@ -84,7 +84,7 @@ def query_index(job: Job, graph: Graph, index: Bundle, k: int, r: int, leaves_on
     places = int(keys[-1]) + 1 if len(keys) else 0
     roster_rows = index.group_rows("roster")
     needed = job.budget.array(-(-places // roster_rows), bool)
-    members = Column(job, np.uint32)
+    members = SpillArray(job, np.uint32)
     for start, rows in _member_groups(job, index, level_rows(index, "members", k)[0], starts, sizes):
         members.length = start
         members.append(rows)

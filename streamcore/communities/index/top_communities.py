@@ -1,6 +1,6 @@
-"""A level's head: its strongest communities, those above its horizon, which updates keep current.
+"""A level's top: its strongest communities, those above its horizon, which updates keep current.
 
-A head is read from the index's trees until it first changes. From then on it has rows of its own, which name
+A top is read from the index's trees until it first changes. From then on it has rows of its own, which name
 vertices by number, since new vertices have no place in the roster.
 """
 
@@ -18,7 +18,7 @@ from streamcore.communities.peel import LEAF, History
 from streamcore.communities.weights import Ranking
 from streamcore.engine.sweep import Sweep
 from streamcore.formats.arrays import required, table_of
-from streamcore.runtime.arrays.spill_array import Array, Column
+from streamcore.runtime.arrays.spill_array import Array, SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import F64, U8, U32
 from streamcore.runtime.process.parallel import spans
@@ -27,13 +27,13 @@ from streamcore.store.graph import Graph
 from streamcore.store.results.tables import Bundle, BundleWriter
 from streamcore.store.vertices.ids import ids_of_vertices
 
-HEAD_TABLES = {
+TOP_TABLES = {
     "heads": required(influence=pa.float64(), start=pa.uint32(), size=pa.uint32(), leaf=pa.uint8()),
     "crowns": required(vertex=pa.uint32(), place=pa.uint32()),
 }
 
 
-class Head(NamedTuple):
+class TopCommunities(NamedTuple):
     """Community i, strongest first, is vertices[starts[i] :][: sizes[i]]. A smaller place is heavier."""
 
     influences: F64
@@ -48,19 +48,19 @@ def has_own_rows(index: Bundle, k: int) -> bool:
     return str(k) in index.facts.get("heads", {})
 
 
-def own_head(job: Job, index: Bundle, k: int) -> Head:
+def own_top(job: Job, index: Bundle, k: int) -> TopCommunities:
     arrays = []
-    for (name, schema), (start, stop) in zip(HEAD_TABLES.items(), index.facts["heads"][str(k)], strict=True):
+    for (name, schema), (start, stop) in zip(TOP_TABLES.items(), index.facts["heads"][str(k)], strict=True):
         arrays += (columns := [job.budget.array(stop - start, kind.to_pandas_dtype()) for kind in schema.types])
         index.fill(job, name, schema, start, *columns)
-    return Head(*arrays)
+    return TopCommunities(*arrays)
 
 
-class BuiltHeads:
-    """The heads of an index's trees, without influences and leaves. Each is unpacked once, into scratch space."""
+class BuiltTops:
+    """The tops of an index's trees, without influences and leaves. Each is unpacked once, into scratch space."""
 
     def __init__(self, job: Job) -> None:
-        self._words = Column(job, np.uint32)
+        self._words = SpillArray(job, np.uint32)
         self._places: dict[int, tuple[int, int, int]] = {}
 
     def unpack(self, job: Job, index: Bundle, levels: list[int]) -> None:
@@ -68,19 +68,19 @@ class BuiltHeads:
             order = job.budget.array(sum(file["rows"] for file in index.facts["tables"]["order"]["files"]), np.uint32)
             index.fill(job, "order", ORDER, 0, order)
             for k in missing:
-                arrays = _built_head(job, index, k, order)
+                arrays = _built_top(job, index, k, order)
                 self._places[k] = self._words.length, len(arrays[0]), len(arrays[2])
                 for array in arrays:
                     self._words.append(array)
 
-    def get(self, job: Job, k: int) -> Head:
+    def get(self, job: Job, k: int) -> TopCommunities:
         start, count, size = self._places[k]
         words = self._words.read(start, job.budget.array(2 * (count + size), np.uint32))
         starts, sizes, vertices, places = words[:count], words[count : 2 * count], *words[2 * count :].reshape(2, -1)
-        return Head(np.zeros(0), starts, sizes, np.zeros(0, np.uint8), vertices, places)
+        return TopCommunities(np.zeros(0), starts, sizes, np.zeros(0, np.uint8), vertices, places)
 
 
-def _built_head(job: Job, index: Bundle, k: int, order: U32) -> tuple[Array, Array, U32, U32]:
+def _built_top(job: Job, index: Bundle, k: int, order: U32) -> tuple[Array, Array, U32, U32]:
     """`order` has the vertex at each place."""
     count = next(iter(index.facts["head_sizes"][k - 1 : k]), 0)
     keys, starts, sizes = np.empty((3, count), np.int64)
@@ -98,8 +98,8 @@ def _built_head(job: Job, index: Bundle, k: int, order: U32) -> tuple[Array, Arr
     return starts, sizes, vertices, places
 
 
-def compute_head(sweep: Sweep, ranking: Ranking, k: int, most: int, places: int) -> tuple[Head, float]:
-    """The head of up to `most` communities, and its horizon. It is likely to lie in the first `places`."""
+def compute_top(sweep: Sweep, ranking: Ranking, k: int, most: int, places: int) -> tuple[TopCommunities, float]:
+    """The top of up to `most` communities, and its horizon. It is likely to lie in the first `places`."""
     job = sweep.job
     history = History(job.budget.array(sweep.vertices, np.uint32), job.budget.array(ranking.count, np.uint8))
     if not backward(sweep, ranking, k, most + 1, False, history, places):
@@ -113,17 +113,17 @@ def compute_head(sweep: Sweep, ranking: Ranking, k: int, most: int, places: int)
     keys, influences = keys[influences > horizon], influences[influences > horizon]
     leaves = (history.kinds[keys] == LEAF).astype(np.uint8)
     _, starts, sizes, members = lay_out(sweep, ranking, history, len(keys), False)
-    members.keep(job, members.nbytes)
+    members.set_resident(job, members.nbytes)
     vertices = job.budget.array(members.length, np.uint32)
     for start, batch in members.batches():
         vertices[start : start + len(batch)] = ranking.vertices.take(batch)
-    return Head(influences, starts, sizes, leaves, vertices, members.head), horizon
+    return TopCommunities(influences, starts, sizes, leaves, vertices, members.resident), horizon
 
 
-def write_head(bundle: BundleWriter, head: Head) -> list[list[int]]:
+def write_top(bundle: BundleWriter, top: TopCommunities) -> list[list[int]]:
     """Returns its range in each table."""
     ranges = []
-    for (name, schema), arrays in zip(HEAD_TABLES.items(), (head[:4], head[4:]), strict=True):
+    for (name, schema), arrays in zip(TOP_TABLES.items(), (top[:4], top[4:]), strict=True):
         table = bundle.tables.get(name) or bundle.table(name, schema, group_rows())
         ranges.append([table.rows, table.rows + len(arrays[0])])
         for start, stop in spans(0, len(arrays[0]), TUNING.batch_rows):
@@ -131,10 +131,10 @@ def write_head(bundle: BundleWriter, head: Head) -> list[list[int]]:
     return ranges
 
 
-def query_head(job: Job, graph: Graph, head: Head, r: int, leaves_only: bool) -> Answer:
-    chosen = (np.flatnonzero(head.leaves) if leaves_only else np.arange(len(head.sizes)))[:r]
-    with job.budget.hold(24 * len(head.places)):
-        order, members = np.argsort(head.places), Column(job, np.uint32)
+def query_top(job: Job, graph: Graph, top: TopCommunities, r: int, leaves_only: bool) -> Answer:
+    chosen = (np.flatnonzero(top.leaves) if leaves_only else np.arange(len(top.sizes)))[:r]
+    with job.budget.hold(24 * len(top.places)):
+        order, members = np.argsort(top.places), SpillArray(job, np.uint32)
         members.append(np.argsort(order))
-        ids = ids_of_vertices(job, graph, head.vertices[order] if len(chosen) else head.vertices[:0])
-    return Answer(head.influences[chosen], head.starts[chosen], head.sizes[chosen], members, ids)
+        ids = ids_of_vertices(job, graph, top.vertices[order] if len(chosen) else top.vertices[:0])
+    return Answer(top.influences[chosen], top.starts[chosen], top.sizes[chosen], members, ids)

@@ -1,6 +1,6 @@
 """A cache of windows in which kernels look up single lists. A window is decoded when it is first wanted.
 
-A kernel that meets a list which is not on the shelf returns its vertex, and is called again once it is.
+A kernel that meets a list which is not on the lists returns its vertex, and is called again once it is.
 What does not fit in memory goes to scratch space, so no window is decoded twice.
 """
 
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamcore.engine.sweep import Span, Sweep, Wanted
-from streamcore.runtime.arrays.spill_array import Column, Words, get
+from streamcore.runtime.arrays.spill_array import SpillArray, Words, get
 from streamcore.runtime.kernels.jit import I64, U32, subroutine
 from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.tuning import TUNING
@@ -24,7 +24,7 @@ ABSENT = -1
 _MANY_MISSES = 32
 
 
-class ShelfCells(NamedTuple):
+class CachedLists(NamedTuple):
     """Vertex v of window w has its list at bases[w] + offsets[v + w], up to the next offset."""
 
     firsts: U32
@@ -39,9 +39,9 @@ class _Side:
         self.bases: I64 = sweep.job.budget.array(sweep.windows, np.int64)
         self.bases[:] = ABSENT
         nbytes = max(0, nbytes - self.bases.nbytes)
-        self.offsets = Column(sweep.job, np.uint32, sweep.vertices + sweep.windows, nbytes * 3 // 4)
-        self.items = Column(sweep.job, np.uint32, sweep.listed, nbytes - self.offsets.head.nbytes)
-        self.cells = ShelfCells(
+        self.offsets = SpillArray(sweep.job, np.uint32, sweep.vertices + sweep.windows, nbytes * 3 // 4)
+        self.items = SpillArray(sweep.job, np.uint32, sweep.listed, nbytes - self.offsets.resident.nbytes)
+        self.cells = CachedLists(
             sweep.first_vertices, sweep.last_vertices, self.bases, self.offsets.words(), self.items.words()
         )
         self.used = 0
@@ -65,7 +65,7 @@ class _Side:
                 self.offsets.write(at + first, offsets[vertices.searchsorted(np.arange(first, stop) + span.first)])
 
 
-class Shelf:
+class ListCache:
     """`neighbors` and `dependents` are the kernels' views, and are the same unless direction matters."""
 
     def __init__(self, sweep: Sweep, nbytes: int, on_pause: Callable[[], None] = lambda: None) -> None:
@@ -93,15 +93,15 @@ class Shelf:
 
     def fetch_all(self, wanted: Wanted) -> None:
         self.sweep.job.expect_disk(self.sweep.unpacked_bytes(wanted), "unpacking these lists")
-        self.sweep.run("unpacking lists", self._shelve, wanted)
+        self.sweep.run("unpacking lists", self._add, wanted)
 
     def fetch(self, vertices: U32) -> None:
-        """Put a batch of vertices' lists on the shelf, decoding on all threads."""
+        """Put a batch of vertices' lists on the lists, decoding on all threads."""
         windows = self.sweep.windows_of(vertices)
         if len(windows := windows[self._sides[0].bases[windows] == ABSENT]):
-            self.sweep.run_some(windows, self._shelve)
+            self.sweep.run_some(windows, self._add)
 
-    def _shelve(self, span: Span) -> None:
+    def _add(self, span: Span) -> None:
         with self._lock if span.is_hub else nullcontext():
             for window in span:
                 lists = (window.offsets, window.neighbors), (window.dependent_offsets, window.dependents)
@@ -112,15 +112,15 @@ class Shelf:
 
 
 @subroutine
-def locate(shelf: ShelfCells, vertex: int) -> tuple[int, int]:
+def locate(lists: CachedLists, vertex: int) -> tuple[int, int]:
     """Where a list starts and stops among the items. The start is ABSENT if it has to be fetched."""
-    window, high = 0, len(shelf.lasts)
+    window, high = 0, len(lists.lasts)
     while window < high:
         middle = (window + high) // 2
-        window, high = (middle + 1, high) if shelf.lasts[middle] < vertex else (window, middle)
-    if window == len(shelf.lasts) or shelf.firsts[window] > vertex:
+        window, high = (middle + 1, high) if lists.lasts[middle] < vertex else (window, middle)
+    if window == len(lists.lasts) or lists.firsts[window] > vertex:
         return 0, 0
-    base = shelf.bases[window]
+    base = lists.bases[window]
     if base == ABSENT:
         return ABSENT, ABSENT
-    return base + get(shelf.offsets, vertex + window), base + get(shelf.offsets, vertex + window + 1)
+    return base + get(lists.offsets, vertex + window), base + get(lists.offsets, vertex + window + 1)

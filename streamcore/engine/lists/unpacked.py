@@ -1,6 +1,6 @@
-"""Adjacency lists unpacked into columns, for work that follows single vertices instead of sweeping.
+"""Adjacency lists unpacked into arrays, for work that follows single vertices instead of sweeping.
 
-Reading one list from the store decodes its whole window. From a column it costs one system call at most.
+Reading one list from the store decodes its whole window. From an array it costs one system call at most.
 """
 
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcore.engine.sweep import Span, Sweep, Wanted
-from streamcore.runtime.arrays.spill_array import Column, Longs, Words
+from streamcore.runtime.arrays.spill_array import Longs, SpillArray, Words
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import U32
 
@@ -24,8 +24,8 @@ class ListCells(NamedTuple):
 
 class Lists:
     def __init__(self, job: Job, vertices: int) -> None:
-        self.offsets = Column(job, np.int64, vertices + 1)
-        self.items = Column(job, np.uint32)
+        self.offsets = SpillArray(job, np.int64, vertices + 1)
+        self.items = SpillArray(job, np.uint32)
         self._last_vertex, self._last_length = -1, 0
 
     def append(self, vertices: U32, offsets: U32, items: U32) -> None:

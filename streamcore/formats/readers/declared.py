@@ -142,7 +142,7 @@ class _EntryParser(Parser):
             other = np.isin(tags.initials(), list(b"cndvx"))  # comments, and data about vertices
             if header.tagged:
                 tags.require(other | tags.equal("e") | tags.equal("a"), "{} begins no line of a DIMACS graph.")
-            rows.keep(~other)
+            rows.filter(~other)
         rows.require(rows.widths >= self._first + 2, "expected two vertex numbers. Complete the line.")
         sources, targets = (rows.column(self._first + s).vertex_numbers(1, self._limits[s]) for s in (0, 1))
         weights = NO_WEIGHTS

@@ -43,14 +43,16 @@ _CONTROL = re.compile(rb"[\x02-\x08\x0e-\x19\x1c]")
 
 def binary_format(stream: Stream) -> str | None:
     """The format, unless the input is text."""
-    head = stream.head
+    first_bytes = stream.first_bytes
     if stream.suffix == ".graph" and properties_beside(stream):
         return "webgraph"
-    if (head.startswith(b"PAR1") and head[4:5] < b" ") or (head and stream.suffix == ".parquet"):
+    if (first_bytes.startswith(b"PAR1") and first_bytes[4:5] < b" ") or (first_bytes and stream.suffix == ".parquet"):
         return "parquet"
-    if head.startswith((FILE_MAGIC + b"\0", STREAM_MAGIC)) or (head and stream.suffix in (".arrow", ".feather")):
+    if first_bytes.startswith((FILE_MAGIC + b"\0", STREAM_MAGIC)) or (
+        first_bytes and stream.suffix in (".arrow", ".feather")
+    ):
         return "arrow"
-    if head.startswith(_BINARY_MAGIC) or (_CONTROL.search(head) and marked_encoding(head) is None):
+    if first_bytes.startswith(_BINARY_MAGIC) or (_CONTROL.search(first_bytes) and marked_encoding(first_bytes) is None):
         if stream.suffix == ".graph":
             return "webgraph"
         raise InputError(
@@ -61,7 +63,7 @@ def binary_format(stream: Stream) -> str | None:
 
 
 def text_format(file: TextFile) -> str:
-    text = file.head().decode(errors="replace")
+    text = file.next_lines().decode(errors="replace")
     for pattern, name, remedy in _FOREIGN:
         if pattern.match(text):
             raise InputError(f"{file.name} is {name}, which streamcore does not read. {remedy}")

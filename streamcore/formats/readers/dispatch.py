@@ -60,7 +60,7 @@ class _Group:
 
     def read(self, stream: Stream) -> None:
         reading = self._reading
-        if not stream.head and stream.suffix != ".graph" and not reading.options.get("format"):
+        if not stream.first_bytes and stream.suffix != ".graph" and not reading.options.get("format"):
             return
         name = reading.options.get("format") or (None if reading.options.get("encoding") else binary_format(stream))
         if name == "webgraph":

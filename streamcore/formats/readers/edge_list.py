@@ -84,7 +84,7 @@ def _has_row_names(file: TextFile, names: list[str], body: Sample) -> bool:
     heads = [row.fields[0] for row in body]
     if len(set(heads)) < len(heads) or any(filled_width(row) != len(names) + 1 for row in body):
         return False
-    if all(map(is_integer, heads)) and file.head().lstrip().startswith(b'"'):
+    if all(map(is_integer, heads)) and file.next_lines().lstrip().startswith(b'"'):
         return True
     rising = all(map(is_integer, heads)) and len(body) > 1 and heads == sorted(heads, key=int)
     weighted = any(is_number(row.fields[-1]) and not is_integer(row.fields[-1]) for row in body)
@@ -146,7 +146,7 @@ class EdgeParser(Parser):
         if names := self._layout.names:
             repeated = rows.column(source).equal(names[source]) & rows.column(target).equal(names[target])
             self._repeated_headers += int(repeated.sum())
-            rows.keep(~repeated)
+            rows.filter(~repeated)
         if not len(rows):
             return
         cells = rows.pairs(source, target)

@@ -23,10 +23,10 @@ _MAPPED_BYTES = 16 * MIB  # the kernel maps up to 2 MiB around each place that i
 
 def read_ipc(reading: Reading, stream: Stream, pick: Pick) -> list[str]:
     """Returns the names of the file's columns."""
-    name, is_file = stream.label, stream.head.startswith(FILE_MAGIC)
+    name, is_file = stream.label, stream.first_bytes.startswith(FILE_MAGIC)
     with seekable(stream, reading.job) as file, reading.reserve(_MAPPED_BYTES, f"reading {name}"):
         with unreadable(name):
-            if not stream.head:
+            if not stream.first_bytes:
                 raise EOFError("it is empty")
             pages = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
             buffer = pa.py_buffer(pages)

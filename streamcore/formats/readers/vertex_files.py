@@ -82,7 +82,9 @@ def vertex_columns(
     value = _named(names, [column for column in free if column != vertex], _VALUE_NAMES)
     rivals = [column for column in free if column != vertex and _named(names, [column], _VALUE_NAMES) is not None]
     if len(free) > 2 and len(rivals) != 1 and _named(names, free, _VALUE_NAMES[:1]) is None:
-        raise InputError(f"{place}: it has {width} columns. Head the vertex's `vertex` and the number's `weight`.")
+        raise InputError(
+            f"{place}: it has {width} columns. TopCommunities the vertex's `vertex` and the number's `weight`."
+        )
     vertex = next(column for column in free if column != value) if vertex is None else vertex
     value = next(column for column in free if column != vertex) if value is None else value
     return Columns(vertex, vertex, value)

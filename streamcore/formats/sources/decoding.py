@@ -15,14 +15,14 @@ _MARKS = (
 _FALLBACK = "cp1252"  # what Excel and Notepad write in the Americas and western Europe
 
 
-def marked_encoding(head: bytes) -> str | None:
+def marked_encoding(first_bytes: bytes) -> str | None:
     """The encoding that a byte-order mark, or the zero bytes of UTF-16 or UTF-32, show."""
     for mark, name in _MARKS:
-        if head.startswith(mark):
+        if first_bytes.startswith(mark):
             return name
-    if b"\0" in head:
+    if b"\0" in first_bytes:
         for name in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
-            text = head.decode(name, "replace")
+            text = first_bytes.decode(name, "replace")
             if 3 * sum(char in "\t\r\n" or " " <= char <= "~" for char in text) > len(text):
                 return name
     return None
@@ -36,7 +36,7 @@ class Decoder:
 
     def __init__(self, stream: Stream, encoding: str | None, warn: Callable[[str], None]) -> None:
         self._stream, self._warn = stream, warn
-        given = encoding or marked_encoding(stream.head)
+        given = encoding or marked_encoding(stream.first_bytes)
         self.encoding = "utf-8" if given in (None, "utf-8-sig") else str(given)
         self._decided = given is not None
         self._decoder = codecs.getincrementaldecoder(self.encoding)()

@@ -90,9 +90,9 @@ def _unpack(reading: Reading, outer: Stream) -> Iterator[Stream]:
         yield outer  # a bit stream may begin with anything
         return
     with decompressed(outer, reading.reserve) as stream:
-        if stream.head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        if stream.first_bytes.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             members = _zip_members(reading, stream)
-        elif stream.head[257:263] in (b"ustar\0", b"ustar "):
+        elif stream.first_bytes[257:263] in (b"ustar\0", b"ustar "):
             members = _tar_members(reading, stream)
         else:
             yield stream

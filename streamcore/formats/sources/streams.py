@@ -40,7 +40,7 @@ READ_ERRORS = (
     pa.ArrowCapacityError,
 )
 
-_HEAD_BYTES = 4 * KIB
+_FIRST_BYTES = 4 * KIB
 _DECODER_BYTES = 4 * MIB  # bzip2's tables, the largest apart from a window or dictionary
 _MOST_LAYERS = 3
 _LARGEST_ZSTD_WINDOW = 128 * MIB  # the zstd library's own limit
@@ -55,11 +55,11 @@ class Stream(io.RawIOBase):
     def __init__(self, file: Any, name: str, path: Path | None = None) -> None:
         self._file, self.label, self.path = file, name, path
         self.on_read: Callable[[int], None] = lambda _: None
-        self.head = b""
+        self.first_bytes = b""
         with unreadable(name):
-            while len(self.head) < _HEAD_BYTES and (more := file.read(_HEAD_BYTES - len(self.head))):
-                self.head += more
-        self._unread = self.head
+            while len(self.first_bytes) < _FIRST_BYTES and (more := file.read(_FIRST_BYTES - len(self.first_bytes))):
+                self.first_bytes += more
+        self._unread = self.first_bytes
 
     @property
     def suffix(self) -> str:
@@ -129,17 +129,17 @@ def seekable(stream: Stream, job: Job) -> Iterator[Any]:
 
 def _decoder(stream: Stream) -> tuple[Any, int] | None:
     """A decompressing reader, and the bytes of history that it keeps."""
-    head = stream.head
-    if head.startswith(b"\x1f\x8b"):
+    first_bytes = stream.first_bytes
+    if first_bytes.startswith(b"\x1f\x8b"):
         return gzip.GzipFile(fileobj=stream), 0
-    if _BZIP2.match(head):
+    if _BZIP2.match(first_bytes):
         return bz2.BZ2File(stream), 0
-    if head.startswith(b"\xfd7zXZ\0"):
-        return lzma.LZMAFile(stream), _xz_dictionary(head)  # type: ignore[arg-type]
-    if head.startswith(b"\x28\xb5\x2f\xfd") or _ZSTD_SKIPPABLE.match(head):
-        while _ZSTD_SKIPPABLE.match(head):
-            head = head[8 + int.from_bytes(head[4:8], "little") :]
-        window = zstandard.get_frame_parameters(head).window_size if head else _LARGEST_ZSTD_WINDOW
+    if first_bytes.startswith(b"\xfd7zXZ\0"):
+        return lzma.LZMAFile(stream), _xz_dictionary(first_bytes)  # type: ignore[arg-type]
+    if first_bytes.startswith(b"\x28\xb5\x2f\xfd") or _ZSTD_SKIPPABLE.match(first_bytes):
+        while _ZSTD_SKIPPABLE.match(first_bytes):
+            first_bytes = first_bytes[8 + int.from_bytes(first_bytes[4:8], "little") :]
+        window = zstandard.get_frame_parameters(first_bytes).window_size if first_bytes else _LARGEST_ZSTD_WINDOW
         if window > _LARGEST_ZSTD_WINDOW:
             raise InputError(f"{stream.label} has a zstd window above 128 MiB. Pipe it from `zstd -dc --long=31`.")
         # Arrow's reader reports a stream that is cut short; zstandard's takes it for the end.
@@ -147,11 +147,11 @@ def _decoder(stream: Stream) -> tuple[Any, int] | None:
     return None
 
 
-def _xz_dictionary(head: bytes) -> int:
+def _xz_dictionary(first_bytes: bytes) -> int:
     """The first power-of-two-or-half step of memory that lets liblzma start, which is how xz sizes it."""
     for limit in (size << shift for shift in range(18, 31) for size in (2, 3)):
         try:
-            lzma.LZMADecompressor(memlimit=limit + 256 * KIB).decompress(head, max_length=1)
+            lzma.LZMADecompressor(memlimit=limit + 256 * KIB).decompress(first_bytes, max_length=1)
             return limit
         except lzma.LZMAError as error:
             if "limit" not in str(error):

@@ -74,7 +74,7 @@ class TextFile:
     def error(self, line: int, problem: str) -> InputError:
         return InputError(f"{self.name}, line {line}: {problem}")
 
-    def head(self) -> bytearray:
+    def next_lines(self) -> bytearray:
         """The next whole lines, or the start of one very long line. Empty only at the end of the file."""
         self._fill(_SAMPLE_BYTES)
         text = self._pending[:_SAMPLE_BYTES]
@@ -88,7 +88,7 @@ class TextFile:
 
     def peek(self) -> str | None:
         """The next line, or its start."""
-        first = _LINE.match(self.head())
+        first = _LINE.match(self.next_lines())
         return None if first is None else first[0].decode(errors="replace").rstrip("\r\n")
 
     def take(self, lines: int = 1) -> bytearray:
@@ -110,7 +110,7 @@ class TextFile:
     def skip_while(self, pattern: re.Pattern[str]) -> list[str]:
         """Consume the lines that match, and return the first and last few."""
         kept: list[str] = []
-        while lines := _LINE.findall(self.head()):
+        while lines := _LINE.findall(self.next_lines()):
             for raw in lines:
                 if not pattern.match(line := raw.decode(errors="replace").rstrip("\r\n")):
                     return kept
@@ -119,7 +119,7 @@ class TextFile:
         return kept
 
     def sample(self, dialect: Dialect) -> list[SampleRow]:
-        text = self.head()
+        text = self.next_lines()
         room = Fields(*(np.empty(size, np.uint32) for size in _sizes(len(text), _SAMPLE_ROWS)))
         tally = np.zeros(4, np.int64)
         fields.split(as_bytes(text), dialect, room, tally)

@@ -91,7 +91,7 @@ class Rows:
     def __len__(self) -> int:
         return len(self.lines)
 
-    def keep(self, wanted: Mask) -> None:
+    def filter(self, wanted: Mask) -> None:
         if not wanted.all():
             self.firsts, self.widths, self.lines = (self.firsts[wanted], self.widths[wanted], self.lines[wanted])
 

@@ -31,7 +31,7 @@ def guess_dialect(file: TextFile) -> Dialect:
     def complete(dialect: Dialect) -> Dialect:
         return dialect._replace(delimiter=ord(given) if given else _guess_delimiter(file, dialect))
 
-    if options.get("comments") is None and re.search(rb"(?:^|[\r\n])[ \t]*#[^\s#]", file.head()):
+    if options.get("comments") is None and re.search(rb"(?:^|[\r\n])[ \t]*#[^\s#]", file.next_lines()):
         # Such lines are comments, unless ids that begin with # turn up in the second column too.
         dialect = complete(base)
         if any(re.match(r"#\w", "".join(row.fields[1:2])) for row in file.sample(dialect)):
@@ -44,8 +44,8 @@ def guess_dialect(file: TextFile) -> Dialect:
 
 def _guess_delimiter(file: TextFile, base: Dialect) -> int:
     blanks = file.sample(base)
-    head = file.head()
-    samples = {char: file.sample(base._replace(delimiter=ord(char))) for char in _CANDIDATES if ord(char) in head}
+    text = file.next_lines()
+    samples = {char: file.sample(base._replace(delimiter=ord(char))) for char in _CANDIDATES if ord(char) in text}
     samples = {char: rows for char, rows in samples.items() if _coverage(rows) >= 0.5 or _is_named(rows)}
     if not samples:
         colons = file.sample(base._replace(delimiter=ord(":")))

@@ -1,8 +1,8 @@
-"""A crowd: many small cascades that advance together, one sweep at a time.
+"""Many small cascades that advance together, one pass at a time.
 
 Every (cascade, vertex) reached is an entry, found through a hash table. Entries that still have to spread
 are chained by the window that holds their list. Between sweeps, finished cascades leave and new ones come.
-One that outgrows a bit for each vertex leaves as a giant, to be run by a Pack.
+One that outgrows a bit for each vertex leaves as a giant, to be run by a BitParallelCascades.
 """
 
 from typing import NamedTuple
@@ -25,7 +25,7 @@ from streamcore.runtime.kernels.jit import I64, U8, U32, helper, kernel, signed,
 from streamcore.runtime.memory.budget import Budget
 
 _ENTRY_BYTES = 20  # three words, and two cells of the table
-_SLOT_BYTES = 40  # a number, two counts and a fate, and what a harvest makes of them
+_SLOT_BYTES = 40  # a number, two counts and a status, and the copies that `collect` makes
 _ENTRIES_PER_SLOT = 8
 _END, _SPREAD = 0xFFFFFFFF, 0xFFFFFFFE  # links: the end of a chain, and an entry in none
 _RUNNING, _FINISHED, _GIANT, _EVICTED = range(4)
@@ -37,22 +37,22 @@ class _State(NamedTuple):
     vertices: U32
     links: U32
     table: U32
-    heads: U32  # by window
+    chains: U32  # by window
     first_vertices: U32
     cascades: I64  # by slot, oldest first
     sizes: U32
     pending: U32
-    fates: U8
+    statuses: U8
     counts: I64
     largest: int
 
 
 def giant_size(model: Model) -> int:
-    """In a pack a cascade takes a quarter of a byte for each vertex, as this many entries do."""
+    """Run as bits, a cascade takes a quarter of a byte for each vertex, as this many entries do."""
     return max(4, len(model.lengths) // (4 * _ENTRY_BYTES))
 
 
-class Crowd:
+class BatchedCascades:
     """For one thread at a time."""
 
     def __init__(self, budget: Budget, model: Model, first_vertices: U32, nbytes: int) -> None:
@@ -63,20 +63,20 @@ class Crowd:
             budget.array(size, np.uint32) for size in (entries, entries, entries, 2 * entries, len(first_vertices))
         ]
         by_slot = [budget.array(slots, kind) for kind in (np.int64, np.uint32, np.uint32, np.uint8)]
-        self._harvest_room = budget.array(slots * (_SLOT_BYTES - 17), np.uint8)  # stands for NumPy's temporaries
+        self._collecting_room = budget.array(slots * (_SLOT_BYTES - 17), np.uint8)  # stands for NumPy's temporaries
         largest = min(entries // 2, giant_size(model))
         self._state = _State(*words, first_vertices, *by_slot, np.zeros(3, np.int64), largest)  # type: ignore[arg-type,call-arg]
-        self._state.heads[:] = _END
+        self._state.chains[:] = _END
         self._live = np.empty(model.chunk + 1, np.uint32)
         self._done = self._done_entries = self.visited = 0
-        self._crowded = False  # after a stall none come until a sweep has had room, so the oldest get on
+        self._was_full = False  # after a stall none come until a sweep has had room, so the oldest get on
 
     @property
     def idle(self) -> bool:
         return not self._state.counts[_SLOTS]
 
     def wants(self, window: int) -> bool:
-        return bool(self._state.heads[window] != _END)
+        return bool(self._state.chains[window] != _END)
 
     def vacancies(self) -> int:
         """How many more cascades are likely to fit, by the sizes seen so far."""
@@ -85,14 +85,14 @@ class Crowd:
         starts = max(1, len(self._model.seeds))
         mean = (self._done_entries + used + 32 * starts) / (self._done + slots + 1)
         room = (len(state.owners) // 2 - used) / max(mean, starts)
-        return max(int(self.idle), min(len(state.cascades) - slots, int(room)) * (not self._crowded))
+        return max(int(self.idle), min(len(state.cascades) - slots, int(room)) * (not self._was_full))
 
     def admit(self, cascades: I64) -> None:
         _admit(self._state, self._model, cascades)
 
     def take(self, window: int) -> int:
         """Detach a window's chain, for `spread`."""
-        chain, self._state.heads[window] = self._state.heads[window], _END
+        chain, self._state.chains[window] = self._state.chains[window], _END
         return int(chain)
 
     def spread(self, chain: int, window: Window, chances: U32, piece: int, before: int) -> None:
@@ -106,27 +106,27 @@ class Crowd:
         """Give up the cascades that are still here."""
         return self._state.cascades[: self._state.counts[_SLOTS]].copy()
 
-    def harvest(self, sink: Sink, more_waiting: bool) -> tuple[I64, I64]:
+    def collect(self, sink: Sink, more_waiting: bool) -> tuple[I64, I64]:
         """Between sweeps. Returns the giants, and the cascades that had to give up their room."""
         state = self._state
         used, slots, stalled = state.counts.tolist()
-        self._crowded = bool(stalled)
-        fates, sizes, cascades = state.fates[:slots], state.sizes[:slots], state.cascades[:slots]
-        fates[(fates == _RUNNING) & (state.pending[:slots] == 0)] = _FINISHED
-        running = np.cumsum(sizes * (fates == _RUNNING), dtype=np.int64)
+        self._was_full = bool(stalled)
+        statuses, sizes, cascades = state.statuses[:slots], state.sizes[:slots], state.cascades[:slots]
+        statuses[(statuses == _RUNNING) & (state.pending[:slots] == 0)] = _FINISHED
+        running = np.cumsum(sizes * (statuses == _RUNNING), dtype=np.int64)
         left = int(running[-1]) if slots else 0
         # Rebuilding the table costs as much as the entries that stay, so it waits until it pays.
         if left and not stalled and (not more_waiting or 4 * left > 3 * used):
             return cascades[:0], cascades[:0]
         if stalled:
-            fates[(fates == _RUNNING) & (running > max(state.largest, len(state.owners) * 3 // 4))] = _EVICTED
-        finished = fates == _FINISHED
+            statuses[(statuses == _RUNNING) & (running > max(state.largest, len(state.owners) * 3 // 4))] = _EVICTED
+        finished = statuses == _FINISHED
         total = _gather_finished(state)
         sink(cascades[finished], sizes[finished], state.table[:total])
-        gone = finished | (fates == _GIANT)
+        gone = finished | (statuses == _GIANT)
         self._done += int(gone.sum())
         self._done_entries += int(sizes[gone].sum(dtype=np.int64))
-        giants, evicted = cascades[fates == _GIANT], cascades[fates == _EVICTED]
+        giants, evicted = cascades[statuses == _GIANT], cascades[statuses == _EVICTED]
         _compact(state)
         return giants, evicted
 
@@ -154,7 +154,7 @@ def _enqueue(state: _State, entry: int) -> None:
         window, high = (middle + 1, high) if firsts[middle] < vertex else (window, middle)
     if window == len(firsts) or firsts[window] > vertex:
         window -= 1
-    state.links[entry], state.heads[window] = state.heads[window], entry
+    state.links[entry], state.chains[window] = state.chains[window], entry
     state.pending[state.owners[entry]] += 1
 
 
@@ -162,10 +162,10 @@ def _enqueue(state: _State, entry: int) -> None:
 def _reach(state: _State, model: Model, slot: int, key: int, vertex: int) -> bool:
     """Returns False if there is no room."""
     cell, entry = _cell(state, slot, vertex), state.counts[_USED]
-    if state.table[cell] or state.fates[slot] != _RUNNING:
+    if state.table[cell] or state.statuses[slot] != _RUNNING:
         return True
     if state.sizes[slot] >= state.largest:
-        state.fates[slot] = _GIANT
+        state.statuses[slot] = _GIANT
         return True
     if entry == len(state.owners):
         state.counts[_STALLED] = 1
@@ -182,11 +182,11 @@ def _reach(state: _State, model: Model, slot: int, key: int, vertex: int) -> boo
 def _admit(state: _State, model: Model, cascades: I64) -> None:
     for cascade in cascades:
         slot, key = state.counts[_SLOTS], cascade_key(model, cascade)
-        state.cascades[slot], state.sizes[slot], state.pending[slot], state.fates[slot] = cascade, 0, 0, _RUNNING
+        state.cascades[slot], state.sizes[slot], state.pending[slot], state.statuses[slot] = cascade, 0, 0, _RUNNING
         state.counts[_SLOTS] += 1
         for index in range(start_count(model)):
             if not _reach(state, model, slot, key, start_vertex(model, key, index)):
-                state.fates[slot] = _EVICTED
+                state.statuses[slot] = _EVICTED
 
 
 @kernel
@@ -197,7 +197,7 @@ def _spread(state: _State, model: Model, entry: int, window: Window, arcs: Arcs,
         while row < high:
             middle = (row + high) // 2
             row, high = (middle + 1, high) if window.vertices[middle] < vertex else (row, middle)
-        if state.fates[slot] == _RUNNING:
+        if state.statuses[slot] == _RUNNING:
             start, stop, key = window.offsets[row], window.offsets[row + 1], cascade_key(model, state.cascades[slot])
             own = Arcs(arcs.neighbors[start:stop], arcs.chances[start:stop], arcs.piece, arcs.before)
             for other in live[: live_neighbors(model, key, vertex, own, live[:0], live)]:
@@ -223,11 +223,11 @@ def _gather_finished(state: _State) -> int:
     """Write the finished cascades' members over the table. Their `pending` serve as cursors."""
     total = 0
     for slot in range(state.counts[_SLOTS]):
-        if state.fates[slot] == _FINISHED:
+        if state.statuses[slot] == _FINISHED:
             state.pending[slot], total = total, total + signed(state.sizes[slot])
     for entry in range(state.counts[_USED]):
         owner = state.owners[entry]
-        if state.fates[owner] == _FINISHED:
+        if state.statuses[owner] == _FINISHED:
             state.table[state.pending[owner]] = state.vertices[entry]
             state.pending[owner] += 1
     return total
@@ -238,8 +238,8 @@ def _compact(state: _State) -> None:
     """Keep only the running cascades. Meanwhile `pending` holds each one's new slot."""
     slots = used = 0
     for slot in range(state.counts[_SLOTS]):
-        state.pending[slot] = slots if state.fates[slot] == _RUNNING else _END
-        if state.fates[slot] == _RUNNING:
+        state.pending[slot] = slots if state.statuses[slot] == _RUNNING else _END
+        if state.statuses[slot] == _RUNNING:
             state.cascades[slots], state.sizes[slots] = state.cascades[slot], state.sizes[slot]
             slots += 1
     for entry in range(state.counts[_USED]):
@@ -253,11 +253,11 @@ def _compact(state: _State) -> None:
             used += 1
     state.counts[_USED], state.counts[_SLOTS], state.counts[_STALLED] = used, slots, 0
     for slot in range(slots):
-        state.pending[slot], state.fates[slot] = 0, _RUNNING
+        state.pending[slot], state.statuses[slot] = 0, _RUNNING
     for cell in range(len(state.table)):
         state.table[cell] = 0
-    for window in range(len(state.heads)):
-        state.heads[window] = _END
+    for window in range(len(state.chains)):
+        state.chains[window] = _END
     for entry in range(used):
         state.table[_cell(state, signed(state.owners[entry]), signed(state.vertices[entry]))] = entry + 1
         if state.links[entry] != _SPREAD:

@@ -1,4 +1,4 @@
-"""A pack: up to 32 giant cascades that advance together, with two bits of each at every vertex."""
+"""Up to 32 giant cascades that advance together, with two bits of each at every vertex."""
 
 from typing import NamedTuple
 
@@ -25,11 +25,11 @@ def needs_pressure(model: Model) -> bool:
     return model.threshold and len(model.seeds) > 0
 
 
-def pack_bytes(model: Model, width: int) -> int:
+def bit_parallel_bytes(model: Model, width: int) -> int:
     return 4 * len(model.lengths) * (2 + width * needs_pressure(model))
 
 
-class Pack:
+class BitParallelCascades:
     """For one thread at a time."""
 
     def __init__(self, budget: Budget, model: Model, width: int) -> None:
@@ -55,7 +55,7 @@ class Pack:
     def spread(self, hub_bits: int, window: Window, chances: U32, piece: int, before: int) -> None:
         _spread(self._state, self._model, hub_bits, window, Arcs(window.neighbors, chances, piece, before), self._live)
 
-    def harvest(self, sink: Sink) -> None:
+    def collect(self, sink: Sink) -> None:
         """Once nothing is left to spread. The frontier, which is empty, lends its room."""
         members = self._state.frontier
         for bit in range(len(self._cascades)):

@@ -17,7 +17,7 @@ from streamcore.influence.model import (
     start_count,
     start_vertex,
 )
-from streamcore.runtime.arrays.spill_array import Column, Longs, Words, get, load, share_memory
+from streamcore.runtime.arrays.spill_array import Longs, SpillArray, Words, get, load, share_memory
 from streamcore.runtime.kernels.jit import I64, U8, U32, kernel, signed
 from streamcore.runtime.process.parallel import Task, each, spans
 from streamcore.runtime.tuning import TUNING
@@ -46,12 +46,12 @@ class _Room(NamedTuple):
     chances: U32
 
 
-def resident_bytes(sweep: Sweep, model: Model) -> int:
+def unpacked_bytes(sweep: Sweep, model: Model) -> int:
     lists = 8 * (sweep.vertices + 1) + 4 * sweep.arcs * (1 + (model.source == WEIGHT))
     return lists + sweep.job.threads * (9 * sweep.vertices + 4 * TUNING.batch_rows)
 
 
-class Resident:
+class SingleCascades:
     """With `in_memory` false, the lists are in memory only while cascades run, and only as far as they fit."""
 
     method = "memory"
@@ -60,7 +60,7 @@ class Resident:
         job, count = sweep.job, sweep.vertices
         self._job, self._model, self._in_memory = job, model, in_memory
         shapes = (np.int64, count + 1), (np.uint32, sweep.arcs), (np.uint32, sweep.arcs * (model.source == WEIGHT))
-        self._columns = [Column(job, kind, length, 8 * length * in_memory) for kind, length in shapes]
+        self._columns = [SpillArray(job, kind, length, 8 * length * in_memory) for kind, length in shapes]
         offsets, neighbors, chances = self._columns
         total = 0
         for start, stop in spans(0, count, TUNING.batch_rows):
@@ -76,14 +76,16 @@ class Resident:
                     before = int(sums[-1])
                 at += len(window.neighbors)
 
-        job.expect_disk(sum(column.nbytes - column.head.nbytes for column in self._columns), "unpacking these lists")
+        job.expect_disk(
+            sum(column.nbytes - column.resident.nbytes for column in self._columns), "unpacking these lists"
+        )
         sweep.run("unpacking lists", unpack)
         job.passes += 1
 
     def run(self, start: int, stop: int, sink: Sink) -> None:
         self.run_some(numbered(start, stop, self._job.threads), sink, len(self._model.lengths), None)
 
-    def run_some(self, batches: Iterable[I64], sink: Sink, largest: int, giants: Column | None) -> None:
+    def run_some(self, batches: Iterable[I64], sink: Sink, largest: int, giants: SpillArray | None) -> None:
         """Cascades that pass `largest` are given up, and listed in `giants`."""
         job, model, count = self._job, self._model, len(self._model.lengths)
         sizes = count * (model.threshold and len(model.seeds) > 0), max(largest, len(model.seeds)) + TUNING.batch_rows
@@ -136,16 +138,16 @@ def _cascades(lists: _Lists, model: Model, cascades: I64, sizes: U32, room: _Roo
         for index in range(start_count(model)):
             members[used] = start_vertex(model, key, index)
             reached[members[used]], used = 1, used + 1
-        head, giant = start, False
-        while head < used and not giant:
-            vertex, head = signed(members[head]), head + 1
+        front, giant = start, False
+        while front < used and not giant:
+            vertex, front = signed(members[front]), front + 1
             if not may_spread(model, key, vertex):
                 continue
             begin, before = get(lists.offsets, vertex), 0
             end = begin + signed(model.lengths[vertex])
             for at in range(begin, end, model.chunk):
                 stop = min(end, at + model.chunk)
-                neighbors, chances = lists.neighbors.head[at:stop], lists.chances.head[at:stop]
+                neighbors, chances = lists.neighbors.resident[at:stop], lists.chances.resident[at:stop]
                 if len(neighbors) < stop - at:
                     neighbors = room.neighbors[: load(lists.neighbors, at, stop, room.neighbors)]
                 if model.source == WEIGHT and len(chances) < stop - at:
@@ -162,7 +164,7 @@ def _cascades(lists: _Lists, model: Model, cascades: I64, sizes: U32, room: _Roo
             reached[member] = 0
             if len(pressure):  # only ever with the lists in memory
                 begin = get(lists.offsets, member)
-                for other in lists.neighbors.head[begin : begin + signed(model.lengths[member])]:
+                for other in lists.neighbors.resident[begin : begin + signed(model.lengths[member])]:
                     pressure[other] = 0
         used = start if giant else used
         sizes[count], count = used - start, count + 1

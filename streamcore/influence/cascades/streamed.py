@@ -1,6 +1,6 @@
 """Cascades on a graph that does not fit: a whole batch advances in each sweep over the shards.
 
-Cascades are divided among crowds or packs, each with a lock. A thread decodes a window and takes it to
+Cascades are divided among batches or bit_sets, each with a lock. A thread decodes a window and takes it to
 each in turn, so threads work on different windows and different cascades at once.
 
 Small, deep cascades need a few lists from every window, sweep after sweep. Once that has wasted as much
@@ -18,16 +18,16 @@ from streamcore.engine.lists.unpacked import VERTEX_COST
 from streamcore.engine.sweep import Span, Sweep
 from streamcore.engine.trace import Patience
 from streamcore.engine.window import Window
-from streamcore.influence.cascades.batched import Crowd, giant_size
-from streamcore.influence.cascades.bit_parallel import WIDEST, Pack, needs_pressure, pack_bytes
-from streamcore.influence.cascades.single import Resident, Sink, numbered, resident_bytes
+from streamcore.influence.cascades.batched import BatchedCascades, giant_size
+from streamcore.influence.cascades.bit_parallel import WIDEST, BitParallelCascades, bit_parallel_bytes, needs_pressure
+from streamcore.influence.cascades.single import SingleCascades, Sink, numbered, unpacked_bytes
 from streamcore.influence.model import IN_DEGREE, Model, chances_of
-from streamcore.runtime.arrays.spill_array import Column
+from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.kernels.jit import I64, U32
 from streamcore.runtime.memory import machine
 from streamcore.runtime.process.parallel import each, spans
 
-Group = TypeVar("Group", Crowd, Pack)
+Group = TypeVar("Group", BatchedCascades, BitParallelCascades)
 
 _UNPACKING_SCANS = 2
 _UNCACHED_READS = 64  # a read from a solid-state disk, against one from the system's file cache
@@ -35,118 +35,122 @@ _UNCACHED_READS = 64  # a read from a solid-state disk, against one from the sys
 # dozens of scans, and one reads some dozens of lists. That much waste need not be seen to be believed.
 _DEEP_SCANS, _DEEP_LISTS = 30, 50
 _RETRY_BATCH = 512
-_CASCADE_BYTES = 2048  # a crowd gets no more than this for each cascade; the cache makes better use of the rest
+_CASCADE_BYTES = 2048  # a batch gets no more than this for each cascade; the cache makes better use of the rest
 
 
-def sampler_for(sweep: Sweep, model: Model) -> "Resident | Streamed":
+def sampler_for(sweep: Sweep, model: Model) -> "SingleCascades | StreamedCascades":
     """In memory if a quarter of it is still left for choosing among the sketches."""
-    fits = resident_bytes(sweep, model) + 8 * sweep.vertices <= sweep.job.budget.spare * 3 // 4
-    return Resident(sweep, model) if fits else Streamed(sweep, model)
+    fits = unpacked_bytes(sweep, model) + 8 * sweep.vertices <= sweep.job.budget.spare * 3 // 4
+    return SingleCascades(sweep, model) if fits else StreamedCascades(sweep, model)
 
 
-class Streamed:
+class StreamedCascades:
     method = "streamed"
 
     def __init__(self, sweep: Sweep, model: Model) -> None:
         self._sweep, self._job, self._model = sweep, sweep.job, model
-        self._unpacked: Resident | None = None
+        self._unpacked: SingleCascades | None = None
         # What is unpacked into memory costs no more than filling the cache for sweeps would.
-        on_disk = max(0.0, 1 - sweep.job.budget.spare / resident_bytes(sweep, model))
+        on_disk = max(0.0, 1 - sweep.job.budget.spare / unpacked_bytes(sweep, model))
         self._patience = Patience(int(_UNPACKING_SCANS * sweep.arcs * on_disk))
-        cached = 2 * resident_bytes(sweep, model) < machine.available_memory()
+        cached = 2 * unpacked_bytes(sweep, model) < machine.available_memory()
         self._read_cost = VERTEX_COST * (1 if cached else _UNCACHED_READS)
 
     def run(self, start: int, stop: int, sink: Sink) -> None:
         """Memory is held only while it runs."""
-        giants = Column(self._job, np.int64)
+        giants = SpillArray(self._job, np.int64)
         if needs_pressure(self._model):  # such a cascade touches far more vertices than it reaches
             for span in spans(start, stop, 1 << 16):
                 giants.append(np.arange(*span))
         else:
-            left = Column(self._job, np.int64)
+            left = SpillArray(self._job, np.int64)
             if self._model.threshold or self._model.source == IN_DEGREE:
                 self._patience.spend(_DEEP_SCANS * self._sweep.arcs, (stop - start) * _DEEP_LISTS * self._read_cost)
             if self._unpacked is None and not self._patience.lost:
-                start = self._run_crowds(start, stop, sink, giants, left)
+                start = self._run_batched(start, stop, sink, giants, left)
             if left.length or start < stop:
-                self._unpacked = self._unpacked or Resident(self._sweep, self._model, in_memory=False)
+                self._unpacked = self._unpacked or SingleCascades(self._sweep, self._model, in_memory=False)
                 again = (left.slice(*span) for span in spans(0, left.length, _RETRY_BATCH))
                 batches = chain(again, numbered(start, stop, self._job.threads))
                 self._unpacked.run_some(batches, sink, giant_size(self._model), giants)
         if giants.length:
-            self._run_packs(giants, sink)
+            self._run_bit_parallel(giants, sink)
 
-    def _run_crowds(self, start: int, stop: int, sink: Sink, giants: Column, evicted: Column) -> int:
+    def _run_batched(self, start: int, stop: int, sink: Sink, giants: SpillArray, evicted: SpillArray) -> int:
         """Returns the first cascade not begun. Those that were begun and not ended are left in `evicted`."""
         job, sweep = self._job, self._sweep
         nbytes = (
             min(job.budget.spare * 7 // 8, max(_CASCADE_BYTES * (stop - start), job.budget.spare // 4)) // job.threads
         )
-        crowds = [Crowd(job.budget, self._model, sweep.first_vertices, nbytes) for _ in range(job.threads)]
-        locks = [threading.Lock() for _ in crowds]
+        batches = [BatchedCascades(job.budget, self._model, sweep.first_vertices, nbytes) for _ in range(job.threads)]
+        locks = [threading.Lock() for _ in batches]
         sweep.cache(job.budget.spare)
 
-        def admit(crowd: Crowd, share: int) -> None:
+        def admit(batch: BatchedCascades, share: int) -> None:
             nonlocal start
-            count = min(crowd.vacancies(), -(-(evicted.length + stop - start) // share))
+            count = min(batch.vacancies(), -(-(evicted.length + stop - start) // share))
             again = min(count, evicted.length)
             evicted.length -= again
-            crowd.admit(evicted.slice(evicted.length, evicted.length + again))
-            crowd.admit(np.arange(start, start + count - again))
+            batch.admit(evicted.slice(evicted.length, evicted.length + again))
+            batch.admit(np.arange(start, start + count - again))
             start += count - again
 
-        def harvest(crowd: Crowd) -> None:
-            for column, cascades in zip((giants, evicted), crowd.harvest(sink, waiting), strict=True):
+        def collect(batch: BatchedCascades) -> None:
+            for column, cascades in zip((giants, evicted), batch.collect(sink, waiting), strict=True):
                 column.append(cascades)
 
         def wanted(first: int, _: int) -> bool:
             window = int(sweep.first_vertices.searchsorted(np.uint32(first)))
-            return any(crowd.wants(window) for crowd in crowds)
+            return any(batch.wants(window) for batch in batches)
 
         def visit(span: Span) -> None:
-            self._visit(span, crowds, locks, lambda crowd: crowd.take(span.index), Crowd.settle)
+            self._visit(span, batches, locks, lambda batch: batch.take(span.index), BatchedCascades.settle)
 
-        while (start < stop or evicted.length or not all(crowd.idle for crowd in crowds)) and not self._patience.lost:
-            decoded, visited = sweep.decoded, sum(crowd.visited for crowd in crowds)
-            for index, crowd in enumerate(crowds):
-                admit(crowd, len(crowds) - index)
+        while (start < stop or evicted.length or not all(batch.idle for batch in batches)) and not self._patience.lost:
+            decoded, visited = sweep.decoded, sum(batch.visited for batch in batches)
+            for index, batch in enumerate(batches):
+                admit(batch, len(batches) - index)
             sweep.run(f"sampling, sweep {job.passes + 1}", visit, wanted)
             job.passes += 1
             waiting = start < stop or evicted.length > 0
-            each(crowds, lambda task: harvest(task.item), job.threads)
-            visited = sum(crowd.visited for crowd in crowds) - visited
+            each(batches, lambda task: collect(task.item), job.threads)
+            visited = sum(batch.visited for batch in batches) - visited
             self._patience.spend(sweep.decoded - decoded, visited * self._read_cost)
-        for crowd in crowds:
-            evicted.append(crowd.unfinished())
+        for batch in batches:
+            evicted.append(batch.unfinished())
         sweep.cache(0)
         return start
 
-    def _run_packs(self, giants: Column, sink: Sink) -> None:
+    def _run_bit_parallel(self, giants: SpillArray, sink: Sink) -> None:
         job, sweep, model = self._job, self._sweep, self._model
         room = job.budget.spare * 7 // 8
         width = min(WIDEST, -(-giants.length // job.threads))
-        while needs_pressure(model) and width > 1 and job.threads * pack_bytes(model, width) > room:
+        while needs_pressure(model) and width > 1 and job.threads * bit_parallel_bytes(model, width) > room:
             width -= 1
-        count = max(1, min(room // max(1, pack_bytes(model, width)), -(-giants.length // width), 16 * job.threads))
+        count = max(
+            1, min(room // max(1, bit_parallel_bytes(model, width)), -(-giants.length // width), 16 * job.threads)
+        )
         width = width if needs_pressure(model) else min(WIDEST, -(-giants.length // count))
-        packs = [Pack(job.budget, model, width) for _ in range(count)]
-        locks = [threading.Lock() for _ in packs]
+        bit_sets = [BitParallelCascades(job.budget, model, width) for _ in range(count)]
+        locks = [threading.Lock() for _ in bit_sets]
         sweep.cache(job.budget.spare)
 
         def wanted(first: int, last: int) -> bool:
-            return any(pack.wants(first, last) for pack in packs)
+            return any(bit_set.wants(first, last) for bit_set in bit_sets)
 
         def visit(span: Span) -> None:
-            self._visit(span, packs, locks, lambda pack: pack.take(span.first) if span.is_hub else -1, lambda *_: None)
+            self._visit(
+                span, bit_sets, locks, lambda bit_set: bit_set.take(span.first) if span.is_hub else -1, lambda *_: None
+            )
 
         for span in spans(0, giants.length, count * width):
             cascades: I64 = giants.slice(*span)
-            for index, pack in enumerate(packs):
-                pack.admit(cascades[index::count].copy())
+            for index, bit_set in enumerate(bit_sets):
+                bit_set.admit(cascades[index::count].copy())
             while wanted(0, sweep.vertices - 1):
                 sweep.run(f"sampling giants, sweep {job.passes + 1}", visit, wanted)
                 job.passes += 1
-            each(packs, lambda task: task.item.harvest(sink), job.threads)
+            each(bit_sets, lambda task: task.item.collect(sink), job.threads)
         sweep.cache(0)
 
     def _visit(

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import zstandard
 
-from streamcore.runtime.arrays.spill_array import Array, Column
+from streamcore.runtime.arrays.spill_array import Array, SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import I64, U32
 from streamcore.runtime.process.parallel import Task, each, spans
@@ -43,7 +43,7 @@ class Chunk(NamedTuple):
 
 class Collection:
     def __init__(self, job: Job) -> None:
-        self.data = Column(job, np.uint8)
+        self.data = SpillArray(job, np.uint8)
         self.entries: list[Entry] = []
         self.drawn = self.stored = 0
         self._job, self._lock = job, threading.Lock()
@@ -66,7 +66,7 @@ class Collection:
             self.entries += entries
             self.drawn += sketches
 
-    def absorb(self, entries: list[Entry], drawn: int, stored: int, data: Column) -> None:
+    def absorb(self, entries: list[Entry], drawn: int, stored: int, data: SpillArray) -> None:
         """Add another collection's sketches. For one thread at a time."""
         start = self.data.length
         for _, batch in data.batches():

@@ -1,4 +1,4 @@
-"""Arrays that need not fit: a head in memory and the rest in a scratch file, for NumPy and for kernels."""
+"""Arrays that need not fit: a resident start in memory and the rest in a scratch file, for NumPy and for kernels."""
 
 import os
 import threading
@@ -19,17 +19,17 @@ from streamcore.runtime.tuning import TUNING
 Array = NDArray[Any]
 
 
-class Column:
+class SpillArray:
     """`length` numbers, zero at first. Threads may work on disjoint ranges, and may all append.
 
     Up to `nbytes` of its start are in memory. Vertices are numbered hubs first, so that is the part
-    of a per-vertex column that is used most.
+    of a per-vertex array that is used most.
     """
 
     def __init__(self, job: Job, dtype: DTypeLike, length: int = 0, nbytes: int = 0) -> None:
         self.dtype = np.dtype(dtype)
         self.length = length
-        self.head = job.budget.array(min(length, nbytes // self.dtype.itemsize), dtype)
+        self.resident = job.budget.array(min(length, nbytes // self.dtype.itemsize), dtype)
         self._scratch = job.scratch
         self._lock = threading.RLock()
         self._descriptor = -1
@@ -53,31 +53,31 @@ class Column:
 
     def close(self) -> None:
         """Free its memory and disk now."""
-        self.head, self.length = np.zeros(0, self.dtype), 0
+        self.resident, self.length = np.zeros(0, self.dtype), 0
         if self._descriptor >= 0:
             self._close()
             self._descriptor = -1
 
-    def keep(self, job: Job, nbytes: int) -> None:
+    def set_resident(self, job: Job, nbytes: int) -> None:
         """Change how much of it is in memory."""
         count = min(self.length, nbytes // self.dtype.itemsize)
-        if count != len(self.head):
-            head, self.head = self.head, np.zeros(0, self.dtype)
-            self.write(0, head)
-            del head
-            self.head = self.read(0, job.budget.array(count, self.dtype))
+        if count != len(self.resident):
+            resident, self.resident = self.resident, np.zeros(0, self.dtype)
+            self.write(0, resident)
+            del resident
+            self.resident = self.read(0, job.budget.array(count, self.dtype))
 
-    def copy(self, job: Job, nbytes: int, length: int | None = None) -> "Column":
-        """All of it, or its start, as a column of its own with up to `nbytes` in memory."""
-        other = Column(job, self.dtype, self.length if length is None else length, nbytes)
-        self.read(0, other.head)
-        for start, stop in spans(len(other.head), other.length, TUNING.batch_rows):
+    def copy(self, job: Job, nbytes: int, length: int | None = None) -> "SpillArray":
+        """All of it, or its start, as an array of its own with up to `nbytes` in memory."""
+        other = SpillArray(job, self.dtype, self.length if length is None else length, nbytes)
+        self.read(0, other.resident)
+        for start, stop in spans(len(other.resident), other.length, TUNING.batch_rows):
             other.write(start, self.slice(start, stop))
         return other
 
     def read(self, start: int, out: Array) -> Array:
         """Fill `out` from `start` on, and return it."""
-        held = self.head[start : start + len(out)]
+        held = self.resident[start : start + len(out)]
         out[: len(held)] = held
         rest, offset = out[len(held) :].view(np.uint8), (start + len(held)) * self.dtype.itemsize
         while len(rest):
@@ -89,7 +89,7 @@ class Column:
 
     def write(self, start: int, values: Array) -> None:
         values = np.ascontiguousarray(values, self.dtype)
-        held = self.head[start : start + len(values)]
+        held = self.resident[start : start + len(values)]
         held[:] = values[: len(held)]
         rest, offset = values[len(held) :].view(np.uint8), (start + len(held)) * self.dtype.itemsize
         while len(rest):
@@ -119,8 +119,8 @@ class Column:
 
     def take(self, indices: Array) -> Array:
         """self[indices]. On disk it is quick when the indices form a few ascending runs."""
-        if len(self.head) == self.length:
-            return self.head.take(indices)
+        if len(self.resident) == self.length:
+            return self.resident.take(indices)
         values = np.empty(len(indices), self.dtype)
         for places, start, stop in pages(indices, TUNING.batch_rows):
             values[places] = self.slice(start, stop)[indices[places] - start]
@@ -128,8 +128,8 @@ class Column:
 
     def put(self, indices: Array, values: Array) -> None:
         """self[indices] = values."""
-        if len(self.head) == self.length:
-            self.head[indices] = values
+        if len(self.resident) == self.length:
+            self.resident[indices] = values
             return
         for places, start, stop in pages(indices, TUNING.batch_rows):
             page = self.slice(start, stop)
@@ -137,23 +137,23 @@ class Column:
             self.write(start, page)
 
     def words(self) -> "Words":
-        return Words(self.head, self._kernel_descriptor())
+        return Words(self.resident, self._kernel_descriptor())
 
     def longs(self) -> "Longs":
-        return Longs(self.head.view(np.int64), self._kernel_descriptor())
+        return Longs(self.resident.view(np.int64), self._kernel_descriptor())
 
     def octets(self) -> "Octets":
-        return Octets(self.head, self._kernel_descriptor())
+        return Octets(self.resident, self._kernel_descriptor())
 
     def _kernel_descriptor(self) -> int:
-        return self.descriptor if len(self.head) < self.length else -1
+        return self.descriptor if len(self.resident) < self.length else -1
 
 
-def share_memory(job: Job, nbytes: int, *columns: Column) -> None:
-    """Give `nbytes` to the columns, each taking all that it can use before the next gets any."""
-    for column in columns:
-        column.keep(job, nbytes)
-        nbytes -= column.head.nbytes
+def share_memory(job: Job, nbytes: int, *arrays: SpillArray) -> None:
+    """Give `nbytes` to the arrays, each taking all that it can use before the next gets any."""
+    for array in arrays:
+        array.set_resident(job, nbytes)
+        nbytes -= array.resident.nbytes
 
 
 def pages(indices: Array, size: int) -> Iterator[tuple[Array, int, int]]:
@@ -168,23 +168,23 @@ def pages(indices: Array, size: int) -> Iterator[tuple[Array, int, int]]:
 
 
 class Words(NamedTuple):
-    """A kernel's view of a uint32 column."""
+    """A kernel's view of a uint32 array."""
 
-    head: U32
+    resident: U32
     descriptor: int
 
 
 class Longs(NamedTuple):
-    """A kernel's view of a 64-bit column."""
+    """A kernel's view of a 64-bit array."""
 
-    head: I64
+    resident: I64
     descriptor: int
 
 
 class Octets(NamedTuple):
-    """A kernel's view of a byte column."""
+    """A kernel's view of a byte array."""
 
-    head: U8
+    resident: U8
     descriptor: int
 
 
@@ -198,33 +198,33 @@ _ENOSPC = 28  # on Linux and macOS alike
 
 @helper
 def _read_file(cells: Cells, start: int, count: int, address: int) -> None:
-    size = cells.head.itemsize
+    size = cells.resident.itemsize
     if _pread(cells.descriptor, address, count * size, start * size) != count * size:
         raise OSError("A scratch file could not be read")
 
 
 @helper
 def _write_file(cells: Cells, start: int, count: int, address: int) -> None:
-    size = cells.head.itemsize
+    size = cells.resident.itemsize
     if _pwrite(cells.descriptor, address, count * size, start * size) != count * size:
         raise OSError(_ENOSPC, "a scratch file could not be written")
 
 
 @helper
 def get(cells: Cells, index: int) -> int:
-    if index < len(cells.head):
-        return signed(cells.head[index])
-    cell, address = stack_cell(cells.head)
+    if index < len(cells.resident):
+        return signed(cells.resident[index])
+    cell, address = stack_cell(cells.resident)
     _read_file(cells, index, 1, address)
     return signed(cell[0])
 
 
 @helper
 def put(cells: Cells, index: int, value: int) -> None:
-    if index < len(cells.head):
-        cells.head[index] = value
+    if index < len(cells.resident):
+        cells.resident[index] = value
     else:
-        cell, address = stack_cell(cells.head)
+        cell, address = stack_cell(cells.resident)
         cell[0] = value
         _write_file(cells, index, 1, address)
 
@@ -233,7 +233,7 @@ def put(cells: Cells, index: int, value: int) -> None:
 def load(cells: Cells, start: int, stop: int, buffer: Array) -> int:
     """Copy as much of [start, stop) as fits into `buffer`, and return how much that is."""
     count = min(stop - start, len(buffer))
-    held = cells.head[start : start + count]
+    held = cells.resident[start : start + count]
     for index in range(len(held)):
         buffer[index] = held[index]
     if len(held) < count:
@@ -243,5 +243,5 @@ def load(cells: Cells, start: int, stop: int, buffer: Array) -> int:
 
 @helper
 def store(cells: Cells, start: int, values: Array) -> None:
-    """Write to a column that has no head."""
+    """Write to an array that has no resident part."""
     _write_file(cells, start, len(values), values.ctypes.data)

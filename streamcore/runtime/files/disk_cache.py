@@ -21,7 +21,7 @@ _LARGEST = 2 * MIB  # its copy has to fit a thread's allowance
 _MOST_SEEN = 1 << 12
 
 
-class Stash:
+class DiskCache:
     """A key must stand for the content. A call is known by its `Scratch`."""
 
     def __init__(self) -> None:

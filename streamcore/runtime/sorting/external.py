@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from streamcore.runtime.arrays.spill_array import Column, Longs, get
+from streamcore.runtime.arrays.spill_array import Longs, SpillArray, get
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import I64, U64, helper, kernel, unsigned
 from streamcore.runtime.process.parallel import Task, each, spans
@@ -30,8 +30,8 @@ class Runs:
 
     def __init__(self, job: Job, valued: bool, unique: bool) -> None:
         self._job, self._valued, self._unique = job, valued, unique
-        self.keys = Column(job, np.uint64)
-        self.values = Column(job, np.uint64)
+        self.keys = SpillArray(job, np.uint64)
+        self.values = SpillArray(job, np.uint64)
         self.extents: list[tuple[int, int]] = []
 
     def __len__(self) -> int:

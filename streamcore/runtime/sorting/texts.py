@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcore.runtime.arrays.spill_array import Column, Octets, load
+from streamcore.runtime.arrays.spill_array import Octets, SpillArray, load
 from streamcore.runtime.arrays.texts import MAX_ID_BYTES, Texts, compare, copy, word_at
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.instructions import swap_bytes
@@ -44,7 +44,7 @@ class _Merge(NamedTuple):
 class TextSorter:
     def __init__(self, job: Job) -> None:
         self._job = job
-        self._file = Column(job, np.uint8)
+        self._file = SpillArray(job, np.uint8)
         self._extents: list[tuple[int, int]] = []
 
     def add_run(self, texts: Texts, first_tag: int, records: Records) -> None:
@@ -62,7 +62,7 @@ class TextSorter:
         """Everything in order. A batch's arrays are reused for the next."""
         fan_in = max(2, min(TUNING.merge_runs, nbytes // _LONGEST))
         while len(self._extents) > fan_in:
-            longer, extents = Column(self._job, np.uint8), []
+            longer, extents = SpillArray(self._job, np.uint8), []
             for first, stop in spans(0, len(self._extents), fan_in):
                 start = longer.length
                 for texts, tags, _ in self._merge(self._extents[first:stop], nbytes):
@@ -74,7 +74,7 @@ class TextSorter:
         yield from self._merge(self._extents, nbytes)
         self._file.close()
 
-    def _write(self, file: Column, at: int, texts: Texts, order: U64, tags: U64) -> None:
+    def _write(self, file: SpillArray, at: int, texts: Texts, order: U64, tags: U64) -> None:
         buffer = np.empty(_BATCH_BYTES, np.uint8)
         while len(order):
             count, nbytes = _pack(texts, order, tags, buffer)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcore.engine.lists.list_cache import ABSENT, DONE, PAUSED
-from streamcore.runtime.arrays.spill_array import Column, Words, get, put
+from streamcore.runtime.arrays.spill_array import SpillArray, Words, get, put
 from streamcore.runtime.kernels.jit import I64, U32, helper, kernel, signed, subroutine
 from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.tuning import TUNING
@@ -20,14 +20,14 @@ from streamcore.search.dense.region import STEP, Core, Region, add_to, gather
 # Bits of a mark. Members have the highest, so with marks for core numbers they are a core of their own.
 _SHUNNED, _SHORT, _NEEDED, _SEEN, _SEARCHED, _MEMBER = 1, 2, 4, 8, 16, 32
 # Places in the state.
-_COUNT, _COUNTED, _CURSOR, _PENDING, _HEAD, _TAIL, _PIECES, _ALLOWANCE, _WAITING, _ARCS, _LEAST = range(11)
+_COUNT, _COUNTED, _CURSOR, _PENDING, _FRONT, _BACK, _PIECES, _ALLOWANCE, _WAITING, _ARCS, _LEAST = range(11)
 
 _FIRST_ALLOWANCE = 16  # arcs; communities are no smaller with a larger one
 _MOST_SPENT = (1 << 32) - 1
 
 
 class Grown(NamedTuple):
-    members: Column
+    members: SpillArray
     edges: int
     min_degree: int
 
@@ -51,8 +51,8 @@ def grow(region: Region, kept: U32, shunned: U32, k: int, most: int) -> Grown | 
 
     Returns None as soon as there are more than `most` members.
     """
-    core, run = region.core(k), region.shelf.run
-    order, marks, inside, helps, queue = (region.column() for _ in range(5))
+    core, run = region.core(k), region.lists.run
+    order, marks, inside, helps, queue = (region.array() for _ in range(5))
     state = np.zeros(_LEAST + 1, np.int64)
     members = _Members(order.words(), marks.words(), inside.words(), helps.words(), queue.words(), state)
     order.write(0, kept)
@@ -73,7 +73,7 @@ def grow(region: Region, kept: U32, shunned: U32, k: int, most: int) -> Grown | 
 
     run(_fill, core, members, most)
     if state[_COUNT] <= most and not reach():
-        pieces = region.column()
+        pieces = region.array()
         _begin_join(members, pieces.words())
         run(_join, core, members, pieces.words())
         del pieces
@@ -87,7 +87,7 @@ def grow(region: Region, kept: U32, shunned: U32, k: int, most: int) -> Grown | 
     state[_CURSOR] = state[_COUNT]
     run(_prune, among(), members, k)
     reach()
-    return Grown(queue.copy(region.job, 0, int(state[_TAIL])), int(state[_ARCS]) // 2, int(state[_LEAST]))
+    return Grown(queue.copy(region.job, 0, int(state[_BACK])), int(state[_ARCS]) // 2, int(state[_LEAST]))
 
 
 @subroutine
@@ -173,14 +173,14 @@ def _begin_reach(members: _Members) -> None:
         put(members.marks, vertex, get(members.marks, vertex) & ~_SEEN | _SEEN * (index == 0))
         put(members.helps, vertex, vertex if index == 0 else 0)
     put(members.queue, 0, get(members.order, 0))
-    members.state[_HEAD], members.state[_TAIL], members.state[_ARCS], members.state[_LEAST] = 0, 1, 0, 1 << 32
+    members.state[_FRONT], members.state[_BACK], members.state[_ARCS], members.state[_LEAST] = 0, 1, 0, 1 << 32
 
 
 @kernel
 def _reach(core: Core, members: _Members) -> int:
     state, work = members.state, 0
-    while state[_HEAD] < state[_TAIL] and work < STEP:
-        vertex = get(members.queue, state[_HEAD])
+    while state[_FRONT] < state[_BACK] and work < STEP:
+        vertex = get(members.queue, state[_FRONT])
         degree = gather(core, vertex)
         for index in range(degree):
             other = get(core.near, index)
@@ -188,11 +188,15 @@ def _reach(core: Core, members: _Members) -> int:
             if not mark & _SEEN:
                 put(members.marks, other, mark | _SEEN)
                 put(members.helps, other, vertex)
-                put(members.queue, state[_TAIL], other)
-                state[_TAIL] += 1
-        state[_HEAD], state[_ARCS], state[_LEAST] = state[_HEAD] + 1, state[_ARCS] + degree, min(state[_LEAST], degree)
+                put(members.queue, state[_BACK], other)
+                state[_BACK] += 1
+        state[_FRONT], state[_ARCS], state[_LEAST] = (
+            state[_FRONT] + 1,
+            state[_ARCS] + degree,
+            min(state[_LEAST], degree),
+        )
         work += 1 + degree
-    return DONE if state[_HEAD] == state[_TAIL] else PAUSED
+    return DONE if state[_FRONT] == state[_BACK] else PAUSED
 
 
 @kernel
@@ -205,8 +209,8 @@ def _begin_join(members: _Members, pieces: Words) -> None:
         put(members.queue, index, vertex)
         put(pieces, vertex, vertex + 1)
         put(members.helps, vertex, 0)
-    members.state[_HEAD] = -members.state[_COUNT]
-    members.state[_TAIL] = members.state[_PIECES] = members.state[_COUNT]
+    members.state[_FRONT] = -members.state[_COUNT]
+    members.state[_BACK] = members.state[_PIECES] = members.state[_COUNT]
     members.state[_ALLOWANCE] = _FIRST_ALLOWANCE
 
 
@@ -239,12 +243,12 @@ def _search_from(core: Core, members: _Members, pieces: Words, vertex: int, coun
                     while not get(members.marks, end) & _MEMBER:
                         _admit(members, end)
                         end = get(members.helps, end)
-        elif state[_HEAD] >= 0:
+        elif state[_FRONT] >= 0:
             put(pieces, other, own + 1)
             put(members.helps, other, vertex)
-            put(members.queue, state[_TAIL], other)
-            state[_TAIL] += 1
-    if state[_HEAD] >= 0:
+            put(members.queue, state[_BACK], other)
+            state[_BACK] += 1
+    if state[_FRONT] >= 0:
         put(members.marks, vertex, get(members.marks, vertex) | _SEARCHED)
         _spend(members, own, count)
 
@@ -259,11 +263,11 @@ def _join(core: Core, members: _Members, pieces: Words) -> int:
     """
     state, work = members.state, 0
     while state[_PIECES] > 1 and work < STEP:
-        if state[_HEAD] == state[_TAIL]:
+        if state[_FRONT] == state[_BACK]:
             if not state[_WAITING]:
                 return DONE
-            state[_HEAD], state[_WAITING], state[_ALLOWANCE] = 0, 0, 2 * state[_ALLOWANCE]
-        vertex, count = get(members.queue, state[_HEAD] if state[_HEAD] >= 0 else -1 - state[_HEAD]), 0
+            state[_FRONT], state[_WAITING], state[_ALLOWANCE] = 0, 0, 2 * state[_ALLOWANCE]
+        vertex, count = get(members.queue, state[_FRONT] if state[_FRONT] >= 0 else -1 - state[_FRONT]), 0
         if not get(members.marks, vertex) & _SEARCHED:
             if get(members.helps, _piece_of(pieces, vertex)) >= state[_ALLOWANCE]:
                 state[_WAITING] = 1
@@ -272,14 +276,14 @@ def _join(core: Core, members: _Members, pieces: Words) -> int:
                 if count == ABSENT:
                     return vertex
                 _search_from(core, members, pieces, vertex, count)
-        state[_HEAD] += 1
+        state[_FRONT] += 1
         work += 1 + count
     return PAUSED if work >= STEP else DONE
 
 
 @kernel
 def _forget_paths(members: _Members) -> None:
-    for index in range(members.state[_TAIL]):
+    for index in range(members.state[_BACK]):
         put(members.helps, get(members.queue, index), 0)
 
 

@@ -46,7 +46,7 @@ def answer(region: Region, tree: Tree, nodes: Nodes, query: Query, keep: int | N
 
     kept, noise = vertices[places], np.delete(vertices, places)
     k = nodes.meet(starts[places].tolist(), len(places))[0][0]
-    region.shelf.fetch(kept)
+    region.lists.fetch(kept)
     levels = [k] if keep_all else [k, *sorted({int(k * share) for share in _LOWER_SHARES} - {0, 1, 2}, reverse=True)]
     grown = _best(region, kept, noise, levels, capped=len(levels) > 1) or _best(
         region, kept, noise, levels, capped=False

@@ -5,16 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcore.cores.bounds import last_of_levels
-from streamcore.engine.lists.list_cache import ABSENT, DONE, PAUSED, Shelf, ShelfCells, locate
+from streamcore.engine.lists.list_cache import ABSENT, DONE, PAUSED, CachedLists, ListCache, locate
 from streamcore.engine.sweep import Sweep
-from streamcore.runtime.arrays.spill_array import Column, Words, get, load, put
+from streamcore.runtime.arrays.spill_array import SpillArray, Words, get, load, put
 from streamcore.runtime.kernels.jit import I64, U32, helper, kernel, signed, subroutine
 from streamcore.runtime.tuning import TUNING
 
 STEP = 1 << 20  # arcs between returns to Python, for Ctrl-C
 _CHUNK = 1024  # of a list, which often leaves the k-core early
 _NO_LABELS = -2  # in place of a descriptor
-_COLUMNS = 8  # that are in use at once, at most
+_ARRAYS = 8  # that are in use at once, at most
 
 
 class Core(NamedTuple):
@@ -22,7 +22,7 @@ class Core(NamedTuple):
     or a label above `limit`. `labels` may be left out where they are the numbers.
     """
 
-    shelf: ShelfCells
+    lists: CachedLists
     cores: Words
     k: int
     last: int
@@ -33,54 +33,54 @@ class Core(NamedTuple):
 
 
 class Region:
-    """Vertices are numbered hubs first, so the heads of its columns hold the high cores, where the work is."""
+    """Vertices are numbered hubs first, so the resident parts of its arrays hold the high cores, where the work is."""
 
-    def __init__(self, sweep: Sweep, cores: Column, max_core: int, max_degree: int) -> None:
+    def __init__(self, sweep: Sweep, cores: SpillArray, max_core: int, max_degree: int) -> None:
         self.job, self.vertices = sweep.job, sweep.vertices
         budget = self.job.budget
         self._labels = sweep.order.labels if sweep.order else None
         self._lasts = last_of_levels(self.job, cores, max_core + 1)
         self._limits = last_of_levels(self.job, cores, max_core + 1, self._labels) if self._labels else self._lasts
-        self._share = min(4 * self.vertices, budget.spare * 3 // 4 // _COLUMNS)
-        room = budget.spare - _COLUMNS * self._share
+        self._share = min(4 * self.vertices, budget.spare * 3 // 4 // _ARRAYS)
+        room = budget.spare - _ARRAYS * self._share
         self._cores = cores.copy(self.job, self._share)
-        self._near = Column(self.job, np.uint32, max_degree + _CHUNK + 1, self._share)
-        self.shelf = Shelf(sweep, room)
+        self._near = SpillArray(self.job, np.uint32, max_degree + _CHUNK + 1, self._share)
+        self.lists = ListCache(sweep, room)
         self._buffer = np.empty(min(_CHUNK, TUNING.batch_rows), np.uint32)
 
     def limits(self, vertices: U32) -> tuple[int, int]:
         """The `last` and the `limit` of a core that has these members."""
         return int(vertices.max()), int((self._labels.take(vertices) if self._labels else vertices).max())
 
-    def column(self) -> Column:
-        return Column(self.job, np.uint32, self.vertices, self._share)
+    def array(self) -> SpillArray:
+        return SpillArray(self.job, np.uint32, self.vertices, self._share)
 
     def core(self, k: int) -> Core:
         labels = self._labels.words() if self._labels else Words(self._buffer[:0], _NO_LABELS)
         last, limit = int(self._lasts[k]), int(self._limits[k])
-        return Core(self.shelf.neighbors, self._cores.words(), k, last, limit, labels, self._near.words(), self._buffer)
+        return Core(self.lists.neighbors, self._cores.words(), k, last, limit, labels, self._near.words(), self._buffer)
 
     def ties(self, query: U32) -> tuple[I64, I64]:
         """For each query vertex, its paths of one or two edges to the others, and its degree. An edge counts twice."""
-        self.shelf.fetch(query)
-        touches, (ties, degrees) = self.column(), np.zeros((2, len(query)), np.int64)
-        self.shelf.run(_count_ties, self.core(0), query, touches.words(), ties, degrees, np.zeros(1, np.int64))
+        self.lists.fetch(query)
+        touches, (ties, degrees) = self.array(), np.zeros((2, len(query)), np.int64)
+        self.lists.run(_count_ties, self.core(0), query, touches.words(), ties, degrees, np.zeros(1, np.int64))
         return ties, degrees
 
 
 @subroutine
 def gather(core: Core, vertex: int) -> int:
     """Put a vertex's neighbors in the k-core into `near`, in list order. Returns their count, or ABSENT."""
-    start, stop = locate(core.shelf, vertex)
+    start, stop = locate(core.lists, vertex)
     if start == ABSENT:
         return ABSENT
     count = 0
     while start < stop:
-        loaded = load(core.shelf.items, start, stop, core.buffer)
+        loaded = load(core.lists.items, start, stop, core.buffer)
         final = signed(core.buffer[loaded - 1])
         final = final if core.labels.descriptor == _NO_LABELS else get(core.labels, final)
         start = stop if final > core.limit else start + loaded
-        levels, near = core.cores.head, core.near.head
+        levels, near = core.cores.resident, core.near.resident
         if len(levels) > core.last and len(near) > count + loaded:  # all in memory: no branch to mispredict
             for other in core.buffer[:loaded]:
                 near[count] = other
@@ -94,9 +94,9 @@ def gather(core: Core, vertex: int) -> int:
 
 
 @helper
-def add_to(column: Words, index: int, amount: int) -> int:
-    value = get(column, index) + amount
-    put(column, index, value)
+def add_to(array: Words, index: int, amount: int) -> int:
+    value = get(array, index) + amount
+    put(array, index, value)
     return value
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from streamcore.engine.sweep import Span, Sweep
 from streamcore.engine.window import Window
-from streamcore.runtime.arrays.spill_array import Column, Words, get, put, share_memory
+from streamcore.runtime.arrays.spill_array import SpillArray, Words, get, put, share_memory
 from streamcore.runtime.kernels.jit import I64, U64, helper, kernel, signed, subroutine, unsigned
 from streamcore.runtime.process.parallel import Task, spans
 from streamcore.runtime.sorting.external import Sorter
@@ -25,11 +25,11 @@ _VERTEX = 1 << 32
 class Tree(NamedTuple):
     """A node is a component of a k-core that has a vertex of core number k. Children come before parents."""
 
-    cores: Column  # by vertex
-    nodes: Column  # by vertex: its component in its own core
-    parents: Column  # by node; a connected component of the graph is its own parent
-    levels: Column  # by node: the largest k for which it is a component
-    sizes: Column
+    cores: SpillArray  # by vertex
+    nodes: SpillArray  # by vertex: its component in its own core
+    parents: SpillArray  # by node; a connected component of the graph is its own parent
+    levels: SpillArray  # by node: the largest k for which it is a component
+    sizes: SpillArray
 
 
 class _Growth(NamedTuple):
@@ -41,9 +41,9 @@ class _Growth(NamedTuple):
     sizes: Words
 
 
-def build_tree(sweep: Sweep, cores: Column) -> Tree:
+def build_tree(sweep: Sweep, cores: SpillArray) -> Tree:
     job, count = sweep.job, sweep.vertices
-    peaks = Column(job, np.uint32, count)
+    peaks = SpillArray(job, np.uint32, count)
     share_memory(job, job.budget.spare * 3 // 4, cores, peaks)
     _find_peaks(sweep, cores, peaks)
     sorter = Sorter(job, job.budget.spare, 2 * count, valued=True)
@@ -60,11 +60,11 @@ def build_tree(sweep: Sweep, cores: Column) -> Tree:
         vertices = np.arange(start, start + len(levels), dtype=np.uint64)
         sorter.add(0, (_TOP - levels).astype(np.uint64) << np.uint64(33) | vertices | np.uint64(_VERTEX), vertices)
     runs = sorter.finish()
-    cores.keep(job, 0)
+    cores.set_resident(job, 0)
 
-    columns = [peaks, *(Column(job, np.uint32, count) for _ in _Growth._fields[1:])]
-    share_memory(job, job.budget.spare * 3 // 4, *columns)
-    growth, made = _Growth(*(column.words() for column in columns)), np.zeros(1, np.int64)
+    arrays = [peaks, *(SpillArray(job, np.uint32, count) for _ in _Growth._fields[1:])]
+    share_memory(job, job.budget.spare * 3 // 4, *arrays)
+    growth, made = _Growth(*(array.words() for array in arrays)), np.zeros(1, np.int64)
 
     def replay(keys: U64, values: U64, task: Task[Any]) -> None:
         with task.turn():
@@ -74,15 +74,15 @@ def build_tree(sweep: Sweep, cores: Column) -> Tree:
 
     job.progress.stage("nesting components", len(runs), "links")
     runs.drain(job.budget.spare, replay)
-    tree = Tree(cores, columns[2], *(Column(job, np.uint32) for _ in range(3)))
-    for source, target in zip(columns[3:], tree[2:], strict=True):
+    tree = Tree(cores, arrays[2], *(SpillArray(job, np.uint32) for _ in range(3)))
+    for source, target in zip(arrays[3:], tree[2:], strict=True):
         for span in spans(0, int(made[0]), TUNING.batch_rows):
             target.append(source.slice(*span))
-    tree.nodes.keep(job, 0)
+    tree.nodes.set_resident(job, 0)
     return tree
 
 
-def _find_peaks(sweep: Sweep, cores: Column, peaks: Column) -> None:
+def _find_peaks(sweep: Sweep, cores: SpillArray, peaks: SpillArray) -> None:
     for start, stop in spans(0, peaks.length, TUNING.batch_rows):
         peaks.write(start, np.arange(start, stop))
 

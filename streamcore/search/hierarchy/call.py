@@ -9,7 +9,7 @@ from streamcore.engine.access import working_on
 from streamcore.engine.result import TableResult
 from streamcore.formats.arrays import required, table_of, to_arrow
 from streamcore.formats.writers.tables import TableSink
-from streamcore.runtime.arrays.spill_array import Column, Octets, Words, get, put
+from streamcore.runtime.arrays.spill_array import Octets, SpillArray, Words, get, put
 from streamcore.runtime.errors import whole_number
 from streamcore.runtime.job import Job, running
 from streamcore.runtime.kernels.jit import kernel
@@ -43,7 +43,7 @@ class CoreComponent(TableResult):
 
     def _emit(self, job: Job, sink: TableSink) -> None:
         tree = self._tree
-        below = Column(job, np.uint8, tree.sizes.length, job.budget.spare // 4)
+        below = SpillArray(job, np.uint8, tree.sizes.length, job.budget.spare // 4)
         _mark_below(tree.parents.copy(job, job.budget.spare // 2).words(), self.node, below.octets())
         for vertices, (ids,), _ in read_vertex_table(job, self._graph, ["id"]):
             rows = np.flatnonzero(below.take(tree.nodes.take(vertices)))

@@ -10,7 +10,7 @@ import pyarrow as pa
 from streamcore.cores.plan import decompose
 from streamcore.engine.sweep import Sweep
 from streamcore.formats.arrays import required, table_of, to_numpy
-from streamcore.runtime.arrays.spill_array import Column
+from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.errors import StoreError
 from streamcore.runtime.job import Job
 from streamcore.runtime.process.parallel import spans
@@ -58,7 +58,7 @@ def _recall(job: Job, graph: Graph) -> Tree | None:
             bundle = Bundle(folder)
             if (bundle.facts["version"], bundle.facts["generation"]) != (_VERSION, graph._manifest.generation):
                 continue
-            tree = Tree(*(Column(job, np.uint32) for _ in Tree._fields))
+            tree = Tree(*(SpillArray(job, np.uint32) for _ in Tree._fields))
             counts = graph.vertices, bundle.facts["nodes"]
             for (name, schema), columns, count in zip(_TABLES.items(), (tree[:2], tree[2:]), counts, strict=True):
                 for rows in bundle.rows(job, name, schema, 0, count):

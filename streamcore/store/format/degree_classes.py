@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamcore.runtime.arrays.spill_array import Column
+from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.instructions import bit_length
 from streamcore.runtime.kernels.jit import I64, U32, helper, kernel, signed, unsigned
@@ -11,7 +11,7 @@ from streamcore.runtime.tuning import TUNING
 _CLASSES = 65
 
 
-def number_by_class(job: Job, column: Column) -> list[int]:
+def number_by_class(job: Job, column: SpillArray) -> list[int]:
     """Replace degrees by vertex numbers, keeping their order inside a class. Returns the shards' boundaries."""
     sizes, arcs = np.zeros(_CLASSES, np.int64), np.zeros(_CLASSES, np.int64)
     for _, degrees in column.batches():

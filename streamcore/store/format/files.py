@@ -104,8 +104,8 @@ class FileReader:
                 raise damaged(self.path, "its rows are not those that the manifest counts")
 
     def read(self, row_group: int, columns: Sequence[int]) -> pa.Table:
-        stash, key = self._job.stash, (self.entry.sha256, row_group, *columns)
-        if stash is not None and (table := stash.get(key)) is not None:
+        disk_cache, key = self._job.disk_cache, (self.entry.sha256, row_group, *columns)
+        if disk_cache is not None and (table := disk_cache.get(key)) is not None:
             return table
         with self._reading():
             group = self._metadata.row_group(row_group)
@@ -113,8 +113,8 @@ class FileReader:
             if any(len(column) != group.num_rows for column in table.columns):
                 raise damaged(self.path, "a row group is cut short")
             self._job.count_read(sum(group.column(column).total_compressed_size for column in columns))
-        if stash is not None:
-            stash.offer(key, table, self._job.scratch)
+        if disk_cache is not None:
+            disk_cache.offer(key, table, self._job.scratch)
         return table
 
     def group_rows(self, row_group: int) -> int:

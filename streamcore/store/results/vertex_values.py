@@ -16,7 +16,7 @@ import pyarrow.parquet as pq
 from numpy.typing import DTypeLike
 
 from streamcore.formats.arrays import required, table_of, to_numpy
-from streamcore.runtime.arrays.spill_array import Array, Column
+from streamcore.runtime.arrays.spill_array import Array, SpillArray
 from streamcore.runtime.files.scratch import WorkFolder, link
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import U32
@@ -40,7 +40,7 @@ def is_intact(path: Path) -> bool:
     return file_hash(path)[:_HASH_DIGITS] == path.stem[-_HASH_DIGITS:]
 
 
-def keep(job: Job, graph: Graph, name: str, values: Column) -> None:
+def keep(job: Job, graph: Graph, name: str, values: SpillArray) -> None:
     if graph._temporary is None:
         with suppress(OSError), job.budget.hold(footer_bytes(graph.vertices)):
             batches = spans(0, values.length, 4 * TUNING.batch_rows)
@@ -67,7 +67,7 @@ def _write(graph: Graph, name: str, dtype: DTypeLike, batches: Iterable[tuple[U3
             other.unlink()
 
 
-def amend(job: Job, old: Graph, new: Graph, name: str, before: Column, after: Column) -> None:
+def amend(job: Job, old: Graph, new: Graph, name: str, before: SpillArray, after: SpillArray) -> None:
     """Keep with a new generation a result that differs little from the one that `recall` gives for the old.
 
     The whole column of some earlier generation is linked in, and the rows that differ from it go beside it.
@@ -94,7 +94,7 @@ def kept_names(graph: Graph) -> list[str]:
     return sorted({name for name in names if not name.startswith(_UNDER)})
 
 
-def recall(job: Job, graph: Graph, name: str, dtype: DTypeLike = np.uint32, nbytes: int = 0) -> Column | None:
+def recall(job: Job, graph: Graph, name: str, dtype: DTypeLike = np.uint32, nbytes: int = 0) -> SpillArray | None:
     """Up to `nbytes` of it are in memory."""
     if job.fresh:
         return None
@@ -103,7 +103,7 @@ def recall(job: Job, graph: Graph, name: str, dtype: DTypeLike = np.uint32, nbyt
         with suppress(OSError), job.budget.hold(footer_bytes(graph.vertices)):
             if not all(map(is_intact, (whole, *amendments))):
                 continue
-            values, count = Column(job, dtype, graph.vertices, nbytes), 0
+            values, count = SpillArray(job, dtype, graph.vertices, nbytes), 0
             for (batch,) in _read(job, whole, dtype, ["value"]):
                 values.write(count, batch[: max(0, graph.vertices - count)])
                 count += len(batch)

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from streamcore.formats.arrays import bytes_to_arrow, texts_to_arrow, to_arrow, to_numpy, to_texts
-from streamcore.runtime.arrays.spill_array import Array, Column, Longs, Octets, get, load, share_memory
+from streamcore.runtime.arrays.spill_array import Array, Longs, Octets, SpillArray, get, load, share_memory
 from streamcore.runtime.arrays.texts import Texts
 from streamcore.runtime.errors import InputError, shown
 from streamcore.runtime.job import Job
@@ -30,8 +30,8 @@ class IdLookup:
         self, job: Job, text: bool, count: int, batches: Iterable[tuple[Array, pa.Array]], nbytes: int
     ) -> None:
         self._text = text
-        self._ids = Column(job, np.int64, count, nbytes)  # for text: its start, then its length
-        self._data = Column(job, np.uint8)
+        self._ids = SpillArray(job, np.int64, count, nbytes)  # for text: its start, then its length
+        self._data = SpillArray(job, np.uint8)
         longest = 1
         for numbers, ids in batches:
             if text:
@@ -43,7 +43,7 @@ class IdLookup:
             else:
                 values = to_numpy(ids, np.int64)
             self._ids.put(numbers[numbers < count], values[numbers < count])
-        self.keep(job, nbytes)
+        self.set_resident(job, nbytes)
         self.batch_rows = min(TUNING.batch_rows, MIB // longest)
 
     @classmethod
@@ -51,7 +51,7 @@ class IdLookup:
         batches = ((vertices, ids) for vertices, (ids,), _ in read_vertex_table(job, graph, ["id"]))
         return cls(job, graph._manifest.text_ids, graph.vertices, batches, nbytes)
 
-    def keep(self, job: Job, nbytes: int) -> None:
+    def set_resident(self, job: Job, nbytes: int) -> None:
         """Change how much of it is in memory."""
         share_memory(job, nbytes, self._ids, self._data)
 

@@ -18,7 +18,7 @@ from streamcore.formats.edges import EdgeBatch, Reading
 from streamcore.formats.options import ImportOptions
 from streamcore.formats.readers.vertex_files import read_vertex_file
 from streamcore.formats.text.integers import as_integers
-from streamcore.runtime.arrays.spill_array import Column
+from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.arrays.texts import Texts, decimal_texts
 from streamcore.runtime.errors import InputError, shown
 from streamcore.runtime.job import Job
@@ -35,14 +35,14 @@ from streamcore.store.vertices.table import read_vertex_table
 _NAMED = 5  # faulty entries of each kind in a message
 
 
-def read_vertex_values(job: Job, graph: Graph, source: Any, options: ImportOptions) -> Column:
+def read_vertex_values(job: Job, graph: Graph, source: Any, options: ImportOptions) -> SpillArray:
     """One float for each vertex, by ascending id. A plain array must be in that order already."""
     name = os.fspath(source) if isinstance(source, str | os.PathLike) else "the weights"
     flat = len(getattr(source, "shape", ())) == 1 and not hasattr(source, "items")
     if flat or (isinstance(source, list | tuple | range) and not any(isinstance(v, tuple | list) for v in source[:1])):
         return _from_array(job, graph, source)
     entries = read_entries(job, graph, source, options)
-    values, matcher = Column(job, np.float64), _Matcher(job, graph, name)
+    values, matcher = SpillArray(job, np.float64), _Matcher(job, graph, name)
     for ids, numbers in entries:
         matcher.match(ids)
         values.append(numbers + 0.0)  # -0.0 ties with 0.0
@@ -61,12 +61,12 @@ def read_entries(job: Job, graph: Graph, source: Any, options: ImportOptions) ->
     return entries.in_order()
 
 
-def _from_array(job: Job, graph: Graph, array: Any) -> Column:
+def _from_array(job: Job, graph: Graph, array: Any) -> SpillArray:
     if len(array) != graph.vertices:
         raise InputError(
             f"An array of weights needs one for each of the {graph.vertices:,} vertices, not {len(array):,}."
         )
-    values = Column(job, np.float64)
+    values = SpillArray(job, np.float64)
     for start, stop in spans(0, len(array), TUNING.batch_rows):
         try:
             batch = np.asarray(array[start:stop], np.float64).reshape(stop - start)
@@ -94,7 +94,7 @@ class _IntegerEntries:
         """Two thirds of the memory are the reader's already."""
 
     def in_order(self) -> Iterator[tuple[pa.Array, F64]]:
-        ids, values = Column(self._job, np.uint64), Column(self._job, np.float64)
+        ids, values = SpillArray(self._job, np.uint64), SpillArray(self._job, np.float64)
 
         def spool(keys: U64, bits: U64, task: Task[Any]) -> None:
             with task.turn():
@@ -110,7 +110,7 @@ class _TextEntries:
     """Each batch is a run. An entry stands in it twice, as both ends of its pair."""
 
     def __init__(self, job: Job) -> None:
-        self._job, self._sorter, self._values = job, TextSorter(job), Column(job, np.float64)
+        self._job, self._sorter, self._values = job, TextSorter(job), SpillArray(job, np.float64)
         self._records = Records(job.budget, job.budget.spare // 3, True, 2, TUNING.batch_rows)
         self._lock = threading.Lock()
 
@@ -125,7 +125,7 @@ class _TextEntries:
         """Two thirds of the memory are the reader's already."""
 
     def in_order(self) -> Iterator[tuple[pa.Array, F64]]:
-        self._values.keep(self._job, self._job.budget.spare // 2)
+        self._values.set_resident(self._job, self._job.budget.spare // 2)
         for texts, tags, _ in self._sorter.merged(self._job.budget.spare // 2):
             firsts = np.flatnonzero(tags % np.uint64(2) == 0)
             yield texts_to_arrow(texts).take(to_arrow(firsts)), self._values.take(tags[firsts].view(np.int64) // 2)
