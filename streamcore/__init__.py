@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from streamcore.centrality.pagerank import pagerank
     from streamcore.communities.index.build import build_index
     from streamcore.communities.query import influential_communities
+    from streamcore.components.call import connected_components
     from streamcore.cores.numbers import core_numbers
     from streamcore.cores.ordering import degeneracy_ordering
     from streamcore.cores.subgraph import core_subgraph
@@ -45,6 +46,7 @@ __all__ = [
     "VerificationError",
     "build_index",
     "check_store",
+    "connected_components",
     "core_hierarchy",
     "core_numbers",
     "core_subgraph",
@@ -68,6 +70,7 @@ _HOMES = {
     "Graph": "store.graph",
     "build_index": "communities.index.build",
     "check_store": "catalog",
+    "connected_components": "components.call",
     "core_hierarchy": "search.hierarchy.call",
     "core_numbers": "cores.numbers",
     "core_subgraph": "cores.subgraph",

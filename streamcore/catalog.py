@@ -6,8 +6,11 @@ from typing import Unpack
 
 from streamcore.communities.needs import community_needs
 from streamcore.cores.plan import memory_needs
+from streamcore.engine import planner
+from streamcore.engine.programs import sliding_windows
 from streamcore.engine.result import Result
 from streamcore.influence.needs import influence_needs
+from streamcore.runtime.docstrings import documented
 from streamcore.runtime.job import least_job_bytes, running
 from streamcore.runtime.memory import floor, machine
 from streamcore.runtime.settings import Resources
@@ -64,6 +67,8 @@ class StoreInfo(Result):
             "cores": cores,
             "subgraph": cores,
             "search": cores,
+            "components": least(planner.least_slice_bytes(graph.vertices)),
+            "pagerank": least(sliding_windows.least_bytes(graph.vertices, 8)),
         }
         self.min_memory_bytes |= dict.fromkeys(("seeds", "spread"), least(influence_needs(graph)))
         self.min_memory_bytes |= {name: max(cores, least(nbytes)) for name, nbytes in community_needs(graph).items()}
@@ -80,9 +85,29 @@ class StoreCheck(Result):
         self.ok, self.files, self.stats = True, files, stats
 
 
+@documented
 def store_info(store: Graph | str | os.PathLike[str], **resources: Unpack[Resources]) -> StoreInfo:
-    """A store's counts and least budgets, from its manifest alone.
+    """A store's counts, and the least memory that each command needs for it. It reads no edge.
 
+    Parameters
+    ----------
+    <store>
+    <resources>
+
+    Returns
+    -------
+    StoreInfo
+        With `vertices`, `edges`, `max_degree`, `store_bytes`, `kept` and `min_memory_bytes`.
+
+    Raises
+    ------
+    OptionError
+        If an argument has a value that cannot be used.
+    StoreError
+        If the store is missing or damaged, or was written by a newer streamcore.
+
+    Examples
+    --------
     >>> import streamcore as sc
     >>> sc.store_info(sc.import_graph("edges.txt")).max_degree
     4
@@ -90,9 +115,29 @@ def store_info(store: Graph | str | os.PathLike[str], **resources: Unpack[Resour
     return StoreInfo(store if isinstance(store, Graph) else open_graph(store, **resources))
 
 
+@documented
 def check_store(store: Graph | str | os.PathLike[str], **resources: Unpack[Resources]) -> StoreCheck:
-    """Read a whole store. Raises StoreError, naming the file, if any byte has changed.
+    """Read a whole store, and make sure that no byte of it has changed.
 
+    Parameters
+    ----------
+    <store>
+    <resources>
+
+    Returns
+    -------
+    StoreCheck
+        With `ok`, which is always true, and the count of `files`.
+
+    Raises
+    ------
+    StoreError
+        If a file has changed or is missing. The message names it.
+    OptionError, BudgetError
+        If an argument cannot be used, or `memory` is too small.
+
+    Examples
+    --------
     >>> import streamcore as sc
     >>> sc.check_store(sc.import_graph("edges.txt")).ok
     True

@@ -9,4 +9,5 @@ from streamcore.runtime.kernels import jit
 if __name__ == "__main__":
     for module in pkgutil.walk_packages(streamcore.__path__, "streamcore."):
         import_module(module.name)
+    import_module("tests.engine.programs")
     list(jit.compile_share(0, 1))

@@ -1,7 +1,9 @@
 """Answers written from the definitions. They share no code with the product."""
 
 from itertools import combinations, product
-from math import prod
+from math import inf, prod
+
+import numpy as np
 
 
 def simple(pairs, directed=False):
@@ -114,3 +116,33 @@ def best_min_degree(pairs, query):
     sets = ({*query, *more} for size in range(len(rest) + 1) for more in combinations(rest, size))
     connected = (members for members in sets if component(lists, min(members), members) == members)
     return max((min(len(members.intersection(lists[v])) for v in members) for members in connected), default=None)
+
+
+def component_numbers(pairs):
+    """Counted from 0 by falling size, then by least id."""
+    lists = counted_neighbors(pairs)
+    found = {frozenset(component(lists, vertex, lists)) for vertex in lists}
+    ordered = sorted(found, key=lambda members: (-len(members), min(members)))
+    return {vertex: number for number, members in enumerate(ordered) for vertex in members}
+
+
+def pagerank(vertices, arcs, damping=0.85, personalization=None):
+    """The stationary distribution of the walk, by solving its equations. `arcs` maps each arc to its weight."""
+    place = {vertex: index for index, vertex in enumerate(vertices)}
+    jumps = np.array([1 if personalization is None else personalization.get(v, 0) for v in place], float)
+    jumps /= jumps.sum()
+    walk = np.zeros((len(place), len(place)))
+    for (tail, head), weight in arcs.items():
+        walk[place[head], place[tail]] = weight
+    for column in walk.T:
+        column[:] = column / column.sum() if column.any() else jumps
+    return dict(zip(place, np.linalg.solve(np.eye(len(place)) - damping * walk, (1 - damping) * jumps), strict=True))
+
+
+def distances(vertices, lengths, source):
+    """Of the shortest paths. `lengths` maps each arc to its length."""
+    found = {vertex: 0 if vertex == source else inf for vertex in vertices}
+    for _ in vertices:
+        for (tail, head), length in lengths.items():
+            found[head] = min(found[head], found[tail] + length)
+    return found

@@ -18,6 +18,7 @@ import streamcore as sc
 from streamcore.runtime.job import running
 from streamcore.runtime.settings import Settings
 from streamcore.runtime.tuning import TUNING
+from tests import oracles
 
 ROOT = Path(__file__).parent.parent
 MIB = 1 << 20
@@ -153,3 +154,16 @@ def cli(*words, status=0, env=None, **options):
 
 def cli_json(*words, **options):
     return json.loads(cli(*words, "--json", **options).stdout)
+
+
+def weighted_arcs(pairs, directed, choices):
+    """A weight for each distinct edge: as rows to import, and by arc, with an undirected edge in both directions."""
+    rng = random.Random(len(pairs))
+    weights = {edge: rng.choice(choices) for edge in sorted(oracles.simple(pairs, directed))}
+    table = [(*edge, weight) for edge, weight in weights.items()] + [(u, v, 1) for u, v in pairs if u == v]
+    return table, weights if directed else weights | {(v, u): weight for (u, v), weight in weights.items()}
+
+
+def numbers_of(graph):
+    """Each id's vertex number."""
+    return {row["id"]: row["vertex"] for row in read_store(graph.path)[0]}

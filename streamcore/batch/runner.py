@@ -15,6 +15,7 @@ from streamcore.batch.records import Records, check_folder, owning, version_of
 from streamcore.batch.result import Batch, Outcome
 from streamcore.batch.watch import side_task
 from streamcore.cluster.worker_pool import WorkerPool
+from streamcore.runtime.docstrings import documented
 from streamcore.runtime.errors import InputError, OptionError, system_errors
 from streamcore.runtime.progress import Progress
 from streamcore.runtime.settings import Resources, Settings
@@ -26,6 +27,7 @@ _MEANS = ("memory", "threads", "scratch", "method", "fresh", "verify", "output",
 _CHANGE_STORES = ("import", "index", "update", "generate")
 
 
+@documented
 def run_batch(
     config: str | os.PathLike[str],
     *,
@@ -37,11 +39,33 @@ def run_batch(
 ) -> Batch:
     """Run the jobs of a TOML file, each in its own process, and write their tables and a report.
 
-    The whole file is checked first, and a mistake raises OptionError. A job that fails is recorded, and the
-    rest go on. Finished jobs whose inputs and options are unchanged are skipped, unless `force`. `dry_run`
-    only lists the jobs. `memory` bounds every job; it, `threads` and `scratch` are defaults beneath the file's.
-    `cluster` or `client` has Dask workers run the jobs, one at a time on each.
+    A job that fails is recorded, and the rest go on. `memory` bounds every job. It, `threads` and `scratch` are
+    defaults, which the file overrides.
 
+    Parameters
+    ----------
+    config : path
+        The TOML file.
+    dry_run : bool, default False
+        Only check the file and list its jobs.
+    force : bool, default False
+        Run finished jobs again. Otherwise those whose inputs and options have not changed are skipped.
+    <cluster>
+    <resources>
+
+    Returns
+    -------
+    Batch
+        With `ok`, a record for each of its `jobs`, and the path of the `report`.
+
+    Raises
+    ------
+    OptionError
+        If the file has a mistake. It is checked whole before any job runs.
+    <cluster errors>
+
+    Examples
+    --------
     >>> import pathlib, streamcore as sc
     >>> _ = pathlib.Path("night.toml").write_text('[[jobs]]\\ncommand = "cores"\\ngraph = "edges.txt"')
     >>> [(job["name"], job["status"]) for job in sc.run_batch("night.toml", dry_run=True).jobs]

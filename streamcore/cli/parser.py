@@ -10,11 +10,13 @@ from streamcore.cli.arguments import add_common
 from streamcore.cli.commands import (
     check,
     communities,
+    components,
     cores,
     generate,
     import_,
     index,
     info,
+    pagerank,
     search,
     seeds,
     spread,
@@ -23,7 +25,22 @@ from streamcore.cli.commands import (
 )
 from streamcore.runtime.errors import OptionError
 
-COMMANDS = (import_, info, check, cores, subgraph, communities, index, search, seeds, spread, update, generate)
+COMMANDS = (
+    import_,
+    info,
+    check,
+    cores,
+    subgraph,
+    components,
+    pagerank,
+    communities,
+    index,
+    search,
+    seeds,
+    spread,
+    update,
+    generate,
+)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -7,12 +7,12 @@ import numpy as np
 from streamcore.communities.forest import Forest, adopt, arrange, plant
 from streamcore.communities.peel import LEAF, History
 from streamcore.communities.weights import Ranking
+from streamcore.engine import planner
 from streamcore.engine.sweep import Span, Sweep
 from streamcore.engine.window import Window
 from streamcore.runtime.arrays.spill_array import SpillArray, Words, put
 from streamcore.runtime.kernels.jit import F64, U8, U32, U64, kernel, signed, unsigned
 from streamcore.runtime.process.parallel import Task, spans
-from streamcore.runtime.sorting.external import Sorter
 from streamcore.runtime.tuning import TUNING
 from streamcore.store.graph import Graph
 from streamcore.store.vertices.ids import IdLookup
@@ -55,15 +55,15 @@ def lay_out(
     if count > 1 and not leaves_only:
         _link(sweep, groups, forest)
     arrange(forest)
-    members = SpillArray(job, np.uint32, total, job.budget.spare)
+    members = planner.new_array(job, np.uint32, total)
     _place_members(groups, ranking.ranks, ranking.count, forest.cursors, members.words())
-    members.set_resident(job, 0)
+    planner.spill(job, members)
     return keys, np.subtract(forest.cursors, forest.sizes, out=forest.cursors), forest.sizes, members
 
 
 def _link(sweep: Sweep, groups: U32, forest: Forest) -> None:
     job = sweep.job
-    sorter = Sorter(job, job.budget.spare, min(sweep.arcs, max(TUNING.batch_rows, len(forest.sizes) ** 2)), unique=True)
+    sorter = planner.sorter(job, min(sweep.arcs, max(TUNING.batch_rows, len(forest.sizes) ** 2)), unique=True)
 
     def collect(span: Span) -> None:
         for window in span:
@@ -75,8 +75,7 @@ def _link(sweep: Sweep, groups: U32, forest: Forest) -> None:
             _adopt_all(links, forest)
 
     sweep.run("nesting the communities", collect, lambda first, last: bool(groups[first : last + 1].max()))
-    job.passes += 1
-    sorter.finish().drain(job.budget.spare, join)
+    sorter.finish().drain(join)
 
 
 @kernel

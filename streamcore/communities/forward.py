@@ -7,14 +7,16 @@ weights that rise along it, the peel itself runs over lists on disk.
 
 import numpy as np
 
-from streamcore.communities.peel import ABOVE_ALL, CONTAINING, LEAF, NO_KEY, History, peel_in_memory, peel_on_disk
+from streamcore.communities.peel import CONTAINING, LEAF, NO_KEY, History, peel_in_memory, peel_on_disk
+from streamcore.communities.removal_times import KTH_LARGEST
 from streamcore.communities.weights import Ranking
-from streamcore.engine.fixed_point import FixedPoint
+from streamcore.engine import planner
 from streamcore.engine.lists.unpacked import VERTEX_COST
+from streamcore.engine.programs.monotone import MonotoneRun
 from streamcore.engine.subgraph import MEMBER_WORDS, Band
 from streamcore.engine.sweep import Span, Sweep
-from streamcore.engine.trace import Patience, Trace
 from streamcore.engine.window import Window
+from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.kernels.jit import U8, U32, kernel, signed
 
 # The peel on disk, in scans of the graph. Priced high, since its reads are not sequential.
@@ -23,9 +25,7 @@ _DISK_PEEL_SCANS = 10
 
 def band_memory(sweep: Sweep, ranking: Ranking) -> U32:
     """All the memory that a subgraph of the candidates can use."""
-    budget = sweep.job.budget
-    room = min(budget.spare, budget.free - Band.nbytes(sweep.vertices))
-    return budget.array(min(max(0, room) // 4, MEMBER_WORDS * ranking.count + sweep.arcs), np.uint32)
+    return planner.workspace(sweep.job, MEMBER_WORDS * ranking.count + sweep.arcs, beside=Band.nbytes(sweep.vertices))
 
 
 def forward(sweep: Sweep, ranking: Ranking, k: int, history: History) -> None:
@@ -36,8 +36,8 @@ def forward(sweep: Sweep, ranking: Ranking, k: int, history: History) -> None:
 def streamed_forward(sweep: Sweep, ranking: Ranking, k: int, history: History) -> None:
     times, kinds = history
     times[:] = ranking.ranks
-    if not _converge(sweep, times, k, Patience(_DISK_PEEL_SCANS * sweep.arcs + VERTEX_COST * ranking.count)):
-        sweep.cache(0)
+    if not _converge(sweep, times, k, _DISK_PEEL_SCANS * sweep.arcs + VERTEX_COST * ranking.count):
+        sweep.drop_cache()
         peel_on_disk(sweep, ranking, k, history)
         return
     for start, vertices in ranking.vertices.batches():
@@ -48,18 +48,12 @@ def streamed_forward(sweep: Sweep, ranking: Ranking, k: int, history: History) -
             _mark_containing(window, times, kinds)
 
     sweep.run("finding the leaves", mark, lambda first, last: bool(times[first : last + 1].max()))
-    sweep.job.passes += 1
-    sweep.cache(0)
+    sweep.drop_cache()
 
 
-def _converge(sweep: Sweep, times: U32, k: int, patience: Patience) -> bool:
-    solver = FixedPoint(sweep, times, k, 0, Trace(sweep.job, sweep.vertices), "forward")
-    solver.wake(1, ABOVE_ALL)
-    sweep.cache(sweep.job.budget.spare)
-    while not solver.converged and not patience.lost:
-        work = solver.run_pass()
-        patience.spend(work.decoded + work.arcs + sweep.vertices // 8, 0)
-    return solver.converged
+def _converge(sweep: Sweep, times: U32, k: int, price: int) -> bool:
+    values = SpillArray.over(sweep.job, times)
+    return MonotoneRun(sweep, KTH_LARGEST, values, table=k, unsettled=lambda batch: batch > 0).converge_within(price)
 
 
 @kernel

@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcore.communities.weights import Ranking
+from streamcore.engine import planner
 from streamcore.engine.lists.unpacked import unpack
 from streamcore.engine.subgraph import Band, extract
 from streamcore.engine.sweep import Span, Sweep
 from streamcore.engine.window import Window
-from streamcore.runtime.arrays.spill_array import Longs, Words, get, load, share_memory
+from streamcore.runtime.arrays.spill_array import Longs, Words, get, load
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import U8, U32, kernel, signed, subroutine
 from streamcore.runtime.tuning import TUNING
@@ -46,7 +47,6 @@ def peel_in_memory(sweep: Sweep, ranking: Ranking, places: int, k: int, memory: 
     job = sweep.job
     band = Band(job.budget, ranking.ranks, ranking.count - places + 1, ABOVE_ALL)
     subgraph = extract(sweep, band, memory, f"loading the {places:,} heaviest vertices")
-    job.passes += 1
     if subgraph is None:
         return False
     queue, left = subgraph.workspace[:places], subgraph.workspace[places:].view(np.uint8)[:places]
@@ -74,9 +74,8 @@ def peel_on_disk(sweep: Sweep, ranking: Ranking, k: int, history: History) -> No
     times[:] = 0
     sweep.run("counting degrees", count, wanted)
     lists = unpack(sweep, wanted)
-    job.passes += 2
     queue = job.budget.array(ranking.count, np.uint32)
-    share_memory(job, job.budget.spare, lists.offsets, lists.items)
+    planner.make_resident(job, lists.offsets, lists.items)
     graph = _Graph(lists.offsets.longs(), queue[:0], lists.items.words(), times, left, queue)
     _peel(job, graph, ranking, ranking.count, k, history, None)
 

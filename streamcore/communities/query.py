@@ -11,7 +11,8 @@ from streamcore.communities.backward import backward
 from streamcore.communities.extract import Answer, top_communities
 from streamcore.communities.forward import forward, streamed_forward
 from streamcore.communities.index.build import write_index
-from streamcore.communities.index.read import UPDATED, find_index, index_weights, level_bound, query_index
+from streamcore.communities.index.metadata import UPDATED, find_index
+from streamcore.communities.index.read import index_weights, query_index
 from streamcore.communities.index.top_communities import has_own_rows, own_top, query_top
 from streamcore.communities.needs import community_needs
 from streamcore.communities.options import METHODS, NAMED_WEIGHTS
@@ -22,13 +23,16 @@ from streamcore.cores.plan import decompose
 from streamcore.engine.access import working_on
 from streamcore.engine.sweep import Sweep
 from streamcore.runtime.arrays.spill_array import SpillArray
+from streamcore.runtime.docstrings import documented
 from streamcore.runtime.errors import StoreError, choice, whole_number
 from streamcore.runtime.job import Job
 from streamcore.store.graph import Graph
 from streamcore.store.options import GraphOptions
+from streamcore.store.properties import Properties
 from streamcore.store.results import vertex_values
 
 
+@documented
 def influential_communities(
     graph: Any,
     k: int,
@@ -44,20 +48,48 @@ def influential_communities(
 ) -> Communities:
     """The r most influential communities: connected subgraphs in which every degree is at least k.
 
-    A community's influence is its lightest member's weight, and it is the largest subgraph with that
-    member as its lightest. Of two equal weights, the smaller id is the lighter. Communities nest;
-    with `non_containing`, only those that hold no other count. Fewer than r is an answer with a `note`.
+    A community's influence is its lightest member's weight, and it is the largest such subgraph that has that member
+    as its lightest. Of two equal weights, the smaller id is the lighter. Communities may lie inside one another.
 
-    `weights` is "pagerank", "degree", a file or table of vertices and numbers, a mapping, or an array in
-    ascending order of id. Raises InputError, naming the vertices, unless each has exactly one.
-    With `fresh`, nothing kept with the store is used, except by the method "index".
+    Parameters
+    ----------
+    <graph>
+    k : int
+        Each member has at least this many neighbors in its community.
+    r : int
+        How many communities to find. If fewer exist, the result's `note` says so.
+    weights : {"pagerank", "degree"}, path, table, mapping or array, default "pagerank"
+        A number for each vertex, neither more nor fewer. An array is in ascending order of id.
+    <weights file>
+    non_containing : bool, default False
+        Count only the communities that hold no other.
+    method : {"auto", "backward", "forward", "index"}, default "auto"
+        All give the same answer. "auto" uses an index of these weights if the store has one.
+    fresh : bool, default False
+        Use nothing that is kept with the store, except under the method "index".
+    <reading>
+    <resources>
 
+    Returns
+    -------
+    Communities
+        With `communities`, each of which has `influence`, `size` and `members`. `to_arrow()` and `write(path)` give the table
+        `rank, influence, vertex`.
+
+    Raises
+    ------
+    <errors>
+
+    References
+    ----------
+    Li, Qin, Yu and Mao, "Influential Community Search in Large Networks", 2015, definitions 2 and 3.
+
+    Examples
+    --------
     >>> import streamcore as sc
     >>> found = sc.influential_communities("edges.txt", k=2, r=2, weights={1: 0.1, 2: 5, 3: 7, 4: 6, 5: 9})
     >>> [(community.influence, community.members) for community in found.communities]
     [(5.0, [3, 4, 2]), (0.1, [3, 4, 2, 1])]
-
-    Li, Qin, Yu and Mao, "Influential Community Search in Large Networks", 2015, definitions 2 and 3.
     """
     k, r = whole_number("-k", k, 1), whole_number("-r", r, 1)
     choice("--method", method, METHODS)
@@ -77,13 +109,13 @@ def _answer(
 ) -> tuple[Answer, str]:
     index = find_index(graph, weights.key, k) if method == "index" or (method == "auto" and not job.fresh) else None
     if index is None and method == "index":
-        if graph._temporary is None:
+        if not Properties(graph).is_temporary:
             raise StoreError(
                 f"{graph.path} has no index for these weights that reaches k = {k}. Build one with "
                 "`streamcore index` and the same --weights, or use --method auto."
             )
         index = write_index(job, graph, weights, k)
-    if index is not None and index.facts["version"] == UPDATED and weights.key in NAMED_WEIGHTS:
+    if index is not None and index.metadata.version == UPDATED and weights.key in NAMED_WEIGHTS:
         if method == "auto":  # those weights have moved on
             index = None
         else:
@@ -93,7 +125,7 @@ def _answer(
             answer = query_top(job, graph, own_top(job, index, k), r, leaves_only)
         else:
             answer = query_index(job, graph, index, k, r, leaves_only)
-        bound = level_bound(index, k)
+        bound = index.metadata.level_bound(k)
         if bound == -math.inf or (len(answer.sizes) == r and answer.influences[-1] > bound):
             return answer, "index"
         del answer

@@ -9,6 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from streamcore.communities.extract import Answer
+from streamcore.engine import planner
+from streamcore.engine.planner import Use
 from streamcore.engine.result import TableResult
 from streamcore.formats.arrays import required, table_of
 from streamcore.formats.writers.tables import TableSink
@@ -17,8 +19,8 @@ from streamcore.runtime.kernels.jit import U64
 from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.sorting.external import in_order
 from streamcore.runtime.tuning import TUNING
-from streamcore.store.format.schemas import id_type
 from streamcore.store.graph import Graph
+from streamcore.store.properties import Properties
 
 _HIGH = np.uint64(32)
 # Python's objects for a community and a member, and their JSON.
@@ -64,7 +66,7 @@ class Communities(TableResult):
     _KEYS = ("k", "r", "non_containing", "found", "note")
 
     def __init__(self, job: Job, graph: Graph, answer: Answer, method: str, k: int, r: int, leaves_only: bool) -> None:
-        vertex = id_type(graph._manifest.text_ids)
+        vertex = Properties(graph).id_type
         super().__init__(job, graph, required(rank=pa.int64(), influence=pa.float64(), vertex=vertex))
         self._answer = answer
         self.k, self.r, self.non_containing, self.found = k, r, leaves_only, len(answer.sizes)
@@ -124,7 +126,9 @@ class Communities(TableResult):
 
         job.progress.stage("writing the table", None, "rows")
         try:
-            answer.ids.set_resident(job, min(job.budget.spare // 2, 256 * total))  # a few ids are quicker read singly
+            answer.ids.set_resident(
+                job, min(planner.share(job, Use.EVEN), 256 * total)
+            )  # a few ids are quicker read singly
             in_order(job, self._keys(first, stop), total, write)
         finally:
             answer.ids.set_resident(job, 0)

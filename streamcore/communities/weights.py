@@ -10,6 +10,8 @@ import numpy as np
 
 from streamcore.centrality.pagerank import pagerank_values
 from streamcore.communities.options import NAMED_WEIGHTS
+from streamcore.engine import planner
+from streamcore.engine.planner import Use
 from streamcore.formats.arrays import to_numpy
 from streamcore.formats.options import checked
 from streamcore.runtime.arrays.spill_array import SpillArray
@@ -17,7 +19,6 @@ from streamcore.runtime.errors import OptionError
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import F64, U32, U64
 from streamcore.runtime.process.parallel import Task, spans
-from streamcore.runtime.sorting.external import Sorter
 from streamcore.runtime.sorting.keys import from_sortable, sortable
 from streamcore.runtime.tuning import TUNING
 from streamcore.store.graph import Graph
@@ -90,7 +91,7 @@ class Ranking(NamedTuple):
         table = read_vertex_table(job, graph, ["id"])
         batches = ((self.count - self.ranks[vertices].astype(np.int64), ids) for vertices, (ids,), _ in table)
         wanted = (batch for batch in batches if batch[0].min() < places)
-        return IdLookup(job, graph._manifest.text_ids, places, wanted, job.budget.spare // 2)
+        return planner.ids_by_place(job, graph, places, wanted)
 
 
 def rank_vertices(job: Job, graph: Graph, weights: Weights, k: int, cores: SpillArray | None) -> Ranking:
@@ -100,7 +101,7 @@ def rank_vertices(job: Job, graph: Graph, weights: Weights, k: int, cores: Spill
     """
     batches = weights.by_id(job, graph)
     job.progress.stage("ranking vertices", None, "vertices")
-    candidates, sorter = SpillArray(job, np.uint32), Sorter(job, job.budget.spare, graph.vertices, valued=True)
+    candidates, sorter = SpillArray(job, np.uint32), planner.sorter(job, graph.vertices, valued=True)
     for vertices, degrees, values in batches:
         chosen = (degrees if cores is None else cores.take(vertices)) >= k
         serials = np.arange(np.count_nonzero(chosen), dtype=np.uint64) + np.uint64(candidates.append(vertices[chosen]))
@@ -109,7 +110,7 @@ def rank_vertices(job: Job, graph: Graph, weights: Weights, k: int, cores: Spill
     count, runs = candidates.length, sorter.finish()
 
     ordered_weights, ordered = SpillArray(job, np.float64), SpillArray(job, np.uint32)
-    sorter = Sorter(job, job.budget.spare // 2, count, valued=True)
+    sorter = planner.sorter(job, count, Use.EVEN, valued=True)
     last_key, classes = None, 0
 
     def classify(keys: U64, tags: U64, task: Task[Any]) -> None:
@@ -127,8 +128,8 @@ def rank_vertices(job: Job, graph: Graph, weights: Weights, k: int, cores: Spill
             for start, stop in spans(0, len(tags), TUNING.batch_rows):
                 ordered.append(tags[start:stop].astype(np.uint32))
 
-    runs.drain(job.budget.spare, classify)
-    sorter.finish().drain(job.budget.spare, append)
+    runs.drain(classify)
+    sorter.finish().drain(append)
     ranks: U32 = job.budget.array(graph.vertices, np.uint32)
     for start, vertices in ordered.batches():
         ranks[vertices] = np.arange(count - start, count - start - len(vertices), -1)

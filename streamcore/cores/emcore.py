@@ -9,60 +9,56 @@ not even one level fits, or a band finishes little, Montresor's passes tighten t
 import numpy as np
 
 from streamcore.cores.bounds import count_levels, settled_level
-from streamcore.cores.montresor import Estimator
 from streamcore.cores.peel import peel_band
+from streamcore.engine import planner
+from streamcore.engine.programs.monotone import MonotoneRun
+from streamcore.engine.programs.passes import Selector
 from streamcore.engine.subgraph import MEMBER_WORDS, Band
 from streamcore.engine.sweep import Sweep
-from streamcore.engine.trace import Trace
 from streamcore.engine.window import Window
-from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.kernels.jit import F64, I64, U32, kernel, signed
 
 _SAMPLE_WINDOWS = 32
 _FILL = 0.85  # of the room, since sizes are estimates; halved after each band that overflows
 
 
-def emcore(sweep: Sweep, column: SpillArray, bound: int, trace: Trace) -> bool:
-    """Lower the estimates until they are exact or the passes run out. Returns whether they are exact."""
-    estimator = Estimator(sweep, column, bound, trace)
-    estimates, budget = estimator.values, sweep.job.budget
-    members = budget.array(bound + 2, np.int64)
-    arcs: F64 = budget.array(sweep.job.threads * (bound + 1), np.float64)
-    room = budget.spare - min(Band.nbytes(sweep.vertices), budget.spare // 2)
-    room = min(room, budget.free - Band.nbytes(sweep.vertices))
+def emcore(run: MonotoneRun, bound: int) -> bool:
+    """Lower the bounds of Montresor's `run`, which are in memory, band by band. Returns whether they are exact."""
+    sweep, trace, estimates, job = run.sweep, run.trace, run.values.resident, run.sweep.job
+    members = job.budget.array(bound + 2, np.int64)
+    arcs: F64 = job.budget.array(job.threads * (bound + 1), np.float64)
+    room = planner.share(job, beside=Band.nbytes(sweep.vertices))
     memory: U32 | None = None
     lowest, ceiling, fill = settled_level(sweep) + 1, min(bound + 1, trace.exact_from), _FILL
-    estimator.wake_below(ceiling)
+    run.wake(_between(lowest, ceiling))
     loose = False  # whether the bounds need tightening before the next band
-    passes_due = passes_between_surveys = 0
+    steps = 0  # of the estimator, before the next band is sized
 
-    while ceiling > lowest and not estimator.converged and not trace.exhausted:
-        if passes_due:
-            estimator.step(ceiling)
-            passes_due -= 1
-            continue
+    while ceiling > lowest and not run.converged and not trace.exhausted:
         costs = _band_costs(sweep, estimates, lowest, ceiling, members, arcs)
         floor = _choose_floor(costs, members, lowest, ceiling, room * fill)
         if floor is None:
-            if passes_between_surveys == 0:
+            if steps == 0:
                 memory = None
-                sweep.cache(budget.spare)
-            passes_between_surveys += passes_between_surveys // 2 + 1  # surveys must not outweigh passes
-            passes_due, loose = passes_between_surveys, False
+                sweep.cache()
+            steps, loose = steps + steps // 2 + 1, False  # ever more, so that sizing bands never takes longer than they
+            for _ in range(steps):
+                if not run.converged and not trace.exhausted:
+                    run.step()
             continue
-        sweep.cache(0)
-        passes_between_surveys = 0
+        sweep.drop_cache()
+        steps = 0
         size = int(members[floor:ceiling].sum())
         # The first band is cut by degrees, and may lie wholly above the largest core. Not so if its
         # mean degree is twice its floor: it then holds a core of that level.
         if not trace.passes:
             loose = costs[floor] / 4 / size - MEMBER_WORDS < 2 * floor
         if loose and floor > lowest:
-            estimator.tighten(max(lowest, floor // 2), ceiling)
+            run.visit_once(_between(max(lowest, floor // 2), ceiling))
             loose = False
             continue
         if memory is None:
-            memory = budget.array(min(room // 4, MEMBER_WORDS * sweep.vertices + 2 * sweep.arcs), np.uint32)
+            memory = job.budget.array(min(room // 4, MEMBER_WORDS * sweep.vertices + 2 * sweep.arcs), np.uint32)
         outcome = peel_band(sweep, estimates, floor, ceiling, memory, trace.label)
         if outcome is None:
             fill /= 2
@@ -71,9 +67,13 @@ def emcore(sweep: Sweep, column: SpillArray, bound: int, trace: Trace) -> bool:
         trace.exact_from = floor
         trace.record("band", changed)
         ceiling, fill, loose = floor, min(_FILL, 2 * fill), 8 * exact < size
-        estimator.wake_below(ceiling)
-    sweep.cache(0)
-    return estimator.converged
+        run.wake(_between(lowest, ceiling))
+    sweep.drop_cache()
+    return run.converged
+
+
+def _between(floor: int, ceiling: int) -> Selector:
+    return lambda values: (values >= floor) & (values < ceiling)
 
 
 def _choose_floor(costs: F64, members: I64, lowest: int, ceiling: int, room: float) -> int | None:

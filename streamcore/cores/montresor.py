@@ -1,70 +1,67 @@
-"""Core numbers by streaming, with five bytes of memory for each vertex.
+"""Core numbers by Montresor's estimator, as a vertex program.
 
-Montresor, De Pellegrini and Miorandi, "Distributed k-Core Decomposition", 2013, run asynchronously and
-with selective scheduling, as in Khaouid, Barsky, Srinivasan and Thomo, 2015, sections 4 and 5.2. An
-estimate falls to the h-index of its neighbors' estimates; the largest fixed point is the core numbers.
+Each vertex has an upper bound on its core number, at first its degree. A visit lowers the bound to the h-index of
+its neighbors' bounds: the largest h such that h of them are at least h. When none falls, they are the core numbers.
+
+Montresor, De Pellegrini and Miorandi, "Distributed k-Core Decomposition", 2013, as in Khaouid, Barsky,
+Srinivasan and Thomo, "K-Core Decomposition of Large Networks on a Single PC", 2015, sections 4 and 5.2.
 """
 
 import numpy as np
 
 from streamcore.cores.bounds import settled_level
-from streamcore.cores.worklist import finish_by_worklist
-from streamcore.engine.fixed_point import H_INDEX, FixedPoint
-from streamcore.engine.lists.unpacked import VERTEX_COST
+from streamcore.engine.programs.monotone import MonotoneRun
+from streamcore.engine.programs.program import Vertex, VertexProgram
 from streamcore.engine.sweep import Sweep
-from streamcore.engine.trace import Patience, Trace
+from streamcore.engine.trace import Trace
 from streamcore.runtime.arrays.spill_array import SpillArray
-from streamcore.runtime.process.parallel import spans
-from streamcore.runtime.tuning import TUNING
-
-VERTEX_BYTES = 5  # an estimate and a flag
 
 
-class Estimator(FixedPoint):
-    """Upper bounds on core numbers, all in memory. In each call, those from `ceiling` up are exact."""
-
-    def __init__(self, sweep: Sweep, column: SpillArray, bound: int, trace: Trace) -> None:
-        super().__init__(sweep, column.resident, H_INDEX, bound, trace, "montresor")
-        self._column, self._bound = column, bound
-        self.patience = Patience(2 * sweep.arcs)
-        self.wake_below(bound + 1)
-
-    def wake_below(self, ceiling: int) -> None:
-        self.wake(settled_level(self._sweep) + 1, ceiling)
-
-    def step(self, ceiling: int) -> None:
-        """One pass; or, once passes have stalled, all the rest."""
-        if self.patience.lost and self._trace.limit is None:
-            self._finish(ceiling)
-            return
-        vertices, arcs, decoded = self.run_pass()
-        self.patience.spend(decoded + self._sweep.vertices // 8 + arcs, vertices * VERTEX_COST + arcs)
-
-    def tighten(self, floor: int, ceiling: int) -> None:
-        """A cheaper pass over one range of estimates."""
-        self.wake(floor, ceiling)
-        self.run_pass(announce=False)
-        self.wake_below(ceiling)
-
-    def _finish(self, ceiling: int) -> None:
-        def unfinished(first: int, last: int) -> bool:
-            return bool(self.values[first : last + 1].min() < ceiling)
-
-        job = self._sweep.job
-        self._sweep.cache(0)
-        # A vertex that is not scheduled has at least as many supporters as its estimate.
-        support = SpillArray(job, np.uint32, self._sweep.vertices, job.budget.spare * 3 // 4)
-        for start, stop in spans(0, support.length, TUNING.batch_rows):
-            support.write(start, np.where(self.active[start:stop], 0, self.values[start:stop]))
-        finish_by_worklist(self._sweep, self._column, support, self._bound, unfinished, self._trace)
-        self.active[:] = 0
+def _start(vertex: Vertex) -> int:
+    for level in range(vertex.value + 1):
+        vertex.table[level] = 0
+    return 0
 
 
-def montresor(sweep: Sweep, estimates: SpillArray, bound: int, trace: Trace) -> bool:
-    """Lower the estimates until they are exact or the passes run out. Returns whether they are exact."""
-    estimator = Estimator(sweep, estimates, bound, trace)
-    sweep.cache(sweep.job.budget.spare)
-    while not estimator.converged and not trace.exhausted:
-        estimator.step(bound + 1)
-    sweep.cache(0)
-    return estimator.converged
+def _count(supporters: int, bound: int, weight: float, vertex: Vertex) -> int:
+    """The total counts the neighbors whose bound is at least the vertex's. The table counts the others, by bound."""
+    if bound >= vertex.value:
+        return supporters + 1
+    vertex.table[bound] += 1
+    return supporters
+
+
+def _h_index(supporters: int, vertex: Vertex) -> int:
+    level: int = vertex.value
+    while supporters < level:
+        level -= 1
+        supporters += vertex.table[level]
+    vertex.table[level] = supporters  # for _spare_supporters
+    return level
+
+
+def _loses_a_supporter(old: int, new: int, other: int) -> bool:
+    return (new < other) & (other <= old)
+
+
+def _spare_supporters(level: int, vertex: Vertex) -> int:
+    return int(vertex.table[level]) - level
+
+
+H_INDEX = VertexProgram(
+    "montresor",
+    np.uint32,
+    start=_start,
+    fold=_count,
+    finish=_h_index,
+    wakes=_loses_a_supporter,
+    slack=_spare_supporters,
+)
+
+
+def estimator(sweep: Sweep, bounds: SpillArray, largest: int, trace: Trace, way: str | None = None) -> MonotoneRun:
+    """A run that lowers `bounds`, of which none is above `largest`, to the core numbers."""
+    exact = settled_level(sweep)
+    return MonotoneRun(
+        sweep, H_INDEX, bounds, table=largest + 1, unsettled=lambda values: values > exact, trace=trace, way=way
+    )

@@ -5,7 +5,6 @@ from dataclasses import asdict
 from typing import Any, Unpack
 
 import numpy as np
-import pyarrow as pa
 
 from streamcore.cluster.worker_pool import Round, WorkerPool
 from streamcore.cores.bounds import count_levels, most_levels
@@ -14,19 +13,17 @@ from streamcore.cores.plan import Decomposition, decompose
 from streamcore.cores.shells import removal_order
 from streamcore.engine.access import working_on
 from streamcore.engine.distributed import joining
-from streamcore.engine.result import TableResult
+from streamcore.engine.result import VertexValues
 from streamcore.engine.sweep import Sweep
-from streamcore.formats.arrays import required, table_of
-from streamcore.formats.writers.tables import TableSink
+from streamcore.runtime.docstrings import documented
 from streamcore.runtime.errors import OptionError, choice, whole_number
 from streamcore.runtime.job import Job, running
-from streamcore.store.format.schemas import id_type
 from streamcore.store.graph import Graph
 from streamcore.store.options import GraphOptions
-from streamcore.store.vertices.table import read_vertex_table
+from streamcore.store.properties import Properties
 
 
-class CoreNumbers(TableResult):
+class CoreNumbers(VertexValues):
     """The table is `vertex, core`, by ascending id. Unless `exact`, its values are upper bounds.
 
     `reason` says why `stats.method` ran, `trace` what each pass did, and `shell_sizes[k]` how many
@@ -38,15 +35,14 @@ class CoreNumbers(TableResult):
     def __init__(
         self, job: Job, graph: Graph, mode: str, found: Decomposition, verified: bool, rounds: list[Round]
     ) -> None:
-        super().__init__(job, graph, required(vertex=id_type(graph._manifest.text_ids), core=pa.int64()))
-        self._cores = found.cores
+        super().__init__(job, graph, "core", found.cores)
         counts = job.budget.array(most_levels(graph), np.int64)
         for _, cores in found.cores.batches():
             count_levels(cores, counts)
-        self.vertices = graph.vertices
+
         self.edges = graph.edges
         if mode == "undirected":
-            self.edges = graph._manifest.adjacencies["undirected"].arcs // 2
+            self.edges = Properties(graph).arcs() // 2
         self.max_core = int(np.flatnonzero(counts).max(initial=0))
         self.shell_sizes = counts[: self.max_core + 1].copy()
         self.mean_core = int((self.shell_sizes * np.arange(self.max_core + 1)).sum()) / max(1, self.vertices)
@@ -65,17 +61,8 @@ class CoreNumbers(TableResult):
         with running(self._settings) as job, figure_file(job, path, self._graph._inputs) as figure:
             draw_cores(figure, self.shell_sizes, self.trace, self.exact)
 
-    def _emit(self, job: Job, sink: TableSink) -> None:
-        self._cores.set_resident(job, job.budget.spare * 3 // 4)
-        job.progress.stage("writing the table", self.vertices, "rows")
-        try:
-            for vertices, (ids,), _ in read_vertex_table(job, self._graph, ["id"]):
-                sink(table_of(self._schema, ids, self._cores.take(vertices).astype(np.int64)))
-                job.progress.advance(len(vertices))
-        finally:
-            self._cores.set_resident(job, 0)
 
-
+@documented
 def core_numbers(
     graph: Any,
     *,
@@ -88,21 +75,44 @@ def core_numbers(
     client: Any = None,
     **options: Unpack[GraphOptions],
 ) -> CoreNumbers:
-    """For each vertex, the largest k such that it lies in a subgraph of minimum degree k.
+    """Each vertex's core number: the largest k such that it lies in a subgraph in which every degree is k or more.
 
-    `graph` is a Graph, a store's path, or anything that `import_graph` reads. Every `method` gives the
-    same numbers; "auto" takes the fastest that fits, or the copy kept with the store unless `fresh`.
-    On a directed graph, `mode` may count "in", "out" or "total" degrees. `max_passes` stops early with
-    upper bounds. `verify` proves the answer by other means. `cluster` is a Dask scheduler's address or
-    "local:N", and `client` a Dask client; either has workers compute the numbers.
+    Parameters
+    ----------
+    <graph>
+    method : {"auto", "peel", "emcore", "montresor", "psw"}, default "auto"
+        All give the same numbers. "auto" takes the copy kept with the store, or else the fastest that fits.
+    <mode>
+    max_passes : int, optional
+        Stop after this many passes over the graph. Unless they were enough, the values are upper bounds.
+    verify : bool, default False
+        Prove the answer by other means.
+    <fresh>
+    <cluster>
+    <reading>
+    <resources>
 
-    Raises BudgetError if a method that was asked for by name does not fit.
+    Returns
+    -------
+    CoreNumbers
+        With `max_core`, `mean_core`, `shell_sizes` and `exact`. `to_arrow()` and `write(path)` give the table `vertex, core`.
 
+    Raises
+    ------
+    VerificationError
+        If `verify` finds the numbers wrong.
+    <errors>
+    <cluster errors>
+
+    References
+    ----------
+    Khaouid, Barsky, Srinivasan and Thomo, "K-Core Decomposition of Large Networks on a Single PC", 2015.
+
+    Examples
+    --------
     >>> import streamcore as sc
     >>> sc.core_numbers("edges.txt").to_arrow().to_pydict()
     {'vertex': [1, 2, 3, 4, 5], 'core': [3, 3, 3, 3, 1]}
-
-    Khaouid, Barsky, Srinivasan and Thomo, "K-Core Decomposition of Large Networks on a Single PC", 2015.
     """
     choice("--method", method, METHODS)
     if max_passes is not None:

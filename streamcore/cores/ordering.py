@@ -8,21 +8,22 @@ import pyarrow as pa
 from streamcore.cores.options import directed_option
 from streamcore.cores.plan import decompose
 from streamcore.cores.shells import removal_order
+from streamcore.engine import planner
 from streamcore.engine.access import working_on
+from streamcore.engine.planner import Use
 from streamcore.engine.result import TableResult
 from streamcore.engine.sweep import Sweep
 from streamcore.formats.arrays import required, table_of
 from streamcore.formats.writers.tables import TableSink
 from streamcore.runtime.arrays.spill_array import SpillArray
+from streamcore.runtime.docstrings import documented
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import U64
 from streamcore.runtime.process.parallel import Task, each, spans
-from streamcore.runtime.sorting.external import Sorter
 from streamcore.runtime.tuning import TUNING
-from streamcore.store.format.schemas import id_type
 from streamcore.store.graph import Graph
 from streamcore.store.options import GraphOptions
-from streamcore.store.vertices.ids import IdLookup
+from streamcore.store.properties import Properties
 
 
 class DegeneracyOrdering(TableResult):
@@ -31,14 +32,14 @@ class DegeneracyOrdering(TableResult):
     _KEYS = ("vertices", "degeneracy", "mode")
 
     def __init__(self, job: Job, graph: Graph, mode: str, method: str, order: SpillArray) -> None:
-        super().__init__(job, graph, required(vertex=id_type(graph._manifest.text_ids), core=pa.int64()))
+        super().__init__(job, graph, required(vertex=Properties(graph).id_type, core=pa.int64()))
         self._order = order  # core << 32 | vertex
         self.vertices, self.mode = graph.vertices, mode
         self.degeneracy = int(order.slice(order.length - 1, order.length)[0]) >> 32 if order.length else 0
         self.stats = job.stats(method)
 
     def _emit(self, job: Job, sink: TableSink) -> None:
-        ids = IdLookup.of_vertices(job, self._graph, job.budget.spare * 3 // 4)
+        ids = planner.ids_by_vertex(job, self._graph, Use.HOT)
         job.progress.stage("writing the table", self.vertices, "rows")
         for span in spans(0, self.vertices, ids.batch_rows):
             pairs = self._order.slice(*span)
@@ -46,11 +47,30 @@ class DegeneracyOrdering(TableResult):
             job.progress.advance(len(pairs))
 
 
+@documented
 def degeneracy_ordering(graph: Any, *, mode: str = "undirected", **options: Unpack[GraphOptions]) -> DegeneracyOrdering:
-    """The vertices by ascending core number, each with at most that many neighbors after it.
+    """The vertices by ascending core number, in an order in which each has at most that many neighbors after it.
 
-    The order is the same under any budget. `graph` and `mode` are as in `core_numbers`.
+    The order is the same under any budget.
 
+    Parameters
+    ----------
+    <graph>
+    <mode>
+    <reading>
+    <resources>
+
+    Returns
+    -------
+    DegeneracyOrdering
+        With `degeneracy`, the largest core number. `to_arrow()` and `write(path)` give the table `vertex, core`.
+
+    Raises
+    ------
+    <errors>
+
+    Examples
+    --------
     >>> import streamcore as sc
     >>> ordering = sc.degeneracy_ordering("edges.txt")
     >>> ordering.degeneracy, ordering.to_arrow()["vertex"][0].as_py()
@@ -65,8 +85,8 @@ def degeneracy_ordering(graph: Any, *, mode: str = "undirected", **options: Unpa
 
 def _by_core(job: Job, order: SpillArray, cores: SpillArray) -> SpillArray:
     """Sort by core number, keeping the order inside each shell."""
-    cores.set_resident(job, job.budget.spare // 2)
-    sorter = Sorter(job, job.budget.spare, order.length, valued=True)
+    planner.make_resident(job, cores, use=Use.EVEN)
+    sorter = planner.sorter(job, order.length, valued=True)
 
     def collect(task: Task[tuple[int, int]]) -> None:
         vertices = order.slice(*task.item)
@@ -82,5 +102,5 @@ def _by_core(job: Job, order: SpillArray, cores: SpillArray) -> SpillArray:
     each(spans(0, order.length, TUNING.batch_rows), collect, job.threads)
     cores.close()
     result = SpillArray(job, np.uint64)
-    sorter.finish().drain(job.budget.spare, append)
+    sorter.finish().drain(append)
     return result

@@ -11,8 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcore.cores.bounds import last_of_levels, most_levels
-from streamcore.cores.worklist import follow
+from streamcore.cores.montresor import H_INDEX
+from streamcore.engine import planner
 from streamcore.engine.lists.list_cache import ABSENT, DONE, PAUSED, CachedLists, ListCache, locate
+from streamcore.engine.planner import Use
+from streamcore.engine.programs.gathering import Gatherer
+from streamcore.engine.programs.worklist import Worklist
 from streamcore.engine.sweep import Sweep
 from streamcore.runtime.arrays.spill_array import SpillArray, Words, get, load, put
 from streamcore.runtime.job import Job
@@ -55,8 +59,8 @@ def repair(job: Job, graph: Graph, mode: str, cores: SpillArray, deleted: U32, i
     The edges are pairs of rows, of which the first counts the second towards its degree. New vertices are at 0.
     """
     sweep, count, steps = Sweep(job, graph, mode), graph.vertices, itertools.count(1)
-    share = min(4 * count, job.budget.spare // 12)
-    histogram = job.budget.array(most_levels(graph) + deleted.shape[1], np.uint32)
+    arrays = planner.EqualArrays(job, count, 5, Use.EVEN)
+    gatherer = Gatherer(sweep, H_INDEX, levels := most_levels(graph) + deleted.shape[1], ())
 
     def watch() -> None:
         if next(steps) * _STEP > 2 * sweep.arcs + TUNING.patience_arcs:
@@ -68,35 +72,32 @@ def repair(job: Job, graph: Graph, mode: str, cores: SpillArray, deleted: U32, i
         lists.fetch(roots)
         return roots
 
-    lists = ListCache(sweep, max(0, job.budget.spare - 5 * share), watch)
+    lists = ListCache(sweep, arrays.nbytes, watch)
     job.progress.stage("repairing core numbers", None, "steps")
     try:
         watch()
-        _lower(lists, cores, starts(deleted), histogram, share)
-        _raise(lists, cores, starts(inserted), len(histogram) + 1, share)
+        _lower(lists, cores, starts(deleted), gatherer)
+        _raise(lists, cores, starts(inserted), levels + 1, arrays)
     except _TooWideError:
         return False
     return True
 
 
-def _lower(lists: ListCache, cores: SpillArray, roots: U32, histogram: U32, share: int) -> None:
-    if not len(roots):
-        return
-    job = lists.sweep.job
-    support, queue = cores.copy(job, share), SpillArray(job, np.uint32, 2 * cores.length + 2, share)
-    support.put(roots, np.zeros_like(roots))
-    queue.write(0, np.repeat(roots, 2))
-    follow(lists, cores, support, queue, len(roots), histogram)
+def _lower(lists: ListCache, cores: SpillArray, roots: U32, gatherer: Gatherer) -> None:
+    if len(roots):
+        worklist = Worklist(gatherer, cores)
+        worklist.add([roots])
+        worklist.run(lists)
 
 
-def _raise(lists: ListCache, cores: SpillArray, roots: U32, most: int, share: int) -> None:
+def _raise(lists: ListCache, cores: SpillArray, roots: U32, most: int, room: planner.EqualArrays) -> None:
     if not len(roots):
         return
     job, state = lists.sweep.job, np.zeros(4, np.int64)
-    columns = [SpillArray(job, np.uint32, cores.length, share) for _ in range(5)]
+    arrays = [room.new() for _ in range(5)]
     sides = lists.neighbors, lists.dependents, lists.sweep.symmetric
     lasts, buffer = last_of_levels(job, cores, most), np.empty(min(_CHUNK, TUNING.batch_rows), np.uint32)
-    marks, counts, queue, seen, doomed = (column.words() for column in columns)
+    marks, counts, queue, seen, doomed = (array.words() for array in arrays)
     search = _Search(*sides, cores.words(), marks, counts, queue, seen, doomed, cores.length, lasts, buffer, state)
     levels, level, risen = cores.take(roots), -1, 0
     while risen or (levels > level).any():

@@ -15,10 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamcore.engine import planner
 from streamcore.engine.lists.unpacked import ListCells, Lists
 from streamcore.engine.sweep import Span, Sweep
 from streamcore.engine.window import Window
-from streamcore.runtime.arrays.spill_array import SpillArray, Words, get, load, put, share_memory
+from streamcore.runtime.arrays.spill_array import SpillArray, Words, get, load, put
 from streamcore.runtime.errors import VerificationError
 from streamcore.runtime.kernels.jit import I64, U32, kernel
 from streamcore.runtime.tuning import TUNING
@@ -38,9 +39,9 @@ class _Shell(NamedTuple):
 def removal_order(sweep: Sweep, cores: SpillArray) -> SpillArray:
     """All vertices, in an order that is valid for 2 inside each shell. Raises if the claims are wrong."""
     job = sweep.job
-    cores.set_resident(job, job.budget.spare)
+    planner.make_resident(job, cores)
     excess, peers = _count_support(sweep, cores)
-    cores.set_resident(job, 0)
+    planner.spill(job, cores)
 
     order = SpillArray(job, np.uint32, sweep.vertices)
     state = np.zeros(2, np.int64)
@@ -54,14 +55,14 @@ def removal_order(sweep: Sweep, cores: SpillArray) -> SpillArray:
         state[_BACK] += len(ready)
 
     buffer = np.empty(TUNING.batch_rows, np.uint32)
-    share_memory(job, job.budget.spare, excess, order, peers.offsets, peers.items)
+    planner.make_resident(job, excess, order, peers.offsets, peers.items)
     job.progress.stage("peeling shells", sweep.vertices, "vertices")
     while (front := int(state[_FRONT])) < state[_BACK] < sweep.vertices:
         _remove(peers.cells(), excess.words(), order.words(), buffer, state)
         job.progress.advance(int(state[_FRONT]) - front)
     if stuck := sweep.vertices - int(state[_BACK]):
         raise _refuted(f"some are too low, since {stuck:,} vertices cannot be peeled at their level")
-    order.set_resident(job, 0)
+    planner.spill(job, order)
     return order
 
 
@@ -94,7 +95,6 @@ def _count_support(sweep: Sweep, cores: SpillArray) -> tuple[SpillArray, Lists]:
                 peers.append(vertices, shell.offsets, shell.peers)
 
     sweep.run("counting support", visit)
-    sweep.job.passes += 1
     peers.finish()
     return support, peers
 

@@ -7,21 +7,23 @@ import numpy as np
 
 from streamcore.cores.options import directed_option
 from streamcore.cores.plan import decompose
+from streamcore.engine import planner
 from streamcore.engine.access import working_on
+from streamcore.engine.planner import Use
 from streamcore.engine.result import TableResult
 from streamcore.engine.sweep import Span, Sweep
 from streamcore.engine.window import Window
 from streamcore.formats.arrays import required, table_of
 from streamcore.formats.writers.tables import TableSink
 from streamcore.runtime.arrays.spill_array import SpillArray, Words, get
+from streamcore.runtime.docstrings import documented
 from streamcore.runtime.errors import whole_number
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import U32, kernel
 from streamcore.runtime.process.parallel import spans
-from streamcore.store.format.schemas import id_type
 from streamcore.store.graph import Graph
 from streamcore.store.options import GraphOptions
-from streamcore.store.vertices.ids import IdLookup
+from streamcore.store.properties import Properties
 
 _ABOVE_ALL = 1 << 32
 
@@ -32,7 +34,7 @@ class CoreSubgraph(TableResult):
     _KEYS = ("vertices", "edges", "k", "shell", "max_core")
 
     def __init__(self, job: Job, graph: Graph, cores: SpillArray, method: str, k: int, shell: bool) -> None:
-        kind = id_type(graph._manifest.text_ids)
+        kind = Properties(graph).id_type
         super().__init__(job, graph, required(source=kind, target=kind))
         self._cores, self._low = cores, min(k, _ABOVE_ALL)
         self._high = self._low if shell else _ABOVE_ALL
@@ -49,7 +51,7 @@ class CoreSubgraph(TableResult):
         self.stats = job.stats(method)
 
     def _emit(self, job: Job, sink: TableSink) -> None:
-        ids = IdLookup.of_vertices(job, self._graph, job.budget.spare // 2)
+        ids = planner.ids_by_vertex(job, self._graph, Use.EVEN)
 
         def write(sources: U32, targets: U32) -> None:
             for start, stop in spans(0, len(sources), ids.batch_rows):
@@ -59,9 +61,7 @@ class CoreSubgraph(TableResult):
 
     def _sweep(self, job: Job, name: str, consume: Callable[[U32, U32], None]) -> None:
         """Hand the edges to `consume` in store order."""
-        sweep = Sweep(job, self._graph, "out-arcs" if self._graph.directed else "undirected")
-        self._cores.set_resident(job, job.budget.spare * 3 // 4)
-        cores = self._cores.words()
+        sweep = Sweep(job, self._graph, "out-arcs")
 
         def select(window: Window) -> tuple[U32, U32]:
             sources, targets = np.empty_like(window.neighbors), np.empty_like(window.neighbors)
@@ -74,13 +74,12 @@ class CoreSubgraph(TableResult):
                 for sources, targets in edges:
                     consume(sources, targets)
 
-        try:
+        with planner.resident(job, self._cores, use=Use.HOT):
+            cores = self._cores.words()
             sweep.run(name, visit, lambda first, last: _any_within(cores, first, last, self._low, self._high))
-        finally:
-            self._cores.set_resident(job, 0)
-        job.passes += 1
 
 
+@documented
 def core_subgraph(
     graph: Any,
     k: int,
@@ -90,10 +89,31 @@ def core_subgraph(
     fresh: bool = False,
     **options: Unpack[GraphOptions],
 ) -> CoreSubgraph:
-    """The subgraph induced by the vertices with core number at least k, or exactly k if `shell`.
+    """The k-core: the vertices with core number k or more, and the edges among them.
 
-    A k above the largest core number gives an empty graph. The other arguments are as in `core_numbers`.
+    Parameters
+    ----------
+    <graph>
+    k : int
+        One above the largest core number gives an empty graph.
+    shell : bool, default False
+        Take only the vertices whose core number is exactly k.
+    <mode>
+    <fresh>
+    <reading>
+    <resources>
 
+    Returns
+    -------
+    CoreSubgraph
+        With the counts `vertices` and `edges`. `to_arrow()` and `write(path)` give the table `source, target`.
+
+    Raises
+    ------
+    <errors>
+
+    Examples
+    --------
     >>> import streamcore as sc
     >>> core = sc.core_subgraph("edges.txt", k=2)
     >>> core.vertices, core.edges
@@ -108,7 +128,7 @@ def core_subgraph(
 
 @kernel
 def _any_within(cores: Words, first: int, last: int, low: int, high: int) -> bool:
-    """Whether the range may hold a member. What is on disk is taken to."""
+    """Whether the range may hold a member. The part of it that is on disk is not searched, and may."""
     while first <= last and first < len(cores.resident) and not low <= cores.resident[first] <= high:
         first += 1
     return first <= last

@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from streamcore.engine import planner
+from streamcore.engine.planner import Use
 from streamcore.engine.window import Window
 from streamcore.formats.arrays import to_numpy
 from streamcore.runtime.arrays.spill_array import SpillArray, Words, get
@@ -72,8 +74,8 @@ class Order:
         return start
 
 
-def order_of(job: Job, graph: Graph, nbytes: int) -> Order | None:
-    """None if every label is its vertex's number. Up to `nbytes` of the labels are in memory."""
+def order_of(job: Job, graph: Graph, use: Use | None = None) -> Order | None:
+    """None if every label is its vertex's number. The labels stay on disk unless they have a `use`."""
     changed, names = changed_vertices(job, graph), degree_columns(graph.directed)
     if changed is None:
         return None
@@ -86,7 +88,7 @@ def order_of(job: Job, graph: Graph, nbytes: int) -> Order | None:
     labels = graph._memo[_LABELS] = (
         graph._memo.get(_LABELS) or vertex_values.recall(job, graph, _LABELS) or _label(job, graph)
     )
-    return Order(job, labels.copy(job, nbytes), moved, count)
+    return Order(job, labels.copy(job, planner.share(job, use) if use else 0), moved, count)
 
 
 def _label(job: Job, graph: Graph) -> SpillArray:

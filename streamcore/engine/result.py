@@ -5,14 +5,21 @@ from abc import ABC, abstractmethod
 from dataclasses import asdict, replace
 from typing import Any, ClassVar
 
+import numpy as np
 import pyarrow as pa
 
+from streamcore.engine import planner
+from streamcore.engine.planner import Use
+from streamcore.formats.arrays import required, table_of
 from streamcore.formats.writers.tables import TableSink, table_writer
 from streamcore.formats.writers.targets import TABLE_SUFFIXES, output_path
+from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.job import Job, running
 from streamcore.runtime.settings import Settings
 from streamcore.runtime.stats import Stats
 from streamcore.store.graph import Graph
+from streamcore.store.properties import Properties
+from streamcore.store.vertices.table import read_vertex_table
 
 
 class Result:
@@ -54,3 +61,26 @@ class TableResult(Result, ABC):
         target = output_path(path, TABLE_SUFFIXES, self._graph._inputs)
         with running(self._settings) as job, table_writer(job, target, self._schema, verbatim) as sink:
             self._emit(job, sink)
+
+
+class VertexValues(TableResult):
+    """A result whose table has a row for each vertex, by ascending id: `vertex`, and a column called `name`."""
+
+    def __init__(self, job: Job, graph: Graph, name: str, values: SpillArray) -> None:
+        """`values` are by vertex number."""
+        self._dtype = np.float64 if values.dtype == np.float64 else np.int64
+        columns = {"vertex": Properties(graph).id_type, name: pa.from_numpy_dtype(self._dtype)}
+        super().__init__(job, graph, required(**columns))
+        planner.spill(job, values)
+        self._values, self.vertices = values, graph.vertices
+
+    def _emit(self, job: Job, sink: TableSink) -> None:
+        job.progress.stage("writing the table", self.vertices, "rows")
+        values = (
+            self._values.copy(job, self._values.nbytes)
+            if planner.fits(job, self._values.nbytes, Use.HOT)
+            else self._values
+        )
+        for vertices, (ids,), _ in read_vertex_table(job, self._graph, ["id"]):
+            sink(table_of(self._schema, ids, values.take(vertices).astype(self._dtype, copy=False)))
+            job.progress.advance(len(vertices))

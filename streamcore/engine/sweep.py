@@ -1,4 +1,4 @@
-"""The sweep: every algorithm reads the graph through it, and supplies only what to do with a window."""
+"""The sweep: the graph in one view, read window by window on all threads. Both doors of the engine are built on it."""
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
@@ -6,16 +6,22 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from streamcore.engine import planner
+from streamcore.engine.planner import Use
 from streamcore.engine.window import Window, window_of
 from streamcore.engine.window_cache import WindowCache
+from streamcore.runtime.errors import StoreError
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import I64, U32
 from streamcore.runtime.process.parallel import Task, each
+from streamcore.store.format.manifest import damaged
 from streamcore.store.graph import Graph
 from streamcore.store.windows.adjacency import Adjacency
 
 if TYPE_CHECKING:  # its kernels load only for those who use it
     from streamcore.engine.order import Order
+
+VIEWS = ("undirected", "in", "out", "total", "in-arcs", "out-arcs")
 
 # Whether any vertex from the first to the last, inclusive, needs a visit.
 Wanted = Callable[[int, int], bool]
@@ -33,7 +39,8 @@ class Span:
         self._only: Window | None = None
         self.worker = task.worker
         self.index = task.item[0]
-        self.is_hub = len(task.item) > 1
+        self.windows = len(task.item)
+        self.is_hub = self.windows > 1
         self.first, self.last = sweep.extent(task.item[0])
 
     def __iter__(self) -> Iterator[Window]:
@@ -53,17 +60,32 @@ class Span:
 
 
 class Sweep:
-    """Windows of a view: `undirected`, `in`, `out` or `total` degrees; or plain `out-arcs` or `in-arcs`.
+    """The windows of one view of a graph. A view says which vertices are a vertex's neighbors.
 
-    Lists ascend by vertex number, or with an `order` by label.
+    `undirected` has those in either direction, once each. `in` and `out` have one direction, and give the other
+    as dependents. `total` has both, so that a mutual neighbor stands twice. `in-arcs` and `out-arcs` are like `in`
+    and `out`, but have weights and no dependents, and are quicker to read. On an undirected graph all are the same.
+
+    Lists ascend by vertex number, or with an `order` by label. If `weighted`, windows have the edges' weights:
+    as floats, or `as_chances`.
     """
 
     def __init__(
-        self, job: Job, graph: Graph, view: str = "undirected", weighted: bool = False, order: "Order | None" = None
+        self,
+        job: Job,
+        graph: Graph,
+        view: str = "undirected",
+        weighted: bool = False,
+        order: "Order | None" = None,
+        as_chances: bool = False,
     ) -> None:
-        self.order = order
-        self._extras = weighted or view in ("in", "out", "total")
-        self.job, self._view = job, view
+        if view not in VIEWS:
+            raise ValueError(f"A view is one of {', '.join(VIEWS)}, not {view!r}.")
+        view = view if graph.directed else "undirected"
+        if weighted and not (graph.weighted and (view.endswith("-arcs") or not graph.directed)):
+            raise ValueError("Only a weighted graph has weights, and a directed one only in `in-arcs` and `out-arcs`.")
+        self.job, self.graph, self.view, self.weighted, self.order = job, graph, view, weighted, order
+        self._extras, self._as_chances = weighted or view in ("in", "out", "total"), as_chances
         self.vertices = graph.vertices
         self.symmetric = view not in ("in", "out")
         self._adjacency = Adjacency(job, graph, view.removesuffix("-arcs") if view.endswith("-arcs") else "undirected")
@@ -71,6 +93,7 @@ class Sweep:
         self.listed = 2 * graph.edges if view == "total" else self.arcs  # the most that all lists hold together
         self.windows = len(self._adjacency.arcs)
         self.largest_window = int(self._adjacency.arcs.max(initial=0)) * (2 if view == "total" else 1)
+        self.decoded_bytes = (8 + 4 * weighted) * self.arcs + 12 * self.vertices + 2048 * self.windows  # at most
         self._cache: WindowCache | None = None
         self._decoded = [0] * job.threads
 
@@ -79,30 +102,54 @@ class Sweep:
         """Arcs read from the store so far; the cache's do not count."""
         return sum(self._decoded)
 
-    def cache(self, nbytes: int) -> None:
-        """Spend up to `nbytes` on decoded windows from now on, dropping those that are held."""
-        self._cache = None
-        if nbytes > 0:
-            whole = 8 * self.arcs + 12 * self.vertices + 2048 * self.windows
-            self._cache = WindowCache(self.job.budget, min(nbytes, whole))
+    def cache(self, use: Use = Use.LAST, beside: int = 0) -> None:
+        """Keep decoded windows from now on, as many as the planner has room for."""
+        self.drop_cache()
+        if nbytes := min(planner.share(self.job, use, beside), self.decoded_bytes):
+            self._cache = WindowCache(self.job.budget, nbytes)
 
-    def run(self, name: str, visit: Callable[[Span], object], wanted: Wanted = everything) -> None:
-        """Visit every wanted span on all threads. `wanted` is asked as late as possible."""
+    def drop_cache(self) -> None:
+        self._cache = None
+
+    def run(
+        self,
+        name: str,
+        visit: Callable[[Span], object],
+        wanted: Wanted = everything,
+        part: tuple[int, int] | None = None,
+    ) -> None:
+        """One pass: visit every wanted span on all threads. `wanted` is asked as late as possible.
+
+        With a `part`, only the spans that overlap that range of vertices. Parts that cover all count as one pass.
+        """
+        first, stop = part or (0, self.vertices)
 
         def busy_spans() -> Iterator[range]:
-            for span in self._spans(0, self.vertices):
+            for span in self._spans(first, stop):
                 self.job.progress.advance(int(self._adjacency.arcs[span.start : span.stop].sum()))
                 if wanted(*self.extent(span.start)):
                     yield span
 
         if self._cache is not None:
             self._cache.refresh(lambda index: wanted(*self.extent(index)))
-        self.job.progress.stage(name, self.arcs)
+        overlaps = (self.last_vertices >= first) & (self.first_vertices < stop)
+        self.job.progress.stage(name, int(self._adjacency.arcs.sum(dtype=np.int64, where=overlaps)))
+        self.job.passes += first == 0
         each(busy_spans(), lambda task: visit(Span(self, task)), self.job.threads)
 
-    def run_between(self, first: int, stop: int, visit: Callable[[Span], object]) -> None:
-        """Visit the spans that overlap a range of vertices."""
-        each(self._spans(first, stop), lambda task: visit(Span(self, task)), self.job.threads)
+    def damaged(self, cause: str) -> StoreError:
+        """The error for lists that contradict the store's own counts."""
+        return damaged(self.graph.path, cause)
+
+    def gaps(self, first: int, stop: int) -> list[tuple[int, int]]:
+        """The ranges of vertices from `first` to before `stop` that lie in no window, and so have no list."""
+        starts = np.maximum(np.append(0, self.last_vertices.astype(np.int64) + 1), first)
+        stops = np.minimum(np.append(self.first_vertices.astype(np.int64), stop), stop)
+        return list(zip(starts[starts < stops].tolist(), stops[starts < stops].tolist(), strict=True))
+
+    def window_starts(self) -> I64:
+        """Where each window's neighbors could begin if all stood end to end, and where the last could end."""
+        return np.cumsum(np.append(0, self._adjacency.arcs) * (2 if self.view == "total" else 1), dtype=np.int64)
 
     def run_some(self, windows: I64, visit: Callable[[Span], object]) -> None:
         """Visit the spans that begin with these windows."""
@@ -179,4 +226,4 @@ class Sweep:
     def _decode(self, index: int, worker: int) -> Window:
         rows = self._adjacency.read(index, worker, extras=self._extras)
         self._decoded[worker] += len(rows.neighbors)
-        return window_of(rows, self._view)
+        return window_of(rows, self.view, self._as_chances)

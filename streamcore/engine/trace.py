@@ -1,9 +1,10 @@
 """What each pass of an algorithm changed and cost, and when passes have stopped paying."""
 
 import time
-from collections.abc import Callable
 from dataclasses import dataclass
 
+from streamcore.runtime.arrays.spill_array import SpillArray
+from streamcore.runtime.checkpoint import Checkpoint
 from streamcore.runtime.job import Job
 from streamcore.runtime.tuning import TUNING
 
@@ -12,7 +13,7 @@ from streamcore.runtime.tuning import TUNING
 class Pass:
     number: int
     kind: str
-    changed: int  # vertices whose value fell
+    changed: int  # vertices whose value changed
     share_changed: float
     bytes_read: int
     seconds: float
@@ -20,14 +21,22 @@ class Pass:
 
 
 class Trace:
-    """Records passes, and counts them against an optional limit."""
+    """Records the passes of one computation, holds them to an optional limit, and saves checkpoints between them."""
 
     def __init__(self, job: Job, vertices: int, limit: int | None = None) -> None:
         self._job, self._vertices, self.limit = job, vertices, limit
         self.passes: list[Pass] = []
         self._mark = time.perf_counter(), job.bytes_read
-        self.exact_from = 1 << 32  # values from this one up are final
-        self.on_tick: Callable[[], None] = lambda: None
+        self.exact_from = 1 << 32  # an algorithm that knows values from some level up to be final says so here
+        self._saving: tuple[Checkpoint, SpillArray] | None = None
+
+    def resume(self, slot: object, values: SpillArray) -> None:
+        """Take the values of an earlier run of this work, if one was cut short, and save these from now on."""
+        if self.limit is None:  # an early answer must depend on its own passes alone
+            self._saving = Checkpoint(self._job, slot), values
+            if (state := self._saving[0].load()) is not None:
+                earlier, self.exact_from = state
+                values.fill_from(earlier)
 
     @property
     def exhausted(self) -> bool:
@@ -38,9 +47,9 @@ class Trace:
         return f"pass {len(self.passes) + 1}"
 
     def tick(self) -> None:
-        """Say that work goes on, at a moment when the values are bounds that a later run could start from."""
+        """Say that work goes on, at a moment when a later run could start from the values."""
         self._job.progress.advance(1)
-        self.on_tick()
+        self._save()
 
     def record(self, kind: str, changed: int) -> None:
         job, (began, bytes_before) = self._job, self._mark
@@ -49,15 +58,21 @@ class Trace:
         share = changed / max(1, self._vertices)
         cost = job.bytes_read - bytes_before, self._mark[0] - began, job.resident()
         self.passes.append(Pass(len(self.passes) + 1, kind, changed, share, *cost))
-        job.passes += 1
-        self.on_tick()
+        self._save()
+
+    def _save(self) -> None:
+        if self._saving is not None:
+            checkpoint, values = self._saving
+            if checkpoint.due(values.nbytes):
+                checkpoint.save((values.copy(self._job, 0), self.exact_from))
 
 
 class Patience:
-    """Decides when a worklist should replace passes. Costs are in the time that decoding an arc takes.
+    """Decides when to give up passes for a way that follows single vertices, such as the worklist.
 
-    The worklist has a price up front. Paying it once passes have wasted as much is never worse than
-    twice the better choice.
+    That way has a `price` to start, since the lists must be unpacked. Each pass adds what it cost beyond what the
+    other way would have. Once those sums pass the price, patience is lost. The total time is then at most twice
+    that of the better choice. All costs are in the time that decoding one arc takes.
     """
 
     _PASS_COST = 100_000  # starting threads and looking for active windows

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcore.runtime.kernels.jit import U8, U32, kernel
+from streamcore.runtime.kernels.jit import F64, U8, U32, kernel
 from streamcore.store.format.schemas import INWARD, OUTWARD
 from streamcore.store.windows.adjacency import Rows
 
 CERTAIN = 1 << 31
-_NO_CHANCES: U32 = np.zeros(0, np.uint32)
+_NO_WORDS: U32 = np.zeros(0, np.uint32)
+_NO_WEIGHTS: F64 = np.zeros(0, np.float64)
 
 
 class Window(NamedTuple):
@@ -25,24 +26,27 @@ class Window(NamedTuple):
     dependents: U32
     symmetric: bool
     chances: U32  # the neighbors' weights in units of 1 / CERTAIN, if they were asked for
-
-    def between(self, first: int, stop: int) -> "Window":
-        """The rows of a range of vertices."""
-        low, high = self.vertices.searchsorted([first, stop]).tolist()
-        offsets, dependent_offsets = self.offsets[low : high + 1], self.dependent_offsets[low : high + 1]
-        return self._replace(vertices=self.vertices[low:high], offsets=offsets, dependent_offsets=dependent_offsets)
+    weights: F64  # or the weights as they are stored
 
 
-def window_of(rows: Rows, view: str) -> Window:
+EMPTY = Window(_NO_WORDS, _NO_WORDS, _NO_WORDS, _NO_WORDS, _NO_WORDS, True, _NO_WORDS, _NO_WEIGHTS)
+
+
+def window_of(rows: Rows, view: str, as_chances: bool) -> Window:
     vertices, extras = rows.vertices, rows.extras
     if extras is None or extras.dtype == np.float64:
-        chances = _NO_CHANCES if extras is None else np.rint(np.clip(extras, 0, 1) * CERTAIN).astype(np.uint32)
-        return Window(vertices, rows.offsets, rows.neighbors, rows.offsets, rows.neighbors, True, chances)
+        lists, chances, weights = (rows.offsets, rows.neighbors), _NO_WORDS, _NO_WEIGHTS
+        if extras is not None and as_chances:
+            chances = np.rint(np.clip(extras, 0, 1) * CERTAIN).astype(np.uint32)
+        elif extras is not None:
+            weights = extras
+        return Window(vertices, *lists, *lists, True, chances, weights)
     if view == "total":
         both = _side(rows, extras, INWARD | OUTWARD)
-        return Window(vertices, *both, *both, True, _NO_CHANCES)
+        return Window(vertices, *both, *both, True, _NO_WORDS, _NO_WEIGHTS)
     counted, counting = (INWARD, OUTWARD) if view == "in" else (OUTWARD, INWARD)
-    return Window(vertices, *_side(rows, extras, counted), *_side(rows, extras, counting), False, _NO_CHANCES)
+    sides = *_side(rows, extras, counted), *_side(rows, extras, counting)
+    return Window(vertices, *sides, False, _NO_WORDS, _NO_WEIGHTS)
 
 
 def _side(rows: Rows, directions: U8, wanted: int) -> tuple[U32, U32]:

@@ -29,7 +29,8 @@ class WindowCache:
     def offer(self, index: int, window: Window) -> None:
         arrays = {id(field): field for field in window if isinstance(field, np.ndarray)}  # some are shared
         # The words left untouched stand for the entry's objects.
-        words = sum(map(len, arrays.values())) + min(_ENTRY_WORDS, TUNING.window_arcs)
+        words = sum(array.nbytes // 4 for array in arrays.values()) + min(_ENTRY_WORDS, TUNING.window_arcs)
+        words += len(window.weights) > 0  # floats must begin at an even word
         with self._lock:
             start = self._used
             if start + words > len(self._slab):
@@ -38,9 +39,10 @@ class WindowCache:
             self._used += words
         copies = {}
         for key, array in arrays.items():
-            copies[key] = self._slab[start : start + len(array)]
+            start += start % 2 if array.itemsize == 8 and len(array) else 0
+            copies[key] = self._slab[start : start + array.nbytes // 4].view(array.dtype)
             copies[key][:] = array
-            start += len(array)
+            start += array.nbytes // 4
         self._windows[index] = Window._make(copies.get(id(field), field) for field in window)
 
     def refresh(self, is_wanted: Callable[[int], bool]) -> None:

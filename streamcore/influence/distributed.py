@@ -1,12 +1,12 @@
 """Sampling on a cluster. A sketch depends on its number alone, so workers draw ranges of them in any order."""
 
 import threading
-from pathlib import Path
 
 import numpy as np
 
 from streamcore.cluster.worker_pool import Worker, WorkerPool
-from streamcore.engine.distributed import Session, open_sessions
+from streamcore.engine import planner
+from streamcore.engine.distributed import Session, StoreVersion, open_sessions
 from streamcore.influence.model import Model, build_model
 from streamcore.influence.needs import influence_needs
 from streamcore.influence.options import Diffusion
@@ -17,7 +17,6 @@ from streamcore.runtime.job import Job
 from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.settings import Settings
 from streamcore.runtime.sizes import MIB
-from streamcore.store.format.manifest import Manifest
 from streamcore.store.graph import Graph
 
 _PAGE_BYTES = 2 * MIB
@@ -29,9 +28,9 @@ _Side = tuple[list[Entry], int, int, int, bytes]  # entries, drawn, stored, byte
 
 class _Sampler(Session):
     def __init__(
-        self, settings: Settings, path: Path, manifest: Manifest, diffusion: Diffusion, seed: int, keep: str, k: int
+        self, settings: Settings, store: StoreVersion, diffusion: Diffusion, seed: int, keep: str, k: int
     ) -> None:
-        super().__init__(settings, path, manifest)
+        super().__init__(settings, store)
         job, graph = self.job, self.graph
         job.require(influence_needs(graph), "influence on this graph")
         job.budget.reserve(2 * _PAGE_COPIES * _PAGE_BYTES)
@@ -67,7 +66,7 @@ class SharedSampling(Sampling):
     def draw(self, start: int, stop: int) -> None:
         job, count = self._job, len(self._pool.workers())
         # Pages are on their way from as many workers at once as there is room for.
-        room = threading.Semaphore(max(1, job.budget.spare // (2 * _PAGE_COPIES * _PAGE_BYTES)))
+        room = threading.Semaphore(max(1, planner.how_many(job, 2 * _PAGE_COPIES * _PAGE_BYTES)))
 
         def fetch(worker: Worker, span: tuple[int, int]) -> None:
             sides, touched, read = worker.call("draw", *span)

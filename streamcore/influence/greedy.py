@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamcore.engine import planner
+from streamcore.engine.planner import Use
 from streamcore.influence.sketches.collection import COUNTED, Chunk, Collection
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import I64, U8, U32, helper, kernel, signed
@@ -73,8 +75,8 @@ class _Greedy:
     def extend(self, stop: int) -> None:
         """Choose at least one more seed, and up to `stop` in all. The counts must be exact."""
         budget, counts = self._job.budget, self._counts
-        most = min(_CANDIDATES_PER_SEED * (stop - self.chosen), budget.spare // 2 // _CANDIDATE_BYTES)
-        outside, size, total = self._best(most, budget.spare // 2 // 4, stop - self.chosen)
+        most = min(_CANDIDATES_PER_SEED * (stop - self.chosen), planner.how_many(self._job, _CANDIDATE_BYTES, Use.EVEN))
+        outside, size, total = self._best(most, planner.how_many(self._job, 4, Use.EVEN), stop - self.chosen)
         if size == 0:  # not even one list fits, so a scan finds the best vertex's sketches
             vertex = 0xFFFFFFFF - (self._best(0, 0, 1)[0] & 0xFFFFFFFF)
             self.seeds[self.chosen], self._taken[vertex] = vertex, 1

@@ -10,19 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcore.cores.bounds import read_degrees
+from streamcore.engine.degrees import read_degrees
 from streamcore.engine.order import Order, order_of
-from streamcore.engine.sweep import Sweep
+from streamcore.engine.sweep import Span, Sweep
 from streamcore.engine.window import CERTAIN, Window
 from streamcore.influence.options import Diffusion
 from streamcore.runtime.errors import InputError, OptionError
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.hashing import scramble
 from streamcore.runtime.kernels.jit import U32, helper, kernel, signed, subroutine, unsigned
-from streamcore.runtime.process.parallel import Task, each
 from streamcore.store.graph import Graph
-from streamcore.store.vertices.ids import ids_of_vertices
-from streamcore.store.windows.adjacency import Adjacency
+from streamcore.store.properties import Properties
+from streamcore.store.vertices.ids import id_of_vertex
 
 CONSTANT, IN_DEGREE, WEIGHT = range(3)
 NOTHING: U32 = np.zeros(0, np.uint32)
@@ -55,9 +54,9 @@ class Arcs(NamedTuple):
 
 def build_model(job: Job, graph: Graph, diffusion: Diffusion, seed: int, seeds: U32 = NOTHING) -> tuple[Model, Sweep]:
     """The model of sketches, or of cascades from `seeds`, and the lists that it follows."""
-    if graph._manifest.declared_directed and not graph.directed:
+    if Properties(graph).declared_directed and not graph.directed:
         job.progress.warn("the input calls itself directed but was read as undirected; --directed keeps the arcs")
-    in_degrees = lengths = read_degrees(job, graph, "in" if graph.directed else "undirected", True).resident
+    in_degrees = lengths = read_degrees(job, graph, "in", True).resident
     if graph.directed and len(seeds):
         lengths = read_degrees(job, graph, "out", True).resident
     threshold = diffusion.model == "lt"
@@ -72,12 +71,11 @@ def build_model(job: Job, graph: Graph, diffusion: Diffusion, seed: int, seeds: 
                 f"in-arcs. Use -p wc, or a -p of at most {1 / most:.3g}."
             )
     key = (seed * _STEP + bool(len(seeds))) % (1 << 63)
-    order = order_of(job, graph, 4 * graph.vertices)
+    order = order_of(job, graph)
     model = Model(
-        threshold, source, p, key, graph._manifest.window_arcs, in_degrees, lengths, *labels_of(job, order), seeds
+        threshold, source, p, key, Properties(graph).window_arcs, in_degrees, lengths, *labels_of(job, order), seeds
     )
-    view = ("out-arcs" if len(seeds) else "in-arcs") if graph.directed else "undirected"
-    return model, Sweep(job, graph, view, source == WEIGHT, order)
+    return model, Sweep(job, graph, "out-arcs" if len(seeds) else "in-arcs", source == WEIGHT, order, as_chances=True)
 
 
 def labels_of(job: Job, order: Order | None) -> tuple[U32, U32]:
@@ -100,33 +98,28 @@ def _check_weights(job: Job, graph: Graph, threshold: bool) -> float:
     """Returns the largest weight."""
     if not graph.weighted:
         raise OptionError("-p weight needs edge weights. Import the graph with --weight-column.")
-    adjacency = Adjacency(job, graph, "in" if graph.directed else "undirected")
-    largest, last_vertex, carried = 0.0, -1, 0.0
+    largest = 0.0
 
     def refuse(vertex: int, problem: str) -> InputError:
-        (name,) = ids_of_vertices(job, graph, np.array([vertex], np.uint32)).take(np.zeros(1, np.uint32)).to_pylist()
+        name = id_of_vertex(job, graph, vertex)
         return InputError(f"At the vertex {name!r}, {problem}. Scale the weights, or use another -p.")
 
-    def check(task: Task[int]) -> None:
-        nonlocal largest, last_vertex, carried
-        vertices, offsets, _, weights = adjacency.read(task.item, task.worker, extras=True)
-        assert weights is not None
-        sums = np.add.reduceat(weights - _ROUNDING, offsets[:-1].astype(np.int64))
-        with task.turn():
-            if (outside := (weights < 0) | (weights > 1)).any():
-                row = np.searchsorted(offsets, outside.argmax(), side="right") - 1
-                raise refuse(vertices[row], f"an arc has the weight {weights[outside][0]:g}, which is no probability")
-            sums[0] += carried * (vertices[0] == last_vertex)
-            if threshold and sums.max() > 1:
-                raise refuse(
-                    vertices[sums.argmax()], f"the weights in sum to {sums.max():.4g} or more, which is past 1"
-                )
-            largest, last_vertex, carried = max(largest, float(weights.max())), int(vertices[-1]), float(sums[-1])
-        job.progress.advance(len(weights))
+    def check(span: Span) -> None:
+        nonlocal largest
+        sums, most = np.zeros(1), 0.0
+        for window in span:  # several only for a hub, each with that one row
+            if (outside := (window.weights < 0) | (window.weights > 1)).any():
+                vertex = window.vertices[window.offsets.searchsorted(outside.argmax(), side="right") - 1]
+                raise refuse(vertex, f"an arc has the weight {window.weights[outside][0]:g}, which is no probability")
+            sums = sums + np.add.reduceat(window.weights - _ROUNDING, window.offsets[:-1].astype(np.int64))
+            most = max(most, float(window.weights.max()))
+        if threshold and sums.max() > 1:
+            vertex = window.vertices[sums.argmax()]
+            raise refuse(vertex, f"the weights in sum to {sums.max():.4g} or more, which is past 1")
+        with span.turn():
+            largest = max(largest, most)
 
-    job.progress.stage("checking the weights", adjacency.entry.arcs)
-    each(range(len(adjacency.arcs)), check, job.threads)
-    job.passes += 1
+    Sweep(job, graph, "in-arcs", weighted=True).run("checking the weights", check)
     return largest
 
 

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from streamcore.cores.bounds import read_degrees
+from streamcore.engine.degrees import read_degrees
 from streamcore.engine.sweep import Sweep
 from streamcore.influence.cascades.streamed import sampler_for
 from streamcore.influence.model import IN_DEGREE, NOTHING, Model, mapped

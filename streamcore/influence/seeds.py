@@ -23,13 +23,14 @@ from streamcore.influence.sampling import LocalSampling, Sampling
 from streamcore.influence.sketches import saved
 from streamcore.influence.stopping import GREEDY, Goal, Verdict, is_certified, judge, sample_by_borgs, sample_by_opim
 from streamcore.runtime.checkpoint import Checkpoint
+from streamcore.runtime.docstrings import documented
 from streamcore.runtime.errors import OptionError, choice, whole_number
 from streamcore.runtime.job import Job, running
 from streamcore.runtime.kernels.jit import F64, I64, kernel
 from streamcore.runtime.process.parallel import spans
-from streamcore.store.format.schemas import id_type
 from streamcore.store.graph import Graph
 from streamcore.store.options import GraphOptions
+from streamcore.store.properties import Properties
 from streamcore.store.vertices.ids import ids_of_vertices
 
 _SEED_BYTES = 160  # as a Python object and as JSON
@@ -59,7 +60,7 @@ class Seeds(TableResult):
         self, job: Job, graph: Graph, verdict: Verdict, sketches: saved.Saved, method: str, rounds: list[Round]
     ) -> None:
         self.rounds = rounds
-        vertex = id_type(graph._manifest.text_ids)
+        vertex = Properties(graph).id_type
         super().__init__(job, graph, required(rank=pa.int64(), vertex=vertex, gain=pa.float64(), spread=pa.float64()))
         (self.model, self.p), self.keep, *sides = sketches
         self.spread, self.lower_bound = verdict.spread, float(verdict.lower)
@@ -110,6 +111,7 @@ class Seeds(TableResult):
             total = float(totals[-1])
 
 
+@documented
 def select_seeds(
     graph: Any,
     k: int,
@@ -127,19 +129,52 @@ def select_seeds(
     client: Any = None,
     **options: Unpack[GraphOptions],
 ) -> Seeds:
-    """k vertices whose expected spread is at least 1 - 1/e - epsilon of the best, with probability 1 - delta.
+    """The k vertices from which influence spreads furthest.
 
-    `model` is "ic" (independent cascade, the default) or "lt" (linear threshold). `p` is each arc's
-    probability: a number, "wc" (one over the head's in-degree, the default) or "weight". The same `seed`
-    gives the same answer under any budget. `sketches` answers from a folder that `save_sketches` wrote.
-    `cluster` or `client` has Dask workers draw the sketches, as in `core_numbers`.
+    With probability 1 - delta, their expected spread is at least 1 - 1/e - epsilon of the best that is possible. They
+    are chosen on sketches: random samples, each of the vertices that could influence one vertex.
 
+    Parameters
+    ----------
+    <graph>
+    k : int
+        How many seeds to choose.
+    <diffusion>
+    epsilon : float, default 0.1
+        A smaller one gives better seeds, and takes more sketches.
+    delta : float, optional
+        The chance that the guarantee fails. The default is one over the count of vertices.
+    stop : {"opim", "borgs"}, default "opim"
+        The rule that ends sampling. "borgs" takes far longer.
+    keep : {"nosingles", "ctt1", "ctt2"}, default "nosingles"
+        Which sketches to store. The last two are heuristics, and give up the guarantee.
+    save_sketches : path, optional
+        A new folder in which to save the sketches, for later calls.
+    <cluster>
+    <reading>
+    <resources>
+
+    Returns
+    -------
+    Seeds
+        With `seeds`, `spread`, `lower_bound` and `upper_bound`. `to_arrow()` and `write(path)` give the table
+        `rank, vertex, gain, spread`.
+
+    Raises
+    ------
+    <errors>
+    <cluster errors>
+
+    References
+    ----------
+    Popova, "Scalable Analytics of Massive Graphs", 2018, chapters 4 to 7.
+
+    Examples
+    --------
     >>> import streamcore as sc
     >>> found = sc.select_seeds([(0, 1), (1, 2), (1, 3), (4, 5)], k=2, p=1, directed=True)
     >>> found.seeds, found.spread
     ([0, 4], 6.0)
-
-    Popova, "Scalable Analytics of Massive Graphs", 2018, chapters 4 to 7.
     """
     k, seed, chosen = whole_number("-k", k, 1), whole_number("--seed", seed, 0), diffusion(model, p)
     fraction("--epsilon", epsilon, GREEDY), fraction("--delta", 0.5 if delta is None else delta, 1)
@@ -160,7 +195,9 @@ def select_seeds(
                 job.progress.warn("these sketches are too few to certify this k and epsilon; the bounds still hold")
         else:
             sampling = _sampling(job, opened, pool, chosen, seed, keep, k)
-            sampling.resume(Checkpoint(job, ("seeds", opened._manifest.fingerprint(), chosen, seed, keep, stop, goal)))
+            sampling.resume(
+                Checkpoint(job, ("seeds", Properties(opened).fingerprint(), chosen, seed, keep, stop, goal))
+            )
             if stop == "opim":
                 verdict = sample_by_opim(job, goal, sampling, heuristic=keep != "nosingles")
             else:
@@ -169,7 +206,7 @@ def select_seeds(
             del sampling
         if target is not None:
             saved.save(target, opened, drawn)
-        seeds = mapped(labels_of(job, order_of(job, opened, 0))[1], verdict.seeds)
+        seeds = mapped(labels_of(job, order_of(job, opened))[1], verdict.seeds)
         return Seeds(job, opened, verdict._replace(seeds=seeds), drawn, method, pool.rounds)
 
 

@@ -20,12 +20,14 @@ from streamcore.influence.options import Diffusion, diffusion
 from streamcore.influence.sampling import degree_sums
 from streamcore.influence.sketches import saved
 from streamcore.runtime.checkpoint import Checkpoint, Pace
+from streamcore.runtime.docstrings import documented
 from streamcore.runtime.errors import OptionError, whole_number
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import I64, U32
 from streamcore.runtime.stats import Stats
 from streamcore.store.graph import Graph
 from streamcore.store.options import GraphOptions
+from streamcore.store.properties import Properties
 from streamcore.store.vertices.ids import find_vertices
 
 _Z = 1.959964  # of a 95% interval
@@ -49,6 +51,7 @@ class Spread(Result):
 _Estimate = tuple[int, float, float, float]  # samples, mean, low, high
 
 
+@documented
 def estimate_spread(
     graph: Any,
     vertices: Iterable[object],
@@ -60,11 +63,30 @@ def estimate_spread(
     sketches: str | os.PathLike[str] | None = None,
     **options: Unpack[GraphOptions],
 ) -> Spread:
-    """The expected number of vertices that `vertices` influence, themselves included.
+    """The expected number of vertices that some seeds influence, themselves included.
 
-    It is simulated forward `runs` times: by default 10,000, or fewer if cascades are large. With
-    `sketches`, it comes from those that `select_seeds` saved. The other options are as there.
+    Parameters
+    ----------
+    <graph>
+    vertices : iterable of ids
+        The seeds.
+    <diffusion>
+    runs : int, optional
+        How many cascades to simulate. The default is 10,000, or fewer if they are large.
+    <reading>
+    <resources>
 
+    Returns
+    -------
+    Spread
+        With `spread`, its 95% `interval`, and `runs`.
+
+    Raises
+    ------
+    <errors>
+
+    Examples
+    --------
     >>> import streamcore as sc
     >>> low, high = sc.estimate_spread([(0, 1), (1, 2)], [0], p=0.5, directed=True).interval
     >>> low < 1.75 < high
@@ -81,7 +103,7 @@ def estimate_spread(
         seeds = find_vertices(job, opened, vertices)
         if sketches is not None:
             chosen, _, _, judging = saved.load(job, sketches, opened, model, p)
-            order = order_of(job, opened, 0)
+            order = order_of(job, opened)
             covered = int(gains_of(job, judging, opened.vertices, order.labels.take(seeds) if order else seeds).sum())
             estimate, method = _from_cover(covered, judging.drawn, opened.vertices), "sketches"
         else:
@@ -110,7 +132,7 @@ def _simulate(job: Job, graph: Graph, model: Model, sweep: Sweep, runs: int | No
             work += arcs
 
     job.progress.stage("simulating", None, "runs")
-    slot = "spread", graph._manifest.fingerprint(), model[:4], model.seeds.tolist(), runs
+    slot = "spread", Properties(graph).fingerprint(), model[:4], model.seeds.tolist(), runs
     checkpoint = Checkpoint(job, slot)
     if (state := checkpoint.load()) is not None:
         total, squares, done, runs = state

@@ -36,7 +36,7 @@ def distinct_edges(job: Job, segments: Sequence[Segment], ranks: SpillArray, dir
             edges.keys.append(keys)
             edges.weights.append(weights)
 
-    runs.drain(job.budget.spare, spool)
+    runs.drain(spool)
     return edges
 
 

@@ -11,6 +11,7 @@ from streamcore.formats.sources.sizes import estimate_edges, files_of, stamps_of
 from streamcore.ingest.build import SCRATCH_EDGE_BYTES, build_store, ranked
 from streamcore.ingest.sink import SpoolingSink
 from streamcore.runtime.checkpoint import Checkpoint
+from streamcore.runtime.docstrings import documented
 from streamcore.runtime.files.scratch import WorkFolder
 from streamcore.runtime.job import Job, running
 from streamcore.runtime.settings import Settings
@@ -20,20 +21,37 @@ from streamcore.store.graph import Graph
 from streamcore.store.options import GraphOptions, split_options
 
 
+@documented
 def import_graph(
     source: Any, store: str | os.PathLike[str] | None = None, *, force: bool = False, **options: Unpack[GraphOptions]
 ) -> Graph:
-    """Read a graph into the new folder `store`, whole or not at all, and open it.
+    """Read a graph into a store, whole or not at all, and open it.
 
-    `source` is a path, a list of paths, "-" for standard input, an Arrow table or batch reader, a pandas
-    or Polars frame, NumPy pairs, a SciPy sparse matrix or a networkx graph. How to read it is guessed;
-    the result's `notes` say how, and the options in docs/inputs.md override each guess.
+    Self-loops are dropped, and repeated edges are merged.
 
-    Self-loops are dropped and repeated edges merged. Without `store`, the graph lives in scratch space
-    for as long as it is in use. `force` replaces a store, and never anything else.
+    Parameters
+    ----------
+    source : path, list of paths, or object
+        Files, folders or archives; "-" for standard input; an Arrow table or batch reader, a pandas or Polars
+        frame, NumPy pairs, a list of pairs, a SciPy sparse matrix or a networkx graph.
+    store : path, optional
+        The folder to create. Without it, the graph lives in scratch space for as long as it is in use.
+    force : bool, default False
+        Replace a store that is there. Nothing else is ever replaced.
+    <reading>
+    <resources>
 
-    Raises InputError, with the file and line, if the source is malformed.
+    Returns
+    -------
+    Graph
+        Its `notes` say what was guessed about the input.
 
+    Raises
+    ------
+    <errors>
+
+    Examples
+    --------
     >>> import streamcore as sc
     >>> graph = sc.import_graph("edges.txt", "edges.store", memory="1GiB")
     >>> graph.vertices, graph.edges

@@ -100,7 +100,7 @@ def rank_integers(job: Job, segments: Segments) -> tuple[IntegerIds, SpillArray]
             steps = np.cumsum(_changes(keys[start:stop]), dtype=np.uint32) - np.uint32(1)
             ranks.add(task.worker, slots[start:stop], steps + np.uint32(first))
 
-    runs.drain(share, assign)
+    runs.drain(assign, share)
     return IntegerIds(ids), ranks.finish()
 
 

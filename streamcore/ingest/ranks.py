@@ -35,6 +35,6 @@ class SlotRanks:
         if self._sorter is not None:
             runs = self._sorter.finish()
             self._job.progress.stage("mapping ids", len(runs), "ids")
-            runs.drain(self._job.budget.spare, write)
+            runs.drain(write)
         self._ranks.set_resident(self._job, 0)
         return self._ranks

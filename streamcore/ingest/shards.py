@@ -18,7 +18,7 @@ from streamcore.runtime.tuning import TUNING
 from streamcore.store.format.files import CHUNK_FOOTER_BYTES, FileWriter
 from streamcore.store.format.manifest import AdjacencyEntry, FileEntry
 from streamcore.store.format.schemas import INDEX, INWARD, OUTWARD, shard_schema
-from streamcore.store.windows.adjacency import find_lists
+from streamcore.store.windows.runs import find_lists
 
 
 class Layout(NamedTuple):

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from streamcore.engine.sweep import Span, Sweep
+from streamcore.engine.lists.list_cache import ListCache
+from streamcore.engine.sweep import Sweep
 from streamcore.runtime.arrays.spill_array import Array, SpillArray
 from streamcore.runtime.errors import printable
 from streamcore.runtime.job import Job
@@ -34,15 +35,9 @@ def excerpt(
     roles = dict.fromkeys(members.slice(start, start + min(size, _MOST_MEMBERS)).tolist(), "member")
     roles |= {vertex: "kept" if name in kept else "dropped" for name, vertex in query[:_MOST_QUERY]}
     vertices = np.array(sorted(roles), np.uint32)
-    adjacent, sweep = np.zeros((len(vertices), len(vertices)), bool), Sweep(job, graph)
-
-    def collect(span: Span) -> None:
-        for window in span:
-            sources = np.repeat(window.vertices, np.diff(window.offsets))
-            both = np.isin(sources, vertices) & np.isin(window.neighbors, vertices)
-            adjacent[vertices.searchsorted(sources[both]), vertices.searchsorted(window.neighbors[both])] = True
-
-    sweep.run_some(sweep.windows_of(vertices), collect)
+    adjacent = np.zeros((len(vertices), len(vertices)), bool)
+    for vertex, neighbors in ListCache(Sweep(job, graph)).lists_of(vertices):
+        adjacent[vertices.searchsorted(vertex)] |= np.isin(vertices, neighbors)
     names = ids_of_vertices(job, graph, vertices).take(np.arange(len(vertices), dtype=np.uint32)).to_pylist()
     return Excerpt(names, np.array([roles[vertex] for vertex in vertices.tolist()]), adjacent)
 

@@ -9,10 +9,12 @@ import numpy as np
 
 from streamcore.engine.access import working_on
 from streamcore.engine.order import order_of
+from streamcore.engine.planner import Use
 from streamcore.engine.sweep import Sweep
 from streamcore.formats.options import checked
 from streamcore.formats.readers.queries import QueryLine, read_queries
 from streamcore.runtime.arrays.spill_array import SpillArray
+from streamcore.runtime.docstrings import documented
 from streamcore.runtime.errors import InputError, OptionError, whole_number
 from streamcore.runtime.files.disk_cache import DiskCache
 from streamcore.runtime.job import Job
@@ -27,6 +29,7 @@ from streamcore.store.vertices.ids import look_up, unknown
 _QUERY_BYTES, _NAME_BYTES = 1024, 256  # as Python objects, with their answers
 
 
+@documented
 def search_community(
     graph: Any,
     vertices: Iterable[object],
@@ -36,20 +39,45 @@ def search_community(
     fresh: bool = False,
     **options: Unpack[GraphOptions],
 ) -> SearchedCommunity:
-    """A small, dense, connected group that holds most of `vertices`, and which of them do not belong.
+    """A small, dense, connected group that holds most of some vertices, and which of them do not belong.
 
-    At least `min_keep` stay: by default half to three quarters. With `keep_all` all do, and the group's
-    minimum degree is the largest possible. A directed graph counts as undirected. The core hierarchy is
-    built on first use, or if `fresh`.
+    A directed graph counts as undirected. The core hierarchy is built on first use, and kept with the store.
 
-    Raises InputError for an unknown vertex, or if too few are connected.
+    Parameters
+    ----------
+    <graph>
+    vertices : iterable of ids
+        The query.
+    keep_all : bool, default False
+        Drop no vertex of the query, and reach the largest minimum degree that is possible.
+    min_keep : int, optional
+        How many of the query's vertices must stay. The default is half to three quarters.
+    <fresh>
+    <reading>
+    <resources>
 
+    Returns
+    -------
+    SearchedCommunity
+        With `members`, `kept`, `dropped`, `min_degree` and `density`. `to_arrow()` and `write(path)` give the table
+        `query, vertex`.
+
+    Raises
+    ------
+    InputError
+        If a vertex is unknown, or too few of them are connected.
+    <errors>
+
+    References
+    ----------
+    Filippov's thesis on community search with noisy queries, 2019, chapter 2.
+
+    Examples
+    --------
     >>> import streamcore as sc
     >>> found = sc.search_community([(1, 2), (2, 3), (3, 1), (3, 4), (8, 9)], [1, 2, 9])
     >>> found.members, found.dropped, found.min_degree
     ([1, 2, 3], [9], 2)
-
-    Filippov's thesis on community search with noisy queries, 2019, chapter 2.
     """
     names, keep = _names(vertices, "The query"), _least(keep_all, min_keep)
     if keep is not None and keep > len(set(names)):
@@ -59,6 +87,7 @@ def search_community(
         return SearchedCommunity(job, opened, answers, 0)
 
 
+@documented
 def search_communities(
     graph: Any,
     queries: str | os.PathLike[str] | Iterable[Iterable[object]],
@@ -69,11 +98,35 @@ def search_communities(
     fresh: bool = False,
     **options: Unpack[GraphOptions],
 ) -> SearchedCommunities:
-    """`search_community` for many queries, which share the windows that they decode.
+    """`search_community` for many queries at once, which is quicker than one call for each.
 
-    `queries` is a list of lists of vertices, or a file with one query on each line. A query whose vertices
-    cannot be connected gets an `error` and no members, and the others are still answered.
+    Parameters
+    ----------
+    <graph>
+    queries : path or iterable of iterables of ids
+        A file with one query on each line, or the queries themselves. One whose vertices cannot be connected gets
+        an `error` and no members, and the others are still answered.
+    queries_encoding : str, optional
+        That file's encoding, where it cannot be guessed.
+    keep_all : bool, default False
+        Drop no vertex of the query, and reach the largest minimum degree that is possible.
+    min_keep : int, optional
+        How many of the query's vertices must stay. The default is half to three quarters.
+    <fresh>
+    <reading>
+    <resources>
 
+    Returns
+    -------
+    SearchedCommunities
+        With `queries`, the result of each. `to_arrow()` and `write(path)` give the table `query, vertex`.
+
+    Raises
+    ------
+    <errors>
+
+    Examples
+    --------
     >>> import streamcore as sc
     >>> [found.members for found in sc.search_communities("edges.txt", [[1], [4, 5]]).queries]
     [[1, 2, 3, 4], [4, 5]]
@@ -123,7 +176,7 @@ def _answer_all(
     tree, method = tree_of(job, graph)
     job.budget.reserve(_QUERY_BYTES * len(queries) + _NAME_BYTES * sum(map(len, queries)), "this many queries")
     nodes, members, outcomes = Nodes(tree), SpillArray(job, np.uint32), []
-    sweep = Sweep(job, graph, order=order_of(job, graph, job.budget.spare // 8))
+    sweep = Sweep(job, graph, order=order_of(job, graph, Use.COLD))
     region = Region(sweep, tree.cores, nodes[0][1] if graph.vertices else 0, graph.max_degree)
     job.progress.stage("searching", len(queries), "queries")
     for line, query in zip(lines, queries, strict=True):

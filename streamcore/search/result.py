@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from streamcore.engine import planner
+from streamcore.engine.planner import Use
 from streamcore.engine.result import TableResult
 from streamcore.formats.arrays import bytes_to_arrow, required, table_of, to_arrow
 from streamcore.formats.writers.tables import TableSink
@@ -20,9 +22,8 @@ from streamcore.runtime.sorting.external import in_order
 from streamcore.runtime.tuning import TUNING
 from streamcore.search.dense.phases import Query
 from streamcore.search.plot import draw_community, excerpt
-from streamcore.store.format.schemas import id_type
 from streamcore.store.graph import Graph
-from streamcore.store.vertices.ids import IdLookup
+from streamcore.store.properties import Properties
 from streamcore.store.vertices.table import read_vertex_table
 
 _HIGH = np.uint64(32)
@@ -57,7 +58,7 @@ class _Searched(TableResult):
 
     def __init__(self, job: Job, graph: Graph, answers: Answers, first: int, stop: int) -> None:
         super().__init__(
-            job, graph, required(query=id_type(bool(answers.labels)), vertex=id_type(graph._manifest.text_ids))
+            job, graph, required(query=pa.string() if answers.labels else pa.int64(), vertex=Properties(graph).id_type)
         )
         self._answers, self._first, self._outcomes = answers, first, answers.outcomes[first:stop]
 
@@ -65,7 +66,7 @@ class _Searched(TableResult):
         job.disk_cache = self._graph._memo["disk_cache"]
         members, ends = self._answers.members, np.array([one.start + one.size for one in self._outcomes], np.int64)
         first, total = self._outcomes[0].start if len(ends) else 0, sum(one.size for one in self._outcomes)
-        places = SpillArray(job, np.uint32, self._graph.vertices, job.budget.spare // 2)
+        places = planner.new_array(job, np.uint32, self._graph.vertices, Use.EVEN)
         for span in spans(first, first + total, TUNING.batch_rows):
             places.put(members.slice(*span), np.ones(span[1] - span[0], np.uint32))
 
@@ -97,7 +98,7 @@ class _Searched(TableResult):
 
         labels = bytes_to_arrow([label.encode() for label in ("", *self._answers.labels)])
         count = min(total, self._graph.vertices)
-        ids = IdLookup(job, self._graph._manifest.text_ids, count, named(), job.budget.spare // 2)
+        ids = planner.ids_by_place(job, self._graph, count, named())
         in_order(job, keys(), total, write)
 
     def _members(self) -> list[list[Any]]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Unpack
 
+from streamcore.runtime.docstrings import documented
 from streamcore.runtime.errors import as_path, system_errors
 from streamcore.runtime.files.scratch import WorkFolder
 from streamcore.runtime.settings import Resources, Settings
@@ -58,11 +59,29 @@ class Graph:
         return f"<Graph {str(self.path)!r}: {self.vertices:,} vertices, {self.edges:,} {kind} edges>"
 
 
+@documented
 def open_graph(store: str | os.PathLike[str], **resources: Unpack[Resources]) -> Graph:
-    """Open a store that `import_graph` wrote.
+    """Open a store. Calls on it use these resources, unless they name their own.
 
-    Raises StoreError if it is missing, damaged, or of a newer format version.
+    Parameters
+    ----------
+    store : path
+        The folder that `import_graph` wrote.
+    <resources>
 
+    Returns
+    -------
+    Graph
+
+    Raises
+    ------
+    OptionError
+        If an argument has a value that cannot be used.
+    StoreError
+        If the store is missing or damaged, or was written by a newer streamcore.
+
+    Examples
+    --------
     >>> import streamcore as sc
     >>> _ = sc.import_graph("edges.txt", "edges.store")
     >>> sc.open_graph("edges.store", memory="512MiB").vertices

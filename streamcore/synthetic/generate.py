@@ -8,6 +8,7 @@ import numpy as np
 from streamcore.engine.result import Result
 from streamcore.formats.writers.targets import output_path
 from streamcore.runtime.arrays.texts import decimal_texts, interleaved
+from streamcore.runtime.docstrings import documented
 from streamcore.runtime.errors import OptionError, choice, whole_number
 from streamcore.runtime.files.scratch import replacing
 from streamcore.runtime.job import running
@@ -27,6 +28,7 @@ class Generated(Result):
         self.rows, self.stats = rows, stats
 
 
+@documented
 def generate_graph(
     kind: str,
     size: int,
@@ -36,11 +38,36 @@ def generate_graph(
     degree: int | None = None,
     **resources: Unpack[Resources],
 ) -> Generated:
-    """Write a graph as an edge list, to a .txt file or a binary stream. It is the same on every machine.
+    """Write a generated graph as an edge list. It is the same on every machine.
 
-    `kind` is "rmat", "web", "planted", "path", "grid", "star" or "matching"; docs/commands.md says what `size`
-    means for each. The first three make `degree` edges for each vertex, by default 16.
+    Parameters
+    ----------
+    kind : {"rmat", "web", "planted", "uniform", "preferential", "road", "path", "grid", "star", "matching"}
+    size : int
+        For "rmat" and "web", the base-2 logarithm of the vertices; for "road" and "grid", the side; for "star", the
+        leaves; for "matching", the edges; otherwise the vertices.
+    output : path or binary stream
+        A path must end in .txt.
+    seed : int, default 1
+        Picks another graph of the kind.
+    degree : int, default 16
+        The edges made for each vertex, in the first five kinds.
+    <resources>
 
+    Returns
+    -------
+    Generated
+        With `rows`, which counts self-loops and repeated edges too.
+
+    Raises
+    ------
+    OptionError
+        If an argument has a value that cannot be used.
+    BudgetError, DiskError
+        If `memory` or the disk is too small.
+
+    Examples
+    --------
     >>> import streamcore as sc
     >>> sc.generate_graph("grid", 3, "grid.txt").rows, sc.core_numbers("grid.txt").max_core
     (12, 2)

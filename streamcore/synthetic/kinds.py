@@ -15,6 +15,7 @@ Batches = Iterator[tuple[I64, I64]]
 BATCH = 1 << 16
 GROUP = 100  # of a planted partition
 _INSIDE_PERCENT = 85
+_ROAD_PERCENT = 62  # of a grid's edges, which gives a road network's mean degree of 2.5
 
 
 @helper
@@ -100,6 +101,30 @@ def _web_edges(indices: I64, pages: int, degree: int, seed: int, sources: I64, t
         targets[place] = min(target, pages - 1)
 
 
+@kernel
+def _draw_below(indices: I64, limit: int, seed: int, draws: I64) -> None:
+    for place in range(len(indices)):
+        draws[place] = _mix(u64(indices[place]) ^ _mix(seed)) % u64(limit)
+
+
+@kernel
+def _preferential_targets(indices: I64, degree: int, seed: int, targets: I64) -> None:
+    """Edge i has the ends 2i and 2i + 1. Its target copies a random earlier end, so by the degrees so far.
+
+    An earlier source is known from its index, and an earlier target is drawn again in the same way.
+    """
+    for place in range(len(indices)):
+        end = 2 * indices[place] + 1
+        while end % 2:
+            end = signed(_mix(u64(end) ^ _mix(seed)) % u64(end))
+        targets[place] = end // 2 // degree
+
+
+def _draws(indices: I64, limit: int, seed: int) -> I64:
+    _draw_below(indices, limit, seed, draws := np.empty_like(indices))
+    return draws
+
+
 def _indices(count: int) -> Iterator[I64]:
     for start in range(0, count, BATCH):
         yield np.arange(start, min(count, start + BATCH))
@@ -129,6 +154,28 @@ def planted(vertices: int, seed: int = 1, degree: int = 16) -> Batches:
         yield sources, targets
 
 
+def uniform(vertices: int, seed: int = 1, degree: int = 16) -> Batches:
+    """Pairs drawn evenly, so that nearly all vertices have about the same degree."""
+    for indices in _indices(degree * vertices):
+        yield _draws(2 * indices, vertices, seed), _draws(2 * indices + 1, vertices, seed)
+
+
+def preferential(vertices: int, seed: int = 1, degree: int = 16) -> Batches:
+    """Barabási and Albert's model: each new vertex links to `degree` others, in proportion to their degrees."""
+    for indices in _indices(degree * vertices):
+        _preferential_targets(indices, degree, seed, targets := np.empty_like(indices))
+        yield indices // degree, targets
+
+
+def road(side: int, seed: int = 1) -> Batches:
+    """A grid in row order with some edges missing: low degrees, long paths, and many small components."""
+    for indices in _indices(2 * side * side):
+        cells, downward = np.divmod(indices, 2)
+        linked = np.where(downward, cells < side * (side - 1), cells % side < side - 1)
+        linked &= _draws(indices, 100, seed) < _ROAD_PERCENT
+        yield cells[linked], (cells + np.where(downward, side, 1))[linked]
+
+
 def path(vertices: int, seed: int = 1) -> Batches:
     for indices in _indices(vertices - 1):
         yield shuffled(indices, vertices, seed), shuffled(indices + 1, vertices, seed)
@@ -152,5 +199,5 @@ def matching(edges: int, seed: int = 1) -> Batches:
 
 
 GENERATORS: dict[str, Callable[..., Batches]] = {
-    kind.__name__: kind for kind in (rmat, web, planted, path, grid, star, matching)
+    kind.__name__: kind for kind in (rmat, web, planted, uniform, preferential, road, path, grid, star, matching)
 }

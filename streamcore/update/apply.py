@@ -4,10 +4,11 @@ import os
 from dataclasses import dataclass
 from typing import Any, ClassVar, Unpack
 
-from streamcore.communities.index.read import indexes_of
+from streamcore.communities.index.metadata import indexes_of
 from streamcore.engine.result import Result
 from streamcore.formats.edges import check_vertex_count
 from streamcore.formats.options import ImportOptions, checked
+from streamcore.runtime.docstrings import documented
 from streamcore.runtime.errors import OptionError, StoreError, choice
 from streamcore.runtime.job import Job, running
 from streamcore.runtime.stats import Stats
@@ -17,11 +18,12 @@ from streamcore.store.graph import Graph, open_graph
 from streamcore.store.options import GraphOptions, split_options
 from streamcore.store.results.tables import remove_bundle
 from streamcore.store.vertices.table import load_changed_vertices
+from streamcore.store.vertices.values import WEIGHTS, read_some_values
 from streamcore.update.carry import carry_over
 from streamcore.update.changes import listed, read_change_set
 from streamcore.update.delta import fits, write_delta
 from streamcore.update.rewrite import rewrite
-from streamcore.update.weights import check_indexes, given_weights
+from streamcore.update.weights import check_indexes
 
 
 @dataclass(repr=False)
@@ -53,6 +55,7 @@ class Update(Result):
     stats: Stats
 
 
+@documented
 def update_graph(
     store: Graph | str | os.PathLike[str],
     *,
@@ -65,12 +68,37 @@ def update_graph(
     compact: bool = False,
     **options: Unpack[GraphOptions],
 ) -> Update:
-    """Remove some edges from a store and then add others, all or nothing. A Graph that is given moves on with it.
+    """Remove some edges from a store and then add others, all or nothing.
 
-    `add` and `remove` are anything that `import_graph` reads. Kept core numbers and indexes are repaired; for
-    an index of a user's weights, `weights` must have those of the new vertices, unless `drop_indexes`.
-    Small changes go into a delta, and `compact` folds that into new shards.
+    Core numbers and indexes that are kept with the store are repaired. A Graph that is given moves on to the new
+    state of the store; other open ones stay as they were.
 
+    Parameters
+    ----------
+    <store>
+    add, remove : path or object, optional
+        Edges, in any form that `import_graph` reads.
+    weights : path, table or mapping, optional
+        Vertex weights for the new vertices, which an index of your own weights needs.
+    <weights file>
+    drop_indexes : bool, default False
+        Delete the store's indexes instead of repairing them.
+    compact : bool, default False
+        Write the whole graph anew. Otherwise small changes go into a delta, which is laid over it when it is read.
+    <reading>
+    <resources>
+
+    Returns
+    -------
+    Update
+        With the counts `added`, `removed`, `new_vertices`, `already_present` and `not_present`, and the `graph`.
+
+    Raises
+    ------
+    <errors>
+
+    Examples
+    --------
     >>> import streamcore as sc
     >>> graph = sc.import_graph("edges.txt", "edges.store")
     >>> done = sc.update_graph(graph, add=[(5, 6), (6, 4)], remove=[(1, 2)])
@@ -138,7 +166,11 @@ def _apply(
     if manifest is not None:
         new, method = _reopened(old, manifest), "rewrite" if edits is None else "delta"
         load_changed_vertices(job, new)
-        given = given_weights(job, new, *weights) if weights[0] is not None and indexes and adding.unknown else None
+        given = (
+            read_some_values(job, new, *weights, WEIGHTS)
+            if weights[0] is not None and indexes and adding.unknown
+            else None
+        )
         cores, levels = carry_over(job, old, new, edits, indexes, adding, given)
         if not is_current(old.path, old._manifest):  # where locks do not work
             raise StoreError(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from streamcore.communities.index import maintenance
+from streamcore.communities.index.metadata import Index
 from streamcore.cores.options import MODES
 from streamcore.cores.plan import decompose
 from streamcore.cores.repair import repair
@@ -11,7 +12,6 @@ from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import U32
 from streamcore.store.graph import Graph
 from streamcore.store.results import vertex_values
-from streamcore.store.results.tables import Bundle
 from streamcore.update.arcs import Edits
 from streamcore.update.changes import ChangeSet
 from streamcore.update.delta import counted_edges
@@ -23,7 +23,7 @@ def carry_over(
     old: Graph,
     new: Graph,
     edits: Edits | None,
-    indexes: list[Bundle],
+    indexes: list[Index],
     adding: ChangeSet,
     given: SpillArray | None,
 ) -> tuple[str | None, int]:

@@ -54,6 +54,8 @@ def test_the_very_first_run_holds_the_suggested_budget(text, least, store, tmp_p
         "cores --method psw --max-passes 1",
         "subgraph -k 50 -o OUT",
         "check",
+        "components -o OUT",
+        "pagerank --tolerance 0.01 -o OUT",
         "seeds -k 20 -o OUT",
         "communities -k 8 -r 2000 --weights degree --method forward -o OUT",
         "index --weights degree --max-k 8",
@@ -80,8 +82,12 @@ def test_a_method_that_does_not_fit_names_a_budget_that_does(store, least):
 
 def test_more_vertices_than_fit(least, tmp_path):
     path = generated("matching", 10_000_000, tmp_path / "matching.txt")
-    result, _ = held(least, "cores", path, "-o", tmp_path / "c.parquet")
+    held(least, "import", path, "-o", store := tmp_path / "store")
     path.unlink()
+    for method in ("union-find", "label-propagation"):
+        assert held(least, "components", store, "--method", method)[0]["components"] == 10_000_000
+    assert held(least, "pagerank", store)[0]["top"][0]["weight"] == pytest.approx(1 / 20_000_000)
+    result, _ = held(least, "cores", store, "-o", tmp_path / "c.parquet")
     assert (result["vertices"], result["mean_core"], result["stats"]["method"]) == (20_000_000, 1, "psw")
     ids = pq.read_table(tmp_path / "c.parquet")["vertex"].to_numpy()
     assert len(ids) == 20_000_000 and (ids[1:] > ids[:-1]).all()

@@ -17,7 +17,19 @@ import streamcore as sc
 from streamcore.cluster import connection, remote, worker_pool
 from streamcore.engine.trace import Trace
 from tests import oracles
-from tests.support import MIB, ROOT, cli, cli_json, cores_of, environment, imported, random_pairs, rows, tuned
+from tests.support import (
+    MIB,
+    ROOT,
+    cli,
+    cli_json,
+    clustered_pairs,
+    cores_of,
+    environment,
+    imported,
+    random_pairs,
+    rows,
+    tuned,
+)
 
 
 @pytest.fixture(scope="module")
@@ -50,6 +62,15 @@ def test_two_workers_give_the_local_answers(client, store):
         assert busy_workers(cores) == busy_workers(shared) == set(client.nthreads())
 
 
+def test_label_propagation_on_two_workers(client):
+    for seed in range(4):
+        pairs = clustered_pairs(seed, 12)
+        with tuned(window_arcs=8):
+            graph = imported(pairs)
+        found = sc.connected_components(graph, client=client)
+        assert found.stats.method == "cluster" and dict(rows(found)) == oracles.component_numbers(pairs)
+
+
 def test_directed_updated_and_slowly_converging_graphs(client, tmp_path):
     pairs = random_pairs(3, 60)
     with tuned(window_arcs=8):
@@ -58,6 +79,8 @@ def test_directed_updated_and_slowly_converging_graphs(client, tmp_path):
     for mode in ("undirected", "in", "total"):
         assert cores_of(graph, mode=mode, client=client) == oracles.core_numbers(pairs, mode)
     strip = [(v * 7919 % 3001, (v + step) * 7919 % 3001) for v in range(2990) for step in (1, 2)]
+    parts = sc.connected_components(strip[:2000] + strip[2010:], client=client)
+    assert parts.components == 2 and rows(parts) == rows(sc.connected_components(strip[:2000] + strip[2010:]))
     slow = sc.core_numbers(strip, client=client)
     assert slow.trace[-1].kind == "worklist" and rows(slow) == rows(sc.core_numbers(strip))
     assert cores_of([(1, 1)], client=client) == {1: 0}

@@ -1,36 +1,10 @@
-import networkx as nx
 import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from hypothesis import given, settings
 
 import streamcore as sc
-from tests import oracles
-from tests.support import graphs, rows, thread_counts, tuned, tunings
-
-
-@pytest.mark.parametrize("directed", [False, True])
-@settings(max_examples=12)
-@given(graphs, tunings, thread_counts)
-def test_pagerank_matches_networkx_and_is_the_same_under_any_budget(directed, pairs, tuning, threads):
-    pairs = [*pairs, (10**6, 10**6), (pairs[0][0], 10**6 + 1)]  # an isolated vertex, and a dead end
-    source = (nx.DiGraph if directed else nx.Graph)(oracles.simple(pairs, directed))
-    source.add_nodes_from(oracles.counted_neighbors(pairs))
-    expected = nx.pagerank(source, tol=1e-15, max_iter=1000)
-    found = rows(sc.pagerank(pairs, directed=directed))
-    assert dict(found) == pytest.approx(expected, abs=1e-8)
-    assert dict(rows(sc.pagerank(pairs, directed=directed, tolerance=1e-14))) == pytest.approx(expected, abs=1e-12)
-    with tuned(**tuning):
-        assert rows(sc.pagerank(pairs, directed=directed, threads=threads)) == found
-
-
-def test_vertices_that_are_alike_tie_exactly_and_pagerank_is_kept(tmp_path):
-    graph = sc.import_graph(nx.convert_node_labels_to_integers(nx.grid_2d_graph(7, 7)), tmp_path / "s")
-    first, again = sc.pagerank(graph), sc.pagerank(graph)
-    assert len({weight for _, weight in rows(first)}) == 10
-    assert (rows(again), again.stats.passes) == (rows(first), 0)
 
 
 @pytest.fixture(scope="module", params=["integers", "text"])
@@ -60,7 +34,7 @@ def test_every_form_of_weights(tmp_path):
         ("1 1\n2 1\n10 1\nzed 1\n", r"vertex 'zed'"),
         ("1 1\n2 many\n10 1\n", r"line 2: the weight 'many'"),
         ("1 1\n2\n10 1\n", r"line 2|a vertex and a number"),
-        ("vertex,core,pagerank\n1,2,3\n", r"TopCommunities the"),
+        ("vertex,core,pagerank\n1,2,3\n", r"Head the"),
         ("1;1.200\n2;950\n10;3\n", r"--weights-decimal"),
         ("", r"no weight for '?1'?, "),
     ],

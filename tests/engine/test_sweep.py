@@ -37,7 +37,8 @@ def test_each_view_gives_the_neighbors_that_count(mode, cache):
         id_of = {row["vertex"]: row["id"] for row in read_store(graph.path)[0]}
         expected = {v: sorted(items) for v, items in oracles.counted_neighbors(pairs, mode).items() if items}
         sweep = Sweep(work, graph, mode)
-        sweep.cache(cache)
+        with tuned(spare_bytes=cache):
+            sweep.cache()
         for _ in range(2):
             found = lists_of(sweep)
             assert list(found) == sorted(found)
@@ -54,7 +55,8 @@ def test_idle_windows_are_not_read(ring):
 def test_the_cache_saves_reads_and_follows_the_work(ring):
     with tuned(window_arcs=8), job(1) as work:
         sweep = Sweep(work, ring)
-        sweep.cache(4 * 25 * 3)  # three windows of 4 vertices, 5 offsets, 8 arcs and 8 words of overhead
+        with tuned(spare_bytes=4 * 25 * 3):  # three windows of 4 vertices, 5 offsets, 8 arcs and 8 words of overhead
+            sweep.cache()
         lists_of(sweep), lists_of(sweep)
         assert sweep.decoded == 80 + 56
         for _ in range(3):

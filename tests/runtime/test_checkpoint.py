@@ -114,6 +114,21 @@ def test_sampling_resumes_with_the_same_answer(scratch, call):
     assert was_resumed and figures[0] == figures[1] and list(scratch.iterdir()) == []
 
 
+@pytest.mark.parametrize("way", ["streamed", "disk"])
+@pytest.mark.parametrize(
+    ("call", "options"), [(sc.pagerank, {}), (sc.connected_components, {"method": "label-propagation"})]
+)
+def test_vertex_programs_resume_with_the_same_answer(scratch, call, options, way):
+    with tuned(window_arcs=64, way=way):
+        graph = imported([(v * 37 % 101, (v + 1) * 37 % 101) for v in range(60)])
+        whole = call(graph, **options)
+        assert interrupt(lambda **more: call(graph, **options, **more), 3, scratch=scratch)
+        assert not resumed(lambda **more: sc.pagerank(graph, damping=0.5, **more), scratch)[1]
+        result, was_resumed = resumed(lambda **more: call(graph, **options, **more), scratch)
+    assert was_resumed and rows(result) == rows(whole) and result.stats.passes < whole.stats.passes
+    assert list(scratch.iterdir()) == []
+
+
 def test_a_checkpoint_that_nobody_resumes_goes_after_a_week(tmp_path, scratch):
     path = edge_file(tmp_path / "g.txt", [(1, 2)])
     assert interrupt(lambda **more: sc.import_graph(path, **more), 1, scratch=scratch)

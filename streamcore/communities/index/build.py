@@ -7,27 +7,20 @@ from typing import Any, Unpack, cast
 
 import numpy as np
 
+from streamcore.communities.index.metadata import BUILT, UPDATED, Index, IndexMetadata, bundle_name
 from streamcore.communities.index.peel_all_k import lists_by_place, peel_all_k
-from streamcore.communities.index.read import (
-    BUILT,
-    MEMBERS,
-    NODES,
-    ORDER,
-    UPDATED,
-    WEIGHTS,
-    bundle_name,
-    group_rows,
-    roster_schema,
-)
+from streamcore.communities.index.read import MEMBERS, NODES, ORDER, WEIGHTS, group_rows, roster_schema
 from streamcore.communities.index.trees import levels_of
 from streamcore.communities.needs import community_needs
 from streamcore.communities.weights import Ranking, Weights, rank_vertices
 from streamcore.cores.plan import decompose
+from streamcore.engine import planner
 from streamcore.engine.access import working_on
 from streamcore.engine.result import Result
 from streamcore.engine.sweep import Sweep
 from streamcore.formats.arrays import table_of
 from streamcore.runtime.arrays.spill_array import SpillArray
+from streamcore.runtime.docstrings import documented
 from streamcore.runtime.errors import StoreError, whole_number
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import U32
@@ -35,10 +28,11 @@ from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.settings import Resources
 from streamcore.runtime.stats import Stats
 from streamcore.runtime.tuning import TUNING
-from streamcore.store.generations.locks import is_current, writing
+from streamcore.store.generations.locks import writing
 from streamcore.store.graph import Graph, open_graph
 from streamcore.store.options import GraphOptions
-from streamcore.store.results.tables import Bundle, BundleWriter, writing_bundle
+from streamcore.store.properties import Properties
+from streamcore.store.results.tables import BundleWriter, writing_bundle
 from streamcore.store.results.vertex_values import kept_folder
 
 _SCRATCH_ARC_BYTES = 12  # a key to sort, and a place in a list
@@ -49,11 +43,12 @@ class IndexInfo(Result):
 
     _KEYS = ("max_core", "max_k", "index_bytes")
 
-    def __init__(self, index: Bundle, stats: Stats) -> None:
-        self.max_core, self.max_k = int(index.facts["max_core"]), int(index.facts["max_k"])
+    def __init__(self, index: Index, stats: Stats) -> None:
+        self.max_core, self.max_k = index.metadata.max_core, index.metadata.max_k
         self.index_bytes, self.stats = index.nbytes, stats
 
 
+@documented
 def build_index(
     store: Graph | str | os.PathLike[str],
     *,
@@ -64,11 +59,33 @@ def build_index(
     fresh: bool = False,
     **resources: Unpack[Resources],
 ) -> IndexInfo:
-    """Index the influential communities of every k, or up to `max_k`, for one set of weights.
+    """Index the influential communities of every k, for one set of vertex weights.
 
-    `influential_communities` then answers from it, whenever it is given the same weights. Each set of
-    weights has its own index, and building one again replaces it. `fresh` computes cores and PageRank anew.
+    `influential_communities` then answers from the index whenever it is given the same weights. Each set of weights
+    has its own index, and building one again replaces it.
 
+    Parameters
+    ----------
+    <store>
+    weights : {"pagerank", "degree"}, path, table, mapping or array, default "pagerank"
+        A number for each vertex, neither more nor fewer. An array is in ascending order of id.
+    <weights file>
+    max_k : int, optional
+        Index only up to this k.
+    <fresh>
+    <resources>
+
+    Returns
+    -------
+    IndexInfo
+        With `max_core`, `max_k` and `index_bytes`.
+
+    Raises
+    ------
+    <errors>
+
+    Examples
+    --------
     >>> import streamcore as sc
     >>> graph = sc.import_graph("edges.txt", "edges.store")
     >>> sc.build_index(graph, weights="degree").max_core
@@ -84,7 +101,7 @@ def build_index(
     with writing(graph.path, graph._settings.overridden(resources).reporter(), shared=True), ExitStack() as stack:
         if not isinstance(store, Graph):
             graph = open_graph(store)  # as it is after any update that was waited for
-        if not is_current(graph.path, graph._manifest):
+        if not Properties(graph).is_current():
             raise StoreError(
                 f"{graph.path} has changed since it was opened, so an index would be stale. Open it again."
             )
@@ -94,21 +111,21 @@ def build_index(
         return IndexInfo(write_index(job, graph, chosen, max_k), job.stats("index"))
 
 
-def write_index(job: Job, graph: Graph, weights: Weights, max_k: int | None, updated: bool = False) -> Bundle:
+def write_index(job: Job, graph: Graph, weights: Weights, max_k: int | None, updated: bool = False) -> Index:
     """`updated` says that the weights are those of an earlier state of the graph."""
     cores = decompose(job, graph, "undirected").cores
     job.measure()
     job.require(community_needs(graph)["index"], "the index of this graph")
-    job.expect_disk(_SCRATCH_ARC_BYTES * graph._manifest.adjacencies["undirected"].arcs, "this index")
+    job.expect_disk(_SCRATCH_ARC_BYTES * Properties(graph).arcs(), "this index")
     by_vertex = SpillArray(job, np.float64, graph.vertices)
     batches = weights.by_id(job, graph)
-    by_vertex.set_resident(job, job.budget.spare)
+    planner.make_resident(job, by_vertex)
     for vertices, _, values in batches:
         by_vertex.put(vertices, values)
-    by_vertex.set_resident(job, 0)
+    planner.spill(job, by_vertex)
     ranking = rank_vertices(job, graph, Weights.fixed(weights.key, by_vertex), 1, None)
     levels: U32 = job.budget.array(ranking.count, np.uint32)
-    cores.set_resident(job, job.budget.spare)
+    planner.make_resident(job, cores)
     for start, vertices in ranking.vertices.batches():
         levels[start : start + len(vertices)] = cores.take(vertices)
     cores.close()
@@ -144,19 +161,20 @@ def write_index(job: Job, graph: Graph, weights: Weights, max_k: int | None, upd
             head_sizes.append(int((strongest > strongest[-1]).sum()) if len(strongest) > most else len(strongest))
             for name, table in tables.items():
                 ends[name].append(table.rows)
-        bundle.facts = {
-            "version": UPDATED if updated else BUILT,
-            "generation": graph._manifest.generation,
-            "ends": ends,
-        }
-        bundle.facts |= {"max_core": max_core, "max_k": top, "limit": max_k, "vertices": graph.vertices}
-        bundle.facts |= {
-            "built": secrets.token_hex(8),
-            "kept_communities": most,
-            "horizons": horizons,
-            "head_sizes": head_sizes,
-        }
-    return Bundle(bundle.folder)
+        bundle.metadata = IndexMetadata(
+            version=UPDATED if updated else BUILT,
+            generation=Properties(graph).generation,
+            max_core=max_core,
+            max_k=top,
+            ends=ends,
+            limit=max_k,
+            vertices=graph.vertices,
+            built=secrets.token_hex(8),
+            kept_communities=most,
+            horizons=horizons,
+            head_sizes=head_sizes,
+        ).to_json()
+    return Index(bundle.folder)
 
 
 def _write_roster(job: Job, graph: Graph, ranking: Ranking, bundle: BundleWriter) -> None:

@@ -7,13 +7,15 @@ tree is still right. A query that reaches past the bound is answered by a search
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from streamcore.communities.index.build import write_index, write_weights
 from streamcore.communities.index.change_test import ChangeTest
-from streamcore.communities.index.read import UPDATED, WEIGHTS, bundle_name, index_weights
+from streamcore.communities.index.metadata import UPDATED, Index, bundle_name
+from streamcore.communities.index.read import WEIGHTS, index_weights
 from streamcore.communities.index.top_communities import (
     TOP_TABLES,
     BuiltTops,
@@ -24,13 +26,16 @@ from streamcore.communities.index.top_communities import (
 )
 from streamcore.communities.needs import community_needs
 from streamcore.communities.weights import Weights, rank_vertices
+from streamcore.engine import planner
 from streamcore.engine.lists.list_cache import ListCache
+from streamcore.engine.planner import Use
 from streamcore.engine.sweep import Sweep
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import F64, U32
 from streamcore.store.graph import Graph
-from streamcore.store.results.tables import Bundle, BundleWriter, writing_bundle
+from streamcore.store.properties import Properties
+from streamcore.store.results.tables import BundleWriter, writing_bundle
 from streamcore.store.results.vertex_values import kept_folder
 
 _FEW_LEVELS, _LEVEL_SHARE = 16, 8  # with more levels to compute than both, building all at once is quicker
@@ -44,20 +49,20 @@ class Changed(NamedTuple):
     inserted: np.ndarray
 
 
-def rebuild(job: Job, graph: Graph, index: Bundle, weights: Weights) -> int:
-    return int(write_index(job, graph, weights, index.facts["limit"], updated=True).facts["max_k"])
+def rebuild(job: Job, graph: Graph, index: Index, weights: Weights) -> int:
+    return write_index(job, graph, weights, index.metadata.limit, updated=True).metadata.max_k
 
 
-def carry(job: Job, graph: Graph, index: Bundle, extended: Weights | None, cores: SpillArray, changed: Changed) -> int:
+def carry(job: Job, graph: Graph, index: Index, extended: Weights | None, cores: SpillArray, changed: Changed) -> int:
     """Write the index of the new graph, and return how many of its levels were computed again.
 
     `extended` are its weights, if there are new vertices.
     """
-    facts, limit = index.facts, index.facts["limit"]
+    old = index.metadata
     max_core = max((int(batch.max()) for _, batch in cores.batches()), default=0)
-    count = min(limit or 1 << 32, max(max_core, len(facts["horizons"])))
+    count = min(old.limit or 1 << 32, max(max_core, len(old.horizons)))
     horizons, bounds = np.full((2, count), -math.inf)
-    for array, known in ((horizons, facts["horizons"]), (bounds, facts.get("bounds", []))):
+    for array, known in ((horizons, old.horizons), (bounds, old.bounds)):
         array[: len(known)] = np.nan_to_num(np.array(known, np.float64), nan=-math.inf)  # null is none
     ends = changed.ends.reshape(-1)
     found = (
@@ -69,10 +74,10 @@ def carry(job: Job, graph: Graph, index: Bundle, extended: Weights | None, cores
     heaviest = np.maximum.accumulate(heaviest[::-1])[::-1][1:]
     bounds = np.maximum(bounds, np.minimum(heaviest, horizons))
 
-    weights = extended or Weights.fixed(facts["name"].partition("-")[2], None)
+    weights = extended or Weights.fixed(index.weights_key, None)
     levels = (np.flatnonzero(heaviest > horizons) + 1).tolist()
     if levels:
-        cores.set_resident(job, 0)
+        planner.spill(job, cores)
         job.require(community_needs(graph)["index"], "repairing the index of this graph")
         weights.by_vertex = weights.by_vertex or index_weights(job, index)
         levels = _changed_levels(job, graph, index, weights.by_vertex, cores, changed, lighter, horizons, levels)
@@ -80,32 +85,38 @@ def carry(job: Job, graph: Graph, index: Bundle, extended: Weights | None, cores
         return rebuild(job, graph, index, weights)
 
     with writing_bundle(kept_folder(graph), bundle_name(weights.key)) as bundle:
-        tops = dict(facts.get("heads", {}))
-        for name in facts["tables"]:
+        tops = dict(old.heads)
+        for name in index.table_names:
             if not (name in TOP_TABLES and levels) and not (name == "weights" and extended):
                 bundle.adopt(index, name)
         if extended and extended.by_vertex:
             write_weights(bundle, extended.by_vertex)
         if levels:
             tops = {k: write_top(bundle, own_top(job, index, int(k))) for k in tops if int(k) not in levels}
-            tops |= _compute(job, graph, bundle, weights, cores, levels, horizons, facts["kept_communities"])
+            tops |= _compute(job, graph, bundle, weights, cores, levels, horizons, old.kept_communities)
             bounds[np.array(levels) - 1] = horizons[np.array(levels) - 1]
-        bundle.facts = {**facts, "version": UPDATED, "generation": graph._manifest.generation, "heads": tops}
-        bundle.facts |= {
-            "vertices": graph.vertices,
-            "max_core": max_core,
-            "max_k": min(count, max_core),
-            "limit": limit,
-        }
-        for name, values in (("horizons", horizons), ("bounds", bounds)):
-            bundle.facts[name] = [None if value == -math.inf else value for value in values.tolist()]
+        bundle.metadata = replace(
+            old,
+            version=UPDATED,
+            generation=Properties(graph).generation,
+            vertices=graph.vertices,
+            max_core=max_core,
+            max_k=min(count, max_core),
+            horizons=_with_nulls(horizons),
+            bounds=_with_nulls(bounds),
+            heads=tops,
+        ).to_json()
     return len(levels)
+
+
+def _with_nulls(influences: F64) -> list[float | None]:
+    return [None if value == -math.inf else value for value in influences.tolist()]
 
 
 def _changed_levels(
     job: Job,
     graph: Graph,
-    index: Bundle,
+    index: Index,
     weights: SpillArray,
     cores: SpillArray,
     changed: Changed,
@@ -115,11 +126,11 @@ def _changed_levels(
 ) -> list[int]:
     arrays = [job.budget.array(graph.vertices + 1, np.uint32) for _ in range(4)]
     loaded = weights.copy(job, weights.nbytes).resident, cores.copy(job, cores.nbytes).resident
-    name = f"heads {index.facts['built']}"
+    name = f"heads {index.metadata.built}"
     built = graph._lasting[name] = graph._lasting.get(name) or BuiltTops(job)
     built.unpack(job, index, [k for k in levels if not has_own_rows(index, k)])
     sweep = Sweep(job, graph)
-    test = ChangeTest(ListCache(sweep, max(0, job.budget.spare - 8 * graph.vertices)), arrays, *loaded)
+    test = ChangeTest(ListCache(sweep, beside=8 * graph.vertices), arrays, *loaded)
 
     def change(k: int) -> bool:
         inside = (changed.levels >= k) & (lighter > horizons[k - 1])
@@ -142,7 +153,7 @@ def _compute(
 ) -> dict[str, list[list[int]]]:
     """Write these levels' tops, and move their horizons."""
     ranking, sweep, tops = rank_vertices(job, graph, weights, levels[0], cores), Sweep(job, graph), {}
-    sweep.cache(max(0, job.budget.spare - 32 * graph.vertices) // 2)
+    sweep.cache(Use.EVEN, beside=32 * graph.vertices)
     for k in levels:
         places = sum(int(np.count_nonzero(batch >= horizons[k - 1])) for _, batch in ranking.weights.batches())
         top, horizons[k - 1] = compute_top(sweep, ranking, k, most, places + places // 16)

@@ -10,16 +10,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamcore.communities.weights import Ranking
+from streamcore.engine import planner
 from streamcore.engine.lists.unpacked import ListCells, Lists
+from streamcore.engine.planner import Use
 from streamcore.engine.sweep import Span, Sweep
 from streamcore.engine.window import Window
-from streamcore.runtime.arrays.spill_array import SpillArray, get, load, share_memory
+from streamcore.runtime.arrays.spill_array import SpillArray, get, load
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import I64, U32, U64, kernel, signed, subroutine, unsigned
 from streamcore.runtime.process.parallel import Task, spans
-from streamcore.runtime.sorting.external import Sorter
 from streamcore.runtime.tuning import TUNING
-from streamcore.store.windows.adjacency import find_lists
+from streamcore.store.windows.runs import find_lists
 
 _STEP = 1 << 24  # arcs between returns to Python, for progress and Ctrl-C
 _FIRST_READ = 256  # neighbors; often all the live ones
@@ -42,7 +43,7 @@ class _Cores(NamedTuple):
 
 def lists_by_place(sweep: Sweep, ranking: Ranking) -> Lists:
     job = sweep.job
-    sorter = Sorter(job, job.budget.spare, sweep.arcs)
+    sorter = planner.sorter(job, sweep.arcs)
     lists = Lists(job, ranking.count)
 
     def collect(span: Span) -> None:
@@ -58,8 +59,7 @@ def lists_by_place(sweep: Sweep, ranking: Ranking) -> Lists:
                 lists.append(*find_lists(vertices), neighbors)
 
     sweep.run("ordering lists by weight", collect)
-    job.passes += 1
-    sorter.finish().drain(job.budget.spare, append)
+    sorter.finish().drain(append)
     lists.finish()
     return lists
 
@@ -68,9 +68,9 @@ def peel_all_k(job: Job, lists: Lists, levels: U32, top: int) -> Falls:
     """`levels` are the core numbers by place, up to `top`. Each ends as what it was at its deletion."""
     count = len(levels)
     cores = _Cores(levels, job.budget.array(count, np.uint32), job.budget.array(count, np.uint32))
-    sorter = Sorter(job, job.budget.spare // 4, int(levels.sum(dtype=np.int64)), valued=True)
+    sorter = planner.sorter(job, int(levels.sum(dtype=np.int64)), Use.COLD, valued=True)
     buffer, ends = np.empty(TUNING.batch_rows, np.uint32), job.budget.array(top + 1, np.int64)
-    share_memory(job, job.budget.spare, lists.offsets, lists.items)
+    planner.make_resident(job, lists.offsets, lists.items)
     for start, stop in spans(0, count, TUNING.batch_rows):
         _count_support(lists.cells(), cores, start, stop, buffer)
     keys, vertices = np.empty(TUNING.batch_rows, np.uint64), np.empty(TUNING.batch_rows, np.uint64)
@@ -81,7 +81,7 @@ def peel_all_k(job: Job, lists: Lists, levels: U32, top: int) -> Falls:
         sorter.add(0, keys[:found], vertices[:found])
         job.progress.advance(before - int(state[_KEY]))
     del cores
-    share_memory(job, 0, lists.offsets, lists.items)
+    planner.spill(job, lists.offsets, lists.items)
     falls = Falls(np.cumsum(ends, out=ends), SpillArray(job, np.uint32), SpillArray(job, np.uint32))
 
     def append(keys: U64, vertices: U64, task: Task[Any]) -> None:
@@ -90,7 +90,7 @@ def peel_all_k(job: Job, lists: Lists, levels: U32, top: int) -> Falls:
                 falls.keys.append(keys[start:stop].astype(np.uint32))
                 falls.vertices.append(vertices[start:stop].astype(np.uint32))
 
-    sorter.finish().drain(job.budget.spare, append)
+    sorter.finish().drain(append)
     return falls
 
 

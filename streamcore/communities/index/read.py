@@ -3,26 +3,23 @@
 docs/store-format.md gives its tables. Vertices in them are places: 0 is the heaviest.
 """
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
 
 from streamcore.communities.extract import Answer
+from streamcore.communities.index.metadata import Index
 from streamcore.formats.arrays import required, to_numpy
 from streamcore.runtime.arrays.spill_array import Array, SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import U32
 from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.tuning import TUNING
-from streamcore.store.format.schemas import id_type
 from streamcore.store.graph import Graph
-from streamcore.store.results.tables import Bundle, bundle_folders
-from streamcore.store.results.vertex_values import kept_folder
+from streamcore.store.properties import Properties
 from streamcore.store.vertices.ids import IdLookup
 
-BUILT, UPDATED = 1, 2  # its versions
 # As int64 they are delta-packed, and most of these columns rise in small steps.
 NODES = required(key=pa.int64(), start=pa.int64(), size=pa.int64())
 MEMBERS = required(place=pa.int64())
@@ -37,45 +34,19 @@ def group_rows() -> int:
 
 
 def roster_schema(graph: Graph) -> pa.Schema:
-    return required(id=id_type(graph._manifest.text_ids), weight=pa.float64())
+    return required(id=Properties(graph).id_type, weight=pa.float64())
 
 
-def bundle_name(weights_key: str) -> str:
-    return f"index-{weights_key}"
-
-
-def indexes_of(graph: Graph, weights_key: str = "*") -> list[Bundle]:
-    bundles = map(Bundle, bundle_folders(kept_folder(graph), bundle_name(weights_key)))
-    ours = [(version, graph._manifest.generation) for version in (BUILT, UPDATED)]
-    return list({b.facts["name"]: b for b in bundles if (b.facts["version"], b.facts["generation"]) in ours}.values())
-
-
-def find_index(graph: Graph, weights_key: str, k: int) -> Bundle | None:
-    """The index of this graph and these weights, if it reaches k."""
-    return next((b for b in indexes_of(graph, weights_key) if min(k, b.facts["max_core"]) <= b.facts["max_k"]), None)
-
-
-def level_bound(index: Bundle, k: int) -> float:
-    """Its communities of level k with an influence above this are right, and are all there."""
-    bound = next(iter(index.facts.get("bounds", [])[k - 1 : k]), None)
-    return -math.inf if bound is None else float(bound)
-
-
-def index_weights(job: Job, index: Bundle) -> SpillArray:
+def index_weights(job: Job, index: Index) -> SpillArray:
     """By vertex number, as they were when the index was built."""
     weights = SpillArray(job, np.float64)
-    for rows in index.rows(job, "weights", WEIGHTS, 0, index.facts["vertices"]):
+    for rows in index.rows(job, "weights", WEIGHTS, 0, index.metadata.vertices):
         weights.append(to_numpy(rows.column(0), np.float64))
     return weights
 
 
-def level_rows(index: Bundle, table: str, k: int) -> tuple[int, int]:
-    ends = index.facts["ends"][table]
-    return ends[min(k, len(ends)) - 1], ends[min(k, len(ends) - 1)]
-
-
-def query_index(job: Job, graph: Graph, index: Bundle, k: int, r: int, leaves_only: bool) -> Answer:
-    first, stop = level_rows(index, table := "leaves" if leaves_only else "nodes", k)
+def query_index(job: Job, graph: Graph, index: Index, k: int, r: int, leaves_only: bool) -> Answer:
+    first, stop = index.metadata.level_rows(table := "leaves" if leaves_only else "nodes", k)
     keys, starts, sizes = (job.budget.array(min(r, stop - first), np.uint32) for _ in NODES)
     index.fill(job, table, NODES, first, keys, starts, sizes)
     influences = job.budget.array(len(keys), np.float64)
@@ -85,7 +56,7 @@ def query_index(job: Job, graph: Graph, index: Bundle, k: int, r: int, leaves_on
     roster_rows = index.group_rows("roster")
     needed = job.budget.array(-(-places // roster_rows), bool)
     members = SpillArray(job, np.uint32)
-    for start, rows in _member_groups(job, index, level_rows(index, "members", k)[0], starts, sizes):
+    for start, rows in _member_groups(job, index, index.metadata.level_rows("members", k)[0], starts, sizes):
         members.length = start
         members.append(rows)
         needed[rows[rows < places] // roster_rows] = True
@@ -95,10 +66,10 @@ def query_index(job: Job, graph: Graph, index: Bundle, k: int, r: int, leaves_on
             rows = index.group(job, "roster", roster_schema(graph), group).slice(0, places - group * roster_rows)
             yield np.arange(len(rows)) + group * roster_rows, rows.column(0)
 
-    return Answer(influences, starts, sizes, members, IdLookup(job, graph._manifest.text_ids, places, roster(), 0))
+    return Answer(influences, starts, sizes, members, IdLookup(job, Properties(graph).text_ids, places, roster(), 0))
 
 
-def _member_groups(job: Job, index: Bundle, base: int, starts: U32, sizes: U32) -> Iterator[tuple[int, Array]]:
+def _member_groups(job: Job, index: Index, base: int, starts: U32, sizes: U32) -> Iterator[tuple[int, Array]]:
     """The rows of each group that a range touches, with their position in the level that begins at `base`."""
     size = index.group_rows("members")
     end = 0

@@ -13,7 +13,8 @@ import pyarrow as pa
 from streamcore.communities.backward import backward
 from streamcore.communities.extract import Answer, lay_out
 from streamcore.communities.forward import streamed_forward
-from streamcore.communities.index.read import MEMBERS, NODES, ORDER, group_rows, level_rows
+from streamcore.communities.index.metadata import Index
+from streamcore.communities.index.read import MEMBERS, NODES, ORDER, group_rows
 from streamcore.communities.peel import LEAF, History
 from streamcore.communities.weights import Ranking
 from streamcore.engine.sweep import Sweep
@@ -24,7 +25,7 @@ from streamcore.runtime.kernels.jit import F64, U8, U32
 from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.tuning import TUNING
 from streamcore.store.graph import Graph
-from streamcore.store.results.tables import Bundle, BundleWriter
+from streamcore.store.results.tables import BundleWriter
 from streamcore.store.vertices.ids import ids_of_vertices
 
 TOP_TABLES = {
@@ -44,13 +45,13 @@ class TopCommunities(NamedTuple):
     places: U32
 
 
-def has_own_rows(index: Bundle, k: int) -> bool:
-    return str(k) in index.facts.get("heads", {})
+def has_own_rows(index: Index, k: int) -> bool:
+    return str(k) in index.metadata.heads
 
 
-def own_top(job: Job, index: Bundle, k: int) -> TopCommunities:
+def own_top(job: Job, index: Index, k: int) -> TopCommunities:
     arrays = []
-    for (name, schema), (start, stop) in zip(TOP_TABLES.items(), index.facts["heads"][str(k)], strict=True):
+    for (name, schema), (start, stop) in zip(TOP_TABLES.items(), index.metadata.heads[str(k)], strict=True):
         arrays += (columns := [job.budget.array(stop - start, kind.to_pandas_dtype()) for kind in schema.types])
         index.fill(job, name, schema, start, *columns)
     return TopCommunities(*arrays)
@@ -63,9 +64,9 @@ class BuiltTops:
         self._words = SpillArray(job, np.uint32)
         self._places: dict[int, tuple[int, int, int]] = {}
 
-    def unpack(self, job: Job, index: Bundle, levels: list[int]) -> None:
+    def unpack(self, job: Job, index: Index, levels: list[int]) -> None:
         if missing := [k for k in levels if k not in self._places]:
-            order = job.budget.array(sum(file["rows"] for file in index.facts["tables"]["order"]["files"]), np.uint32)
+            order = job.budget.array(index.row_count("order"), np.uint32)
             index.fill(job, "order", ORDER, 0, order)
             for k in missing:
                 arrays = _built_top(job, index, k, order)
@@ -80,18 +81,20 @@ class BuiltTops:
         return TopCommunities(np.zeros(0), starts, sizes, np.zeros(0, np.uint8), vertices, places)
 
 
-def _built_top(job: Job, index: Bundle, k: int, order: U32) -> tuple[Array, Array, U32, U32]:
+def _built_top(job: Job, index: Index, k: int, order: U32) -> tuple[Array, Array, U32, U32]:
     """`order` has the vertex at each place."""
-    count = next(iter(index.facts["head_sizes"][k - 1 : k]), 0)
+    count = next(iter(index.metadata.head_sizes[k - 1 : k]), 0)
     keys, starts, sizes = np.empty((3, count), np.int64)
-    index.fill(job, "nodes", NODES, level_rows(index, "nodes", k)[0], keys, starts, sizes)
+    index.fill(job, "nodes", NODES, index.metadata.level_rows("nodes", k)[0], keys, starts, sizes)
     # The ranges of its outermost communities are put end to end.
     roots = np.lexsort((-sizes, starts))
     roots = roots[np.diff(np.maximum.accumulate((starts + sizes)[roots]), prepend=0) > 0]
     firsts = np.cumsum(sizes[roots]) - sizes[roots]
     vertices, places = job.budget.array(2 * int(sizes[roots].sum()), np.uint32).reshape(2, -1)
     for start, size, first in zip(starts[roots].tolist(), sizes[roots].tolist(), firsts.tolist(), strict=True):
-        index.fill(job, "members", MEMBERS, level_rows(index, "members", k)[0] + start, places[first : first + size])
+        index.fill(
+            job, "members", MEMBERS, index.metadata.level_rows("members", k)[0] + start, places[first : first + size]
+        )
     for start, stop in spans(0, len(places), TUNING.batch_rows):
         vertices[start:stop] = order[places[start:stop]]
     starts += (firsts - starts[roots])[starts[roots].searchsorted(starts, side="right") - 1]

@@ -12,8 +12,9 @@ import numpy as np
 
 from streamcore.communities.forest import Forest, adopt, arrange, plant
 from streamcore.communities.index.peel_all_k import Falls
+from streamcore.engine import planner
 from streamcore.engine.lists.unpacked import ListCells, Lists
-from streamcore.runtime.arrays.spill_array import get, load, share_memory
+from streamcore.runtime.arrays.spill_array import get, load
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import U8, U32, kernel, signed, subroutine
 from streamcore.runtime.tuning import TUNING
@@ -37,7 +38,7 @@ def levels_of(job: Job, lists: Lists, last_levels: U32, falls: Falls) -> Iterato
     keys, groups, heaviest, members, *trees = (job.budget.array(count, np.uint32) for _ in range(7))
     fall_keys, fallen = (job.budget.array(most_falls, np.uint32) for _ in range(2))
     leaves, buffer = job.budget.array(count, np.uint8), np.empty(TUNING.batch_rows, np.uint32)
-    share_memory(job, job.budget.spare, lists.offsets, lists.items)
+    planner.make_resident(job, lists.offsets, lists.items)
     _begin(lists.cells(), keys, groups, heaviest)
     for k in range(1, len(falls.ends)):
         keys = keys[: _keep_keys(keys, last_levels, k)]

@@ -1,19 +1,22 @@
-"""A cache of windows in which kernels look up single lists. A window is decoded when it is first wanted.
+"""Lists on demand. The window that holds a list is decoded when the list is first wanted, and then kept.
 
-A kernel that meets a list which is not on the lists returns its vertex, and is called again once it is.
-What does not fit in memory goes to scratch space, so no window is decoded twice.
+Python asks for a batch of vertices with `fetch` or `lists_of`, which read each window once, in order. A kernel
+looks up one list with `locate`. If that is ABSENT, the kernel returns the vertex, and `run` calls it again once
+the list is there. What does not fit in memory goes to scratch space, so no window is decoded twice.
 """
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from streamcore.engine import planner
+from streamcore.engine.planner import Use
 from streamcore.engine.sweep import Span, Sweep, Wanted
 from streamcore.runtime.arrays.spill_array import SpillArray, Words, get
-from streamcore.runtime.kernels.jit import I64, U32, subroutine
+from streamcore.runtime.kernels.jit import I64, U32, kernel, signed, subroutine
 from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.tuning import TUNING
 
@@ -68,9 +71,14 @@ class _Side:
 class ListCache:
     """`neighbors` and `dependents` are the kernels' views, and are the same unless direction matters."""
 
-    def __init__(self, sweep: Sweep, nbytes: int, on_pause: Callable[[], None] = lambda: None) -> None:
+    def __init__(self, sweep: Sweep, beside: int = 0, on_pause: Callable[[], None] = lambda: None) -> None:
+        """It takes the memory that is spare, less `beside` bytes that the caller has yet to ask for."""
         self.sweep, self.on_pause, self._lock = sweep, on_pause, threading.RLock()
         self._misses = 0
+        weighted = sweep.listed * sweep.weighted
+        self._weights = SpillArray(sweep.job, np.float64, weighted, planner.share(sweep.job, Use.EVEN, beside))
+        self.weights = self._weights.longs()  # of the neighbors, at the same places; as bits
+        nbytes = planner.share(sweep.job, beside=beside)
         count = 1 if sweep.symmetric else 2
         self._sides = [_Side(sweep, nbytes // count) for _ in range(count)]
         self.neighbors, self.dependents = self._sides[0].cells, self._sides[-1].cells
@@ -96,10 +104,19 @@ class ListCache:
         self.sweep.run("unpacking lists", self._add, wanted)
 
     def fetch(self, vertices: U32) -> None:
-        """Put a batch of vertices' lists on the lists, decoding on all threads."""
+        """Bring in the lists of a batch of vertices, decoding on all threads."""
         windows = self.sweep.windows_of(vertices)
         if len(windows := windows[self._sides[0].bases[windows] == ABSENT]):
             self.sweep.run_some(windows, self._add)
+
+    def lists_of(self, vertices: U32) -> Iterator[tuple[int, U32]]:
+        """Each of a few vertices with its neighbors. A long list comes in several pieces."""
+        self.fetch(vertices)
+        ranges = np.empty(2 * len(vertices), np.int64)
+        _locate_all(self.neighbors, np.ascontiguousarray(vertices, np.uint32), ranges)
+        for vertex, (start, stop) in zip(vertices.tolist(), ranges.reshape(-1, 2).tolist(), strict=True):
+            for piece in spans(start, stop, TUNING.batch_rows):
+                yield vertex, self._sides[0].items.slice(*piece)
 
     def _add(self, span: Span) -> None:
         with self._lock if span.is_hub else nullcontext():
@@ -109,6 +126,7 @@ class ListCache:
                     with self._lock:
                         start = side.claim(span, len(items))
                     side.write(span, start, window.vertices, offsets, items)
+                    self._weights.write(start, window.weights)
 
 
 @subroutine
@@ -124,3 +142,9 @@ def locate(lists: CachedLists, vertex: int) -> tuple[int, int]:
     if base == ABSENT:
         return ABSENT, ABSENT
     return base + get(lists.offsets, vertex + window), base + get(lists.offsets, vertex + window + 1)
+
+
+@kernel
+def _locate_all(lists: CachedLists, vertices: U32, ranges: I64) -> None:
+    for index in range(len(vertices)):
+        ranges[2 * index], ranges[2 * index + 1] = locate(lists, signed(vertices[index]))

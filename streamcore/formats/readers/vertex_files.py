@@ -28,11 +28,14 @@ _VERTEX_NAMES = [re.compile(names) for names in ("(vertex|node)(id|name)?", "id|
 _VALUE_NAMES = [re.compile(names) for names in ("weight", "score|value|influence|pagerank|core")]
 
 
-def read_vertex_file(reading: Reading, path: Any) -> None:
-    """A weighted reading takes a number from each row too. A table, mapping or Series may stand for a file."""
+def read_vertex_file(reading: Reading, path: Any, numbers_optional: bool = False) -> None:
+    """A weighted reading takes a number from each row too. A table, mapping or Series may stand for a file.
+
+    With `numbers_optional`, a file that only lists vertices gives batches without weights.
+    """
 
     def pick(name: str, _: str, names: Sequence[str]) -> Columns:
-        return vertex_columns(name, names, len(names), reading.weighted)
+        return vertex_columns(name, names, len(names), reading.weighted and not (numbers_optional and len(names) == 1))
 
     if hasattr(path, "to_arrow") and not hasattr(path, "columns"):  # a result of streamcore's
         path = path.to_arrow()
@@ -54,7 +57,8 @@ def read_vertex_file(reading: Reading, path: Any) -> None:
             if kind in ("parquet", "arrow"):
                 (read_parquet if kind == "parquet" else read_ipc)(reading, stream, pick)
             else:
-                _read_text(TextFile(reading, stream))
+                file = TextFile(reading, stream)
+                _read_text(file, reading.weighted and (not numbers_optional or _has_numbers(file)))
 
 
 def _as_loops(pairs: Any) -> Iterator[tuple[Any, Any, Any]]:
@@ -82,9 +86,7 @@ def vertex_columns(
     value = _named(names, [column for column in free if column != vertex], _VALUE_NAMES)
     rivals = [column for column in free if column != vertex and _named(names, [column], _VALUE_NAMES) is not None]
     if len(free) > 2 and len(rivals) != 1 and _named(names, free, _VALUE_NAMES[:1]) is None:
-        raise InputError(
-            f"{place}: it has {width} columns. TopCommunities the vertex's `vertex` and the number's `weight`."
-        )
+        raise InputError(f"{place}: it has {width} columns. Head the vertex's `vertex` and the number's `weight`.")
     vertex = next(column for column in free if column != value) if vertex is None else vertex
     value = next(column for column in free if column != vertex) if value is None else value
     return Columns(vertex, vertex, value)
@@ -95,8 +97,21 @@ def _named(names: Sequence[str] | None, columns: list[int], patterns: list[re.Pa
     return next(matches, None)
 
 
-def _read_text(file: TextFile) -> None:
-    valued = file.reading.weighted
+def _has_numbers(file: TextFile) -> bool:
+    """Whether most of its first rows have a number beside something else."""
+    lines = file.next_lines().decode(errors="replace").splitlines()
+    lines = [line for line in lines if line.strip() and not re.match(r"\s*[#%]", line)]
+
+    def has_number(line: str) -> bool:
+        fields = [field for field in re.split(r'\s*[\t,;|"]\s*', line.strip()) if field]
+        if len(fields) == 1 and len(line.split()) == 2:  # more words than that are a name
+            fields = line.split()
+        return len(fields) > 1 and any(map(is_number, fields))
+
+    return 2 * sum(map(has_number, lines)) >= max(1, len(lines))
+
+
+def _read_text(file: TextFile, valued: bool) -> None:
 
     def sure(names: Sequence[str]) -> bool:
         columns = list(range(len(names)))

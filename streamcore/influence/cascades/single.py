@@ -1,11 +1,14 @@
 """Cascades one at a time on each thread, breadth first, over unpacked lists: in memory, or partly on disk."""
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from streamcore.engine.sweep import Span, Sweep
+from streamcore.engine import planner
+from streamcore.engine.lists.unpacked import unpack_all, unpacked_bytes
+from streamcore.engine.sweep import Sweep
 from streamcore.influence.model import (
     WEIGHT,
     Arcs,
@@ -17,7 +20,7 @@ from streamcore.influence.model import (
     start_count,
     start_vertex,
 )
-from streamcore.runtime.arrays.spill_array import Longs, SpillArray, Words, get, load, share_memory
+from streamcore.runtime.arrays.spill_array import Longs, SpillArray, Words, get, load
 from streamcore.runtime.kernels.jit import I64, U8, U32, kernel, signed
 from streamcore.runtime.process.parallel import Task, each, spans
 from streamcore.runtime.tuning import TUNING
@@ -46,9 +49,9 @@ class _Room(NamedTuple):
     chances: U32
 
 
-def unpacked_bytes(sweep: Sweep, model: Model) -> int:
-    lists = 8 * (sweep.vertices + 1) + 4 * sweep.arcs * (1 + (model.source == WEIGHT))
-    return lists + sweep.job.threads * (9 * sweep.vertices + 4 * TUNING.batch_rows)
+def bytes_in_memory(sweep: Sweep) -> int:
+    """For all the lists, and for each thread's cascade."""
+    return unpacked_bytes(sweep) + sweep.job.threads * (9 * sweep.vertices + 4 * TUNING.batch_rows)
 
 
 class SingleCascades:
@@ -57,30 +60,9 @@ class SingleCascades:
     method = "memory"
 
     def __init__(self, sweep: Sweep, model: Model, in_memory: bool = True) -> None:
-        job, count = sweep.job, sweep.vertices
-        self._job, self._model, self._in_memory = job, model, in_memory
-        shapes = (np.int64, count + 1), (np.uint32, sweep.arcs), (np.uint32, sweep.arcs * (model.source == WEIGHT))
-        self._columns = [SpillArray(job, kind, length, 8 * length * in_memory) for kind, length in shapes]
-        offsets, neighbors, chances = self._columns
-        total = 0
-        for start, stop in spans(0, count, TUNING.batch_rows):
-            offsets.write(start + 1, ends := np.cumsum(model.lengths[start:stop], dtype=np.int64) + total)
-            total = int(ends[-1])
-
-        def unpack(span: Span) -> None:
-            at, before = int(offsets.slice(span.first, span.first + 1)[0]), 0
-            for window in span:
-                neighbors.write(at, window.neighbors)
-                if chances.length:
-                    chances.write(at, sums := chances_of(model, window, before))
-                    before = int(sums[-1])
-                at += len(window.neighbors)
-
-        job.expect_disk(
-            sum(column.nbytes - column.resident.nbytes for column in self._columns), "unpacking these lists"
-        )
-        sweep.run("unpacking lists", unpack)
-        job.passes += 1
+        self._job, self._model, self._in_memory = sweep.job, model, in_memory
+        lists = unpack_all(sweep, model.lengths, in_memory, partial(chances_of, model))
+        self._arrays = lists.offsets, lists.items, lists.chances
 
     def run(self, start: int, stop: int, sink: Sink) -> None:
         self.run_some(numbered(start, stop, self._job.threads), sink, len(self._model.lengths), None)
@@ -102,8 +84,8 @@ class SingleCascades:
             for _ in range(job.threads)
         ]
         if not self._in_memory:
-            share_memory(job, job.budget.spare, *self._columns)
-        lists = _Lists(self._columns[0].longs(), self._columns[1].words(), self._columns[2].words())
+            planner.make_resident(job, *self._arrays)
+        lists = _Lists(self._arrays[0].longs(), self._arrays[1].words(), self._arrays[2].words())
 
         def work(task: Task[I64]) -> None:
             cascades, room = task.item, rooms[task.worker]
@@ -119,7 +101,7 @@ class SingleCascades:
 
         each(batches, work, job.threads)
         if not self._in_memory:
-            share_memory(job, 0, *self._columns)
+            planner.spill(job, *self._arrays)
 
 
 def numbered(start: int, stop: int, threads: int) -> Iterator[I64]:

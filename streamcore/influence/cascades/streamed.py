@@ -1,10 +1,11 @@
-"""Cascades on a graph that does not fit: a whole batch advances in each sweep over the shards.
+"""Cascades on a graph that does not fit in memory: many advance together in each pass over the store.
 
-Cascades are divided among batches or bit_sets, each with a lock. A thread decodes a window and takes it to
-each in turn, so threads work on different windows and different cascades at once.
+The cascades are divided into groups, each with a lock. A thread decodes a window and takes it to each group in
+turn, so threads work on different windows and different cascades at once.
 
-Small, deep cascades need a few lists from every window, sweep after sweep. Once that has wasted as much
-time as unpacking the lists takes, or is sure to, they run over lists in scratch space instead.
+Small, deep cascades want only a few lists from each window, pass after pass, so most of the decoding is wasted.
+When that waste has grown as large as the cost of unpacking all lists into scratch space, or is sure to, the lists
+are unpacked, and the remaining cascades run one at a time.
 """
 
 import threading
@@ -14,15 +15,18 @@ from typing import TypeVar
 
 import numpy as np
 
+from streamcore.engine import planner
 from streamcore.engine.lists.unpacked import VERTEX_COST
+from streamcore.engine.planner import Use
 from streamcore.engine.sweep import Span, Sweep
 from streamcore.engine.trace import Patience
 from streamcore.engine.window import Window
 from streamcore.influence.cascades.batched import BatchedCascades, giant_size
 from streamcore.influence.cascades.bit_parallel import WIDEST, BitParallelCascades, bit_parallel_bytes, needs_pressure
-from streamcore.influence.cascades.single import SingleCascades, Sink, numbered, unpacked_bytes
+from streamcore.influence.cascades.single import SingleCascades, Sink, bytes_in_memory, numbered
 from streamcore.influence.model import IN_DEGREE, Model, chances_of
 from streamcore.runtime.arrays.spill_array import SpillArray
+from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import I64, U32
 from streamcore.runtime.memory import machine
 from streamcore.runtime.process.parallel import each, spans
@@ -40,8 +44,13 @@ _CASCADE_BYTES = 2048  # a batch gets no more than this for each cascade; the ca
 
 def sampler_for(sweep: Sweep, model: Model) -> "SingleCascades | StreamedCascades":
     """In memory if a quarter of it is still left for choosing among the sketches."""
-    fits = unpacked_bytes(sweep, model) + 8 * sweep.vertices <= sweep.job.budget.spare * 3 // 4
+    fits = planner.fits(sweep.job, bytes_in_memory(sweep) + 8 * sweep.vertices, Use.HOT)
     return SingleCascades(sweep, model) if fits else StreamedCascades(sweep, model)
+
+
+def _room(job: Job) -> int:
+    """For the state of cascades. The cache of windows matters less here, and gets what is left."""
+    return planner.share(job) - planner.share(job, Use.COLD)
 
 
 class StreamedCascades:
@@ -51,9 +60,9 @@ class StreamedCascades:
         self._sweep, self._job, self._model = sweep, sweep.job, model
         self._unpacked: SingleCascades | None = None
         # What is unpacked into memory costs no more than filling the cache for sweeps would.
-        on_disk = max(0.0, 1 - sweep.job.budget.spare / unpacked_bytes(sweep, model))
+        on_disk = max(0.0, 1 - planner.share(sweep.job) / bytes_in_memory(sweep))
         self._patience = Patience(int(_UNPACKING_SCANS * sweep.arcs * on_disk))
-        cached = 2 * unpacked_bytes(sweep, model) < machine.available_memory()
+        cached = 2 * bytes_in_memory(sweep) < machine.available_memory()
         self._read_cost = VERTEX_COST * (1 if cached else _UNCACHED_READS)
 
     def run(self, start: int, stop: int, sink: Sink) -> None:
@@ -79,12 +88,11 @@ class StreamedCascades:
     def _run_batched(self, start: int, stop: int, sink: Sink, giants: SpillArray, evicted: SpillArray) -> int:
         """Returns the first cascade not begun. Those that were begun and not ended are left in `evicted`."""
         job, sweep = self._job, self._sweep
-        nbytes = (
-            min(job.budget.spare * 7 // 8, max(_CASCADE_BYTES * (stop - start), job.budget.spare // 4)) // job.threads
-        )
+        wanted_bytes = max(_CASCADE_BYTES * (stop - start), 2 * planner.share(job, Use.COLD))
+        nbytes = min(wanted_bytes, _room(job)) // job.threads
         batches = [BatchedCascades(job.budget, self._model, sweep.first_vertices, nbytes) for _ in range(job.threads)]
         locks = [threading.Lock() for _ in batches]
-        sweep.cache(job.budget.spare)
+        sweep.cache()
 
         def admit(batch: BatchedCascades, share: int) -> None:
             nonlocal start
@@ -111,19 +119,18 @@ class StreamedCascades:
             for index, batch in enumerate(batches):
                 admit(batch, len(batches) - index)
             sweep.run(f"sampling, sweep {job.passes + 1}", visit, wanted)
-            job.passes += 1
             waiting = start < stop or evicted.length > 0
             each(batches, lambda task: collect(task.item), job.threads)
             visited = sum(batch.visited for batch in batches) - visited
             self._patience.spend(sweep.decoded - decoded, visited * self._read_cost)
         for batch in batches:
             evicted.append(batch.unfinished())
-        sweep.cache(0)
+        sweep.drop_cache()
         return start
 
     def _run_bit_parallel(self, giants: SpillArray, sink: Sink) -> None:
         job, sweep, model = self._job, self._sweep, self._model
-        room = job.budget.spare * 7 // 8
+        room = _room(job)
         width = min(WIDEST, -(-giants.length // job.threads))
         while needs_pressure(model) and width > 1 and job.threads * bit_parallel_bytes(model, width) > room:
             width -= 1
@@ -133,7 +140,7 @@ class StreamedCascades:
         width = width if needs_pressure(model) else min(WIDEST, -(-giants.length // count))
         bit_sets = [BitParallelCascades(job.budget, model, width) for _ in range(count)]
         locks = [threading.Lock() for _ in bit_sets]
-        sweep.cache(job.budget.spare)
+        sweep.cache()
 
         def wanted(first: int, last: int) -> bool:
             return any(bit_set.wants(first, last) for bit_set in bit_sets)
@@ -149,9 +156,8 @@ class StreamedCascades:
                 bit_set.admit(cascades[index::count].copy())
             while wanted(0, sweep.vertices - 1):
                 sweep.run(f"sampling giants, sweep {job.passes + 1}", visit, wanted)
-                job.passes += 1
             each(bit_sets, lambda task: task.item.collect(sink), job.threads)
-        sweep.cache(0)
+        sweep.drop_cache()
 
     def _visit(
         self,

@@ -12,11 +12,12 @@ import zstandard
 from streamcore.influence.options import Diffusion, diffusion
 from streamcore.influence.sketches.collection import COUNTED, Chunk, Collection, Entry
 from streamcore.runtime.errors import InputError, OptionError
+from streamcore.runtime.files.checksums import checksum_of, with_checksum
 from streamcore.runtime.files.scratch import WorkFolder, sync
 from streamcore.runtime.job import Job
 from streamcore.runtime.sizes import MIB
-from streamcore.store.format.manifest import checksum_of, with_checksum
 from streamcore.store.graph import Graph
+from streamcore.store.properties import Properties
 
 _FORMAT, _VERSION = "streamcore sketches", 1
 _DESCRIPTION = "sketches.json"
@@ -40,7 +41,7 @@ def check_target(folder: str | os.PathLike[str]) -> Path:
 
 
 def save(target: Path, graph: Graph, saved: Saved) -> None:
-    body: dict[str, Any] = {"format": _FORMAT, "version": _VERSION, "graph": graph._manifest.fingerprint()}
+    body: dict[str, Any] = {"format": _FORMAT, "version": _VERSION, "graph": Properties(graph).fingerprint()}
     body |= {**saved.diffusion._asdict(), "keep": saved.keep}
     with WorkFolder(target.parent) as work:
         (draft := work / "sketches").mkdir()
@@ -71,7 +72,7 @@ def load(job: Job, folder: str | os.PathLike[str], graph: Graph, model: str | No
             raise InputError(f"{path} has sketches of version {body['version']}. Upgrade streamcore.")
         if body.pop("checksum") != checksum_of(body):
             raise ValueError("its checksum is wrong")
-        if body["graph"] != graph._manifest.fingerprint():
+        if body["graph"] != Properties(graph).fingerprint():
             raise InputError(
                 f"The sketches in {path} are of another graph, or from before an update. Sample this one anew."
             )

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+import xxhash
 from numba import types
 from numpy.typing import DTypeLike, NDArray
 
@@ -33,6 +34,17 @@ class SpillArray:
         self._scratch = job.scratch
         self._lock = threading.RLock()
         self._descriptor = -1
+
+    @classmethod
+    def over(cls, job: Job, values: Array) -> "SpillArray":
+        """An array that is in memory already, without a copy."""
+        array = cls(job, values.dtype)
+        array.resident, array.length = values, len(values)
+        return array
+
+    @property
+    def is_resident(self) -> bool:
+        return len(self.resident) == self.length
 
     @property
     def nbytes(self) -> int:
@@ -75,6 +87,17 @@ class SpillArray:
             other.write(start, self.slice(start, stop))
         return other
 
+    def fill_from(self, other: "SpillArray") -> None:
+        for start, values in other.batches():
+            self.write(start, values)
+
+    def digest(self) -> int:
+        """A hash of its numbers."""
+        total = xxhash.xxh3_64()
+        for start, stop in spans(0, self.length, TUNING.batch_rows):
+            total.update(self.part(start, stop).data)
+        return total.intdigest()
+
     def read(self, start: int, out: Array) -> Array:
         """Fill `out` from `start` on, and return it."""
         held = self.resident[start : start + len(out)]
@@ -112,6 +135,10 @@ class SpillArray:
         """A copy of a range of about a batch."""
         return self.read(start, np.empty(stop - start, self.dtype))
 
+    def part(self, start: int, stop: int) -> Array:
+        """Such a range without a copy, if it is resident. Changes count only once they are given to `write`."""
+        return self.resident[start:stop] if stop <= len(self.resident) else self.slice(start, stop)
+
     def batches(self) -> Iterator[tuple[int, Array]]:
         """Each batch's start, and a copy of it."""
         for start, stop in spans(0, self.length, TUNING.batch_rows):
@@ -119,7 +146,7 @@ class SpillArray:
 
     def take(self, indices: Array) -> Array:
         """self[indices]. On disk it is quick when the indices form a few ascending runs."""
-        if len(self.resident) == self.length:
+        if self.is_resident:
             return self.resident.take(indices)
         values = np.empty(len(indices), self.dtype)
         for places, start, stop in pages(indices, TUNING.batch_rows):
@@ -128,13 +155,17 @@ class SpillArray:
 
     def put(self, indices: Array, values: Array) -> None:
         """self[indices] = values."""
-        if len(self.resident) == self.length:
+        if self.is_resident:
             self.resident[indices] = values
             return
         for places, start, stop in pages(indices, TUNING.batch_rows):
             page = self.slice(start, stop)
             page[indices[places] - start] = values[places]
             self.write(start, page)
+
+    def cells(self) -> "Words | Longs":
+        """A kernel's view of 32-bit or 64-bit numbers. It sees a float as its bits."""
+        return self.words() if self.dtype.itemsize == 4 else self.longs()
 
     def words(self) -> "Words":
         return Words(self.resident, self._kernel_descriptor())
@@ -243,5 +274,5 @@ def load(cells: Cells, start: int, stop: int, buffer: Array) -> int:
 
 @helper
 def store(cells: Cells, start: int, values: Array) -> None:
-    """Write to an array that has no resident part."""
+    """Write to an array that is wholly on disk."""
     _write_file(cells, start, len(values), values.ctypes.data)

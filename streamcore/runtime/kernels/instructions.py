@@ -95,3 +95,15 @@ def eight_bytes(_: Any, array: Any, index: Any) -> Any:
         return word if sys.byteorder == "little" else builder.bswap(word)
 
     return types.uint64(array, types.int64), emit
+
+
+@_instruction
+def bits_of_float(_: Any, number: Any) -> Any:
+    """bits_of_float(number): the integer with the same 64 bits."""
+    return types.int64(types.float64), lambda _, builder, __, arguments: builder.bitcast(arguments[0], ir.IntType(64))
+
+
+@_instruction
+def float_of_bits(_: Any, word: Any) -> Any:
+    """float_of_bits(word): the float with the same 64 bits."""
+    return types.float64(types.int64), lambda _, builder, __, arguments: builder.bitcast(arguments[0], ir.DoubleType())

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -69,6 +70,18 @@ def helper(function: Function) -> Function:
 def subroutine(function: Function) -> Function:
     """A helper with many callers. Copying it into each would only make compiling slow."""
     return cast(Function, numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function))
+
+
+def instantiate(template: Function, suffix: str, module: str, names: dict[str, Any], hints: dict[Any, Any]) -> Function:
+    """A copy of a plain function whose global names are `names`, and whose annotations go through `hints`.
+
+    A closure would do the same, but numba cannot find a closure over compiled functions in its disk cache.
+    `suffix` tells the copies apart there, and importing `module` must make this copy again.
+    """
+    copy = FunctionType(template.__code__, names, f"{template.__name__}_{suffix}")
+    copy.__qualname__, copy.__module__ = copy.__name__, module
+    copy.__annotations__ = {name: hints.get(hint, hint) for name, hint in template.__annotations__.items()}
+    return cast(Function, copy)
 
 
 def load_cached() -> list[str]:
@@ -132,10 +145,10 @@ def _prepare(dispatcher: Any) -> tuple[Any, ...]:
     """Attach the disk cache, and return the signature."""
     function = dispatcher.py_func
     # numba names cache files after this, and by itself notices neither other files nor bounds checks.
-    sources = b"".join(map(_source_hash, sorted(_source_files(function) | _SHARED_SOURCES)))
-    digest = hashlib.sha256(sources + repr(bool(numba.config.BOUNDSCHECK)).encode()).hexdigest()
-    function.__qualname__ = f"{function.__name__}_{digest[:12]}"
-    with suppress(RuntimeError):  # no folder is writable
+    with suppress(RuntimeError, OSError):  # no folder is writable, or the source is in no file
+        sources = b"".join(map(_source_hash, sorted(_source_files(function) | _SHARED_SOURCES)))
+        digest = hashlib.sha256(sources + repr(bool(numba.config.BOUNDSCHECK)).encode()).hexdigest()
+        function.__qualname__ = f"{function.__name__}_{digest[:12]}"
         dispatcher.enable_caching()
     return tuple(_numba_type(hint) for name, hint in function.__annotations__.items() if name != "return")
 

@@ -39,7 +39,11 @@ class Budget:
     @property
     def spare(self) -> int:
         """What a plan may divide among buffers that work at any size."""
-        return max(0, min(self.free - _KEPT_BACK, TUNING.spare_bytes))
+        return self.spare_beside(0)
+
+    def spare_beside(self, nbytes: int) -> int:
+        """What would be spare if `nbytes` more were reserved."""
+        return max(0, min(self.free - nbytes - _KEPT_BACK, TUNING.spare_bytes))
 
     def array(self, count: int, dtype: DTypeLike) -> NDArray[Any]:
         """A zeroed array, whose reservation ends when its last view is dropped."""

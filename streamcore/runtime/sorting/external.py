@@ -48,9 +48,13 @@ class Runs:
         least = min(len(self.extents), TUNING.merge_runs) + 1
         return Records(self._job.budget, nbytes, self._valued, least, most)
 
-    def drain(self, nbytes: int, consume: Callable[[U64, U64, Task[Any]], object]) -> None:
-        """Hand every piece to `consume`, on all threads, then free the disk. Turns are in key order."""
+    def drain(self, consume: Callable[[U64, U64, Task[Any]], object], nbytes: int | None = None) -> None:
+        """Hand every piece to `consume`, on all threads, then free the disk. Turns are in key order.
+
+        Its buffers take `nbytes`, or else the memory that is spare.
+        """
         job = self._job
+        nbytes = job.budget.spare if nbytes is None else nbytes
         buffers = [self.buffer(nbytes // job.threads) for _ in range(job.threads)]
 
         def merge(task: Task[Piece]) -> None:
@@ -166,7 +170,7 @@ def in_order(job: Job, batches: Iterable[U64], total: int, consume: Callable[[U6
     sorter = Sorter(job, job.budget.spare, total)
     for keys in batches:
         sorter.add(0, keys)
-    sorter.finish().drain(job.budget.spare, in_turn)
+    sorter.finish().drain(in_turn)
 
 
 def _after(keys: Longs, starts: I64, stops: I64, key: int) -> I64:

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcore.cores.bounds import last_of_levels
+from streamcore.engine import planner
 from streamcore.engine.lists.list_cache import ABSENT, DONE, PAUSED, CachedLists, ListCache, locate
+from streamcore.engine.planner import Use
 from streamcore.engine.sweep import Sweep
 from streamcore.runtime.arrays.spill_array import SpillArray, Words, get, load, put
 from streamcore.runtime.kernels.jit import I64, U32, helper, kernel, signed, subroutine
@@ -37,15 +39,13 @@ class Region:
 
     def __init__(self, sweep: Sweep, cores: SpillArray, max_core: int, max_degree: int) -> None:
         self.job, self.vertices = sweep.job, sweep.vertices
-        budget = self.job.budget
+
         self._labels = sweep.order.labels if sweep.order else None
         self._lasts = last_of_levels(self.job, cores, max_core + 1)
         self._limits = last_of_levels(self.job, cores, max_core + 1, self._labels) if self._labels else self._lasts
-        self._share = min(4 * self.vertices, budget.spare * 3 // 4 // _ARRAYS)
-        room = budget.spare - _ARRAYS * self._share
-        self._cores = cores.copy(self.job, self._share)
-        self._near = SpillArray(self.job, np.uint32, max_degree + _CHUNK + 1, self._share)
-        self.lists = ListCache(sweep, room)
+        self._arrays = planner.EqualArrays(self.job, self.vertices, _ARRAYS, Use.HOT)
+        self.lists = ListCache(sweep, beside=self._arrays.nbytes)
+        self._cores, self._near = self._arrays.copy(cores), self._arrays.new(max_degree + _CHUNK + 1)
         self._buffer = np.empty(min(_CHUNK, TUNING.batch_rows), np.uint32)
 
     def limits(self, vertices: U32) -> tuple[int, int]:
@@ -53,7 +53,7 @@ class Region:
         return int(vertices.max()), int((self._labels.take(vertices) if self._labels else vertices).max())
 
     def array(self) -> SpillArray:
-        return SpillArray(self.job, np.uint32, self.vertices, self._share)
+        return self._arrays.new()
 
     def core(self, k: int) -> Core:
         labels = self._labels.words() if self._labels else Words(self._buffer[:0], _NO_LABELS)

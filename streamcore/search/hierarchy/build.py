@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from streamcore.engine import planner
+from streamcore.engine.planner import Use
 from streamcore.engine.sweep import Span, Sweep
 from streamcore.engine.window import Window
-from streamcore.runtime.arrays.spill_array import SpillArray, Words, get, put, share_memory
+from streamcore.runtime.arrays.spill_array import SpillArray, Words, get, put
 from streamcore.runtime.kernels.jit import I64, U64, helper, kernel, signed, subroutine, unsigned
 from streamcore.runtime.process.parallel import Task, spans
-from streamcore.runtime.sorting.external import Sorter
 from streamcore.runtime.tuning import TUNING
 
 _TOP = (1 << 31) - 1  # above any core number
@@ -44,9 +45,9 @@ class _Growth(NamedTuple):
 def build_tree(sweep: Sweep, cores: SpillArray) -> Tree:
     job, count = sweep.job, sweep.vertices
     peaks = SpillArray(job, np.uint32, count)
-    share_memory(job, job.budget.spare * 3 // 4, cores, peaks)
+    planner.make_resident(job, cores, peaks, use=Use.HOT)
     _find_peaks(sweep, cores, peaks)
-    sorter = Sorter(job, job.budget.spare, 2 * count, valued=True)
+    sorter = planner.sorter(job, 2 * count, valued=True)
 
     def collect(span: Span) -> None:
         for window in span:
@@ -55,15 +56,14 @@ def build_tree(sweep: Sweep, cores: SpillArray) -> Tree:
             sorter.add(span.worker, keys[:found], values[:found])
 
     sweep.run("linking components", collect)
-    job.passes += 2
     for start, levels in cores.batches():
         vertices = np.arange(start, start + len(levels), dtype=np.uint64)
         sorter.add(0, (_TOP - levels).astype(np.uint64) << np.uint64(33) | vertices | np.uint64(_VERTEX), vertices)
     runs = sorter.finish()
-    cores.set_resident(job, 0)
+    planner.spill(job, cores)
 
     arrays = [peaks, *(SpillArray(job, np.uint32, count) for _ in _Growth._fields[1:])]
-    share_memory(job, job.budget.spare * 3 // 4, *arrays)
+    planner.make_resident(job, *arrays, use=Use.HOT)
     growth, made = _Growth(*(array.words() for array in arrays)), np.zeros(1, np.int64)
 
     def replay(keys: U64, values: U64, task: Task[Any]) -> None:
@@ -73,12 +73,12 @@ def build_tree(sweep: Sweep, cores: SpillArray) -> Tree:
                 _replay(keys[start:stop], values[start:stop], growth, made)
 
     job.progress.stage("nesting components", len(runs), "links")
-    runs.drain(job.budget.spare, replay)
+    runs.drain(replay)
     tree = Tree(cores, arrays[2], *(SpillArray(job, np.uint32) for _ in range(3)))
     for source, target in zip(arrays[3:], tree[2:], strict=True):
         for span in spans(0, int(made[0]), TUNING.batch_rows):
             target.append(source.slice(*span))
-    tree.nodes.set_resident(job, 0)
+    planner.spill(job, tree.nodes)
     return tree
 
 

@@ -5,11 +5,14 @@ from typing import Any, Unpack
 import numpy as np
 import pyarrow as pa
 
+from streamcore.engine import planner
 from streamcore.engine.access import working_on
+from streamcore.engine.planner import Use
 from streamcore.engine.result import TableResult
 from streamcore.formats.arrays import required, table_of, to_arrow
 from streamcore.formats.writers.tables import TableSink
-from streamcore.runtime.arrays.spill_array import Octets, SpillArray, Words, get, put
+from streamcore.runtime.arrays.spill_array import Octets, Words, get, put
+from streamcore.runtime.docstrings import documented
 from streamcore.runtime.errors import whole_number
 from streamcore.runtime.job import Job, running
 from streamcore.runtime.kernels.jit import kernel
@@ -17,9 +20,9 @@ from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.tuning import TUNING
 from streamcore.search.hierarchy.build import Tree
 from streamcore.search.hierarchy.tree import Nodes, tree_of
-from streamcore.store.format.schemas import id_type
 from streamcore.store.graph import Graph
 from streamcore.store.options import GraphOptions
+from streamcore.store.properties import Properties
 from streamcore.store.vertices.ids import find_vertices
 from streamcore.store.vertices.table import read_vertex_table
 
@@ -30,7 +33,7 @@ class CoreComponent(TableResult):
     _KEYS = ("node", "core", "size")
 
     def __init__(self, job: Job, graph: Graph, tree: Tree, node: int) -> None:
-        super().__init__(job, graph, required(vertex=id_type(graph._manifest.text_ids), core=pa.int64()))
+        super().__init__(job, graph, required(vertex=Properties(graph).id_type, core=pa.int64()))
         self._tree, self.node = tree, node
         _, self.core, self.size = Nodes(tree)[node]
         self.stats = job.stats("hierarchy")
@@ -43,8 +46,8 @@ class CoreComponent(TableResult):
 
     def _emit(self, job: Job, sink: TableSink) -> None:
         tree = self._tree
-        below = SpillArray(job, np.uint8, tree.sizes.length, job.budget.spare // 4)
-        _mark_below(tree.parents.copy(job, job.budget.spare // 2).words(), self.node, below.octets())
+        below = planner.new_array(job, np.uint8, tree.sizes.length, Use.EVEN)
+        _mark_below(tree.parents.copy(job, planner.share(job, Use.HOT)).words(), self.node, below.octets())
         for vertices, (ids,), _ in read_vertex_table(job, self._graph, ["id"]):
             rows = np.flatnonzero(below.take(tree.nodes.take(vertices)))
             if len(rows):
@@ -76,11 +79,31 @@ class CoreHierarchy(TableResult):
             sink(table_of(self._schema, nodes, np.where(parents == nodes, -1, parents), *rest))
 
 
+@documented
 def core_hierarchy(graph: Any, *, fresh: bool = False, **options: Unpack[GraphOptions]) -> CoreHierarchy:
     """The connected components of every k-core as a tree, with one node for each distinct component.
 
-    It is built on first use, or if `fresh`, and kept with the store. A directed graph counts as undirected.
+    It is built on first use, and kept with the store. A directed graph counts as undirected.
 
+    Parameters
+    ----------
+    <graph>
+    <fresh>
+    <reading>
+    <resources>
+
+    Returns
+    -------
+    CoreHierarchy
+        Its `component(vertex, k)` is the component of the k-core that holds a vertex. `to_arrow()` and `write(path)` give the table
+        `node, parent, core, size`.
+
+    Raises
+    ------
+    <errors>
+
+    Examples
+    --------
     >>> import streamcore as sc
     >>> tree = sc.core_hierarchy("edges.txt")
     >>> tree.component(4, k=2).to_arrow()["vertex"].to_pylist(), tree.component(5, k=2)

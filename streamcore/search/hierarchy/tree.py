@@ -3,6 +3,7 @@
 import heapq
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import asdict, dataclass
 
 import numpy as np
 import pyarrow as pa
@@ -17,6 +18,7 @@ from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.tuning import TUNING
 from streamcore.search.hierarchy.build import Tree, build_tree
 from streamcore.store.graph import Graph
+from streamcore.store.properties import Properties
 from streamcore.store.results.tables import Bundle, bundle_folders, writing_bundle
 from streamcore.store.results.vertex_values import kept_folder
 
@@ -27,6 +29,13 @@ _TABLES = {
 }
 
 
+@dataclass(frozen=True)
+class _Metadata:
+    version: int
+    generation: str
+    nodes: int
+
+
 def tree_of(job: Job, graph: Graph) -> tuple[Tree, str]:
     """The hierarchy on disk, and whether it was "kept" or "built". An open graph remembers it."""
     if not job.fresh and (tree := graph._memo.get(_NAME) or _recall(job, graph)) is not None:
@@ -35,7 +44,7 @@ def tree_of(job: Job, graph: Graph) -> tuple[Tree, str]:
         cores = decompose(job, graph, "undirected").cores
         job.measure()
         tree, method = build_tree(Sweep(job, graph), cores), "built"
-        if graph._temporary is None:
+        if not Properties(graph).is_temporary:
             with suppress(OSError):  # read-only, or full
                 _keep(graph, tree)
         job.measure()
@@ -49,17 +58,17 @@ def _keep(graph: Graph, tree: Tree) -> None:
             table = bundle.table(name, schema, TUNING.batch_rows)
             for span in spans(0, columns[0].length, TUNING.batch_rows):
                 table.add(table_of(schema, *(column.slice(*span) for column in columns)))
-        bundle.facts = {"version": _VERSION, "generation": graph._manifest.generation, "nodes": tree.sizes.length}
+        bundle.metadata = asdict(_Metadata(_VERSION, Properties(graph).generation, tree.sizes.length))
 
 
 def _recall(job: Job, graph: Graph) -> Tree | None:
     for folder in bundle_folders(kept_folder(graph), _NAME):
         with suppress(StoreError, OSError):  # damaged, or replaced meanwhile: it is built again
             bundle = Bundle(folder)
-            if (bundle.facts["version"], bundle.facts["generation"]) != (_VERSION, graph._manifest.generation):
+            if not bundle.is_of(Properties(graph).generation, [_VERSION]):
                 continue
             tree = Tree(*(SpillArray(job, np.uint32) for _ in Tree._fields))
-            counts = graph.vertices, bundle.facts["nodes"]
+            counts = graph.vertices, bundle.read_metadata(_Metadata).nodes
             for (name, schema), columns, count in zip(_TABLES.items(), (tree[:2], tree[2:]), counts, strict=True):
                 for rows in bundle.rows(job, name, schema, 0, count):
                     for column, values in zip(columns, rows.columns, strict=True):

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from streamcore.formats.edges import MAX_VERTICES
 from streamcore.runtime.errors import StoreError
+from streamcore.runtime.files.checksums import checksum_of
 
 FORMAT = "streamcore"
 FORMAT_VERSION = 2  # the newest. A store without a delta is written as version 1.
@@ -130,20 +131,6 @@ def read_manifest(store: Path) -> Manifest:
         raise damaged(store, f"{MANIFEST} is missing") from error
     except (ValueError, KeyError, TypeError, AttributeError, IndexError) as error:
         raise damaged(store / MANIFEST, error) from error
-
-
-def checksum_of(body: dict[str, Any]) -> str:
-    return hashlib.sha256(_canonical(body).encode()).hexdigest()
-
-
-def with_checksum(body: dict[str, Any]) -> str:
-    """As compact JSON."""
-    text = _canonical(body)
-    return f'{text[:-1]},"checksum":"{hashlib.sha256(text.encode()).hexdigest()}"}}'
-
-
-def _canonical(body: dict[str, Any]) -> str:
-    return json.dumps(body, sort_keys=True, separators=(",", ":"))
 
 
 def _parse(body: dict[str, Any]) -> Manifest:

@@ -8,12 +8,13 @@ import json
 import os
 import re
 import secrets
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from types import GenericAlias
+from typing import Any, TypeVar, get_args, get_origin
 
 import numpy as np
 import pyarrow as pa
@@ -21,14 +22,16 @@ import pyarrow as pa
 from streamcore.formats.arrays import to_numpy
 from streamcore.runtime.arrays.spill_array import Array, pages
 from streamcore.runtime.errors import StoreError
+from streamcore.runtime.files.checksums import checksum_of, with_checksum
 from streamcore.runtime.files.scratch import WorkFolder, link, sync
 from streamcore.runtime.job import Job
 from streamcore.store.format.files import FileReader, FileWriter
-from streamcore.store.format.manifest import FileEntry, checksum_of, parse_entry, with_checksum
+from streamcore.store.format.manifest import FileEntry, parse_entry
 
 _DESCRIPTION = "bundle.json"
 _FOLDER = re.compile(r"[a-z0-9-]+-[0-9a-f]{16}")
 _FILE = re.compile(r"[a-z]+-\d{5,}\.parquet")
+_Metadata = TypeVar("_Metadata")
 _FILE_GROUPS = 64  # so that opening a file parses a short footer
 
 
@@ -67,13 +70,13 @@ class TableWriter:
 class BundleWriter:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.facts: dict[str, Any] = {}
+        self.metadata: dict[str, Any] = {}  # what the description says beside the name and the tables
         self.tables: dict[str, TableWriter] = {}
         self.adopted: dict[str, Any] = {}
 
     def adopt(self, other: "Bundle", name: str) -> None:
         """Take over a table that has not changed."""
-        self.adopted[name] = other.facts["tables"][name]
+        self.adopted[name] = other._description["tables"][name]
         for file in self.adopted[name]["files"]:
             link(f"{other.folder}/{file['path']}", f"{self.folder}/{file['path']}")
 
@@ -90,7 +93,7 @@ def writing_bundle(parent: Path, name: str) -> Iterator[BundleWriter]:
         (work / "bundle").mkdir()
         yield (writer := BundleWriter(work / "bundle"))
         tables = writer.adopted | {key: table.seal() for key, table in writer.tables.items()}
-        body = {**writer.facts, "name": name, "tables": tables}
+        body = {**writer.metadata, "name": name, "tables": tables}
         (writer.folder / _DESCRIPTION).write_text(with_checksum(body))
         sync(writer.folder / _DESCRIPTION)
         sync(writer.folder)
@@ -123,24 +126,62 @@ def remove_bundle(folder: Path) -> None:
 
 @lru_cache(maxsize=8)  # so that queries on an open graph parse it once
 def _parse(text: bytes, name: str) -> tuple[dict[str, Any], dict[str, list[FileEntry]]]:
-    facts = json.loads(text)
-    if facts.pop("checksum") != checksum_of(facts) or facts["name"] != name:
+    description = json.loads(text)
+    if description.pop("checksum") != checksum_of(description) or description["name"] != name:
         raise ValueError
-    files = {key: [parse_entry(FileEntry, file) for file in table["files"]] for key, table in facts["tables"].items()}
+    files = {
+        key: [parse_entry(FileEntry, file) for file in table["files"]] for key, table in description["tables"].items()
+    }
     if not all(_FILE.fullmatch(file.path) for entries in files.values() for file in entries):
         raise ValueError
-    return facts, files
+    return description, files
+
+
+def _has_type(value: Any, hint: Any) -> bool:
+    """For the types that JSON has: plain ones, unions of those, and lists and dictionaries of any."""
+    if get_origin(hint) is dict:
+        return type(value) is dict and _has_type(list(value.values()), GenericAlias(list, get_args(hint)[1]))
+    if get_origin(hint) is not list:
+        return type(value) in (get_args(hint) or (hint,))
+    (item,) = get_args(hint)
+    if type(value) is list and get_origin(item) not in (list, dict):  # these may be long
+        return set(map(type, value)) <= set(get_args(item) or (item,))
+    return type(value) is list and all(_has_type(element, item) for element in value)
 
 
 class Bundle:
     def __init__(self, folder: Path) -> None:
-        self.folder = folder
+        self.folder, self.name = folder, folder.name.rpartition("-")[0]
         try:
-            self.facts, self._files = _parse((folder / _DESCRIPTION).read_bytes(), folder.name.rpartition("-")[0])
+            self._description, self._files = _parse((folder / _DESCRIPTION).read_bytes(), self.name)
         except (ValueError, KeyError, TypeError, AttributeError) as error:
-            raise StoreError(f"The kept result {folder} is damaged. Delete it; the graph itself is whole.") from error
+            raise self._damaged() from error
         self._open: dict[str, FileReader] = {}
         self._last: dict[str, tuple[int, pa.Table]] = {}
+
+    def is_of(self, generation: str, versions: Collection[int]) -> bool:
+        """Whether it belongs to that generation, and has one of those versions of its format."""
+        return self._description.get("generation") == generation and self._description.get("version") in versions
+
+    def read_metadata(self, kind: type[_Metadata]) -> _Metadata:
+        """The rest of its description as a dataclass, with the type of each field checked."""
+        members = [member for member in fields(kind) if member.name in self._description]  # type: ignore[arg-type]
+        try:
+            if not all(_has_type(self._description[member.name], member.type) for member in members):
+                raise TypeError("a field has the wrong type")
+            return kind(**{member.name: self._description[member.name] for member in members})
+        except TypeError as error:
+            raise self._damaged() from error
+
+    def _damaged(self) -> StoreError:
+        return StoreError(f"The kept result {self.folder} is damaged. Delete it; the graph itself is whole.")
+
+    @property
+    def table_names(self) -> list[str]:
+        return list(self._files)
+
+    def row_count(self, name: str) -> int:
+        return sum(file.rows for file in self._files[name])
 
     def files(self) -> list[FileEntry]:
         return [file for files in self._files.values() for file in files]
@@ -150,7 +191,7 @@ class Bundle:
         return sum(file.bytes for file in self.files()) + (self.folder / _DESCRIPTION).stat().st_size
 
     def group_rows(self, name: str) -> int:
-        return int(self.facts["tables"][name]["group_rows"])
+        return int(self._description["tables"][name]["group_rows"])
 
     def group(self, job: Job, name: str, schema: pa.Schema, group: int) -> pa.Table:
         if name not in self._last or self._last[name][0] != group:

@@ -109,6 +109,11 @@ def ids_of_vertices(job: Job, graph: Graph, vertices: U32) -> IdLookup:
         return IdLookup(job, graph._manifest.text_ids, len(vertices), batches(), 0)
 
 
+def id_of_vertex(job: Job, graph: Graph, vertex: int) -> Any:
+    """One vertex's id, for a message."""
+    return ids_of_vertices(job, graph, np.array([vertex], np.uint32)).take(np.zeros(1, np.uint32))[0].as_py()
+
+
 @kernel
 def _gather(column: Longs, vertices: U32, out: I64) -> None:
     for index in range(len(vertices)):

@@ -6,9 +6,9 @@ The entries are sorted by id. They are right exactly if that sequence equals the
 import os
 import re
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -30,9 +30,22 @@ from streamcore.runtime.sorting.records import Records
 from streamcore.runtime.sorting.texts import TextSorter
 from streamcore.runtime.tuning import TUNING
 from streamcore.store.graph import Graph
+from streamcore.store.vertices.ids import unknown
+from streamcore.store.vertices.matching import match
 from streamcore.store.vertices.table import read_vertex_table
 
 _NAMED = 5  # faulty entries of each kind in a message
+
+
+class Role(NamedTuple):
+    """What a file of vertices and numbers is for."""
+
+    option: str  # for messages
+    numbers_optional: bool = False  # whether it may list vertices alone
+    refuses_unknown: bool = False  # whether a vertex that the graph lacks is an error, or is passed over
+
+
+WEIGHTS = Role("weights")
 
 
 def read_vertex_values(job: Job, graph: Graph, source: Any, options: ImportOptions) -> SpillArray:
@@ -41,7 +54,7 @@ def read_vertex_values(job: Job, graph: Graph, source: Any, options: ImportOptio
     flat = len(getattr(source, "shape", ())) == 1 and not hasattr(source, "items")
     if flat or (isinstance(source, list | tuple | range) and not any(isinstance(v, tuple | list) for v in source[:1])):
         return _from_array(job, graph, source)
-    entries = read_entries(job, graph, source, options)
+    entries = _read_entries(job, graph, source, options, WEIGHTS)
     values, matcher = SpillArray(job, np.float64), _Matcher(job, graph, name)
     for ids, numbers in entries:
         matcher.match(ids)
@@ -50,15 +63,58 @@ def read_vertex_values(job: Job, graph: Graph, source: Any, options: ImportOptio
     return values
 
 
-def read_entries(job: Job, graph: Graph, source: Any, options: ImportOptions) -> Iterator[tuple[pa.Array, F64]]:
+def read_some_values(job: Job, graph: Graph, source: Any, options: ImportOptions, role: Role) -> SpillArray:
+    """Numbers for some of the vertices, by vertex number. The others get NaN."""
+    values, numbers = SpillArray(job, np.float64, graph.vertices), SpillArray(job, np.float64)
+    for start, stop in spans(0, graph.vertices, TUNING.batch_rows):
+        values.write(start, np.full(stop - start, np.nan))
+    if role.numbers_optional and not isinstance(source, str | os.PathLike) and _is_flat(source):
+        source = (item if isinstance(item, tuple | list) else (item, 1) for item in source)
+
+    def ids() -> Iterator[pa.Array]:
+        for names, batch in _read_entries(job, graph, source, options, role):
+            numbers.append(batch + 0.0)
+            yield names
+
+    start = 0
+    for names, found, _, vertices, _ in match(job, graph, ids()):
+        if role.refuses_unknown and not found.all():
+            absent = names.take(to_arrow(np.flatnonzero(~found)[: _NAMED + 1])).to_pylist()
+            raise InputError(f"--{role.option}: {unknown(list(map(str, absent)))}")
+        vertices, batch = vertices[found], numbers.slice(start, start := start + len(found))[found]
+        repeated = np.append(False, vertices[1:] == vertices[:-1])[: len(vertices)] | ~np.isnan(values.take(vertices))
+        if repeated.any():
+            name = names[int(np.flatnonzero(found)[repeated][0])].as_py()
+            raise InputError(f"--{role.option} repeats {name!r}. Give each vertex once.")
+        values.put(vertices, batch)
+    return values
+
+
+def _is_flat(source: Any) -> bool:
+    """Whether it is a collection of single items, and no mapping or table."""
+    return (
+        isinstance(source, Iterable)
+        and len(getattr(source, "shape", (0,))) == 1
+        and not any(hasattr(source, name) for name in ("items", "columns", "schema"))
+    )
+
+
+def _read_entries(
+    job: Job, graph: Graph, source: Any, options: ImportOptions, role: Role
+) -> Iterator[tuple[pa.Array, F64]]:
     """Batches of a file's ids and numbers, by ascending id."""
-    name = os.fspath(source) if isinstance(source, str | os.PathLike) else "the weights"
+    name = os.fspath(source) if isinstance(source, str | os.PathLike) else f"--{role.option}"
     entries = _TextEntries(job) if graph._manifest.text_ids else _IntegerEntries(job, name, graph.vertices)
     try:
-        read_vertex_file(Reading(job, entries, {**options, "weight_column": "weight"}), source)
+        read_vertex_file(Reading(job, entries, {**options, "weight_column": "weight"}), source, role.numbers_optional)
     except InputError as error:  # the readers name the options of a graph's file
-        raise InputError(re.sub("--(decimal|encoding)", r"--weights-\1", str(error))) from error
+        raise InputError(re.sub("--(decimal|encoding)", rf"--{role.option}-\1", str(error))) from error
     return entries.in_order()
+
+
+def _numbers_of(batch: EdgeBatch) -> F64:
+    """A vertex that is only listed has the number 1."""
+    return batch.weights if len(batch.weights) else np.ones(batch.ids.size // 2)
 
 
 def _from_array(job: Job, graph: Graph, array: Any) -> SpillArray:
@@ -88,7 +144,7 @@ class _IntegerEntries:
         if isinstance(ids, Texts):
             bad = as_integers(ids.data, ids.offsets[:-1], ids.offsets[1:])[1]
             raise InputError(f"{self._name}: the graph has no vertex {shown(ids.item(bad))}. Its ids are integers.")
-        self._sorter.add(worker, ids[::2].view(np.uint64) ^ SIGN, batch.weights.view(np.uint64))
+        self._sorter.add(worker, ids[::2].view(np.uint64) ^ SIGN, _numbers_of(batch).view(np.uint64))
 
     def make_room(self, nbytes: int) -> None:
         """Two thirds of the memory are the reader's already."""
@@ -101,7 +157,7 @@ class _IntegerEntries:
                 ids.append(keys)
                 values.append(bits.view(np.float64))
 
-        self._sorter.finish().drain(self._job.budget.spare, spool)
+        self._sorter.finish().drain(spool)
         for start, keys in ids.batches():
             yield to_arrow((keys ^ SIGN).view(np.int64)), values.slice(start, start + len(keys))
 
@@ -117,7 +173,7 @@ class _TextEntries:
     def add(self, batch: EdgeBatch, worker: int) -> None:
         ids = batch.ids if isinstance(batch.ids, Texts) else decimal_texts(batch.ids)
         with self._lock:
-            first = 2 * self._values.append(batch.weights)
+            first = 2 * self._values.append(_numbers_of(batch))
             for start, stop in spans(0, ids.size, self._records.capacity):
                 self._sorter.add_run(ids.part(start, stop), first + start, self._records)
 
@@ -162,7 +218,7 @@ class _Matcher:
                 yield from batch.to_pylist()
 
         faults: dict[str, list[Any]] = {"has no weight for": [], "repeats": [], "names the unknown vertex": []}
-        missing, repeated, unknown = faults.values()
+        missing, repeated, foreign = faults.values()
         remaining = expected_ids()
         wanted = next(remaining, None)
         for vertex in given:
@@ -174,7 +230,7 @@ class _Matcher:
             if vertex == wanted:
                 wanted = next(remaining, None)
             else:
-                (repeated if vertex == self._previous else unknown).append(vertex)
+                (repeated if vertex == self._previous else foreign).append(vertex)
             self._previous = vertex
         if ended:
             missing += [wanted, *islice(remaining, _NAMED)]
@@ -185,6 +241,6 @@ class _Matcher:
             if ids
         ]
         remedy = "Give each vertex of the graph exactly one weight."
-        if any(str(vertex).startswith("'") for vertex in unknown):
+        if any(str(vertex).startswith("'") for vertex in foreign):
             remedy = "If streamcore wrote the file, write it as Parquet or with --verbatim."
         return InputError(f"{self._name}: it {'; it '.join(listed)}. {remedy}")

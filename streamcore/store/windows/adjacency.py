@@ -13,6 +13,7 @@ from streamcore.store.format.manifest import FileEntry, Manifest, damaged
 from streamcore.store.format.schemas import INDEX, shard_schema, window_limit
 from streamcore.store.graph import Graph
 from streamcore.store.windows.overlay import ROW_BYTES, Overlay
+from streamcore.store.windows.runs import find_lists
 
 _OPEN_SHARDS = 2  # for each thread; sweeps move forward, so few are worth keeping
 
@@ -131,36 +132,6 @@ def adjacency_bytes(manifest: Manifest, threads: int, name: str = "undirected") 
     longest = max((shard.row_groups for shard in entry.shards), default=0)
     delta = ROW_BYTES * manifest.delta.arcs[name].rows if manifest.delta else 0
     return threads * _OPEN_SHARDS * longest * 3 * CHUNK_FOOTER_BYTES + 128 * entry.index.rows + delta
-
-
-def find_lists(column: U32) -> tuple[U32, U32]:
-    """The distinct vertices of a sorted vertex column, and the offsets of their runs."""
-    most = _count_changes(column) + (len(column) > 0)
-    vertices, offsets = np.empty(most, np.uint32), np.empty(most + 1, np.uint32)
-    _find_runs(column, vertices, offsets)
-    return vertices, offsets
-
-
-@kernel
-def _count_changes(column: U32) -> int:
-    changes, following = 0, column[1:]
-    for row in range(len(following)):
-        changes += column[row] != following[row]
-    return changes
-
-
-@kernel
-def _find_runs(column: U32, vertices: U32, offsets: U32) -> None:
-    """Leaps through long runs. On a column that is not sorted it stays in bounds, and _is_valid objects."""
-    row = 0
-    for run in range(len(vertices)):
-        vertex = column[min(row, len(column) - 1)]
-        vertices[run], offsets[run] = vertex, row
-        while row + 16 < len(column) and column[row + 16] == vertex:
-            row += 16
-        while row < len(column) and column[row] == vertex:
-            row += 1
-    offsets[len(vertices)] = row
 
 
 @kernel

@@ -39,7 +39,7 @@ def test_drain_gives_the_sorted_records(pairs, valued, unique, nbytes, threads, 
             out_values.extend(values.tolist())
 
     with tuned(merge_runs=4), job(threads) as work:
-        sorted_runs(work, pairs, nbytes, valued=valued, unique=unique).drain(nbytes, consume)
+        sorted_runs(work, pairs, nbytes, valued=valued, unique=unique).drain(consume, nbytes)
     expected = sorted(dict(sorted(pairs)).items() if unique else pairs)
     assert out_keys == [key for key, _ in expected]
     assert sorted(zip(out_keys, out_values, strict=False)) == (expected if valued else [])

@@ -1,0 +1,4 @@
+"""PageRank's defaults. The command line reads them without importing numba."""
+
+DAMPING = 0.85
+TOLERANCE = 1e-9  # the values' errors together are below ten times this

@@ -1,0 +1,49 @@
+"""`streamcore pagerank`."""
+
+import argparse
+
+import streamcore
+from streamcore.centrality.options import DAMPING, TOLERANCE
+from streamcore.cli.arguments import add_fresh, add_graph, check_output, reading, resources
+from streamcore.cli.report import Report, counted, listed, table_report
+
+NAME = "pagerank"
+SUMMARY = "rank the vertices by how often a random walk visits them"
+
+_OPTIONS = ("damping", "tolerance", "weighted", "personalize", "personalize_decimal", "personalize_encoding", "fresh")
+
+
+def arguments(parser: argparse.ArgumentParser) -> None:
+    add_graph(parser, "`vertex, weight`")
+    parser.add_argument(
+        "--damping",
+        type=float,
+        default=DAMPING,
+        metavar="D",
+        help=f"the chance that the walk follows an edge, and does not jump (default {DAMPING})",
+    )
+    parser.add_argument(
+        "--tolerance",
+        type=float,
+        default=TOLERANCE,
+        metavar="T",
+        help=f"all errors together are below 10 T (default {TOLERANCE:g})",
+    )
+    parser.add_argument("--weighted", action="store_true", help="follow edges in proportion to their weights")
+    parser.add_argument(
+        "--personalize", metavar="FILE", help="where jumps land: vertices, or `vertex, number` (default: anywhere)"
+    )
+    parser.add_argument("--personalize-decimal", metavar="MARK", help="that file's decimal mark: . or ,")
+    parser.add_argument("--personalize-encoding", metavar="NAME", help="that file's encoding")
+    add_fresh(parser)
+
+
+def run(args: argparse.Namespace) -> Report:
+    check_output(args, *filter(None, [args.personalize]))
+    options = resources(args) | reading(args) | {name: getattr(args, name) for name in _OPTIONS}
+    result = streamcore.pagerank(args.graph, **options)
+    kind = "personalized " * (args.personalize is not None) + "weighted " * args.weighted + "PageRank"
+    ignored = "; edge weights are ignored without --weighted" * (result._graph.weighted and not args.weighted)
+    lines = [f"{kind} of {counted(result.vertices, 'vertex', 'vertices')}, damping {args.damping:g}{ignored}"]
+    lines += [f"{rank:>3}. {row['weight']:<12.6g} {listed([row['vertex']])}" for rank, row in enumerate(result.top, 1)]
+    return table_report(result, args, lines)

@@ -1,0 +1,3 @@
+"""The choices that `connected_components` offers. The command line reads them without importing numba."""
+
+METHODS = ("auto", "union-find", "label-propagation")

@@ -1,0 +1,71 @@
+"""Each vertex's degree, from the vertex table, and the sum of its edges' weights."""
+
+import numpy as np
+
+from streamcore.engine.sweep import Span, Sweep
+from streamcore.engine.window import Window
+from streamcore.formats.arrays import to_numpy
+from streamcore.runtime.arrays.spill_array import Array, SpillArray
+from streamcore.runtime.errors import InputError
+from streamcore.runtime.job import Job
+from streamcore.runtime.process.parallel import Task, each
+from streamcore.store.format.manifest import FileEntry
+from streamcore.store.graph import Graph
+from streamcore.store.vertices.ids import id_of_vertex
+from streamcore.store.vertices.table import read_vertex_table
+
+_COLUMNS = {"undirected": ["degree"], "in": ["in_degree"], "out": ["out_degree"], "total": ["out_degree", "in_degree"]}
+
+
+def read_degrees(job: Job, graph: Graph, view: str = "undirected", in_memory: bool = False) -> SpillArray:
+    """The length of each vertex's list in a view, by vertex number."""
+    degrees = SpillArray(job, np.uint32, graph.vertices, 4 * graph.vertices * in_memory)
+    names = _COLUMNS[view.removesuffix("-arcs") if graph.directed else "undirected"]
+
+    def read(task: Task[FileEntry]) -> None:
+        for vertices, columns, _ in read_vertex_table(job, graph, names, [task.item]):
+            total = sum(to_numpy(column, np.uint32).astype(np.int64) for column in columns)
+            degrees.put(vertices, np.minimum(total, 0xFFFFFFFF).astype(np.uint32))
+            job.progress.advance(len(vertices))
+
+    job.progress.stage("reading degrees", graph.vertices, "vertices")
+    # On disk, `put` rewrites whole ranges, which those of two threads could share.
+    each(graph._manifest.vertex_table, read, job.threads if in_memory else 1)
+    return degrees
+
+
+def weighted_degrees(job: Job, graph: Graph, view: str) -> SpillArray:
+    """The sum of the weights in each vertex's list, by vertex number. Raises InputError if one is negative.
+
+    Weights are added as whole multiples of a tiny part of the list's largest, so their order cannot matter.
+    """
+    sums = SpillArray(job, np.float64, graph.vertices)
+
+    def by_row(operation: np.ufunc, values: Array, window: Window) -> Array:
+        return operation.reduceat(values, window.offsets[:-1].astype(np.int64))
+
+    def refuse(vertex: int, problem: str) -> InputError:
+        return InputError(f"At the vertex {id_of_vertex(job, graph, vertex)!r}, {problem}.")
+
+    def add(span: Span) -> None:
+        largest, lengths, totals = np.zeros(1), np.zeros(1, np.int64), np.zeros(1, np.int64)
+        for window in span:  # several only for a hub, each with that one row
+            if (negative := window.weights < 0).any():
+                vertex = window.vertices[window.offsets.searchsorted(negative.argmax(), side="right") - 1]
+                weight = window.weights[negative][0]
+                raise refuse(vertex, f"an edge has the negative weight {weight:g}. Correct it, or leave --weighted out")
+            largest = np.maximum(largest, by_row(np.maximum, window.weights, window))
+            lengths = lengths + np.diff(window.offsets)
+        (_, exponents), (_, length_bits) = np.frexp(largest), np.frexp(lengths)
+        shifts = 62 - length_bits - exponents  # so that the whole list's sum is below 2^62
+        for window in span:
+            units = np.rint(np.ldexp(window.weights, np.repeat(shifts, np.diff(window.offsets))))
+            totals = totals + by_row(np.add, units.astype(np.int64), window)
+        with np.errstate(over="ignore"):
+            found = np.ldexp(totals.astype(np.float64), -shifts)
+        if (extreme := (found > 1e300) | ((found > 0) & (found < 1e-300))).any():
+            raise refuse(window.vertices[extreme.argmax()], "the weights are too large or small to add. Scale them")
+        sums.put(window.vertices, found)
+
+    Sweep(job, graph, view, weighted=True).run("adding weights", add)
+    return sums

@@ -1,0 +1,1 @@
+"""Vertex programs: the engine's door for work in which each vertex computes from its neighbors' values."""

@@ -1,0 +1,34 @@
+"""Rules of the architecture that import-linter cannot check."""
+
+import inspect
+import re
+import typing
+
+import pytest
+
+import streamcore as sc
+from tests.support import ROOT
+
+PACKAGE = ROOT / "streamcore"
+ALGORITHMS = ("centrality", "communities", "components", "cores", "influence", "search")
+CALLS = [call for call in (getattr(sc, name) for name in sc.__all__) if inspect.isfunction(call)]
+
+
+def test_algorithms_leave_memory_passes_and_the_manifest_to_the_engine():
+    files = [file for name in ALGORITHMS for file in (PACKAGE / name).rglob("*.py")]
+    theirs = re.compile(r"budget\.(spare|free)|share_memory|passes [-+]?= |\._manifest")
+    assert len(files) > 50 and [file.name for file in files if theirs.search(file.read_text())] == []
+
+
+@pytest.mark.parametrize("name", ["cores/montresor", "components/label_propagation", "centrality/power_iteration"])
+def test_a_vertex_program_names_nothing_of_how_it_is_run(name):
+    assert re.findall(r"(?i)window|budget|thread|cache", (PACKAGE / f"{name}.py").read_text()) == []
+
+
+@pytest.mark.parametrize("call", CALLS, ids=lambda call: call.__name__)
+def test_help_describes_every_parameter(call):
+    _, parameters, _, _ = re.split(r"\n(?:Parameters|Returns|Raises)\n-+\n", inspect.getdoc(call))
+    described = [name for line in re.findall(r"(?m)^(\S.*?) : ", parameters) for name in line.split(", ")]
+    *named, shared = inspect.signature(call).parameters.values()
+    (keywords,) = typing.get_args(shared.annotation)
+    assert sorted(described) == sorted([*(parameter.name for parameter in named), *keywords.__annotations__])
