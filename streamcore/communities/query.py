@@ -73,8 +73,8 @@ def influential_communities(
     Returns
     -------
     Communities
-        With `communities`, each of which has `influence`, `size` and `members`. `to_arrow()` and `write(path)` give the table
-        `rank, influence, vertex`.
+        With `communities`, each of which has `influence`, `size` and `members`. `to_arrow()` and `write(path)` give
+        the table `rank, influence, vertex`.
 
     Raises
     ------

@@ -72,8 +72,8 @@ def connected_components(
     Returns
     -------
     Components
-        With `components`, their count, and `largest`, the largest one's size. `to_arrow()` and `write(path)` give the table
-        `vertex, component`, in which components count from 0 by falling size, then by least id.
+        With `components`, their count, and `largest`, the largest one's size. `to_arrow()` and `write(path)` give the
+        table `vertex, component`, in which components count from 0 by falling size, then by least id.
 
     Raises
     ------

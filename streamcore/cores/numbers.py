@@ -95,7 +95,8 @@ def core_numbers(
     Returns
     -------
     CoreNumbers
-        With `max_core`, `mean_core`, `shell_sizes` and `exact`. `to_arrow()` and `write(path)` give the table `vertex, core`.
+        With `max_core`, `mean_core`, `shell_sizes` and `exact`. `to_arrow()` and `write(path)` give the table
+        `vertex, core`.
 
     Raises
     ------

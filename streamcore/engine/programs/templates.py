@@ -10,7 +10,7 @@ from streamcore.engine.lists.list_cache import ABSENT, DONE, PAUSED, CachedLists
 from streamcore.engine.window import Window
 from streamcore.runtime.arrays.spill_array import Longs, Words, get, load, put
 from streamcore.runtime.kernels.instructions import fence
-from streamcore.runtime.kernels.jit import F64, I64, U8, U32, signed
+from streamcore.runtime.kernels.jit import F64, I64, U8, U32, signed, unsigned
 
 
 def _unbound(*_: Any) -> Any:
@@ -127,14 +127,17 @@ def visit(
     two sees the other's change. Values move in one direction, so their sum shows whether any has moved.
     """
     changed = visited = arcs = 0
+    shift = row - first  # a vertex's row is its number plus this, or less where some vertices have no list
     for number in range(first, stop):
-        listed = row < len(window.vertices) and window.vertices[row] == number
-        row += listed
-        if not active[number]:
+        if not active[unsigned(number)]:
             continue
         active[number] = 0
         fence()
-        low, high = (signed(window.offsets[row - 1]), signed(window.offsets[row])) if listed else (0, 0)
+        row = min(number + shift, len(window.vertices) - 1)
+        while row >= 0 and window.vertices[row] > number:
+            row, shift = row - 1, row - 1 - number
+        listed = row >= 0 and window.vertices[row] == number
+        low, high = (signed(window.offsets[row]), signed(window.offsets[row + 1])) if listed else (0, 0)
         old, neighbors = signed(values[number]), window.neighbors[low:high]
         vertex = Vertex(number, unpack_value(old), room.table, room.parameters)
         total, seen = fold_list(as_total(start(vertex)), neighbors, window.weights[low:high], values, vertex)
@@ -146,7 +149,7 @@ def visit(
         changed += 1
         fence()
         if announce and listed:
-            dependents = window.dependents[window.dependent_offsets[row - 1] : window.dependent_offsets[row]]
+            dependents = window.dependents[window.dependent_offsets[row] : window.dependent_offsets[row + 1]]
             seen_again = wake_list(dependents, values, active, old, new)
             if not window.symmetric:
                 seen_again = 0

@@ -95,7 +95,8 @@ def core_hierarchy(graph: Any, *, fresh: bool = False, **options: Unpack[GraphOp
     Returns
     -------
     CoreHierarchy
-        Its `component(vertex, k)` is the component of the k-core that holds a vertex. `to_arrow()` and `write(path)` give the table
+        Its `component(vertex, k)` is the component of the k-core that holds a vertex. `to_arrow()` and `write(path)`
+        give the table
         `node, parent, core, size`.
 
     Raises
