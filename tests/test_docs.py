@@ -1,5 +1,6 @@
 """The examples in the README and the manual run as written."""
 
+import importlib
 import re
 import shlex
 
@@ -7,7 +8,7 @@ import duckdb
 import pytest
 
 import streamcore as sc
-from tests.support import ROOT, cli
+from tests.support import ROOT, cli, job, numbers_of
 
 BLOCKS = re.compile(r"```(console|python|sql|toml)\n(.*?)```", re.DOTALL)
 PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if BLOCKS.search(page.read_text())]
@@ -20,8 +21,10 @@ def test_examples(page, tmp_path, monkeypatch):
     (tmp_path / "more.txt").write_text("1 5\n2 5\n")
     for language, code in BLOCKS.findall(page.read_text()):
         if language == "console":
-            for line in code.splitlines():
-                assert cli(*shlex.split(line.removeprefix("$ streamcore "))).stdout
+            for example in code.split("$ streamcore ")[1:]:
+                line, _, shown = example.partition("\n")
+                printed = cli(*shlex.split(line)).stdout
+                assert printed and printed.startswith(shown)
         elif language == "python":
             exec(code, {})
         elif language == "toml":
@@ -31,3 +34,17 @@ def test_examples(page, tmp_path, monkeypatch):
             assert duckdb.sql(code).fetchall() == [(10, 20), (20, 10)]
             sc.update_graph("web.store", add=[(5, 20)], remove=[(10, 20)])
             assert duckdb.sql(code).fetchall() == [(5, 20), (20, 5)]
+
+
+def test_the_example_of_adding_an_algorithm(tmp_path, monkeypatch):
+    blocks = re.findall(r"```py\n(.*?)```", (ROOT / "docs/architecture.md").read_text(), re.DOTALL)
+    (tmp_path / "example_algorithm.py").write_text("\n".join(blocks))
+    monkeypatch.syspath_prepend(tmp_path)
+    example = importlib.import_module("example_algorithm")
+    for way in ("memory", "streamed", "disk", "worklist"):
+        example.test_distances(way)
+    assert example.distances([(1, 2), (3, 4)], [1]).to_dict()["reached"] == 2
+    graph = sc.import_graph([(1, 2), (1, 3), (2, 3), (3, 4)], directed=True)
+    with job() as work:
+        walks = example.count_walks(work, graph, 2).slice(0, 4)
+    assert {name: walks[number] for name, number in numbers_of(graph).items()} == {1: 2, 2: 1, 3: 0, 4: 0}

@@ -4,7 +4,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from tools.bench import cluster, communities, cores, formats, influence, safety, search, update
+from tools.bench import cluster, communities, components, cores, formats, influence, safety, search, update
 from tools.bench.common import Bench, generated
 
 
@@ -16,6 +16,8 @@ def main() -> None:
         "awkward": lambda: cores.awkward(bench, args.memory),
         "scaling": lambda: cores.scaling(bench),
         "headline": lambda: cores.headline(bench),
+        "components": lambda: components.against_networkit(bench, args.memory),
+        "vertices": lambda: components.many_vertices(bench, args.memory),
         "formats": lambda: formats.rates(bench, args.memory, args.webgraph),
         "communities": lambda: communities.search(bench, args.scale, args.memory),
         "index": lambda: communities.index(bench),

@@ -62,8 +62,18 @@ class Bench(NamedTuple):
             shutil.rmtree(folder)
 
 
-def generated(kind: str, size: int, path: Path) -> Path:
-    sc.generate_graph(kind, size, path)
+# Five shapes of graph, each of 30 to 65 M edges: the kind, its size, and its edges for each vertex.
+SHAPES = (
+    ("rmat", 22, None),
+    ("web", 22, None),
+    ("uniform", 4_000_000, None),
+    ("preferential", 6_000_000, 10),
+    ("road", 5000, None),
+)
+
+
+def generated(kind: str, size: int, path: Path, degree: int | None = None) -> Path:
+    sc.generate_graph(kind, size, path, degree=degree)
     return path
 
 
