@@ -16,7 +16,7 @@ CALLS = [call for call in (getattr(sc, name) for name in sc.__all__) if inspect.
 
 def test_algorithms_leave_memory_passes_and_the_manifest_to_the_engine():
     files = [file for name in ALGORITHMS for file in (PACKAGE / name).rglob("*.py")]
-    theirs = re.compile(r"budget\.(spare|free)|share_memory|passes [-+]?= |\._manifest")
+    theirs = re.compile(r"budget\.(spare|free)|share_memory|\bpasses [-+]?= |\._manifest")
     assert len(files) > 50 and [file.name for file in files if theirs.search(file.read_text())] == []
 
 

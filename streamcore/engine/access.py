@@ -21,11 +21,11 @@ def working_on(
     graph: Any,
     options: GraphOptions,
     needs_direction: str = "",
-    needs_weights: bool = False,
+    needs_weights: str = "",
     fresh: bool = False,
     first: Callable[[Job], None] | None = None,
 ) -> Iterator[tuple[Job, Graph]]:
-    """`needs_direction` names the option, if any, that makes sense only on a directed graph.
+    """`needs_direction` and `needs_weights` name the option or command, if any, that needs a graph to have those.
 
     `first` is done with the job before any import.
     """
@@ -38,6 +38,10 @@ def working_on(
         raise OptionError(f"{needs_direction} needs a directed graph. Import the edges with --directed.")
 
     if isinstance(graph, Graph):
+        if needs_weights and not graph.weighted:
+            raise OptionError(
+                f"{needs_weights} needs edge weights, and {graph.path} has none. Import it with --weight-column."
+            )
         for name, value in reading.items():
             if (name, value) != ("directed", graph.directed):
                 raise OptionError(

@@ -66,13 +66,15 @@ class TableResult(Result, ABC):
 class VertexValues(TableResult):
     """A result whose table has a row for each vertex, by ascending id: `vertex`, and a column called `name`."""
 
+    _KEYS: ClassVar[tuple[str, ...]] = ("vertices",)
+
     def __init__(self, job: Job, graph: Graph, name: str, values: SpillArray) -> None:
         """`values` are by vertex number."""
         self._dtype = np.float64 if values.dtype == np.float64 else np.int64
         columns = {"vertex": Properties(graph).id_type, name: pa.from_numpy_dtype(self._dtype)}
         super().__init__(job, graph, required(**columns))
         planner.spill(job, values)
-        self._values, self.vertices = values, graph.vertices
+        self._values, self.vertices, self.stats = values, graph.vertices, job.stats(name)
 
     def _emit(self, job: Job, sink: TableSink) -> None:
         job.progress.stage("writing the table", self.vertices, "rows")

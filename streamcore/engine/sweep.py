@@ -10,7 +10,7 @@ from streamcore.engine import planner
 from streamcore.engine.planner import Use
 from streamcore.engine.window import Window, window_of
 from streamcore.engine.window_cache import WindowCache
-from streamcore.runtime.errors import StoreError
+from streamcore.runtime.errors import OptionError, StoreError
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import I64, U32
 from streamcore.runtime.process.parallel import Task, each
@@ -82,8 +82,10 @@ class Sweep:
         if view not in VIEWS:
             raise ValueError(f"A view is one of {', '.join(VIEWS)}, not {view!r}.")
         view = view if graph.directed else "undirected"
-        if weighted and not (graph.weighted and (view.endswith("-arcs") or not graph.directed)):
-            raise ValueError("Only a weighted graph has weights, and a directed one only in `in-arcs` and `out-arcs`.")
+        if weighted and not graph.weighted:
+            raise OptionError("This needs edge weights, and the graph has none. Import it with --weight-column.")
+        if weighted and graph.directed and not view.endswith("-arcs"):
+            raise OptionError("This needs the weights of an undirected graph. Import the edges without --directed.")
         self.job, self.graph, self.view, self.weighted, self.order = job, graph, view, weighted, order
         self._extras, self._as_chances = weighted or view in ("in", "out", "total"), as_chances
         self.vertices = graph.vertices

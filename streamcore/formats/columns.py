@@ -105,6 +105,8 @@ def choose_columns(
     for role in ("source", "target", "weight"):
         wanted = options.get(f"{role}_column")
         if role == wanted == "weight" and names is None:
+            if width < 3:
+                raise InputError(f"{place}: weights are needed, but there is no third column for --weight-column.")
             wanted = 3
         if isinstance(wanted, str) or wanted is not None:
             chosen[role] = find_column(f"--{role}-column", wanted, names, width, place)  # type: ignore[arg-type]

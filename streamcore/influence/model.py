@@ -96,8 +96,6 @@ def mapped(table: U32, values: U32) -> U32:
 
 def _check_weights(job: Job, graph: Graph, threshold: bool) -> float:
     """Returns the largest weight."""
-    if not graph.weighted:
-        raise OptionError("-p weight needs edge weights. Import the graph with --weight-column.")
     largest = 0.0
 
     def refuse(vertex: int, problem: str) -> InputError:

@@ -183,7 +183,10 @@ def select_seeds(
     pool = WorkerPool(cluster, client)
     if pool and sketches is not None:
         raise OptionError("--sketches needs no sampling, so a cluster has nothing to do. Leave one out.")
-    with pool, working_on(graph, options, needs_weights=p == "weight", first=joining(pool)) as (job, opened):
+    with (
+        pool,
+        working_on(graph, options, needs_weights="-p weight" * (p == "weight"), first=joining(pool)) as (job, opened),
+    ):
         if k > opened.vertices:
             raise OptionError(f"-k is {k:,}, but the graph has only {opened.vertices:,} vertices. Lower it.")
         job.require(influence_needs(opened), "influence on this graph")

@@ -98,7 +98,7 @@ def estimate_spread(
         raise OptionError("The seeds must be a list of at least one vertex.")
     if runs is not None and sketches is not None:
         raise OptionError("--runs counts simulations, and --sketches needs none. Leave one out.")
-    with working_on(graph, options, needs_weights=p == "weight") as (job, opened):
+    with working_on(graph, options, needs_weights="-p weight" * (p == "weight")) as (job, opened):
         job.require(influence_needs(opened), "influence on this graph")
         seeds = find_vertices(job, opened, vertices)
         if sketches is not None:

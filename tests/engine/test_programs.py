@@ -145,18 +145,27 @@ def test_a_contributors_mistakes_are_named(chain):
     def unannotated(total, value, weight, vertex):
         return total
 
+    def whole(total, value, weight, vertex) -> int:
+        return total
+
     with pytest.raises(TypeError, match="Annotate unannotated"):
         VertexProgram("x", np.int64, start=unannotated, fold=unannotated)
     with pytest.raises(TypeError, match="not int32"):
         VertexProgram("x", np.int32, start=unannotated, fold=unannotated)
+    with pytest.raises(TypeError, match="annotate it `-> float`"):
+        VertexProgram("x", np.float64, start=unannotated, fold=whole, wakes=unannotated)
     with job() as work:
+        with pytest.raises(TypeError, match="cannot be interpreted as an integer"):
+            SynchronousRun(Sweep(work, chain), MEAN).apply(lambda _: [4.6])
+        with tuned(way="dsik"), pytest.raises(ValueError, match="Did you mean disk"):
+            SynchronousRun(Sweep(work, chain), MEAN)
         sweep, values = Sweep(work, chain), SpillArray(work, np.int64, chain.vertices)
         for call, message in (
             (lambda: MonotoneRun(sweep, MEAN, values), "with `wakes`"),
             (lambda: MonotoneRun(sweep, LEAST_LABEL, values), "one value of uint32"),
             (lambda: SynchronousRun(sweep, LEAST_LABEL), "without `wakes`"),
             (lambda: Sweep(work, chain, "inward"), "A view is one of"),
-            (lambda: Sweep(work, chain, weighted=True), "Only a weighted graph"),
+            (lambda: Sweep(work, chain, weighted=True), "the graph has none"),
         ):
             with pytest.raises(ValueError, match=message):
                 call()

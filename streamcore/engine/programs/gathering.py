@@ -10,6 +10,7 @@ from streamcore.engine.programs.templates import Room
 from streamcore.engine.sweep import Span, Sweep, Wanted, everything
 from streamcore.engine.window import EMPTY, Window
 from streamcore.runtime.arrays.spill_array import Array, SpillArray
+from streamcore.runtime.errors import choice
 from streamcore.runtime.kernels.jit import I64
 from streamcore.runtime.process.parallel import Task, each, spans
 from streamcore.runtime.tuning import TUNING
@@ -25,7 +26,7 @@ Consumer = Callable[[int, Array, I64], object]
 
 def choose_way(sweep: Sweep, values: SpillArray, beside: int = 0) -> str:
     """`beside` are the further bytes that the run needs if the values are to be in memory."""
-    if TUNING.way in (MEMORY, STREAMED, DISK):
+    if TUNING.way is not None and choice("The way", TUNING.way, WAYS) != WORKLIST:
         return TUNING.way
     missing = values.nbytes - values.resident.nbytes + beside
     if not values.is_resident and not planner.fits(sweep.job, missing):

@@ -92,6 +92,10 @@ class VertexProgram:
         if self.dtype not in (np.uint32, np.int64, np.float64):
             raise TypeError(f"A vertex program's values are np.uint32, np.int64 or np.float64, not {self.dtype}.")
         float_values, float_total = self.dtype == np.float64, _returns_float(fold)
+        if wakes is not None and finish is _keep_total and float_total != float_values:
+            raise TypeError(
+                f"{fold.__name__} gives the new value, so annotate it `-> {'float' if float_values else 'int'}`."
+            )
         float_result = float_values
         if wakes is None:
             float_result = _returns_float(fold if finish is _keep_total else finish)

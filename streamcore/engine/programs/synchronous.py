@@ -1,5 +1,6 @@
 """Running a vertex program in rounds, each of which sees only the values of the round before."""
 
+import operator
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from types import SimpleNamespace
@@ -8,7 +9,7 @@ from numpy.typing import DTypeLike
 
 from streamcore.engine import planner
 from streamcore.engine.planner import Use
-from streamcore.engine.programs.gathering import DISK, Gatherer, choose_way
+from streamcore.engine.programs.gathering import DISK, WORKLIST, Gatherer, choose_way
 from streamcore.engine.programs.program import VertexProgram
 from streamcore.engine.programs.sliding_windows import SlidingWindows
 from streamcore.engine.sweep import Sweep
@@ -46,6 +47,8 @@ class SynchronousRun:
         table: int = 0,
         parameters: Sequence[float] = (),
     ) -> None:
+        if TUNING.way == WORKLIST:
+            raise ValueError("A synchronous run visits every vertex in each round, so it has no worklist.")
         if program.is_monotone:
             raise ValueError("A synchronous run needs a program without `wakes`.")
         job, count = sweep.job, sweep.vertices
@@ -73,7 +76,7 @@ class SynchronousRun:
 
         def work(task: Task[tuple[int, int]]) -> None:
             parts = {name: array.part(*task.item) for name, array in self._arrays.items()}
-            numbers = [int(number) for number in function(Batch(first=task.item[0], **parts)) or ()]
+            numbers = [operator.index(number) for number in function(Batch(first=task.item[0], **parts)) or ()]
             for name, array in self._written.items():
                 if task.item[1] > len(array.resident):
                     array.write(task.item[0], parts[name])

@@ -126,7 +126,8 @@ def _row_batches(rows: Iterator[Any], width: int) -> Iterator[list[pa.Array]]:
     for chunk in _chunks(rows):
         for row in chunk:
             if isinstance(row, str | bytes | Mapping) or not hasattr(row, "__getitem__") or len(row) < width:
-                raise InputError(f"An edge is a sequence of {width} values, not {row!r}.")
+                parts = "its ends" + " and its weight" * (width == 3)
+                raise InputError(f"An edge is a sequence of {width} values, {parts}, not {row!r}.")
         ends = [_labels([row[column] for row in chunk]) for column in range(2)]
         yield ends if width == 2 else [*ends, to_arrow(np.array(list(map(_weight, chunk))))]
 
