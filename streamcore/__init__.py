@@ -24,6 +24,7 @@ if TYPE_CHECKING:
         OptionError,
         StoreError,
         StreamcoreError,
+        StreamcoreWarning,
         VerificationError,
     )
     from streamcore.search.hierarchy.call import core_hierarchy
@@ -43,6 +44,7 @@ __all__ = [
     "OptionError",
     "StoreError",
     "StreamcoreError",
+    "StreamcoreWarning",
     "VerificationError",
     "build_index",
     "check_store",

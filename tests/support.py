@@ -6,6 +6,7 @@ import random
 import subprocess
 import sys
 import tempfile
+import warnings
 from contextlib import contextmanager
 from dataclasses import asdict
 from itertools import pairwise
@@ -167,3 +168,21 @@ def weighted_arcs(pairs, directed, choices):
 def numbers_of(graph):
     """Each id's vertex number."""
     return {row["id"]: row["vertex"] for row in read_store(graph.path)[0]}
+
+
+@contextmanager
+def warned():
+    """A list that gets the text of each StreamcoreWarning, but for those about this machine's scratch space."""
+    texts = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield texts
+    texts += [
+        str(w.message) for w in caught if w.category is sc.StreamcoreWarning and "--scratch" not in str(w.message)
+    ]
+
+
+def edges_of(graph):
+    """{(source, target): weight or None}, with an undirected edge from its smaller end."""
+    arcs = read_store(graph.path, "out" if graph.directed else "undirected")[1]
+    return {(u, v): rest[0] if graph.weighted else None for u, v, *rest in arcs if graph.directed or u < v}

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from streamcore.batch.options import MODULES, WRITTEN, choices_of, is_path, located, options_of, unknown_key
-from streamcore.formats.options import ImportOptions
+from streamcore.formats.options import REPEATS, ImportOptions
 from streamcore.runtime.errors import InputError, OptionError, as_path, choice
 
 _RESOURCES = ("memory", "threads", "scratch")
@@ -134,7 +134,15 @@ def _table(place: str, table: Any, known: Collection[str] | None) -> dict[str, A
     return plain
 
 
+def _is_reading(key: str, value: Any) -> bool:
+    """`repeats` is the reading option if it is text, and else the number of runs."""
+    if key == "repeats":
+        return any(item in tuple(REPEATS) for item in (value if isinstance(value, list) else [value]))
+    return key in ImportOptions.__annotations__
+
+
 def _controls(place: str, table: dict[str, Any]) -> dict[str, Any]:
+    table = {key: value for key, value in table.items() if not _is_reading(key, value)}
     for name, (kinds, expected, _) in _CONTROLS.items():
         if name in table and (type(table[name]) not in kinds or not (kinds == (bool,) or table[name] > 0)):
             raise OptionError(f"{place}, key {name}: it must be {expected}, not {table[name]!r}.")
@@ -144,7 +152,10 @@ def _controls(place: str, table: dict[str, Any]) -> dict[str, Any]:
 def _add_graph(plan: Plan, name: str, table: Any, defaults: dict[str, Any]) -> str:
     """Add the runs that make a graph, and return its store."""
     place, folder = f"{plan.path}, [graphs.{name}]", plan.path.absolute().parent
-    table = _table(place, table, ("input", "store", "generate", "timeout", *_RESOURCES, *ImportOptions.__annotations__))
+    table = _table(
+        place, table, ("input", "store", "generate", "timeout", *_RESOURCES, "vertices", *ImportOptions.__annotations__)
+    )
+    table = {"vertex_file" if key == "vertices" else key: value for key, value in table.items()}
     if sum(key in table for key in ("input", "store", "generate")) != 1:
         raise OptionError(f"{place} needs exactly one of the keys input, store and generate.")
     if "store" in table:
@@ -168,7 +179,7 @@ def _add_graph(plan: Plan, name: str, table: Any, defaults: dict[str, Any]) -> s
     if source is None:
         recipe = _table(f"{place}, key generate", table["generate"], ("kind", "size", "seed", "degree"))
         source = add("generate", recipe, f"{stem}.txt")
-    reading = {key: value for key, value in (defaults | table).items() if key in ImportOptions.__annotations__}
+    reading = {key: value for key, value in (*defaults.items(), *table.items()) if _is_reading(key, value)}
     return add("import", {"inputs": source, "force": True, **reading}, f"{stem}.store")
 
 
@@ -190,11 +201,15 @@ def _job_runs(plan: Plan, number: int, table: Any, defaults: dict[str, Any], sto
     if not isinstance(job, str) or not job.strip() or job in taken:
         raise OptionError(f"{place}, key name: it must be text that names no other job, not {job!r}.")
     place = f"{place} ({job})"
+    if "vertices" in table and "vertices" not in known and "vertex_file" in known:
+        table = {"vertex_file" if key == "vertices" else key: value for key, value in table.items()}
     table = _table(place, table, ("name", "command", *known, *_CONTROLS))
-    inherited = {key: value for key, value in defaults.items() if key not in ImportOptions.__annotations__}
+    inherited = {key: value for key, value in defaults.items() if not _is_reading(key, value)}
     table = inherited | ({"graph": next(iter(stores))} if len(stores) == 1 and "graph" not in defaults else {}) | table
     controls = _controls(place, table)
     repeats = controls.pop("repeats")
+    if not _is_reading("repeats", table.get("repeats")):
+        table.pop("repeats", None)
     matrix = {key: choices_of(place, command, key, value) for key, value in table.items() if key in known}
     if controls["experiment"] and "fresh" in known:
         matrix["fresh"] = [True]

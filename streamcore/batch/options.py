@@ -41,7 +41,7 @@ def choices_of(place: str, command: str, name: str, value: Any) -> list[Any]:
     values = value if isinstance(value, list) else [value]
     if not values:
         raise OptionError(f"{place}: the list is empty. Give a value, or leave the key out.")
-    if action.nargs in ("*", "+"):
+    if action.nargs in ("*", "+") or name == "null":
         lists = values if all(isinstance(item, list) and item for item in values) else [values]
         return [[_checked(place, action, item) for item in items] for items in lists]
     values = [_checked(place, action, item) for item in values]
@@ -93,5 +93,5 @@ def arguments_of(command: str, options: Mapping[str, Any]) -> list[str]:
         elif action.nargs == 0:
             flags += action.option_strings[-1:] * value
         else:
-            flags.append(f"{action.option_strings[-1]}={value}")
+            flags += [f"{action.option_strings[-1]}={item}" for item in (value if isinstance(value, list) else [value])]
     return [command, *flags, *["--"] * bool(positions), *positions]

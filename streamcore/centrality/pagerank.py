@@ -115,7 +115,13 @@ def pagerank(
     reading = checked({"decimal": personalize_decimal, "encoding": personalize_encoding})
     # Only a personalization needs the readers, whose kernels take time to load.
     reader = None if personalize is None else import_module("streamcore.centrality.personalization")
-    with working_on(graph, options, needs_weights="--weighted" * bool(weighted), fresh=fresh) as (job, opened):
+    with working_on(
+        graph,
+        options,
+        needs_weights="--weighted" * bool(weighted),
+        could_weigh="--weighted" * (not weighted),
+        fresh=fresh,
+    ) as (job, opened):
         if isinstance(personalize, str | os.PathLike):
             opened._inputs.append(Path(personalize))
         jumps = None if reader is None else reader.read_jumps(job, opened, personalize, reading)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from streamcore.cores.options import MODES
-from streamcore.formats.options import FORMATS, ImportOptions
+from streamcore.formats.options import FORMATS, REPEATS, ImportOptions
 from streamcore.formats.writers.targets import TABLE_SUFFIXES, output_path, plot_path
 from streamcore.influence.options import MODELS
 from streamcore.runtime.errors import too_small
@@ -36,15 +36,27 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     for role in ("source", "target"):
         group.add_argument(f"--{role}-column", metavar="COLUMN", help="a name, or a position counted from 1")
     group.add_argument("--weight-column", metavar="COLUMN", help="keep this column as edge weights")
-    group.add_argument("--delimiter", metavar="CHAR", help="a character, or tab, comma, semicolon, pipe, space")
+    group.add_argument(
+        "--delimiter", metavar="CHAR", help="a character, ::, or ctrl-a, tab, comma, semicolon, pipe, space"
+    )
     group.add_argument("--encoding", metavar="NAME", help="such as utf-8, utf-16 or cp1251")
     group.add_argument("--decimal", metavar="MARK", help="the weights' decimal mark: . or ,")
     for name, meaning in (
         ("header", "whether the first line is no edge"),
         ("comments", "whether lines that begin with # or %% are comments"),
         ("quotes", "whether double quotes enclose fields"),
+        ("bipartite", "whether the ends are two kinds of thing, with ids left:ID and right:ID"),
+        ("reverse", "turn every arc round"),
     ):
         group.add_argument(f"--{name}", action=argparse.BooleanOptionalAction, help=meaning)
+    group.add_argument("--skip-lines", type=int, metavar="N", help="lines above the data")
+    group.add_argument(
+        "--null", action="append", metavar="TEXT", help="a field that equals TEXT is empty; may be repeated"
+    )
+    group.add_argument("--on-bad-row", choices=("error", "skip"), help="what a row that cannot be an edge does")
+    group.add_argument("--repeats", choices=tuple(REPEATS), help="the weight of a repeated edge (default max)")
+    group.add_argument("--min-weight", type=float, metavar="X", help="drop lighter edges, after repeats are merged")
+    group.add_argument("--vertices", dest="vertex_file", metavar="FILE", help="vertices to keep even without an edge")
 
 
 def add_graph(parser: argparse.ArgumentParser, table: str = "") -> None:
@@ -132,6 +144,7 @@ def reading(args: argparse.Namespace) -> dict[str, Any]:
 
 def check_output(args: argparse.Namespace, *other_inputs: str) -> None:
     if args.output is not None:
+        other_inputs += (args.vertex_file or "",)
         output_path(
             args.output, TABLE_SUFFIXES, [path for path in map(Path, (args.graph, *other_inputs)) if path.is_file()]
         )

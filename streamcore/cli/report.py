@@ -34,7 +34,12 @@ def size_of(vertices: int, edges: int, directed: bool = False) -> str:
 
 
 def describe_import(graph: "Graph") -> Report:
-    figures = {"self_loops": graph.self_loops, "duplicates": graph.duplicates, "notes": graph.notes}
+    figures = {
+        "self_loops": graph.self_loops,
+        "duplicates": graph.duplicates,
+        "skipped_rows": graph.skipped_rows,
+        "notes": graph.notes,
+    }
     dropped = f"dropped {counted(graph.self_loops, 'self-loop')}"
     return Report(figures, [*graph.notes, f"{dropped}, merged {counted(graph.duplicates, 'repeated edge')}"])
 

@@ -1,15 +1,17 @@
 """What every reader produces, batches of edges, and what all readers of one import share."""
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from streamcore.formats.form import Form
 from streamcore.formats.options import ImportOptions
 from streamcore.runtime.arrays.spill_array import Array
-from streamcore.runtime.arrays.texts import Texts, decimal_texts, interleaved
-from streamcore.runtime.errors import InputError
+from streamcore.runtime.arrays.texts import Texts, decimal_texts, hashes_of, interleaved, texts_of
+from streamcore.runtime.errors import InputError, OptionError
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import F64, I64
 from streamcore.runtime.process.parallel import Task, each, spans
@@ -17,7 +19,8 @@ from streamcore.runtime.tuning import TUNING
 
 MAX_VERTICES = (1 << 32) - 1
 NO_WEIGHTS: F64 = np.zeros(0, np.float64)
-NO_PREFIXES = ("", "")
+NO_PREFIXES, LEFT_RIGHT = ("", ""), ("left:", "right:")
+_SHOWN_ROWS = 5  # of those that were skipped
 
 _MOST_NOTES = 12  # a folder of a thousand files must not give a thousand notes
 
@@ -51,16 +54,99 @@ def check_vertex_count(count: int, subject: str = "The graph") -> None:
         raise InputError(f"{subject} has more than {MAX_VERTICES:,} vertices, which is the most a store holds.")
 
 
+class TwoKinds(NamedTuple):
+    """The names of the ends suggest two kinds of thing. That matters only if some id turns up in both."""
+
+    subject: str
+    sure: bool
+
+
+class _FewValues:
+    """A doubt that stands for as long as one end has shown no more than `most` distinct ids."""
+
+    def __init__(self, side: int, most: int, message: str) -> None:
+        self._side, self._most, self.message, self._seen = side, most, message, np.zeros(0, np.int64)
+
+    def stands(self, keys: I64) -> bool:
+        self._seen = np.union1d(self._seen, keys[self._side :: 2])
+        return len(self._seen) <= self._most
+
+
+class _NeverAgain:
+    """A doubt that stands for as long as two ids have turned up only once each."""
+
+    def __init__(self, ids: list[str], message: str) -> None:
+        self._keys, self.message, self._count = hashes_of(texts_of(ids)), message, 0
+
+    def stands(self, keys: I64) -> bool:
+        self._count += sum(int(np.count_nonzero(keys == key)) for key in self._keys)
+        return self._count <= len(self._keys)
+
+
 class Reading:
     """One import's options, its sink, and what it has guessed."""
 
     def __init__(self, job: Job, sink: EdgeSink, options: ImportOptions) -> None:
         self.job, self.options, self._sink = job, options, sink
+        self.given = options  # in an update, `options` also has those of the store's import
+        self.remembered: Form | None = None  # in an update: how the store's import was read
+        self.form = Form.of(options)  # how this one is
         self.directed = bool(options.get("directed"))
         self.weighted = options.get("weight_column") is not None
         self.declared_directed = False
         self.size_lines = True  # whether a first row may count the vertices and edges
+        self.chosen: dict[object, tuple[int, int, int | None, tuple[str, str]]] = {}  # columns, by a table's shape
+        self.two_kinds: TwoKinds | None = None
+        self.why_no_edges = "the input has no rows"
         self.notes: list[str] = []
+        self.warnings: list[str] = []
+        self.skipped_rows = 0
+        self._first_skipped: dict[tuple[str, str], list[int]] = {}
+        self._doubts: list[_FewValues | _NeverAgain] = []
+        self._lock = threading.Lock()
+
+    def sides(self, declared: tuple[str, str] = NO_PREFIXES) -> tuple[str, str]:
+        """The prefixes for an input that has `declared` those, given the options and the store that it goes into."""
+        wanted = self.options.get("bipartite")
+        if wanted is False:
+            return NO_PREFIXES
+        if declared == NO_PREFIXES and self.remembered and self.remembered.sides:
+            return self.remembered.sides[0], self.remembered.sides[1]
+        return LEFT_RIGHT if wanted and declared == NO_PREFIXES else declared
+
+    def use_sides(self, prefixes: tuple[str, str]) -> None:
+        if prefixes != NO_PREFIXES:
+            self.form.sides = list(prefixes)
+
+    def require_one_side(self, subject: str) -> None:
+        if self.options.get("bipartite"):
+            raise OptionError(f"{subject} has one set of vertices, so it has no two sides. Leave --bipartite out.")
+
+    def warn_if_few_values(self, side: int, most: int, message: str) -> None:
+        """Warn at the end, unless that end has had more than `most` distinct ids by then."""
+        self._doubts.append(_FewValues(side, most, message))
+
+    def warn_if_never_again(self, ids: list[str], message: str) -> None:
+        """Warn at the end, unless one of a row's text ids has turned up in another row by then."""
+        self._doubts.append(_NeverAgain(ids, message))
+
+    def skip(self, name: str, unit: str, numbers: I64) -> None:
+        """Count rows that cannot be edges. `unit` is what their numbers count."""
+        with self._lock:
+            self.skipped_rows += len(numbers)
+            if (name, unit) in self._first_skipped or not self._first_skipped:
+                first = self._first_skipped.setdefault((name, unit), [])
+                first[:] = sorted(first + np.sort(numbers)[:_SHOWN_ROWS].tolist())[:_SHOWN_ROWS]
+
+    def finish(self) -> None:
+        """Give the warnings that only the whole input could settle."""
+        for doubt in self._doubts:
+            self.warn(doubt.message)
+        for (name, unit), first in self._first_skipped.items():
+            count, listed = self.skipped_rows, ", ".join(map(str, first))
+            more = " and more" * (count > len(first))
+            self.warn(f"skipped {count:,} row(s) that cannot be edges: {name}, {unit}(s) {listed}{more}")
+        self._doubts, self._first_skipped = [], {}
 
     def note(self, text: str) -> None:
         if text not in self.notes and len(self.notes) < _MOST_NOTES:
@@ -70,6 +156,7 @@ class Reading:
         """Note a guess that may well be wrong."""
         if text not in self.notes and len(self.notes) < 2 * _MOST_NOTES:
             self.notes.append(text)
+            self.warnings.append(text)
             self.job.progress.warn(text)
 
     @contextmanager
@@ -85,6 +172,10 @@ class Reading:
         return self.job.budget.array(count, dtype)
 
     def add(self, batch: EdgeBatch, worker: int) -> None:
+        if self._doubts and not batch.lone:
+            keys = hashes_of(batch.ids) if isinstance(batch.ids, Texts) else batch.ids
+            with self._lock:
+                self._doubts = [doubt for doubt in self._doubts if doubt.stands(keys)]
         self._sink.add(batch, worker)
 
     def add_numbered(
@@ -95,14 +186,18 @@ class Reading:
         weights: F64 = NO_WEIGHTS,
         prefixes: tuple[str, str] = NO_PREFIXES,
         symmetric: bool = False,
+        mirror: float = 1,
     ) -> None:
-        """Add edges between numbered vertices. A directed import takes a symmetric edge as two arcs."""
+        """Add edges between numbered vertices. A directed import takes a symmetric edge as two arcs.
+
+        The second has `mirror` times the weight.
+        """
         for start, stop in spans(0, len(sources), TUNING.batch_rows // 2):
             first, second, values = (sources[start:stop].copy(), targets[start:stop].copy(), weights[start:stop])
             self.add(EdgeBatch(paired(first, second, prefixes), values), worker)
             if symmetric and self.directed:
                 back = (first != second) | (prefixes != NO_PREFIXES)
-                values = values[back] if len(values) else values
+                values = mirror * values[back] if len(values) else values
                 self.add(EdgeBatch(paired(second[back], first[back], prefixes[::-1]), values), worker)
 
     def add_lone(self, ids: Ids, worker: int, prefix: str = "") -> None:

@@ -1,12 +1,38 @@
 """How to read an input. Whatever is left out is guessed."""
 
 import codecs
-from typing import TypedDict
+import math
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any, TypedDict
 
 from streamcore.runtime.errors import OptionError, choice, whole_number
 
-FORMATS = ("edges", "adjlist", "mtx", "konect", "metis", "dimacs", "webgraph", "graph-txt", "parquet", "arrow")
+FORMATS = (
+    "edges",
+    "adjlist",
+    "sif",
+    "mtx",
+    "konect",
+    "metis",
+    "dimacs",
+    "webgraph",
+    "graph-txt",
+    "parquet",
+    "arrow",
+    "npy",
+)
 DELIMITER_NAMES = {"tab": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
+
+
+# What each rule gives an edge that is listed more than once.
+REPEATS = {
+    "max": "keeps its largest",
+    "min": "keeps its smallest",
+    "sum": "gets the sum",
+    "count": "gets the count",
+    "any": "gets the chance that any succeeds",
+}
 
 
 class ImportOptions(TypedDict, total=False):
@@ -21,6 +47,14 @@ class ImportOptions(TypedDict, total=False):
     comments: bool | None
     quotes: bool | None
     decimal: str | None
+    skip_lines: int | None
+    null: str | Sequence[str] | None
+    on_bad_row: str | None
+    bipartite: bool | None
+    reverse: bool | None
+    repeats: str | None
+    min_weight: float | None
+    vertex_file: Any  # --vertices
 
 
 def checked(options: ImportOptions) -> ImportOptions:
@@ -35,10 +69,14 @@ def checked(options: ImportOptions) -> ImportOptions:
         if not isinstance(column := options.get(role), str | None):
             whole_number(f"--{role.replace('_', '-')}", column, 1)
     if (given := options.get("delimiter")) is not None:
-        delimiter = {**DELIMITER_NAMES, "\\t": "\t", "whitespace": " "}.get(given, given)
-        if len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n' or delimiter.isdigit():
+        delimiter = {**DELIMITER_NAMES, "\\t": "\t", "whitespace": " ", "ctrl-a": "\x01", "\\001": "\x01"}.get(
+            given, given
+        )
+        if delimiter != "::" and (
+            len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n' or delimiter.isdigit()
+        ):
             raise OptionError(
-                f"--delimiter must be one ASCII character or one of {', '.join(DELIMITER_NAMES)}, not {given!r}."
+                f"--delimiter must be one ASCII character, :: or one of {', '.join(DELIMITER_NAMES)}, not {given!r}."
             )
         options["delimiter"] = delimiter
     if (encoding := options.get("encoding")) is not None:
@@ -47,4 +85,41 @@ def checked(options: ImportOptions) -> ImportOptions:
         except LookupError:
             raise OptionError(f"--encoding {encoding!r} is unknown. Try utf-8, utf-16 or cp1252.") from None
         options["encoding"] = codecs.lookup(encoding).name
+    _check_rows(options)
     return options
+
+
+def _check_rows(options: ImportOptions) -> None:
+    """The options that say what becomes of rows once they are cut into fields."""
+    if (count := options.get("skip_lines")) is not None:
+        options["skip_lines"] = whole_number("--skip-lines", count, 0)
+    if (words := options.get("null")) is not None:
+        options["null"] = [str(word) for word in (words if isinstance(words, list | tuple | set) else [words])]
+    if (action := options.get("on_bad_row")) is not None:
+        choice("--on-bad-row", action, ("error", "skip"))
+    if (rule := options.get("repeats")) is not None:
+        choice("--repeats", rule, REPEATS)
+    if (least := options.get("min_weight")) is not None:
+        if not isinstance(least, Real) or not math.isfinite(least):
+            raise OptionError(f"--min-weight must be a finite number, not {least!r}.")
+        options["min_weight"] = float(least)
+    if rule == "count" and options.get("weight_column") is not None:
+        raise OptionError("--repeats count makes the weights itself. Leave --weight-column out, or use --repeats sum.")
+
+
+def with_weights_implied(options: ImportOptions, needed: bool = False) -> ImportOptions:
+    """Where weights are needed and no column is named, it is the one called `weight`, or else the third."""
+    needed |= options.get("repeats") in ("min", "sum", "any") or options.get("min_weight") is not None
+    if needed and options.get("repeats") != "count" and options.get("weight_column") is None:
+        return {**options, "weight_column": "weight"}
+    return options
+
+
+def flag_of(keyword: str) -> str:
+    return "--vertices" if keyword == "vertex_file" else f"--{keyword.replace('_', '-')}"
+
+
+def calls_itself_directed(source: Any) -> bool:
+    """Whether it is a directed graph of networkx or igraph."""
+    libraries = {kind.__module__.partition(".")[0] for kind in type(source).__mro__}
+    return bool(libraries & {"networkx", "igraph"} and hasattr(source, "is_directed") and source.is_directed())

@@ -14,6 +14,7 @@ from streamcore.engine.degrees import read_degrees
 from streamcore.engine.order import Order, order_of
 from streamcore.engine.sweep import Span, Sweep
 from streamcore.engine.window import CERTAIN, Window
+from streamcore.formats.columns.names import follows
 from streamcore.influence.options import Diffusion
 from streamcore.runtime.errors import InputError, OptionError
 from streamcore.runtime.job import Job
@@ -56,6 +57,12 @@ def build_model(job: Job, graph: Graph, diffusion: Diffusion, seed: int, seeds: 
     """The model of sketches, or of cascades from `seeds`, and the lists that it follows."""
     if Properties(graph).declared_directed and not graph.directed:
         job.progress.warn("the input calls itself directed but was read as undirected; --directed keeps the arcs")
+    form = Properties(graph).form
+    if follows(*form.end_names) and "reverse" not in form.options:
+        remedy = "--reverse, or --no-reverse if this is meant" if graph.directed else "--directed --reverse"
+        job.progress.warn(
+            f"the columns say who follows whom, and influence spreads the other way; import with {remedy}"
+        )
     in_degrees = lengths = read_degrees(job, graph, "in", True).resident
     if graph.directed and len(seeds):
         lengths = read_degrees(job, graph, "out", True).resident

@@ -185,7 +185,13 @@ def select_seeds(
         raise OptionError("--sketches needs no sampling, so a cluster has nothing to do. Leave one out.")
     with (
         pool,
-        working_on(graph, options, needs_weights="-p weight" * (p == "weight"), first=joining(pool)) as (job, opened),
+        working_on(
+            graph,
+            options,
+            needs_weights="-p weight" * (p == "weight"),
+            could_weigh="-p weight" * (p is None and sketches is None),
+            first=joining(pool),
+        ) as (job, opened),
     ):
         if k > opened.vertices:
             raise OptionError(f"-k is {k:,}, but the graph has only {opened.vertices:,} vertices. Lower it.")

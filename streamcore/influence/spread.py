@@ -26,7 +26,7 @@ from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import I64, U32
 from streamcore.runtime.stats import Stats
 from streamcore.store.graph import Graph
-from streamcore.store.options import GraphOptions
+from streamcore.store.options import QueryOptions
 from streamcore.store.properties import Properties
 from streamcore.store.vertices.ids import find_vertices
 
@@ -61,7 +61,7 @@ def estimate_spread(
     seed: int = 0,
     runs: int | None = None,
     sketches: str | os.PathLike[str] | None = None,
-    **options: Unpack[GraphOptions],
+    **options: Unpack[QueryOptions],
 ) -> Spread:
     """The expected number of vertices that some seeds influence, themselves included.
 
@@ -98,7 +98,12 @@ def estimate_spread(
         raise OptionError("The seeds must be a list of at least one vertex.")
     if runs is not None and sketches is not None:
         raise OptionError("--runs counts simulations, and --sketches needs none. Leave one out.")
-    with working_on(graph, options, needs_weights="-p weight" * (p == "weight")) as (job, opened):
+    with working_on(
+        graph,
+        options,
+        needs_weights="-p weight" * (p == "weight"),
+        could_weigh="-p weight" * (p is None and sketches is None),
+    ) as (job, opened):
         job.require(influence_needs(opened), "influence on this graph")
         seeds = find_vertices(job, opened, vertices)
         if sketches is not None:

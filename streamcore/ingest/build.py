@@ -1,10 +1,13 @@
 """The steps of an import, from batches of edges to the files of one generation. A checkpoint may follow each."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
 from streamcore.formats.edges import Reading
-from streamcore.ingest.distinct import Edges, distinct_edges
+from streamcore.formats.form import Form
+from streamcore.ingest.checks import check_sides, check_unicode
+from streamcore.ingest.distinct import Edges, Rules, distinct_edges
 from streamcore.ingest.numbering import number_by_degree, sort_arcs
 from streamcore.ingest.shards import Layout, write_shards
 from streamcore.ingest.sink import SpoolingSink
@@ -26,12 +29,14 @@ _STORED_ARC_BYTES = 1.5  # graphs in crawl order take half of that, and random o
 class Source(NamedTuple):
     """What is known of the input once it has been read."""
 
-    directed: bool
+    rules: Rules
     declared_directed: bool
-    weighted: bool
     pairs: int  # without those that only declare a vertex
     lone: int
     notes: list[str]
+    warnings: list[str]  # they are among the notes too
+    skipped_rows: int
+    form: Form
     ids: SortedIds
 
 
@@ -50,6 +55,7 @@ class _Sorted(NamedTuple):
     source: Source
     edges: int
     loops: int
+    light: int
     numbers: SpillArray
     intervals: list[int]
     arcs: list[Runs]
@@ -58,20 +64,31 @@ class _Sorted(NamedTuple):
 def ranked(spooler: SpoolingSink, reading: Reading) -> Ranked:
     ids, ranks = spooler.rank()
     pairs = sum(segment.edges for segment in spooler.segments) - spooler.lone
-    facts = reading.directed, reading.declared_directed, reading.weighted, pairs, spooler.lone, reading.notes
-    return Ranked(Source(*facts, ids), spooler.segments, ranks)
+    check_sides(reading, spooler.segments, ranks, spooler.lone)
+    check_unicode(reading, ids)
+    told = reading.notes, reading.warnings, reading.skipped_rows, reading.form
+    source = Source(Rules.of(reading), reading.declared_directed, pairs, spooler.lone, *told, ids)
+    return Ranked(source, spooler.segments, ranks)
 
 
-def build_store(job: Job, state: Ranked | _Distinct | _Sorted, store: Path, checkpoint: Checkpoint) -> Manifest:
-    """Write a new generation into the folder `store`, for the caller to commit."""
+def build_store(
+    job: Job,
+    state: Ranked | _Distinct | _Sorted,
+    store: Path,
+    checkpoint: Checkpoint,
+    tell: Callable[[Source, Edges], None] | None = None,
+) -> Manifest:
+    """Write a new generation into the folder `store`, for the caller to commit. `tell` sees the distinct edges."""
     source = state.source
-    directed, weighted = source.directed, source.weighted
+    directed, weighted = source.rules.directed, source.rules.weighted
     while True:
         if checkpoint.due():
             checkpoint.save(state)
         if isinstance(state, Ranked):
             job.expect_disk(8 * (1 + weighted) * source.pairs, "sorting these edges")
-            state = _Distinct(source, distinct_edges(job, state.segments, state.ranks, directed, weighted))
+            state = _Distinct(source, distinct_edges(job, state.segments, state.ranks, source.rules))
+            if tell is not None:
+                tell(source, state.edges)
         elif isinstance(state, _Distinct):
             count = state.edges.keys.length
             job.expect_disk(16 * (1 + weighted) * count, "sorting the arcs of this graph")
@@ -79,7 +96,7 @@ def build_store(job: Job, state: Ranked | _Distinct | _Sorted, store: Path, chec
             expect_disk(job.progress, store if store.exists() else store.parent, stored, "this store", "-o")
             numbers, intervals = number_by_degree(job, state.edges, source.ids.count)
             arcs = sort_arcs(job, state.edges, numbers, directed)
-            state = _Sorted(source, count, state.edges.loops - source.lone, numbers, intervals, arcs)
+            state = _Sorted(source, count, state.edges.loops - source.lone, state.edges.light, numbers, intervals, arcs)
         else:
             return _write(job, state, Layout(store, new_generation(), directed, weighted))
 
@@ -89,16 +106,17 @@ def _write(job: Job, state: _Sorted, layout: Layout) -> Manifest:
     adjacencies, degrees = write_shards(job, layout, state.arcs, state.intervals)
     return Manifest(
         generation=layout.generation,
-        directed=source.directed,
+        directed=layout.directed,
         declared_directed=source.declared_directed,
-        weighted=source.weighted,
+        weighted=layout.weighted,
         text_ids=source.ids.text,
         vertices=source.ids.count,
         edges=state.edges,
         self_loops=state.loops,
-        duplicates=source.pairs - state.loops - state.edges,
+        duplicates=source.pairs - state.loops - state.edges - state.light,
         window_arcs=TUNING.window_arcs,
         intervals=state.intervals,
         vertex_table=write_vertex_table(job, layout, source.ids, state.numbers, degrees),
         adjacencies=adjacencies,
+        reading=source.form.to_json(),
     )

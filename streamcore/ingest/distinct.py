@@ -5,13 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from streamcore.formats.edges import Reading
+from streamcore.ingest.repeats import Merging, Totals
 from streamcore.ingest.spool import Segment
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.job import Job
-from streamcore.runtime.kernels.jit import U32, U64, kernel, unsigned
+from streamcore.runtime.kernels.jit import I64, U32, U64, kernel, unsigned
 from streamcore.runtime.process.parallel import Task, each, spans
 from streamcore.runtime.sorting.external import Runs, Sorter
-from streamcore.runtime.sorting.keys import sortable
+from streamcore.runtime.sorting.keys import from_sortable, sortable
 from streamcore.runtime.sorting.records import NO_VALUES
 from streamcore.runtime.tuning import TUNING
 
@@ -20,33 +22,69 @@ class Edges(NamedTuple):
     keys: SpillArray  # source rank << 32 | target rank; the smaller first unless directed
     weights: SpillArray  # as `sortable` gives them; empty if there are none
     loops: int  # pairs (v, v) that were dropped
+    light: int = 0  # distinct edges that --min-weight dropped
+    balance: int = 0  # how many more rows have the smaller id first than last
 
 
-def distinct_edges(job: Job, segments: Sequence[Segment], ranks: SpillArray, directed: bool, weighted: bool) -> Edges:
-    pairs = sum(segment.edges for segment in segments)
+class Rules(NamedTuple):
+    """How rows become edges."""
+
+    directed: bool
+    valued: bool  # whether the rows have weights
+    reverse: bool = False
+    merging: Merging = Merging()
+
+    @staticmethod
+    def of(reading: Reading) -> "Rules":
+        options = reading.options
+        merging = Merging(options.get("repeats") or "max", options.get("min_weight"))
+        return Rules(reading.directed, reading.weighted, bool(options.get("reverse")), merging)
+
+    @property
+    def weighted(self) -> bool:
+        """Whether the edges have."""
+        return self.valued or self.merging.rule == "count"
+
+
+def distinct_edges(job: Job, segments: Sequence[Segment], ranks: SpillArray, rules: Rules) -> Edges:
+    pairs, merging = sum(segment.edges for segment in segments), rules.merging
     job.progress.stage("removing repeated edges", 2 * pairs, "edges")
-    runs, loops = _sorted_runs(job, segments, ranks, directed, weighted)
+    runs, loops, backward = _sorted_runs(job, segments, ranks, rules)
     ranks.close()
     for segment in segments:
         segment.spool.close()
     edges = Edges(SpillArray(job, np.uint64), SpillArray(job, np.uint64), loops)
+    totals, light = Totals(merging.rule), 0
+
+    def keep(keys: U64, weights: U64) -> None:
+        nonlocal light
+        if merging.rule == "min":
+            weights = ~weights
+        elif merging.adds_up:
+            keys, weights = totals.add(keys, weights)
+        if merging.min_weight is not None:
+            heavy = from_sortable(weights) >= merging.min_weight
+            keys, weights, light = keys[heavy], weights[heavy], light + int(np.count_nonzero(~heavy))
+        edges.keys.append(keys)
+        edges.weights.append(weights)
 
     def spool(keys: U64, weights: U64, task: Task[Any]) -> None:
         with task.turn():
-            edges.keys.append(keys)
-            edges.weights.append(weights)
+            for start, stop in spans(0, len(keys), TUNING.batch_rows):
+                keep(keys[start:stop], weights[start:stop])
 
     runs.drain(spool)
-    return edges
+    keep(NO_VALUES, NO_VALUES)
+    return edges._replace(light=light, balance=pairs - loops - 2 * backward)
 
 
-def _sorted_runs(
-    job: Job, segments: Sequence[Segment], ranks: SpillArray, directed: bool, weighted: bool
-) -> tuple[Runs, int]:
+def _sorted_runs(job: Job, segments: Sequence[Segment], ranks: SpillArray, rules: Rules) -> tuple[Runs, int, int]:
+    """Also counts the loops, and the rows that have the larger id first."""
     largest = max((segment.ids for segment in segments), default=0)
     maps = [job.budget.array(largest, np.uint32) for _ in range(job.threads)]
-    sorter = Sorter(job, job.budget.spare, sum(e.edges for e in segments), valued=weighted, unique=True)
-    loops = [0] * job.threads
+    pairs = sum(segment.edges for segment in segments)
+    sorter = Sorter(job, job.budget.spare, pairs, valued=rules.valued, unique=not rules.merging.adds_up)
+    tallies = np.zeros((job.threads, 2), np.int64)
 
     def translate(task: Task[tuple[Segment, int, int]]) -> None:
         segment, first, last = task.item
@@ -54,10 +92,12 @@ def _sorted_runs(
         for start, stop in spans(segment.first_edge + first, segment.first_edge + last, TUNING.batch_rows):
             task.checkpoint()
             keys = np.empty(stop - start, np.uint64)
-            weights = sortable(segment.spool.weights.slice(start, stop)) if weighted else NO_VALUES
-            count = _edge_keys(segment.spool.pairs.slice(2 * start, 2 * stop), rank_of, directed, keys, weights)
+            weights = sortable(segment.spool.weights.slice(start, stop)) if rules.valued else NO_VALUES
+            if rules.merging.rule == "min":  # the sort keeps the largest
+                weights = ~weights
+            numbers = segment.spool.pairs.slice(2 * start, 2 * stop)
+            count = _edge_keys(numbers, rank_of, rules.directed, rules.reverse, keys, weights, tallies[task.worker])
             sorter.add(task.worker, keys[:count], weights[:count])
-            loops[task.worker] += stop - start - count
             job.progress.advance(stop - start)
 
     # A piece is long enough to pay for loading its segment's ranks.
@@ -67,16 +107,21 @@ def _sorted_runs(
         for span in spans(0, segment.edges, 2 * segment.ids + 4 * TUNING.batch_rows)
     )
     each(pieces, translate, job.threads)
-    return sorter.finish(), sum(loops)
+    loops, backward = tallies.sum(axis=0).tolist()
+    return sorter.finish(), loops, backward
 
 
 @kernel
-def _edge_keys(pairs: U32, rank_of: U32, directed: bool, keys: U64, weights: U64) -> int:
+def _edge_keys(pairs: U32, rank_of: U32, directed: bool, reverse: bool, keys: U64, weights: U64, tally: I64) -> int:
     """Write a key for each pair but the loops, close up `weights` to match, and return the count."""
+    backward = 0
     for edge in range(len(keys)):
         source, target = unsigned(rank_of[pairs[2 * edge]]), unsigned(rank_of[pairs[2 * edge + 1]])
+        backward += source > target
         if not directed:
             source, target = min(source, target), max(source, target)
+        elif reverse:
+            source, target = target, source
         keys[edge] = source << unsigned(32) | target
     count = 0
     for edge in range(len(keys)):
@@ -85,4 +130,6 @@ def _edge_keys(pairs: U32, rank_of: U32, directed: bool, keys: U64, weights: U64
         if len(weights):
             weights[count] = weights[edge]
         count += key >> unsigned(32) != key & unsigned(0xFFFFFFFF)
+    tally[0] += len(keys) - count
+    tally[1] += backward
     return count

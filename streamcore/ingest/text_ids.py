@@ -11,10 +11,10 @@ from streamcore.formats.edges import check_vertex_count
 from streamcore.ingest.ranks import SlotRanks
 from streamcore.ingest.spool import AHEAD, FIRST_CELLS, LOAD, MOST_CELLS, Segments, Spool, home_cell
 from streamcore.runtime.arrays.spill_array import SpillArray
-from streamcore.runtime.arrays.texts import MAX_ID_BYTES, Texts, compare, copy, decimal_texts, word_at
+from streamcore.runtime.arrays.texts import MAX_ID_BYTES, Texts, compare, copy, decimal_texts, hashes_of
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.instructions import prefetch
-from streamcore.runtime.kernels.jit import I64, U8, U32, kernel, signed, unsigned
+from streamcore.runtime.kernels.jit import I64, U8, U32, kernel, signed
 from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.sizes import MIB
 from streamcore.runtime.sorting.records import Records
@@ -50,8 +50,7 @@ class TextNumberer:
         self._segment = self._segments.begin(self._spool, text=True)
 
     def add(self, ids: Texts) -> None:
-        numbers, hashes = np.empty(ids.size, np.uint32), np.empty(ids.size, np.int64)
-        _hash(ids, hashes)
+        numbers, hashes = np.empty(ids.size, np.uint32), hashes_of(ids)
         while ids.size:
             segment, count = self._segment, np.array([self._segment.ids])
             done = _number(ids, hashes, _Table(self._cells, self._texts, self._limit), count, numbers)
@@ -115,17 +114,6 @@ def _convert_integer_segments(job: Job, segments: Segments, sorter: TextSorter) 
                 texts = decimal_texts(segment.spool.ids.slice(segment.first_id + start, segment.first_id + stop))
                 sorter.add_run(texts, segment.index << 32 | start, records)
                 del texts
-
-
-@kernel
-def _hash(ids: Texts, hashes: I64) -> None:
-    for index in range(len(hashes)):
-        start, stop = ids.offsets[index], ids.offsets[index + 1]
-        state = unsigned(stop - start)
-        for at in range(start, stop, 8):
-            state = (state ^ unsigned(word_at(ids.data, at, stop))) * unsigned(0xBF58476D1CE4E5B9)
-            state ^= state >> unsigned(31)
-        hashes[index] = state
 
 
 @kernel

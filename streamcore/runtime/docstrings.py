@@ -46,17 +46,17 @@ sketches : path, optional
     Answer from the folder that `select_seeds` wrote with `save_sketches`, without sampling.
 """,
     "reading": """
-directed : bool, default False
-    Keep the direction of edges. This and the options down to `decimal` say how to read an input, and each is
-    guessed unless it is given.
+directed : bool, optional
+    Keep the direction of edges. The default is False, but for a directed graph of networkx or igraph. This and the
+    options down to `vertex_file` say how to read an input. A guess that may be wrong is a `StreamcoreWarning`.
 format : str, optional
-    "edges", "adjlist", "mtx", "konect", "metis", "dimacs", "webgraph", "graph-txt", "parquet" or "arrow".
+    "edges", "adjlist", "sif", "mtx", "konect", "metis", "dimacs", "webgraph", "graph-txt", "parquet", "arrow" or "npy".
 source_column, target_column : str or int, optional
     The columns with an edge's two ends: a name, or a position counted from 1.
 weight_column : str or int, optional
     The column to keep as edge weights. Without it, no weights are read.
 delimiter : str, optional
-    One character, or "tab", "comma", "semicolon", "pipe" or "space".
+    One character, "::", or "ctrl-a", "tab", "comma", "semicolon", "pipe" or "space".
 header, comments, quotes : bool, optional
     Whether the first line names the columns, lines that begin with # or % are comments, and double quotes
     enclose fields.
@@ -64,6 +64,22 @@ encoding : str, optional
     Such as "utf-8", "utf-16" or "cp1251".
 decimal : {".", ","}, optional
     The decimal mark of edge weights.
+skip_lines : int, optional
+    How many lines stand above the data.
+null : str or list of str, optional
+    A field that equals this is empty.
+on_bad_row : {"error", "skip"}, default "error"
+    What a row that cannot be an edge does. Skipped rows add no vertex, and are counted in `skipped_rows`.
+bipartite : bool, optional
+    Whether the two ends are two kinds of thing, such as users and films. If so, ids become left:ID and right:ID.
+reverse : bool, default False
+    Turn every arc round.
+repeats : {"max", "min", "sum", "count", "any"}, default "max"
+    The weight of an edge that is listed more than once. "count" needs no weight column; "any" is 1 - prod(1 - p).
+min_weight : float, optional
+    Drop the edges that are lighter, after repeats are merged. Their vertices stay.
+vertices, vertex_file : path, table or list, optional
+    Vertices to keep even without an edge. A call that has `vertices` of its own takes only `vertex_file`.
 """,
     "resources": """
 memory : str or int, optional

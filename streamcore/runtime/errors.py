@@ -44,6 +44,10 @@ class VerificationError(StreamcoreError):
     """An answer failed its independent proof."""
 
 
+class StreamcoreWarning(UserWarning):
+    """A guess about an input that may be wrong, or something else that may need action."""
+
+
 def too_small(limit: int, enough: int, purpose: str, alternative: str = "") -> BudgetError:
     return BudgetError(
         f"The memory budget is too small for {purpose}: use --memory {as_option(enough)} or more"

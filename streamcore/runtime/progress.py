@@ -1,11 +1,13 @@
-"""Progress reports: a form that does nothing, and one that writes to standard error."""
+"""Progress reports: a form that does nothing, one that writes to standard error, and one for calls from Python."""
 
 import sys
 import threading
 import time
+import warnings
+from collections import deque
 from typing import Any
 
-from streamcore.runtime.errors import printable
+from streamcore.runtime.errors import StreamcoreWarning, printable
 from streamcore.runtime.memory.machine import resident_bytes
 from streamcore.runtime.sizes import format_size
 
@@ -104,3 +106,36 @@ class Reporter(Warnings):
             )
         self._bar.set_postfix_str(memory, refresh=False)
         self._bar.update(min(self._done, self._total or self._done) - self._bar.n)
+
+
+class PythonWarnings(Progress):
+    """Raises warnings as `StreamcoreWarning`, at the caller's line, and leaves the rest to another reporter."""
+
+    def __init__(self, other: Progress) -> None:
+        self._other, self._thread = other, threading.get_ident()
+        self._waiting: deque[str] = deque()  # those of other threads, whose stacks do not reach the caller
+
+    def stage(self, name: str, total: int | None = None, unit: str = "arcs") -> None:
+        self._raise_waiting()
+        self._other.stage(name, total, unit)
+
+    def advance(self, amount: int) -> None:
+        self._other.advance(amount)
+
+    def note(self, text: str) -> None:
+        self._other.note(text)
+
+    def warn(self, text: str) -> None:
+        self._waiting.append(text)
+        self._raise_waiting()
+
+    def close(self) -> None:
+        self._other.close()
+        self._raise_waiting()
+
+    def _raise_waiting(self) -> None:
+        while self._waiting and threading.get_ident() == self._thread:
+            level, frame = 1, sys._getframe()
+            while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] in ("streamcore", "contextlib"):
+                level, frame = level + 1, frame.f_back
+            warnings.warn(printable(self._waiting.popleft()), StreamcoreWarning, stacklevel=level)

@@ -7,7 +7,7 @@ from typing import ClassVar, TypedDict
 from streamcore.runtime.errors import BudgetError, OptionError, choice, whole_number
 from streamcore.runtime.memory import machine
 from streamcore.runtime.memory.floor import LEAST_PROCESS_BYTES
-from streamcore.runtime.progress import Progress, Reporter
+from streamcore.runtime.progress import Progress, PythonWarnings, Reporter
 from streamcore.runtime.sizes import MIB, format_size, parse_size
 
 
@@ -71,4 +71,4 @@ class Settings:
     def reporter(self) -> Progress:
         if isinstance(self.progress, Progress):
             return self.progress
-        return Reporter() if self.progress else Progress()
+        return Progress() if self.hosted else PythonWarnings(Reporter() if self.progress else Progress())

@@ -23,7 +23,7 @@ from streamcore.search.dense.region import Region
 from streamcore.search.hierarchy.tree import Nodes, tree_of
 from streamcore.search.result import Answers, Outcome, SearchedCommunities, SearchedCommunity
 from streamcore.store.graph import Graph
-from streamcore.store.options import GraphOptions
+from streamcore.store.options import QueryOptions
 from streamcore.store.vertices.ids import look_up, unknown
 
 _QUERY_BYTES, _NAME_BYTES = 1024, 256  # as Python objects, with their answers
@@ -37,7 +37,7 @@ def search_community(
     keep_all: bool = False,
     min_keep: int | None = None,
     fresh: bool = False,
-    **options: Unpack[GraphOptions],
+    **options: Unpack[QueryOptions],
 ) -> SearchedCommunity:
     """A small, dense, connected group that holds most of some vertices, and which of them do not belong.
 
@@ -96,7 +96,7 @@ def search_communities(
     keep_all: bool = False,
     min_keep: int | None = None,
     fresh: bool = False,
-    **options: Unpack[GraphOptions],
+    **options: Unpack[QueryOptions],
 ) -> SearchedCommunities:
     """`search_community` for many queries at once, which is quicker than one call for each.
 

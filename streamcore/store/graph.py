@@ -18,7 +18,8 @@ class Graph:
     """A graph on disk, from `import_graph` or `open_graph`. It holds no edges in memory.
 
     Calls on it use the memory, threads, scratch and progress that it was opened with, unless they
-    name their own. `notes` says what an import guessed, and `stats` what it cost.
+    name their own. `notes` says what an import guessed, `skipped_rows` how many rows it left out, and
+    `stats` what it cost.
 
     It stays the graph that was opened, whatever happens to the store, unless it is given to `update_graph`.
     """
@@ -52,6 +53,7 @@ class Graph:
         self.duplicates = self._manifest.duplicates
         self.max_degree = self._manifest.adjacencies["undirected"].max_degree
         self.notes: list[str] = []
+        self.skipped_rows = 0
         self.stats: Stats | None = None
 
     def __repr__(self) -> str:

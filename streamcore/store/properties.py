@@ -2,6 +2,7 @@
 
 import pyarrow as pa
 
+from streamcore.formats.form import Form
 from streamcore.store.format.schemas import id_type
 from streamcore.store.generations.locks import is_current
 from streamcore.store.graph import Graph
@@ -20,6 +21,7 @@ class Properties:
         self.has_delta: bool = manifest.delta is not None
         self.is_temporary: bool = graph._temporary is not None  # imported for one call, so nothing is kept with it
         self.window_arcs: int = manifest.window_arcs
+        self.form = Form.from_json(manifest.reading)  # how its input was read
 
     def arcs(self, view: str = "undirected") -> int:
         """The length of all of a view's lists together."""

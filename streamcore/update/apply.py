@@ -2,14 +2,16 @@
 
 import os
 from dataclasses import dataclass
-from typing import Any, ClassVar, Unpack
+from typing import Any, ClassVar, NamedTuple, Unpack
 
 from streamcore.communities.index.metadata import indexes_of
 from streamcore.engine.result import Result
 from streamcore.formats.edges import check_vertex_count
 from streamcore.formats.options import ImportOptions, checked
+from streamcore.ingest.repeats import Merging
 from streamcore.runtime.docstrings import documented
 from streamcore.runtime.errors import OptionError, StoreError, choice
+from streamcore.runtime.files.scratch import WorkFolder
 from streamcore.runtime.job import Job, running
 from streamcore.runtime.stats import Stats
 from streamcore.store.format.manifest import Manifest, read_manifest
@@ -20,15 +22,16 @@ from streamcore.store.results.tables import remove_bundle
 from streamcore.store.vertices.table import load_changed_vertices
 from streamcore.store.vertices.values import WEIGHTS, read_some_values
 from streamcore.update.carry import carry_over
-from streamcore.update.changes import listed, read_change_set
+from streamcore.update.changes import Wanted, listed, read_change_set
 from streamcore.update.delta import fits, write_delta
+from streamcore.update.options import check_reading, merging_of
 from streamcore.update.rewrite import rewrite
 from streamcore.update.weights import check_indexes
 
 
 @dataclass(repr=False)
 class Update(Result):
-    """`stats.method` is "delta", "rewrite" or "unchanged". `graph` is the store after the update.
+    """`stats.method` is "delta", "rewrite", "unchanged" or "dry run". `graph` is the store after the update.
 
     `already_present` and `not_present` count edges that could not be added and removed. `cores` says whether
     kept core numbers were "repaired" or "recomputed", and `index_levels` how many trees were computed again.
@@ -36,7 +39,7 @@ class Update(Result):
 
     _KEYS: ClassVar[tuple[str, ...]] = (
         *("added", "removed", "vertices", "edges", "new_vertices", "already_present", "not_present"),
-        *("self_loops", "duplicates", "cores", "index_levels", "notes"),
+        *("self_loops", "duplicates", "cores", "index_levels", "notes", "removed_vertices", "skipped_rows"),
     )
 
     graph: Graph
@@ -53,6 +56,20 @@ class Update(Result):
     index_levels: int
     notes: list[str]
     stats: Stats
+    removed_vertices: int = 0
+    skipped_rows: int = 0
+
+
+class _Request(NamedTuple):
+    add: Any
+    remove: Any
+    remove_vertices: Any
+    reading: ImportOptions
+    weights: Any
+    weights_options: ImportOptions
+    drop_indexes: bool
+    compact: bool
+    dry_run: bool
 
 
 @documented
@@ -61,14 +78,18 @@ def update_graph(
     *,
     add: Any = None,
     remove: Any = None,
+    remove_vertices: Any = None,
     weights: Any = None,
     weights_decimal: str | None = None,
     weights_encoding: str | None = None,
     drop_indexes: bool = False,
     compact: bool = False,
+    dry_run: bool = False,
     **options: Unpack[GraphOptions],
 ) -> Update:
-    """Remove some edges from a store and then add others, all or nothing.
+    """Remove edges and vertices from a store and then add others, all or nothing.
+
+    They are read as the store's import was, unless an option says otherwise or a file plainly has another form.
 
     Core numbers and indexes that are kept with the store are repaired. A Graph that is given moves on to the new
     state of the store; other open ones stay as they were.
@@ -78,6 +99,8 @@ def update_graph(
     <store>
     add, remove : path or object, optional
         Edges, in any form that `import_graph` reads.
+    remove_vertices : path, table or list, optional
+        Vertices to remove, with their edges. The whole graph is written anew.
     weights : path, table or mapping, optional
         Vertex weights for the new vertices, which an index of your own weights needs.
     <weights file>
@@ -85,13 +108,16 @@ def update_graph(
         Delete the store's indexes instead of repairing them.
     compact : bool, default False
         Write the whole graph anew. Otherwise small changes go into a delta, which is laid over it when it is read.
+    dry_run : bool, default False
+        Only read the changes and count them. The store stays as it is.
     <reading>
     <resources>
 
     Returns
     -------
     Update
-        With the counts `added`, `removed`, `new_vertices`, `already_present` and `not_present`, and the `graph`.
+        With the counts `added`, `removed`, `new_vertices`, `removed_vertices`, `already_present` and `not_present`,
+        and the `graph`.
 
     Raises
     ------
@@ -107,19 +133,34 @@ def update_graph(
     """
     for name in options:
         choice(
-            "A keyword", name, ["add", "remove", "weights", "drop_indexes", "compact", *GraphOptions.__annotations__]
+            "A keyword",
+            name,
+            [
+                "add",
+                "remove",
+                "remove_vertices",
+                "weights",
+                "drop_indexes",
+                "compact",
+                "dry_run",
+                *GraphOptions.__annotations__,
+            ],
         )
     resources, reading = split_options(options)
-    if add is None and remove is None and not compact and not drop_indexes:
-        raise OptionError("There is nothing to do. Give --add, --remove or --compact.")
-    if isinstance(add, str) and add == remove == "-":
-        raise OptionError("Only one of --add and --remove can be standard input.")
+    sources = add, remove, remove_vertices, reading.get("vertex_file")
+    if all(source is None for source in sources) and not compact and not drop_indexes:
+        raise OptionError("There is nothing to do. Give --add, --remove, --remove-vertices or --compact.")
+    if sum(isinstance(source, str) and source == "-" for source in sources) > 1:
+        raise OptionError("Only one of an update's files can be standard input.")
     weights_options = checked({"decimal": weights_decimal, "encoding": weights_encoding})
     handle = store if isinstance(store, Graph) else open_graph(store)
-    if reading.get("directed", handle.directed) != handle.directed:
-        raise OptionError(f"{handle.path} is {'un' * (not handle.directed)}directed, and so are its updates.")
-    if "weight_column" in reading and not handle.weighted:
-        raise OptionError(f"{handle.path} has no edge weights. Leave --weight-column out, or import the graph again.")
+    check_reading(handle, reading)
+    request = _Request(add, remove, remove_vertices, reading, weights, weights_options, drop_indexes, compact, dry_run)
+    if dry_run:
+        with running(handle._settings.overridden(resources)) as job:
+            old = handle if is_current(handle.path, handle._manifest) else _reopened(handle)
+            load_changed_vertices(job, old)
+            return _apply(job, old, request)
     if not os.access(handle.path, os.W_OK):
         raise StoreError(f"{handle.path} is read-only. Update a copy.")
     with running(handle._settings.overridden(resources)) as job:
@@ -128,7 +169,7 @@ def update_graph(
             reclaim(old.path, old._manifest)
             load_changed_vertices(job, old)
             try:
-                done = _apply(job, old, (add, remove), reading, (weights, weights_options), drop_indexes, compact)
+                done = _apply(job, old, request)
             except BaseException:
                 reclaim(old.path, read_manifest(old.path))
                 raise
@@ -144,26 +185,38 @@ def _reopened(graph: Graph, manifest: Manifest | None = None) -> Graph:
     return other
 
 
-def _apply(
-    job: Job,
-    old: Graph,
-    sources: tuple[Any, Any],
-    reading: ImportOptions,
-    weights: tuple[Any, ImportOptions],
-    drop_indexes: bool,
-    compact: bool,
-) -> Update:
-    adding, removing = (read_change_set(job, old, source, reading, side == 0) for side, source in enumerate(sources))
+def _apply(job: Job, old: Graph, request: _Request) -> Update:
+    reading, weights = request.reading, (request.weights, request.weights_options)
+    among_rows, with_store = merging_of(old, reading)
+    sides = (
+        Wanted(request.add, reading.get("vertex_file"), True),
+        Wanted(request.remove, None, False),
+        Wanted(None, request.remove_vertices, False),
+    )
+    adding, removing, leaving = (read_change_set(job, old, side, reading, among_rows) for side in sides)
     check_vertex_count(old.vertices + adding.unknown)
-    indexes = [] if drop_indexes else indexes_of(old)
+    indexes = [] if request.drop_indexes else indexes_of(old)
     check_indexes(old, indexes, adding, weights[0] is not None)
-    if not compact and fits(job, old, adding, removing):
-        manifest, added, removed, edits = write_delta(job, old, adding, removing)
+    notes = list(dict.fromkeys(adding.notes + removing.notes + leaving.notes))
+    if adding.unknown:  # a heading or a misspelling shows here
+        notes.append(f"new vertices: {listed(next(adding.new_ids()))}")
+    if leaving.unknown:
+        notes.append(f"vertices that are not there to remove: {listed(next(leaving.new_ids()))}")
+    if filters := with_store.min_weight is not None and adding.edges.keys.length > 0:
+        job.progress.warn("edges that --min-weight dropped earlier are forgotten, and do not count towards these")
+
+    if not (request.compact or filters or leaving.unknown < leaving.ids.count) and fits(job, old, adding, removing):
+        applied = write_delta(job, old, adding, removing, with_store, request.dry_run)
     else:
-        manifest, added, removed, edits = rewrite(job, old, adding, removing)
+        draft = WorkFolder(job.scratch.path) if request.dry_run else None
+        with_store = with_store if filters else Merging(with_store.rule)
+        applied = rewrite(job, old, adding, removing, leaving, with_store, draft.path if draft else old.path)
         job.measure()
+    manifest, added, removed, edits, removed_vertices, unlisted = applied
     new, cores, levels, method = old, None, 0, "unchanged"
-    if manifest is not None:
+    if request.dry_run:
+        method = "dry run"
+    elif manifest is not None:
         new, method = _reopened(old, manifest), "rewrite" if edits is None else "delta"
         load_changed_vertices(job, new)
         given = (
@@ -177,13 +230,12 @@ def _apply(
                 f"Another command changed {old.path} meanwhile, so this update was not made. Run it again."
             )
         commit(old.path, manifest)
-    elif drop_indexes:
+    elif request.drop_indexes:
         for index in indexes_of(old):
             remove_bundle(index.folder)
-    skipped = adding.edges.keys.length - added, removing.edges.keys.length + removing.foreign - removed
+    skipped = adding.edges.keys.length - added, removing.edges.keys.length + removing.foreign - (removed - unlisted)
     dropped = adding.self_loops + removing.self_loops, adding.duplicates + removing.duplicates
-    notes = list(dict.fromkeys(adding.notes + removing.notes))
-    if adding.unknown:  # a heading or a misspelling shows here
-        notes.append(f"new vertices: {listed(next(adding.new_ids()))}")
-    counts = added, removed, new.vertices, new.edges, adding.unknown, *skipped, *dropped
-    return Update(new, *counts, cores, levels, notes, job.stats(method))
+    sizes = old.vertices + adding.unknown - removed_vertices, old.edges + added - removed
+    counts = added, removed, *sizes, adding.unknown, *skipped, *dropped
+    rows = adding.skipped_rows + removing.skipped_rows + leaving.skipped_rows
+    return Update(new, *counts, cores, levels, notes, job.stats(method), removed_vertices, rows)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamcore.ingest.repeats import Merging
 from streamcore.runtime.arrays.spill_array import Array
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import F64, I64, U8, U32, U64, kernel, signed, unsigned
@@ -40,7 +41,7 @@ def requests_of(removed: list[tuple[U64, int]], added: list[tuple[U64, int]], we
     return requests
 
 
-def edit(job: Job, shards: Shards, old: Changes, requests: Requests) -> tuple[Changes, Edits, bool]:
+def edit(job: Job, shards: Shards, old: Changes, requests: Requests, merging: Merging) -> tuple[Changes, Edits, bool]:
     """Returns the new delta, each requested arc's states, and whether anything is different."""
     keys, third = requests.keys, shards.schema.names[2:]
     rows, stored, stored_extras = _probe(job, shards, keys, bool(third))
@@ -57,9 +58,9 @@ def edit(job: Job, shards: Shards, old: Changes, requests: Requests) -> tuple[Ch
     after, new_extras = left | requests.set, extras
     if third == ["direction"]:
         new_extras = after
-    elif third:  # as in an import, a repeated edge keeps its largest weight
-        larger = np.where(left > 0, np.maximum(extras, requests.weights), requests.weights)
-        new_extras = np.where(requests.set > 0, larger, extras)
+    elif third:
+        new_extras, repeated = np.where(requests.set > 0, requests.weights, extras), (left > 0) & (requests.set > 0)
+        new_extras[repeated] = merging.merged(extras[repeated], requests.weights[repeated])
 
     present = after > 0
     differs = (present != (stored > 0)) | (present & (new_extras != stored_extras))

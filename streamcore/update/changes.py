@@ -2,6 +2,7 @@
 
 import os
 import threading
+import unicodedata
 from collections.abc import Iterator, Sized
 from typing import Any, NamedTuple
 
@@ -12,9 +13,12 @@ from streamcore.formats.arrays import to_arrow
 from streamcore.formats.edges import EdgeBatch, Reading
 from streamcore.formats.options import ImportOptions
 from streamcore.formats.readers.dispatch import paths_of, read_edges
+from streamcore.formats.readers.vertex_files import read_lone_vertices
 from streamcore.formats.text.integers import mark_integers
-from streamcore.ingest.distinct import Edges, distinct_edges
+from streamcore.ingest.checks import check_unicode, two_forms
+from streamcore.ingest.distinct import Edges, Rules, distinct_edges
 from streamcore.ingest.integer_ids import IntegerIds
+from streamcore.ingest.repeats import Merging
 from streamcore.ingest.sink import SpoolingSink
 from streamcore.ingest.vertex_table import SortedIds
 from streamcore.runtime.arrays.spill_array import SpillArray
@@ -24,11 +28,15 @@ from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import U64
 from streamcore.runtime.tuning import TUNING
 from streamcore.store.graph import Graph
+from streamcore.store.properties import Properties
+from streamcore.store.vertices.ids import look_up
 from streamcore.store.vertices.matching import match
 from streamcore.store.vertices.table import degree_columns
 
 HIGH = np.uint64(32)
 UNKNOWN = 0xFFFFFFFF
+_NEARLY_ALL = 0.9
+_COMPARED_IDS = 1000  # new ones whose other Unicode forms are looked for
 
 
 class ChangeSet(NamedTuple):
@@ -44,6 +52,7 @@ class ChangeSet(NamedTuple):
     duplicates: int
     foreign: int  # edges left out since an id of theirs is text, and the graph's are integers
     notes: list[str]
+    skipped_rows: int = 0
 
     def keys(self, vertices: SpillArray | None = None) -> Iterator[U64]:
         """Batches of source << 32 | target, by vertex number."""
@@ -92,15 +101,24 @@ class _SameIds:
         self._spooler.make_room(nbytes)
 
 
-def read_change_set(job: Job, graph: Graph, source: Any, options: ImportOptions, adding: bool) -> ChangeSet:
-    if source is None:
+class Wanted(NamedTuple):
+    """One side of an update, as it was given."""
+
+    edges: Any
+    vertices: Any
+    adding: bool
+
+
+def read_change_set(job: Job, graph: Graph, wanted: Wanted, options: ImportOptions, merging: Merging) -> ChangeSet:
+    """`options` are those that were given. The store's own fill in the rest."""
+    if wanted.edges is None and wanted.vertices is None:
         none = SpillArray(job, np.uint32)
         edges = Edges(SpillArray(job, np.uint64), SpillArray(job, np.uint64), 0)
         return ChangeSet(
             IntegerIds(SpillArray(job, np.int64)), edges, none, none, [none] * (1 + 2 * graph.directed), 0, 0, 0, 0, []
         )
-    with job.single_threaded(_is_small(source)):
-        return _read(job, graph, source, options, adding)
+    with job.single_threaded(all(_is_small(source) for source in wanted[:2] if source is not None)):
+        return _read(job, graph, wanted, options, merging)
 
 
 def _is_small(source: Any) -> bool:
@@ -110,20 +128,29 @@ def _is_small(source: Any) -> bool:
     return isinstance(source, Sized) and len(source) <= TUNING.batch_rows and not paths_of(source)
 
 
-def _read(job: Job, graph: Graph, source: Any, options: ImportOptions, adding: bool) -> ChangeSet:
-    weighted, spooler = graph.weighted and adding, SpoolingSink(job, graph._manifest.text_ids)
-    sink = _SameIds(spooler, graph, adding, os.fspath(source) if isinstance(source, str | os.PathLike) else "The edges")
+def _read(job: Job, graph: Graph, wanted: Wanted, options: ImportOptions, merging: Merging) -> ChangeSet:
+    source, adding, form = wanted.edges, wanted.adding, Properties(graph).form
+    weighted = graph.weighted and adding and merging.rule != "count"
+    spooler, named = SpoolingSink(job, graph._manifest.text_ids), wanted.vertices if source is None else source
+    sink = _SameIds(spooler, graph, adding, os.fspath(named) if isinstance(named, str | os.PathLike) else "The input")
     column = options.get("weight_column", "weight") if weighted else None
-    reading = Reading(job, sink, {**options, "directed": graph.directed, "weight_column": column})
-    reading.size_lines = False
+    reading = Reading(job, sink, {**form.meaning(), **options, "directed": graph.directed, "weight_column": column})
+    reading.given, reading.remembered, reading.size_lines = options, form, False
     try:
-        read_edges(reading, source)
+        if source is not None:
+            read_edges(reading, source)
     except InputError as error:
         if weighted and "weight_column" not in options and "--weight-column" in str(error):
             raise InputError(f"{graph.path} has edge weights, so added edges need them too. {error}") from error
         raise
+    if wanted.vertices is not None:
+        reading.form.sides = form.sides
+        read_lone_vertices(reading, wanted.vertices, "--vertices" if adding else "--remove-vertices")
     ids, ranks = spooler.rank()
-    edges = distinct_edges(job, spooler.segments, ranks, graph.directed, weighted)
+    if source is not None and sum(segment.edges for segment in spooler.segments) + sink.foreign == spooler.lone:
+        reading.note(f"there are no edges to {'add' if adding else 'remove'}: {reading.why_no_edges}")
+    rules = Rules.of(reading)._replace(merging=merging if adding else Merging())
+    edges = distinct_edges(job, spooler.segments, ranks, rules)
     names = degree_columns(graph.directed)
     vertices, positions, *degrees = (SpillArray(job, np.uint32) for _ in range(2 + len(names)))
     unknown = 0
@@ -132,9 +159,31 @@ def _read(job: Job, graph: Graph, source: Any, options: ImportOptions, adding: b
         for target, values in zip((vertices, positions, *degrees), found, strict=True):
             target.append(values)
         unknown += int((~matches.found).sum())
-    repeats = sum(segment.edges for segment in spooler.segments) - edges.loops - edges.keys.length
+    repeats = sum(segment.edges for segment in spooler.segments) - edges.loops - edges.keys.length - edges.light
     counts = unknown, edges.loops - spooler.lone, repeats, sink.foreign
-    return ChangeSet(ids, edges, vertices, positions, degrees, *counts, reading.notes)
+    if edges.light:
+        reading.note(f"dropped {edges.light:,} edge(s) lighter than {merging.min_weight:g}")
+    changes = ChangeSet(ids, edges, vertices, positions, degrees, *counts, reading.notes, reading.skipped_rows)
+    if unknown:
+        _check_new_ids(reading, graph, changes, adding)
+    return changes
+
+
+def _check_new_ids(reading: Reading, graph: Graph, changes: ChangeSet, adding: bool) -> None:
+    first, count = next(changes.new_ids()), changes.ids.count
+    if graph.vertices and changes.edges.keys.length and changes.unknown >= max(3, _NEARLY_ALL * count):
+        reading.warn(
+            f"{changes.unknown:,} of the {count:,} ids to {'add' if adding else 'remove'} are not in the graph "
+            f"({listed(first)}). If other columns are meant, give --source-column and --target-column; "
+            "--dry-run shows how a file is read."
+        )
+    if changes.ids.text:
+        names = [name for name in first[:_COMPARED_IDS].to_pylist() if not name.isascii()]
+        others = {unicodedata.normalize(form, name) for name in names for form in ("NFC", "NFD")} - set(names)
+        if others and (known := look_up(reading.job, graph, others)):
+            reading.warn(two_forms(next(iter(known))))
+        elif adding:
+            check_unicode(reading, changes.ids)
 
 
 def both_known(keys: U64) -> U64:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcore.formats.arrays import table_of
+from streamcore.ingest.repeats import Merging
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import U32, U64
@@ -36,6 +37,8 @@ class Applied(NamedTuple):
     added: int
     removed: int
     edits: Edits | None
+    removed_vertices: int = 0
+    unlisted: int = 0  # of the removed edges, those that went with a vertex or for their weight
 
 
 def fits(job: Job, graph: Graph, adding: ChangeSet, removing: ChangeSet) -> bool:
@@ -51,7 +54,9 @@ def fits(job: Job, graph: Graph, adding: ChangeSet, removing: ChangeSet) -> bool
     return bool(ids <= _ID_BYTES * max(most, TUNING.delta_arcs) and _ROW_BYTES * rows + 3 * ids <= job.budget.free // 2)
 
 
-def write_delta(job: Job, graph: Graph, adding: ChangeSet, removing: ChangeSet) -> Applied:
+def write_delta(
+    job: Job, graph: Graph, adding: ChangeSet, removing: ChangeSet, merging: Merging, dry_run: bool
+) -> Applied:
     """Only if it `fits`, which leaves room for the temporaries."""
     if adding.ids.count + removing.ids.count == 0:
         return Applied(None, 0, 0, None)
@@ -70,7 +75,7 @@ def write_delta(job: Job, graph: Graph, adding: ChangeSet, removing: ChangeSet) 
     for (name, entry), degrees in zip(sorted(old.adjacencies.items(), reverse=True), touched.degrees, strict=True):
         adjacency = Adjacency(job, graph, name)
         requests = _requests(name, graph.directed, added, both_known(removed), weights)
-        changes, edits, differs = edit(job, adjacency.shards, read_changes(job, graph, name), requests)
+        changes, edits, differs = edit(job, adjacency.shards, read_changes(job, graph, name), requests, merging)
         gains = np.zeros(len(degrees), np.int64)
         np.add.at(
             gains, touched.vertices.searchsorted(edits.keys >> HIGH), (edits.after > 0).astype(int) - (edits.before > 0)
@@ -93,7 +98,7 @@ def write_delta(job: Job, graph: Graph, adding: ChangeSet, removing: ChangeSet) 
     sides = 1 if graph.directed else 2
     gone = int(np.count_nonzero(edits.before & requests.clear)) // sides
     come = int(np.count_nonzero(requests.set & ~(edits.before & ~requests.clear))) // sides
-    if not changed:
+    if dry_run or not changed:
         return Applied(None, come, gone, None)
 
     tables["vertices"] = changed_table(job, graph, touched, before)

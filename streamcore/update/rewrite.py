@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
-from streamcore.formats.arrays import to_numpy, to_texts
+from streamcore.formats.arrays import to_arrow, to_numpy, to_texts
 from streamcore.formats.edges import NO_WEIGHTS, EdgeBatch, Ids, Reading, paired
+from streamcore.formats.options import ImportOptions
 from streamcore.ingest.build import SCRATCH_EDGE_BYTES, build_store, ranked
+from streamcore.ingest.repeats import Merging
 from streamcore.ingest.sink import SpoolingSink
 from streamcore.runtime.arrays.spill_array import Array, Longs, SpillArray, get
 from streamcore.runtime.checkpoint import Checkpoint
@@ -22,11 +25,14 @@ from streamcore.store.graph import Graph
 from streamcore.store.vertices.ids import IdLookup
 from streamcore.store.vertices.table import read_vertex_table
 from streamcore.store.windows.adjacency import Adjacency
-from streamcore.update.changes import HIGH, ChangeSet, both_known, reversed_keys
+from streamcore.update.changes import HIGH, UNKNOWN, ChangeSet, both_known, reversed_keys
 from streamcore.update.delta import Applied
 
 
-def rewrite(job: Job, graph: Graph, adding: ChangeSet, removing: ChangeSet) -> Applied:
+def rewrite(
+    job: Job, graph: Graph, adding: ChangeSet, removing: ChangeSet, leaving: ChangeSet, merging: Merging, folder: Path
+) -> Applied:
+    """`leaving` has the vertices to remove. The new generation is written into `folder`."""
     old, gone = graph._manifest, SpillArray(job, np.uint64)
     edges = graph.edges + adding.edges.keys.length
     job.expect_disk(SCRATCH_EDGE_BYTES * (1 + graph.weighted) * edges, "writing new shards")
@@ -36,17 +42,29 @@ def rewrite(job: Job, graph: Graph, adding: ChangeSet, removing: ChangeSet) -> A
     in_order(job, keys, removing.edges.keys.length, gone.append)
 
     spooler = SpoolingSink(job, old.text_ids)
-    reading = Reading(job, spooler, {"directed": graph.directed, "weight_column": "weight" if graph.weighted else None})
+    options: ImportOptions = {"directed": graph.directed, "weight_column": "weight" if graph.weighted else None}
+    options |= {"repeats": "sum" if merging.rule == "count" else merging.rule, "min_weight": merging.min_weight}
+    reading = Reading(job, spooler, options)
     reading.declared_directed = old.declared_directed
-    removed = _feed_graph(reading, graph, gone)
+    listed, removed = _feed_graph(reading, graph, gone, _marked(job, graph, leaving))
     spooler.release()
     _feed_additions(reading, adding)
-    manifest = replace(
-        build_store(job, ranked(spooler, reading), graph.path, Checkpoint(job, None)),
-        self_loops=old.self_loops,
-        duplicates=old.duplicates,
-    )
-    return Applied(manifest, manifest.edges - graph.edges + removed, removed, None)
+    manifest = build_store(job, ranked(spooler, reading), folder, Checkpoint(job, None))
+    manifest = replace(manifest, self_loops=old.self_loops, duplicates=old.duplicates, reading=old.reading)
+    removed = max(removed, graph.edges - manifest.edges)  # a repeat can take an edge below --min-weight
+    left = graph.vertices + adding.unknown - manifest.vertices
+    return Applied(manifest, manifest.edges - graph.edges + removed, removed, None, left, removed - listed)
+
+
+def _marked(job: Job, graph: Graph, leaving: ChangeSet) -> SpillArray | None:
+    """1 for each vertex that is to be removed, by number."""
+    if leaving.unknown == leaving.ids.count:
+        return None
+    marks = SpillArray(job, np.uint8, graph.vertices, job.budget.spare // 4)
+    for _, vertices in leaving.vertices.batches():
+        known = vertices[vertices != UNKNOWN]
+        marks.put(known, np.ones(len(known), np.uint8))
+    return marks
 
 
 def _as_ids(array: pa.Array) -> Ids:
@@ -59,9 +77,9 @@ def _feed(reading: Reading, ids: IdLookup, sources: U32, targets: U32, weights: 
         reading.add(EdgeBatch(paired(first, second), weights[start:stop]), worker)
 
 
-def _feed_graph(reading: Reading, graph: Graph, gone: SpillArray) -> int:
-    """Returns how many of its edges are among those that are `gone`."""
-    job, counts = reading.job, [0] * reading.job.threads
+def _feed_graph(reading: Reading, graph: Graph, gone: SpillArray, leaving: SpillArray | None) -> tuple[int, int]:
+    """Returns how many of its edges are `gone`, and how many are that or have an end that is `leaving`."""
+    job, counts = reading.job, np.zeros((reading.job.threads, 2), np.int64)
     adjacency = Adjacency(job, graph, "out" if graph.directed else "undirected")
     gone.set_resident(job, job.budget.spare // 4)
     ids = IdLookup.of_vertices(job, graph, job.budget.spare // 2)
@@ -69,18 +87,25 @@ def _feed_graph(reading: Reading, graph: Graph, gone: SpillArray) -> int:
     def feed(task: Task[int]) -> None:
         vertices, offsets, targets, weights = adjacency.read(task.item, task.worker, graph.weighted)
         sources, missing = np.repeat(vertices, np.diff(offsets)), np.zeros(len(targets), np.uint8)
-        counts[task.worker] += _mark_gone(sources, targets, gone.longs(), gone.length, missing)
-        kept = (missing == 0) & (graph.directed | (targets < sources))
+        _mark_gone(sources, targets, gone.longs(), gone.length, missing)
+        counts[task.worker, 0] += np.count_nonzero(missing)
+        if leaving is not None:
+            missing |= leaving.take(sources) | leaving.take(targets)
+        once = graph.directed | (targets < sources)
+        kept = once & (missing == 0)
+        counts[task.worker, 1] += np.count_nonzero(once) - np.count_nonzero(kept)
         _feed(reading, ids, sources[kept], targets[kept], NO_WEIGHTS if weights is None else weights[kept], task.worker)
         job.progress.advance(len(targets))
 
     job.progress.stage("reading the graph", adjacency.entry.arcs)
     each(range(len(adjacency.arcs)), feed, job.threads)
-    for _, (names,), _ in read_vertex_table(job, graph, ["id"]):
-        reading.add_lone(_as_ids(names), 0)
+    for vertices, (names,), _ in read_vertex_table(job, graph, ["id"]):
+        staying = names if leaving is None else names.take(to_arrow(np.flatnonzero(leaving.take(vertices) == 0)))
+        if len(staying):
+            reading.add_lone(_as_ids(staying), 0)
     job.passes += 1
     gone.close()
-    return sum(counts)
+    return int(counts[:, 0].sum()), int(counts[:, 1].sum())
 
 
 def _feed_additions(reading: Reading, adding: ChangeSet) -> None:
@@ -104,9 +129,9 @@ def _feed_additions(reading: Reading, adding: ChangeSet) -> None:
 
 
 @kernel
-def _mark_gone(sources: U32, targets: U32, gone: Longs, length: int, marks: U8) -> int:
+def _mark_gone(sources: U32, targets: U32, gone: Longs, length: int, marks: U8) -> None:
     """Both ascend, so one search finds where to start."""
-    at, high, count, next_gone = 0, length, 0, unsigned(0)
+    at, high, next_gone = 0, length, unsigned(0)
     while at < high:
         middle = (at + high) // 2
         at, high = (
@@ -117,5 +142,3 @@ def _mark_gone(sources: U32, targets: U32, gone: Longs, length: int, marks: U8) 
         while next_gone < key and at < length:
             next_gone, at = unsigned(get(gone, at)), at + 1
         marks[arc] = next_gone == key
-        count += next_gone == key
-    return count

@@ -56,7 +56,8 @@ def weights_after(
                 yield names
 
         for matches in match(job, new, ids()):
-            weights.put(matches.vertices, before.take(numbers.slice(start, start := start + len(matches.found))))
+            stayed = numbers.slice(start, start := start + len(matches.found))[matches.found]
+            weights.put(matches.vertices[matches.found], before.take(stayed))
 
     for names, _, _, vertices, (degrees,) in match(job, new, adding.new_ids(), ["degree"]):
         if given is not None and (not _is_named(index) or all(map(_is_named, others))):
@@ -67,7 +68,7 @@ def weights_after(
                 degrees.astype(np.float64) if key == "degree" else np.full(len(degrees), (1 - DAMPING) / new.vertices)
             )
         weights.put(vertices, values)
-    if adding.unknown and not _is_named(index):
+    if (adding.unknown or new.vertices != old.vertices) and not _is_named(index):
         key = key_of(weights.take(batch.vertices) for batch in read_vertex_table(job, new, []))
     weights.set_resident(job, 0)
     return Weights.fixed(key, weights)

@@ -1,13 +1,14 @@
 import re
 import shutil
 
+import pyarrow.parquet as pq
 import pytest
 
 import streamcore as sc
 from streamcore.batch.config import read_plan
 from streamcore.batch.options import MODULES, arguments_of, options_of
 from streamcore.cli.parser import parse
-from tests.support import ROOT
+from tests.support import ROOT, cli
 
 MATRIX = """
 [defaults]
@@ -103,3 +104,15 @@ def test_the_shipped_files_are_valid(tmp_path, name):
     jobs = sc.run_batch(path, dry_run=True).jobs
     assert len(jobs) > 20 and {(job["status"], job["min_memory_bytes"] >> 20) for job in jobs} == {("planned", 256)}
     assert not (tmp_path / "results").exists()
+
+
+def test_repeats_is_a_rule_or_a_count(tmp_path):
+    (tmp_path / "g.csv").write_text("1,2\n2,1\n2,3\n4,NA\n5,-\n")
+    (tmp_path / "v.txt").write_text("9\n")
+    (tmp_path / "b.toml").write_text(
+        '[defaults]\nrepeats = 2\n[graphs.g]\ninput = "g.csv"\nrepeats = "count"\nmin_weight = 2\nvertices = "v.txt"\n'
+        'null = ["NA", "-"]\non_bad_row = "skip"\n[[jobs]]\ncommand = "cores"\n'
+    )
+    cli("run", tmp_path / "b.toml", "-o", tmp_path / "out")
+    tables = [pq.read_table(path).to_pydict() for path in (tmp_path / "out/tables").iterdir()]
+    assert tables == [{"vertex": [1, 2, 3, 9], "core": [1, 1, 0, 0]}] * 2

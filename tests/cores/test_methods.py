@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import streamcore as sc
 from streamcore.cores import emcore
 from tests import oracles
-from tests.support import TINY, cores_of, graphs, imported, random_pairs, rows, thread_counts, tuned, tunings
+from tests.support import TINY, cores_of, graphs, imported, random_pairs, rows, thread_counts, tuned, tunings, warned
 
 METHODS = ("peel", "montresor", "emcore", "psw", "auto")
 modes = st.sampled_from(["undirected", "undirected", "in", "out", "total"])
@@ -176,8 +176,9 @@ def test_public_graphs_by_every_method(data):
         expected = list(csv.DictReader(file, delimiter="\t"))
     assert len(expected) >= 26
     for row in expected:
-        with tuned(window_arcs=1 << 13):
+        with tuned(window_arcs=1 << 13), warned() as warnings:
             graph = sc.import_graph(data / row["file"])
+        assert not warnings, row["file"]
         first = sc.core_numbers(graph, verify=True)
         figures = first.vertices, first.edges, first.max_core, round(first.mean_core * first.vertices)
         assert figures == tuple(map(int, list(row.values())[1:])), row["file"]

@@ -14,6 +14,8 @@ def arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("store", metavar="STORE")
     parser.add_argument("--add", action=_Once, metavar="FILE", help="edges to add; their vertices may be new")
     parser.add_argument("--remove", action=_Once, metavar="FILE", help="edges to remove, before any is added")
+    parser.add_argument("--remove-vertices", action=_Once, metavar="FILE", help="vertices to remove, with their edges")
+    parser.add_argument("--dry-run", action="store_true", help="show how the files are read and what would change")
     parser.add_argument("--weights", metavar="FILE", help="`vertex, number` for new vertices, which an index needs")
     add_weights_format(parser)
     parser.add_argument(
@@ -30,13 +32,15 @@ class _Once(argparse.Action):
         self, parser: argparse.ArgumentParser, args: argparse.Namespace, value: object, _: object = None
     ) -> None:
         if getattr(args, self.dest) not in (None, value):
-            parser.error(f"--{self.dest} takes one file, or a folder of them")
+            parser.error(f"{self.option_strings[0]} takes one file, or a folder of them")
         setattr(args, self.dest, value)
 
 
 def run(args: argparse.Namespace) -> Report:
     options = resources(args) | reading(args) | weights(args)
-    options |= {name: getattr(args, name) for name in ("add", "remove", "drop_indexes", "compact")}
+    options |= {
+        name: getattr(args, name) for name in ("add", "remove", "remove_vertices", "drop_indexes", "compact", "dry_run")
+    }
     done = streamcore.update_graph(args.store, **options)
     kind = "arc" if done.graph.directed else "edge"
     passed = {
@@ -47,12 +51,14 @@ def run(args: argparse.Namespace) -> Report:
     }
     new = f" with {counted(done.new_vertices, 'new vertex', 'new vertices')}" * (done.new_vertices > 0)
     lines = [*done.notes]
-    if args.add is not None or args.remove is not None:
-        lines.append(f"added {counted(done.added, kind)}{new}, removed {done.removed:,}")
+    gone = f" with {counted(done.removed_vertices, 'vertex', 'vertices')}" * (done.removed_vertices > 0)
+    add, remove, have = ("would add", "remove", "would have") if args.dry_run else ("added", "removed", "has")
+    if any(source is not None for source in (args.add, args.remove, args.remove_vertices, args.vertex_file)):
+        lines.append(f"{add} {counted(done.added, kind)}{new}, {remove} {done.removed:,}{gone}")
     if any(passed.values()):
         lines.append("passed over: " + ", ".join(f"{count:,} {why}" for why, count in passed.items() if count))
     how = {"delta": "the changes are in its delta", "rewrite": "its shards are new"}.get(done.stats.method, "unchanged")
-    lines.append(f"{args.store} has {size_of(done.vertices, done.edges, done.graph.directed)}; {how}")
+    lines.append(f"{args.store} {have} {size_of(done.vertices, done.edges, done.graph.directed)}; {how}")
     if done.cores is not None:
         trees = f"; {counted(done.index_levels, 'level')} of its index computed again" * (done.index_levels > 0)
         lines.append(f"core numbers {done.cores}{trees}")

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamcore.formats.edges import NO_WEIGHTS, EdgeBatch
+from streamcore.formats.edges import NO_PREFIXES, NO_WEIGHTS, EdgeBatch, paired
 from streamcore.formats.readers.declared import PERCENT_COMMENT, header_numbers
-from streamcore.formats.text.fields import ALL_COMMENTS, NO_COMMENTS, SPACE, Dialect
+from streamcore.formats.text.fields import ALL_COMMENTS, NO_COMMENTS, SPACE, SPACED_COMMENTS, TAB, Dialect
 from streamcore.formats.text.file import Block, Parser, TextFile
 from streamcore.formats.text.rows import Rows
 from streamcore.runtime.errors import OptionError
@@ -36,6 +36,17 @@ def read_adjacency_list(file: TextFile) -> None:
     file.parse(_ListParser(file, dialect._replace(delimiter=ord(delimiter)), colons))
 
 
+def read_sif(file: TextFile) -> None:
+    """Cytoscape's: a vertex, a relation, and any number of neighbors. Tabs separate them if the file has any."""
+    _refuse_weights(file, "A SIF file")
+    file.reading.require_one_side(f"{file.name}, a SIF file,")
+    dialect = Dialect(
+        TAB if b"\t" in file.next_lines() else SPACE, SPACED_COMMENTS, file.reading.options.get("quotes") is not False
+    )
+    file.reading.note("SIF: each line is a vertex, a relation, and its neighbors")
+    file.parse(_ListParser(file, dialect, colons=False, ignored=1))
+
+
 def read_metis(file: TextFile) -> None:
     file.skip_while(PERCENT_COMMENT)
     line = file.line
@@ -46,6 +57,7 @@ def read_metis(file: TextFile) -> None:
         _refuse_weights(file, "This METIS file")
     skipped = flags // 100 + flags // 10 % 10 * max(1, constraints)
     file.reading.note("METIS format")
+    file.reading.require_one_side(f"{file.name}, a METIS file,")
     parser = _NumberedParser(file, 1, vertices, skipped, 1 + flags % 10, symmetric=True)
     parser.read(line)
     if parser.arcs + parser.loops not in (2 * edges, 2 * edges + parser.loops):
@@ -63,6 +75,7 @@ def read_successor_lists(file: TextFile) -> None:
     line = file.line
     (vertices,) = header_numbers(file, 1, 1, "the count of vertices")
     file.reading.note("WebGraph text format")
+    file.reading.require_one_side(f"{file.name}, a WebGraph file,")
     file.reading.declared_directed = True
     _NumberedParser(file, 0, vertices, 0, 1, symmetric=False).read(line)
 
@@ -81,21 +94,33 @@ def _fields_by_batch(rows: Rows, step: int) -> Iterator[tuple[I64, I64]]:
 
 
 class _ListParser(Parser):
-    def __init__(self, file: TextFile, dialect: Dialect, colons: bool) -> None:
-        self._reading, self.dialect, self._colons = file.reading, dialect, colons
-        self.list_shape = (1, 1) if dialect.delimiter == SPACE else None
+    def __init__(self, file: TextFile, dialect: Dialect, colons: bool, ignored: int = 0) -> None:
+        """`ignored` fields stand between a line's vertex and its neighbors."""
+        self._reading, self.dialect, self._colons, self._ignored = file.reading, dialect, colons, ignored
+        self._sides = file.reading.sides()
+        file.reading.use_sides(self._sides)
+        self.list_shape = (1 + ignored, 1) if dialect.delimiter == SPACE else None
 
     def rows(self, rows: Rows, worker: int) -> None:
+        if self._ignored:
+            rows.require(rows.widths != 2, "it has a relation and no neighbor. For an edge list, use --format edges.")
         if self._colons:
             rows.drop_suffix(0, ord(":"))
         step = max(1, min(TUNING.batch_rows // 2, _BATCH_BYTES // (1 + rows.column(0).longest())))
         for fields, row in _fields_by_batch(rows, step):
             head = rows.firsts[row]
             # A head paired with itself declares it. Spreadsheets pad short rows with empty fields.
-            wanted = (rows.cells(fields, row).initials() != 0) | (fields == head)
+            wanted = ((rows.cells(fields, row).initials() != 0) & (fields > head + self._ignored)) | (fields == head)
             pairs = np.column_stack((head[wanted], fields[wanted])).reshape(-1)
-            ids = rows.cells(pairs, np.repeat(rows.lines[row[wanted]], 2)).ids()
-            self._reading.add(EdgeBatch(ids, lone=int((fields == head).sum())), worker)
+            cells, lone = rows.cells(pairs, np.repeat(rows.lines[row[wanted]], 2)), (fields == head)[wanted]
+            if self._sides == NO_PREFIXES:
+                self._reading.add(EdgeBatch(cells.ids(), lone=int(lone.sum())), worker)
+                continue
+            heads, neighbors = cells.take(slice(0, None, 2)), cells.take(slice(1, None, 2))
+            self._reading.add_lone(heads.take(lone).ids(), worker, self._sides[0])
+            self._reading.add(
+                EdgeBatch(paired(heads.take(~lone).ids(), neighbors.take(~lone).ids(), self._sides)), worker
+            )
 
 
 class _NumberedParser(Parser):
@@ -132,8 +157,8 @@ class _NumberedParser(Parser):
             (vertices <= last) | (rows.widths == 0),
             f"there are more lists than the header's {self._count:,} vertices. For an edge list, use --format edges.",
         )
-        paired = ((rows.widths - self._skipped) % self._stride == 0) | (rows.widths == 0)
-        rows.require(paired, "a neighbor has no weight after it. Complete the line.")
+        complete = ((rows.widths - self._skipped) % self._stride == 0) | (rows.widths == 0)
+        rows.require(complete, "a neighbor has no weight after it. Complete the line.")
         for fields, row in _fields_by_batch(rows, TUNING.batch_rows):
             place = fields - rows.firsts[row] - self._skipped
             wanted = (place >= 0) & (place % self._stride == 0)

@@ -1,38 +1,72 @@
 """Edges from Arrow record batches, wherever they come from."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from streamcore.formats.arrays import to_numpy, to_texts
-from streamcore.formats.columns import Columns, choose_columns, describe_columns
+from streamcore.formats.arrays import texts_to_arrow, to_numpy, to_texts
+from streamcore.formats.columns.choice import choose_columns
+from streamcore.formats.columns.table import SAMPLE_ROWS, Columns, Table
 from streamcore.formats.edges import NO_WEIGHTS, EdgeBatch, Ids, Reading, paired
 from streamcore.formats.sources.streams import unreadable
 from streamcore.formats.text.integers import integers_if_all
-from streamcore.runtime.arrays.texts import MAX_ID_BYTES
+from streamcore.formats.text.rows import Cells, Mask
+from streamcore.formats.text.screen import Screen
+from streamcore.runtime.arrays.texts import Texts, decimal_texts
 from streamcore.runtime.errors import InputError
 from streamcore.runtime.kernels.jit import F64
 from streamcore.runtime.process.parallel import Task, each, spans
 from streamcore.runtime.tuning import TUNING
 
 _TEXT_SHARE = 16  # text comes in batches this many times shorter, since its rows are wider
+_SAMPLE_CHARACTERS = 200  # of one value
+_HEX_DIGITS = np.frombuffer(b"0123456789abcdef", np.uint8)
 
-# From an input's name, its kind and its columns' names, the columns to read.
-Pick = Callable[[str, str, Sequence[str]], Columns]
-
-
-def pick_columns(reading: Reading, name: str, kind: str, names: Sequence[str]) -> Columns:
-    if len(names) < 2:
-        raise InputError(f"{name} has {len(names)} column(s), and edges need a source and a target.")
-    columns = choose_columns(reading.options, names, len(names), name)
-    reading.note(f"{kind}: {describe_columns(columns, names, len(names))}")
-    return columns
+# From a table and the name of its format, the columns to read.
+Pick = Callable[[Table, str], Columns]
 
 
-def used_columns(columns: Columns) -> list[int]:
-    return [column for column in columns[:3] if isinstance(column, int)]
+def table_with(name: str, names: Sequence[str], first_rows: Callable[[int], Any]) -> Table:
+    """`first_rows` gives the start of one column, as an Arrow array or a list. It is called only when needed."""
+
+    @cache
+    def sample(column: int) -> list[str]:
+        values = first_rows(column)[:SAMPLE_ROWS]
+        return list(map(_as_text, values if isinstance(values, list) else as_list(values)))
+
+    return Table(name, names, len(names), sample)
+
+
+def as_list(array: pa.Array) -> list[Any]:
+    if pa.types.is_temporal(array.type):  # Python's own types lack nanoseconds and some time zones
+        return ["1970-01-01"] * len(array) if pa.types.is_duration(array.type) else _times_as_text(array)
+    try:
+        return list(_uuids_as_text(array).to_pylist())
+    except (pa.ArrowException, ValueError):  # reading the column says what is wrong with it
+        return [None] * len(array)
+
+
+def _times_as_text(array: pa.Array) -> list[Any]:
+    if pa.types.is_timestamp(array.type):
+        array = array.cast(pa.timestamp(array.type.unit))
+    return list(array.cast(pa.string()).to_pylist()) if not pa.types.is_interval(array.type) else [None] * len(array)
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, float):
+        return "" if value != value else str(int(value)) if value.is_integer() else repr(value)
+    if isinstance(value, bytes):
+        value = value.decode(errors="replace")
+    return "" if value is None else str(value)[:_SAMPLE_CHARACTERS]
+
+
+def pick_columns(reading: Reading, table: Table, kind: str) -> Columns:
+    if table.width < 2:
+        raise InputError(f"{table.place} has {table.width} column(s), and edges need a source and a target.")
+    return choose_columns(reading, table, kind)
 
 
 def rows_at_once(types: Iterable[pa.DataType]) -> int:
@@ -40,8 +74,10 @@ def rows_at_once(types: Iterable[pa.DataType]) -> int:
     return max(1, TUNING.batch_rows // (1 if numeric else _TEXT_SHARE))
 
 
-def read_batches(reading: Reading, name: str, batches: Iterable[Sequence[pa.Array]], columns: Columns) -> None:
+def read_batches(reading: Reading, table: Table, batches: Iterable[Sequence[pa.Array]], columns: Columns) -> None:
     """Each batch is the source's, the target's and perhaps the weight's array."""
+    name = table.place
+    screen = Screen(reading, name, "row", table, columns)
 
     def slices() -> Iterator[tuple[int, list[pa.Array]]]:
         row = 0
@@ -52,55 +88,118 @@ def read_batches(reading: Reading, name: str, batches: Iterable[Sequence[pa.Arra
 
     def add(task: Task[tuple[int, list[pa.Array]]]) -> None:
         row, arrays = task.item
-        sources, targets = (ids_of(array, name, row) for array in arrays[:2])
-        weights = numbers_of(arrays[2], name, row) if len(arrays) > 2 else NO_WEIGHTS
-        reading.add(EdgeBatch(paired(sources, targets, columns.prefixes), weights), task.worker)
+        reading.add(_edges(screen, name, row, arrays), task.worker)
         reading.job.progress.advance(len(arrays[0]))
 
     each(slices(), add, reading.job.threads)
+    screen.report()
 
 
-def ids_of(array: pa.Array, name: str, first_row: int) -> Ids:
-    array = _plain(array, name, first_row, "an id")
-    kind = array.type
+def _edges(screen: Screen, name: str, first_row: int, arrays: list[pa.Array]) -> EdgeBatch:
+    (sources, first_present), (targets, second_present) = (_ids_of(array, name, first_row) for array in arrays[:2])
+    weights = _numbers_of(arrays[2], name, screen.nulls) if len(arrays) > 2 else NO_WEIGHTS
+    ids, present = paired(sources, targets), np.column_stack((first_present, second_present)).reshape(-1)
+    if not (isinstance(ids, Texts) or screen.nulls or np.isnan(weights).any()) and present.all():
+        return screen.integer_edges(ids, weights)
+    offsets, data = ids if isinstance(ids, Texts) else decimal_texts(ids)
+    rows = np.repeat(np.arange(len(arrays[0])) + first_row + 1, 2)
+    ends = np.where(present, offsets[1:], offsets[:-1])
+    cells = Cells(data, offsets[:-1], ends, rows, lambda row, problem: InputError(f"{name}, row {row}: {problem}"))
+    if len(weights):
+        screen.passes(
+            cells.take(slice(0, None, 2)), ~np.isnan(weights), "a weight is missing, or is not a finite number."
+        )
+    return screen.edges(cells, weights)
+
+
+def vertex_ids(array: pa.Array) -> Ids:
+    """For labels of which none is missing."""
+    return _ids_of(array, "the vertices", 0)[0]
+
+
+def _ids_of(array: pa.Array, name: str, first_row: int) -> tuple[Ids, Mask]:
+    """The ids, and which are present. One that is missing has some other value."""
+    array = _uuids_as_text(_decoded(array))
+    kind, present = array.type, _validity(array)
     if pa.types.is_integer(kind) or pa.types.is_floating(kind):
         letter = "f" if pa.types.is_floating(kind) else "i" if pa.types.is_signed_integer(kind) else "u"
         values = to_numpy(array, f"{letter}{kind.bit_width // 8}")
-        if letter == "f":  # pandas turns integers into floats on a whim
+        if letter == "f":  # pandas turns integers into floats when one is missing
+            present = present & ~np.isnan(values)
+            values = np.where(present, values, 0)
             exact = (values == np.floor(values)) & (np.abs(values) <= 2.0 ** (np.finfo(values.dtype).nmant + 1))
-            _require(exact, name, first_row, "an id is a float but no exact integer. Use integers or text.")
+            if not exact.all():
+                raise InputError(
+                    f"{name}, row {first_row + int(exact.argmin()) + 1}: an id is a float but no exact integer. If it "
+                    "was a long one, its last digits cannot be recovered. Use integers or text."
+                )
         if letter != "u" or values.max(initial=0) < 1 << 63:
-            return values.astype(np.int64, copy=False)
+            return values.astype(np.int64, copy=False), present
     if not (pa.types.is_string(kind) or pa.types.is_large_string(kind)):
-        array = _cast(array, pa.large_string(), name, "ids")
+        array = _cast(_without_decimal_zeros(array), pa.large_string(), name, "ids")
     with unreadable(name):
         array.validate(full=True)
-    texts = to_texts(array)
-    lengths = np.diff(texts.offsets)
-    _require(lengths > 0, name, first_row, "an id is empty. Fill it in, or drop the row.")
-    _require(lengths <= MAX_ID_BYTES, name, first_row, f"an id is longer than the limit of {MAX_ID_BYTES} bytes.")
-    return integers_if_all(texts)
+    return integers_if_all(to_texts(array)), present
 
 
-def numbers_of(array: pa.Array, name: str, first_row: int) -> F64:
-    array = _plain(array, name, first_row, "a weight")
+def _without_decimal_zeros(array: pa.Array) -> pa.Array:
+    """Databases export whole numbers as decimals, often with places that are all zero."""
+    if pa.types.is_decimal(array.type) and array.type.scale:
+        try:
+            return array.cast(pa.decimal256(76, 0))
+        except pa.ArrowInvalid:
+            return array
+    return array
+
+
+def _uuids_as_text(array: pa.Array) -> pa.Array:
+    if isinstance(array, pa.ChunkedArray):
+        array = array.combine_chunks()
+    stored = array.storage if isinstance(array, pa.ExtensionArray) else array
+    if stored.type != pa.binary(16):
+        return stored
+    octets = np.frombuffer(stored.buffers()[1] or b"", np.uint8, 16 * len(stored), 16 * stored.offset).reshape(-1, 16)
+    digits = _HEX_DIGITS[np.stack((octets >> 4, octets & 15), axis=2).reshape(-1, 32)]
+    valid = _validity(stored)
+    text = np.insert(digits[valid], [8, 12, 16, 20], ord("-"), axis=1).reshape(-1)
+    return texts_to_arrow(Texts(np.append(0, np.cumsum(36 * valid)), text))
+
+
+def _numbers_of(array: pa.Array, name: str, nulls: list[str]) -> F64:
+    """NaN for a weight that is missing or not finite."""
+    array = _decoded(array)
     if array.type != pa.float64():
+        if nulls and (pa.types.is_string(array.type) or pa.types.is_large_string(array.type)):
+            offsets, data = to_texts(array)
+            cells = Cells(data, offsets[:-1], offsets[1:], offsets, lambda *_: InputError())
+            named = np.logical_or.reduce([cells.equal(word) for word in nulls]) | ~_validity(array)
+            array = _with_validity(array, ~named)
         array = _cast(array, pa.float64(), name, "weights")
     values: F64 = to_numpy(array, np.float64)
-    _require(np.isfinite(values), name, first_row, "a weight is not a finite number.")
-    return values
+    named_values = [float(word) for word in nulls if word.lstrip("-").replace(".", "", 1).isdecimal()]
+    usable = np.isfinite(values) & _validity(array) & ~np.isin(values, named_values)
+    return values if usable.all() else np.where(usable, values, np.nan)
 
 
-def _plain(array: pa.Array, name: str, first_row: int, what: str) -> pa.Array:
+def _validity(array: pa.Array) -> Mask:
+    if not array.null_count or array.buffers()[0] is None:
+        return np.full(len(array), not array.null_count)
+    bits = np.frombuffer(array.buffers()[0], np.uint8)[array.offset // 8 : (array.offset + len(array) + 7) // 8]
+    return np.unpackbits(bits, bitorder="little")[array.offset % 8 :][: len(array)].view(bool)
+
+
+def _with_validity(array: pa.Array, valid: Mask) -> pa.Array:
+    buffers = [pa.py_buffer(np.packbits(valid, bitorder="little")), *texts_to_arrow(to_texts(array)).buffers()[1:]]
+    return pa.Array.from_buffers(pa.string(), len(array), buffers)
+
+
+def _decoded(array: pa.Array) -> pa.Array:
     if isinstance(array, pa.ChunkedArray):
         array = array.combine_chunks()
     if pa.types.is_dictionary(array.type):
         if array.dictionary.type == pa.string_view():  # Arrow cannot take from views
             array = array.cast(pa.dictionary(array.type.index_type, pa.large_string()))
         array = array.dictionary_decode()
-    if array.null_count:
-        row = first_row + array.is_valid().to_pylist().index(False) + 1
-        raise InputError(f"{name}, row {row}: {what} is missing. Fill it in, or drop the row.")
     return array
 
 
@@ -112,8 +211,3 @@ def _cast(array: pa.Array, kind: pa.DataType, name: str, what: str) -> pa.Array:
             f"{name}: a column of {array.type} cannot hold {what} ({error}). Choose another with --source-column, "
             "--target-column or --weight-column."
         ) from error
-
-
-def _require(good: Any, name: str, first_row: int, problem: str) -> None:
-    if not good.all():
-        raise InputError(f"{name}, row {first_row + int(good.argmin()) + 1}: {problem}")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamcore.formats.edges import NO_PREFIXES, NO_WEIGHTS, EdgeBatch, check_vertex_count
+from streamcore.formats.edges import LEFT_RIGHT, NO_PREFIXES, NO_WEIGHTS, EdgeBatch, check_vertex_count
 from streamcore.formats.text.fields import Dialect
 from streamcore.formats.text.file import Parser, TextFile
 from streamcore.formats.text.rows import Rows
@@ -21,6 +21,10 @@ MATRIX_SIDES = ("row:", "col:")
 
 _KONECT_COUNTS = re.compile(r"%\s*([0-9]{1,18})\s+([0-9]{1,18})(?:\s+([0-9]{1,18}))?\s*$")
 _ANY = (1 << 63) - 1
+_REMOVAL = (
+    "the -1 says that this edge is removed, so the file is a history. For every edge that ever existed, use --format "
+    "edges. For those that are left at the end, use --format edges --repeats sum --min-weight 1"
+)
 
 
 @dataclass
@@ -32,6 +36,8 @@ class _Header:
     prefixes: tuple[str, str] = NO_PREFIXES
     tagged: bool = False  # rows begin with a letter
     doubled: bool = False  # each edge may be listed from both ends
+    mirror: float = 1  # the weight of a symmetric edge's second arc, as a multiple of the first's
+    may_remove: bool = False  # a third field of -1 would remove the edge
 
 
 def header_numbers(file: TextFile, least: int, most: int, meaning: str) -> list[int]:
@@ -63,7 +69,12 @@ def read_matrix_market(file: TextFile) -> None:
     if symmetric and rows != columns:
         raise file.error(line, f"a symmetric matrix cannot have {rows:,} rows and {columns:,} columns.")
     prefixes = NO_PREFIXES if rows == columns else MATRIX_SIDES
-    _read(file, "Matrix Market", _Header(line, (rows, columns), entries, symmetric, prefixes))
+    skew = "skew-symmetric" in banner
+    if skew and file.reading.weighted and not file.reading.directed:
+        raise file.error(
+            1, "in a skew-symmetric matrix an edge has a weight of each sign. Use --directed, or no weights."
+        )
+    _read(file, "Matrix Market", _Header(line, (rows, columns), entries, symmetric, prefixes, mirror=1 - 2 * skew))
 
 
 def read_konect(file: TextFile) -> None:
@@ -71,12 +82,14 @@ def read_konect(file: TextFile) -> None:
     banner = KONECT_BANNER.match(comments[0]) if comments else None
     if banner is None:
         raise file.error(1, "expected `% sym`, `% asym` or `% bip`. Without that line, use --format edges.")
-    header = _Header(2, None, None, banner[1] == "sym", ("left:", "right:") if banner[1] == "bip" else NO_PREFIXES)
+    header = _Header(2, None, None, banner[1] == "sym", LEFT_RIGHT if banner[1] == "bip" else NO_PREFIXES)
     if counts := _KONECT_COUNTS.match("".join(comments[1:2])):
         header.entries, header.sizes = int(counts[1]), (int(counts[2]), int(counts[3] or counts[2]))
         if banner[1] != "bip":
             header.sizes = (max(header.sizes),) * 2
     file.reading.declared_directed |= banner[1] == "asym"
+    has_third = len((file.peek() or "").split()) > 2
+    header.may_remove = has_third and comments[0].split()[-1] in ("unweighted", "dynamic")
     _read(file, "KONECT", header)
 
 
@@ -95,7 +108,13 @@ def read_dimacs(file: TextFile) -> None:
 
 
 def _read(file: TextFile, name: str, header: _Header) -> None:
-    reading, two_sided = file.reading, header.prefixes != NO_PREFIXES
+    reading, had_sides = file.reading, header.prefixes != NO_PREFIXES
+    if header.symmetric:
+        reading.require_one_side(f"{file.name}, which is symmetric,")
+    else:
+        header.prefixes = reading.sides(header.prefixes)
+    reading.use_sides(header.prefixes)
+    two_sided = header.prefixes != NO_PREFIXES
     if header.sizes:
         check_vertex_count(sum(header.sizes[: 1 + two_sided]), f"{file.name}, by line {header.line},")
     sides = f", with two sides, written {header.prefixes[0]}N and {header.prefixes[1]}N" * two_sided
@@ -109,7 +128,7 @@ def _read(file: TextFile, name: str, header: _Header) -> None:
             f"it counts {header.entries:,} edges, but {found:,} follow. The file is cut short or was edited: "
             "fetch it again, or correct the count.",
         )
-    for size, prefix in list(zip(header.sizes or (), header.prefixes, strict=False))[: 1 + two_sided]:
+    for size, prefix in list(zip(header.sizes or (), header.prefixes, strict=False))[: 1 + (two_sided or had_sides)]:
         reading.declare(1, size, prefix)
 
 
@@ -121,7 +140,7 @@ class _EntryParser(Parser):
         self._first = int(header.tagged)
         self._weight = weight_field(file, self._first + 2)
         self._limits = header.sizes or (_ANY, _ANY)
-        self.takes_pairs = self._weight is None and not header.tagged
+        self.takes_pairs = self._weight is None and not header.tagged and not header.may_remove
         self.tally = Tally()
 
     def accepts(self, ids: I64) -> bool:
@@ -145,9 +164,14 @@ class _EntryParser(Parser):
             rows.filter(~other)
         rows.require(rows.widths >= self._first + 2, "expected two vertex numbers. Complete the line.")
         sources, targets = (rows.column(self._first + s).vertex_numbers(1, self._limits[s]) for s in (0, 1))
+        if header.may_remove:
+            third = rows.cells((rows.firsts + 2)[rows.widths > 2], rows.lines[rows.widths > 2])
+            third.require(~third.equal("-1"), _REMOVAL + " --bipartite" * (header.prefixes != NO_PREFIXES) + ".")
         weights = NO_WEIGHTS
         if self._weight is not None:
             rows.require(rows.widths > self._weight, "it has no weight. Leave out --weight-column.")
             weights = rows.column(self._weight).numbers(self._file.numbers)
         self.tally.count(np.concatenate((sources, targets)))
-        self._file.reading.add_numbered(worker, sources, targets, weights, header.prefixes, header.symmetric)
+        self._file.reading.add_numbered(
+            worker, sources, targets, weights, header.prefixes, header.symmetric, header.mirror
+        )

@@ -4,6 +4,7 @@ import re
 
 from streamcore.formats.readers.declared import DIMACS_COMMENT, DIMACS_PROBLEM, KONECT_BANNER, MATRIX_BANNER
 from streamcore.formats.readers.ipc import FILE_MAGIC, STREAM_MAGIC
+from streamcore.formats.readers.npy import MAGIC as NPY_MAGIC
 from streamcore.formats.readers.webgraph import properties_beside
 from streamcore.formats.sources.decoding import marked_encoding
 from streamcore.formats.sources.streams import Stream
@@ -17,6 +18,7 @@ _BY_SUFFIX = {
     ".graph-txt": "graph-txt",
     ".adjlist": "adjlist",
     ".adj": "adjlist",
+    ".sif": "sif",
     ".clq": "dimacs",
     ".col": "dimacs",
     ".gr": "dimacs",
@@ -37,7 +39,7 @@ _FOREIGN = [
         (r"version https://git-lfs", "a Git LFS pointer", "Fetch the real file with `git lfs pull`."),
     )
 ]
-_BINARY_MAGIC = (b"\x93NUMPY", b"7z\xbc\xaf", b"Rar!\x1a", b"\x04\x22\x4d\x18", b"\xd0\xcf\x11\xe0", b"PK\x03\x04")
+_BINARY_MAGIC = (b"7z\xbc\xaf", b"Rar!\x1a", b"\x04\x22\x4d\x18", b"\xd0\xcf\x11\xe0", b"PK\x03\x04")
 _CONTROL = re.compile(rb"[\x02-\x08\x0e-\x19\x1c]")
 
 
@@ -46,7 +48,11 @@ def binary_format(stream: Stream) -> str | None:
     first_bytes = stream.first_bytes
     if stream.suffix == ".graph" and properties_beside(stream):
         return "webgraph"
-    if (first_bytes.startswith(b"PAR1") and first_bytes[4:5] < b" ") or (first_bytes and stream.suffix == ".parquet"):
+    if first_bytes.startswith(NPY_MAGIC):
+        return "npy"
+    if (first_bytes.startswith((b"PAR1", b"PARE")) and first_bytes[4:5] < b" ") or (
+        first_bytes and stream.suffix == ".parquet"
+    ):
         return "parquet"
     if first_bytes.startswith((FILE_MAGIC + b"\0", STREAM_MAGIC)) or (
         first_bytes and stream.suffix in (".arrow", ".feather")
@@ -68,7 +74,10 @@ def text_format(file: TextFile) -> str:
         if pattern.match(text):
             raise InputError(f"{file.name} is {name}, which streamcore does not read. {remedy}")
     name = _native_format(file, [line for line in re.split(r"[\r\n]+", text) if line.strip()])
-    if name != "edges" and any(file.reading.options.get(f"{end}_column") is not None for end in ("source", "target")):
+    chosen = any(file.reading.options.get(f"{end}_column") is not None for end in ("source", "target"))
+    if name == "sif" and (chosen or file.reading.weighted):
+        return "edges"
+    if name != "edges" and chosen:
         raise InputError(
             f"{file.name} has the format {name}, whose columns are fixed. Add --format edges to choose them."
         )

@@ -11,10 +11,12 @@ from streamcore.formats.readers.columnar import pick_columns
 from streamcore.formats.readers.detect import binary_format, text_format
 from streamcore.formats.readers.edge_list import Shape, read_edge_list
 from streamcore.formats.readers.ipc import read_ipc
+from streamcore.formats.readers.npy import read_npy
 from streamcore.formats.readers.objects import read_object
 from streamcore.formats.readers.parquet import read_parquet
+from streamcore.formats.readers.partitions import refuse_partitioned_text
 from streamcore.formats.readers.webgraph import read_webgraph
-from streamcore.formats.sources.inputs import streams_of
+from streamcore.formats.sources.inputs import streams_of, without_vertex_lists
 from streamcore.formats.sources.streams import Stream
 from streamcore.formats.text.file import TextFile
 from streamcore.runtime.errors import InputError
@@ -26,7 +28,9 @@ _TEXT_READERS = {
     "metis": adjacency.read_metis,
     "graph-txt": adjacency.read_successor_lists,
     "adjlist": adjacency.read_adjacency_list,
+    "sif": adjacency.read_sif,
 }
+TABLE_READERS = {"parquet": read_parquet, "arrow": read_ipc, "npy": read_npy}
 _WHOLE_GRAPHS = {"mtx", "konect", "dimacs", "metis", "graph-txt", "webgraph"}
 
 
@@ -43,11 +47,12 @@ def read_edges(reading: Reading, source: Any) -> None:
     for path in paths:
         if path != "-" and not os.path.exists(path) and not os.path.exists(f"{path}.graph"):
             raise InputError(f"{os.fspath(path) or repr(path)} does not exist. Check the file's name.")
-    for path in paths:
+    for path in without_vertex_lists(reading, paths):
         group = _Group(reading)
         with closing(streams_of(reading, path)) as streams:
             for stream in streams:
                 group.read(stream)
+    reading.finish()
 
 
 class _Group:
@@ -61,27 +66,41 @@ class _Group:
     def read(self, stream: Stream) -> None:
         reading = self._reading
         if not stream.first_bytes and stream.suffix != ".graph" and not reading.options.get("format"):
+            if self._first is None:
+                reading.why_no_edges = f"{stream.label} is empty"
             return
+        reading.form.suffix = reading.form.suffix or stream.suffix
         name = reading.options.get("format") or (None if reading.options.get("encoding") else binary_format(stream))
         if name == "webgraph":
             self._admit(stream, name)
+            reading.require_one_side(f"{stream.label}, a WebGraph file,")
             read_webgraph(reading, stream)
-        elif name in ("parquet", "arrow"):
+        elif name in TABLE_READERS:
             self._admit(stream, name)
-            names = sorted(
-                (read_parquet if name == "parquet" else read_ipc)(reading, stream, partial(pick_columns, reading))
-            )
+            names = sorted(TABLE_READERS[name](reading, stream, partial(pick_columns, reading)))
             if self._shape not in (None, (names, len(names))):
                 raise self._mismatch(stream, "has other columns than")
             self._shape = names, len(names)
         else:
-            file = TextFile(reading, stream)
-            name = name or text_format(file)
-            self._admit(stream, name)
-            if name == "edges":
-                self._shape = read_edge_list(file, self._shape)
-            else:
-                _TEXT_READERS[name](file)
+            options = reading.options
+            try:
+                self._read_text(stream)
+            finally:
+                reading.options = options
+
+    def _read_text(self, stream: Stream) -> None:
+        reading = self._reading
+        file = TextFile(reading, stream)
+        if reading.remembered is not None:
+            lines = file.next_lines().decode(errors="replace").splitlines()
+            reading.options = {**reading.remembered.layout_for(lines, file.suffix), **reading.options}
+        file.skip_lines(reading.options.get("skip_lines") or 0)
+        name = reading.options.get("format") or text_format(file)
+        self._admit(stream, name)
+        if name == "edges":
+            self._shape = read_edge_list(file, self._shape, partial(refuse_partitioned_text, reading, stream))
+        else:
+            _TEXT_READERS[name](file)
 
     def _admit(self, stream: Stream, name: str) -> None:
         if self._first is None:

@@ -1,21 +1,22 @@
 """Edge lists: one edge on each row of a delimited file."""
 
 import re
-import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from streamcore.formats.columns import Columns, choose_columns, describe_columns, is_integer, is_number, names_ends
-from streamcore.formats.edges import NO_PREFIXES, NO_WEIGHTS, EdgeBatch, paired
-from streamcore.formats.text.fields import HASH
+from streamcore.formats.columns.choice import choose_columns, counts_rows
+from streamcore.formats.columns.names import is_integer, is_number, names_ends
+from streamcore.formats.columns.table import Columns, Table
+from streamcore.formats.edges import NO_WEIGHTS
+from streamcore.formats.text.fields import HASH, LONG_SEPARATOR
 from streamcore.formats.text.file import Block, Parser, TextFile
-from streamcore.formats.text.header import Layout, blank_columns, filled_width, open_table
+from streamcore.formats.text.header import Layout, blank_columns, filled_width, may_be_header, open_table
 from streamcore.formats.text.lookalikes import refuse_lookalikes
-from streamcore.formats.text.rows import Rows
+from streamcore.formats.text.rows import NO_NUMBER, Mask, Rows
+from streamcore.formats.text.screen import Screen
 from streamcore.formats.text.separator import Sample, delimiter_name
 from streamcore.formats.text.size_line import SizeLine, Tally
-from streamcore.runtime.arrays.texts import Texts
 from streamcore.runtime.kernels.jit import I64
 
 _ARROW = re.compile(r"<?[-=:]+>?|→")
@@ -26,14 +27,17 @@ _CALLS_ITSELF_DIRECTED = re.compile(r"[#%\s]*directed\b", re.IGNORECASE)
 Shape = tuple[list[str] | None, int]
 
 
-def read_edge_list(file: TextFile, earlier: Shape | None) -> Shape | None:
+def read_edge_list(file: TextFile, earlier: Shape | None, check_names: Callable[[Sequence[str]], None]) -> Shape | None:
     """`earlier` is the shape of the files before this one in the same folder or archive."""
     reading, options = file.reading, file.reading.options
     asked = [
         str(name).casefold()
         for name in (options.get("source_column"), options.get("target_column"), options.get("weight_column"))
-        if name is not None and not is_integer(str(name))
+        if name is not None and not is_integer(str(name)) and not (name == "weight" and reading.remembered)
     ]
+
+    if reading.remembered and all(reading.remembered.end_names) and not asked:
+        asked = [name.casefold() for name in reading.remembered.end_names]
 
     def sure(names: Sequence[str]) -> bool:
         return names_ends(names) is not None or (bool(asked) and set(asked) <= set(map(str.casefold, names)))
@@ -42,17 +46,42 @@ def read_edge_list(file: TextFile, earlier: Shape | None) -> Shape | None:
     reading.declared_directed |= any(map(_CALLS_ITSELF_DIRECTED.match, layout.comments))
     if not layout.rows:
         columns = Columns(0, 1, 2 if reading.weighted else None)
-        file.parse(EdgeParser(file, layout._replace(names=None), columns, 2))
+        parser = EdgeParser(file, layout._replace(names=None), columns._replace(prefixes=reading.sides()), 2)
+        file.parse(parser)
+        parser.report()
+        if earlier is None:
+            only = "a header and no rows" if layout.names else "only comments and blank lines"
+            reading.why_no_edges = f"{file.name} has {only}" + " (--no-comments reads such lines as edges)" * bool(
+                file.tight_comments
+            )
         return earlier
 
+    check_names(layout.names or [""] * len(layout.rows[0].fields))
     size_line = SizeLine.take(file, layout)
     body = layout.rows[1:] if size_line else layout.rows
     refuse_lookalikes(file, layout, body)
     names, width = _names_and_width(file, layout, body)
     if earlier is not None:
         names = _agree(file, layout.rows[0].line, earlier, names, width)
-    columns = _columns(file, names, width, body)
-    reading.note(f"edge list: {layout.description}; {describe_columns(columns, names, width)}")
+    if not reading.form.width:
+        is_long = layout.dialect.delimiter == LONG_SEPARATOR
+        reading.form.delimiter = "::" if is_long else chr(layout.dialect.delimiter)
+    table = _table(file, names, width, body)
+    columns = choose_columns(reading, table, "edge list", _unlikely_ends(file, table, body), layout.description)
+    if (
+        names is None
+        and options.get("header") is None
+        and not size_line
+        and columns[:2] == (0, 1)
+        and may_be_header(body)
+    ):
+        doubt = (
+            f"{file.name}, line {body[0].line} was read as an edge, but its ids never recur. "
+            "If it names the columns, give --header"
+        )
+        reading.warn_if_never_again(
+            [prefix + id for prefix, id in zip(columns.prefixes, body[0].fields, strict=False)], doubt
+        )
     if names and "Type" in names:
         reading.declared_directed |= any("Directed" in row.fields for row in body)
 
@@ -105,18 +134,26 @@ def _agree(file: TextFile, line: int, earlier: Shape, names: list[str] | None, w
     return names or earlier[0]
 
 
-def _columns(file: TextFile, names: list[str] | None, width: int, body: Sample) -> Columns:
+def _table(file: TextFile, names: list[str] | None, width: int, body: Sample) -> Table:
+    def sample(column: int) -> list[str]:
+        return [row.fields[column] if column < len(row.fields) else "" for row in body if row.fields != names]
+
+    return Table(f"{file.name}, line {body[0].line if body else file.line}", names, width, sample)
+
+
+def _unlikely_ends(file: TextFile, table: Table, body: Sample) -> set[int]:
     options = file.reading.options
-    first = [row.fields[0] for row in body]
-    numbered = any(first == [str(number + base) for number in range(len(body))] for base in (0, 1))
-    unguided = names is None and options.get("source_column") is None and options.get("target_column") is None
-    skipped = blank_columns(body)
+    unguided = table.names is None and options.get("source_column") is None and options.get("target_column") is None
     if unguided and all(len(row.fields) > 2 for row in body):
         if file.suffix == ".sif" or all(_ARROW.fullmatch(row.fields[1]) for row in body):
-            skipped = {1}
-        elif numbered and len(body) > 2 and not any(is_number(field) for row in body for field in row.fields[1:3]):
-            skipped = {0}  # pandas' index
-    return choose_columns(options, names, width, f"{file.name}, line {body[0].line}", numbered, skipped)
+            return {1}
+        if (
+            counts_rows(table.sample(0))
+            and len(body) > 2
+            and not any(is_number(f) for row in body for f in row.fields[1:3])
+        ):
+            return {0}  # pandas' index
+    return blank_columns(body)
 
 
 class EdgeParser(Parser):
@@ -125,65 +162,77 @@ class EdgeParser(Parser):
         self._strict = strict
         self._file, self._layout, self._columns, self._width = file, layout, columns, width
         self.dialect = layout.dialect
-        self.takes_pairs = columns == Columns(0, 1, None)
+        first_lines = file.next_lines()[:4096].splitlines()
+        quoted = self.dialect.quotes and 2 * sum(line.count(b'"') >= 2 for line in first_lines) > len(first_lines)
+        table = _table(file, layout.names, width, layout.rows)
+        self._screen = Screen(file.reading, file.name, "line", table, columns, quoted)
+        self.takes_pairs = columns[:3] == (0, 1, None) and not any(map(is_integer, self._screen.nulls))
         self.tally = Tally()
-        self._lock = threading.Lock()
-        self._first_text: tuple[int, str] | None = None
         self._repeated_headers = 0
 
     def pairs(self, ids: I64, worker: int) -> None:
         self.tally.count(ids)
-        self._file.reading.add(EdgeBatch(ids), worker)
+        self._file.reading.add(self._screen.integer_edges(ids), worker)
 
     def rows(self, rows: Rows, worker: int) -> None:
-        source, target, weight, prefixes = self._columns
-        needed = max(source, target, weight or 0) + 1
-        rows.require(
-            rows.widths >= needed,
+        (source, target, weight, _), screen = self._columns, self._screen
+        needed = max(self._columns.used) + 1
+        problem = (
             f"expected {needed} fields separated by {delimiter_name(self.dialect)}. Complete the line; or if "
-            "the guess is wrong, use --delimiter or --format.",
+            "the guess is wrong, use --delimiter or --format."
         )
+        self._filter(rows, rows.widths >= needed, 0, problem)
         if names := self._layout.names:
             repeated = rows.column(source).equal(names[source]) & rows.column(target).equal(names[target])
             self._repeated_headers += int(repeated.sum())
             rows.filter(~repeated)
+        if (rows.widths > self._width).any() and not self._file.reading.options.get("format"):
+            self._filter_surplus(rows, needed > 2 or self._strict)
         if not len(rows):
             return
-        cells = rows.pairs(source, target)
-        ids = cells.ids()
-        if isinstance(ids, Texts):
-            with self._lock:
-                place = cells.first_text()
-                found = int(cells.lines[place]), ids.item(place)
-                self._first_text = min(found, self._first_text or found)
-        if isinstance(ids, Texts) or needed > 2 or self._strict:
-            self._refuse_surplus(rows)
-        if prefixes != NO_PREFIXES:
-            ids = paired(rows.column(source).ids(), rows.column(target).ids(), prefixes)
-        weights = NO_WEIGHTS if weight is None else rows.column(weight).numbers(self._file.numbers)
-        self.tally.count(ids)
-        self._file.reading.add(EdgeBatch(ids, weights), worker)
+        weights = NO_WEIGHTS
+        if weight is not None:
+            cells = rows.column(weight)
+            weights = cells.numbers_or_nan(self._file.numbers)
+            if screen.nulls:
+                weights[~screen.are_present(cells)] = np.nan
+            screen.passes(cells, ~np.isnan(weights), NO_NUMBER)
+        batch = screen.edges(rows.pairs(source, target), weights)
+        self.tally.count(batch.ids)
+        self._file.reading.add(batch, worker)
 
-    def _refuse_surplus(self, rows: Rows) -> None:
-        """A row with more fields than the others most likely has the delimiter inside a value."""
-        wide = np.flatnonzero(rows.widths > self._width)
-        if len(wide) and not self._file.reading.options.get("format"):
-            surplus = rows.cells(rows.firsts[wide] + self._width, rows.lines[wide])
-            harmless = np.isin(surplus.initials(), (0, HASH))
-            harmless |= rows.cells(rows.firsts[wide] + 2, rows.lines[wide]).initials() == ord("{")  # networkx's
-            surplus.require(
-                harmless,
-                f"it has more than the {self._width} fields of other rows, from {{}} on. Quote values that hold "
-                "the delimiter, or use --delimiter; --format edges ignores the surplus.",
-            )
+    def _filter(self, rows: Rows, good: Mask, shown: I64 | int, problem: str) -> None:
+        """`problem` shows each row's field in the column `shown`."""
+        if not good.all():
+            self._screen.passes(rows.cells(rows.firsts + shown, rows.lines), good, problem)
+            self._screen.skip(rows.lines[~good])
+            rows.filter(good)
+
+    def _filter_surplus(self, rows: Rows, always: bool) -> None:
+        """A row with more fields than the others most likely has the delimiter inside a value.
+
+        That cannot have moved two integers at the start of a row.
+        """
+        wide = rows.widths > self._width
+        if not always and rows.pairs(*self._columns[:2]).integers()[1].all():
+            return
+        surplus = np.where(wide, self._width, 0)
+        harmless = np.isin(rows.cells(rows.firsts + surplus, rows.lines).initials(), (0, HASH))
+        harmless |= rows.cells(rows.firsts + 2 * wide * (rows.widths > 2), rows.lines).initials() == ord(
+            "{"
+        )  # networkx's
+        self._filter(
+            rows,
+            ~wide | harmless,
+            surplus,
+            f"it has more than the {self._width} fields of other rows, from {{}} on. Quote values that hold "
+            "the delimiter, or use --delimiter; --format edges ignores the surplus.",
+        )
 
     def report(self) -> None:
         """Say what the whole file showed that its first rows did not."""
         file, layout = self._file, self._layout
-        ends = [row.fields[column] for row in layout.rows for column in self._columns[:2] if column < len(row.fields)]
-        if self._first_text and 2 * sum(map(is_number, ends)) >= max(1, len(ends)):
-            line, text = self._first_text
-            file.reading.warn(f"{file.name}, line {line}: {text[:60]!r} is no plain integer, so all ids are text")
+        self._screen.report()
         if file.tight_comments and file.reading.options.get("comments") is None:
             file.reading.warn(
                 f"{file.name}: {file.tight_comments:,} line(s) that begin with # or % were taken as comments "

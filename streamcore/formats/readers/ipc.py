@@ -7,11 +7,15 @@ the budget. A compressed one is unpacked whole, so its size is read from its met
 import mmap
 import struct
 from collections.abc import Iterator
+from itertools import chain, islice
+from typing import Any
 
 import pyarrow as pa
 
+from streamcore.formats.columns.table import SAMPLE_ROWS
 from streamcore.formats.edges import Reading
-from streamcore.formats.readers.columnar import Pick, read_batches, rows_at_once, used_columns
+from streamcore.formats.readers.columnar import Pick, rows_at_once, table_with
+from streamcore.formats.readers.partitions import PartitionedFile
 from streamcore.formats.sources.streams import Stream, seekable, unreadable
 from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.sizes import MIB
@@ -35,20 +39,33 @@ def read_ipc(reading: Reading, stream: Stream, pick: Pick) -> list[str]:
         with reading.reserve(unpacked, f"the compressed batches of {name}"):
             with unreadable(name):
                 reader = (pa.ipc.open_file if is_file else pa.ipc.open_stream)(buffer, options=options)
-            columns = pick(name, "Arrow", reader.schema.names)
+            remaining = iter(map(reader.get_batch, range(reader.num_record_batches)) if is_file else reader)
+            with unreadable(name):
+                held = list(islice(filter(len, remaining), 1))  # the first batch, until it has been read
+
+            def first_rows(column: int) -> Any:
+                with unreadable(name):
+                    for batch in held:
+                        batch.validate()
+                        if not pa.types.is_nested(batch.schema.types[column]):
+                            return _copied(batch.column(column).slice(0, SAMPLE_ROWS))
+                return []
+
+            table = table_with(name, reader.schema.names, first_rows)
+            partitioned = PartitionedFile(reading, stream, table, "Arrow", pick)
 
             def batches() -> Iterator[list[pa.Array]]:
                 with unreadable(name):
-                    for batch in map(reader.get_batch, range(reader.num_record_batches)) if is_file else reader:
+                    for batch in chain((held.pop() for _ in range(len(held))), remaining):
                         batch.validate()
-                        arrays = [batch.column(column) for column in used_columns(columns)]
+                        arrays = [batch.column(column) for column in partitioned.used]
                         for start, stop in spans(0, len(batch), rows_at_once(array.type for array in arrays)):
                             yield [_copied(array.slice(start, stop - start)) for array in arrays]
                             pages.madvise(mmap.MADV_DONTNEED)
                         del batch, arrays
 
             reading.job.progress.stage("reading Arrow", None, "rows")
-            read_batches(reading, name, batches(), columns)
+            partitioned.read(batches())
             reading.job.count_read(len(pages))
             return list(reader.schema.names)
 

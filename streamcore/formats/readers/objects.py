@@ -1,56 +1,56 @@
 """Graphs that are Python objects already. Their libraries are recognised, never imported."""
 
-import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
-from itertools import islice
-from numbers import Integral
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from streamcore.formats.arrays import texts_to_arrow, to_arrow
-from streamcore.formats.columns import Columns
+from streamcore.formats.arrays import to_arrow
+from streamcore.formats.columns.table import SAMPLE_ROWS
 from streamcore.formats.edges import NO_PREFIXES, NO_WEIGHTS, Reading, check_vertex_count
-from streamcore.formats.readers.columnar import Pick, ids_of, read_batches, used_columns
+from streamcore.formats.readers.columnar import Pick, read_batches, table_with
 from streamcore.formats.readers.declared import MATRIX_SIDES
+from streamcore.formats.readers.libraries import read_igraph, read_networkx
+from streamcore.formats.readers.python_rows import OBJECT_SHARE, check_rows, label, labels, row_batches
 from streamcore.formats.text.lookalikes import MATRIX_REMEDY
-from streamcore.runtime.arrays.texts import Texts
 from streamcore.runtime.errors import InputError
 from streamcore.runtime.process.parallel import Task, each, spans
 from streamcore.runtime.tuning import TUNING
 
-_OBJECT_SHARE = 8  # Python objects come in batches this many times shorter
+_WIDEST_ROW = 8  # a longer list is a column
 
 
 def read_object(reading: Reading, source: Any, pick: Pick) -> None:
     libraries = {kind.__module__.partition(".")[0] for kind in type(source).__mro__}
     reading.job.progress.stage("reading", None, "rows")
     if "networkx" in libraries and hasattr(source, "adj"):
-        _read_networkx(reading, source)
+        read_networkx(reading, source)
+    elif "igraph" in libraries and hasattr(source, "es"):
+        read_igraph(reading, source)
     elif "scipy" in libraries and hasattr(source, "tocoo"):
         _read_matrix(reading, source)
     elif libraries & {"pandas", "polars"} and type(source).__name__ != "LazyFrame" and hasattr(source, "columns"):
         if "pandas" in libraries and len(source) > 2 and source.columns.equals(source.index) and _is_matrix(source):
             raise InputError(f"The data frame looks like an adjacency matrix. {MATRIX_REMEDY}")
-        columns = pick("the data frame", "data frame", list(map(str, source.columns)))
-        series = [source.iloc[:, c] if "pandas" in libraries else source[:, c] for c in used_columns(columns)]
-        read_batches(reading, "the data frame", _sliced(series), columns)
+        series = [source.iloc[:, c] if "pandas" in libraries else source[:, c] for c in range(len(source.columns))]
+        read_columns(reading, "the data frame", "data frame", list(map(str, source.columns)), series, pick)
     elif hasattr(source, "__arrow_c_stream__"):
         reader = pa.RecordBatchReader.from_stream(source)
-        columns = pick("the table", "Arrow", reader.schema.names)
-        batches = ([batch.column(column) for column in used_columns(columns)] for batch in reader)
-        read_batches(reading, "the table", batches, columns)
-    elif isinstance(source, np.ndarray) or (isinstance(source, tuple) and _are_columns(source)):
+        first = list(islice(filter(len, reader), 1))
+        table = table_with("the table", reader.schema.names, lambda column: first[0].column(column) if first else [])
+        columns = pick(table, "Arrow")
+        batches = ([batch.column(column) for column in columns.used] for batch in chain(first, reader))
+        read_batches(reading, table, batches, columns)
+    elif isinstance(source, np.ndarray) or _are_columns(reading, source):
         _read_arrays(reading, source, pick)
     elif isinstance(source, Iterable) and not isinstance(source, bytes | dict) and not hasattr(source, "read"):
-        rows = _row_batches(iter(source), 2 + reading.weighted)
-        read_batches(reading, "the pairs", rows, Columns(0, 1, None))
+        _read_rows(reading, iter(source), pick)
     else:
         raise InputError(
             f"A {type(source).__name__} is not a graph. Give a path, an Arrow table, a data frame, NumPy pairs, "
-            "a SciPy sparse matrix or a networkx graph."
+            "a SciPy sparse matrix, or a networkx or igraph graph."
         )
 
 
@@ -59,8 +59,38 @@ def _is_matrix(frame: Any) -> bool:
     return len(frame) > 3 or not frame.to_numpy().diagonal().any()
 
 
-def _are_columns(source: tuple[Any, ...]) -> bool:
-    return len(source) in (2, 3) and all(hasattr(column, "dtype") or isinstance(column, pa.Array) for column in source)
+def _are_columns(reading: Reading, source: Any) -> bool:
+    """Whether it is the sources, the targets and perhaps the weights, and not two or three edges."""
+    if not isinstance(source, list | tuple) or len(source) not in (2, 3):
+        return False
+    if isinstance(source, tuple) and all(hasattr(column, "dtype") or isinstance(column, pa.Array) for column in source):
+        return True
+    if not all(isinstance(column, list | range) or len(getattr(column, "shape", ())) == 1 for column in source):
+        return False
+    length = len(source[0])
+    if length > (3 if isinstance(source, tuple) else _WIDEST_ROW):
+        return True
+    if length > 3 or (isinstance(source, tuple) and length > 1):
+        reading.warn(
+            f"the {len(source)} lists were read as {len(source)} edges. If they are the sources and the targets, "
+            "give zip(sources, targets)"
+        )
+    return False
+
+
+def _read_rows(reading: Reading, rows: Iterator[Any], pick: Pick) -> None:
+    first = list(islice(rows, SAMPLE_ROWS))
+    check_rows(first, 2 + reading.weighted)
+    width = min(_WIDEST_ROW, min(map(len, first), default=2 + reading.weighted))
+    table = table_with("the pairs", [], lambda column: [_sampled(row[column]) for row in first])._replace(
+        names=None, width=width
+    )
+    columns = pick(table, "pairs")
+    read_batches(reading, table, row_batches(reading, chain(first, rows), columns), columns)
+
+
+def _sampled(value: Any) -> Any:
+    return value if value is None or isinstance(value, float) else label(value)
 
 
 def _read_arrays(reading: Reading, source: Any, pick: Pick) -> None:
@@ -78,13 +108,21 @@ def _read_arrays(reading: Reading, source: Any, pick: Pick) -> None:
         names, arrays = ["source", "target", "weight"][: len(source)], list(source)
     if len({len(array) for array in arrays}) != 1:
         raise InputError(f"The arrays differ in length: {', '.join(str(len(array)) for array in arrays)}.")
-    columns = pick("the arrays", "arrays", names)
-    read_batches(reading, "the arrays", _sliced([arrays[column] for column in used_columns(columns)]), columns)
+    read_columns(reading, "the arrays", "arrays", names, arrays, pick)
+
+
+def read_columns(reading: Reading, name: str, kind: str, names: list[str], arrays: Sequence[Any], pick: Pick) -> None:
+    """`arrays` are anything that can be sliced."""
+    table = table_with(
+        name, names, lambda column: _as_arrow(getattr(arrays[column], "iloc", arrays[column])[:SAMPLE_ROWS])
+    )
+    columns = pick(table, kind)
+    read_batches(reading, table, _sliced([arrays[column] for column in columns.used]), columns)
 
 
 def _sliced(columns: Sequence[Any]) -> Iterator[list[pa.Array]]:
     numeric = all(str(getattr(column, "dtype", "")).lower().startswith(("int", "uint", "float")) for column in columns)
-    for start, stop in spans(0, len(columns[0]), max(1, TUNING.batch_rows // (1 if numeric else _OBJECT_SHARE))):
+    for start, stop in spans(0, len(columns[0]), max(1, TUNING.batch_rows // (1 if numeric else OBJECT_SHARE))):
         yield [_as_arrow(getattr(column, "iloc", column)[start:stop]) for column in columns]
 
 
@@ -99,75 +137,16 @@ def _as_arrow(values: Any) -> pa.Array:
         return pa.array(values)
     if hasattr(values, "iloc"):
         values = values.where(values.notna(), None)
-    return _labels(values.tolist() if hasattr(values, "tolist") else values)
-
-
-def _label(value: Any) -> str:
-    if isinstance(value, bytes):
-        return value.decode(errors="backslashreplace")
-    return str(int(value)) if isinstance(value, Integral) and not isinstance(value, bool) else str(value)
-
-
-def _labels(values: Sequence[Any]) -> pa.Array:
-    """Objects as their text. Integers become integers again if all ids are."""
-    if values and all(isinstance(value, float) for value in values):
-        return to_arrow(np.array(values))
-    encoded = [b"" if value is None or value != value else _label(value).encode(errors="replace") for value in values]
-    offsets = np.cumsum([0, *map(len, encoded)])
-    return texts_to_arrow(Texts(offsets, np.frombuffer(b"".join(encoded), np.uint8)))
-
-
-def _chunks(items: Iterator[Any]) -> Iterator[list[Any]]:
-    while chunk := list(islice(items, max(1, TUNING.batch_rows // _OBJECT_SHARE))):
-        yield chunk
-
-
-def _row_batches(rows: Iterator[Any], width: int) -> Iterator[list[pa.Array]]:
-    for chunk in _chunks(rows):
-        for row in chunk:
-            if isinstance(row, str | bytes | Mapping) or not hasattr(row, "__getitem__") or len(row) < width:
-                parts = "its ends" + " and its weight" * (width == 3)
-                raise InputError(f"An edge is a sequence of {width} values, {parts}, not {row!r}.")
-        ends = [_labels([row[column] for row in chunk]) for column in range(2)]
-        yield ends if width == 2 else [*ends, to_arrow(np.array(list(map(_weight, chunk))))]
-
-
-def _weight(row: Any) -> float:
-    with suppress(TypeError, ValueError, OverflowError):
-        if math.isfinite(weight := float(row[2])):
-            return weight
-    subject = repr(row[0]) if row[0] == row[1] else f"the edge {row[0]!r}, {row[1]!r}"
-    raise InputError(f"The weight of {subject} is {row[2]!r}, which is not a finite number.")
-
-
-def _read_networkx(reading: Reading, graph: Any) -> None:
-    reading.note("networkx graph")
-    reading.declared_directed |= graph.is_directed()
-    for chunk in _chunks(iter(graph)):
-        for node in chunk:
-            if not isinstance(node, str) and _label(node) in graph:
-                raise InputError(f"The nodes {node!r} and {_label(node)!r} would get one id. Relabel one of them.")
-        reading.add_lone(ids_of(_labels(list(map(_label, chunk))), "the nodes", 0), 0)
-
-    def rows() -> Iterator[tuple[Any, ...]]:
-        attribute = reading.options.get("weight_column")
-        for source, target, data in graph.edges(data=True):
-            if attribute is not None and attribute not in data:
-                raise InputError(f"The edge {(source, target)!r} has no attribute {attribute!r} for its weight.")
-            yield _label(source), _label(target), data.get(attribute)
-            if reading.directed and not graph.is_directed() and source != target:
-                yield _label(target), _label(source), data.get(attribute)
-
-    read_batches(reading, "the edges", _row_batches(rows(), 2 + reading.weighted), Columns(0, 1, None))
+    return labels(values.tolist() if hasattr(values, "tolist") else values)
 
 
 def _read_matrix(reading: Reading, matrix: Any) -> None:
     if len(matrix.shape) != 2:
         raise InputError(f"A sparse array of the shape {matrix.shape} is no adjacency matrix.")
     rows, columns = map(int, matrix.shape)
-    prefixes = NO_PREFIXES if rows == columns else MATRIX_SIDES
+    prefixes = reading.sides(NO_PREFIXES if rows == columns else MATRIX_SIDES)
     check_vertex_count(rows + columns * (rows != columns), "The matrix")
-    reading.note("sparse matrix" + ", with two sides, written row:N and col:N" * (rows != columns))
+    reading.use_sides(prefixes)
     direct = matrix.format in ("csr", "csc", "coo")
     with reading.reserve(0 if direct else 64 * int(matrix.nnz), f"converting a {matrix.format} matrix"):
         matrix = matrix if direct else matrix.tocoo()
@@ -188,5 +167,5 @@ def _read_matrix(reading: Reading, matrix: Any) -> None:
 
         each(spans(0, int(matrix.nnz), TUNING.batch_rows), add, reading.job.threads)
     reading.declare(0, rows, prefixes[0])
-    if rows != columns:
+    if rows != columns or prefixes != NO_PREFIXES:
         reading.declare(0, columns, prefixes[1])

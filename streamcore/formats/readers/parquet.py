@@ -4,13 +4,15 @@ import os
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import chain
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from streamcore.formats.columns.table import SAMPLE_ROWS
 from streamcore.formats.edges import Reading
-from streamcore.formats.readers.columnar import Pick, read_batches, rows_at_once, used_columns
+from streamcore.formats.readers.columnar import Pick, as_list, rows_at_once, table_with
+from streamcore.formats.readers.partitions import PartitionedFile
 from streamcore.formats.sources.streams import Stream, seekable, unreadable
 from streamcore.runtime.errors import InputError
 from streamcore.runtime.job import Job
@@ -18,6 +20,7 @@ from streamcore.runtime.sizes import KIB
 from streamcore.runtime.tuning import TUNING
 
 _READ_BYTES = 256 * KIB
+_SIGNATURE_BYTES = 28  # a nonce and a tag, after the open footer of an encrypted file
 _FOOTER_GROWTH = 12  # a parsed footer against its size on disk
 
 
@@ -25,11 +28,16 @@ def read_parquet(reading: Reading, stream: Stream, pick: Pick) -> list[str]:
     """Returns the names of the file's columns."""
     name = stream.label
     with seekable(stream, reading.job) as file, reading.reserve(_footer_bytes(file), f"the footer of {name}"):
+        _refuse_encrypted(name, file)
         with unreadable(name):
             parquet = pq.ParquetFile(file, pre_buffer=False, buffer_size=_READ_BYTES, page_checksum_verification=True)
             schema = parquet.schema_arrow
-        columns = pick(name, "Parquet", schema.names)
-        fields = [schema[column] for column in used_columns(columns)]
+        _refuse_encrypted(name, file, parquet.metadata.serialized_size)
+        table = table_with(name, schema.names, lambda column: _first_rows(reading, name, file, parquet, column))
+        partitioned = PartitionedFile(reading, stream, table, "Parquet", pick)
+        fields = [schema[column] for column in partitioned.used]
+        for column in partitioned.used:  # now, while no other page is held
+            table.sample(column)
         names = [field.name for field in fields]
         leaves = [leaf for leaf in range(len(parquet.schema)) if parquet.schema.column(leaf).path in names]
         if len(leaves) != len(set(names)):
@@ -60,8 +68,35 @@ def read_parquet(reading: Reading, stream: Stream, pick: Pick) -> list[str]:
                         copies[column] = stack.enter_context(_copied(reading.job, batches([column])))
                 parts = (dict(zip(copies, part, strict=True)) for part in zip(*copies.values(), strict=True))
                 arrays = ([part[column].column(0) for column in names] for part in parts)
-            read_batches(reading, name, arrays, columns)
+            partitioned.read(arrays)
         return list(schema.names)
+
+
+def _refuse_encrypted(name: str, file: BinaryIO, parsed_bytes: int | None = None) -> None:
+    """Arrow aborts the process at an encrypted column. A file with any has a closed footer, or a signed one."""
+    tail = os.pread(file.fileno(), 8, max(0, file.seek(0, os.SEEK_END) - 8))
+    is_signed = parsed_bytes is not None and int.from_bytes(tail[:4], "little") == parsed_bytes + _SIGNATURE_BYTES
+    if tail[4:] == b"PARE" or is_signed:
+        raise InputError(
+            f"{name} is encrypted Parquet. Export it without encryption, or read it with its keys in Python."
+        )
+
+
+def _first_rows(reading: Reading, name: str, file: BinaryIO, parquet: pq.ParquetFile, column: int) -> Any:
+    """Of one column. A nested one, which can be no end, gives none."""
+    field_name = parquet.schema_arrow.names[column]
+    leaves = [leaf for leaf in range(len(parquet.schema)) if parquet.schema.column(leaf).path == field_name]
+    with unreadable(name):
+        groups = (group for group in range(parquet.num_row_groups) if parquet.metadata.row_group(group).num_rows)
+        if len(leaves) != 1 or (group := next(groups, None)) is None:
+            return []
+        nbytes = _page_bytes(file, parquet.metadata.row_group(group).column(leaves[0]))
+    with reading.reserve(nbytes * 9 // 8, f"the pages of {name}"), unreadable(name):
+        batch = next(parquet.iter_batches(SAMPLE_ROWS, [group], [field_name], use_threads=False), None)
+        values = [] if batch is None else as_list(batch.column(0))
+        del batch
+        pa.default_memory_pool().release_unused()
+    return values
 
 
 @contextmanager

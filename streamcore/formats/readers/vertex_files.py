@@ -7,21 +7,24 @@ import os
 import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import closing
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from streamcore.formats.columns import Columns, is_integer, is_number, plain_name
-from streamcore.formats.edges import Reading
+from streamcore.formats.columns.names import is_integer, is_number, plain_name
+from streamcore.formats.columns.table import Columns, Table
+from streamcore.formats.edges import EdgeBatch, Reading
+from streamcore.formats.options import ImportOptions
 from streamcore.formats.readers.detect import binary_format
+from streamcore.formats.readers.dispatch import TABLE_READERS
 from streamcore.formats.readers.edge_list import EdgeParser
-from streamcore.formats.readers.ipc import read_ipc
 from streamcore.formats.readers.objects import read_object
-from streamcore.formats.readers.parquet import read_parquet
 from streamcore.formats.sources.inputs import streams_of
 from streamcore.formats.text.fields import SPACE, TAB
 from streamcore.formats.text.file import TextFile
 from streamcore.formats.text.header import blank_columns, filled_width, open_table
+from streamcore.formats.text.rows import Cells
+from streamcore.runtime.arrays.texts import Texts
 from streamcore.runtime.errors import InputError
 
 _VERTEX_NAMES = [re.compile(names) for names in ("(vertex|node)(id|name)?", "id|userid", "name|user|label")]
@@ -34,9 +37,14 @@ def read_vertex_file(reading: Reading, path: Any, numbers_optional: bool = False
     With `numbers_optional`, a file that only lists vertices gives batches without weights.
     """
 
-    def pick(name: str, _: str, names: Sequence[str]) -> Columns:
-        return vertex_columns(name, names, len(names), reading.weighted and not (numbers_optional and len(names) == 1))
+    def pick(table: Table, kind: str) -> Columns:
+        if kind == "pairs":  # from _as_loops
+            return Columns(0, 0, 2 if reading.weighted else None)
+        valued = reading.weighted and not (numbers_optional and table.width == 1)
+        return vertex_columns(table.place, table.names, table.width, valued)
 
+    if not reading.weighted and len(getattr(path, "shape", ())) == 1:  # an array or a Series of vertices
+        path = iter(path)
     if hasattr(path, "to_arrow") and not hasattr(path, "columns"):  # a result of streamcore's
         path = path.to_arrow()
     if (
@@ -44,7 +52,8 @@ def read_vertex_file(reading: Reading, path: Any, numbers_optional: bool = False
         and not hasattr(path, "columns")
         and not hasattr(path, "schema")
     ):
-        read_object(reading, _as_loops(path.items() if hasattr(path, "items") else path), pick)
+        pairs = path.items() if hasattr(path, "items") else path
+        read_object(reading, _as_loops(pairs) if reading.weighted else ((vertex, vertex) for vertex in path), pick)
         return
     if not isinstance(path, str | os.PathLike):
         read_object(reading, path, pick)
@@ -55,10 +64,47 @@ def read_vertex_file(reading: Reading, path: Any, numbers_optional: bool = False
         for stream in streams:
             kind = binary_format(stream)
             if kind in ("parquet", "arrow"):
-                (read_parquet if kind == "parquet" else read_ipc)(reading, stream, pick)
+                TABLE_READERS[kind](reading, stream, pick)
             else:
                 file = TextFile(reading, stream)
                 _read_text(file, reading.weighted and (not numbers_optional or _has_numbers(file)))
+
+
+def read_lone_vertices(reading: Reading, source: Any, option: str = "--vertices") -> None:
+    """Add the vertices that `option` lists to a graph whose edges have been read."""
+    shared = {name: reading.options.get(name) for name in ("encoding", "null", "on_bad_row")}
+    listing = Reading(reading.job, _LoneVertices(reading, option), cast(ImportOptions, shared))
+    read_vertex_file(listing, source)
+    listing.finish()
+    reading.skipped_rows += listing.skipped_rows
+    reading.notes += listing.warnings
+    reading.warnings += listing.warnings
+
+
+class _LoneVertices:
+    def __init__(self, reading: Reading, option: str) -> None:
+        self._reading, self._option = reading, option
+
+    def add(self, batch: EdgeBatch, worker: int) -> None:
+        ids, sides = batch.ids, tuple(self._reading.form.sides)
+        if sides and ids.size and not (isinstance(ids, Texts) and _all_begin_with(ids, sides)):
+            raise InputError(
+                f"{self._option}: the graph has two sides, so write each vertex as {sides[0]}ID or {sides[1]}ID."
+            )
+        count = ids.size // 2
+        self._reading.add(EdgeBatch(ids, np.zeros(count * self._reading.weighted), count), worker)
+
+    def make_room(self, nbytes: int) -> None:
+        with self._reading.reserve(nbytes, f"reading {self._option}"):
+            pass
+
+
+def _all_begin_with(ids: Texts, prefixes: tuple[str, ...]) -> bool:
+    starts, found = ids.offsets[:-1], np.zeros(ids.size, bool)
+    for prefix in prefixes:
+        ends = np.minimum(ids.offsets[1:], starts + len(prefix.encode()))
+        found |= Cells(ids.data, starts, ends, starts, lambda *_: InputError()).equal(prefix)
+    return bool(found.all())
 
 
 def _as_loops(pairs: Any) -> Iterator[tuple[Any, Any, Any]]:
@@ -124,7 +170,12 @@ def _read_text(file: TextFile, valued: bool) -> None:
     layout = open_table(file, sure, likely, columns=1 + valued)
     names, rows = layout.names, layout.rows
     width = len(names) if names else min((len(row.fields) for row in rows), default=1 + valued)
-    if not valued and layout.dialect.delimiter == SPACE and not all(is_integer(row.fields[0]) for row in rows):
+    if (
+        not valued
+        and layout.dialect.delimiter == SPACE
+        and not all(is_integer(row.fields[0]) for row in rows)
+        and not (names and len(names) > 1)
+    ):
         layout, width = (layout._replace(dialect=layout.dialect._replace(delimiter=TAB)), 1)  # names with blanks
     if not names:
         width = max(1 + valued, min(width, max(map(filled_width, rows), default=0)))

@@ -34,8 +34,11 @@ class Decoder:
     After a fault, `read` gives what came before it and then nothing, and `fault` says what went wrong.
     """
 
-    def __init__(self, stream: Stream, encoding: str | None, warn: Callable[[str], None]) -> None:
-        self._stream, self._warn = stream, warn
+    def __init__(
+        self, stream: Stream, encoding: str | None, warn: Callable[[str], None], fallback: str | None = None
+    ) -> None:
+        """`fallback` is the encoding of an unmarked file that is not UTF-8, if one is likelier than usual."""
+        self._stream, self._warn, self._fallback = stream, warn, fallback
         given = encoding or marked_encoding(stream.first_bytes)
         self.encoding = "utf-8" if given in (None, "utf-8-sig") else str(given)
         self._decided = given is not None
@@ -80,7 +83,9 @@ class Decoder:
             self.ended = True
             self.fault = f"it is not valid {self.encoding}. Name the file's encoding with --encoding."
             return before
-        self._warn(f"{self._stream.label} is not UTF-8; read as {_FALLBACK} (--encoding overrides)")
-        self.encoding, self._decided = _FALLBACK, True
-        self._decoder = codecs.getincrementaldecoder(_FALLBACK)()
+        if self._fallback is None or self._fallback.startswith("utf"):
+            self._warn(f"{self._stream.label} is not UTF-8; read as {_FALLBACK} (--encoding overrides)")
+            self._fallback = _FALLBACK
+        self.encoding, self._decided = self._fallback, True
+        self._decoder = codecs.getincrementaldecoder(self.encoding)()
         return self._decode(state[0] + data)

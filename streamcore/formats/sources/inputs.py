@@ -5,12 +5,13 @@ import re
 import sys
 import tarfile
 import zipfile
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path, PurePosixPath
+from typing import TypeVar
 
 from streamcore.formats.edges import Reading
-from streamcore.formats.sources.streams import Stream, decompressed, seekable, unreadable
+from streamcore.formats.sources.streams import Stream, decompressed, describe, seekable, unreadable
 from streamcore.runtime.errors import InputError, printable
 
 # What travels with graphs in folders and archives: markers, checksums, documents, and the side files of
@@ -21,6 +22,18 @@ _COMPANION = re.compile(
     r"|.*\.(md|html?|pdf|bib|json|png|py)",
     re.IGNORECASE,
 )
+
+
+_Name = TypeVar("_Name", bound=str | os.PathLike[str])
+
+# Folders that also keep the files of deleted rows, and the names that show them.
+_TABLE_FORMATS = {
+    "a Delta": r"_delta_log/.*",
+    "an Iceberg": r"metadata/[^/]*\.metadata\.json(\.gz)?",
+    "a Hudi": r"\.hoodie/.*",
+}
+_VERTEX_LIST = re.compile(r"(.*[/_. -])?(nodes?|vertices|vertex|verts)(list)?([/_. -].*)?|.*\.v(\.\w+)?", re.IGNORECASE)
+_EDGE_LIST = re.compile(r"edge|link|arc|relation", re.IGNORECASE)
 
 
 def streams_of(reading: Reading, name: str | os.PathLike[str]) -> Generator[Stream, None, None]:
@@ -47,13 +60,78 @@ def _expand(reading: Reading, name: str | os.PathLike[str]) -> Iterator[Stream]:
     if not path.is_dir():
         yield from _file(reading, path.with_suffix(".graph") if path.suffix == ".properties" else path)
         return
-    if any(path.glob("**/data-*/vertices/00000.parquet")):
+    members = [file.relative_to(path).as_posix() for file in files_in(path)]
+    if any(re.search(r"(^|/)data-[^/]*/vertices/00000\.parquet$", member) for member in members):
         raise InputError(f"{path} is or holds a store, which is no input. Name the files with the edges.")
-    if (path / "_delta_log").is_dir():
-        raise InputError(f"{path} is a Delta table, whose folder also keeps deleted rows. Export it to Parquet.")
-    for file_path in sorted(path.rglob("*")):
-        if file_path.is_file() and _is_data(reading, file_path.relative_to(path).as_posix()):
-            yield from _file(reading, file_path)
+    for folder in (path, *list(path.resolve().parents)[:3]):  # it may be such a table's data, or one partition
+        marks = (
+            *folder.glob("metadata/*.metadata.json*"),
+            *(folder / name / "x" for name in ("_delta_log", ".hoodie") if (folder / name).is_dir()),
+        )
+        _refuse_table_formats(str(folder), [mark.relative_to(folder).as_posix() for mark in marks])
+    for member in _graph_files(reading, str(path), members):
+        yield from _in_folders(member, _file(reading, path / member))
+
+
+def files_in(folder: Path) -> list[Path]:
+    """All files below a folder, in order. Symbolic links are followed, to each folder once."""
+    seen, files = set(), []
+
+    def refuse(error: OSError) -> None:
+        raise InputError(f"{error.filename}: {describe(error)}") from error
+
+    for parent, folders, names in os.walk(folder, onerror=refuse, followlinks=True):
+        if (real := os.path.realpath(parent)) in seen:
+            folders.clear()
+            continue
+        seen.add(real)
+        folders.sort()
+        # A link to nothing stays, so that opening it fails; a socket or a pipe is no part of a graph.
+        files += [path for path in map(Path(parent).joinpath, names) if path.is_file() or not path.exists()]
+    return sorted(files)
+
+
+def _refuse_table_formats(name: str, members: Sequence[str]) -> None:
+    for kind, pattern in _TABLE_FORMATS.items():
+        if any(re.fullmatch(f"(.*/)?{pattern}", member) for member in members):
+            raise InputError(f"{name} is {kind} table, whose folder also keeps deleted rows. Export it to Parquet.")
+
+
+def _graph_files(reading: Reading, name: str, members: Sequence[str]) -> list[str]:
+    _refuse_table_formats(name, members)
+    return without_vertex_lists(reading, [member for member in members if _is_data(reading, member)], whole_names=True)
+
+
+def without_vertex_lists(reading: Reading, names: Sequence[_Name], whole_names: bool = False) -> list[_Name]:
+    """Leave out files such as `nodes.csv` and `graph.v`, if there are others beside them."""
+    texts = [str(name) if whole_names else Path(name).name for name in names]
+    are_lists = [_lists_vertices(text) for text in texts]
+    if all(are_lists):
+        return list(names)
+    if any(are_lists):
+        _warn_of_vertex_list(reading, str(names[are_lists.index(True)]), sum(are_lists))
+    return [name for name, is_list in zip(names, are_lists, strict=True) if not is_list]
+
+
+def _lists_vertices(name: str) -> bool:
+    is_v = re.search(r"\.v(\.\w+)?$", name) is not None
+    return is_v or bool(
+        _VERTEX_LIST.fullmatch(name) and not _EDGE_LIST.search(name) and not re.search(r"\.e(\.\w+)?$", name)
+    )
+
+
+def _warn_of_vertex_list(reading: Reading, name: str, count: int = 1) -> None:
+    if reading.options.get("vertex_file") is None:
+        more = f" and {count - 1:,} more" * (count > 1)
+        reading.warn(
+            f"skipped {name}{more}, by its name a list of vertices. To keep those without edges, give it as --vertices"
+        )
+
+
+def _in_folders(member: str, streams: Iterator[Stream]) -> Iterator[Stream]:
+    for stream in streams:
+        stream.folders = PurePosixPath(member).parts[:-1] + stream.folders
+        yield stream
 
 
 def _is_data(reading: Reading, member: str) -> bool:
@@ -108,8 +186,10 @@ def _zip_members(reading: Reading, stream: Stream) -> Iterator[Stream]:
             archive = zipfile.ZipFile(file)
         if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
             raise InputError(f"{stream.label} is a spreadsheet or a document. Save the sheet as CSV.")
-        for member in sorted(archive.infolist(), key=lambda member: member.filename):
-            if not member.is_dir() and _is_data(reading, member.filename):
+        files = sorted((member for member in archive.infolist() if not member.is_dir()), key=lambda m: m.filename)
+        wanted = set(_graph_files(reading, stream.label, [member.filename for member in files]))
+        for member in files:
+            if member.filename in wanted:
                 name = f"{stream.label}/{member.filename}"
                 try:
                     with unreadable(name):
@@ -117,13 +197,21 @@ def _zip_members(reading: Reading, stream: Stream) -> Iterator[Stream]:
                 except RuntimeError as error:  # encrypted, or compressed by a method that Python lacks
                     raise InputError(f"{name} cannot be unpacked ({error}). Unzip it first.") from error
                 with opened:
-                    yield _counted(reading, Stream(opened, name), member.file_size)
+                    yield from _in_folders(
+                        member.filename, iter([_counted(reading, Stream(opened, name), member.file_size)])
+                    )
 
 
 def _tar_members(reading: Reading, stream: Stream) -> Iterator[Stream]:
     with unreadable(stream.label), tarfile.open(fileobj=stream, mode="r|") as archive:
         for member in archive:
-            if member.isfile() and _is_data(reading, member.name):
-                yield Stream(archive.extractfile(member), f"{stream.label}/{member.name}")
+            _refuse_table_formats(stream.label, [member.name])
+            if not member.isfile() or not _is_data(reading, member.name):
+                continue
+            if _lists_vertices(PurePosixPath(member.name).name):  # what else the archive holds is not known yet
+                _warn_of_vertex_list(reading, member.name)
+                continue
+            inner = Stream(archive.extractfile(member), f"{stream.label}/{member.name}")
+            yield from _in_folders(member.name, iter([inner]))
         while stream.read(1 << 20):  # to the end, where the compression's checksum is
             pass

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from streamcore.formats.sources.inputs import files_in
 from streamcore.runtime.sizes import KIB
 
 _SAMPLE_BYTES = 64 * KIB
@@ -19,9 +20,7 @@ def files_of(paths: Sequence[str | os.PathLike[str]]) -> list[Path] | None:
         parts = path, Path(f"{path}.graph"), Path(f"{path}.properties")
         if path.suffix in (".graph", ".properties"):
             parts = path, path.with_suffix(".graph"), path.with_suffix(".properties")
-        found = [
-            file for file in (sorted(path.rglob("*")) if path.is_dir() else dict.fromkeys(parts)) if file.is_file()
-        ]
+        found = [file for file in (files_in(path) if path.is_dir() else dict.fromkeys(parts)) if file.is_file()]
         if name == "-" or not found:
             return None
         files += found

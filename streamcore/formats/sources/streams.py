@@ -42,6 +42,7 @@ READ_ERRORS = (
 
 _FIRST_BYTES = 4 * KIB
 _DECODER_BYTES = 4 * MIB  # bzip2's tables, the largest apart from a window or dictionary
+_COMPRESSED_BYTES = 64 * KIB  # read at once
 _MOST_LAYERS = 3
 _LARGEST_ZSTD_WINDOW = 128 * MIB  # the zstd library's own limit
 _BZIP2 = re.compile(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)")
@@ -55,6 +56,7 @@ class Stream(io.RawIOBase):
     def __init__(self, file: Any, name: str, path: Path | None = None) -> None:
         self._file, self.label, self.path = file, name, path
         self.on_read: Callable[[int], None] = lambda _: None
+        self.folders: tuple[str, ...] = ()  # between the folder or archive that was named and this file
         self.first_bytes = b""
         with unreadable(name):
             while len(self.first_bytes) < _FIRST_BYTES and (more := file.read(_FIRST_BYTES - len(self.first_bytes))):
@@ -105,7 +107,8 @@ def decompressed(stream: Stream, reserve: Reserve) -> Iterator[Stream]:
             if opened is None:
                 break
             stack.enter_context(reserve(opened[1] + _DECODER_BYTES, f"decompressing {stream.label}"))
-            stream = Stream(opened[0], stream.label)
+            folders, stream = stream.folders, Stream(opened[0], stream.label)
+            stream.folders = folders
         yield stream
 
 
@@ -127,15 +130,41 @@ def seekable(stream: Stream, job: Job) -> Iterator[Any]:
         yield copy
 
 
+class _Concatenated:
+    """Compressed streams end to end, perhaps with zero bytes between them, as parallel compressors write.
+
+    Python's own readers take a later stream that does not start properly for the end of the file.
+    """
+
+    def __init__(self, stream: Stream, new_decompressor: Callable[[], Any]) -> None:
+        self._stream, self._new_decompressor = stream, new_decompressor
+        self._decompressor = new_decompressor()
+
+    def read(self, size: int) -> bytes:
+        while True:
+            data = b""
+            if self._decompressor.eof:
+                data = self._decompressor.unused_data.lstrip(b"\0")
+                while not data:
+                    if not (data := self._stream.read(_COMPRESSED_BYTES)):
+                        return b""
+                    data = data.lstrip(b"\0")
+                self._decompressor = self._new_decompressor()
+            elif self._decompressor.needs_input and not (data := self._stream.read(_COMPRESSED_BYTES)):
+                raise EOFError("it ends inside a compressed stream")
+            if plain := self._decompressor.decompress(data, size):
+                return bytes(plain)
+
+
 def _decoder(stream: Stream) -> tuple[Any, int] | None:
     """A decompressing reader, and the bytes of history that it keeps."""
     first_bytes = stream.first_bytes
     if first_bytes.startswith(b"\x1f\x8b"):
         return gzip.GzipFile(fileobj=stream), 0
     if _BZIP2.match(first_bytes):
-        return bz2.BZ2File(stream), 0
+        return _Concatenated(stream, bz2.BZ2Decompressor), 0
     if first_bytes.startswith(b"\xfd7zXZ\0"):
-        return lzma.LZMAFile(stream), _xz_dictionary(first_bytes)  # type: ignore[arg-type]
+        return _Concatenated(stream, lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ)), _xz_dictionary(first_bytes)
     if first_bytes.startswith(b"\x28\xb5\x2f\xfd") or _ZSTD_SKIPPABLE.match(first_bytes):
         while _ZSTD_SKIPPABLE.match(first_bytes):
             first_bytes = first_bytes[8 + int.from_bytes(first_bytes[4:8], "little") :]

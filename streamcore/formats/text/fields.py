@@ -7,6 +7,7 @@ import numpy as np
 from streamcore.runtime.kernels.jit import I64, U8, U32, helper, kernel
 
 TAB, LF, CR, SPACE, QUOTE, HASH, PERCENT, MINUS, SLASH = b'\t\n\r "#%-/'
+LONG_SEPARATOR = 31  # stands for one of several bytes
 _END_OF_FILE = 26  # Ctrl-Z, which old Windows programs append
 
 NO_COMMENTS, SPACED_COMMENTS, ALL_COMMENTS = range(3)

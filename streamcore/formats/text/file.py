@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from streamcore.formats.columns.table import SAMPLE_ROWS
 from streamcore.formats.edges import Reading
 from streamcore.formats.sources.decoding import Decoder
 from streamcore.formats.sources.streams import Stream
@@ -22,7 +24,7 @@ from streamcore.runtime.tuning import TUNING
 
 MAX_LINE_BYTES = 256 * KIB
 _SAMPLE_BYTES = 64 * KIB
-_SAMPLE_ROWS = 300
+
 _SAMPLE_FIELDS = 200  # of one row; enough to tell columns apart
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n)")
 _TOKEN = rb'(?:[ \t]*+(?:"[^"]*+"|[^ \t]++)(?=[ \t]))'
@@ -63,13 +65,28 @@ class Parser:
 class TextFile:
     def __init__(self, reading: Reading, stream: Stream) -> None:
         self.reading, self.name, self.suffix = reading, stream.label, stream.suffix
-        self.numbers = NumberReader(reading.options.get("decimal"))
-        self._decoder = Decoder(stream, reading.options.get("encoding"), reading.warn)
+        earlier = reading.remembered.options.get("encoding") if reading.remembered else None
+        self._decoder = Decoder(stream, reading.options.get("encoding"), reading.warn, earlier)
+        self._separator: tuple[bytes, bytes] | None = None
         self._pending = bytearray()
         self.line = 1  # the number of the first line not yet consumed
         self.tight_comments = 0
         if self._decoder.encoding != "utf-8":
             reading.note(f"encoding {self._decoder.encoding}")
+
+    @cached_property
+    def numbers(self) -> NumberReader:
+        return NumberReader(self.reading.options.get("decimal"))
+
+    def separate_at(self, separator: bytes | None, kept: bytes = b"") -> None:
+        """Have a separator of several bytes, of which the field before it keeps `kept`, read as LONG_SEPARATOR."""
+        self._separator = None if separator is None else (separator, kept + bytes([fields.LONG_SEPARATOR]))
+
+    def skip_lines(self, count: int) -> None:
+        for _ in range(count):
+            if not self.next_lines():
+                raise self.error(self.line, f"the file ends here, and --skip-lines is {count:,}. Lower it.")
+            self.take()
 
     def error(self, line: int, problem: str) -> InputError:
         return InputError(f"{self.name}, line {line}: {problem}")
@@ -119,8 +136,8 @@ class TextFile:
         return kept
 
     def sample(self, dialect: Dialect) -> list[SampleRow]:
-        text = self.next_lines()
-        room = Fields(*(np.empty(size, np.uint32) for size in _sizes(len(text), _SAMPLE_ROWS)))
+        text = self.next_lines().replace(*self._separator) if self._separator else self.next_lines()
+        room = Fields(*(np.empty(size, np.uint32) for size in _sizes(len(text), SAMPLE_ROWS)))
         tally = np.zeros(4, np.int64)
         fields.split(as_bytes(text), dialect, room, tally)
         rows = []
@@ -133,14 +150,14 @@ class TextFile:
 
     def parse(self, parser: Parser, blocks: Iterator[Block] | None = None) -> None:
         """Hand the rest of the file, or the given blocks, to `parser`."""
-        threads = self.reading.job.threads
+        threads, numbers_read = self.reading.job.threads, self.numbers  # made before threads share it
         # A block is one read and what was left of a line. Only the read can hold many rows.
         sizes = _sizes(MAX_LINE_BYTES + TUNING.block_bytes + 4, TUNING.block_bytes + 2)
         rooms = [Fields(*(self.reading.array(size, np.uint32) for size in sizes)) for _ in range(threads)]
 
         def work(task: Task[Block]) -> None:
             block, room = task.item, rooms[task.worker]
-            text = as_bytes(block.text)
+            text = as_bytes(block.text.replace(*self._separator) if self._separator else block.text)
             if parser.takes_pairs and not block.fault:
                 ids = room.starts[: len(room.starts) // 2 * 2].view(np.int64)
                 count = parse_pairs(text, parser.dialect.delimiter, ids)
@@ -164,7 +181,7 @@ class TextFile:
                 raise self.error(after, _UNCLOSED if broken else block.fault)
 
         each(blocks or self._blocks(parser), work, threads)
-        if doubt := self.numbers.doubt(parser.dialect.delimiter == ord(";")):
+        if doubt := numbers_read.doubt(parser.dialect.delimiter == ord(";")):
             raise self.error(*doubt)
 
     def _fill(self, nbytes: int) -> None:

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from streamcore.formats.columns import is_number, plain_name
+from streamcore.formats.columns.names import is_measure, is_number, is_time, kind_of_thing, plain_name
 from streamcore.formats.text.fields import ALL_COMMENTS, NO_COMMENTS, SPACE, Dialect
 from streamcore.formats.text.file import SampleRow, TextFile
 from streamcore.formats.text.separator import Sample, delimiter_name, guess_dialect
@@ -48,10 +48,12 @@ def open_table(file: TextFile, sure: Recognize, likely: Recognize, columns: int 
     options = file.reading.options
     comments = file.skip_while(re.compile(_BLANK) if options.get("comments") is False else _SPACED_COMMENT)
     dialect = guess_dialect(file)
+    above: list[str] = []
     if dialect.comments == ALL_COMMENTS:
         tight = [line for line in file.skip_while(_COMMENT) if line.strip()]
         if tight:  # they may have filled the sample
             comments += tight
+            above = tight
             dialect = guess_dialect(file) if dialect.delimiter == SPACE else dialect
     rows = file.sample(dialect)
     titles, has_header = _find_header(rows, options.get("header"), sure, likely, columns)
@@ -70,7 +72,37 @@ def open_table(file: TextFile, sure: Recognize, likely: Recognize, columns: int 
         parts.append("column names from a comment")
     else:
         parts.append("no header")
+    file.tight_comments += _count_rowlike(above, dialect, rows[start:], sure, likely)
     return Layout(dialect, names, rows[start:], comments, ", ".join(parts))
+
+
+def _count_rowlike(comments: list[str], dialect: Dialect, rows: Sample, sure: Recognize, likely: Recognize) -> int:
+    """How many of the comments above a table could be rows of it, whose first id begins with the comment's mark."""
+    count = 0
+    for line in comments:
+        fields = line.split(None if dialect.delimiter == SPACE else chr(dialect.delimiter))
+        words = [fields[0].lstrip()[1:], *fields[1:]]
+        if (
+            not _SPACED_COMMENT.match(line)
+            and len(words) > 1
+            and not (sure(words) or likely(words) or _are_labels(words))
+        ):
+            count += not rows or any(
+                list(map(is_number, row.fields)) == [False, *map(is_number, words[1:])]
+                or list(map(is_number, row.fields)) == list(map(is_number, words))
+                for row in rows[:10]
+            )
+    return count
+
+
+def _are_labels(fields: Sequence[str]) -> bool:
+    return all(
+        _LABEL.fullmatch(plain_name(name))
+        or (kind_of_thing(name) is not None and plain_name(name).endswith(("id", "name")))
+        or (is_measure(name) and len(name) > 3)
+        for name in fields
+        if name
+    )
 
 
 def _find_header(
@@ -105,7 +137,7 @@ def _find_header(
         return titles, counted and len(body) > 1 and not any(is_number(f) for row in body for f in row.fields[:2])
     if _recurs(first, rows) or _resembles_ids(first, body):
         return titles, False
-    labelled = likely(first.fields) or all(_LABEL.fullmatch(plain_name(name)) for name in first.fields if name)
+    labelled = likely(first.fields) or _are_labels(first.fields)
     return titles, labelled or _heads_numbers(first, body)
 
 
@@ -136,14 +168,20 @@ def _is_title(row: SampleRow, later: Sample, width: int, columns: int) -> bool:
 
 
 def _heads_numbers(first: SampleRow, body: Sample) -> bool:
-    """Whether words stand over a column of numbers."""
+    """Whether words stand over a column of numbers or dates."""
     body = [row for row in body if row.fields != first.fields]
     for place, name in enumerate(first.fields):
         if place < 2 and len(body) < 3 and not all(_is_numeric(row, min(2, len(first.fields))) for row in body):
             continue  # among text ids, one or two may be numbers by chance
         values = [row.fields[place] for row in body if place < len(row.fields) and row.fields[place]]
         missing = name.upper() in ("NA", "NAN", "N/A", "NULL", "NONE", "-")
-        if name and not is_number(name) and not missing and values and all(map(is_number, values)):
+        values = [value for value in values if value not in ("NA", "\\N", "NULL", "nan")]
+        if (
+            name
+            and not missing
+            and values
+            and any(not kind(name) and all(map(kind, values)) for kind in (is_number, is_time))
+        ):
             return True
     return False
 
@@ -164,6 +202,27 @@ def _resembles_ids(first: SampleRow, body: Sample) -> bool:
 
     below = {pattern(field) for row in body if row.fields != first.fields for field in row.fields[:2]}
     return all(pattern(field) in below for field in first.fields[:2]) and not _heads_numbers(first, body)
+
+
+def may_be_header(rows: Sample) -> bool:
+    """For a first row taken as an edge: it has words of another shape than the rest, or alone meets no other."""
+    first, body = rows[0], rows[1:]
+    if (
+        len(body) < 3
+        or not all(re.fullmatch(r"[^\W\d][\w .-]{2,}", name) for name in first.fields)
+        or _recurs(first, rows)
+    ):
+        return False
+    counts = Counter(field for row in body for field in row.fields[:2])
+    connected = sum(any(counts[field] > 1 for field in row.fields[:2]) for row in body)
+    shapes = {_shape(field) for field in counts}
+    return not any(_shape(name) in shapes for name in first.fields[:2]) or (
+        connected == len(body) and not _resembles_ids(first, body)
+    )
+
+
+def _shape(field: str) -> tuple[bool, ...]:
+    return tuple(bool(re.search(pattern, field)) for pattern in (r"\d", "^[A-Z]", "[a-z]", r"[^\w ]", "_"))
 
 
 def _commented_names(comments: list[str], dialect: Dialect, rows: Sample, sure: Recognize) -> list[str] | None:

@@ -7,19 +7,29 @@ from streamcore.runtime.arrays.texts import Texts
 from streamcore.runtime.kernels.instructions import eight_bytes, trailing_zeros
 from streamcore.runtime.kernels.jit import I64, U8, helper, kernel, signed, unsigned
 
+_POINT, _PLUS, _CAPITAL_E = b".+E"
+OTHER, WHOLE, ROUNDED = range(3)  # what `whole_numbers` finds a string to be
+
 
 def as_integers(text: U8, starts: I64, ends: I64) -> tuple[I64, int]:
     """The strings' values, and the index of the first that is no integer, or -1."""
-    values, plain = _marked(text, starts, ends)
+    values, plain = marked(text, starts, ends)
     return values, -1 if plain.all() else int(plain.argmin())
 
 
 def mark_integers(texts: Texts) -> tuple[I64, U8]:
     """The strings' values, and whether each is an integer."""
-    return _marked(texts.data, texts.offsets[:-1], texts.offsets[1:])
+    return marked(texts.data, texts.offsets[:-1], texts.offsets[1:])
 
 
-def _marked(text: U8, starts: I64, ends: I64) -> tuple[I64, U8]:
+def whole_numbers(text: U8, starts: I64, ends: I64) -> tuple[I64, U8]:
+    """The values of strings such as `2.0` and `3e+05`, and whether each is WHOLE, ROUNDED or some OTHER."""
+    values, kinds = np.zeros(len(starts), np.int64), np.zeros(len(starts), np.uint8)
+    _parse_whole(text, starts, ends, values, kinds)
+    return values, kinds
+
+
+def marked(text: U8, starts: I64, ends: I64) -> tuple[I64, U8]:
     values, plain = np.empty(len(starts), np.int64), np.empty(len(starts), np.uint8)
     _parse_spans(text, starts, ends, values, plain)
     return values, plain
@@ -71,6 +81,36 @@ def _parse_spans(text: U8, starts: I64, ends: I64, values: I64, plain: U8) -> No
     for index in range(len(starts)):
         values[index], end = _integer(text, starts[index], ends[index])
         plain[index] = end == ends[index]
+
+
+@kernel
+def _parse_whole(text: U8, starts: I64, ends: I64, values: I64, kinds: U8) -> None:
+    for index in range(len(starts)):
+        stop = ends[index]
+        value, at = _integer(text, starts[index], stop)
+        if at < 0 or at == stop:
+            continue
+        first = last = at + (text[at] == _POINT)  # of the digits after the point
+        while text[at] == _POINT and last < stop and is_digit(text[last]):
+            last += 1
+        power, capital = 0, last < stop and text[last] == _CAPITAL_E
+        if last < stop:
+            power, end = _digits(text, last + 2, stop) if last + 2 < stop else (0, -1)
+            if text[last] | 32 != _CAPITAL_E | 32 or end != stop or text[last + 1] != _PLUS or not 0 <= power < 100:
+                continue
+        elif last == first:
+            continue
+        # Spreadsheets show six digits from 1E+11 on, and R and pandas keep fifteen or so.
+        if last - first < power and power >= (11 if capital else 15):
+            kinds[index] = ROUNDED
+            continue
+        exact = power == 0 or (power < 18 and abs(value) < 10)
+        for place in range(max(power, last - first) * exact):
+            digit = signed(text[first + place]) - 48 if first + place < last else 0
+            if place < power:
+                value = 10 * value + (-digit if text[starts[index]] == MINUS else digit)
+            exact &= place < power or digit == 0
+        values[index], kinds[index] = value, WHOLE * exact
 
 
 @kernel

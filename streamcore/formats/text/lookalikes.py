@@ -1,6 +1,6 @@
 """Files that would parse as an edge list and are something else. `--format edges` reads them anyway."""
 
-from streamcore.formats.columns import is_integer, is_number
+from streamcore.formats.columns.names import is_integer, is_number
 from streamcore.formats.text.fields import SPACE
 from streamcore.formats.text.file import TextFile
 from streamcore.formats.text.header import Layout, filled_width

@@ -28,16 +28,16 @@ class NumberReader:
         self._examples: dict[int, tuple[int, str]] = {}
         self._lock = threading.Lock()
 
-    def read(self, text: U8, starts: I64, ends: I64, lines: I64) -> tuple[F64, int]:
-        """The values, and the index of the first that is not a finite number, or -1."""
+    def read(self, text: U8, starts: I64, ends: I64, lines: I64) -> F64:
+        """The values, with NaN for each that is not a finite number."""
         values, firsts = np.empty(len(starts)), np.full(4, -1, np.int64)
-        bad = _parse(text, starts, ends, self._mark, values, firsts, np.empty(2 * _LONGEST + 16, np.uint8))
+        _parse(text, starts, ends, self._mark, values, firsts, np.empty(2 * _LONGEST + 16, np.uint8))
         with self._lock:
             for kind in np.flatnonzero(firsts >= 0).tolist():
                 index = firsts[kind]
                 example = int(lines[index]), text[starts[index] : ends[index]].tobytes().decode()
                 self._examples[kind] = min(example, self._examples.get(kind, example))
-        return values, bad
+        return values
 
     def doubt(self, semicolons: bool) -> tuple[int, str] | None:
         """A line whose number may have been misread, and why. Where `;` separates, a point often groups."""
@@ -135,14 +135,13 @@ def _number(field: U8, mark: int, digits: U8) -> tuple[float, int]:
 
 
 @kernel
-def _parse(text: U8, starts: I64, ends: I64, mark: int, values: F64, firsts: I64, digits: U8) -> int:
+def _parse(text: U8, starts: I64, ends: I64, mark: int, values: F64, firsts: I64, digits: U8) -> None:
     for index in range(len(starts)):
-        if not 0 < ends[index] - starts[index] <= _LONGEST:
-            return index
-        length = _tidy(text[starts[index] : ends[index]], digits)
-        values[index], kind = _number(digits[:length], mark, digits[_LONGEST:])
+        values[index], kind = np.nan, -1
+        if 0 < ends[index] - starts[index] <= _LONGEST:
+            length = _tidy(text[starts[index] : ends[index]], digits)
+            values[index], kind = _number(digits[:length], mark, digits[_LONGEST:])
         if not abs(values[index]) < np.inf:
-            return index
-        if kind >= 0 and firsts[kind] < 0:
+            values[index] = np.nan
+        elif kind >= 0 and firsts[kind] < 0:
             firsts[kind] = index
-    return -1

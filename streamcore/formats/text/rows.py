@@ -6,15 +6,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamcore.formats.edges import Ids
-from streamcore.formats.text.fields import is_line_end
-from streamcore.formats.text.integers import as_integers
+from streamcore.formats.text.fields import QUOTE, is_line_end
+from streamcore.formats.text.integers import as_integers, marked, whole_numbers
 from streamcore.formats.text.numbers import NumberReader
-from streamcore.runtime.arrays.texts import MAX_ID_BYTES, Texts, compare, copy
+from streamcore.runtime.arrays.texts import MAX_ID_BYTES, Texts, compare, copy, decimal_texts
 from streamcore.runtime.errors import InputError, shown
 from streamcore.runtime.kernels.jit import F64, I64, U8, U32, kernel
 
 Mask = NDArray[np.bool_]
 Complain = Callable[[int, str], InputError]
+
+
+TOO_LONG = f"the id {{}} is longer than the limit of {MAX_ID_BYTES} bytes."
+NO_NUMBER = "the weight {} is not a finite number. Correct it; or if 1,234,567 is meant, use --decimal."
 
 
 class Cells:
@@ -24,30 +28,58 @@ class Cells:
         self._text, self._starts, self._ends = text, starts, ends
         self.lines, self._complain = lines, complain
 
+    def __len__(self) -> int:
+        return len(self._starts)
+
+    def take(self, wanted: Mask | slice) -> "Cells":
+        starts, ends = (np.ascontiguousarray(array[wanted]) for array in (self._starts, self._ends))
+        return Cells(self._text, starts, ends, self.lines[wanted], self._complain)
+
+    def item(self, index: int) -> str:
+        return self._text[self._starts[index] : self._ends[index]].tobytes().decode(errors="replace")
+
     def error(self, index: int, problem: str) -> InputError:
         """`problem` may show the field with {}."""
-        field = self._text[self._starts[index] : self._ends[index]].tobytes().decode(errors="replace")
-        return self._complain(int(self.lines[index]), problem.replace("{}", shown(field)))
+        return self._complain(int(self.lines[index]), problem.replace("{}", shown(self.item(index))))
 
     def require(self, good: Mask, problem: str) -> None:
         if not good.all():
             raise self.error(int(good.argmin()), problem)
 
-    def first_text(self) -> int:
-        """The index of the first field that is no integer, or -1."""
-        return as_integers(self._text, self._starts, self._ends)[1]
+    def lengths(self) -> I64:
+        return self._ends - self._starts
+
+    def integers(self) -> tuple[I64, Mask]:
+        """The values, and which fields are plainly written integers."""
+        values, plain = marked(self._text, self._starts, self._ends)
+        return values, plain.view(bool)
+
+    def whole_numbers(self) -> tuple[I64, U8]:
+        return whole_numbers(self._text, self._starts, self._ends)
+
+    def with_integers(self, wanted: Mask, values: I64) -> "Cells":
+        """With the wanted fields replaced by those values, plainly written."""
+        digits, starts, ends = decimal_texts(values[wanted]), self._starts.copy(), self._ends.copy()
+        starts[wanted], ends[wanted] = digits.offsets[:-1] + len(self._text), digits.offsets[1:] + len(self._text)
+        return Cells(np.append(self._text, digits.data), starts, ends, self.lines, self._complain)
+
+    def are_quoted(self) -> Mask:
+        return np.asarray((self._starts > 0) & (self._text[self._starts - 1] == QUOTE))
+
+    def texts(self, line_ends: bool = False) -> Texts:
+        """`line_ends` says whether a field may hold one. In a text file that shows a quote which was left open."""
+        texts = Texts(np.zeros(len(self) + 1, np.int64), np.empty(self.lengths().sum(), np.uint8))
+        if (bad := _gather(self._text, self._starts, self._ends, texts)) >= 0 and not line_ends:
+            raise self.error(bad, "the id {} runs over a line end. Close its quote, or use --no-quotes.")
+        return texts
 
     def ids(self) -> Ids:
         values, bad = as_integers(self._text, self._starts, self._ends)
         if bad < 0:
             return values
-        lengths = self._ends - self._starts
-        self.require(lengths > 0, "an id is empty. Fill it in, or delete the row.")
-        self.require(lengths <= MAX_ID_BYTES, f"the id {{}} is longer than the limit of {MAX_ID_BYTES} bytes.")
-        texts = Texts(np.zeros(len(lengths) + 1, np.int64), np.empty(lengths.sum(), np.uint8))
-        if (bad := _gather(self._text, self._starts, self._ends, texts)) >= 0:
-            raise self.error(bad, "the id {} runs over a line end. Close its quote, or use --no-quotes.")
-        return texts
+        self.require(self.lengths() > 0, "an id is empty. Fill it in, or delete the row.")
+        self.require(self.lengths() <= MAX_ID_BYTES, TOO_LONG)
+        return self.texts()
 
     def vertex_numbers(self, first: int, last: int) -> I64:
         values, bad = as_integers(self._text, self._starts, self._ends)
@@ -57,12 +89,16 @@ class Cells:
         return values
 
     def numbers(self, reader: NumberReader) -> F64:
-        values, bad = reader.read(self._text, self._starts, self._ends, self.lines)
-        if bad >= 0 and self.initials()[bad] == ord("{"):
-            raise self.error(bad, "{} begins networkx's attributes. Write the file with write_weighted_edgelist.")
-        if bad >= 0:
-            raise self.error(
-                bad, "the weight {} is not a finite number. Correct it; or if 1,234,567 is meant, use --decimal."
+        values = self.numbers_or_nan(reader)
+        self.require(~np.isnan(values), NO_NUMBER)
+        return values
+
+    def numbers_or_nan(self, reader: NumberReader) -> F64:
+        values = reader.read(self._text, self._starts, self._ends, self.lines)
+        if np.isnan(values).any():
+            self.require(
+                self.initials() != ord("{"),
+                "{} begins networkx's attributes. Write the file with write_weighted_edgelist.",
             )
         return values
 

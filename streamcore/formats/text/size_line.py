@@ -3,7 +3,7 @@
 import threading
 from dataclasses import dataclass
 
-from streamcore.formats.columns import is_integer
+from streamcore.formats.columns.names import is_integer
 from streamcore.formats.edges import Ids
 from streamcore.formats.text.file import TextFile
 from streamcore.formats.text.header import Layout, filled_width

@@ -1,5 +1,6 @@
 """Many short strings in flat arrays, and what kernels do with them."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +32,16 @@ class Texts(NamedTuple):
 
     def item(self, index: int) -> str:
         return self.data[self.offsets[index] : self.offsets[index + 1]].tobytes().decode(errors="replace")
+
+
+def texts_of(strings: Sequence[str]) -> Texts:
+    encoded = [string.encode(errors="replace") for string in strings]
+    return Texts(np.cumsum([0, *map(len, encoded)]), np.frombuffer(bytearray(b"".join(encoded)), np.uint8))
+
+
+def hashes_of(texts: Texts) -> I64:
+    _hash(texts, hashes := np.empty(texts.size, np.int64))
+    return hashes
 
 
 def decimal_texts(numbers: I64) -> Texts:
@@ -105,3 +116,14 @@ def _interleave(first: Texts, second: Texts, before: U8, after: U8, out: Texts) 
         at = copy(after if index & 1 else before, out.data, at)
         at = copy(side.data[side.offsets[row] : side.offsets[row + 1]], out.data, at)
         out.offsets[index + 1] = at
+
+
+@kernel
+def _hash(ids: Texts, hashes: I64) -> None:
+    for index in range(len(hashes)):
+        start, stop = ids.offsets[index], ids.offsets[index + 1]
+        state = unsigned(stop - start)
+        for at in range(start, stop, 8):
+            state = (state ^ unsigned(word_at(ids.data, at, stop))) * unsigned(0xBF58476D1CE4E5B9)
+            state ^= state >> unsigned(31)
+        hashes[index] = state

@@ -4,7 +4,7 @@ import hashlib
 import json
 import re
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -68,6 +68,7 @@ class Manifest:
     vertex_table: list[FileEntry]
     adjacencies: dict[str, AdjacencyEntry]
     delta: Delta | None = None
+    reading: dict[str, Any] = field(default_factory=dict, compare=False)  # a `Form`; early stores have none
 
     @property
     def version(self) -> int:
@@ -93,6 +94,8 @@ class Manifest:
         body = {"format": FORMAT, "format_version": self.version, **asdict(self)}
         if self.delta is None:
             del body["delta"]
+        if not self.reading:
+            del body["reading"]
         return json.dumps({**body, "checksum": checksum_of(body)}, indent=1) + "\n"
 
 
@@ -144,6 +147,7 @@ def _parse(body: dict[str, Any]) -> Manifest:
     if delta := body.setdefault("delta", None):
         tables = (dict(zip(delta[key], files(list(delta[key].values())), strict=True)) for key in ("arcs", "windows"))
         body["delta"] = delta = Delta(parse_entry(FileEntry, delta["vertices"]), *tables)
+    body["reading"] = dict(body.get("reading", {}))
     manifest = parse_entry(Manifest, body)
     if not GENERATION.fullmatch(manifest.generation):
         raise ValueError("its generation is not a folder of the store")

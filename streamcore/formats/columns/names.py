@@ -1,0 +1,154 @@
+"""What the names of columns say, and what a single field looks like."""
+
+import re
+from collections.abc import Sequence
+
+_INTEGER = re.compile(r"-?[0-9]+")
+_NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_TIME = re.compile(
+    r"((1[6-9]|20)\d\d[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](1[6-9]|20)\d\d|\d\d?/\d\d?/\d\d|(19|20)\d\d-[01]\d"
+    rf"|([a-z]{{3}},? )?(\d\d?[- ]{_MONTH}[- ,]+\d\d(\d\d)?|{_MONTH} +\d\d?,?( \d{{4}})?(?= |$)))([ T,]+\d\d?:\d\d.*)?"
+    r"|[0-2]?\d:[0-5]\d(:[0-5]\d([.,]\d+)?)?( ?[ap]m|z)?",
+    re.IGNORECASE,
+)
+_THING = "(?:node|vertex|user|id|name|index|idx|label)*"
+# Pairs of names, the surest first. Gephi, Neo4j, GraphFrames, igraph, SNAP and pandas are among them.
+_END_NAMES = [
+    (re.compile(f"{_THING}(?:{source}){_THING}"), re.compile(f"{_THING}(?:{target}){_THING}"))
+    for source, target in (
+        ("source|src", "target|tgt|trg|dst|dest|destination"),
+        ("startid|startnode", "endid|endnode"),
+        ("from", "to"),
+        ("origin", "dest|destination"),
+        ("sender", "receiver|recipient"),
+        ("follower", "followee|followed|following"),
+        ("userid", "friendid"),
+        ("citing", "cited"),
+        ("parent", "child"),
+        ("caller", "callee|called"),
+        ("payer", "payee"),
+    )
+]
+_END_NAMES += [(re.compile(f"{a}[a-z]+"), re.compile(f"{b}[a-z]+")) for a, b in (("source", "target"), ("src", "dst"))]
+_END_NAMES += [(re.compile("from(address|account|station|bank)"), re.compile("to(address|account|station|bank)"))]
+# Names that mean an edge's ends only where they cannot be ids themselves.
+_WEAK_END_NAMES = [
+    (re.compile(f"{stem}(?:1|a)"), re.compile(f"{stem}(?:2|b)"))
+    for stem in ("node", "vertex", "id", "numericid", "user", "userid", "person", "protein", "gene", "name")
+]
+_WEAK_END_NAMES += [
+    (re.compile(source), re.compile(target))
+    for source, target in (
+        ("u", "v"),
+        ("head", "tail"),
+        ("start", "end"),
+        ("aname", "bname"),
+        ("aid", "bid"),
+        ("subject|subj", "object|obj"),
+        ("id", "parent(id)?"),
+    )
+]
+_NUMBERED_NAME = re.compile(r"(.{3,}?)(?:1|[\W_]a|(?<=[a-z])A)")  # as in drug1, drug_a or drugA
+ROW_NUMBERS = re.compile(r"|unnamed0|indexlevel0|index|idx|edgeid|rowid|rownr")
+ROW_IDS = re.compile(
+    r"(edge|row|line|record|interaction|transaction|txn?|event|call|message|rating|review|trip)(id|no|nr|num|number|hash)"
+    r"|id|uuid|serial|seq"
+)
+TIMES = re.compile(r"[a-z]*(timestamp|datetime|date|time)(utc|ms)?|t|ts|year|month|day|epoch|(cre|upd)ated(at|on|utc)?")
+MEASURES = re.compile(
+    r"(edge|combined|total|play)?(weight|rating|score|count|amount|value|price|duration|distance|quantity|qty|stars"
+    r"|probability|prob|similarity|frequency|freq|cost|length|sign)s?"
+)
+RELATIONS = re.compile(
+    r"(edge|link|event|interaction|relation(ship)?)?(type|kind)|predicate|relation(ship)?(id)?|rel|interaction"
+)
+
+# Each line is one kind of thing, in the words that head its columns.
+_KINDS = [
+    "user u usr uid customer cust client consumer member person people author actor director player student patient "
+    "employee manager friend contact reviewer viewer listener reader buyer seller voter account owner visitor",
+    "item i iid product prod sku asin stockcode goods",
+    "movie film video show anime",
+    "paper article publication doc document reference book isbn",
+    "song track album",
+    "order invoice basket receipt session playlist",
+    "business restaurant shop store venue place location poi hotel",
+    "group club community subreddit team board organization organisation company",
+    *["artist", "tag hashtag keyword topic category genre word term", "drug compound", "disease", "gene protein"],
+    *["game app", "repo repository project", "course", "recipe", "ingredient", "post tweet thread question", "joke"],
+]
+_KIND_OF_WORD = {word: kind for kind, words in enumerate(_KINDS) for word in words.split()}
+_ID_ENDING = re.compile(r"(id|ids|idx|index|no|nr|num|number|key|code|name|title|token)$")
+_ROLE = re.compile(r".*(er|ee|ed|or|ing|ent|ant|to|by|from|link|other|mention|match|next|prev)")
+
+
+def is_integer(field: str) -> bool:
+    return _INTEGER.fullmatch(field) is not None
+
+
+def is_time(field: str) -> bool:
+    return _TIME.fullmatch(field) is not None
+
+
+def is_number(field: str) -> bool:
+    return _NUMBER.fullmatch(field) is not None
+
+
+def plain_name(name: str) -> str:
+    """Without case, punctuation, or Neo4j's decorations, as in `user:START_ID(Person)`."""
+    if typed := re.search(r":(START|END)_ID", name, re.IGNORECASE):
+        name = typed[0]
+    return re.sub(r"[\W_]", "", name.lower())
+
+
+def names_ends(names: Sequence[str], weak: bool = False) -> tuple[int, int] | None:
+    """The positions of a source's name and a target's, if both are there."""
+    plain = list(map(plain_name, names))
+    for patterns in _END_NAMES + _WEAK_END_NAMES * weak:
+        found = [[place for place, name in enumerate(plain) if pattern.fullmatch(name)] for pattern in patterns]
+        if all(found):
+            source, target = (min(places, key=lambda place: len(plain[place])) for places in found)
+            return source, target
+    for source, name in enumerate(names if weak else ()):
+        if (found_name := _NUMBERED_NAME.fullmatch(name)) and not is_number(name):
+            twin = name[:-1] + {"1": "2", "a": "b", "A": "B"}[name[-1]]
+            if twin in names and found_name[1].strip("_") and not is_measure(found_name[1]):
+                return source, list(names).index(twin)
+    return None
+
+
+def is_measure(name: str) -> bool:
+    plain = plain_name(name)
+    return bool(
+        TIMES.fullmatch(plain)
+        or MEASURES.fullmatch(plain)
+        or RELATIONS.fullmatch(plain)
+        or plain in ("col", "column", "field", "var")
+    )
+
+
+def kind_of_thing(name: str) -> int | None:
+    """One number for all names of one kind of thing, such as `userId` and `customer`; None for other names."""
+    plain = plain_name(name.partition(":")[0])  # RecBole's columns are called user_id:token
+    words = plain, (stem := _ID_ENDING.sub("", plain)), stem.removesuffix("s"), plain.removeprefix("id")
+    return next((_KIND_OF_WORD[word] for word in words if word in _KIND_OF_WORD and len(plain) > 1), None)
+
+
+def may_be_two_kinds(first: str, second: str) -> bool:
+    """For names of which one is unknown: both name ids, and neither a role, as `blocked_id` or `reply_to_id` do."""
+    stems = [plain_name(name).removesuffix("id") for name in (first, second) if plain_name(name).endswith("id")]
+    unrelated = (
+        len(stems) == 2
+        and all(len(stem) > 3 for stem in stems)
+        and stems[0] not in stems[1]
+        and stems[1] not in stems[0]
+    )
+    return unrelated and not any(_ROLE.fullmatch(stem) and kind_of_thing(stem) is None for stem in stems)
+
+
+def follows(source: str, target: str) -> bool:
+    """Whether the arcs say who follows whom, which is against the way that influence spreads."""
+    return bool(
+        re.search("follower|subscriber", plain_name(source)) or re.search("follow(ee|ed|ing|s)", plain_name(target))
+    )

@@ -1,0 +1,41 @@
+"""What is known of a table before it is read, and which of its columns are then read."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from streamcore.formats.edges import NO_PREFIXES
+
+SAMPLE_ROWS = 300
+
+
+class Columns(NamedTuple):
+    source: int
+    target: int
+    weight: int | None
+    prefixes: tuple[str, str] = NO_PREFIXES
+
+    @property
+    def used(self) -> list[int]:
+        return [self.source, self.target] + ([] if self.weight is None else [self.weight])
+
+
+class Table(NamedTuple):
+    place: str  # for messages
+    names: Sequence[str] | None
+    width: int
+    sample: Callable[[int], list[str]]  # a column's first values as text, with "" for one that is missing
+
+    def name(self, column: int) -> str:
+        return self.names[column] if self.names and column < len(self.names) else ""
+
+    def label(self, column: int) -> str:
+        return repr(self.name(column)) if self.names and column < len(self.names) else f"column {column + 1}"
+
+    def options_for(self, source: int, target: int) -> str:
+        """What a user can type to read these ends."""
+
+        def word(column: int) -> str:
+            name = self.name(column)
+            return name if name.isidentifier() and list(self.names or ()).count(name) == 1 else str(column + 1)
+
+        return f"--source-column {word(source)} --target-column {word(target)}"

@@ -1,0 +1,83 @@
+"""Columns that exist only in the names of folders, such as `source=17/part-0.parquet`. Spark and Hive write those."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+from urllib.parse import unquote
+
+import pyarrow as pa
+
+from streamcore.formats.arrays import bytes_to_arrow
+from streamcore.formats.columns.names import kind_of_thing, names_ends, plain_name
+from streamcore.formats.columns.table import SAMPLE_ROWS, Columns, Table
+from streamcore.formats.edges import Reading
+from streamcore.formats.readers.columnar import Pick, read_batches
+from streamcore.formats.sources.streams import Stream
+from streamcore.runtime.errors import InputError
+
+_NULL = "__HIVE_DEFAULT_PARTITION__"
+
+
+def partition_of(stream: Stream, own_names: Sequence[str]) -> dict[str, str]:
+    """The name and value of each such column of a file."""
+    pairs = (map(unquote, folder.split("=", 1)) for folder in stream.folders if "=" in folder[1:])
+    return {name: "" if value == _NULL else value for name, value in pairs if name not in own_names}
+
+
+def needs_partition(reading: Reading, partition: dict[str, str], own_names: Sequence[str]) -> bool:
+    """Whether the file's own columns leave an end, or the weight, to its folders."""
+    asked = {str(reading.options.get(f"{role}_column")).casefold() for role in ("source", "target", "weight")}
+    if not partition or len(own_names) < 2 or asked & {name.casefold() for name in partition}:
+        return bool(partition)
+    if names_ends(own_names, weak=True) or {"source_column", "target_column"} <= reading.given.keys():
+        return False
+    things = sum(kind_of_thing(name) is not None for name in own_names)
+    named = any(
+        plain_name(name) in ("source", "target", "src", "dst", "from", "to")
+        or (kind_of_thing(name) is not None and things < 2)
+        for name in partition
+    )
+    return named or names_ends([*own_names, *partition], weak=True) is not None
+
+
+def refuse_partitioned_text(reading: Reading, stream: Stream, names: Sequence[str]) -> None:
+    if needs_partition(reading, partition := partition_of(stream, names), names):
+        raise InputError(
+            f"{stream.label}: the column {next(iter(partition))!r} is only in the name of its folder, "
+            "which is read for Parquet and Arrow files alone. Export the table as Parquet, or without partitions."
+        )
+
+
+class PartitionedFile:
+    """A file's own columns, after those of its folders if it needs them."""
+
+    def __init__(self, reading: Reading, stream: Stream, own: Table, kind: str, pick: Pick) -> None:
+        partition, own_names = partition_of(stream, own.names or ()), list(own.names or ())
+        self._values = list(partition.values()) if needs_partition(reading, partition, own_names) else []
+        self._reading, count = reading, len(self._values)
+
+        def sample(column: int) -> list[str]:
+            return (
+                own.sample(column - count)
+                if column >= count
+                else [self._values[column]] * min(SAMPLE_ROWS, len(own.sample(0)))
+            )
+
+        names = [*list(partition)[:count], *own_names]
+        self._table = Table(own.place, names, len(names), sample)
+        self._columns: Columns = pick(self._table, kind)
+        self.used = [column - count for column in self._columns.used if column >= count] or [0]  # of its own columns
+
+    def read(self, batches: Iterable[Sequence[pa.Array]]) -> None:
+        """Each batch has the arrays of the columns that are `used`."""
+
+        def completed() -> Iterator[list[Any]]:
+            for arrays in batches:
+                own, rows = iter(arrays), len(arrays[0])
+                yield [
+                    pa.repeat(bytes_to_arrow([self._values[column].encode()])[0], rows)
+                    if column < len(self._values)
+                    else next(own)
+                    for column in self._columns.used
+                ]
+
+        read_batches(self._reading, self._table, completed(), self._columns)

@@ -1,0 +1,118 @@
+"""Signs that another graph was read than the one meant, which only the whole input can show."""
+
+import unicodedata
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from streamcore.formats.arrays import to_texts
+from streamcore.formats.edges import Reading
+from streamcore.ingest.spool import Segment
+from streamcore.ingest.vertex_table import SortedIds
+from streamcore.runtime.arrays.spill_array import SpillArray
+from streamcore.runtime.arrays.texts import Texts, hashes_of
+from streamcore.runtime.errors import InputError, shown
+from streamcore.runtime.job import Job
+from streamcore.runtime.kernels.jit import I64, U64
+from streamcore.runtime.process.parallel import Task, spans
+from streamcore.runtime.sorting.external import Sorter
+from streamcore.runtime.tuning import TUNING
+
+_FIRST_COMBINING = 0xCC  # in UTF-8, every character that normalizing can change begins with this byte or a higher
+
+
+def check_sides(reading: Reading, segments: Sequence[Segment], ranks: SpillArray, lone: int) -> None:
+    """Where the names of the ends suggest two kinds of thing, no id may be in both."""
+    if reading.two_kinds is None or not _shares_an_id(reading.job, segments, ranks, lone):
+        return
+    subject, sure = reading.two_kinds
+    remedy = "Give --bipartite to keep them apart, or --no-bipartite if the same id is the same vertex."
+    if sure:
+        raise InputError(f"{subject} are two kinds of thing, but some ids stand in both columns. {remedy}")
+    reading.warn(f"{subject} may be two kinds of thing, and the ids that stand in both were merged. {remedy}")
+
+
+def _shares_an_id(job: Job, segments: Sequence[Segment], ranks: SpillArray, lone: int) -> bool:
+    """Sorts rank << 1 | side. `lone` of the pairs (v, v) only declare a vertex, and put it on no side."""
+    marks = job.budget.array(2 * max((segment.ids for segment in segments), default=0), np.uint8)
+    sorter = Sorter(job, job.budget.spare, 2 * ranks.length, unique=True)
+    loops, last, found = 0, np.zeros(0, np.uint64), False
+    for segment in segments:
+        marks[: 2 * segment.ids] = 0
+        for start, stop in spans(segment.first_edge, segment.first_edge + segment.edges, TUNING.batch_rows):
+            pairs = segment.spool.pairs.slice(2 * start, 2 * stop).reshape(-1, 2)
+            pairs = pairs[pairs[:, 0] != pairs[:, 1]]
+            marks[2 * pairs.astype(np.int64) + (0, 1)] = 1
+            loops += stop - start - len(pairs)
+        for start, stop in spans(0, segment.ids, TUNING.batch_rows):
+            keys = 2 * ranks.slice(segment.first_slot + start, segment.first_slot + stop).astype(np.int64)
+            sorter.add(0, (keys[:, None] + (0, 1)).reshape(-1)[marks[2 * start : 2 * stop] > 0].view(np.uint64))
+
+    def compare(keys: U64, _: U64, task: Task[Any]) -> None:
+        nonlocal last, found
+        with task.turn():
+            for start, stop in spans(0, len(keys), TUNING.batch_rows):
+                both = np.concatenate((last, keys[start:stop]))
+                found, last = found or bool(((both[1:] ^ both[:-1]) == 1).any()), both[-1:]
+
+    sorter.finish().drain(compare)
+    return found or loops > lone
+
+
+def check_unicode(reading: Reading, ids: SortedIds) -> None:
+    """Warn if two ids look the same, and differ only in whether an accent is a character of its own."""
+    for suspects in _changed_by_normalizing(reading.job, ids) if ids.text else ():
+        seen = np.zeros(len(suspects), bool)
+        for batch in ids.batches(0, ids.count):
+            texts = _normalized(to_texts(batch))
+            hashes = hashes_of(texts)
+            places = np.minimum(suspects.searchsorted(hashes), len(suspects) - 1)
+            rows = np.flatnonzero(suspects[places] == hashes)
+            again = np.ones(len(rows), bool)
+            again[np.unique(places[rows], return_index=True)[1]] = False
+            if len(twice := rows[again | seen[places[rows]]]):
+                reading.warn(two_forms(texts.item(int(twice[0]))))
+                return
+            seen[places[rows]] = True
+
+
+def two_forms(name: str) -> str:
+    return (
+        f"{shown(name)} is written in two Unicode forms, which are two vertices. "
+        "If they are one, normalize the input to NFC."
+    )
+
+
+def _changed_by_normalizing(job: Job, ids: SortedIds) -> Iterator[I64]:
+    """Sorted hashes of what such ids become, as many at a time as memory holds."""
+    room, count = max(TUNING.batch_rows, min(ids.count, job.budget.spare // 32)), 0
+    with job.budget.hold(room):  # for the caller's marks
+        buffer = job.budget.array(room, np.int64)
+        for batch in ids.batches(0, ids.count):
+            texts = to_texts(batch)
+            if (normal := _normalized(texts)) is texts:
+                continue
+            hashes = hashes_of(normal)
+            hashes = hashes[hashes != hashes_of(texts)]
+            if count + len(hashes) > room:
+                buffer[:count].sort()
+                yield buffer[:count]
+                count = 0
+            buffer[count : (count := count + len(hashes))] = hashes
+        if count:
+            buffer[:count].sort()
+            yield buffer[:count]
+
+
+def _normalized(texts: Texts) -> Texts:
+    """In NFC; the same object if they are already. They are joined by a byte that UTF-8 never has."""
+    data = texts.data[texts.offsets[0] : texts.offsets[-1]]
+    if data.max(initial=0) < _FIRST_COMBINING:
+        return texts
+    joined = np.insert(data, texts.offsets[1:] - texts.offsets[0], 0xFF).tobytes().decode(errors="surrogateescape")
+    if (normal := unicodedata.normalize("NFC", joined)) == joined:
+        return texts
+    data = np.frombuffer(normal.encode(errors="surrogateescape"), np.uint8)
+    ends = np.flatnonzero(data == 0xFF)
+    return Texts(np.concatenate(([0], ends - np.arange(len(ends)))), data[data != 0xFF])

@@ -1,0 +1,113 @@
+"""The one weight of an edge that the input lists several times, and dropping edges that are too light."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcore.runtime.errors import InputError
+from streamcore.runtime.kernels.jit import F64, I64, U64, helper, kernel
+from streamcore.runtime.sorting.keys import from_sortable, sortable
+
+_MOST_PARTS = 2100  # parts share no bit, and the floats span fewer bits than this
+_KEY, _COUNT, _PARTS, _CERTAIN = range(4)  # what `Totals` knows of the edge that it is adding up
+
+
+class Merging(NamedTuple):
+    """--repeats and --min-weight."""
+
+    rule: str = "max"
+    min_weight: float | None = None
+
+    @property
+    def adds_up(self) -> bool:
+        """Otherwise one of the weights is kept, and the sort picks it."""
+        return self.rule in ("sum", "count", "any")
+
+    def merged(self, first: F64, second: F64) -> F64:
+        """Of an edge that a store has, and of the same edge in an update."""
+        if self.rule == "any":
+            return first + second * (1 - first)
+        with np.errstate(over="ignore"):
+            return _finite({"max": np.maximum, "min": np.minimum}.get(self.rule, np.add)(first, second))
+
+
+class Totals:
+    """Adds up the weights of equal keys, which come in ascending order, in pieces.
+
+    A sum is exact and rounded once, so it does not depend on the order of its terms, which the budget decides.
+    """
+
+    def __init__(self, rule: str) -> None:
+        self._rule = rule
+        self._state, self._parts = np.zeros(4, np.int64), np.zeros(_MOST_PARTS + 1)
+
+    def add(self, keys: U64, weights: U64) -> tuple[U64, U64]:
+        """Returns the edges that are complete. An empty piece is the end."""
+        values = np.ones(len(keys)) if self._rule == "count" else from_sortable(weights)
+        if self._rule == "any" and len(outside := values[(values < 0) | (values > 1)]):
+            raise InputError(
+                f"--repeats any takes weights as chances from 0 to 1, and one is {outside[0]:g}. Use another rule."
+            )
+        done, totals = np.empty(len(keys) + 1, np.int64), np.empty(len(keys) + 1)
+        count = _add_up(keys.view(np.int64), values, self._rule == "any", self._state, self._parts, done, totals)
+        return done[:count].view(np.uint64), sortable(_finite(totals[:count]))
+
+
+def _finite(totals: F64) -> F64:
+    if not np.isfinite(totals).all():
+        raise InputError("The weights of a repeated edge add up to more than a float can hold. Scale them down.")
+    return totals
+
+
+@helper
+def _add_exactly(parts: F64, count: int, term: float) -> int:
+    """Shewchuk's expansion: the sum is held as floats that share no bit, the smallest first. Returns their count."""
+    kept = 0
+    for index in range(count):
+        total = term + parts[index]
+        taken = total - term
+        error = (term - (total - taken)) + (parts[index] - taken)
+        if error != 0 and math.isfinite(total):
+            parts[kept] = error
+            kept += 1
+        term = total
+    parts[kept] = term
+    return kept + 1
+
+
+@helper
+def _rounded(parts: F64, count: int) -> float:
+    """The float nearest to the sum of an expansion."""
+    total, error = 0.0, 0.0
+    while count > 0 and error == 0:
+        count -= 1
+        larger = total
+        total = larger + parts[count]
+        error = parts[count] - (total - larger)
+    # What looked like a tie is none if the smaller parts lean the same way as the error.
+    if count > 0 and (error < 0) == (parts[count - 1] < 0) and (total + 2 * error) - total == 2 * error:
+        total += 2 * error
+    return total
+
+
+@kernel
+def _add_up(keys: I64, weights: F64, chances: bool, state: I64, parts: F64, done: I64, totals: F64) -> int:
+    """Chances are added as logarithms of failing. The last cell of `parts` has the edge's latest weight."""
+    count = 0
+    for at in range(max(1, len(keys))):
+        if state[_COUNT] and (len(keys) == 0 or keys[at] != state[_KEY]):
+            total = _rounded(parts, state[_PARTS])
+            if chances:
+                total = 1.0 if state[_CERTAIN] else abs(math.expm1(total))
+            done[count], totals[count] = state[_KEY], parts[-1] if state[_COUNT] == 1 else total
+            count += 1
+            state[:] = 0
+        if len(keys):
+            state[_KEY], parts[-1] = keys[at], weights[at]
+            state[_COUNT] += 1
+            if chances and weights[at] == 1:
+                state[_CERTAIN] = 1
+            else:
+                state[_PARTS] = _add_exactly(parts, state[_PARTS], math.log1p(-weights[at]) if chances else weights[at])
+    return count
