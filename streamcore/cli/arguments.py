@@ -56,7 +56,9 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--on-bad-row", choices=("error", "skip"), help="what a row that cannot be an edge does")
     group.add_argument("--repeats", choices=tuple(REPEATS), help="the weight of a repeated edge (default max)")
     group.add_argument("--min-weight", type=float, metavar="X", help="drop lighter edges, after repeats are merged")
-    group.add_argument("--vertices", dest="vertex_file", metavar="FILE", help="vertices to keep even without an edge")
+    group.add_argument(
+        "--vertices", "--vertex-file", dest="vertex_file", metavar="FILE", help="vertices to keep even without an edge"
+    )
 
 
 def add_graph(parser: argparse.ArgumentParser, table: str = "") -> None:

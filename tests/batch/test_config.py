@@ -110,9 +110,10 @@ def test_repeats_is_a_rule_or_a_count(tmp_path):
     (tmp_path / "g.csv").write_text("1,2\n2,1\n2,3\n4,NA\n5,-\n")
     (tmp_path / "v.txt").write_text("9\n")
     (tmp_path / "b.toml").write_text(
-        '[defaults]\nrepeats = 2\n[graphs.g]\ninput = "g.csv"\nrepeats = "count"\nmin_weight = 2\nvertices = "v.txt"\n'
+        'output = "out"\n[defaults]\nrepeats = 2\n'
+        '[graphs.g]\ninput = "g.csv"\nrepeats = "count"\nmin_weight = 2\nvertices = "v.txt"\n'
         'null = ["NA", "-"]\non_bad_row = "skip"\n[[jobs]]\ncommand = "cores"\n'
     )
-    cli("run", tmp_path / "b.toml", "-o", tmp_path / "out")
+    cli("run", tmp_path / "b.toml")
     tables = [pq.read_table(path).to_pydict() for path in (tmp_path / "out/tables").iterdir()]
     assert tables == [{"vertex": [1, 2, 3, 9], "core": [1, 1, 0, 0]}] * 2

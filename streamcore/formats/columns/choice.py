@@ -43,18 +43,22 @@ def choose_columns(reading: Reading, table: Table, kind: str, last: Collection[i
         known = reading.chosen[shape] = Columns(roles["source"], roles["target"], roles.get("weight"), prefixes)
     columns = Columns(*known)
     reading.note(f"{kind}: {layout}{'; ' * bool(layout)}{_describe(reading, table, columns)}")
-    pairs = zip(table.sample(columns.source), table.sample(columns.target), strict=True)
+    pairs = zip(table.sample(columns.source), table.sample(columns.target), strict=False)
     if not reading.form.width and (first := next(filter(all, pairs), None)):
-        ids = [prefix + value for prefix, value in zip(columns.prefixes, first, strict=True)]
-        ids = [value if is_integer(value) else shown(value) for value in ids][
-            :: -1 if reading.options.get("reverse") else 1
-        ]
-        reading.note(f"first edge: {ids[0]} {'->' if reading.directed else '-'} {ids[1]}")
+        reading.note(first_edge(reading, columns, first))
     if not reading.form.width:
         reading.form.names, reading.form.width = list(table.names or ()), table.width
         reading.form.columns = dict(zip(_ROLES, columns.used, strict=False))
     reading.use_sides(columns.prefixes)
     return columns
+
+
+def first_edge(reading: Reading, columns: Columns, ends: Sequence[str]) -> str:
+    ids = [prefix + value for prefix, value in zip(columns.prefixes, ends, strict=True)]
+    source, target = (value if is_integer(value) else shown(value) for value in ids)
+    if reading.options.get("reverse"):
+        source, target = target, source
+    return f"first edge: {source} {'->' if reading.directed else '-'} {target}"
 
 
 def _choose(reading: Reading, table: Table, last: Collection[int]) -> dict[str, int]:

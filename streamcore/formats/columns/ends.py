@@ -35,9 +35,26 @@ class _Judge:
             return ends
         if wrong := [side for side in guessed if self._of(ends[side]).holds]:
             return self._replace(ends, wrong, guessed)
-        if self._of(ends[0]).overlap(self._of(ends[1])) < 0.75:
-            any(self._doubt(ends, side, other) for side in guessed for other in self._candidates(ends))
+        apart = self._of(ends[0]).overlap(self._of(ends[1])) < 0.75
+        doubts = (self._doubt(ends, side, other) for side in guessed for other in self._candidates(ends))
+        if not (apart and any(doubts)) and len(guessed) == 2:
+            self._doubt_both(ends, apart)
         return ends
+
+    def _doubt_both(self, ends: Ends, apart: bool) -> None:
+        """Warn if neither end looks like ids, and other columns do. A star or a path may have one such column."""
+        varied = [column for column in self._candidates(ends) if len(self._of(column).distinct) > 1]
+        likelier = [column for column in varied if not self._of(column).is_monotonous]
+        counting = any(self._of(end).counts_rows for end in ends)
+        if not all(self._of(end).is_monotonous for end in ends) or not likelier:
+            return
+        if len(likelier) > 1 or (apart and (len(varied) > 1 or not counting)):
+            readings = list(combinations(likelier, 2)) or list(combinations(varied, 2))
+            table, remedy = self._table, self._remedy(ends, readings or [(end, likelier[0]) for end in ends])
+            self._reading.warn(
+                f"{table.place}: {table.label(ends[0])} and {table.label(ends[1])} look like row numbers, times or "
+                f"categories, and not like ends. {remedy}"
+            )
 
     def _candidates(self, ends: Ends) -> list[int]:
         timeless = not all(self._of(end).may_be_times for end in ends)
@@ -107,6 +124,9 @@ class _Judge:
             what = "a constant" if few == 1 else "a relation, with its handful of values"
             if alike and foreign and not suspect.is_numeric and overlap >= 0.3 and (few > 1 or not is_star):
                 raise InputError(message(what))
+            if few == 1 and not alike and not is_star and not other.is_monotonous:
+                self._reading.warn_if_few_values(side, 1, message(what))
+                return True
             if alike or (suspect.shape != partner.shape == other.shape and few <= 10 and not suspect.is_numeric):
                 # A sorted list has few sources in its first rows too, so only the whole column can tell.
                 self._reading.warn_if_few_values(side, max(_HANDFUL, 4 * few * (not suspect.is_numeric)), message(what))

@@ -49,7 +49,7 @@ _WEAK_END_NAMES += [
         ("id", "parent(id)?"),
     )
 ]
-_NUMBERED_NAME = re.compile(r"(.{3,}?)(?:1|[\W_]a|(?<=[a-z])A)")  # as in drug1, drug_a or drugA
+_NUMBERED_NAME = re.compile(r"([\w .-]{3,}?)(?:1|[\W_]a|(?<=[a-z])A)")  # as in drug1, drug_a or drugA
 ROW_NUMBERS = re.compile(r"|unnamed0|indexlevel0|index|idx|edgeid|rowid|rownr")
 ROW_IDS = re.compile(
     r"(edge|row|line|record|interaction|transaction|txn?|event|call|message|rating|review|trip)(id|no|nr|num|number|hash)"

@@ -63,6 +63,11 @@ class Profile:
             all(map(form.fullmatch, self.values)) for form in (_UNIX_TIME, _COMPACT_DATE)
         )
 
+    @property
+    def is_monotonous(self) -> bool:
+        """Whether it counts rows, holds times, or repeats a handful of values."""
+        return self.counts_rows or self.may_be_times or len(self.distinct) <= min(6, len(self.values) // 4)
+
     def overlap(self, other: "Profile") -> float:
         """Jaccard's index of the two sets of values."""
         return len(self.distinct & other.distinct) / max(1, len(self.distinct | other.distinct))

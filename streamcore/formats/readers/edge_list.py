@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from streamcore.formats.columns.choice import choose_columns, counts_rows
+from streamcore.formats.columns.choice import choose_columns, counts_rows, first_edge
 from streamcore.formats.columns.names import is_integer, is_number, names_ends
 from streamcore.formats.columns.table import Columns, Table
 from streamcore.formats.edges import NO_WEIGHTS
@@ -50,10 +50,9 @@ def read_edge_list(file: TextFile, earlier: Shape | None, check_names: Callable[
         file.parse(parser)
         parser.report()
         if earlier is None:
+            remedy = " (--no-comments reads such lines as edges)" * bool(file.tight_comments or not layout.names)
             only = "a header and no rows" if layout.names else "only comments and blank lines"
-            reading.why_no_edges = f"{file.name} has {only}" + " (--no-comments reads such lines as edges)" * bool(
-                file.tight_comments
-            )
+            reading.why_no_edges = f"{file.name} has {only}{remedy}"
         return earlier
 
     check_names(layout.names or [""] * len(layout.rows[0].fields))
@@ -88,6 +87,11 @@ def read_edge_list(file: TextFile, earlier: Shape | None, check_names: Callable[
     parser = EdgeParser(file, layout._replace(names=names, rows=body), columns, width)
     file.parse(parser)
     if size_line and not size_line.settle(file, parser.tally):
+        if max(columns[:2]) < min(len(row.fields) for row in layout.rows[:2]):
+            first, second = (
+                first_edge(reading, columns, [row.fields[end] for end in columns[:2]]) for row in layout.rows[:2]
+            )
+            reading.notes[:] = [first if note == second else note for note in reading.notes]
         file.line = size_line.line
         file.parse(parser, iter([Block(size_line.text)]))
     parser.report()

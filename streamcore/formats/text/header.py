@@ -17,7 +17,8 @@ _COMMENT = re.compile(_SPACED_COMMENT.pattern + r"|\s*[#%]")
 # Words that head columns far more often than they name vertices.
 _LABEL = re.compile(
     r"(source|target|from|to|node|vertex|user|item|id|name|person|friend|weight|score|value|type|label"
-    r"|count|date|time|timestamp|rating|author|actor|movie|paper|page|link|account|member|group|rank)+[12ab]?"
+    r"|count|date|time|timestamp|rating|author|actor|movie|paper|page|link|account|member|group|rank"
+    r"|tag|hashtag|product|customer|film)+[12ab]?"
     r"|(v|x|c|col|column)[0-9]+"  # the defaults of R, Spark, DuckDB and Polars
 )
 
@@ -171,17 +172,13 @@ def _heads_numbers(first: SampleRow, body: Sample) -> bool:
     """Whether words stand over a column of numbers or dates."""
     body = [row for row in body if row.fields != first.fields]
     for place, name in enumerate(first.fields):
+        kinds = [is_time, is_number]
         if place < 2 and len(body) < 3 and not all(_is_numeric(row, min(2, len(first.fields))) for row in body):
-            continue  # among text ids, one or two may be numbers by chance
+            kinds.pop()  # among text ids, one or two may be numbers by chance
         values = [row.fields[place] for row in body if place < len(row.fields) and row.fields[place]]
         missing = name.upper() in ("NA", "NAN", "N/A", "NULL", "NONE", "-")
         values = [value for value in values if value not in ("NA", "\\N", "NULL", "nan")]
-        if (
-            name
-            and not missing
-            and values
-            and any(not kind(name) and all(map(kind, values)) for kind in (is_number, is_time))
-        ):
+        if name and not missing and values and any(not kind(name) and all(map(kind, values)) for kind in kinds):
             return True
     return False
 
@@ -198,7 +195,11 @@ def _resembles_ids(first: SampleRow, body: Sample) -> bool:
     """Whether ids below follow its pattern, as `node7` follows `node1`, or `w` follows `u`."""
 
     def pattern(field: str) -> str:
-        return "a" if len(field) == 1 and field.isalpha() else re.sub("[0-9]+", "0", field)
+        return (
+            "a"
+            if len(field) == 1 and field.isalpha()
+            else re.sub(r"[0-9]+|(?<=[\W_])[a-z]$|(?<=[a-z])[A-Z]$", "0", field)
+        )
 
     below = {pattern(field) for row in body if row.fields != first.fields for field in row.fields[:2]}
     return all(pattern(field) in below for field in first.fields[:2]) and not _heads_numbers(first, body)
@@ -209,7 +210,7 @@ def may_be_header(rows: Sample) -> bool:
     first, body = rows[0], rows[1:]
     if (
         len(body) < 3
-        or not all(re.fullmatch(r"[^\W\d][\w .-]{2,}", name) for name in first.fields)
+        or not all(re.fullmatch(r"[^\W\d][\w .-]*", name) for name in first.fields)
         or _recurs(first, rows)
     ):
         return False
@@ -217,7 +218,7 @@ def may_be_header(rows: Sample) -> bool:
     connected = sum(any(counts[field] > 1 for field in row.fields[:2]) for row in body)
     shapes = {_shape(field) for field in counts}
     return not any(_shape(name) in shapes for name in first.fields[:2]) or (
-        connected == len(body) and not _resembles_ids(first, body)
+        connected == len(body) and min(map(len, first.fields)) > 2 and not _resembles_ids(first, body)
     )
 
 

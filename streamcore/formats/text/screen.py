@@ -7,6 +7,7 @@ import threading
 
 import numpy as np
 
+from streamcore.formats.columns.names import is_number
 from streamcore.formats.columns.profiles import Profile
 from streamcore.formats.columns.table import Columns, Table
 from streamcore.formats.edges import NO_PREFIXES, NO_WEIGHTS, EdgeBatch, Ids, Reading, paired
@@ -34,7 +35,7 @@ class Screen:
         self._prefixes, self._are_edges = columns.prefixes, columns.source != columns.target
         self.nulls = list(reading.options.get("null") or ())
         ends = [Profile("", [v for v in table.sample(end) if v not in self.nulls]) for end in columns[:2]]
-        self._numeric = np.array([end.is_numeric for end in ends])
+        self._numeric = np.array([2 * sum(map(is_number, end.values)) > len(end.values) for end in ends])
         # Where every id is written as `2.0`, none has a second spelling, and they stay as they are.
         has_integers = any(value.isdecimal() for end in ends for value in end.values)
         self._whole = np.array([end.is_whole and reading.options.get("format") != "edges" for end in ends])

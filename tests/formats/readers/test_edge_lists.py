@@ -20,6 +20,7 @@ def saved(place, text, name="g.txt", encoding="utf-8"):
 
 GUESSES = [
     ("1|2\n2|3", "1>2 2>3"),
+    ("city_a,city_b\ncity_c,city_d\n", "city_a>city_b city_c>city_d"),
     ("1:2\n2:3\n", "1>2 2>3"),
     ("  1   2\n\n\t2\t 3 \n\x1a", "1>2 2>3"),
     ("1,2\n2,3\n3,4\n4 5\n", "1>2 2>3 3>4 4>5"),
@@ -49,7 +50,7 @@ GUESSES = [
     ('"from" "to"\n"2" 10 20\n"7" 20 30\n', "10>20 20>30"),
     ("source target\n1 2 0.5\n2 3 0.7\n", "1>2 2>3"),
     ('"","V1","V2"\n"1","a","b"\n', "a>b"),
-    (",actor,film\n0,a,b\n1,b,c\n", "a>b b>c"),
+    (",actor,film\n0,a,b\n1,c,d\n", "a>b c>d"),
     ("0,ann,bo\n1,bo,cy\n2,cy,di\n", "ann>bo bo>cy cy>di"),
     ("edge_id,a,b\n7,10,20\n", "10>20"),
     ("hash,from_address,to_address\nx,a,b\n", "a>b"),
@@ -176,7 +177,7 @@ def test_refusals_name_the_line_and_the_remedy(tmp_path, text, options, message)
     ("text", "note"),
     [
         ("1 2\n2 3\n3 4\n4 x\n", "line 4: 'x' is no plain integer"),
-        ("source,target\n1,2.0\n2,3.0\n", "'2.0' is no plain integer"),
+        ("source,target\n1,2.0\n2,3.0\n", "'2.0' were read as the integers"),
         ("source,target\n#1,2\n4,2\n", "taken as comments"),
         ("a b\n#c d\n", "--no-comments"),
         ("# Nodes: 3 Edges: 5\n1 2\n", "may be cut short"),
