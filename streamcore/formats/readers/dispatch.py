@@ -12,9 +12,9 @@ from streamcore.formats.readers.detect import binary_format, text_format
 from streamcore.formats.readers.edge_list import Shape, read_edge_list
 from streamcore.formats.readers.ipc import read_ipc
 from streamcore.formats.readers.npy import read_npy
-from streamcore.formats.readers.objects import read_object
 from streamcore.formats.readers.parquet import read_parquet
 from streamcore.formats.readers.partitions import refuse_partitioned_text
+from streamcore.formats.readers.python.objects import read_object
 from streamcore.formats.readers.webgraph import read_webgraph
 from streamcore.formats.sources.inputs import streams_of, without_vertex_lists
 from streamcore.formats.sources.streams import Stream

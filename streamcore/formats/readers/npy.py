@@ -8,7 +8,7 @@ from numpy.lib import format as npy
 
 from streamcore.formats.edges import Reading
 from streamcore.formats.readers.columnar import Pick
-from streamcore.formats.readers.objects import read_columns
+from streamcore.formats.readers.python.objects import read_columns
 from streamcore.formats.sources.streams import Stream, seekable
 from streamcore.formats.text.lookalikes import MATRIX_REMEDY
 from streamcore.runtime.errors import InputError

@@ -18,7 +18,7 @@ from streamcore.formats.options import ImportOptions
 from streamcore.formats.readers.detect import binary_format
 from streamcore.formats.readers.dispatch import TABLE_READERS
 from streamcore.formats.readers.edge_list import EdgeParser
-from streamcore.formats.readers.objects import read_object
+from streamcore.formats.readers.python.objects import read_object
 from streamcore.formats.sources.inputs import streams_of
 from streamcore.formats.text.fields import SPACE, TAB
 from streamcore.formats.text.file import TextFile

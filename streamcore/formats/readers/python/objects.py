@@ -12,8 +12,8 @@ from streamcore.formats.columns.table import SAMPLE_ROWS
 from streamcore.formats.edges import NO_PREFIXES, NO_WEIGHTS, Reading, check_vertex_count
 from streamcore.formats.readers.columnar import Pick, read_batches, table_with
 from streamcore.formats.readers.declared import MATRIX_SIDES
-from streamcore.formats.readers.libraries import read_igraph, read_networkx
-from streamcore.formats.readers.python_rows import OBJECT_SHARE, check_rows, label, labels, row_batches
+from streamcore.formats.readers.python.libraries import read_igraph, read_networkx
+from streamcore.formats.readers.python.rows import OBJECT_SHARE, check_rows, label, labels, row_batches
 from streamcore.formats.text.lookalikes import MATRIX_REMEDY
 from streamcore.runtime.errors import InputError
 from streamcore.runtime.process.parallel import Task, each, spans

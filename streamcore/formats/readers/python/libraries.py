@@ -6,7 +6,7 @@ from typing import Any
 from streamcore.formats.columns.table import Columns, Table
 from streamcore.formats.edges import Reading
 from streamcore.formats.readers.columnar import read_batches, vertex_ids
-from streamcore.formats.readers.python_rows import chunks, label, labels, row_batches
+from streamcore.formats.readers.python.rows import chunks, label, labels, row_batches
 from streamcore.runtime.errors import InputError
 
 

@@ -1,0 +1,1 @@
+"""Edges that are Python objects: frames, arrays, lists, and the graphs of other libraries."""
