@@ -1,5 +1,6 @@
 """Graph analytics for graphs larger than RAM, inside a memory budget."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -92,9 +93,14 @@ _HOMES = {
 }
 
 
+_NEEDS_WSL = "On Windows, streamcore runs only inside WSL, the Windows Subsystem for Linux."
+
+
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if sys.platform == "win32" and name in _HOMES:
+        raise ImportError(_NEEDS_WSL)
     return getattr(import_module(f"{__name__}.{_HOMES.get(name, 'runtime.errors')}"), name)
 
 

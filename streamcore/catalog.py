@@ -2,6 +2,7 @@
 
 import os
 import time
+from copy import copy
 from typing import Unpack
 
 from streamcore.communities.needs import community_needs
@@ -16,7 +17,7 @@ from streamcore.runtime.memory import floor, machine
 from streamcore.runtime.settings import Resources
 from streamcore.runtime.sizes import MIB
 from streamcore.runtime.stats import Stats
-from streamcore.store.format.manifest import MANIFEST
+from streamcore.store.format.manifest import MANIFEST, read_manifest
 from streamcore.store.graph import Graph, open_graph
 from streamcore.store.results import vertex_values
 from streamcore.store.results.tables import bundle_folders
@@ -78,6 +79,14 @@ class StoreInfo(Result):
         self.stats = Stats("info", seconds, machine.peak_resident_bytes(), limit, manifest_bytes, 0)
 
 
+def _opened(store: Graph | str | os.PathLike[str], resources: Resources) -> Graph:
+    if not isinstance(store, Graph):
+        return open_graph(store, **resources)
+    graph = copy(store)
+    graph._settings = store._settings.overridden(resources)
+    return graph
+
+
 class StoreCheck(Result):
     _KEYS = ("ok", "files")
 
@@ -112,7 +121,7 @@ def store_info(store: Graph | str | os.PathLike[str], **resources: Unpack[Resour
     >>> sc.store_info(sc.import_graph("edges.txt")).max_degree
     4
     """
-    return StoreInfo(store if isinstance(store, Graph) else open_graph(store, **resources))
+    return StoreInfo(_opened(store, resources))
 
 
 @documented
@@ -144,8 +153,8 @@ def check_store(store: Graph | str | os.PathLike[str], **resources: Unpack[Resou
     """
     from streamcore.store.check import check
 
-    graph = open_graph(store.path if isinstance(store, Graph) else store)
-    settings = (store if isinstance(store, Graph) else graph)._settings.overridden(resources)
-    with running(settings) as job:
+    graph = _opened(store, resources)
+    with running(graph._settings) as job:
+        read_manifest(graph.path)
         check(job, graph)
         return StoreCheck(sum(1 for _ in graph._manifest.files()), job.stats("check"))

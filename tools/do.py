@@ -2,6 +2,7 @@
 
 python3 tools/do.py example
 python3 tools/do.py test [pytest's arguments]
+python3 tools/do.py floors
 """
 
 import hashlib
@@ -11,6 +12,12 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 PYTHON = ROOT / ".venv/bin/python"
+QUICK_TESTS = [
+    "streamcore",
+    "tests/ingest/test_text_ids.py",
+    "tests/store/test_damage.py",
+    "tests/cluster/test_waiting.py",
+]
 
 
 def run(*words: object) -> None:
@@ -35,11 +42,39 @@ def example() -> None:
     run(ROOT / ".venv/bin/streamcore", "run", "configs/demo.toml")
 
 
+def floors() -> None:
+    """A quick part of the tests, in an environment of its own with the oldest releases that pyproject.toml allows."""
+    import tomllib
+
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    oldest = [
+        f"{need.replace('>=', '==')}.*"
+        for need in project["dependencies"] + project["optional-dependencies"]["cluster"]
+    ]
+    python = ROOT / ".venv/floors/bin/python"
+    run(sys.executable, "-m", "venv", python.parent.parent)
+    run(
+        python,
+        "-m",
+        "pip",
+        "install",
+        "--quiet",
+        "--disable-pip-version-check",
+        *oldest,
+        "pytest",
+        "pytest-xdist",
+        "hypothesis",
+    )
+    run(python, "-m", "pytest", "--numprocesses=2", "--dist=loadfile", *QUICK_TESTS)
+
+
 def main() -> None:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("streamcore needs Python 3.11 or later.")
     if sys.argv[1:] == ["example"]:
         example()
+    elif sys.argv[1:] == ["floors"]:
+        floors()
     elif sys.argv[1:2] == ["test"]:
         set_up("[dev]")
         run(PYTHON, "-m", "pytest", "--numprocesses=2", "--dist=loadfile", *sys.argv[2:])

@@ -16,7 +16,7 @@ import streamcore
 from streamcore.batch.config import Run
 from streamcore.batch.options import arguments_of
 from streamcore.batch.watch import Watched, side_task, watch
-from streamcore.cli.process import REFUSED
+from streamcore.cli.report import REFUSED
 from streamcore.runtime.errors import StreamcoreError, system_errors
 from streamcore.runtime.files.scratch import RESUME_NOTICE
 from streamcore.runtime.kernels.precompile import NOTICE

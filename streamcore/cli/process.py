@@ -15,14 +15,14 @@ from types import ModuleType
 from typing import NoReturn
 
 from streamcore.cli.parser import parse
-from streamcore.cli.report import Report
+from streamcore.cli.report import REFUSED, Report
 from streamcore.runtime.errors import BudgetError, DiskError, StreamcoreError, printable, system_errors
 from streamcore.runtime.memory import machine
 from streamcore.runtime.settings import Settings
 from streamcore.runtime.sizes import format_size
 
 ERROR_PREFIX = "streamcore: error: "
-REFUSED, INTERRUPTED = 3, 130
+INTERRUPTED = 130
 
 _STOP_SECONDS = 1.5  # for cleaning up after a signal
 _stops: list[int] = []  # the signals that have come

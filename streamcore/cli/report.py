@@ -8,6 +8,8 @@ if TYPE_CHECKING:
     from streamcore.engine.result import TableResult
     from streamcore.store.graph import Graph
 
+REFUSED = 3  # the exit status where the budget or the disk is too small
+
 _LISTED = 20
 
 

@@ -2,14 +2,18 @@
 
 import os
 import pickle
+import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import streamcore
 from streamcore.runtime.build import source_hash
-from streamcore.runtime.errors import ClusterError, system_errors
+from streamcore.runtime.errors import BudgetError, ClusterError, system_errors
+from streamcore.runtime.memory import machine
 from streamcore.runtime.settings import Settings
+
+_MOST_SHARE = 0.95  # where Dask ends a worker by default; also the margin kept below any of its limits
 
 _sessions: dict[tuple[str, str], Any] = {}  # by worker and call; several workers may share a process
 
@@ -35,6 +39,20 @@ def build_probe() -> Callable[[], tuple[str, str] | None]:
     return probe
 
 
+class Presence(NamedTuple):
+    threads: int
+    paused: bool  # by Dask, for its memory; it is then given no work
+    silent_seconds: float
+
+
+def roll_call(dask_scheduler: Any) -> dict[str, Presence]:
+    """Runs on the scheduler."""
+    return {
+        address: Presence(worker.nthreads, worker.status.name == "paused", time.time() - worker.last_seen)
+        for address, worker in dask_scheduler.workers.items()
+    }
+
+
 def sees(path: str) -> bool:
     return os.access(path, os.R_OK)
 
@@ -58,9 +76,24 @@ def open_session(
     for key in [key for key in _sessions if key[0] == _address()]:
         del _sessions[key]
     alone = caller != (os.uname().nodename, os.getpid())
-    _sessions[_address(), token] = kind(
-        replace(settings, threads=settings.threads or threads, hosted=alone), *arguments
-    )
+    settings = replace(settings, threads=settings.threads or threads, hosted=alone)
+    most = _unpaused_bytes() - (0 if alone else machine.resident_bytes())
+    fitted = settings.limit() > most
+    try:
+        _sessions[_address(), token] = kind(replace(settings, memory=max(1, most)) if fitted else settings, *arguments)
+    except BudgetError as error:
+        if not fitted:
+            raise
+        raise BudgetError(f"{error} That is all that Dask's --memory-limit leaves it, so raise that.") from error
+
+
+def _unpaused_bytes() -> int:
+    """The most that this worker may hold before Dask pauses or ends it."""
+    from distributed import get_worker
+
+    manager = get_worker().memory_manager
+    share = min(manager.memory_pause_fraction or 1, _MOST_SHARE) * _MOST_SHARE
+    return int(share * manager.memory_limit) if manager.memory_limit else 1 << 62
 
 
 def call(token: str, method: str, arguments: tuple[Any, ...]) -> Any:

@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 
 from streamcore.cluster import remote
 from streamcore.cluster.connection import check_target, connected
+from streamcore.cluster.waiting import POLL_SECONDS, ask, begun, has_ended
 from streamcore.runtime.errors import ClusterError, StreamcoreError
 from streamcore.runtime.process.parallel import Task, each
 from streamcore.runtime.progress import Progress
@@ -22,9 +23,11 @@ from streamcore.runtime.settings import Settings
 
 Item = TypeVar("Item")
 
-_POLL_SECONDS = 0.25
 _ROLL_CALL_POLLS = 4  # asking the scheduler who is there takes its time too
 _WAIT_SECONDS = 60  # for a first worker, or for one to come back
+_QUEUE_SECONDS = 1800  # the same in an adaptive cluster, whose workers may have to wait in a queue
+_SILENT_SECONDS = 60  # without a heartbeat
+_FETCH_SECONDS = 600  # for a reply that is ready
 _MOST_LOSSES = 3  # of one piece of work; by then it is the work that kills them
 
 
@@ -55,20 +58,28 @@ class Worker:
 
         client, request = self._pool.client, pickle.dumps((function, arguments), pickle.HIGHEST_PROTOCOL)
         future = client.submit(remote.serve, request, workers=[self.address], pure=False)
+        fetching, working_at, running_at = begun(future.result), time.monotonic(), time.monotonic()
         try:
             for polls in itertools.count(1):
-                with suppress(TimeoutError):
-                    reply = future.result(_POLL_SECONDS)
+                if has_ended(fetching, POLL_SECONDS):
+                    reply = fetching.result()
                     break
                 if self.task is not None:
                     self.task.checkpoint()
-                if polls % _ROLL_CALL_POLLS == 0 and self.address not in client.nthreads():
-                    raise _LostError
+                if polls % _ROLL_CALL_POLLS == 0:
+                    presence, now = self._pool.roll_call().get(self.address), time.monotonic()
+                    working_at = working_at if future.done() else now
+                    running_at = running_at if presence is None or presence.paused else now
+                    if presence is None or now - running_at > _WAIT_SECONDS / 2 or now - working_at > _FETCH_SECONDS:
+                        raise _LostError
         except (KilledWorker, CancelledError) as error:
             raise _LostError from error
         except StreamcoreError as error:
             raise type(error)(f"On the worker {self.address}: {error}") from error
         finally:
+            if not fetching.done():
+                with suppress(Exception):
+                    ask(future.cancel)
             future.release()
         self.sent, self.received = self.sent + len(request), self.received + len(reply)
         return pickle.loads(reply)
@@ -99,14 +110,14 @@ class WorkerPool:
     def __exit__(self, *_: object) -> None:
         with self._stack, suppress(Exception):
             if self._opening is not None and self.client.status == "running":
-                self.client.run(remote.close, self.token, on_error="ignore")
+                ask(self.client.run, remote.close, self.token, on_error="ignore")
 
     def connect(self, settings: Settings, progress: Progress) -> None:
         self._progress = progress
         if self._cluster is not None:
             self.client = self._stack.enter_context(connected(self._cluster, settings))
         with self._reaching():
-            self._check_build("The scheduler", self.client.run_on_scheduler(remote.build_probe()))
+            self._check_build("The scheduler", ask(self.client.run_on_scheduler, remote.build_probe()))
             self.workers()
 
     def share(self, path: Path, *opening: Any) -> None:
@@ -115,27 +126,40 @@ class WorkerPool:
         with self._reaching():
             self._check_sight(list(self._workers))
 
+    def roll_call(self) -> dict[str, remote.Presence]:
+        """Without those whose heartbeat has stopped."""
+        listed = {
+            key: remote.Presence(*one) for key, one in ask(self.client.run_on_scheduler, remote.roll_call).items()
+        }
+        return {address: one for address, one in listed.items() if one.silent_seconds < _SILENT_SECONDS}
+
     def workers(self) -> list[Worker]:
-        """Those that are there now. New ones are checked first."""
-        began = time.monotonic()
+        """Those that can take work now. New ones are checked first."""
+        began, is_adaptive = time.monotonic(), getattr(self.client.cluster, "_adaptive", None) is not None
+        seconds = _QUEUE_SECONDS if is_adaptive else _WAIT_SECONDS
         with self._reaching():
             for attempt in itertools.count():
-                threads = self.client.nthreads()
+                listed = self.roll_call()
+                threads = {address: one.threads for address, one in listed.items() if not one.paused}
                 if new := sorted(threads.keys() - self._workers.keys()):
                     self._admit({address: threads[address] for address in new})
                 if present := [worker for address, worker in sorted(self._workers.items()) if address in threads]:
                     break
-                if time.monotonic() - began > _WAIT_SECONDS:
-                    raise ClusterError(
-                        f"The scheduler has had no worker for {_WAIT_SECONDS} s. Start some, and try again."
-                    )
+                if listed and time.monotonic() - began > _WAIT_SECONDS:
+                    raise ClusterError("Dask has paused every worker for its memory. Raise their --memory-limit.")
+                if time.monotonic() - began > seconds:
+                    raise ClusterError(f"The scheduler has had no worker for {seconds} s. Start some, and try again.")
                 if attempt == 0:
                     self._progress.note("waiting for a worker")
-                time.sleep(_POLL_SECONDS)
+                    # An adaptive cluster starts a worker only for a task, and keeps one while it holds the result.
+                    self._stack.callback(self.client.submit(remote.build_probe(), pure=False).release)
+                time.sleep(POLL_SECONDS)
         return present
 
     def _admit(self, threads: dict[str, int]) -> None:
-        for address, build in self.client.run(remote.build_probe(), workers=list(threads), on_error="return").items():
+        for address, build in ask(
+            self.client.run, remote.build_probe(), workers=list(threads), on_error="return"
+        ).items():
             if isinstance(build, OSError):  # it has just gone
                 continue
             if isinstance(build, Exception):
@@ -200,8 +224,8 @@ class WorkerPool:
 
     def _check_sight(self, addresses: list[str]) -> None:
         if self._shared is not None:
-            for address, seen in self.client.run(
-                remote.sees, str(self._shared), workers=addresses, on_error="ignore"
+            for address, seen in ask(
+                self.client.run, remote.sees, str(self._shared), workers=addresses, on_error="ignore"
             ).items():
                 if not seen:
                     raise ClusterError(

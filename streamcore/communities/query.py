@@ -2,7 +2,6 @@
 
 import math
 import os
-from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
@@ -96,7 +95,7 @@ def influential_communities(
     chosen = Weights(weights, weights_decimal, weights_encoding)
     with working_on(graph, options, fresh=fresh) as (job, opened):
         if isinstance(weights, str | os.PathLike) and not chosen.key:
-            opened._inputs.append(Path(weights))
+            opened._guard([weights])
         chosen.read(job, opened)
         # Larger values ask for the same, and would not fit a kernel's integers.
         level, most = min(k, opened.max_degree + 1), min(r, opened.vertices + 1)

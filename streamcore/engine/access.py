@@ -7,7 +7,7 @@ from copy import copy
 from pathlib import Path
 from typing import Any
 
-from streamcore.formats.options import calls_itself_directed, flag_of, with_weights_implied
+from streamcore.formats.options import ImportOptions, calls_itself_directed, flag_of, with_weights_implied
 from streamcore.runtime.errors import OptionError, system_errors
 from streamcore.runtime.job import Job, running
 from streamcore.runtime.settings import Settings
@@ -26,11 +26,12 @@ def working_on(
     could_weigh: str = "",
     fresh: bool = False,
     first: Callable[[Job], None] | None = None,
+    weights_as: ImportOptions | None = None,
 ) -> Iterator[tuple[Job, Graph]]:
     """`needs_direction` and `needs_weights` name the option or command, if any, that needs a graph to have those.
 
     `could_weigh` names the option that would make the command use edge weights, if it has one that was not given.
-    `first` is done with the job before any import.
+    `first` is done with the job before any import. `weights_as` says how to read a file's weights if no option does.
     """
     resources, reading = split_options(options)
     with system_errors():
@@ -64,12 +65,12 @@ def working_on(
 
     from streamcore.ingest.importer import run_import  # only now, since its kernels take time to load
 
-    reading = with_weights_implied(reading, bool(needs_weights))
+    reading = with_weights_implied({**(weights_as or {}), **reading}, bool(needs_weights))
     with running(Settings().overridden(resources)) as job:
         if first is not None:
             first(job)
         imported = run_import(job, graph, None, False, reading)
-        if imported.weighted and not needs_weights and "min_weight" not in reading:
+        if imported.weighted and not (needs_weights or weights_as) and "min_weight" not in reading:
             remedy = f"give {could_weigh} to use them" if could_weigh else "--min-weight drops the light edges"
             job.progress.warn(f"the edge weights are read but not used; {remedy}")
         job.measure()

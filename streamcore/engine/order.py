@@ -85,9 +85,9 @@ def order_of(job: Job, graph: Graph, use: Use | None = None) -> Order | None:
     count = _mark_moved(vertices, before, now, graph._manifest.intervals[-1], moved)
     if count == 0:
         return None
-    labels = graph._memo[_LABELS] = (
-        graph._memo.get(_LABELS) or vertex_values.recall(job, graph, _LABELS) or _label(job, graph)
-    )
+    labels = graph._memo.get(_LABELS) or vertex_values.recall(job, graph, _LABELS) or _label(job, graph)
+    labels.release_descriptor()  # before another thread's call can use it
+    graph._memo[_LABELS] = labels
     return Order(job, labels.copy(job, planner.share(job, use) if use else 0), moved, count)
 
 

@@ -3,7 +3,7 @@
 import os
 from abc import ABC, abstractmethod
 from dataclasses import asdict, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +14,7 @@ from streamcore.formats.arrays import required, table_of
 from streamcore.formats.writers.tables import TableSink, table_writer
 from streamcore.formats.writers.targets import TABLE_SUFFIXES, output_path
 from streamcore.runtime.arrays.spill_array import SpillArray
+from streamcore.runtime.closing import Closable
 from streamcore.runtime.job import Job, running
 from streamcore.runtime.settings import Settings
 from streamcore.runtime.stats import Stats
@@ -22,7 +23,7 @@ from streamcore.store.properties import Properties
 from streamcore.store.vertices.table import read_vertex_table
 
 
-class Result:
+class Result(Closable):
     _KEYS: ClassVar[tuple[str, ...]]
     stats: Stats
 
@@ -31,6 +32,8 @@ class Result:
         return {**{key: getattr(self, key) for key in self._KEYS}, "stats": asdict(self.stats)}
 
     def __repr__(self) -> str:
+        if self._closed:
+            return f"<closed {type(self).__name__}>"
         return f"{type(self).__name__}({', '.join(f'{key}={getattr(self, key)!r}' for key in self._KEYS)})"
 
 
@@ -40,6 +43,18 @@ class TableResult(Result, ABC):
     def __init__(self, job: Job, graph: Graph, schema: pa.Schema) -> None:
         self._graph, self._schema = graph, schema
         self._settings: Settings = replace(job.settings, memory=job.limit)
+
+    def close(self) -> None:
+        for parts in [value for value in vars(self).values() if isinstance(value, list)]:
+            for part in parts if parts and isinstance(parts[0], TableResult) else ():
+                part.close()
+        super().close()
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError(
+            f"A {type(self).__name__} cannot be pickled, since its table is in this process's scratch space. "
+            "Pickle its to_arrow() or to_dict(), or write() it to a file."
+        )
 
     @abstractmethod
     def _emit(self, job: Job, sink: TableSink) -> None:

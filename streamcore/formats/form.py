@@ -25,7 +25,7 @@ class Form:
 
     @staticmethod
     def of(options: ImportOptions) -> "Form":
-        given = {name: options.get(name) for name in (*_MEANING, *_LAYOUT, "encoding")}
+        given = {name: options.get(name) for name in (*_MEANING, *_LAYOUT, "encoding", "weight_column")}
         return Form({name: value for name, value in given.items() if value is not None})
 
     @staticmethod

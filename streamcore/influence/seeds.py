@@ -63,8 +63,9 @@ class Seeds(TableResult):
         vertex = Properties(graph).id_type
         super().__init__(job, graph, required(rank=pa.int64(), vertex=vertex, gain=pa.float64(), spread=pa.float64()))
         (self.model, self.p), self.keep, *sides = sketches
-        self.spread, self.lower_bound = verdict.spread, float(verdict.lower)
-        self.upper_bound = float(verdict.upper) if self.keep == "nosingles" else None
+        k = float(len(verdict.seeds))  # the seeds themselves are influenced, whatever a sample says
+        self.spread, self.lower_bound = max(k, verdict.spread), max(k, float(verdict.lower))
+        self.upper_bound = max(k, float(verdict.upper)) if self.keep == "nosingles" else None
         self.sketches, self.sketches_stored = sum(side.drawn for side in sides), sum(side.stored for side in sides)
         self.sketch_bytes = sum(side.data.length for side in sides)
         self._ids = ids_of_vertices(job, graph, verdict.seeds)
@@ -72,6 +73,7 @@ class Seeds(TableResult):
         self._gains[:] = verdict.gains
         _make_decreasing(self._gains, job.budget.array(len(self._gains), np.int64))
         self._gains *= graph.vertices / sketches.judging.drawn
+        self._gains += (self.spread - verdict.spread) / k
         self.stats = job.stats(method)
 
     @cached_property
@@ -190,6 +192,7 @@ def select_seeds(
             options,
             needs_weights="-p weight" * (p == "weight"),
             could_weigh="-p weight" * (p is None and sketches is None),
+            weights_as=saved.weight_options(sketches),
             first=joining(pool),
         ) as (job, opened),
     ):

@@ -103,6 +103,7 @@ def estimate_spread(
         options,
         needs_weights="-p weight" * (p == "weight"),
         could_weigh="-p weight" * (p is None and sketches is None),
+        weights_as=saved.weight_options(sketches),
     ) as (job, opened):
         job.require(influence_needs(opened), "influence on this graph")
         seeds = find_vertices(job, opened, vertices)
@@ -113,7 +114,16 @@ def estimate_spread(
             estimate, method = _from_cover(covered, judging.drawn, opened.vertices), "sketches"
         else:
             estimate, method = _simulate(job, opened, *build_model(job, opened, chosen, seed, seeds), runs)
+        if estimate[2] == estimate[3] and opened.edges and not (chosen.model == "ic" and chosen.p in (0, 1)):
+            estimate = _after_equal_runs(estimate, len(seeds), opened.vertices)
         return Spread(opened, chosen, estimate, len(seeds), job.stats(method))
+
+
+def _after_equal_runs(estimate: _Estimate, least: int, most: int) -> _Estimate:
+    """Runs that all agree do not show that no other size can happen, only that its chance is below `rare`."""
+    runs, mean, _, _ = estimate
+    rare = 1 - 0.05 ** (1 / runs)
+    return runs, mean, mean - rare * (mean - least), mean + rare * (most - mean)
 
 
 def _from_cover(covered: int, drawn: int, vertices: int) -> _Estimate:

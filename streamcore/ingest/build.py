@@ -20,7 +20,6 @@ from streamcore.runtime.job import Job
 from streamcore.runtime.sorting.external import Runs
 from streamcore.runtime.tuning import TUNING
 from streamcore.store.format.manifest import Manifest
-from streamcore.store.generations.locks import new_generation
 
 SCRATCH_EDGE_BYTES = 24  # an edge's key, and those of its two arcs; twice that with weights
 _STORED_ARC_BYTES = 1.5  # graphs in crawl order take half of that, and random ones a little more
@@ -74,12 +73,12 @@ def ranked(spooler: SpoolingSink, reading: Reading) -> Ranked:
 def build_store(
     job: Job,
     state: Ranked | _Distinct | _Sorted,
-    store: Path,
+    folder: Path,
     checkpoint: Checkpoint,
     tell: Callable[[Source, Edges], None] | None = None,
 ) -> Manifest:
-    """Write a new generation into the folder `store`, for the caller to commit. `tell` sees the distinct edges."""
-    source = state.source
+    """Write a new generation as `folder` of a store, for the caller to publish. `tell` sees the distinct edges."""
+    source, store = state.source, folder.parent
     directed, weighted = source.rules.directed, source.rules.weighted
     while True:
         if checkpoint.due():
@@ -98,7 +97,7 @@ def build_store(
             arcs = sort_arcs(job, state.edges, numbers, directed)
             state = _Sorted(source, count, state.edges.loops - source.lone, state.edges.light, numbers, intervals, arcs)
         else:
-            return _write(job, state, Layout(store, new_generation(), directed, weighted))
+            return _write(job, state, Layout(store, folder.name, directed, weighted))
 
 
 def _write(job: Job, state: _Sorted, layout: Layout) -> Manifest:

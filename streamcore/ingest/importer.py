@@ -16,11 +16,11 @@ from streamcore.ingest.sink import SpoolingSink
 from streamcore.runtime.checkpoint import Checkpoint
 from streamcore.runtime.docstrings import documented
 from streamcore.runtime.errors import OptionError
-from streamcore.runtime.files.scratch import WorkFolder
+from streamcore.runtime.files.scratch import PrivateFolder
 from streamcore.runtime.job import Job, running
 from streamcore.runtime.settings import Settings
-from streamcore.store.generations.locks import commit
-from streamcore.store.generations.publish import publishing
+from streamcore.store.generations.draft import new_generation
+from streamcore.store.generations.publish import publishing, seal
 from streamcore.store.graph import Graph
 from streamcore.store.options import GraphOptions, split_options
 
@@ -80,7 +80,7 @@ def run_import(
     inputs = [*paths_of(source), *([listed] if isinstance(listed, str | os.PathLike) else [])]
     temporary = None
     if store is None:
-        temporary = WorkFolder(job.scratch.path)
+        temporary = PrivateFolder(job.scratch.path)
         store = temporary.path / "graph"
     with publishing(Path(store), force, job.progress) as draft:
         files = files_of(inputs) if paths_of(source) and isinstance(listed, str | os.PathLike | None) else None
@@ -103,7 +103,7 @@ def run_import(
         else:
             for warning in state.source.warnings:
                 job.progress.warn(warning)
-        commit(draft, build_store(job, state, draft, checkpoint, partial(_tell_of_merging, job)))
+        seal(draft, build_store(job, state, draft / new_generation(), checkpoint, partial(_tell_of_merging, job)))
     job.passes += 1
     graph = Graph(Path(store), job.settings, inputs=list(map(Path, inputs)), temporary=temporary)
     graph.notes, graph.skipped_rows = state.source.notes, state.source.skipped_rows

@@ -52,6 +52,8 @@ def too_small(limit: int, enough: int, purpose: str, alternative: str = "") -> B
     return BudgetError(
         f"The memory budget is too small for {purpose}: use --memory {as_option(enough)} or more"
         f"{alternative}. It is now {format_size(limit)}."
+        + f" Is a unit missing, as in {limit}{'MiB' if limit >= 128 else 'GiB'}?"
+        * (0 < limit < 100_000)
     )
 
 

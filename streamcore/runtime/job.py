@@ -151,4 +151,6 @@ def running(settings: Settings) -> Iterator[Job]:
         finally:
             while job.at_end:
                 job.at_end.pop()(succeeded)
+            for array in list(job.scratch.users) if succeeded else ():  # those that outlive the call
+                array.release_descriptor()
             job.progress.close()

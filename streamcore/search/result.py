@@ -63,7 +63,8 @@ class _Searched(TableResult):
         self._answers, self._first, self._outcomes = answers, first, answers.outcomes[first:stop]
 
     def _emit(self, job: Job, sink: TableSink) -> None:
-        job.disk_cache = self._graph._memo["disk_cache"]
+        if (cache := self._graph._memo["disk_cache"]).is_open:  # opening it would cost this result a descriptor
+            job.disk_cache = cache
         members, ends = self._answers.members, np.array([one.start + one.size for one in self._outcomes], np.int64)
         first, total = self._outcomes[0].start if len(ends) else 0, sum(one.size for one in self._outcomes)
         places = planner.new_array(job, np.uint32, self._graph.vertices, Use.EVEN)

@@ -1,5 +1,6 @@
 """Checking a whole store: every byte against its hash, and the arcs against the vertex table."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +11,10 @@ from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.hashing import scramble
 from streamcore.runtime.kernels.jit import U32, helper, kernel, signed, unsigned
 from streamcore.runtime.process.parallel import Task, each
-from streamcore.store.format.files import file_hash
+from streamcore.store.format.files import file_hash, missing
 from streamcore.store.format.manifest import FileEntry, damaged
 from streamcore.store.graph import Graph
-from streamcore.store.results.tables import Bundle, bundle_folders
+from streamcore.store.results.tables import open_bundles
 from streamcore.store.results.vertex_values import is_intact, kept_files, kept_folder
 from streamcore.store.vertices.table import read_vertex_table
 from streamcore.store.windows.adjacency import Adjacency
@@ -34,24 +35,26 @@ def check(job: Job, graph: Graph) -> None:
 
 def _check_bytes(job: Job, graph: Graph) -> None:
     files = [(graph.path, entry) for entry in graph._manifest.files()]
-    for folder in bundle_folders(kept_folder(graph)):
-        files += [(folder, entry) for entry in Bundle(folder).files()]
+    bundles = open_bundles(kept_folder(graph))
+    files += [(bundle.folder, entry) for bundle in bundles for entry in bundle.files()]
 
     def compare(task: Task[tuple[Path, FileEntry]]) -> None:
         folder, entry = task.item
         path = folder / entry.path
-        if not path.is_file():
-            raise damaged(path, "it is missing")
-        if file_hash(path) != entry.sha256:
-            raise damaged(path, "its contents have changed")
+        try:
+            if file_hash(path) != entry.sha256:
+                raise damaged(path, "its contents have changed")
+        except (FileNotFoundError, IsADirectoryError) as error:
+            raise missing(folder, entry) from error
         job.count_read(entry.bytes)
         job.progress.advance(entry.bytes)
 
     job.progress.stage("hashing files", sum(file.bytes for _, file in files), "bytes")
     each(files, compare, job.threads)
     for path in kept_files(graph):
-        if not is_intact(path):
-            raise StoreError(f"The kept result {path} is damaged. Delete it; the graph itself is whole.")
+        with suppress(FileNotFoundError):  # computed anew meanwhile
+            if not is_intact(path):
+                raise StoreError(f"The kept result {path} is damaged. Delete it; the graph itself is whole.")
 
 
 def _check_adjacency(job: Job, graph: Graph, name: str) -> tuple[int, int]:

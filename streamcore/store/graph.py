@@ -1,20 +1,23 @@
 """An open store."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from copy import copy
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
 
+from streamcore.runtime.closing import Closable
 from streamcore.runtime.docstrings import documented
-from streamcore.runtime.errors import as_path, system_errors
-from streamcore.runtime.files.scratch import WorkFolder
+from streamcore.runtime.errors import StoreError, as_path, system_errors
+from streamcore.runtime.files.scratch import PrivateFolder
 from streamcore.runtime.settings import Resources, Settings
 from streamcore.runtime.stats import Stats
-from streamcore.store.format.manifest import Manifest
-from streamcore.store.generations.locks import Pin
+from streamcore.store.format.manifest import GENERATION, Manifest, replaced
+from streamcore.store.generations.locks import is_current, pin
 
 
-class Graph:
+class Graph(Closable):
     """A graph on disk, from `import_graph` or `open_graph`. It holds no edges in memory.
 
     Calls on it use the memory, threads, scratch and progress that it was opened with, unless they
@@ -22,6 +25,8 @@ class Graph:
     `stats` what it cost.
 
     It stays the graph that was opened, whatever happens to the store, unless it is given to `update_graph`.
+    `close`, or a `with` block, lets go of the store; its results keep their own hold. A copy that was pickled opens
+    the same generation, if the store still has it.
     """
 
     def __init__(
@@ -30,18 +35,14 @@ class Graph:
         settings: Settings,
         *,
         inputs: Sequence[Path] = (),
-        temporary: WorkFolder | None = None,
+        temporary: PrivateFolder | None = None,
         manifest: Manifest | None = None,
     ) -> None:
         self.path = path.absolute()
-        self._pin = Pin(path, manifest)
-        self._manifest = self._pin.manifest
+        self._pin, self._manifest = pin(path, manifest, private=temporary is not None)
         self._settings = settings
-        self._inputs = [
-            self.path / self._manifest.generation,
-            self.path / self._manifest.base,
-            *inputs,
-        ]  # never overwritten
+        self._inputs = [self.path / self._manifest.generation, self.path / self._manifest.base]  # never overwritten
+        self._guard(inputs)
         self._temporary = temporary  # removed with the last reference to it
         self._memo: dict[str, Any] = {}  # what calls on this generation leave in scratch space for later ones
         self._lasting: dict[str, Any] = {}  # the same, for what outlasts an update
@@ -56,9 +57,32 @@ class Graph:
         self.skipped_rows = 0
         self.stats: Stats | None = None
 
+    def _guard(self, paths: Iterable[str | os.PathLike[str]]) -> None:
+        """Keep outputs off these inputs too. Its store's earlier generations are none."""
+        absolute = (Path(path).absolute() for path in paths)
+        others = [path for path in absolute if not (path.parent == self.path and GENERATION.fullmatch(path.name))]
+        self._inputs = list(dict.fromkeys([*self._inputs, *others]))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        settings = replace(self._settings, progress=self._settings.progress is True)
+        told = {"notes": self.notes, "skipped_rows": self.skipped_rows, "stats": self.stats}
+        return _unpickled, (self.path, settings, self._inputs, self._manifest), told
+
+    def __deepcopy__(self, _: object) -> "Graph":
+        return copy(self)
+
     def __repr__(self) -> str:
         kind = "directed" if self.directed else "undirected"
         return f"<Graph {str(self.path)!r}: {self.vertices:,} vertices, {self.edges:,} {kind} edges>"
+
+
+def _unpickled(path: Path, settings: Settings, inputs: list[Path], manifest: Manifest) -> Graph:
+    graph = Graph(path, settings, inputs=inputs, manifest=manifest)
+    if not path.exists():
+        raise StoreError(f"The pickled graph's store {path} is gone. Import a graph into a store to keep it.")
+    if not is_current(path, manifest) and not all((path / file.path).exists() for file in manifest.files()):
+        raise replaced(path)
+    return graph
 
 
 @documented

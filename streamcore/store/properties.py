@@ -3,6 +3,7 @@
 import pyarrow as pa
 
 from streamcore.formats.form import Form
+from streamcore.store.format.manifest import replaced
 from streamcore.store.format.schemas import id_type
 from streamcore.store.generations.locks import is_current
 from streamcore.store.graph import Graph
@@ -32,6 +33,10 @@ class Properties:
     def is_current(self) -> bool:
         """Whether no update or import has replaced this generation."""
         return is_current(self._path, self._manifest)
+
+    def require_current(self) -> None:
+        if not self.is_current():
+            raise replaced(self._path)
 
     def fingerprint(self) -> str:
         """A hash of the graph, which is the same for every import of it by one version of Arrow."""

@@ -8,17 +8,19 @@ from streamcore.communities.index.metadata import indexes_of
 from streamcore.engine.result import Result
 from streamcore.formats.edges import check_vertex_count
 from streamcore.formats.options import ImportOptions, checked
+from streamcore.formats.readers.dispatch import paths_of
 from streamcore.ingest.repeats import Merging
 from streamcore.runtime.docstrings import documented
 from streamcore.runtime.errors import OptionError, StoreError, choice
-from streamcore.runtime.files.scratch import WorkFolder
+from streamcore.runtime.files.scratch import PrivateFolder
 from streamcore.runtime.job import Job, running
 from streamcore.runtime.stats import Stats
-from streamcore.store.format.manifest import Manifest, read_manifest
-from streamcore.store.generations.locks import commit, is_current, reclaim, writing
+from streamcore.store.format.manifest import Manifest
+from streamcore.store.generations.draft import Draft, drafting, new_generation
+from streamcore.store.generations.locks import is_current, writing
 from streamcore.store.graph import Graph, open_graph
 from streamcore.store.options import GraphOptions, split_options
-from streamcore.store.results.tables import remove_bundle
+from streamcore.store.results.tables import retire_bundle
 from streamcore.store.vertices.table import load_changed_vertices
 from streamcore.store.vertices.values import WEIGHTS, read_some_values
 from streamcore.update.carry import carry_over
@@ -69,7 +71,6 @@ class _Request(NamedTuple):
     weights_options: ImportOptions
     drop_indexes: bool
     compact: bool
-    dry_run: bool
 
 
 @documented
@@ -155,25 +156,21 @@ def update_graph(
     weights_options = checked({"decimal": weights_decimal, "encoding": weights_encoding})
     handle = store if isinstance(store, Graph) else open_graph(store)
     check_reading(handle, reading)
-    request = _Request(add, remove, remove_vertices, reading, weights, weights_options, drop_indexes, compact, dry_run)
+    request = _Request(add, remove, remove_vertices, reading, weights, weights_options, drop_indexes, compact)
     if dry_run:
         with running(handle._settings.overridden(resources)) as job:
             old = handle if is_current(handle.path, handle._manifest) else _reopened(handle)
             load_changed_vertices(job, old)
-            return _apply(job, old, request)
+            return _apply(job, old, request, None)
     if not os.access(handle.path, os.W_OK):
         raise StoreError(f"{handle.path} is read-only. Update a copy.")
     with running(handle._settings.overridden(resources)) as job:
-        with writing(handle.path, job.progress):
+        with writing(handle.path, job.progress), drafting(handle.path, new_generation()) as draft:
             old = handle if is_current(handle.path, handle._manifest) else _reopened(handle)
-            reclaim(old.path, old._manifest)
             load_changed_vertices(job, old)
-            try:
-                done = _apply(job, old, request)
-            except BaseException:
-                reclaim(old.path, read_manifest(old.path))
-                raise
+            done = _apply(job, old, request, draft)
         del old
+        done.graph._guard(path for source in (*sources, weights) if source is not None for path in paths_of(source))
         vars(handle).update(vars(done.graph))
         done.graph = handle
     return done
@@ -181,11 +178,13 @@ def update_graph(
 
 def _reopened(graph: Graph, manifest: Manifest | None = None) -> Graph:
     other = Graph(graph.path, graph._settings, temporary=graph._temporary, manifest=manifest)
+    other._guard(graph._inputs)
     other._lasting = graph._lasting if other._manifest.base == graph._manifest.base else {}
     return other
 
 
-def _apply(job: Job, old: Graph, request: _Request) -> Update:
+def _apply(job: Job, old: Graph, request: _Request, draft: Draft | None) -> Update:
+    """A dry run has no `draft`."""
     reading, weights = request.reading, (request.weights, request.weights_options)
     among_rows, with_store = merging_of(old, reading)
     sides = (
@@ -206,15 +205,16 @@ def _apply(job: Job, old: Graph, request: _Request) -> Update:
         job.progress.warn("edges that --min-weight dropped earlier are forgotten, and do not count towards these")
 
     if not (request.compact or filters or leaving.unknown < leaving.ids.count) and fits(job, old, adding, removing):
-        applied = write_delta(job, old, adding, removing, with_store, request.dry_run)
+        applied = write_delta(job, old, adding, removing, with_store, draft.generation if draft else None)
     else:
-        draft = WorkFolder(job.scratch.path) if request.dry_run else None
+        work = PrivateFolder(job.scratch.path)
+        folder = old.path / draft.generation if draft else work.path / new_generation()
         with_store = with_store if filters else Merging(with_store.rule)
-        applied = rewrite(job, old, adding, removing, leaving, with_store, draft.path if draft else old.path)
+        applied = rewrite(job, old, adding, removing, leaving, with_store, folder)
         job.measure()
     manifest, added, removed, edits, removed_vertices, unlisted = applied
     new, cores, levels, method = old, None, 0, "unchanged"
-    if request.dry_run:
+    if draft is None:
         method = "dry run"
     elif manifest is not None:
         new, method = _reopened(old, manifest), "rewrite" if edits is None else "delta"
@@ -225,14 +225,10 @@ def _apply(job: Job, old: Graph, request: _Request) -> Update:
             else None
         )
         cores, levels = carry_over(job, old, new, edits, indexes, adding, given)
-        if not is_current(old.path, old._manifest):  # where locks do not work
-            raise StoreError(
-                f"Another command changed {old.path} meanwhile, so this update was not made. Run it again."
-            )
-        commit(old.path, manifest)
+        draft.publish(manifest, old._manifest)
     elif request.drop_indexes:
         for index in indexes_of(old):
-            remove_bundle(index.folder)
+            retire_bundle(index.folder)
     skipped = adding.edges.keys.length - added, removing.edges.keys.length + removing.foreign - (removed - unlisted)
     dropped = adding.self_loops + removing.self_loops, adding.duplicates + removing.duplicates
     sizes = old.vertices + adding.unknown - removed_vertices, old.edges + added - removed

@@ -15,7 +15,6 @@ from streamcore.runtime.tuning import TUNING
 from streamcore.store.format.files import FileWriter
 from streamcore.store.format.manifest import Delta, FileEntry, Manifest
 from streamcore.store.format.schemas import INDEX, INWARD, OUTWARD, SIGNED_VERTICES, delta_schema
-from streamcore.store.generations.locks import new_generation
 from streamcore.store.graph import Graph
 from streamcore.store.vertices.table import changed_vertices
 from streamcore.store.windows.adjacency import Adjacency
@@ -55,12 +54,12 @@ def fits(job: Job, graph: Graph, adding: ChangeSet, removing: ChangeSet) -> bool
 
 
 def write_delta(
-    job: Job, graph: Graph, adding: ChangeSet, removing: ChangeSet, merging: Merging, dry_run: bool
+    job: Job, graph: Graph, adding: ChangeSet, removing: ChangeSet, merging: Merging, generation: str | None
 ) -> Applied:
-    """Only if it `fits`, which leaves room for the temporaries."""
+    """Only if it `fits`, which leaves room for the temporaries. Without a `generation`, it only counts."""
     if adding.ids.count + removing.ids.count == 0:
         return Applied(None, 0, 0, None)
-    old, generation = graph._manifest, new_generation()
+    old = graph._manifest
     numbers = SpillArray(job, np.uint32, adding.ids.count, 4 * adding.ids.count)
     adding.vertices.read(0, numbers.resident)
     numbers.resident[numbers.resident == UNKNOWN] = np.arange(adding.unknown) + graph.vertices
@@ -98,7 +97,7 @@ def write_delta(
     sides = 1 if graph.directed else 2
     gone = int(np.count_nonzero(edits.before & requests.clear)) // sides
     come = int(np.count_nonzero(requests.set & ~(edits.before & ~requests.clear))) // sides
-    if dry_run or not changed:
+    if generation is None or not changed:
         return Applied(None, come, gone, None)
 
     tables["vertices"] = changed_table(job, graph, touched, before)

@@ -32,7 +32,7 @@ from streamcore.update.delta import Applied
 def rewrite(
     job: Job, graph: Graph, adding: ChangeSet, removing: ChangeSet, leaving: ChangeSet, merging: Merging, folder: Path
 ) -> Applied:
-    """`leaving` has the vertices to remove. The new generation is written into `folder`."""
+    """`leaving` has the vertices to remove. The new generation is written as `folder`."""
     old, gone = graph._manifest, SpillArray(job, np.uint64)
     edges = graph.edges + adding.edges.keys.length
     job.expect_disk(SCRATCH_EDGE_BYTES * (1 + graph.weighted) * edges, "writing new shards")

@@ -6,7 +6,7 @@ from typing import Any
 
 import streamcore
 from streamcore.cli.arguments import add_cluster, resources
-from streamcore.cli.report import Report
+from streamcore.cli.report import REFUSED, Report
 from streamcore.runtime.sizes import as_option, format_size
 
 NAME = "run"
@@ -28,7 +28,8 @@ def run(args: argparse.Namespace) -> Report:
     lines = [_line(job) for job in (*batch.graphs, *batch.jobs)]
     counts = Counter(job["status"] for job in batch.jobs)
     lines.append("jobs: " + ", ".join(f"{count:,} {status}" for status, count in counts.items()))
-    return Report(batch.to_dict(), lines + [f"wrote {batch.report}"] * (batch.report is not None), int(not batch.ok))
+    status = REFUSED if batch.ok and set(counts) == {"refused"} else int(not batch.ok)
+    return Report(batch.to_dict(), lines + [f"wrote {batch.report}"] * (batch.report is not None), status)
 
 
 def _line(job: dict[str, Any]) -> str:

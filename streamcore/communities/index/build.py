@@ -107,8 +107,11 @@ def build_index(
             )
         job, graph = stack.enter_context(working_on(graph, cast(GraphOptions, resources), fresh=fresh))
         job.require(community_needs(graph)["index"], "the index of this graph")
-        chosen.read(job, graph)
-        return IndexInfo(write_index(job, graph, chosen, max_k), job.stats("index"))
+        try:
+            chosen.read(job, graph)
+            return IndexInfo(write_index(job, graph, chosen, max_k), job.stats("index"))
+        finally:
+            Properties(graph).require_current()  # where locks do not work, an update may have come between
 
 
 def write_index(job: Job, graph: Graph, weights: Weights, max_k: int | None, updated: bool = False) -> Index:

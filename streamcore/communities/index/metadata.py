@@ -4,13 +4,14 @@ docs/store-format.md defines each field. In a list by level, level k is at k - 1
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from streamcore.store.graph import Graph
 from streamcore.store.properties import Properties
-from streamcore.store.results.tables import Bundle, bundle_folders
+from streamcore.store.results.tables import Bundle, open_bundles
 from streamcore.store.results.vertex_values import kept_folder
 
 BUILT, UPDATED = 1, 2  # the versions of its format
@@ -62,8 +63,12 @@ def bundle_name(weights_key: str) -> str:
 def indexes_of(graph: Graph, weights_key: str = "*") -> list[Index]:
     """One for each set of weights."""
     generation = Properties(graph).generation
-    bundles = map(Bundle, bundle_folders(kept_folder(graph), bundle_name(weights_key)))
-    return list(map(Index, {b.name: b.folder for b in bundles if b.is_of(generation, (BUILT, UPDATED))}.values()))
+    while True:
+        bundles = open_bundles(kept_folder(graph), bundle_name(weights_key))
+        with suppress(FileNotFoundError):  # replaced meanwhile
+            return list(
+                map(Index, {b.name: b.folder for b in bundles if b.is_of(generation, (BUILT, UPDATED))}.values())
+            )
 
 
 def find_index(graph: Graph, weights_key: str, k: int) -> Index | None:

@@ -3,12 +3,14 @@
 import hashlib
 import json
 import os
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import zstandard
 
+from streamcore.formats.options import ImportOptions, checked
 from streamcore.influence.options import Diffusion, diffusion
 from streamcore.influence.sketches.collection import COUNTED, Chunk, Collection, Entry
 from streamcore.runtime.errors import InputError, OptionError
@@ -22,6 +24,7 @@ from streamcore.store.properties import Properties
 _FORMAT, _VERSION = "streamcore sketches", 1
 _DESCRIPTION = "sketches.json"
 _SIDES = ("choosing", "judging")
+_WEIGHT_OPTIONS, _PLAIN_WEIGHTS = ("weight_column", "repeats", "min_weight"), {"weight_column": "weight"}
 
 
 class Saved(NamedTuple):
@@ -43,6 +46,9 @@ def check_target(folder: str | os.PathLike[str]) -> Path:
 def save(target: Path, graph: Graph, saved: Saved) -> None:
     body: dict[str, Any] = {"format": _FORMAT, "version": _VERSION, "graph": Properties(graph).fingerprint()}
     body |= {**saved.diffusion._asdict(), "keep": saved.keep}
+    if graph.weighted:
+        given = Properties(graph).form.options
+        body["weights"] = {name: given[name] for name in _WEIGHT_OPTIONS if name in given} or _PLAIN_WEIGHTS
     with WorkFolder(target.parent) as work:
         (draft := work / "sketches").mkdir()
         for side, collection in zip(_SIDES, saved[2:], strict=True):
@@ -59,6 +65,16 @@ def save(target: Path, graph: Graph, saved: Saved) -> None:
         sync(draft)
         draft.rename(check_target(target))
     sync(target.parent)
+
+
+def weight_options(folder: str | os.PathLike[str] | None) -> ImportOptions:
+    """How the weights of the sketches' graph were read. Any fault in them is left for `load` to name."""
+    with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+        body = json.loads((Path(folder) / _DESCRIPTION).read_bytes())  # type: ignore[arg-type]
+        if body.pop("checksum") == checksum_of(body):
+            found = body.get("weights", _PLAIN_WEIGHTS if body["p"] == "weight" else {})
+            return checked(cast(ImportOptions, {name: found[name] for name in _WEIGHT_OPTIONS if name in found}))
+    return {}
 
 
 def load(job: Job, folder: str | os.PathLike[str], graph: Graph, model: str | None, p: float | str | None) -> Saved:

@@ -15,9 +15,12 @@ from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.instructions import stack_cell
 from streamcore.runtime.kernels.jit import I64, U8, U32, helper, signed
 from streamcore.runtime.process.parallel import spans
+from streamcore.runtime.sizes import KIB
 from streamcore.runtime.tuning import TUNING
 
 Array = NDArray[Any]
+
+_SMALL_BYTES = 256 * KIB
 
 
 class SpillArray:
@@ -62,6 +65,14 @@ class SpillArray:
     def adopt(self, descriptor: int) -> None:
         """Take an open file as its own."""
         self._descriptor, self._close = descriptor, weakref.finalize(self, os.close, descriptor)
+        self._scratch.users.add(self)
+
+    def release_descriptor(self) -> None:
+        """If it is small, move it into memory: a process may keep far more small results than open files."""
+        if self._descriptor >= 0 and self.nbytes <= _SMALL_BYTES:
+            self.resident = self.slice(0, self.length)
+            self._close()
+            self._descriptor = -1
 
     def close(self) -> None:
         """Free its memory and disk now."""
@@ -74,6 +85,7 @@ class SpillArray:
         """Change how much of it is in memory."""
         count = min(self.length, nbytes // self.dtype.itemsize)
         if count != len(self.resident):
+            self._scratch = job.scratch
             resident, self.resident = self.resident, np.zeros(0, self.dtype)
             self.write(0, resident)
             del resident

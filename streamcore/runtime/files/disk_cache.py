@@ -30,6 +30,10 @@ class DiskCache:
         self._lock, self._owner = threading.Lock(), os.getpid()
         self._descriptor, self._used = -1, 0
 
+    @property
+    def is_open(self) -> bool:
+        return self._descriptor >= 0
+
     def get(self, key: Hashable) -> pa.Table | None:
         if key not in self._places:
             return None

@@ -12,9 +12,11 @@ import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any, ClassVar
 
 from streamcore.runtime.errors import OptionError
 from streamcore.runtime.files.disk import is_in_memory
+from streamcore.runtime.files.locks import AT_ONCE, EXCLUSIVE, locked
 from streamcore.runtime.progress import Progress
 
 _PREFIX = ".streamcore-"
@@ -24,6 +26,7 @@ RESUME_PREFIX, RESUME_CLAIM = f"{_PREFIX}resume-", "streamcore.resume"
 RESUME_NOTICE = "resuming from a checkpoint"
 
 _RESUME_SECONDS = 7 * 24 * 3600  # for which a checkpoint waits for its command
+_ABANDONED_SECONDS = 2 * 24 * 3600
 _inspected: set[Path] = set()
 
 
@@ -31,6 +34,7 @@ class Scratch:
     """The folder for a job's temporary data."""
 
     def __init__(self, folder: str | os.PathLike[str] | None) -> None:
+        self.users: weakref.WeakSet[Any] = weakref.WeakSet()  # arrays that have a file here
         self.path = Path(tempfile.gettempdir() if folder is None else folder).absolute()
         try:
             self.path.mkdir(parents=True, exist_ok=True)
@@ -64,8 +68,8 @@ class Scratch:
 class WorkFolder:
     """A new folder inside `parent`, removed on `close`, on collection, or at exit.
 
-    It holds a locked claim file. A claim that nobody locks was left by a killed process, and the
-    next WorkFolder in the same parent removes that folder.
+    It holds a locked claim file, which names its machine. The next WorkFolder in the same parent removes the folders
+    that killed processes have left.
     """
 
     def __init__(self, parent: Path) -> None:
@@ -84,6 +88,7 @@ class WorkFolder:
         self.close = weakref.finalize(self, _release, path, claim, os.getpid())
         with suppress(OSError):  # a file system without locks: the folder is never reclaimed
             fcntl.flock(claim, fcntl.LOCK_EX)
+            os.write(claim, os.uname().nodename.encode())
         if not (held := (path / _CLAIM).exists()):
             self.close()
         return held
@@ -93,6 +98,25 @@ class WorkFolder:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+class PrivateFolder:
+    """A new folder in scratch space, removed on collection. A process's all share one claim, and so one descriptor."""
+
+    _roots: ClassVar[weakref.WeakValueDictionary[tuple[Path, int], WorkFolder]] = weakref.WeakValueDictionary()
+
+    def __init__(self, scratch: Path) -> None:
+        key = scratch, os.getpid()
+        if (root := self._roots.get(key)) is None or not root.path.exists():
+            root = self._roots[key] = WorkFolder(scratch)
+        self.path = root.path / secrets.token_hex(8)
+        self.path.mkdir()
+        weakref.finalize(self, _remove_private, self.path, root, os.getpid())
+
+
+def _remove_private(path: Path, _root: WorkFolder, owner: int) -> None:
+    if os.getpid() == owner:
+        shutil.rmtree(path, ignore_errors=True)
 
 
 def is_work_folder(path: Path) -> bool:
@@ -117,7 +141,15 @@ def _remove(folder: Path) -> None:
     folder.rmdir()
 
 
-def reclaim_work_folders(parent: Path) -> None:
+def _is_abandoned(claim: Path) -> bool:
+    """For a claim whose lock has just been had. That proves nothing if locks do nothing, or stop at the machine."""
+    with locked(claim, EXCLUSIVE | AT_ONCE) as had_twice:
+        is_local = claim.read_bytes() in (b"", os.uname().nodename.encode())
+        return (is_local and not had_twice) or time.time() - claim.stat().st_mtime > _ABANDONED_SECONDS
+
+
+def reclaim_work_folders(parent: Path, abandoned: bool = False) -> None:
+    """With `abandoned`, what is written there is of no use any more, whoever is writing it."""
     for folder in parent.glob(f"{_PREFIX}*"):
         with suppress(OSError):
             if is_work_folder(folder) and not (folder / _CLAIM).exists():
@@ -125,7 +157,8 @@ def reclaim_work_folders(parent: Path) -> None:
             elif is_work_folder(folder):
                 with open(folder / _CLAIM, "r+b") as claim:
                     fcntl.flock(claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                    _remove(folder)
+                    if abandoned or _is_abandoned(folder / _CLAIM):
+                        _remove(folder)
             elif folder.name.startswith(RESUME_PREFIX) and not folder.is_symlink():
                 with open(folder / RESUME_CLAIM, "r+b") as claim:
                     fcntl.flock(claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -144,7 +177,14 @@ def sync(path: str | Path) -> None:
     """Flush a file, or a folder's list of names, to the disk."""
     descriptor = os.open(path, os.O_RDONLY)
     try:
+        if hasattr(fcntl, "F_FULLFSYNC"):  # macOS's fsync leaves the data in the drive's cache
+            with suppress(OSError):  # not every file system has it
+                fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+                return
         os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP) or not os.path.isdir(path):  # some cannot flush a folder
+            raise
     finally:
         os.close(descriptor)
 

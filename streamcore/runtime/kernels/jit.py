@@ -24,6 +24,7 @@ from numba.extending import is_jitted
 from numpy.typing import NDArray
 
 from streamcore.runtime.kernels import instructions
+from streamcore.runtime.kernels.cache import InstalledCache, WritableCache
 from streamcore.runtime.process.interrupts import uninterrupted
 
 U8 = NDArray[np.uint8]
@@ -121,12 +122,13 @@ def _load(dispatcher: Any) -> bool:
     """
     signature, context = _prepare(dispatcher), dispatcher.targetctx
     quick = numba.version_info.short in _QUICK_VERSIONS
-    with suppress(Exception), global_compiler_lock:  # a damaged entry is a missing one
-        found = (dispatcher._cache._load_overload if quick else dispatcher._cache.load_overload)(signature, context)
-        if found is not None:
-            dispatcher.add_overload(found)
-            dispatcher.disable_compile()
-            return True
+    for kind in (lambda _: dispatcher._cache, InstalledCache):
+        with suppress(Exception), global_compiler_lock:  # a damaged entry is a missing one
+            place = kind(dispatcher.py_func)
+            if (found := (place._load_overload if quick else place.load_overload)(signature, context)) is not None:
+                dispatcher.add_overload(found)
+                dispatcher.disable_compile()
+                return True
     return False
 
 
@@ -144,12 +146,14 @@ def _compile(dispatcher: Any) -> None:
 def _prepare(dispatcher: Any) -> tuple[Any, ...]:
     """Attach the disk cache, and return the signature."""
     function = dispatcher.py_func
-    # numba names cache files after this, and by itself notices neither other files nor bounds checks.
+    # numba names cache files after this, and by itself notices neither other files nor bounds checks. Machines that
+    # share the cache get files of their own, so that none writes over another's.
     with suppress(RuntimeError, OSError):  # no folder is writable, or the source is in no file
         sources = b"".join(map(_source_hash, sorted(_source_files(function) | _SHARED_SOURCES)))
-        digest = hashlib.sha256(sources + repr(bool(numba.config.BOUNDSCHECK)).encode()).hexdigest()
+        target = bool(numba.config.BOUNDSCHECK), numba.__version__, dispatcher.targetctx.codegen().magic_tuple()
+        digest = hashlib.sha256(sources + repr(target).encode()).hexdigest()
         function.__qualname__ = f"{function.__name__}_{digest[:12]}"
-        dispatcher.enable_caching()
+        dispatcher._cache = WritableCache(function)
     return tuple(_numba_type(hint) for name, hint in function.__annotations__.items() if name != "return")
 
 

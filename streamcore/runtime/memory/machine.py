@@ -15,10 +15,11 @@ import psutil
 _UNUSED_ADDRESSES, _UNUSED_DATA = 704 << 20, 64 << 20
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
 _CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
-# Limit, usage, and the memory.stat key of reclaimable file cache, in cgroup v2 and v1.
+# Limit, usage, and the memory.stat keys of file cache, which the system can take back, in cgroup v2 and v1.
 _MEMORY_FILES = (
-    ("memory.max", "memory.current", "inactive_file"),
-    ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+    ("memory.max", "memory.current", ("inactive_file", "active_file")),
+    ("memory.high", "memory.current", ("inactive_file", "active_file")),
+    ("memory.limit_in_bytes", "memory.usage_in_bytes", ("total_inactive_file", "total_active_file")),
 )
 
 
@@ -58,11 +59,12 @@ def return_freed_memory() -> None:
 def available_memory() -> int:
     """The machine's, or the tightest container's."""
     available = min(int(psutil.virtual_memory().available), imposed_limit()[0])
-    for limit, usage_file, cache_key in _containers():
+    for limit, usage_file, cache_keys in _containers():
         available = min(available, limit)
         with suppress(OSError, ValueError):
             stat = dict(line.split() for line in usage_file.with_name("memory.stat").read_text().splitlines())
-            available = min(available, max(0, limit - int(usage_file.read_text()) + int(stat.get(cache_key, 0))))
+            cached = sum(int(stat.get(key, 0)) for key in cache_keys)
+            available = min(available, max(0, limit - int(usage_file.read_text()) + cached))
     return available
 
 
@@ -84,14 +86,14 @@ def total_memory() -> int:
 
 
 @cache  # finding them takes longer than a query of an index
-def _containers() -> list[tuple[int, Path, str]]:
+def _containers() -> list[tuple[int, Path, tuple[str, str]]]:
     """Each memory limit on this process, with where to read what is used of it."""
     found = []
     for folder in _cgroups("memory"):
-        for limit_file, usage_file, cache_key in _MEMORY_FILES:
+        for limit_file, usage_file, cache_keys in _MEMORY_FILES:
             with suppress(OSError, ValueError):  # absent, or "max"
                 if (limit := int((folder / limit_file).read_text())) < psutil.virtual_memory().total:
-                    found.append((limit, folder / usage_file, cache_key))
+                    found.append((limit, folder / usage_file, cache_keys))
     return found
 
 

@@ -48,6 +48,8 @@ def tree_of(job: Job, graph: Graph) -> tuple[Tree, str]:
             with suppress(OSError):  # read-only, or full
                 _keep(graph, tree)
         job.measure()
+    for column in tree:
+        column.release_descriptor()  # before another thread's call can use it
     graph._memo[_NAME] = tree
     return tree, method
 

@@ -1,9 +1,11 @@
 """The store's Parquet files: written with checksums, and opened only if they match the manifest."""
 
 import hashlib
+import inspect
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +14,13 @@ import pyarrow.parquet as pq
 
 from streamcore.formats.arrays import to_numpy
 from streamcore.runtime.arrays.spill_array import Array
+from streamcore.runtime.errors import StoreError
 from streamcore.runtime.files.scratch import sync
 from streamcore.runtime.job import Job
 from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.sizes import KIB
 from streamcore.runtime.tuning import TUNING
-from streamcore.store.format.manifest import MAX_WINDOW_ARCS, FileEntry, damaged
+from streamcore.store.format.manifest import MANIFEST, MAX_WINDOW_ARCS, FileEntry, damaged, replaced
 
 # Memory that a column chunk's metadata takes while its file is open.
 CHUNK_FOOTER_BYTES = 2 * KIB
@@ -40,9 +43,8 @@ class FileWriter:
             column_encoding={field.name: _encoding(field.type) for field in schema},
             write_statistics=schema.names[:1],  # the column that the file is sorted by
             write_page_checksum=True,
-            # One page for each column of a window: every page sets up a new zstd context.
-            max_rows_per_page=MAX_WINDOW_ARCS,
             write_batch_size=MAX_WINDOW_ARCS,
+            **_page_rows(MAX_WINDOW_ARCS),  # one page for each column of a window: each sets up a new zstd context
         )
 
     def write(self, table: pa.Table) -> None:
@@ -66,6 +68,13 @@ class FileWriter:
         return FileEntry(self._path, path.stat().st_size, self._rows, self._row_groups, *hashes)
 
 
+@cache
+def _page_rows(count: int) -> dict[str, int]:
+    """Earlier versions of Arrow have neither this option nor a limit of their own."""
+    known = "max_rows_per_page" in inspect.signature(pq.ParquetWriter.__init__).parameters
+    return {"max_rows_per_page": count} if known else {}
+
+
 def _encoding(kind: pa.DataType) -> str:
     """Split bytes are written and read almost twice as fast as packed deltas, and compress as well."""
     if pa.types.is_string(kind):
@@ -87,11 +96,20 @@ def file_hash(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def missing(folder: Path, entry: FileEntry) -> StoreError:
+    """A file that its store or bundle no longer lists has been replaced. Working locks would have kept it."""
+    for name in (MANIFEST, "bundle.json"):
+        with suppress(OSError):
+            if entry.path.encode() in (folder / name).read_bytes():
+                return damaged(folder / entry.path, "it is missing")
+    return replaced(folder)
+
+
 class FileReader:
     """One open file, for one thread."""
 
     def __init__(self, job: Job, store: Path, entry: FileEntry, schema: pa.Schema) -> None:
-        self._job = job
+        self._job, self._store = job, store
         self.entry, self.path = entry, store / entry.path
         with self._reading():
             if self.path.stat().st_size != entry.bytes or footer_hash(self.path) != entry.footer_sha256:
@@ -142,8 +160,10 @@ class FileReader:
         try:
             yield
         except FileNotFoundError as error:
-            raise damaged(self.path, "it is missing") from error
+            raise missing(self._store, self.entry) from error
         except (PermissionError, MemoryError):
             raise
         except (OSError, pa.ArrowException) as error:
+            if not self.path.exists():  # NFS fails reads of an open file that another machine has deleted
+                raise missing(self._store, self.entry) from error
             raise damaged(self.path, str(error).strip().splitlines()[0].rstrip(".")) from error

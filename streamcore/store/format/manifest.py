@@ -103,6 +103,10 @@ def damaged(path: Path, cause: object) -> StoreError:
     return StoreError(f"{path} is damaged: {cause}. Restore the store, or import the graph again.")
 
 
+def replaced(path: Path) -> StoreError:
+    return StoreError(f"Another command has changed {path} since it was opened. Open it anew, and try again.")
+
+
 def is_store(path: Path) -> bool:
     """Whether a folder was written by streamcore, even if it is damaged now."""
     if not path.is_dir():

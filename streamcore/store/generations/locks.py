@@ -1,72 +1,73 @@
 """Who may change a store, and when a generation's files may go. docs/store-format.md gives the protocol.
 
-A writer locks the store's folder. A reader holds shared locks on its generation's folder, which stands for
-the delta and the kept results, and on the folder of the vertex table, which stands for all that was imported.
+Locks make writers wait for each other, and keep a reader's files in place. That no update is lost does not rest on
+them: see `Draft`.
 """
 
-import fcntl
 import os
 import re
-import secrets
+import threading
 import weakref
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from streamcore.runtime.errors import StoreError
-from streamcore.runtime.files.scratch import reclaim_work_folders, replacing, sync
+from streamcore.runtime.files.locks import AT_ONCE, EXCLUSIVE, SHARED, locked
+from streamcore.runtime.files.scratch import reclaim_work_folders
 from streamcore.runtime.progress import Progress
 from streamcore.store.format.manifest import GENERATION, MANIFEST, Manifest, read_manifest
 from streamcore.store.results.tables import remove_bundles
 
+WRITER_LOCK, DRAFT_PREFIX = "writer.lock", ".streamcore-publish-"
+
 _GENERATION_KEY = re.compile(rb'"generation"\s*:\s*"([^"]*)"')
 _IMPORTED = ("vertices", "undirected", "out", "in")
 _OWN_FILE = re.compile(r"(\d{5,}|vertices|undirected|out|in|[a-z]+-windows|[a-z-]+-[0-9a-f]{16})\.parquet")
-
-
-def new_generation() -> str:
-    return f"data-{secrets.token_hex(8)}"
-
-
-@contextmanager
-def _locked(folder: Path, mode: int) -> Iterator[bool]:
-    """Whether the lock was had. A file system without locks, or a folder that is gone, refuses none."""
-    with ExitStack() as stack:
-        had = True
-        try:
-            stack.callback(os.close, descriptor := os.open(folder, os.O_RDONLY))
-            fcntl.flock(descriptor, mode)
-        except OSError as error:
-            had = not isinstance(error, BlockingIOError)
-        yield had
+# Readers lock these: one of the first two for a generation's delta and kept results, and the last for its shards.
+_IMPORT_FILE, _DELTA_FILE, _BASE_FILE = "undirected-windows.parquet", "delta/vertices.parquet", "vertices/00000.parquet"
 
 
 @contextmanager
 def writing(store: Path, progress: Progress, shared: bool = False) -> Iterator[None]:
     """Wait for the store's other writer. Those that are `shared` only add kept results, and may overlap."""
-    mode = fcntl.LOCK_SH if shared else fcntl.LOCK_EX
-    with _locked(store, mode | fcntl.LOCK_NB) as had:
-        if had:
-            yield
-            return
-    progress.note(f"waiting for another command that is changing {store}")
-    with _locked(store, mode):
+    mode = SHARED if shared else EXCLUSIVE
+    with ExitStack() as held:
+        for path in (store, store / WRITER_LOCK):  # earlier releases lock only the folder
+            if not held.enter_context(locked(path, mode | AT_ONCE, create=path != store)):
+                progress.note(f"waiting for another command that is changing {store}")
+                held.enter_context(locked(path, mode))
         yield
 
 
 class Pin:
-    """Keeps a generation's files in place for as long as it lives: the current one's, unless one is given."""
+    """Keeps a generation's files in place for as long as it lives. A process has one for each generation."""
 
-    def __init__(self, store: Path, manifest: Manifest | None = None) -> None:
-        while True:
-            stamp = _stamp(store)
-            self.manifest, locks = manifest or read_manifest(store), ExitStack()
-            for folder in (self.manifest.generation, f"{self.manifest.base}/vertices"):
-                locks.enter_context(_locked(store / folder, fcntl.LOCK_SH))
-            if _stamp(store) == stamp:
-                break
-            locks.close()
-        weakref.finalize(self, _release, store.absolute(), locks, self.manifest, os.getpid())
+    def __init__(self, store: Path, manifest: Manifest, private: bool) -> None:
+        self.store, self.generation, self.base = store, manifest.generation, manifest.base
+        locks, own = ExitStack(), _DELTA_FILE if manifest.delta else _IMPORT_FILE
+        for path in () if private else (store / self.generation / own, store / self.base / _BASE_FILE):
+            locks.enter_context(locked(path, SHARED))
+        weakref.finalize(self, _release, store, locks, {self.generation, self.base}, os.getpid())
+
+
+_pins: weakref.WeakValueDictionary[tuple[Path, str, int], Pin] = weakref.WeakValueDictionary()
+_pinning = threading.RLock()
+
+
+def pin(store: Path, manifest: Manifest | None, private: bool) -> tuple[Pin, Manifest]:
+    """The current generation, unless one is given. No other process changes a `private` store, so it needs no lock."""
+    while True:
+        stamp = _stamp(store)
+        wanted, inode = manifest or read_manifest(store), 0
+        with suppress(OSError):  # a store may have been put back from a copy
+            inode = (store / wanted.base / _BASE_FILE).stat().st_ino
+        key = store.resolve(), wanted.generation, inode
+        held = _pins.get(key) or Pin(key[0], wanted, private)
+        with _pinning:
+            held = _pins.setdefault(key, held)
+        if _stamp(store) == stamp:
+            return held, wanted
 
 
 def _stamp(store: Path) -> bytes:
@@ -79,38 +80,41 @@ def is_current(store: Path, manifest: Manifest) -> bool:
     return manifest.generation.encode() in _GENERATION_KEY.findall(_stamp(store))
 
 
-def _release(store: Path, locks: ExitStack, manifest: Manifest, owner: int) -> None:
+def _release(store: Path, locks: ExitStack, generations: set[str], owner: int) -> None:
     """The last reader of a generation that has been replaced removes it."""
     locks.close()
-    if os.getpid() == owner and not is_current(store, manifest):
-        with suppress(OSError, StoreError), _locked(store, fcntl.LOCK_EX | fcntl.LOCK_NB) as had:
-            if had:
-                reclaim(store, read_manifest(store))
+    if os.getpid() == owner:
+        with suppress(OSError, StoreError):
+            reclaim(store, generations)
 
 
-def commit(store: Path, manifest: Manifest) -> None:
-    """Make a generation, whose files are on disk, the store's own."""
-    for folder in (store / manifest.generation, store):
-        sync(folder)
-    with replacing(store / MANIFEST) as draft:
-        draft.write_text(manifest.to_json())
+def generations_in(store: Path) -> list[str]:
+    return [name for name in os.listdir(store) if GENERATION.fullmatch(name) and not (store / name).is_symlink()]
 
 
-def reclaim(store: Path, current: Manifest) -> None:
-    """Remove the files that neither `current` nor any reader needs. For the holder of the writer's lock."""
-    exclusive = fcntl.LOCK_EX | fcntl.LOCK_NB
-    for folder in store.iterdir():
-        if not GENERATION.fullmatch(folder.name) or folder.is_symlink() or folder.name == current.generation:
-            continue
-        with _locked(folder, exclusive) as unread:
+def reclaim(store: Path, generations: Collection[str]) -> None:
+    """Remove what no writer, no reader and not the manifest needs of these generations.
+
+    The drafts are looked at before the manifest is: one that is gone has been published by then, or never will be.
+    """
+    settled = [name for name in generations if not (store / f"{DRAFT_PREFIX}{name}").exists()]
+    if {name.encode() for name in settled} <= set(_GENERATION_KEY.findall(_stamp(store))):
+        return
+    current, place = read_manifest(store), store.resolve()
+    with _pinning:
+        pins = [held for held in list(_pins.values()) if held.store == place]
+    for name in set(settled) - {current.generation, *(held.generation for held in pins)}:
+        folder = store / name
+        own = _DELTA_FILE if (folder / _DELTA_FILE).exists() else _IMPORT_FILE
+        with locked(folder / own, EXCLUSIVE | AT_ONCE) as unread:
             if unread:
-                reclaim_work_folders(folder / "kept")
+                reclaim_work_folders(folder / "kept", abandoned=True)
                 remove_bundles(folder / "kept")
                 _remove_own(folder / "kept", folder / "delta")
-        if unread and folder.name != current.base:
-            with _locked(folder / "vertices", exclusive) as unread:
+        if unread and name not in {current.base, *(held.base for held in pins)}:
+            with locked(folder / _BASE_FILE, EXCLUSIVE | AT_ONCE) as unread:
                 if unread:
-                    _remove_own(*(folder / name for name in _IMPORTED), folder)
+                    _remove_own(*(folder / part for part in _IMPORTED), folder)
 
 
 def _remove_own(*folders: Path) -> None:
@@ -119,5 +123,5 @@ def _remove_own(*folders: Path) -> None:
             if not folder.is_symlink() and not folder.parent.is_symlink():
                 for file in folder.iterdir():
                     if _OWN_FILE.fullmatch(file.name):
-                        file.unlink()
+                        file.unlink(missing_ok=True)
                 folder.rmdir()

@@ -1,6 +1,5 @@
 """Putting a finished store in its place, whole or not at all, without deleting anything of the user's."""
 
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,8 +7,9 @@ from pathlib import Path
 from streamcore.runtime.errors import StoreError
 from streamcore.runtime.files.scratch import WorkFolder, is_work_folder, sync
 from streamcore.runtime.progress import Progress
-from streamcore.store.format.manifest import MANIFEST, is_store, read_manifest
-from streamcore.store.generations.locks import reclaim, writing
+from streamcore.store.format.manifest import MANIFEST, Manifest, is_store, read_manifest
+from streamcore.store.generations.draft import drafting
+from streamcore.store.generations.locks import DRAFT_PREFIX, WRITER_LOCK, writing
 
 
 def check_target(target: Path, force: bool) -> None:
@@ -19,8 +19,19 @@ def check_target(target: Path, force: bool) -> None:
     if is_store(target):
         if not force:
             raise StoreError(f"{target} already holds a store. Use --force to replace it.")
-    elif target.exists() and not (target.is_dir() and all(map(is_work_folder, target.iterdir()))):
+    elif target.exists() and not (target.is_dir() and all(map(_is_ours, target.iterdir()))):
         raise StoreError(f"{target} exists and is not a store, so not even --force replaces it. Choose another name.")
+
+
+def _is_ours(path: Path) -> bool:
+    return is_work_folder(path) or path.name == WRITER_LOCK or path.name.startswith(DRAFT_PREFIX)
+
+
+def seal(folder: Path, manifest: Manifest) -> None:
+    """Complete a store that is being built where no other command looks."""
+    (folder / MANIFEST).write_text(manifest.to_json())
+    for path in (folder / MANIFEST, folder / manifest.generation, folder):
+        sync(path)
 
 
 @contextmanager
@@ -48,10 +59,7 @@ def publishing(target: Path, force: bool, progress: Progress) -> Iterator[Path]:
 
 def _replace(draft: Path, target: Path) -> None:
     """Move the generation in beside the old one; the manifest's rename then switches between them."""
-    for child in draft.iterdir():
-        if child.name != MANIFEST:
-            child.rename(target / child.name)
-    sync(target)
-    os.replace(draft / MANIFEST, target / MANIFEST)
-    sync(target)
-    reclaim(target, read_manifest(target))
+    manifest = read_manifest(draft)
+    with drafting(target, manifest.generation) as next_manifest:
+        (draft / manifest.generation).rename(target / manifest.generation)
+        next_manifest.publish(manifest, None)

@@ -1,15 +1,17 @@
 """Bundles: kept results that are several tables, of which a query reads only a few rows.
 
 A bundle is a folder that appears whole, by one rename. Its bundle.json names every file with its hashes.
-Row groups have a fixed length, so a row's number says which to read.
+Row groups have a fixed length, so a row's number says which to read. A reader holds a shared lock on bundle.json,
+which is renamed when the bundle is replaced; the files go when the last such lock does.
 """
 
 import json
 import os
 import re
 import secrets
+import weakref
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, fields
 from functools import lru_cache
 from pathlib import Path
@@ -23,15 +25,17 @@ from streamcore.formats.arrays import to_numpy
 from streamcore.runtime.arrays.spill_array import Array, pages
 from streamcore.runtime.errors import StoreError
 from streamcore.runtime.files.checksums import checksum_of, with_checksum
+from streamcore.runtime.files.locks import AT_ONCE, EXCLUSIVE, SHARED, locked
 from streamcore.runtime.files.scratch import WorkFolder, link, sync
 from streamcore.runtime.job import Job
 from streamcore.store.format.files import FileReader, FileWriter
 from streamcore.store.format.manifest import FileEntry, parse_entry
 
-_DESCRIPTION = "bundle.json"
+_DESCRIPTION, _RETIRED = "bundle.json", "retired.json"
 _FOLDER = re.compile(r"[a-z0-9-]+-[0-9a-f]{16}")
 _FILE = re.compile(r"[a-z]+-\d{5,}\.parquet")
 _Metadata = TypeVar("_Metadata")
+
 _FILE_GROUPS = 64  # so that opening a file parses a short footer
 
 
@@ -100,27 +104,57 @@ def writing_bundle(parent: Path, name: str) -> Iterator[BundleWriter]:
         earlier = bundle_folders(parent, name)
         writer.folder = writer.folder.rename(parent / f"{name}-{secrets.token_hex(8)}")
         sync(parent)
-    for folder in earlier:
-        remove_bundle(folder)
+    for folder in {*earlier, *(path.parent for path in parent.glob(f"*-*/{_RETIRED}"))}:
+        retire_bundle(folder)
 
 
 def bundle_folders(parent: Path, name: str = "*") -> list[Path]:
-    described = (path.parent for path in parent.glob(f"{name}-*/{_DESCRIPTION}"))
+    while True:  # until none was replaced between the listing and the look inside
+        folders = set(parent.glob(f"{name}-*"))
+        described = [folder for folder in folders if (folder / _DESCRIPTION).exists()]
+        if len(described) == len(folders) or folders == set(parent.glob(f"{name}-*")):
+            break
     return sorted(folder for folder in described if _FOLDER.fullmatch(folder.name) and not folder.is_symlink())
+
+
+def open_bundles(parent: Path, name: str = "*") -> list["Bundle"]:
+    while True:
+        with suppress(FileNotFoundError):  # replaced since it was listed
+            return list(map(Bundle, bundle_folders(parent, name)))
+
+
+def retire_bundle(folder: Path) -> None:
+    """No new reader finds it. Its files stay for as long as it has readers."""
+    with suppress(OSError):
+        os.replace(folder / _DESCRIPTION, folder / _RETIRED)
+    _remove_if_retired(folder)
+
+
+def _remove_if_retired(folder: Path) -> None:
+    if _FOLDER.fullmatch(folder.name) and not folder.is_symlink() and (folder / _RETIRED).exists():
+        with locked(folder / _RETIRED, EXCLUSIVE | AT_ONCE) as unread:
+            if unread:
+                _remove_bundle(folder)
+
+
+def _release(folder: Path, lock: ExitStack) -> None:
+    lock.close()
+    _remove_if_retired(folder)
 
 
 def remove_bundles(parent: Path) -> None:
     """All of them, and what a removal that was cut short has left."""
     for folder in parent.glob("*-*") if not parent.is_symlink() else ():
         if _FOLDER.fullmatch(folder.name) and not folder.is_symlink():
-            remove_bundle(folder)
+            _remove_bundle(folder)
 
 
-def remove_bundle(folder: Path) -> None:
+def _remove_bundle(folder: Path) -> None:
     with suppress(OSError):  # gone already, or it also holds a user's file
         (folder / _DESCRIPTION).unlink(missing_ok=True)  # first, so that what is left is no bundle
         for name in filter(_FILE.fullmatch, os.listdir(folder)):
             os.unlink(f"{folder}/{name}")
+        (folder / _RETIRED).unlink(missing_ok=True)
         folder.rmdir()
 
 
@@ -152,8 +186,11 @@ def _has_type(value: Any, hint: Any) -> bool:
 class Bundle:
     def __init__(self, folder: Path) -> None:
         self.folder, self.name = folder, folder.name.rpartition("-")[0]
+        weakref.finalize(self, _release, folder, lock := ExitStack())
+        lock.enter_context(locked(folder / _DESCRIPTION, SHARED))
+        self._text = (folder / _DESCRIPTION).read_bytes()
         try:
-            self._description, self._files = _parse((folder / _DESCRIPTION).read_bytes(), self.name)
+            self._description, self._files = _parse(self._text, self.name)
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise self._damaged() from error
         self._open: dict[str, FileReader] = {}
@@ -188,7 +225,7 @@ class Bundle:
 
     @property
     def nbytes(self) -> int:
-        return sum(file.bytes for file in self.files()) + (self.folder / _DESCRIPTION).stat().st_size
+        return sum(file.bytes for file in self.files()) + len(self._text)
 
     def group_rows(self, name: str) -> int:
         return int(self._description["tables"][name]["group_rows"])
