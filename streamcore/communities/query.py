@@ -109,6 +109,7 @@ def _answer(
     index = find_index(graph, weights.key, k) if method == "index" or (method == "auto" and not job.fresh) else None
     if index is None and method == "index":
         if not Properties(graph).is_temporary:
+            Properties(graph).require_current()  # where locks do not work, its index may have gone with it
             raise StoreError(
                 f"{graph.path} has no index for these weights that reaches k = {k}. Build one with "
                 "`streamcore index` and the same --weights, or use --method auto."

@@ -73,7 +73,7 @@ def estimate_spread(
     <diffusion>
     runs : int, optional
         How many cascades to simulate. The default is 10,000, or fewer if they are large.
-    <reading>
+    <query reading>
     <resources>
 
     Returns

@@ -78,8 +78,8 @@ repeats : {"max", "min", "sum", "count", "any"}, default "max"
     The weight of an edge that is listed more than once. "count" needs no weight column; "any" is 1 - prod(1 - p).
 min_weight : float, optional
     Drop the edges that are lighter, after repeats are merged. Their vertices stay.
-vertices, vertex_file : path, table or list, optional
-    Vertices to keep even without an edge. A call that has `vertices` of its own takes only `vertex_file`.
+vertex_file : path, table or list, optional
+    Vertices to keep even without an edge.
 """,
     "resources": """
 memory : str or int, optional
@@ -107,6 +107,10 @@ ClusterError
     If the cluster cannot be reached, or its workers cannot do the work.
 """,
 }
+
+
+_SHARED["query reading"] = _SHARED["reading"]  # for calls in which `vertices` means the query
+_SHARED["reading"] = _SHARED["reading"].replace("vertex_file :", "vertices, vertex_file :")
 
 
 def documented(function: Function) -> Function:

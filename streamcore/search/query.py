@@ -53,7 +53,7 @@ def search_community(
     min_keep : int, optional
         How many of the query's vertices must stay. The default is half to three quarters.
     <fresh>
-    <reading>
+    <query reading>
     <resources>
 
     Returns
@@ -113,7 +113,7 @@ def search_communities(
     min_keep : int, optional
         How many of the query's vertices must stay. The default is half to three quarters.
     <fresh>
-    <reading>
+    <query reading>
     <resources>
 
     Returns

@@ -35,20 +35,6 @@ def test_two_processors_share_a_cache_that_may_be_read_only(tmp_path):
     assert python(read_only + _USE, tmp_path).stdout.strip() == "0"
 
 
-def test_compile_leaves_no_kernel_out(tmp_path):
-    assert "compiled" in cli("compile").stdout
-    code = (
-        "import importlib, pkgutil, streamcore; from streamcore.runtime.kernels import jit; "
-        "jit._waiting.clear(); import sys; "
-        "names = [m.name for m in pkgutil.walk_packages(streamcore.__path__, 'streamcore.')]; "
-        "[importlib.import_module(name) for name in names]; "
-        "files = {sys.modules[k.py_func.__module__].__file__ for k in jit._waiting}; "
-        "print(len(files) > 30, "
-        "[f for f in files if 'from streamcore.runtime.kernels.jit import' not in open(f).read()])"
-    )
-    assert python(code, tmp_path).stdout.strip() == "True []"
-
-
 def test_windows_gets_one_sentence(tmp_path):
     code = "import sys; sys.platform = 'win32'; from streamcore.cli.main import main; main()"
     done = python(code, tmp_path)
@@ -59,3 +45,13 @@ def test_a_batch_that_is_refused_whole_exits_3(tmp_path):
     edge_file(tmp_path / "g.txt", [(1, 2)])
     (tmp_path / "b.toml").write_text('[[jobs]]\ncommand = "cores"\ngraph = "g.txt"\nmemory = 384\n')
     assert "Is a unit missing, as in 384MiB?" in cli("run", tmp_path / "b.toml", status=3).stdout
+
+
+def test_compile_leaves_no_kernel_out(tmp_path):
+    assert "compiling kernels" in cli("compile", env={"NUMBA_CACHE_DIR": tmp_path}).stderr
+    code = (
+        "import importlib, pkgutil, streamcore; from streamcore.runtime.kernels import jit; "
+        "[importlib.import_module(m.name) for m in pkgutil.walk_packages(streamcore.__path__, 'streamcore.')]; "
+        "print(len(jit._waiting) > 100, jit.load_cached())"
+    )
+    assert python(code, tmp_path, NUMBA_CACHE_DIR=tmp_path).stdout.strip() == "True []"

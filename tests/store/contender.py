@@ -9,6 +9,7 @@ import itertools
 import random
 import sys
 import time
+import warnings
 
 import streamcore as sc
 from tests.support import rows
@@ -39,6 +40,7 @@ if __name__ == "__main__":
     store, role, number, locks = sys.argv[1:]
     if locks == "none":
         fcntl.flock = lambda *_: None
+    warnings.simplefilter("ignore", sc.StreamcoreWarning)
     rng = random.Random(number)
     for first in itertools.count(int(number) * 10**6, 10):
         try:

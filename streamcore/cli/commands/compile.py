@@ -1,9 +1,10 @@
 """`streamcore compile`."""
 
 import argparse
+import pkgutil
+from contextlib import suppress
 from dataclasses import asdict
 from importlib import import_module
-from pathlib import Path
 
 import streamcore
 from streamcore.cli.arguments import resources
@@ -24,10 +25,9 @@ def run(args: argparse.Namespace) -> Report:
     from streamcore.runtime.job import running
     from streamcore.runtime.kernels import jit
 
-    package = Path(streamcore.__file__).parent
-    for file in sorted(package.rglob("*.py")):
-        if f"from {jit.__name__} import" in file.read_text(encoding="utf-8"):
-            import_module(".".join(file.relative_to(package.parent).with_suffix("").parts))
+    for module in pkgutil.walk_packages(streamcore.__path__, "streamcore."):
+        with suppress(ModuleNotFoundError):  # it needs an extra, and has no kernels
+            import_module(module.name)
     if jit.load_cached() and not jit.can_cache():
         raise OptionError("No folder for the kernel cache can be written. Set NUMBA_CACHE_DIR to one that can.")
     with running(settings) as job:  # which compiles all that has been imported

@@ -65,8 +65,9 @@ class Screen:
         """`cells` are each row's source and target. A row whose weight is NaN has failed `passes` already."""
         (values, plain), good = cells.integers(), np.ones(len(cells), bool)
         if self.nulls or not plain.all():
-            empty = "an id is empty" if self._unit == "line" else "an id is missing"
-            good &= self.passes(cells, self.are_present(cells), f"{empty}. Fill it in, or delete the row.")
+            good &= self.passes(
+                cells, self.are_present(cells), "an id is empty or missing. Fill it in, or delete the row."
+            )
             good &= self.passes(cells, cells.lengths() <= MAX_ID_BYTES, TOO_LONG)
         if not plain.all() and self._whole.any():
             wholes, kinds = cells.whole_numbers()

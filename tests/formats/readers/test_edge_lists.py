@@ -20,7 +20,7 @@ def saved(place, text, name="g.txt", encoding="utf-8"):
 
 GUESSES = [
     ("1|2\n2|3", "1>2 2>3"),
-    ("city_a,city_b\ncity_c,city_d\n", "city_a>city_b city_c>city_d"),
+    ("city.a,city.b\ncity.c,city.d\n", "city.a>city.b city.c>city.d"),
     ("1:2\n2:3\n", "1>2 2>3"),
     ("  1   2\n\n\t2\t 3 \n\x1a", "1>2 2>3"),
     ("1,2\n2,3\n3,4\n4 5\n", "1>2 2>3 3>4 4>5"),
