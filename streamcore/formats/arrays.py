@@ -20,6 +20,11 @@ def to_numpy(array: pa.Array, dtype: DTypeLike) -> NDArray[Any]:
     return _view(array.buffers()[1], dtype, array.offset, len(array))
 
 
+def dtype_of(kind: pa.DataType) -> np.dtype[Any]:
+    """Of a type of number. Earlier versions of Arrow import pandas to answer this."""
+    return np.dtype({"double": "float64", "float": "float32", "halffloat": "float16"}.get(str(kind), str(kind)))
+
+
 def texts_to_arrow(texts: Texts) -> pa.Array:
     buffers = [None, pa.py_buffer(texts.offsets.astype(np.int32)), pa.py_buffer(texts.data)]
     return pa.Array.from_buffers(pa.string(), len(texts.offsets) - 1, buffers)

@@ -18,7 +18,7 @@ from streamcore.communities.index.read import MEMBERS, NODES, ORDER, group_rows
 from streamcore.communities.peel import LEAF, History
 from streamcore.communities.weights import Ranking
 from streamcore.engine.sweep import Sweep
-from streamcore.formats.arrays import required, table_of
+from streamcore.formats.arrays import dtype_of, required, table_of
 from streamcore.runtime.arrays.spill_array import Array, SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import F64, U8, U32
@@ -52,7 +52,7 @@ def has_own_rows(index: Index, k: int) -> bool:
 def own_top(job: Job, index: Index, k: int) -> TopCommunities:
     arrays = []
     for (name, schema), (start, stop) in zip(TOP_TABLES.items(), index.metadata.heads[str(k)], strict=True):
-        arrays += (columns := [job.budget.array(stop - start, kind.to_pandas_dtype()) for kind in schema.types])
+        arrays += (columns := [job.budget.array(stop - start, dtype_of(kind)) for kind in schema.types])
         index.fill(job, name, schema, start, *columns)
     return TopCommunities(*arrays)
 

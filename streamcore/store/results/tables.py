@@ -21,7 +21,7 @@ from typing import Any, TypeVar, get_args, get_origin
 import numpy as np
 import pyarrow as pa
 
-from streamcore.formats.arrays import to_numpy
+from streamcore.formats.arrays import dtype_of, to_numpy
 from streamcore.runtime.arrays.spill_array import Array, pages
 from streamcore.runtime.errors import StoreError
 from streamcore.runtime.files.checksums import checksum_of, with_checksum
@@ -243,12 +243,12 @@ class Bundle:
         done = 0
         for rows in self.rows(job, name, schema, start, start + len(arrays[0])):
             for array, column in zip(arrays, rows.columns, strict=True):
-                array[done : done + len(rows)] = to_numpy(column, column.type.to_pandas_dtype())
+                array[done : done + len(rows)] = to_numpy(column, dtype_of(column.type))
             done += len(rows)
 
     def take(self, job: Job, name: str, schema: pa.Schema, rows: Array) -> Array:
         """Some rows of a table's last column."""
-        size, values = self.group_rows(name), np.empty(len(rows), schema.types[-1].to_pandas_dtype())
+        size, values = self.group_rows(name), np.empty(len(rows), dtype_of(schema.types[-1]))
         for places, start, _ in pages(rows, size):
             column = self.group(job, name, schema, start // size).columns[-1]
             values[places] = to_numpy(column, values.dtype)[rows[places] % size]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from streamcore.formats.arrays import table_of, to_arrow, to_numpy
+from streamcore.formats.arrays import dtype_of, table_of, to_arrow, to_numpy
 from streamcore.runtime.arrays.spill_array import Array
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import U32
@@ -129,7 +129,7 @@ class _Splicer:
         for field, column in zip(table.schema, table.columns, strict=True):
             own = self._changed[field.name].slice(first, last - first)
             if not pa.types.is_string(field.type):
-                dtype = field.type.to_pandas_dtype()
+                dtype = dtype_of(field.type)
                 column = merged(to_numpy(column, dtype), to_numpy(own, dtype))
             elif new.any():
                 sources = merged(np.arange(len(table)), np.arange(len(own)) + len(table))

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from streamcore.formats.arrays import dtype_of
 from streamcore.runtime.arrays.spill_array import Array
 from streamcore.runtime.arrays.texts import copy
 from streamcore.runtime.job import Job
@@ -34,7 +35,7 @@ def read_changes(job: Job, graph: Graph, name: str) -> Changes:
     manifest = graph._manifest
     schema = delta_schema(name, manifest.directed, manifest.weighted)
     entry = manifest.delta.arcs[name] if manifest.delta else None
-    columns = [np.empty(entry.rows if entry else 0, field.type.to_pandas_dtype()) for field in schema]
+    columns = [np.empty(entry.rows if entry else 0, dtype_of(field.type)) for field in schema]
     if entry:
         FileReader(job, graph.path, entry, schema).fill(columns)
     return Changes(columns[:-3], *columns[-3:])

@@ -136,7 +136,7 @@ def write_stream(table, path):
         (pa.array(["x", "a rather longer one"], pa.string_view()), "x>1 a_rather_longer_one>2"),
         (pa.array(["x", "y"]).dictionary_encode(), "x>1 y>2"),
         (pa.array([b"x", b"y"]), "x>1 y>2"),
-        (pa.array([7, None]), re.compile("row 2: an id is missing")),
+        (pa.array([7, None]), re.compile("row 2: an id is empty or missing")),
         (pa.array(["x", ""]), re.compile("row 2: an id is empty")),
         (pa.array([7.5, 8.0]), re.compile("row 1: .*no exact integer")),
         (pa.array([[1], [2]]), re.compile("nested|cannot hold ids")),

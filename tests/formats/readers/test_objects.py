@@ -66,7 +66,7 @@ def test_empty_objects_are_empty_graphs():
         (42, "not a graph"),
         (np.zeros((2, 9), int), "Transpose"),
         ((np.zeros(2), np.zeros(3)), "differ in length"),
-        (pd.DataFrame({"a": [1, None], "b": [1, 2]}), "row 2: an id is missing"),
+        (pd.DataFrame({"a": [1, None], "b": [1, 2]}), "row 2: an id is empty or missing"),
         (pd.DataFrame({"a": [1]}), "1 column"),
         ([(1, 2), (3,)], "sequence of 2"),
         (nx.Graph([(1, "1")]), "would get one id"),
