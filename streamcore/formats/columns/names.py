@@ -55,7 +55,10 @@ ROW_IDS = re.compile(
     r"(edge|row|line|record|interaction|transaction|txn?|event|call|message|rating|review|trip)(id|no|nr|num|number|hash)"
     r"|id|uuid|serial|seq"
 )
-TIMES = re.compile(r"[a-z]*(timestamp|datetime|date|time)(utc|ms)?|t|ts|year|month|day|epoch|(cre|upd)ated(at|on|utc)?")
+TIMES = re.compile(
+    r"[a-z]*(timestamp|datetime|date|time)(utc|ms)?|t|ts|year|month|day|epoch|when"
+    r"|(cre|upd)ated(utc)?|([a-z]{3,}ed|sent|seen|paid)(at|on)"
+)
 MEASURES = re.compile(
     r"(edge|combined|total|play)?(weight|rating|score|count|amount|value|price|duration|distance|quantity|qty|stars"
     r"|probability|prob|similarity|frequency|freq|cost|length|sign)s?"

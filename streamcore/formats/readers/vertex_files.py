@@ -144,7 +144,7 @@ def _named(names: Sequence[str] | None, columns: list[int], patterns: list[re.Pa
 
 
 def _has_numbers(file: TextFile) -> bool:
-    """Whether most of its first rows have a number beside something else."""
+    """Whether it has a heading for numbers, or most of its first rows have a number beside something else."""
     lines = file.next_lines().decode(errors="replace").splitlines()
     lines = [line for line in lines if line.strip() and not re.match(r"\s*[#%]", line)]
 
@@ -154,6 +154,9 @@ def _has_numbers(file: TextFile) -> bool:
             fields = line.split()
         return len(fields) > 1 and any(map(is_number, fields))
 
+    headings = [plain_name(name) for line in lines[:1] for name in re.split(r"[\t,;|]", line)]
+    if len(headings) > 1 and any(pattern.fullmatch(name) for pattern in _VALUE_NAMES for name in headings):
+        return True
     return 2 * sum(map(has_number, lines)) >= max(1, len(lines))
 
 

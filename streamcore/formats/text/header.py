@@ -57,6 +57,8 @@ def open_table(file: TextFile, sure: Recognize, likely: Recognize, columns: int 
             above = tight
             dialect = guess_dialect(file) if dialect.delimiter == SPACE else dialect
     rows = file.sample(dialect)
+    if rows and rows[0].fields[0].startswith("```"):
+        raise file.error(rows[0].line, "it is a Markdown fence, and no part of the table. Delete both fences.")
     titles, has_header = _find_header(rows, options.get("header"), sure, likely, columns)
     names = rows[titles].fields if has_header else None
     start = titles + has_header
@@ -139,6 +141,7 @@ def _find_header(
     if _recurs(first, rows) or _resembles_ids(first, body):
         return titles, False
     labelled = likely(first.fields) or _are_labels(first.fields)
+    labelled |= not body and any(is_measure(name) and len(name) > 3 for name in first.fields[2:])
     return titles, labelled or _heads_numbers(first, body)
 
 
@@ -158,6 +161,8 @@ def _recurs(row: SampleRow, rows: Sample) -> bool:
 
 def _is_title(row: SampleRow, later: Sample, width: int, columns: int) -> bool:
     if is_number(row.fields[0]) or _recurs(row, later):
+        return False
+    if filled_width(row) == len(later[-1].fields) >= columns and _are_labels(row.fields):  # over an empty column
         return False
     if filled_width(row) < columns <= width:
         return True

@@ -72,6 +72,25 @@ def test_the_summary_shows_the_columns_and_the_first_edge(tmp_path):
     assert "first edge: 1 - 2" in collect(saved(tmp_path, "1 2\n2 3\n")).notes  # though it might be a size line
 
 
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("sent_at,author,mentioned\n45352,ann,bo\n45353,bo,cy\n", "ann>bo bo>cy"),
+        ("userId,movieId,rating\n1,1,\n2,1,\n", "left:1>right:1 left:2>right:1"),
+        ("sent_at,author,mentioned,weight\n", ""),
+    ],
+)
+def test_what_spreadsheets_leave(tmp_path, text, expected):
+    assert collect(saved(tmp_path, text)).edges == edges(expected)
+
+
+def test_damaged_vertex_files_are_refused(tmp_path):
+    with pytest.raises(sc.InputError, match="Markdown"):
+        sc.import_graph([(1, 2)], vertices=saved(tmp_path, "```\n7\n```\n"))
+    with pytest.raises(sc.InputError, match="line 2"):
+        sc.pagerank([(1, 2)], personalize=saved(tmp_path, "vertex,weight\n1,n/a\n2,2\n"))
+
+
 RATINGS = {"user_id": [1, 1, 2], "item_id": [1, 2, 1]}
 
 
