@@ -9,12 +9,12 @@ from typing import Any, Unpack
 
 from streamcore.runtime.closing import Closable
 from streamcore.runtime.docstrings import documented
-from streamcore.runtime.errors import StoreError, as_path, system_errors
+from streamcore.runtime.errors import as_path, system_errors
 from streamcore.runtime.files.scratch import PrivateFolder
 from streamcore.runtime.settings import Resources, Settings
 from streamcore.runtime.stats import Stats
-from streamcore.store.format.manifest import GENERATION, Manifest, replaced
-from streamcore.store.generations.locks import is_current, pin
+from streamcore.store.format.manifest import GENERATION, Manifest
+from streamcore.store.generations.locks import pin
 
 
 class Graph(Closable):
@@ -77,12 +77,8 @@ class Graph(Closable):
 
 
 def _unpickled(path: Path, settings: Settings, inputs: list[Path], manifest: Manifest) -> Graph:
-    graph = Graph(path, settings, inputs=inputs, manifest=manifest)
-    if not path.exists():
-        raise StoreError(f"The pickled graph's store {path} is gone. Import a graph into a store to keep it.")
-    if not is_current(path, manifest) and not all((path / file.path).exists() for file in manifest.files()):
-        raise replaced(path)
-    return graph
+    """If the generation has gone, using it says so. An error here would hang a pool of processes."""
+    return Graph(path, settings, inputs=inputs, manifest=manifest)
 
 
 @documented

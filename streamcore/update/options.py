@@ -1,5 +1,6 @@
 """Which reading options an update may have, and what they mean beside those of the store's import."""
 
+from streamcore.formats.form import Form
 from streamcore.formats.options import ImportOptions, flag_of
 from streamcore.ingest.repeats import Merging
 from streamcore.runtime.errors import OptionError
@@ -13,7 +14,8 @@ def check_reading(graph: Graph, options: ImportOptions) -> None:
         raise OptionError(f"{graph.path} is {'un' * (not graph.directed)}directed, and so are its updates.")
     if options.get("reverse") and not graph.directed:
         raise OptionError(f"{graph.path} is undirected, so it has no arcs to turn round. {again.format('--reverse')}")
-    if options.get("bipartite") and not Properties(graph).text_ids:
+    form = Properties(graph).form  # an early store has none, and may have sides
+    if options.get("bipartite") and not form.sides and (form != Form() or not Properties(graph).text_ids):
         raise OptionError(f"{graph.path} does not have two sides. {again.format('--bipartite')}")
     for name in ("weight_column", "repeats", "min_weight"):
         if name in options and not graph.weighted:

@@ -185,8 +185,10 @@ def test_a_pickled_graph_holds_its_generation_or_says_that_it_is_gone(store, tmp
         assert cores.vertices == 5
         with pytest.raises(TypeError, match="to_arrow"):
             pickle.dumps(cores)
+    late = pickle.loads(pickled)
     with pytest.raises(sc.StoreError, match="try again"):
-        pickle.loads(pickled)
+        sc.core_numbers(late)
+    assert pickle.loads(pickle.dumps(sc.estimate_spread(CLIQUE, [1], p=1))).spread == 5
 
 
 CALLS = [

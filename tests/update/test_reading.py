@@ -99,3 +99,9 @@ def test_strange_ids_get_a_warning(tmp_path, added, says):
     with warned() as said:
         sc.update_graph(graph, add=added)
     assert [says in text for text in said] == [True] * bool(says)
+
+
+def test_a_store_without_sides_gets_none(tmp_path):
+    graph = sc.import_graph([("a", "b")], tmp_path / "s")
+    with pytest.raises(sc.OptionError, match="two sides"):
+        sc.update_graph(graph, add=[("a", "c")], bipartite=True)

@@ -7,6 +7,7 @@ from streamcore.formats.columns.table import Table
 from streamcore.formats.edges import LEFT_RIGHT, NO_PREFIXES, Reading, TwoKinds
 
 _ID_SPACE = re.compile(r":(?:START|END)_ID\((.{1,100})\)", re.IGNORECASE)  # Neo4j's
+_RATINGS_FILE = re.compile(r"(^|/)(ratings?[^/]*|u[1-5ab]?\.(data|base|test)), line", re.IGNORECASE)  # as in MovieLens
 
 
 def prefixes_of(reading: Reading, table: Table, source: int, target: int) -> tuple[str, str]:
@@ -20,6 +21,8 @@ def prefixes_of(reading: Reading, table: Table, source: int, target: int) -> tup
         return NO_PREFIXES if has_them else prefixes  # as in a table that streamcore wrote
     if reading.options.get("bipartite") is not None or reading.remembered or names_ends([first, second], weak=True):
         return NO_PREFIXES
+    if not table.names and table.width > 2 and _RATINGS_FILE.search(table.place):
+        reading.two_kinds = TwoKinds(f"{table.place}: by the file's name, the two ends", sure=False)
     kinds = kind_of_thing(first), kind_of_thing(second)
     sure = None not in kinds and kinds[0] != kinds[1]
     if sure and (set(table.sample(source)) & set(table.sample(target))) - {""}:

@@ -104,7 +104,7 @@ def damaged(path: Path, cause: object) -> StoreError:
 
 
 def replaced(path: Path) -> StoreError:
-    return StoreError(f"Another command has changed {path} since it was opened. Open it anew, and try again.")
+    return StoreError(f"{path} has been updated or removed since it was opened. Open it anew, and try again.")
 
 
 def is_store(path: Path) -> bool:

@@ -84,6 +84,13 @@ def test_what_spreadsheets_leave(tmp_path, text, expected):
     assert collect(saved(tmp_path, text)).edges == edges(expected)
 
 
+@pytest.mark.parametrize(("name", "count"), [("u.data", 1), ("ratings.dat", 1), ("trust.txt", 0)])
+def test_ratings_without_a_header_get_a_warning_by_their_name(tmp_path, name, count):
+    with warned() as said:
+        sc.import_graph(saved(tmp_path, "1\t2\t4\n2\t3\t5\n", name))
+    assert ["--bipartite" in text for text in said] == [True] * count
+
+
 def test_damaged_vertex_files_are_refused(tmp_path):
     with pytest.raises(sc.InputError, match="Markdown"):
         sc.import_graph([(1, 2)], vertices=saved(tmp_path, "```\n7\n```\n"))
