@@ -13,6 +13,7 @@ def main() -> None:
         "startup": lambda: cores.startup(bench),
         "rmat": lambda: cores.against_networkit(bench, "rmat", args.scale, args.memory),
         "web": lambda: cores.against_networkit(bench, "web", args.scale, args.memory),
+        "shapes": lambda: cores.shapes(bench, args.memory),
         "awkward": lambda: cores.awkward(bench, args.memory),
         "scaling": lambda: cores.scaling(bench),
         "headline": lambda: cores.headline(bench),

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import statistics
 import subprocess
 import sys
 import threading
@@ -10,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow.parquet as pq
 
-from tools.bench.common import MIB, Bench, generated, heading, row, size_on_disk
+from tools.bench.common import MIB, SHAPES, Bench, generated, heading, row, size_on_disk
 from tools.bench.measure import measure, set_file_cache
 
 _AMPLE = "8GiB"
@@ -52,6 +53,40 @@ def against_networkit(bench: Bench, kind: str, scale: int, memory: str) -> None:
                 bench.once("cores", store, "-o", ours, memory=memory)  # writes out what that run kept
                 _agree(ours, theirs)
                 row(f"store to cores, {budget}, {method}", cache, *run.cells, run.plan, f"{run.seconds / alone:.2f}")
+
+
+def shapes(bench: Bench, memory: str) -> None:
+    columns = (
+        "NetworKit: cores, s",
+        "from text, s",
+        "Store, s",
+        "Passes",
+        "Ratio",
+        f"At {_AMPLE}",
+        "Ratio",
+        "Text, s",
+        "Ratio",
+    )
+    heading(f"Cores of five shapes at {memory}", "Graph", *columns)
+    ratios = []
+    for kind, size, degree in SHAPES:
+        with bench.place(kind, 5) as folder:
+            text = generated(kind, size, folder / "edges.txt", degree)
+            store, ours, theirs = folder / "store", folder / "ours.parquet", folder / "theirs.npy"
+            bench.once("import", text, "-o", store, memory=memory)
+            times = json.loads(
+                measure([sys.executable, Path(__file__).with_name("networkit_cores.py"), text, theirs]).stdout
+            )
+            alone, whole = times["decompose_seconds"], times["read_seconds"] + times["decompose_seconds"]
+            tight, ample = (bench.run("cores", store, "--fresh", memory=budget) for budget in (memory, _AMPLE))
+            from_text = bench.once("cores", text, "-o", ours, memory=memory)
+            _agree(ours, theirs)
+        ratios.append((tight.seconds / alone, ample.seconds / alone, from_text.seconds / whole))
+        first, second, third = (f"{ratio:.2f}" for ratio in ratios[-1])
+        figures = tight.cells[0], len(tight.result["trace"]), first, ample.cells[0], second, from_text.cells[0], third
+        row(f"{kind} {size:,}", f"{alone:.2f}", f"{whole:.2f}", *figures)
+    first, second, third = (f"{statistics.geometric_mean(column):.2f}" for column in zip(*ratios, strict=True))
+    row("Geometric mean", "", "", "", "", first, "", second, "", third)
 
 
 def _agree(ours: Path, theirs: Path) -> None:
