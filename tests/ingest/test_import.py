@@ -136,7 +136,7 @@ def test_force_replaces_a_store_and_spares_the_users_files(tmp_path):
         imported([(1, 2), (2, 3)], store)
     assert sc.open_graph(store).edges == 1
     assert cores_of(imported([(1, 2), (2, 3), (1, 3)], store, force=True)) == {1: 2, 2: 2, 3: 2}
-    names = {"manifest.json", "notes.txt", "writer.lock", manifest_of(store)["generation"]}
+    names = {"manifest.json", "notes.txt", manifest_of(store)["generation"]}
     assert {path.name for path in store.iterdir()} == names
 
 

@@ -13,7 +13,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from streamcore.runtime.errors import StoreError
-from streamcore.runtime.files.locks import AT_ONCE, EXCLUSIVE, SHARED, locked
+from streamcore.runtime.files.locks import AT_ONCE, EXCLUSIVE, SHARED, locked, locked_own_file
 from streamcore.runtime.files.scratch import reclaim_work_folders
 from streamcore.runtime.progress import Progress
 from streamcore.store.format.manifest import GENERATION, MANIFEST, Manifest, read_manifest
@@ -33,10 +33,13 @@ def writing(store: Path, progress: Progress, shared: bool = False) -> Iterator[N
     """Wait for the store's other writer. Those that are `shared` only add kept results, and may overlap."""
     mode = SHARED if shared else EXCLUSIVE
     with ExitStack() as held:
-        for path in (store, store / WRITER_LOCK):  # earlier releases lock only the folder
-            if not held.enter_context(locked(path, mode | AT_ONCE, create=path != store)):
+        for lock, path in (
+            (locked, store),
+            (locked_own_file, store / WRITER_LOCK),
+        ):  # earlier releases lock only the folder
+            if not held.enter_context(lock(path, mode | AT_ONCE)):
                 progress.note(f"waiting for another command that is changing {store}")
-                held.enter_context(locked(path, mode))
+                held.enter_context(lock(path, mode))
         yield
 
 

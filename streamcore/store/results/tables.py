@@ -28,7 +28,7 @@ from streamcore.runtime.files.checksums import checksum_of, with_checksum
 from streamcore.runtime.files.locks import AT_ONCE, EXCLUSIVE, SHARED, locked
 from streamcore.runtime.files.scratch import WorkFolder, link, sync
 from streamcore.runtime.job import Job
-from streamcore.store.format.files import FileReader, FileWriter
+from streamcore.store.format.files import FileReader, FileWriter, missing
 from streamcore.store.format.manifest import FileEntry, parse_entry
 
 _DESCRIPTION, _RETIRED = "bundle.json", "retired.json"
@@ -81,8 +81,11 @@ class BundleWriter:
     def adopt(self, other: "Bundle", name: str) -> None:
         """Take over a table that has not changed."""
         self.adopted[name] = other._description["tables"][name]
-        for file in self.adopted[name]["files"]:
-            link(f"{other.folder}/{file['path']}", f"{self.folder}/{file['path']}")
+        for file in other._files[name]:
+            try:
+                link(f"{other.folder}/{file.path}", f"{self.folder}/{file.path}")
+            except FileNotFoundError as error:
+                raise missing(other.folder, file) from error
 
     def table(self, name: str, schema: pa.Schema, group_rows: int) -> TableWriter:
         self.tables[name] = TableWriter(self.folder, name, schema, group_rows)

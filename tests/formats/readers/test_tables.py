@@ -75,7 +75,7 @@ def test_the_summary_shows_the_columns_and_the_first_edge(tmp_path):
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        ("sent_at,author,mentioned\n45352,ann,bo\n45353,bo,cy\n", "ann>bo bo>cy"),
+        ("sent_at,author,mentioned\n45352,ann,bo\n45353,bo,cy\n45353,cy,di\n", "ann>bo bo>cy cy>di"),
         ("userId,movieId,rating\n1,1,\n2,1,\n", "left:1>right:1 left:2>right:1"),
         ("sent_at,author,mentioned,weight\n", ""),
     ],
