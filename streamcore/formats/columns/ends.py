@@ -5,6 +5,7 @@ sample speaks strongly against the first two, the table is refused with the opti
 give a warning, since stars, paths and sorted lists show most of them too.
 """
 
+import operator
 from functools import cache
 from itertools import combinations
 
@@ -48,13 +49,25 @@ class _Judge:
         counting = any(self._of(end).counts_rows for end in ends)
         if not all(self._of(end).is_monotonous for end in ends) or not likelier:
             return
-        if len(likelier) > 1 or (apart and (len(varied) > 1 or not counting)):
-            readings = list(combinations(likelier, 2)) or list(combinations(varied, 2))
+        loopless = self._without_loops(ends, likelier)
+        if loopless or len(likelier) > 1 or (apart and (len(varied) > 1 or not counting)):
+            readings = loopless or list(combinations(likelier, 2)) or list(combinations(varied, 2))
             table, remedy = self._table, self._remedy(ends, readings or [(end, likelier[0]) for end in ends])
             self._reading.warn(
                 f"{table.place}: {table.label(ends[0])} and {table.label(ends[1])} look like row numbers, times or "
                 f"categories, and not like ends. {remedy}"
             )
+
+    def _without_loops(self, ends: Ends, columns: list[int]) -> list[Ends]:
+        """Other readings, if the ends are often equal, as unrelated columns of few values are and true ends are not."""
+
+        def loops(first: int, second: int) -> int:
+            return sum(map(operator.eq, self._table.sample(first), self._table.sample(second)))
+
+        if 10 * loops(*ends) < len(self._table.sample(ends[0])):
+            return []
+        meeting = [(end, c) for end in ends for c in columns if self._of(end).overlap(self._of(c)) >= 0.3]
+        return [pair for pair in meeting if not loops(*pair)]
 
     def _candidates(self, ends: Ends) -> list[int]:
         timeless = not all(self._of(end).may_be_times for end in ends)

@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import streamcore as sc
@@ -55,6 +55,7 @@ def test_the_public_tables(data, tmp_path):
 
 @settings(max_examples=400)
 @given(st.integers(0, 10**6))
+@example(1988)  # a rating, then a sorted source whose first values are those of ratings too
 def test_a_table_is_never_another_graph_in_silence(seed):
     assert outcome(seed, anywhere=True) not in ("wrong, in silence", "refused without an option")
 
