@@ -1,4 +1,4 @@
-"""Compile every kernel of the package into numba's cache."""
+"""Compile every kernel of the package into the kernel cache."""
 
 import pkgutil
 from importlib import import_module

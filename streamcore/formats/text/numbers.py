@@ -3,10 +3,10 @@
 import threading
 
 import numpy as np
-from numba import types
 
 from streamcore.formats.text.fields import MINUS, SPACE, is_digit
 from streamcore.runtime.arrays.texts import word_at
+from streamcore.runtime.kernels.instructions import strtod
 from streamcore.runtime.kernels.jit import F64, I64, U8, helper, kernel, signed
 
 POINT, COMMA, PLUS = b".,+"
@@ -16,8 +16,6 @@ _POINT, _COMMA, _UNSURE_POINT, _UNSURE_COMMA = range(4)
 _LONGEST = 400  # characters in a number
 _EXACT_DIGITS, _EXACT_POWER = 15, 22  # within both, one multiplication or division rounds correctly
 _POWERS = 10.0 ** np.arange(_EXACT_POWER + 1)
-
-_strtod = types.ExternalFunction("strtod", types.float64(types.uintp, types.uintp))
 
 
 class NumberReader:
@@ -130,7 +128,7 @@ def _number(field: U8, mark: int, digits: U8) -> tuple[float, int]:
         power = abs(power)
         for place in range(count + 6, count + 1, -1):
             digits[place], power = 48 + power % 10, power // 10
-        value = _strtod(digits.ctypes.data, 0)
+        value = strtod(digits.ctypes.data, 0)
     return -value if field[0] == MINUS else value, kind
 
 

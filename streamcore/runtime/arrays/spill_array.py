@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xxhash
-from numba import types
 from numpy.typing import DTypeLike, NDArray
 
 from streamcore.runtime.job import Job
-from streamcore.runtime.kernels.instructions import stack_cell
+from streamcore.runtime.kernels.instructions import pread, pwrite, stack_cell
 from streamcore.runtime.kernels.jit import I64, U8, U32, helper, signed
 from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.sizes import KIB
@@ -68,7 +67,10 @@ class SpillArray:
         self._scratch.users.add(self)
 
     def release_descriptor(self) -> None:
-        """If it is small, move it into memory: a process may keep far more small results than open files."""
+        """If it is small, move it into memory: a process may keep far more small results than open files.
+
+        The array outlives its job, and so its budget. The next job measures it as part of the process.
+        """
         if self._descriptor >= 0 and self.nbytes <= _SMALL_BYTES:
             self.resident = self.slice(0, self.length)
             self._close()
@@ -233,23 +235,20 @@ class Octets(NamedTuple):
 
 Cells = Words | Longs | Octets
 
-_TRANSFER = types.int64(types.int32, types.uintp, types.int64, types.int64)
-_pread = types.ExternalFunction("pread", _TRANSFER)
-_pwrite = types.ExternalFunction("pwrite", _TRANSFER)
 _ENOSPC = 28  # on Linux and macOS alike
 
 
 @helper
 def _read_file(cells: Cells, start: int, count: int, address: int) -> None:
     size = cells.resident.itemsize
-    if _pread(cells.descriptor, address, count * size, start * size) != count * size:
+    if pread(cells.descriptor, address, count * size, start * size) != count * size:
         raise OSError("A scratch file could not be read")
 
 
 @helper
 def _write_file(cells: Cells, start: int, count: int, address: int) -> None:
     size = cells.resident.itemsize
-    if _pwrite(cells.descriptor, address, count * size, start * size) != count * size:
+    if pwrite(cells.descriptor, address, count * size, start * size) != count * size:
         raise OSError(_ENOSPC, "a scratch file could not be written")
 
 

@@ -4,17 +4,13 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
 from numpy.typing import NDArray
 
-from streamcore.runtime.kernels.instructions import eight_bytes
+from streamcore.runtime.kernels.instructions import eight_bytes, memcmp, memmove
 from streamcore.runtime.kernels.jit import I64, U8, helper, kernel, signed, unsigned
 
 MAX_ID_BYTES = 4096  # twice the longest URL that browsers and crawlers commonly accept
 _DIGITS = 20  # of the longest 64-bit integer, with its sign
-
-_memcmp = types.ExternalFunction("memcmp", types.int32(types.uintp, types.uintp, types.uintp))
-_memmove = types.ExternalFunction("memmove", types.uintp(types.uintp, types.uintp, types.uintp))
 
 
 class Texts(NamedTuple):
@@ -78,7 +74,7 @@ def word_at(data: U8, at: int, stop: int) -> int:
 @helper
 def compare(first: U8, second: U8) -> int:
     """Negative, zero or positive, by bytes."""
-    order = signed(_memcmp(first.ctypes.data, second.ctypes.data, min(len(first), len(second))))
+    order = signed(memcmp(first.ctypes.data, second.ctypes.data, min(len(first), len(second))))
     return order if order else len(first) - len(second)
 
 
@@ -87,7 +83,7 @@ def copy(source: NDArray[Any], target: NDArray[Any], at: int) -> int:
     """Copy `source` to target[at:], which it may overlap, and return where it ends."""
     if at + len(source) > len(target):
         raise IndexError("a string does not fit its buffer")
-    _memmove(target[at:].ctypes.data, source.ctypes.data, len(source) * source.itemsize)
+    memmove(target[at:].ctypes.data, source.ctypes.data, len(source) * source.itemsize)
     return at + len(source)
 
 

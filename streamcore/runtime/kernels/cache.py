@@ -1,20 +1,61 @@
-"""numba's disk cache, changed for images and shared installations."""
+"""Compiled kernels on disk. A file's name says what it was compiled from and for, so it never goes stale."""
 
-from typing import Any
+import hashlib
+import os
+import tempfile
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 
-from numba.core.caching import CompileResultCacheImpl, FunctionCache
+_PACKAGE = Path(__file__).parents[2]
+_HASH_BYTES = 32
 
 
-def _cache_class(locators: list[Any], **changes: Any) -> Any:
-    """A kernel's name has a hash of its sources. So the time of its file, which an image's layers round, is ignored."""
-    changed = [type(one.__name__, (one,), {"get_source_stamp": lambda _: 0, **changes}) for one in locators]
-    implementation = type("CacheImpl", (CompileResultCacheImpl,), {"_locator_classes": changed})
-    return type("Cache", (FunctionCache,), {"_impl_class": implementation})
+def _folders() -> list[Path]:
+    """In order of preference. Any of them may be read-only, as in an image or a shared installation."""
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        named = [Path(chosen, "streamcore")]
+        if _is_writable(named[0]) or named[0].is_dir():
+            return named
+    personal = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return [_PACKAGE / "__pycache__" / "kernels", Path(personal, "streamcore")]
 
 
-_LOCATORS = CompileResultCacheImpl._locator_classes
+@cache
+def _is_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
 
-# The first place that can be written: NUMBA_CACHE_DIR, beside the package, or the user's cache folder.
-WritableCache = _cache_class(_LOCATORS)
-# The first of those, even if it is read-only. numba would pass it over, and compile again what is there.
-InstalledCache = _cache_class(_LOCATORS[:2], ensure_cache_path=lambda _: None)
+
+def writable_folder() -> Path | None:
+    return next(filter(_is_writable, _folders()), None)
+
+
+def is_beside_the_package() -> bool:
+    return (folder := writable_folder()) is not None and folder.is_relative_to(_PACKAGE)
+
+
+def read(name: str) -> bytes | None:
+    """A damaged entry is a missing one."""
+    for folder in _folders():
+        with suppress(OSError):
+            content = (folder / name).read_bytes()
+            if hashlib.sha256(content[_HASH_BYTES:]).digest() == content[:_HASH_BYTES]:
+                return content[_HASH_BYTES:]
+    return None
+
+
+def write(name: str, content: bytes) -> None:
+    """A cache that cannot be written must not stop the work."""
+    if (folder := writable_folder()) is not None:
+        draft = folder / f"{name}.{os.urandom(8).hex()}"
+        with suppress(OSError):
+            try:
+                draft.write_bytes(hashlib.sha256(content).digest() + content)
+                draft.replace(folder / name)
+            finally:
+                draft.unlink(missing_ok=True)

@@ -1,33 +1,30 @@
-"""How kernels are compiled: the options, their types, and the disk cache.
+"""Kernels: marking them, their types, and loading them.
 
 A kernel's signature comes from its annotations, so all kernels can be loaded before a job measures its
 floor, and none compiles later while buffers are live. Kernels run without numba's allocator: they
-cannot make an array behind the budget's back.
+cannot make an array behind the budget's back. numba is imported only to compile.
 """
 
 import hashlib
 import inspect
+import pickle
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
-from types import FunctionType
+from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
-from numba import types
-from numba.core.caching import NullCache
-from numba.core.compiler_lock import global_compiler_lock
-from numba.extending import is_jitted
 from numpy.typing import NDArray
 
-from streamcore.runtime.kernels import instructions
-from streamcore.runtime.kernels.cache import InstalledCache, WritableCache
+from streamcore.runtime.kernels import cache as disk
+from streamcore.runtime.kernels.linking import MachineCode, link, target
 from streamcore.runtime.process.interrupts import uninterrupted
 
 U8 = NDArray[np.uint8]
+U16 = NDArray[np.uint16]
 U32 = NDArray[np.uint32]
 U64 = NDArray[np.uint64]
 I64 = NDArray[np.int64]
@@ -39,44 +36,108 @@ unsigned: Callable[[Any], Any] = np.uint64
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_TYPES: dict[Any, Any] = {
-    int: types.int64,
-    float: types.float64,
-    bool: types.boolean,
-    U8: types.uint8[::1],
-    U32: types.uint32[::1],
-    U64: types.uint64[::1],
-    I64: types.int64[::1],
-    F64: types.float64[::1],
+_SHARED_SOURCES = {
+    str(Path(__file__).with_name(f"{name}.py")) for name in ("compiler", "entry", "intrinsics", "linking")
 }
-_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_QUICK_VERSIONS = [(0, 68)]
-_SHARED_SOURCES = {__file__, instructions.__file__}
-_waiting: list[Any] = []
-_loading = threading.Lock()
+_waiting: list["_Kernel"] = []
+_loading = threading.RLock()
+
+
+def _compiler() -> ModuleType:
+    from streamcore.runtime.kernels import compiler
+
+    return compiler
+
+
+class _Compilable:
+    """A function that kernels may call. numba asks it for `_numba_type_` when it compiles one that does."""
+
+    def __init__(self, function: Callable[..., Any], inlined: bool = False) -> None:
+        self.function, self._inlined = function, inlined
+
+    @cached_property
+    def _dispatcher(self) -> Any:
+        return _compiler().dispatcher(self.function, self._inlined)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self._dispatcher._numba_type_
+
+
+class _Instruction:
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    @property
+    def _numba_type_(self) -> Any:
+        return _compiler().instruction_type(self._name)
+
+
+class _Kernel(_Compilable):
+    code: MachineCode | None = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        if type(result := self._entry(arguments)) is bytes:
+            kind, details, _ = pickle.loads(result)
+            raise kind(*details or ())
+        return result
+
+    @cached_property
+    def _entry(self) -> Callable[[tuple[Any, ...]], Any]:
+        """Linked on first use, which takes a few pages. Only outside a job can it still have to be compiled."""
+        with _loading:
+            if not self.load():
+                self.compile()
+            assert self.code is not None
+            return link(self.code)
+
+    @cached_property
+    def file_name(self) -> str | None:
+        with suppress(OSError):  # the source is in no file
+            sources = b"".join(map(_source_hash, sorted(_source_files(self.function) | _SHARED_SOURCES)))
+            digest = hashlib.sha256(sources + target()).hexdigest()
+            return f"{self.function.__module__}.{self.function.__name__}-{digest[:16]}"
+        return None
+
+    def load(self) -> bool:
+        if self.code is None and self.file_name and (content := disk.read(self.file_name)):
+            self.code = MachineCode.from_bytes(content)
+            if self.code.needs_numba:
+                _compiler().offer_own_functions()
+        return self.code is not None
+
+    def compile(self) -> None:
+        with uninterrupted():  # LLVM calls back into Python, and crashes if that raises
+            self.code = code = _compiler().machine_code(self.function)
+        if self.file_name:
+            disk.write(self.file_name, code.to_bytes())
 
 
 def kernel(function: Function) -> Function:
-    """Mark a function that Python calls. It takes numbers, bools, flat arrays and NamedTuples of them."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
-    _waiting.append(dispatcher)
-    return cast(Function, dispatcher)
+    """Mark a function that Python calls. It takes numbers, bools, flat arrays and NamedTuples of them, by position."""
+    _waiting.append(marked := _Kernel(function))
+    return cast(Function, marked)
 
 
 def helper(function: Function) -> Function:
     """Mark a function that only kernels call. It is inlined into them."""
-    return cast(Function, numba.njit(**_OPTIONS, forceinline=True, no_cpython_wrapper=True)(function))
+    return cast(Function, _Compilable(function, inlined=True))
 
 
 def subroutine(function: Function) -> Function:
     """A helper with many callers. Copying it into each would only make compiling slow."""
-    return cast(Function, numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function))
+    return cast(Function, _Compilable(function))
+
+
+def instruction(name: str) -> Callable[..., Any]:
+    """The function of that name in `intrinsics`, which only kernels can call."""
+    return cast(Callable[..., Any], _Instruction(name))
 
 
 def instantiate(template: Function, suffix: str, module: str, names: dict[str, Any], hints: dict[Any, Any]) -> Function:
     """A copy of a plain function whose global names are `names`, and whose annotations go through `hints`.
 
-    A closure would do the same, but numba cannot find a closure over compiled functions in its disk cache.
+    A closure would do the same, but a kernel's name in the disk cache must say what it calls.
     `suffix` tells the copies apart there, and importing `module` must make this copy again.
     """
     copy = FunctionType(template.__code__, names, f"{template.__name__}_{suffix}")
@@ -87,93 +148,39 @@ def instantiate(template: Function, suffix: str, module: str, names: dict[str, A
 
 def load_cached() -> list[str]:
     """Load the kernels imported so far that the disk cache holds. Returns the module of each other one."""
-    with _loading, uninterrupted():  # LLVM calls back into Python, and crashes if that raises
-        _waiting[:] = [dispatcher for dispatcher in _waiting if not _load(dispatcher)]
-        return [dispatcher.py_func.__module__ for dispatcher in _waiting]
+    with _loading:
+        _waiting[:] = [waiting for waiting in _waiting if not waiting.load()]
+        return [waiting.function.__module__ for waiting in _waiting]
 
 
 def can_cache() -> bool:
-    return not any(isinstance(dispatcher._cache, NullCache) for dispatcher in _waiting)
+    return disk.writable_folder() is not None and all(waiting.file_name for waiting in _waiting)
 
 
 def compile_here() -> None:
     """Compile the kernels that the cache could not give."""
     with _loading:
-        while _waiting:
-            with uninterrupted():
-                _compile(_waiting[0])
-                del _waiting[0]
+        list(compile_share(0, 1))
+        _waiting.clear()
 
 
 def compile_share(share: int, count: int) -> Iterator[None]:
     """Compile every count-th kernel into the cache, pausing after each that was not there."""
-    for dispatcher in _waiting[share::count]:
-        if not _load(dispatcher):
-            with suppress(OSError):
-                dispatcher._cache.flush()  # it may be damaged
-            dispatcher.compile(_prepare(dispatcher))
+    for waiting in _waiting[share::count]:
+        if not waiting.load():
+            waiting.compile()
             yield
 
 
-def _load(dispatcher: Any) -> bool:
-    """numba's own cache lookup first starts its compiler: 0.3 s and 50 MiB that cached code never uses.
-
-    Going round that is safe on the versions that the tests have run on, so others take the usual way.
-    """
-    signature, context = _prepare(dispatcher), dispatcher.targetctx
-    quick = numba.version_info.short in _QUICK_VERSIONS
-    for kind in (lambda _: dispatcher._cache, InstalledCache):
-        with suppress(Exception), global_compiler_lock:  # a damaged entry is a missing one
-            place = kind(dispatcher.py_func)
-            if (found := (place._load_overload if quick else place.load_overload)(signature, context)) is not None:
-                dispatcher.add_overload(found)
-                dispatcher.disable_compile()
-                return True
-    return False
-
-
-def _compile(dispatcher: Any) -> None:
-    signature = _prepare(dispatcher)
-    try:
-        dispatcher.compile(signature)
-    except Exception:  # a cache that is damaged or cannot be written must not stop the work
-        dispatcher._cache = NullCache()
-        dispatcher.compile(signature)
-    dispatcher.disable_compile()
-
-
 @cache
-def _prepare(dispatcher: Any) -> tuple[Any, ...]:
-    """Attach the disk cache, and return the signature."""
-    function = dispatcher.py_func
-    # numba names cache files after this, and by itself notices neither other files nor bounds checks. Machines that
-    # share the cache get files of their own, so that none writes over another's.
-    with suppress(RuntimeError, OSError):  # no folder is writable, or the source is in no file
-        sources = b"".join(map(_source_hash, sorted(_source_files(function) | _SHARED_SOURCES)))
-        target = bool(numba.config.BOUNDSCHECK), numba.__version__, dispatcher.targetctx.codegen().magic_tuple()
-        digest = hashlib.sha256(sources + repr(target).encode()).hexdigest()
-        function.__qualname__ = f"{function.__name__}_{digest[:12]}"
-        dispatcher._cache = WritableCache(function)
-    return tuple(_numba_type(hint) for name, hint in function.__annotations__.items() if name != "return")
-
-
-def _numba_type(hint: Any) -> Any:
-    if hint in _TYPES:
-        return _TYPES[hint]
-    return types.BaseTuple.from_types([_numba_type(field) for field in hint.__annotations__.values()], hint)
-
-
-def _source_files(function: Any) -> set[str]:
+def _source_files(function: Any) -> frozenset[str]:
     """The files that define a function, the functions that it calls, and the tuples that it takes."""
     files = {function.__code__.co_filename}
     for name in function.__code__.co_names:
-        if is_jitted(callee := function.__globals__.get(name)):
-            files |= _source_files(cast(Any, callee).py_func)
-    return files | {inspect.getfile(hint) for hint in function.__annotations__.values() if _is_tuple(hint)}
-
-
-def _is_tuple(hint: Any) -> bool:
-    return hasattr(hint, "_fields")
+        if isinstance(callee := function.__globals__.get(name), _Compilable):
+            files |= _source_files(callee.function)
+    tuples = (hint for hint in function.__annotations__.values() if isinstance(hint, type) and hasattr(hint, "_fields"))
+    return frozenset(files.union(map(inspect.getfile, tuples)))
 
 
 @cache

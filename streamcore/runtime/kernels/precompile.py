@@ -2,7 +2,7 @@
 
 numba never gives back what compiling takes, about 2 MiB a kernel. So helper processes compile, each
 ending before it outgrows its share, and the job then loads the results. This module imports nothing
-heavy: the command line restarts through it, to shed numba while the helpers run.
+heavy: the command line restarts through it, to shed its libraries while the helpers run.
 """
 
 import os
@@ -78,11 +78,15 @@ def compile_in_helpers(modules: Sequence[str], nbytes: int, threads: int, progre
 
 
 def _help(share: int, count: int, nbytes: int, modules: Sequence[str]) -> int:
+    import compileall
+
     sys.modules["scipy"] = None  # type: ignore[assignment]
     for module in modules:
         import_module(module)
-    from streamcore.runtime.kernels import jit
+    from streamcore.runtime.kernels import cache, jit
 
+    if share == 0 and cache.is_beside_the_package():  # pip does this too, but not for an editable installation
+        compileall.compile_dir(os.path.dirname(sys.modules["streamcore"].__file__ or ""), quiet=2)
     for _ in jit.compile_share(share, count):
         if machine.resident_bytes() + floor.KERNEL_PEAK_BYTES > nbytes:
             return _MORE_TO_DO

@@ -18,7 +18,11 @@ def test_a_signal_is_put_off_and_not_lost(ctrl_c):
 LOAD = """
 import signal
 from numba.core.codegen import JITCodeLibrary
-import streamcore as sc
+from streamcore.runtime.kernels.jit import kernel
+
+@kernel
+def twice(number: int) -> int:
+    return 2 * number
 
 real = JITCodeLibrary._object_getbuffer_hook
 
@@ -29,13 +33,13 @@ def hook(module):
 JITCodeLibrary._object_getbuffer_hook = hook
 signal.signal(signal.SIGINT, signal.default_int_handler)
 try:
-    sc.core_numbers([(1, 2)])
+    twice(3)
 except KeyboardInterrupt:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    print(sc.core_numbers([(1, 2), (2, 3), (3, 1)]).max_core)
+    print(twice(1))
 """
 
 
-def test_ctrl_c_while_kernels_load_leaves_them_usable():
+def test_ctrl_c_while_kernels_compile_leaves_them_usable():
     done = subprocess.run([sys.executable, "-c", LOAD], capture_output=True, text=True)
     assert (done.returncode, done.stdout) == (0, "2\n")

@@ -1,0 +1,131 @@
+"""How numba compiles each of `instructions`."""
+
+import sys
+from collections.abc import Callable
+from typing import Any, cast
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+memcmp = types.ExternalFunction("memcmp", types.int32(types.uintp, types.uintp, types.uintp))
+memmove = types.ExternalFunction("memmove", types.uintp(types.uintp, types.uintp, types.uintp))
+strtod = types.ExternalFunction("strtod", types.float64(types.uintp, types.uintp))
+pread, pwrite = (
+    types.ExternalFunction(name, types.int64(types.int32, types.uintp, types.int64, types.int64))
+    for name in ("pread", "pwrite")
+)
+
+
+def _instruction(typer: Callable[..., Any]) -> Callable[..., Any]:
+    return cast(Callable[..., Any], intrinsic(typer))
+
+
+@_instruction
+def fence(_: Any) -> Any:
+    def emit(context: Any, builder: Any, *_: Any) -> Any:
+        builder.fence("seq_cst")
+        return context.get_dummy_value()
+
+    return types.none(), emit
+
+
+@_instruction
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] + [cgutils.int32_t] * 3)
+        call = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        builder.call(call, [address] + [cgutils.int32_t(flag) for flag in (0, 3, 1)])  # read, keep, data
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64), emit
+
+
+@_instruction
+def count_ones(_: Any, word: Any) -> Any:
+    return types.int64(types.uint64), lambda _, builder, __, arguments: builder.ctpop(arguments[0])
+
+
+@_instruction
+def bit_length(_: Any, word: Any) -> Any:
+    def emit(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        return builder.sub(ir.IntType(64)(64), builder.ctlz(arguments[0], cgutils.false_bit))
+
+    return types.int64(types.uint64), emit
+
+
+@_instruction
+def stack_cell(_: Any, array: Any) -> Any:
+    result = types.Tuple([types.CPointer(array.dtype), types.uintp])
+
+    def emit(context: Any, builder: Any, *_: Any) -> Any:
+        cell = cgutils.alloca_once(builder, context.get_data_type(array.dtype))
+        return context.make_tuple(builder, result, [cell, builder.ptrtoint(cell, cgutils.intp_t)])
+
+    return result(array), emit
+
+
+@_instruction
+def trailing_zeros(_: Any, word: Any) -> Any:
+    def emit(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], cgutils.false_bit)
+
+    return types.int64(types.uint64), emit
+
+
+@_instruction
+def swap_bytes(_: Any, word: Any) -> Any:
+    return types.uint64(types.uint64), lambda _, builder, __, arguments: builder.bswap(arguments[0])
+
+
+@_instruction
+def eight_bytes(_: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), ir.IntType(64).as_pointer())
+        word = builder.load(address, align=1)
+        return word if sys.byteorder == "little" else builder.bswap(word)
+
+    return types.uint64(array, types.int64), emit
+
+
+@_instruction
+def bits_of_float(_: Any, number: Any) -> Any:
+    return types.int64(types.float64), lambda _, builder, __, arguments: builder.bitcast(arguments[0], ir.IntType(64))
+
+
+@_instruction
+def float_of_bits(_: Any, word: Any) -> Any:
+    return types.float64(types.int64), lambda _, builder, __, arguments: builder.bitcast(arguments[0], ir.DoubleType())
+
+
+def _atomic(operation: str) -> Callable[..., Any]:
+    def typer(_: Any, array: Any, index: Any, operand: Any) -> Any:
+        def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+            view = context.make_array(array)(context, builder, arguments[0])
+            if context.enable_boundscheck:
+                cgutils.do_boundscheck(context, builder, arguments[1], view.nitems)
+            value = context.cast(builder, arguments[2], types.int64, array.dtype)
+            old = builder.atomic_rmw(operation, builder.gep(view.data, [arguments[1]]), value, "monotonic")
+            return context.cast(builder, old, array.dtype, types.int64)
+
+        return types.int64(array, types.int64, types.int64), emit
+
+    return _instruction(typer)
+
+
+atomic_add, atomic_or, atomic_swap = map(_atomic, ("add", "or", "xchg"))
+
+
+@_instruction
+def put_four_bytes(_: Any, array: Any, index: Any, word: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), ir.IntType(32).as_pointer())
+        builder.store(arguments[2] if sys.byteorder == "little" else builder.bswap(arguments[2]), address, align=1)
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64, types.uint32), emit

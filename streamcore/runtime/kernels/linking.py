@@ -1,0 +1,69 @@
+"""Making machine code callable. It takes LLVM's linker, but not numba, whose import takes longer than most commands."""
+
+import ctypes
+import marshal
+import os
+import sys
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+import llvmlite
+from llvmlite import binding
+
+ENTRY = "streamcore_entry"  # takes a tuple of arguments; returns the result, or a pickled exception as bytes
+
+_ENTRY_TYPE = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.py_object)
+_SETTINGS = ("NUMBA_BOUNDSCHECK", "NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX")
+_engines: list[Any] = []  # each owns one kernel's code
+
+
+class MachineCode(NamedTuple):
+    objects: tuple[bytes, ...]
+    needs_numba: bool  # whether it calls numba's own C functions
+
+    def to_bytes(self) -> bytes:
+        return marshal.dumps(tuple(self))
+
+    @classmethod
+    def from_bytes(cls, content: bytes) -> "MachineCode":
+        return cls(*marshal.loads(content))
+
+
+@cache
+def target() -> bytes:
+    """All that machine code depends on beside its source. Machines that share a cache differ in this."""
+    settings = {name: os.environ.get(name) or "0" for name in _SETTINGS}
+    processor = binding.get_host_cpu_name(), _features()
+    is_generic = settings["NUMBA_CPU_NAME"] == "generic"
+    versions = sys.version_info[:2], llvmlite.__version__, binding.get_process_triple()
+    return repr((versions, settings, None if is_generic else processor)).encode()
+
+
+def _features() -> str:
+    try:
+        return str(binding.get_host_cpu_features().flatten())
+    except RuntimeError:  # LLVM cannot tell on this system
+        return ""
+
+
+@cache
+def _native_target() -> Any:
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    return binding.Target.from_triple(binding.get_process_triple())
+
+
+def target_machine() -> Any:
+    return _native_target().create_target_machine(opt=0, jit=True)
+
+
+def link(code: MachineCode) -> Callable[[tuple[Any, ...]], Any]:
+    """Each kernel has an engine of its own, since numba may give the same name to functions of two processes."""
+    engine = binding.create_mcjit_compiler(empty := binding.parse_assembly(""), target_machine())
+    engine.remove_module(empty)  # or it would be compiled, which takes longer than linking
+    for content in code.objects:
+        engine.add_object_file(binding.ObjectFileRef.from_data(content))
+    engine.finalize_object()
+    _engines.append(engine)
+    return _ENTRY_TYPE(engine.get_function_address(ENTRY))
