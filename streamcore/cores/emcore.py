@@ -8,8 +8,8 @@ not even one level fits, or a band finishes little, Montresor's passes tighten t
 
 import numpy as np
 
+from streamcore.cores.band import peel_band
 from streamcore.cores.bounds import count_levels, settled_level
-from streamcore.cores.peel import peel_band
 from streamcore.engine import planner
 from streamcore.engine.programs.monotone import MonotoneRun
 from streamcore.engine.programs.passes import Selector

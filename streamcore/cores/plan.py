@@ -2,26 +2,24 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from streamcore.cluster.worker_pool import WorkerPool
 from streamcore.cores.bounds import capped_degrees, most_levels
 from streamcore.cores.emcore import emcore
 from streamcore.cores.montresor import estimator
-from streamcore.cores.peel import peel_band
+from streamcore.cores.peel import peel, peel_bytes
 from streamcore.engine import planner
 from streamcore.engine.programs import sliding_windows
 from streamcore.engine.programs.distributed import message_bytes
 from streamcore.engine.programs.gathering import DISK, STREAMED
-from streamcore.engine.subgraph import MEMBER_WORDS, Band
+from streamcore.engine.subgraph import Band
 from streamcore.engine.sweep import Sweep
 from streamcore.engine.trace import Pass, Trace
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.sizes import format_size
 from streamcore.store.graph import Graph
-from streamcore.store.properties import Properties
 from streamcore.store.results import vertex_values
+from streamcore.store.vertices.table import hubs_end
 
 _LEVEL_BYTES = 64  # the counts, costs and temporaries for each possible core number; 12 more a thread
 
@@ -36,11 +34,11 @@ class Decomposition(NamedTuple):
 
 def memory_needs(graph: Graph, mode: str = "undirected", threads: int = 1) -> dict[str, int]:
     """The bytes that each method must reserve for this graph."""
-    vertices, arcs = graph.vertices, Properties(graph).arcs(mode)
+    vertices = graph.vertices
     levels = most_levels(graph) * (_LEVEL_BYTES + 12 * threads)
     streaming = 5 * vertices + levels  # a bound and a flag
     return {
-        "peel": 4 * (1 + MEMBER_WORDS) * vertices + Band.nbytes(vertices) + 4 * arcs + levels,
+        "peel": peel_bytes(vertices, hubs_end(graph)) + levels,
         "emcore": streaming + Band.nbytes(vertices),
         "montresor": streaming,
         "psw": sliding_windows.least_bytes(vertices, 4) + levels,
@@ -84,14 +82,9 @@ def _compute(
     other = "" if method in ("psw", "cluster") else ", or --method auto"
     planner.insist(job, needs[method], f"{'--cluster' if pool else f'--method {method}'} on this graph", other)
 
-    cores, bound = capped_degrees(job, graph, mode, in_memory=method != "psw")
     if method == "peel":
-        memory = job.budget.array(MEMBER_WORDS * graph.vertices + Properties(graph).arcs(mode), np.uint32)
-        outcome = peel_band(sweep, cores.resident, 0, bound + 1, memory, "loading")
-        if outcome is None:
-            raise sweep.damaged("it has more arcs than its manifest counts")
-        trace.record("peel", outcome[0])
-        return Decomposition(cores, True, method, reason, trace.passes)
+        return Decomposition(peel(sweep, trace), True, method, reason, trace.passes)
+    cores, bound = capped_degrees(job, graph, mode, in_memory=method != "psw")
     run = estimator(sweep, cores, bound, trace, DISK if method == "psw" else STREAMED)
     exact = emcore(run, bound) if method == "emcore" else run.converge(pool)
     return Decomposition(cores, exact, method, reason, trace.passes)

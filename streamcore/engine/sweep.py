@@ -17,6 +17,7 @@ from streamcore.runtime.process.parallel import Task, each
 from streamcore.store.format.manifest import damaged
 from streamcore.store.graph import Graph
 from streamcore.store.windows.adjacency import Adjacency
+from streamcore.store.windows.starts import Starts
 
 if TYPE_CHECKING:  # its kernels load only for those who use it
     from streamcore.engine.order import Order
@@ -109,6 +110,11 @@ class Sweep:
         self.drop_cache()
         if nbytes := min(planner.share(self.job, use, beside), self.decoded_bytes):
             self._cache = WindowCache(self.job.budget, nbytes)
+
+    def use_starts(self, starts: Starts) -> None:
+        """Where the view's lists begin. Windows are then quicker to decode, unless they are cut from longer lists."""
+        if self.view not in ("in", "out", "total"):
+            self._adjacency.starts = starts
 
     def drop_cache(self) -> None:
         self._cache = None

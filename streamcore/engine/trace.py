@@ -28,6 +28,7 @@ class Trace:
         self.passes: list[Pass] = []
         self._mark = time.perf_counter(), job.bytes_read
         self.exact_from = 1 << 32  # an algorithm that knows values from some level up to be final says so here
+        self.exact_below = 0  # or from the bottom to before some level
         self._saving: tuple[Checkpoint, SpillArray] | None = None
 
     def resume(self, slot: object, values: SpillArray) -> None:
@@ -35,7 +36,7 @@ class Trace:
         if self.limit is None:  # an early answer must depend on its own passes alone
             self._saving = Checkpoint(self._job, slot), values
             if (state := self._saving[0].load()) is not None:
-                earlier, self.exact_from = state
+                earlier, self.exact_from, self.exact_below = state
                 values.fill_from(earlier)
 
     @property
@@ -64,7 +65,7 @@ class Trace:
         if self._saving is not None:
             checkpoint, values = self._saving
             if checkpoint.due(values.nbytes):
-                checkpoint.save((values.copy(self._job, 0), self.exact_from))
+                checkpoint.save((values.copy(self._job, 0), self.exact_from, self.exact_below))
 
 
 class Patience:

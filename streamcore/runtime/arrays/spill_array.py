@@ -158,6 +158,11 @@ class SpillArray:
         for start, stop in spans(0, self.length, TUNING.batch_rows):
             yield start, self.slice(start, stop)
 
+    def parts(self) -> Iterator[tuple[int, Array]]:
+        """The same without copies, for reading only."""
+        for start, stop in spans(0, self.length, TUNING.batch_rows):
+            yield start, self.part(start, stop)
+
     def take(self, indices: Array) -> Array:
         """self[indices]. On disk it is quick when the indices form a few ascending runs."""
         if self.is_resident:

@@ -101,6 +101,20 @@ def load_changed_vertices(job: Job, graph: Graph) -> None:
         job.measure()
 
 
+def hubs_end(graph: Graph) -> int:
+    """A vertex number from which on no degree, in any view, is above 255. It reads nothing."""
+    manifest, changed, ways = graph._manifest, graph._memo.get(_CHANGED), 1 + graph.directed
+    if ways * graph.max_degree <= 255:
+        return 0
+    if manifest.delta is not None and changed is None:
+        return graph.vertices
+    end = ways * sum(shard.rows for shard in manifest.adjacencies["undirected"].shards) // 256  # a class ends there
+    if changed is not None:
+        grown = to_numpy(changed["vertex"], np.uint32)[to_numpy(changed["degree"], np.uint32) > 255 // ways]
+        end = max(end, int(grown.max(initial=0)) + 1)
+    return min(end, graph.vertices)
+
+
 class _Splicer:
     """A changed row replaces the imported table's `row`, or goes before it if its vertex is new."""
 

@@ -14,6 +14,7 @@ from streamcore.store.format.schemas import INDEX, shard_schema, window_limit
 from streamcore.store.graph import Graph
 from streamcore.store.windows.overlay import ROW_BYTES, Overlay
 from streamcore.store.windows.runs import find_lists
+from streamcore.store.windows.starts import Starts, lists_between
 
 _OPEN_SHARDS = 2  # for each thread; sweeps move forward, so few are worth keeping
 
@@ -46,13 +47,14 @@ class Shards:
             raise damaged(graph.path / self.entry.index.path, "its windows do not fit the manifest")
         self.starts: I64 = np.append(0, np.cumsum(self.arcs, dtype=np.int64))
 
-    def columns(self, window: int, worker: int, extras: bool) -> list[Array]:
+    def columns(self, window: int, worker: int, extras: bool, skipped: int = 0) -> list[Array]:
+        """All but the first `skipped`."""
         shard = int(np.searchsorted(self._shard_starts, window, side="right")) - 1
         reader = self._reader(shard, worker)
-        table = reader.read(window - int(self._shard_starts[shard]), range(2 + extras))
+        table = reader.read(window - int(self._shard_starts[shard]), range(skipped, 2 + extras))
         if len(table) != self.arcs[window]:
             raise damaged(reader.path, "a window does not match the index")
-        return [to_numpy(column, dtype) for column, dtype in zip(table.columns, self._dtypes(), strict=False)]
+        return [to_numpy(column, dtype) for column, dtype in zip(table.columns, self._dtypes()[skipped:], strict=False)]
 
     def between(self, start: int, stop: int, worker: int, extras: bool) -> list[Array]:
         """The columns of a range of arcs. A row group that the range ends in is kept for the next."""
@@ -89,6 +91,7 @@ class Adjacency:
     def __init__(self, job: Job, graph: Graph, name: str) -> None:
         self._graph, self.shards, delta = graph, Shards(job, graph, name), graph._manifest.delta
         self.entry, self._overlay = self.shards.entry, None
+        self.starts: Starts | None = None  # of its lists, if a caller has them
         self.first, self.last, self.arcs = self.shards.first, self.shards.last, self.shards.arcs
         if delta is not None:
             limit = window_limit(graph._manifest.window_arcs)
@@ -96,7 +99,13 @@ class Adjacency:
             self._overlay = Overlay(job, graph, name, np.cumsum(self.arcs, dtype=np.int64))
 
     def read(self, window: int, worker: int, extras: bool = False) -> Rows:
-        if self._overlay is None:
+        if self._overlay is None and self.starts is not None:
+            columns = self.shards.columns(window, worker, extras, skipped=1)
+            first, last, arcs = int(self.first[window]), int(self.last[window]), int(self.arcs[window])
+            vertices, offsets = np.array([first], np.uint32), np.array([0, arcs], np.uint32)
+            if first < last:
+                vertices, offsets = lists_between(self.starts, first, last, int(self.shards.starts[window]), arcs)
+        elif self._overlay is None:
             column, *columns = self.shards.columns(window, worker, extras)
             vertices, offsets = find_lists(column)
         else:

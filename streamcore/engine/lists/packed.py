@@ -1,0 +1,83 @@
+"""All vertices' dependents, end to end, in as few whole bytes as a vertex number needs.
+
+The last lists are in memory, as far as it reaches, and the others in scratch space. Hubs are numbered first, so
+those on disk are the fewest and longest.
+"""
+
+from bisect import bisect_left
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcore.engine import planner
+from streamcore.engine.sweep import Span, Sweep
+from streamcore.runtime.arrays.spill_array import Octets, SpillArray
+from streamcore.runtime.kernels.instructions import eight_bytes, put_four_bytes
+from streamcore.runtime.kernels.jit import U8, U32, helper, kernel, signed, unsigned
+from streamcore.store.windows.starts import Starts, first_arc
+
+PADDING = 8  # bytes after the last number, which whole words may cover
+
+
+class PackedLists(NamedTuple):
+    """The arc at `start_of(starts, v)` begins v's list. Those before `split` are on disk."""
+
+    starts: Starts
+    width: int
+    first_resident: int  # a vertex
+    split: int  # an arc
+    resident: U8
+    spilled: Octets
+
+
+def width_of(vertices: int) -> int:
+    return max(1, ((vertices - 1).bit_length() + 7) // 8)
+
+
+def pack(sweep: Sweep, starts: Starts, name: str) -> tuple[PackedLists, SpillArray]:
+    """One pass. It takes the memory that is spare. The array owns the scratch file, so keep it as long as the lists."""
+    job, width, arcs = sweep.job, width_of(sweep.vertices), first_arc(starts, sweep.vertices)
+    room = planner.how_many(job, width)
+    first = bisect_left(range(sweep.vertices + 1), arcs - room, key=lambda vertex: first_arc(starts, vertex))
+    split = first_arc(starts, first)
+    resident: U8 = job.budget.array(width * (arcs - split) + PADDING, np.uint8)
+    job.expect_disk(width * split, "unpacking these lists")
+    spilled = SpillArray(job, np.uint8, width * split)
+    buffers = [np.empty(width * sweep.largest_window + PADDING, np.uint8) for _ in range(job.threads)]
+
+    def copy(span: Span) -> None:
+        at, buffer = first_arc(starts, span.first), buffers[span.worker]
+        stop = first_arc(starts, span.last + 1)
+        for window in span:
+            if at + len(items := window.dependents) > stop:
+                break
+            if on_disk := min(len(items), max(0, split - at)):
+                _pack(items[:on_disk], width, buffer)
+                spilled.write(width * at, buffer[: width * on_disk])
+            _pack(items[on_disk:], width, resident[width * (at + on_disk - split) :])
+            at += len(items)
+        else:
+            if at == stop:
+                return
+        raise sweep.damaged("its lists are not as long as its degrees say")
+
+    sweep.run(name, copy)
+    return PackedLists(starts, width, first, split, resident, spilled.octets()), spilled
+
+
+@kernel
+def _pack(numbers: U32, width: int, out: U8) -> None:
+    """Writes nothing past the last number, since another thread may be writing there."""
+    whole = max(0, len(numbers) - 3)
+    for index in range(whole):
+        put_four_bytes(out, index * width, numbers[index])
+    for index in range(whole, len(numbers)):
+        for place in range(width):
+            out[index * width + place] = signed(numbers[index]) >> 8 * place
+
+
+@helper
+def unpack_numbers(packed: U8, first: int, width: int, out: U32) -> None:
+    mask = (unsigned(1) << unsigned(8 * width)) - unsigned(1)
+    for index in range(len(out)):
+        out[index] = eight_bytes(packed, (first + index) * width) & mask
