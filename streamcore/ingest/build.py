@@ -7,6 +7,7 @@ from typing import NamedTuple
 from streamcore.formats.edges import Reading
 from streamcore.formats.form import Form
 from streamcore.ingest.checks import check_sides, check_unicode
+from streamcore.ingest.dense_ids import DenseRanks
 from streamcore.ingest.distinct import Edges, Rules, distinct_edges
 from streamcore.ingest.numbering import number_by_degree, sort_arcs
 from streamcore.ingest.shards import Layout, write_shards
@@ -42,7 +43,7 @@ class Source(NamedTuple):
 class Ranked(NamedTuple):
     source: Source
     segments: Segments
-    ranks: SpillArray
+    ranks: SpillArray | DenseRanks
 
 
 class _Distinct(NamedTuple):
@@ -61,9 +62,11 @@ class _Sorted(NamedTuple):
 
 
 def ranked(spooler: SpoolingSink, reading: Reading) -> Ranked:
-    ids, ranks = spooler.rank()
+    dense = spooler.rank_dense() if reading.two_kinds is None else None
+    ids, ranks = dense or spooler.rank()
     pairs = sum(segment.edges for segment in spooler.segments) - spooler.lone
-    check_sides(reading, spooler.segments, ranks, spooler.lone)
+    if isinstance(ranks, SpillArray):
+        check_sides(reading, spooler.segments, ranks, spooler.lone)
     check_unicode(reading, ids)
     told = reading.notes, reading.warnings, reading.skipped_rows, reading.form
     source = Source(Rules.of(reading), reading.declared_directed, pairs, spooler.lone, *told, ids)

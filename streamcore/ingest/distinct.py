@@ -6,14 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamcore.formats.edges import Reading
+from streamcore.ingest.dense_ids import DenseRanks, to_ranks
 from streamcore.ingest.repeats import Merging, Totals
 from streamcore.ingest.spool import Segment
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import I64, U32, U64, kernel, unsigned
 from streamcore.runtime.process.parallel import Task, each, spans
-from streamcore.runtime.sorting.external import Runs, Sorter
+from streamcore.runtime.sorting.external import Runs
 from streamcore.runtime.sorting.keys import from_sortable, sortable
+from streamcore.runtime.sorting.pairs import pair_sorter
 from streamcore.runtime.sorting.records import NO_VALUES
 from streamcore.runtime.tuning import TUNING
 
@@ -46,11 +48,10 @@ class Rules(NamedTuple):
         return self.valued or self.merging.rule == "count"
 
 
-def distinct_edges(job: Job, segments: Sequence[Segment], ranks: SpillArray, rules: Rules) -> Edges:
+def distinct_edges(job: Job, segments: Sequence[Segment], ranks: SpillArray | DenseRanks, rules: Rules) -> Edges:
     pairs, merging = sum(segment.edges for segment in segments), rules.merging
     job.progress.stage("removing repeated edges", 2 * pairs, "edges")
     runs, loops, backward = _sorted_runs(job, segments, ranks, rules)
-    ranks.close()
     for segment in segments:
         segment.spool.close()
     edges = Edges(SpillArray(job, np.uint64), SpillArray(job, np.uint64), loops)
@@ -78,17 +79,22 @@ def distinct_edges(job: Job, segments: Sequence[Segment], ranks: SpillArray, rul
     return edges._replace(light=light, balance=pairs - loops - 2 * backward)
 
 
-def _sorted_runs(job: Job, segments: Sequence[Segment], ranks: SpillArray, rules: Rules) -> tuple[Runs, int, int]:
+def _sorted_runs(
+    job: Job, segments: Sequence[Segment], ranks: SpillArray | DenseRanks, rules: Rules
+) -> tuple[Runs, int, int]:
     """Also counts the loops, and the rows that have the larger id first."""
     largest = max((segment.ids for segment in segments), default=0)
     maps = [job.budget.array(largest, np.uint32) for _ in range(job.threads)]
     pairs = sum(segment.edges for segment in segments)
-    sorter = Sorter(job, job.budget.spare, pairs, valued=rules.valued, unique=not rules.merging.adds_up)
+    slots, dense = (SpillArray(job, np.uint32), ranks.table) if isinstance(ranks, DenseRanks) else (ranks, None)
+    if dense is not None:
+        dense.set_resident(job, dense.nbytes)
+    sorter = pair_sorter(job, job.budget.spare, pairs, valued=rules.valued, unique=not rules.merging.adds_up)
     tallies = np.zeros((job.threads, 2), np.int64)
 
     def translate(task: Task[tuple[Segment, int, int]]) -> None:
         segment, first, last = task.item
-        rank_of = ranks.read(segment.first_slot, maps[task.worker][: segment.ids])
+        rank_of = slots.read(segment.first_slot, maps[task.worker][: segment.ids])
         for start, stop in spans(segment.first_edge + first, segment.first_edge + last, TUNING.batch_rows):
             task.checkpoint()
             keys = np.empty(stop - start, np.uint64)
@@ -96,7 +102,11 @@ def _sorted_runs(job: Job, segments: Sequence[Segment], ranks: SpillArray, rules
             if rules.merging.rule == "min":  # the sort keeps the largest
                 weights = ~weights
             numbers = segment.spool.pairs.slice(2 * start, 2 * stop)
-            count = _edge_keys(numbers, rank_of, rules.directed, rules.reverse, keys, weights, tallies[task.worker])
+            if dense is None:
+                numbers = rank_of.take(numbers)
+            else:
+                to_ranks(numbers, dense.resident)
+            count = _edge_keys(numbers, rules.directed, rules.reverse, keys, weights, tallies[task.worker])
             sorter.add(task.worker, keys[:count], weights[:count])
             job.progress.advance(stop - start)
 
@@ -107,16 +117,17 @@ def _sorted_runs(job: Job, segments: Sequence[Segment], ranks: SpillArray, rules
         for span in spans(0, segment.edges, 2 * segment.ids + 4 * TUNING.batch_rows)
     )
     each(pieces, translate, job.threads)
+    (dense or slots).close()
     loops, backward = tallies.sum(axis=0).tolist()
     return sorter.finish(), loops, backward
 
 
 @kernel
-def _edge_keys(pairs: U32, rank_of: U32, directed: bool, reverse: bool, keys: U64, weights: U64, tally: I64) -> int:
+def _edge_keys(pairs: U32, directed: bool, reverse: bool, keys: U64, weights: U64, tally: I64) -> int:
     """Write a key for each pair but the loops, close up `weights` to match, and return the count."""
     backward = 0
     for edge in range(len(keys)):
-        source, target = unsigned(rank_of[pairs[2 * edge]]), unsigned(rank_of[pairs[2 * edge + 1]])
+        source, target = unsigned(pairs[2 * edge]), unsigned(pairs[2 * edge + 1])
         backward += source > target
         if not directed:
             source, target = min(source, target), max(source, target)

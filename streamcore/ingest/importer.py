@@ -89,7 +89,7 @@ def run_import(
         if (state := checkpoint.load()) is None:
             weighted = options.get("weight_column") is not None
             job.expect_disk(SCRATCH_EDGE_BYTES * (1 + weighted) * estimate_edges(files or []), "this import")
-            spooler = SpoolingSink(job)
+            spooler = SpoolingSink(job, dense=True)
             reading = Reading(job, spooler, options)
             if guessed:
                 reading.note("it is a directed graph, and was read as one (directed=False overrides)")

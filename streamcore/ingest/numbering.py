@@ -14,7 +14,8 @@ from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.instructions import prefetch
 from streamcore.runtime.kernels.jit import U32, U64, helper, kernel, signed, unsigned
 from streamcore.runtime.process.parallel import Task, each, spans
-from streamcore.runtime.sorting.external import Runs, Sorter
+from streamcore.runtime.sorting.external import Runs
+from streamcore.runtime.sorting.pairs import pair_sorter
 from streamcore.runtime.sorting.records import NO_VALUES
 from streamcore.runtime.tuning import TUNING
 from streamcore.store.format.degree_classes import number_by_class
@@ -34,15 +35,21 @@ def number_by_degree(job: Job, edges: Edges, vertices: int) -> Numbering:
 
 def _degrees(job: Job, keys: SpillArray, vertices: int) -> SpillArray:
     column = SpillArray(job, np.uint32, vertices)
-    buffer = job.budget.array(max(1, min(vertices, job.budget.spare // 4)), np.uint32)
-    job.progress.stage("counting degrees", keys.length * -(-vertices // len(buffer)), "edges")
-    for first, stop in spans(0, vertices, len(buffer)):
-        degrees = buffer[: stop - first]
-        degrees[:] = 0
-        for _, batch in keys.batches():
-            _count_ends(batch, first, degrees)
-            job.progress.advance(len(batch))
-        column.write(first, degrees)
+    size = max(1, min(vertices, job.budget.spare // 4))
+    threads = max(1, min(job.threads, job.budget.spare // (4 * size)))  # each counts in an array of its own
+    buffers = job.budget.array(threads * size, np.uint32).reshape(threads, size)
+
+    def count(task: Task[tuple[int, int]]) -> None:
+        _count_ends(batch := keys.slice(*task.item), first, buffers[task.worker, : stop - first])
+        job.progress.advance(len(batch))
+
+    job.progress.stage("counting degrees", keys.length * -(-vertices // size), "edges")
+    for first, stop in spans(0, vertices, size):
+        if first:
+            buffers[:] = 0
+        each(spans(0, keys.length, TUNING.batch_rows), count, threads)
+        for start, end in spans(0, stop - first, TUNING.batch_rows):
+            column.write(first + start, np.minimum(buffers[:, start:end].sum(axis=0, dtype=np.int64), 0xFFFFFFFF))
     return column
 
 
@@ -52,7 +59,7 @@ def sort_arcs(job: Job, edges: Edges, numbers: SpillArray, directed: bool) -> li
     buffer = job.budget.array(max(1, min(numbers.length, job.budget.spare * 3 // 4 // 4)), np.uint32)
     sides = 1 + directed
     nbytes = job.budget.spare // sides
-    sorters = [Sorter(job, nbytes, 2 * count // sides, valued=weighted) for _ in range(sides)]
+    sorters = [pair_sorter(job, nbytes, 2 * count // sides, valued=weighted) for _ in range(sides)]
 
     def renumber(task: Task[tuple[int, int]]) -> None:
         keys = edges.keys.slice(*task.item)

@@ -1,22 +1,29 @@
 """Import, step 1: the sink that readers feed. Each thread spools its own edges, in segments."""
 
+import numpy as np
+
 from streamcore.formats.edges import EdgeBatch
+from streamcore.ingest.dense_ids import Bitmap, DenseRanks
 from streamcore.ingest.integer_ids import IntegerNumberer, rank_integers
-from streamcore.ingest.spool import Segments, Spool
+from streamcore.ingest.spool import Segment, Segments, Spool
 from streamcore.ingest.text_ids import TextNumberer, rank_texts
 from streamcore.ingest.vertex_table import SortedIds
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.arrays.texts import Texts, decimal_texts
 from streamcore.runtime.job import Job
-from streamcore.runtime.process.parallel import each, spans
+from streamcore.runtime.kernels.jit import F64, I64
+from streamcore.runtime.process.parallel import Task, each, spans
 from streamcore.runtime.sorting.texts import TextSorter
 from streamcore.runtime.tuning import TUNING
 
 
 class SpoolingSink:
-    """Ids are integers until the first text id. Earlier segments are then converted when all are ranked."""
+    """Ids are integers until the first text id. Earlier segments are then converted when all are ranked.
 
-    def __init__(self, job: Job, text: bool = False) -> None:
+    If `dense`, ids are spooled as they are for as long as all are small integers.
+    """
+
+    def __init__(self, job: Job, text: bool = False, dense: bool = False) -> None:
         self._job = job
         self._spools = [Spool(job) for _ in range(job.threads)]
         self._numberers: dict[int, IntegerNumberer | TextNumberer] = {}
@@ -25,18 +32,29 @@ class SpoolingSink:
         self._sorter = TextSorter(job)
         self._text = text
         self.segments = Segments()
+        self._bitmap = Bitmap(job) if dense and not text else None
+        self._unnumbered = [Spool(job) for _ in range(job.threads)]
 
     @property
     def lone(self) -> int:
         return sum(self._lone)
 
     def add(self, batch: EdgeBatch, worker: int) -> None:
-        ids = batch.ids
-        if isinstance(ids, Texts) and ids.size:
+        self._lone[worker] += batch.lone
+        if (bitmap := self._bitmap) is not None and batch.ids.size:
+            if not isinstance(batch.ids, Texts) and (ids := bitmap.mark(batch.ids, worker)) is not None:
+                self._unnumbered[worker].pairs.append(ids)
+                self._unnumbered[worker].weights.append(batch.weights)
+                return
+            self._bitmap = bitmap = None
+        if batch.ids.size:
+            self._number(batch.ids, batch.weights, worker)
+
+    def _number(self, ids: I64 | Texts, weights: F64, worker: int) -> None:
+        if isinstance(ids, Texts):
             self._text = True
         numberer = self._numberer(worker)
-        self._spools[worker].weights.append(batch.weights)
-        self._lone[worker] += batch.lone
+        self._spools[worker].weights.append(weights)
         for start, stop in spans(0, ids.size, 2 * TUNING.batch_rows):
             if isinstance(numberer, TextNumberer):
                 numberer.add(ids.part(start, stop) if isinstance(ids, Texts) else decimal_texts(ids[start:stop]))
@@ -58,8 +76,27 @@ class SpoolingSink:
         if nbytes > self._job.budget.free:
             self.release()
 
+    def rank_dense(self) -> tuple[SortedIds, DenseRanks] | None:
+        """End the spooler as `rank` does, if all ids were small. The segments then hold ids, and have no slots."""
+        if (bitmap := self._bitmap) is None:
+            return None
+        self._bitmap = None
+        self.segments += [Segment(0, False, spool, 0, 0, spool.pairs.length // 2) for spool in self._unnumbered]
+        return bitmap.rank()
+
     def rank(self) -> tuple[SortedIds, SpillArray]:
         """End the spooler. Returns the distinct ids in ascending order, and each slot's rank among them."""
+
+        def number(task: Task[Spool]) -> None:
+            spool = task.item
+            for start, stop in spans(0, spool.pairs.length // 2, TUNING.batch_rows):
+                task.checkpoint()
+                weights = spool.weights.slice(start, stop) if spool.weights.length else np.zeros(0)
+                self._number(spool.pairs.slice(2 * start, 2 * stop).astype(np.int64), weights, task.worker)
+            spool.close()
+
+        self._bitmap = None
+        each(self._unnumbered, number, self._job.threads)
         self.release()
         self.segments.assign_slots()
         if self._text:

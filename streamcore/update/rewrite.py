@@ -41,7 +41,7 @@ def rewrite(
         keys = (np.maximum(batch, reversed_keys(batch)) for batch in keys)
     in_order(job, keys, removing.edges.keys.length, gone.append)
 
-    spooler = SpoolingSink(job, old.text_ids)
+    spooler = SpoolingSink(job, old.text_ids, dense=True)
     options: ImportOptions = {"directed": graph.directed, "weight_column": "weight" if graph.weighted else None}
     options |= {"repeats": "sum" if merging.rule == "count" else merging.rule, "min_weight": merging.min_weight}
     reading = Reading(job, spooler, options)

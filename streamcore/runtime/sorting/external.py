@@ -25,6 +25,11 @@ _LARGEST_KEY = (1 << 64) - 1
 Piece = tuple[I64, I64]  # where it starts and stops in each run
 
 
+def buffer_records(total: int) -> int:
+    """The most records that a buffer is worth having, in a sort of so many."""
+    return min(total, max(_BUFFER_RECORDS, total // _FEW_RUNS))
+
+
 class Runs:
     """Sorted runs on disk, read back as one sorted sequence."""
 
@@ -44,9 +49,8 @@ class Runs:
         return start, start + len(keys)
 
     def buffer(self, nbytes: int) -> Records:
-        most = min(len(self), max(_BUFFER_RECORDS, len(self) // _FEW_RUNS))
         least = min(len(self.extents), TUNING.merge_runs) + 1
-        return Records(self._job.budget, nbytes, self._valued, least, most)
+        return Records(self._job.budget, nbytes, self._valued, least, buffer_records(len(self)))
 
     def drain(self, consume: Callable[[U64, U64, Task[Any]], object], nbytes: int | None = None) -> None:
         """Hand every piece to `consume`, on all threads, then free the disk. Turns are in key order.
@@ -62,12 +66,12 @@ class Runs:
             job.progress.advance(int((task.item[1] - task.item[0]).sum()))
             consume(keys, values, task)
 
-        each(self._pieces(self.extents, buffers[0].capacity, 0, _LARGEST_KEY), merge, job.threads)
+        each(self.pieces(buffers[0].capacity, 0, _LARGEST_KEY), merge, job.threads)
         self.close()
 
     def scan(self, buffer: Records, first: int, last: int) -> Iterator[tuple[U64, U64]]:
         """The records with keys from `first` to `last`, in order, on this thread."""
-        for piece in self._pieces(self.extents, buffer.capacity, first, last):
+        for piece in self.pieces(buffer.capacity, first, last):
             yield self._load(piece, buffer)
 
     def consolidated(self, nbytes: int) -> "Runs":
@@ -85,6 +89,10 @@ class Runs:
     def close(self) -> None:
         self.keys.close()
         self.values.close()
+
+    def pieces(self, room: int, first: int, last: int) -> Iterator[Piece]:
+        """Parts of at most `room` records, in key order, that hold the keys from `first` to `last`."""
+        return self._pieces(self.extents, room, first, last)
 
     def _pieces(self, extents: list[tuple[int, int]], room: int, first: int, last: int) -> Iterator[Piece]:
         keys = self.keys.longs()
@@ -109,12 +117,16 @@ class Runs:
             starts = stops
 
     def _load(self, piece: Piece, buffer: Records) -> tuple[U64, U64]:
+        return buffer.sort(self._read(piece, buffer), self._unique)
+
+    def _read(self, piece: Piece, buffer: Records) -> int:
         count = 0
         for start, stop in zip(piece[0].tolist(), piece[1].tolist(), strict=True):
             self.keys.read(start, buffer.keys[count : count + stop - start])
-            self.values.read(start, buffer.values[count : count + stop - start])
+            if self._valued:
+                self.values.read(start, buffer.values[count : count + stop - start])
             count += stop - start
-        return buffer.sort(count, self._unique)
+        return count
 
 
 class Sorter:
@@ -126,7 +138,7 @@ class Sorter:
     def __init__(self, job: Job, nbytes: int, expected: int, *, valued: bool = False, unique: bool = False) -> None:
         self._job, self._nbytes, self._unique = job, nbytes, unique
         self._runs = Runs(job, valued, unique)
-        most = min(expected, max(_BUFFER_RECORDS, expected // _FEW_RUNS))
+        most = buffer_records(expected)
         self._buffers = [Records(job.budget, nbytes // job.threads, valued, 2, most) for _ in range(job.threads)]
         self._counts = [0] * job.threads
 

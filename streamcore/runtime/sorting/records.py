@@ -31,8 +31,10 @@ def workspace_for(spare: U64) -> Workspace:
 class Records:
     """A buffer that takes about `nbytes`, with room for `least` records at least and `most` at most."""
 
-    def __init__(self, budget: Budget, nbytes: int, valued: bool, least: int, most: int) -> None:
-        spare_words = 2 if valued else int(TUNING.radix_for_keys)
+    def __init__(
+        self, budget: Budget, nbytes: int, valued: bool, least: int, most: int, with_spare: bool = False
+    ) -> None:
+        spare_words = 2 if valued else int(with_spare or TUNING.radix_for_keys)
         self.capacity = max(least, min(most, nbytes // (8 * (1 + valued + spare_words))))
         self.valued = valued
         self.keys: U64 = budget.array(self.capacity, np.uint64)
@@ -44,14 +46,18 @@ class Records:
 
     def sort(self, count: int, unique: bool) -> tuple[U64, U64]:
         """Sort the first `count` by key. If `unique`, each key stays once, with its largest value."""
+        keys, values = self._order(count)
+        if unique:
+            count = _merge_repeats(keys, values)
+        return keys[:count], values[:count]
+
+    def _order(self, count: int) -> tuple[U64, U64]:
         keys, values = self.keys[:count], self.values[:count]
         if len(self._spare):
             _sort_records(keys, values, self.workspace())
         else:
             keys.sort()  # vectorised: as quick as a radix sort, and in place
-        if unique:
-            count = _merge_repeats(keys, values)
-        return keys[:count], values[:count]
+        return keys, values
 
 
 @helper
@@ -123,11 +129,13 @@ def _sort_records(keys: U64, values: U64, workspace: Workspace) -> None:
 
 @kernel
 def _merge_repeats(keys: U64, values: U64) -> int:
-    count = min(1, len(keys))
+    if len(keys) == 0:
+        return 0
+    last, previous = unsigned(0), keys[0]
     for index in range(1, len(keys)):
-        repeated = keys[index] == keys[count - 1]
-        count += 1 - repeated
-        keys[count - 1] = keys[index]
+        repeated, previous = keys[index] == previous, keys[index]
+        last += unsigned(not repeated)
+        keys[last] = previous
         if len(values):
-            values[count - 1] = max(values[count - 1], values[index]) if repeated else values[index]
-    return count
+            values[last] = max(values[last], values[index]) if repeated else values[index]
+    return signed(last) + 1

@@ -1,0 +1,229 @@
+"""The external sort for keys that are pairs of vertices, first << 32 | second. It sorts each key once, not twice.
+
+A full buffer is only grouped into buckets, by the first vertex, and spilled as a run. A piece is a few buckets from
+every run, and is small enough to be sorted in the processor's cache. Buckets widen with the first vertex, as the steps
+between floats do, so they stay small both where degrees are even and where hubs come first. One that is too large
+all the same is sorted in each run, and then merged as in `external`.
+"""
+
+import threading
+from collections.abc import Iterator
+
+import numpy as np
+
+from streamcore.runtime.job import Job
+from streamcore.runtime.kernels.instructions import bit_length
+from streamcore.runtime.kernels.jit import I64, U32, U64, helper, kernel, signed, unsigned
+from streamcore.runtime.process.parallel import Task, each
+from streamcore.runtime.sorting.external import Piece, Runs, Sorter, buffer_records
+from streamcore.runtime.sorting.records import Records
+from streamcore.runtime.tuning import TUNING
+
+_DIGIT_BITS = 12
+_MOST_DIGITS = 8  # of 64 bits, at the narrowest
+_READ_RECORDS = 1 << 12  # from each run for a piece, if memory allows
+
+
+def pair_sorter(job: Job, nbytes: int, expected: int, *, valued: bool, unique: bool = False) -> Sorter:
+    """It takes at most `expected` records. With very many runs, the merging sort is the better."""
+    room = max(2, min(buffer_records(expected), nbytes * 7 // 8 // job.threads // (16 * (1 + valued))))
+    runs, precision = expected // room + job.threads, min(11, max(0, expected.bit_length() - 19))
+    if runs > TUNING.merge_runs or 4 * runs * _bucket_count(precision) > max(nbytes // 8, 1 << 16):
+        return Sorter(job, nbytes, expected, valued=valued, unique=unique)
+    return _PairSorter(_Buckets(job, valued, unique, precision, runs, room // 2), room)
+
+
+def _bucket_count(precision: int) -> int:
+    return 33 - precision << precision
+
+
+class _PairRecords(Records):
+    def __init__(self, job: Job, capacity: int, valued: bool) -> None:
+        super().__init__(job.budget, 0, valued, capacity, capacity, with_spare=True)
+        self.spare_keys, self.spare_values = self._spare[:capacity], self._spare[capacity:]
+        self._counts = np.empty(_MOST_DIGITS << _DIGIT_BITS, np.uint32)
+
+    def _order(self, count: int) -> tuple[U64, U64]:
+        own, spare = (self.keys[:count], self.values[:count]), (self.spare_keys[:count], self.spare_values[:count])
+        return spare if count and _sort_pairs(*own, *spare, self._counts) else own
+
+
+class _Buckets(Runs):
+    """In run r, bucket b ends at `ends[r, b]`, counted from the run's start."""
+
+    def __init__(self, job: Job, valued: bool, unique: bool, precision: int, runs: int, largest: int) -> None:
+        super().__init__(job, valued, unique)
+        self.precision, self._largest = precision, largest
+        self.ends: U32 = job.budget.array(runs * _bucket_count(precision), np.uint32).reshape(runs, -1)
+        self._totals: I64 = np.zeros(0, np.int64)  # the records before each bucket
+        self._sorted: dict[int, list[tuple[int, int]]] = {}  # the extents of the buckets that are too large
+
+    def seal(self, buffers: list[Records]) -> None:
+        self._totals = np.append(0, self.ends.sum(axis=0, dtype=np.int64))
+        sizes = np.diff(self._totals)
+        large = np.flatnonzero(sizes > self._largest).tolist()
+        self._largest = min(self._largest, int(sizes.max()))
+
+        def sort(task: Task[int]) -> None:
+            extents = self._sorted[task.item] = []
+            for start, stop in np.column_stack((self._at(task.item), self._at(task.item + 1))):
+                task.checkpoint()
+                keys, values = self._load((start[None], stop[None]), buffers[task.worker])
+                self.keys.write(start, keys)
+                self.values.write(start, values)
+                extents.append((start, start + len(keys)))
+
+        each(large, sort, len(buffers))
+
+    def buffer(self, nbytes: int) -> Records:
+        wanted = min(len(self), max(2 * TUNING.window_arcs, _READ_RECORDS * len(self.extents)))
+        capacity = max(self._largest, len(self.extents) + 1, min(wanted, nbytes // (16 * (1 + self._valued))))
+        return _PairRecords(self._job, capacity, self._valued)
+
+    def pieces(self, room: int, first: int, last: int) -> Iterator[Piece]:
+        bucket, end = (_bucket_of_vertex(key >> 32, self.precision) for key in (first, last))
+        while bucket <= end:
+            if bucket in self._sorted:
+                yield from self._pieces(self._sorted[bucket], room, first, last)
+                bucket += 1
+                continue
+            size = min(room, max(2 * TUNING.window_arcs, _READ_RECORDS * len(self.extents)))
+            stop = int(self._totals.searchsorted(self._totals[bucket] + size, side="right")) - 1
+            stop = max(bucket + 1, min(stop, end + 1, *(large for large in self._sorted if large > bucket)))
+            if self._totals[stop] > self._totals[bucket]:
+                yield self._at(bucket), self._at(stop)
+            bucket = stop
+
+    def scan(self, buffer: Records, first: int, last: int) -> Iterator[tuple[U64, U64]]:
+        for piece in self.pieces(buffer.capacity, first, last):
+            count = self._read(piece, buffer)
+            if count := _keep_between(buffer.keys[:count], buffer.values, first, last):
+                yield buffer.sort(count, self._unique)
+
+    def _at(self, bucket: int) -> I64:
+        """Where it starts in each run."""
+        starts = np.array([start for start, _ in self.extents], np.int64)
+        return starts + self.ends[: len(starts), bucket - 1] if bucket else starts
+
+
+class _PairSorter(Sorter):
+    _runs: _Buckets
+
+    def __init__(self, runs: _Buckets, room: int) -> None:
+        self._job, self._runs, self._lock = runs._job, runs, threading.Lock()
+        self._buffers = [_PairRecords(self._job, room, runs._valued) for _ in range(self._job.threads)]
+        self._counts = [0] * self._job.threads
+
+    def finish(self) -> Runs:
+        each(range(len(self._buffers)), lambda task: self._spill(task.item), self._job.threads)
+        self._runs.seal(self._buffers)
+        self._buffers = []
+        return self._runs
+
+    def _spill(self, worker: int) -> None:
+        runs, buffer, count = self._runs, self._buffers[worker], self._counts[worker]
+        assert isinstance(buffer, _PairRecords)
+        if count:
+            ends, grouped = (
+                np.zeros(runs.ends.shape[1], np.uint32),
+                (buffer.spare_keys[:count], buffer.spare_values[:count]),
+            )
+            _group(buffer.keys[:count], buffer.values[:count], *grouped, runs.precision, ends)
+            extent, self._counts[worker] = runs.append(*grouped), 0
+            with self._lock:
+                runs.ends[len(runs.extents)] = ends
+                runs.extents.append(extent)
+
+
+@helper
+def _bucket(vertex: int, precision: int) -> int:
+    """The vertex as a float with so many bits after the leading one."""
+    shift = unsigned(max(0, bit_length(unsigned(vertex)) - 1 - precision))
+    return unsigned((shift << unsigned(precision)) + (unsigned(vertex) >> shift))
+
+
+@kernel
+def _bucket_of_vertex(vertex: int, precision: int) -> int:
+    return _bucket(vertex, precision)
+
+
+@helper
+def _to_starts(counts: U32) -> None:
+    total = 0
+    for index in range(len(counts)):
+        total, counts[index] = total + signed(counts[index]), total
+
+
+@kernel
+def _group(keys: U64, values: U64, out_keys: U64, out_values: U64, precision: int, ends: U32) -> None:
+    for key in keys:
+        ends[_bucket(key >> unsigned(32), precision)] += 1
+    _to_starts(ends)
+    for index in range(len(keys)):
+        bucket = _bucket(keys[index] >> unsigned(32), precision)
+        place = ends[bucket]
+        out_keys[place], ends[bucket] = keys[index], place + 1
+        if len(values):
+            out_values[place] = values[index]
+
+
+@kernel
+def _keep_between(keys: U64, values: U64, first: int, last: int) -> int:
+    outside = False
+    for index in range(len(keys)):
+        outside |= keys[index] - unsigned(first) > unsigned(last - first)
+    count = 0 if outside else len(keys)
+    for index in range(len(keys) if outside else 0):
+        keys[count] = key = keys[index]
+        if len(values):
+            values[count] = values[index]
+        count += key - unsigned(first) <= unsigned(last - first)
+    return count
+
+
+@helper
+def _squeezed(key: int, least: int, second_bits: int) -> int:
+    """A number in the same order, without the bits that all keys share."""
+    return (unsigned(key) >> unsigned(32)) - unsigned(least) << unsigned(second_bits) | unsigned(key) & unsigned(
+        0xFFFFFFFF
+    )
+
+
+@kernel
+def _sort_pairs(keys: U64, values: U64, spare_keys: U64, spare_values: U64, counts: U32) -> bool:
+    """A radix sort, from the least significant digit. Returns whether the result is in the spare arrays."""
+    least = most = np.uint32(keys[0] >> unsigned(32))
+    seconds, ascending, following = keys[0], True, keys[1:]
+    for index in range(len(following)):
+        first = np.uint32(following[index] >> unsigned(32))
+        least, most, seconds = min(least, first), max(most, first), seconds | following[index]
+        ascending &= keys[index] <= following[index]
+    if ascending:
+        return False
+    second_bits = bit_length(seconds & unsigned(0xFFFFFFFF))
+    bits = second_bits + bit_length(unsigned(most - least))
+    widest = max(64 // _MOST_DIGITS, min(_DIGIT_BITS, bit_length(unsigned(len(keys)))))
+    digits = (bits + widest - 1) // widest
+    width = (bits + digits - 1) // digits
+    mask, size = unsigned((1 << width) - 1), 1 << width
+    for index in range(digits * size):
+        counts[index] = 0
+    for key in keys:
+        counts[_squeezed(key, least, second_bits) & mask] += 1
+    for digit in range(digits):
+        places, shift, next_counts = (
+            counts[digit * size : (digit + 1) * size],
+            unsigned(digit * width),
+            counts[(digit + 1) * size :],
+        )
+        _to_starts(places)
+        for index in range(len(keys)):
+            number = _squeezed(keys[index], least, second_bits) >> shift
+            place = places[number & mask]
+            spare_keys[place], places[number & mask] = keys[index], place + 1
+            if len(values):
+                spare_values[place] = values[index]
+            if digit + 1 < digits:
+                next_counts[number >> unsigned(width) & mask] += 1
+        keys, values, spare_keys, spare_values = spare_keys, spare_values, keys, values
+    return digits % 2 == 1
