@@ -9,6 +9,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from streamcore.centrality.conjugate_gradients import conjugate_gradients
 from streamcore.centrality.options import DAMPING, TOLERANCE
 from streamcore.centrality.power_iteration import power_iteration
 from streamcore.engine.access import working_on
@@ -143,7 +144,8 @@ def pagerank_values(
     if is_default and (values := vertex_values.recall(job, graph, "pagerank", np.float64)) is not None:
         return values
     out_weights = (weighted_degrees if weighted else read_degrees)(job, graph, "out-arcs")
-    values = power_iteration(Sweep(job, graph, "in-arcs", weighted), out_weights, jumps, damping, tolerance)
+    solve = power_iteration if weighted or graph.directed else conjugate_gradients
+    values = solve(Sweep(job, graph, "in-arcs", weighted), out_weights, jumps, damping, tolerance)
     if is_default:
         vertex_values.keep(job, graph, "pagerank", values)
     return values

@@ -7,18 +7,17 @@ iteration's eigenvalues are real, so Chebyshev's acceleration applies, and saves
 Brin and Page, "The Anatomy of a Large-Scale Hypertextual Web Search Engine", 1998.
 """
 
-import math
 from functools import partial
 
 import numpy as np
 
-from streamcore.centrality.options import DAMPING
+from streamcore.centrality.stopping import change_limit, most_rounds
 from streamcore.engine.programs.program import Vertex, VertexProgram
 from streamcore.engine.programs.synchronous import Batch, SynchronousRun
 from streamcore.engine.sweep import Sweep
 from streamcore.runtime.arrays.spill_array import Array, SpillArray
 
-_ONE = 2.0**60  # a rank of 1, in fixed point
+ONE = 2.0**60  # a rank of 1, in fixed point
 _ENOUGH = 1 << 40  # the change at which it stops, in fixed point
 
 
@@ -27,7 +26,7 @@ def _start(vertex: Vertex) -> int:
 
 
 def _add(total: int, share: float, weight: float, vertex: Vertex) -> int:
-    return total + int(share * weight * _ONE)
+    return total + int(share * weight * ONE)
 
 
 INFLOW = VertexProgram("PageRank", np.float64, start=_start, fold=_add)
@@ -40,8 +39,7 @@ def power_iteration(
     given = {"out": out_weights} if jumps is None else {"out": out_weights, "jumps": jumps}
     state = {"rank": np.float64, "earlier": np.float64}
     run = SynchronousRun(sweep, INFLOW, state=state, given=given, parameters=(damping, tolerance))
-    # The error is up to 1 / (1 - damping) times the last change, so a larger damping needs a smaller change.
-    limit = tolerance * min(1, (1 - damping) / (1 - DAMPING))
+    limit = change_limit(damping, tolerance)
 
     def jump(vertices: Batch, amount: float) -> Array | float:
         return amount / sweep.vertices if jumps is None else amount * vertices.jumps
@@ -50,17 +48,17 @@ def power_iteration(
         """Returns the rank of the vertices that have nowhere to send it, and the change."""
         vertices.earlier[:], vertices.rank[:], dangling = vertices.rank, ranks, vertices.out == 0
         np.divide(vertices.rank, np.where(dangling, 1, vertices.out), out=vertices.value)
-        return (vertices.rank[dangling] * _ONE).astype(np.int64).sum(), change
+        return (vertices.rank[dangling] * ONE).astype(np.int64).sum(), change
 
     def step(dangling: int, boost: float, vertices: Batch) -> tuple[int, int]:
-        plain = jump(vertices, 1 - damping + damping * dangling / _ONE) + vertices.result * (damping / _ONE)
+        plain = jump(vertices, 1 - damping + damping * dangling / ONE) + vertices.result * (damping / ONE)
         ranks = plain if boost == 1 else vertices.earlier + boost * (plain - vertices.earlier)
         # The bound on the error is for the plain step, so the accelerated one must be near it too.
         change = np.maximum(np.abs(plain - vertices.rank), np.abs(ranks - plain) / 4)
         return send(vertices, ranks, (np.minimum(change, limit) / limit * _ENOUGH).astype(np.int64).sum())
 
     run.apply(lambda vertices: send(vertices, jump(vertices, 1.0)))
-    for number in run.rounds(2 + int(math.log(2.0**-58, damping)) if damping else 1):  # to a float's precision
+    for number in run.rounds(most_rounds(damping)):
         boost = 1.0 if sweep.graph.directed else _chebyshev_weight(number, damping)
         if run.apply(partial(step, run.totals[0], boost))[1] < _ENOUGH:
             break

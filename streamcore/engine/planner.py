@@ -5,6 +5,7 @@ takes what it can use of its `Use`'s share of the memory that is still spare. Wh
 any size, down to none: the rest of it lies in scratch space.
 """
 
+import shutil
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from enum import Enum
@@ -17,6 +18,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from streamcore.runtime.arrays.spill_array import Array, SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import U32
+from streamcore.runtime.memory import machine
 from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.sorting.external import Sorter
 from streamcore.runtime.tuning import TUNING
@@ -44,6 +46,14 @@ def share(job: Job, use: Use = Use.LAST, beside: int = 0) -> int:
 
 def fits(job: Job, nbytes: int, use: Use = Use.LAST) -> bool:
     return nbytes <= share(job, use)
+
+
+def file_cache_holds(job: Job, nbytes: int) -> bool:
+    """Whether the machine has the memory, beyond the budget, and the disk to keep so much scratch data at hand."""
+    if nbytes <= 0:
+        return True
+    room = min(TUNING.file_cache_bytes, (machine.available_memory() - job.budget.free) * 3 // 4)
+    return nbytes <= min(room, shutil.disk_usage(job.scratch.path).free // 2)
 
 
 def how_many(job: Job, item_bytes: int, use: Use = Use.LAST) -> int:

@@ -98,6 +98,8 @@ class Sweep:
         self.largest_window = int(self._adjacency.arcs.max(initial=0)) * (2 if view == "total" else 1)
         self.decoded_bytes = (8 + 4 * weighted) * self.arcs + 12 * self.vertices + 2048 * self.windows  # at most
         self._cache: WindowCache | None = None
+        # In place of the cache: from a window's index, that window if it is at hand.
+        self.unpacker: Callable[[int], Window | None] | None = None
         self._decoded = [0] * job.threads
 
     @property
@@ -111,13 +113,13 @@ class Sweep:
         if nbytes := min(planner.share(self.job, use, beside), self.decoded_bytes):
             self._cache = WindowCache(self.job.budget, nbytes)
 
-    def use_starts(self, starts: Starts) -> None:
+    def use_starts(self, starts: Starts | None) -> None:
         """Where the view's lists begin. Windows are then quicker to decode, unless they are cut from longer lists."""
         if self.view not in ("in", "out", "total"):
             self._adjacency.starts = starts
 
     def drop_cache(self) -> None:
-        self._cache = None
+        self._cache = self.unpacker = None
 
     def run(
         self,
@@ -218,6 +220,8 @@ class Sweep:
 
     def window(self, index: int, worker: int) -> Window:
         if self._cache is not None and (window := self._cache.get(index)) is not None:
+            return window
+        if self.unpacker is not None and (window := self.unpacker(index)) is not None:
             return window
         window = self._decode(index, worker)
         if self.order is not None:

@@ -32,6 +32,8 @@ class Tuning:
     radix_for_keys: bool = get_host_cpu_name() == "znver4"
     # A cap on what plans may treat as spare memory.
     spare_bytes: int = 1 << 62
+    # A cap on what plans may expect the system's file cache to hold.
+    file_cache_bytes: int = 1 << 62
     # The way in which the engine runs every vertex program that can run so, in place of its own choice.
     way: str | None = None
 

@@ -11,10 +11,12 @@ import numpy as np
 
 from streamcore.engine import planner
 from streamcore.engine.sweep import Span, Sweep
+from streamcore.engine.window import Window, window_of
 from streamcore.runtime.arrays.spill_array import Octets, SpillArray
 from streamcore.runtime.kernels.instructions import eight_bytes, put_four_bytes
 from streamcore.runtime.kernels.jit import U8, U32, helper, kernel, signed, unsigned
-from streamcore.store.windows.starts import Starts, first_arc
+from streamcore.store.windows.adjacency import Rows
+from streamcore.store.windows.starts import Starts, first_arc, lists_between
 
 PADDING = 8  # bytes after the last number, which whole words may cover
 
@@ -34,15 +36,18 @@ def width_of(vertices: int) -> int:
     return max(1, ((vertices - 1).bit_length() + 7) // 8)
 
 
-def pack(sweep: Sweep, starts: Starts, name: str) -> tuple[PackedLists, SpillArray]:
-    """One pass. It takes the memory that is spare. The array owns the scratch file, so keep it as long as the lists."""
+def pack(sweep: Sweep, starts: Starts, name: str, spill: bool = True) -> tuple[PackedLists, SpillArray]:
+    """One pass. It takes the memory that is spare. The array owns the scratch file, so keep it as long as the lists.
+
+    Without `spill`, the lists that do not fit are left out.
+    """
     job, width, arcs = sweep.job, width_of(sweep.vertices), first_arc(starts, sweep.vertices)
     room = planner.how_many(job, width)
     first = bisect_left(range(sweep.vertices + 1), arcs - room, key=lambda vertex: first_arc(starts, vertex))
     split = first_arc(starts, first)
     resident: U8 = job.budget.array(width * (arcs - split) + PADDING, np.uint8)
-    job.expect_disk(width * split, "unpacking these lists")
-    spilled = SpillArray(job, np.uint8, width * split)
+    job.expect_disk(width * split * spill, "unpacking these lists")
+    spilled = SpillArray(job, np.uint8, width * split * spill)
     buffers = [np.empty(width * sweep.largest_window + PADDING, np.uint8) for _ in range(job.threads)]
 
     def copy(span: Span) -> None:
@@ -51,7 +56,8 @@ def pack(sweep: Sweep, starts: Starts, name: str) -> tuple[PackedLists, SpillArr
         for window in span:
             if at + len(items := window.dependents) > stop:
                 break
-            if on_disk := min(len(items), max(0, split - at)):
+            on_disk = min(len(items), max(0, split - at))
+            if on_disk and spill:
                 _pack(items[:on_disk], width, buffer)
                 spilled.write(width * at, buffer[: width * on_disk])
             _pack(items[on_disk:], width, resident[width * (at + on_disk - split) :])
@@ -61,8 +67,37 @@ def pack(sweep: Sweep, starts: Starts, name: str) -> tuple[PackedLists, SpillArr
                 return
         raise sweep.damaged("its lists are not as long as its degrees say")
 
-    sweep.run(name, copy)
+    sweep.run(name, copy, lambda _, last: spill or last >= first)
     return PackedLists(starts, width, first, split, resident, spilled.octets()), spilled
+
+
+def cache_packed(sweep: Sweep, starts: Starts) -> None:
+    """For many passes over a view with neither weights nor dependents of its own. Unpacking is quicker than decoding.
+
+    Lists that do not fit in memory go to scratch space if the file cache will hold them, and else stay in the store.
+    """
+    job, begins = sweep.job, sweep.window_starts()
+    spill = planner.file_cache_holds(job, width_of(sweep.vertices) * sweep.arcs - planner.share(job))
+    lists, file = pack(sweep, starts, "loading", spill)
+
+    def unpack(index: int) -> Window | None:
+        begin, end = begins[index : index + 2].tolist()
+        on_disk = max(0, min(end, lists.split) - begin)
+        if on_disk and not spill:
+            return None
+        neighbors, packed = np.empty(end - begin, np.uint32), np.empty(lists.width * on_disk + PADDING, np.uint8)
+        file.read(lists.width * begin, packed[:-PADDING])
+        _unpack(packed, 0, lists.width, neighbors[:on_disk])
+        _unpack(lists.resident, begin + on_disk - lists.split, lists.width, neighbors[on_disk:])
+        vertices, offsets = lists_between(starts, *sweep.extent(index), begin, end - begin)
+        return window_of(Rows(vertices, offsets, neighbors, None), sweep.view, False)
+
+    sweep.unpacker = unpack
+
+
+@kernel
+def _unpack(packed: U8, first: int, width: int, out: U32) -> None:
+    unpack_numbers(packed, first, width, out)
 
 
 @kernel

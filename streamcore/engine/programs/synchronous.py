@@ -4,12 +4,15 @@ import operator
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from types import SimpleNamespace
+from typing import Any
 
 from numpy.typing import DTypeLike
 
 from streamcore.engine import planner
+from streamcore.engine.degrees import read_degrees
+from streamcore.engine.lists.packed import cache_packed
 from streamcore.engine.planner import Use
-from streamcore.engine.programs.gathering import DISK, WORKLIST, Gatherer, choose_way
+from streamcore.engine.programs.gathering import DISK, STREAMED, WORKLIST, Gatherer, choose_way
 from streamcore.engine.programs.program import VertexProgram
 from streamcore.engine.programs.sliding_windows import SlidingWindows
 from streamcore.engine.sweep import Sweep
@@ -19,6 +22,8 @@ from streamcore.runtime.kernels.jit import I64
 from streamcore.runtime.process.parallel import Task, each, spans
 from streamcore.runtime.tuning import TUNING
 from streamcore.store.properties import Properties
+from streamcore.store.vertices.table import hubs_end
+from streamcore.store.windows.starts import Starts, starts_bytes, starts_of
 
 Batch = SimpleNamespace  # consecutive vertices: `first`, the number of the first, and a NumPy array for each name
 
@@ -58,12 +63,20 @@ class SynchronousRun:
         self._written = {"value": self._values, **own}
         self._arrays = {"result": self._results, **given, **self._written}
         self.totals: list[int] = []  # of the last `apply`
+        self.carried: Any = None  # for a few numbers that the caller's loop takes from round to round
         self.way = choose_way(sweep, self._values)
         self._windows: SlidingWindows | None = None
         if self.way == DISK:
             self._windows = SlidingWindows(sweep, self._values, program.packed_dtype)
         else:
             self._values.set_resident(job, self._values.nbytes)
+        self._starts: Starts | None = None
+        nbytes = starts_bytes(count, hubs_end(sweep.graph))
+        if self.way == STREAMED and sweep.view not in ("in", "out", "total") and planner.fits(job, nbytes, Use.EVEN):
+            self._starts = starts_of(
+                job, read_degrees(job, sweep.graph, sweep.view, planner.fits(job, 4 * count + nbytes))
+            )
+            sweep.use_starts(self._starts)
         planner.make_resident(job, self._results, *given.values(), *own.values(), use=Use.EVEN)
 
     def apply(self, function: Callable[[Batch], Sequence[int] | None]) -> list[int]:
@@ -90,25 +103,29 @@ class SynchronousRun:
     def rounds(self, most: int) -> Iterator[int]:
         """Yields each round's number, from 0, once `result` is ready. Leave the loop to stop early.
 
-        After a checkpoint it begins with a later round, with the arrays and `totals` as they were then. So the
-        loop must carry nothing else from round to round. A graph without vertices has no rounds.
+        After a checkpoint it begins with a later round, with the arrays, `totals` and `carried` as they were then. So
+        the loop must carry nothing else from round to round. A graph without vertices has no rounds.
         """
         sweep, gatherer, job = self._sweep, self._gatherer, self._sweep.job
         work = gatherer.program.suffix, Properties(sweep.graph).fingerprint(), sweep.view, sweep.weighted
         digests = [array.digest() for array in self._arrays.values() if array is not self._results]
         checkpoint, first = Checkpoint(job, (work, gatherer.table, gatherer.parameters, digests)), 0
         if (saved := checkpoint.load()) is not None:
-            first, self.totals, arrays = saved
+            first, self.totals, self.carried, arrays = saved
             for array, earlier in zip(self._written.values(), arrays, strict=True):
                 array.fill_from(earlier)
-        sweep.cache()
+        if self._starts is None or sweep.weighted or sweep.order is not None:
+            sweep.cache()
+        else:
+            cache_packed(sweep, self._starts)
 
         def write(start: int, _: Array, results: I64) -> None:
             self._results.write(start, results.view(self._results.dtype))
 
         for number in range(first, most if sweep.vertices else 0):
             if number > first and checkpoint.due(sum(array.nbytes for array in self._written.values())):
-                checkpoint.save((number, self.totals, [array.copy(job, 0) for array in self._written.values()]))
+                arrays = [array.copy(job, 0) for array in self._written.values()]
+                checkpoint.save((number, self.totals, self.carried, arrays))
             if self._windows is not None:
                 self._windows.send(list(range(self._windows.intervals)), compare=False)
             source = gatherer.in_memory(self._values) if self._windows is None else self._windows.receive
@@ -118,7 +135,8 @@ class SynchronousRun:
     def finish(self, name: str) -> SpillArray:
         """End the run, and return one of its arrays."""
         self._sweep.drop_cache()
-        self._windows, wanted = None, self._arrays[name]
+        self._sweep.use_starts(None)
+        self._windows, self._starts, wanted = None, None, self._arrays[name]
         for array in (self._results, *self._written.values()):
             if array is not wanted:
                 array.close()

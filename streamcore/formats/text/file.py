@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -162,8 +162,7 @@ class TextFile:
                 ids = room.starts[: len(room.starts) // 2 * 2].view(np.int64)
                 count = parse_pairs(text, parser.dialect.delimiter, ids)
                 if count >= 0 and parser.accepts(ids[: 2 * count]):
-                    with task.turn():
-                        self.line += count
+                    task.leave_turn(partial(self._pass_lines, count))
                     parser.pairs(ids[: 2 * count], task.worker)
                     return
             tally = np.zeros(4, np.int64)
@@ -183,6 +182,9 @@ class TextFile:
         each(blocks or self._blocks(parser), work, threads)
         if doubt := numbers_read.doubt(parser.dialect.delimiter == ord(";")):
             raise self.error(*doubt)
+
+    def _pass_lines(self, count: int) -> None:
+        self.line += count
 
     def _fill(self, nbytes: int) -> None:
         while len(self._pending) < nbytes and not self._decoder.ended:

@@ -24,6 +24,8 @@ bits_of_float = instruction("bits_of_float")
 float_of_bits = instruction("float_of_bits")
 # put_four_bytes(array, index, word): write a little-endian word there. Never checked against the bounds.
 put_four_bytes = instruction("put_four_bytes")
+# count_below(words, index, limit): how many of the eight 32-bit words from there on are less than the limit.
+count_below = instruction("count_below")
 # atomic_add(array, index, operand), and so on: change an element while other threads may. Returns its old value.
 atomic_add, atomic_or, atomic_swap = map(instruction, ("atomic_add", "atomic_or", "atomic_swap"))
 

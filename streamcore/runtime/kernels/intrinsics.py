@@ -129,3 +129,17 @@ def put_four_bytes(_: Any, array: Any, index: Any, word: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, types.int64, types.uint32), emit
+
+
+@_instruction
+def count_below(_: Any, array: Any, index: Any, limit: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        view, lanes = context.make_array(array)(context, builder, arguments[0]), ir.VectorType(ir.IntType(32), 8)
+        if context.enable_boundscheck:
+            cgutils.do_boundscheck(context, builder, builder.add(arguments[1], arguments[1].type(7)), view.nitems)
+        words = builder.load(builder.bitcast(builder.gep(view.data, [arguments[1]]), lanes.as_pointer()), align=4)
+        limits = builder.insert_element(lanes(None), arguments[2], ir.IntType(32)(0))
+        below = builder.icmp_unsigned("<", words, builder.shuffle_vector(limits, limits, lanes(None)))
+        return builder.ctpop(builder.zext(builder.bitcast(below, ir.IntType(8)), ir.IntType(64)))
+
+    return types.int64(array, types.int64, types.uint32), emit

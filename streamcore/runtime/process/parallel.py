@@ -21,15 +21,16 @@ class _Order:
     def __init__(self) -> None:
         self.changed = threading.Condition()
         self.next = 0
-        self.passed: set[int] = set()
+        self.passed: dict[int, Callable[[], object] | None] = {}  # each with what is to be done in its turn
         self.failure: tuple[int, BaseException] | None = None
 
-    def finish(self, ticket: int) -> None:
+    def finish(self, ticket: int, step: Callable[[], object] | None = None) -> None:
         with self.changed:
             if ticket >= self.next:
-                self.passed.add(ticket)
+                self.passed.setdefault(ticket, step)
             while self.next in self.passed:
-                self.passed.remove(self.next)
+                if (step := self.passed.pop(self.next)) is not None:
+                    step()
                 self.next += 1
             self.changed.notify_all()
 
@@ -59,6 +60,10 @@ class Task(Generic[Item]):
         self.checkpoint()
         yield
         order.finish(self._ticket)
+
+    def leave_turn(self, step: Callable[[], object]) -> None:
+        """In place of `turn`, for a tiny step that cannot fail and that this task need not wait for."""
+        self._order.finish(self._ticket, step)
 
     def checkpoint(self) -> None:
         """Give up here if an earlier task failed or the run was interrupted. Long tasks call it often."""

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from streamcore.runtime.arrays.spill_array import Longs, SpillArray, get
+from streamcore.runtime.arrays.spill_array import Longs, SpillArray, get, load
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import I64, U64, helper, kernel, unsigned
 from streamcore.runtime.process.parallel import Task, each, spans
@@ -21,6 +21,7 @@ from streamcore.runtime.tuning import TUNING
 _BUFFER_RECORDS = 1 << 21
 _FEW_RUNS = 64
 _LARGEST_KEY = (1 << 64) - 1
+_NOTHING: I64 = np.zeros(0, np.int64)
 
 Piece = tuple[I64, I64]  # where it starts and stops in each run
 
@@ -120,13 +121,9 @@ class Runs:
         return buffer.sort(self._read(piece, buffer), self._unique)
 
     def _read(self, piece: Piece, buffer: Records) -> int:
-        count = 0
-        for start, stop in zip(piece[0].tolist(), piece[1].tolist(), strict=True):
-            self.keys.read(start, buffer.keys[count : count + stop - start])
-            if self._valued:
-                self.values.read(start, buffer.values[count : count + stop - start])
-            count += stop - start
-        return count
+        if self._valued:
+            _read_ranges(Longs(_NOTHING, self.values.descriptor), *piece, buffer.values.view(np.int64))
+        return _read_ranges(Longs(_NOTHING, self.keys.descriptor), *piece, buffer.keys.view(np.int64))
 
 
 class Sorter:
@@ -190,6 +187,15 @@ def _after(keys: Longs, starts: I64, stops: I64, key: int) -> I64:
     found = starts.copy()
     _bisect(keys, found, stops, key - (key >> 63 << 64))
     return found
+
+
+@kernel
+def _read_ranges(cells: Longs, starts: I64, stops: I64, out: I64) -> int:
+    count = 0
+    for run in range(len(starts)):
+        for start in range(starts[run], stops[run], 1 << 24):  # one system call reads at most 2 GiB
+            count += load(cells, start, min(stops[run], start + (1 << 24)), out[count:])
+    return count
 
 
 @helper

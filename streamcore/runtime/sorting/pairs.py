@@ -12,22 +12,21 @@ from collections.abc import Iterator
 import numpy as np
 
 from streamcore.runtime.job import Job
-from streamcore.runtime.kernels.instructions import bit_length
+from streamcore.runtime.kernels.instructions import bit_length, prefetch
 from streamcore.runtime.kernels.jit import I64, U32, U64, helper, kernel, signed, unsigned
 from streamcore.runtime.process.parallel import Task, each
 from streamcore.runtime.sorting.external import Piece, Runs, Sorter, buffer_records
+from streamcore.runtime.sorting.pair_records import PairRecords, to_starts
 from streamcore.runtime.sorting.records import Records
 from streamcore.runtime.tuning import TUNING
 
-_DIGIT_BITS = 12
-_MOST_DIGITS = 8  # of 64 bits, at the narrowest
 _READ_RECORDS = 1 << 12  # from each run for a piece, if memory allows
 
 
 def pair_sorter(job: Job, nbytes: int, expected: int, *, valued: bool, unique: bool = False) -> Sorter:
     """It takes at most `expected` records. With very many runs, the merging sort is the better."""
     room = max(2, min(buffer_records(expected), nbytes * 7 // 8 // job.threads // (16 * (1 + valued))))
-    runs, precision = expected // room + job.threads, min(11, max(0, expected.bit_length() - 19))
+    runs, precision = expected // room + job.threads, min(11, max(0, expected.bit_length() - 20))
     if runs > TUNING.merge_runs or 4 * runs * _bucket_count(precision) > max(nbytes // 8, 1 << 16):
         return Sorter(job, nbytes, expected, valued=valued, unique=unique)
     return _PairSorter(_Buckets(job, valued, unique, precision, runs, room // 2), room)
@@ -35,17 +34,6 @@ def pair_sorter(job: Job, nbytes: int, expected: int, *, valued: bool, unique: b
 
 def _bucket_count(precision: int) -> int:
     return 33 - precision << precision
-
-
-class _PairRecords(Records):
-    def __init__(self, job: Job, capacity: int, valued: bool) -> None:
-        super().__init__(job.budget, 0, valued, capacity, capacity, with_spare=True)
-        self.spare_keys, self.spare_values = self._spare[:capacity], self._spare[capacity:]
-        self._counts = np.empty(_MOST_DIGITS << _DIGIT_BITS, np.uint32)
-
-    def _order(self, count: int) -> tuple[U64, U64]:
-        own, spare = (self.keys[:count], self.values[:count]), (self.spare_keys[:count], self.spare_values[:count])
-        return spare if count and _sort_pairs(*own, *spare, self._counts) else own
 
 
 class _Buckets(Runs):
@@ -66,9 +54,9 @@ class _Buckets(Runs):
 
         def sort(task: Task[int]) -> None:
             extents = self._sorted[task.item] = []
-            for start, stop in np.column_stack((self._at(task.item), self._at(task.item + 1))):
+            for start, stop in zip(self._at(task.item).tolist(), self._at(task.item + 1).tolist(), strict=True):
                 task.checkpoint()
-                keys, values = self._load((start[None], stop[None]), buffers[task.worker])
+                keys, values = self._load((np.array([start]), np.array([stop])), buffers[task.worker])
                 self.keys.write(start, keys)
                 self.values.write(start, values)
                 extents.append((start, start + len(keys)))
@@ -78,7 +66,7 @@ class _Buckets(Runs):
     def buffer(self, nbytes: int) -> Records:
         wanted = min(len(self), max(2 * TUNING.window_arcs, _READ_RECORDS * len(self.extents)))
         capacity = max(self._largest, len(self.extents) + 1, min(wanted, nbytes // (16 * (1 + self._valued))))
-        return _PairRecords(self._job, capacity, self._valued)
+        return PairRecords(self._job, capacity, self._valued)
 
     def pieces(self, room: int, first: int, last: int) -> Iterator[Piece]:
         bucket, end = (_bucket_of_vertex(key >> 32, self.precision) for key in (first, last))
@@ -111,7 +99,7 @@ class _PairSorter(Sorter):
 
     def __init__(self, runs: _Buckets, room: int) -> None:
         self._job, self._runs, self._lock = runs._job, runs, threading.Lock()
-        self._buffers = [_PairRecords(self._job, room, runs._valued) for _ in range(self._job.threads)]
+        self._buffers = [PairRecords(self._job, room, runs._valued) for _ in range(self._job.threads)]
         self._counts = [0] * self._job.threads
 
     def finish(self) -> Runs:
@@ -122,7 +110,7 @@ class _PairSorter(Sorter):
 
     def _spill(self, worker: int) -> None:
         runs, buffer, count = self._runs, self._buffers[worker], self._counts[worker]
-        assert isinstance(buffer, _PairRecords)
+        assert isinstance(buffer, PairRecords)
         if count:
             ends, grouped = (
                 np.zeros(runs.ends.shape[1], np.uint32),
@@ -147,21 +135,15 @@ def _bucket_of_vertex(vertex: int, precision: int) -> int:
     return _bucket(vertex, precision)
 
 
-@helper
-def _to_starts(counts: U32) -> None:
-    total = 0
-    for index in range(len(counts)):
-        total, counts[index] = total + signed(counts[index]), total
-
-
 @kernel
 def _group(keys: U64, values: U64, out_keys: U64, out_values: U64, precision: int, ends: U32) -> None:
     for key in keys:
         ends[_bucket(key >> unsigned(32), precision)] += 1
-    _to_starts(ends)
+    to_starts(ends)
     for index in range(len(keys)):
         bucket = _bucket(keys[index] >> unsigned(32), precision)
         place = ends[bucket]
+        prefetch(out_keys, signed(place) + 16)  # there are too many places for the processor to foresee
         out_keys[place], ends[bucket] = keys[index], place + 1
         if len(values):
             out_values[place] = values[index]
@@ -179,51 +161,3 @@ def _keep_between(keys: U64, values: U64, first: int, last: int) -> int:
             values[count] = values[index]
         count += key - unsigned(first) <= unsigned(last - first)
     return count
-
-
-@helper
-def _squeezed(key: int, least: int, second_bits: int) -> int:
-    """A number in the same order, without the bits that all keys share."""
-    return (unsigned(key) >> unsigned(32)) - unsigned(least) << unsigned(second_bits) | unsigned(key) & unsigned(
-        0xFFFFFFFF
-    )
-
-
-@kernel
-def _sort_pairs(keys: U64, values: U64, spare_keys: U64, spare_values: U64, counts: U32) -> bool:
-    """A radix sort, from the least significant digit. Returns whether the result is in the spare arrays."""
-    least = most = np.uint32(keys[0] >> unsigned(32))
-    seconds, ascending, following = keys[0], True, keys[1:]
-    for index in range(len(following)):
-        first = np.uint32(following[index] >> unsigned(32))
-        least, most, seconds = min(least, first), max(most, first), seconds | following[index]
-        ascending &= keys[index] <= following[index]
-    if ascending:
-        return False
-    second_bits = bit_length(seconds & unsigned(0xFFFFFFFF))
-    bits = second_bits + bit_length(unsigned(most - least))
-    widest = max(64 // _MOST_DIGITS, min(_DIGIT_BITS, bit_length(unsigned(len(keys)))))
-    digits = (bits + widest - 1) // widest
-    width = (bits + digits - 1) // digits
-    mask, size = unsigned((1 << width) - 1), 1 << width
-    for index in range(digits * size):
-        counts[index] = 0
-    for key in keys:
-        counts[_squeezed(key, least, second_bits) & mask] += 1
-    for digit in range(digits):
-        places, shift, next_counts = (
-            counts[digit * size : (digit + 1) * size],
-            unsigned(digit * width),
-            counts[(digit + 1) * size :],
-        )
-        _to_starts(places)
-        for index in range(len(keys)):
-            number = _squeezed(keys[index], least, second_bits) >> shift
-            place = places[number & mask]
-            spare_keys[place], places[number & mask] = keys[index], place + 1
-            if len(values):
-                spare_values[place] = values[index]
-            if digit + 1 < digits:
-                next_counts[number >> unsigned(width) & mask] += 1
-        keys, values, spare_keys, spare_values = spare_keys, spare_values, keys, values
-    return digits % 2 == 1

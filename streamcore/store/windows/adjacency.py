@@ -102,9 +102,7 @@ class Adjacency:
         if self._overlay is None and self.starts is not None:
             columns = self.shards.columns(window, worker, extras, skipped=1)
             first, last, arcs = int(self.first[window]), int(self.last[window]), int(self.arcs[window])
-            vertices, offsets = np.array([first], np.uint32), np.array([0, arcs], np.uint32)
-            if first < last:
-                vertices, offsets = lists_between(self.starts, first, last, int(self.shards.starts[window]), arcs)
+            vertices, offsets = lists_between(self.starts, first, last, int(self.shards.starts[window]), arcs)
         elif self._overlay is None:
             column, *columns = self.shards.columns(window, worker, extras)
             vertices, offsets = find_lists(column)

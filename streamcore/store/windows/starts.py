@@ -50,6 +50,8 @@ def lists_between(starts: Starts, first: int, last: int, begin: int, arcs: int) 
 
     If the two do not fit each other, the last offset is not `arcs`.
     """
+    if first == last:  # perhaps a part of a hub's list
+        return np.array([first], np.uint32), np.array([0, arcs], np.uint32)
     most = min(last - first + 1, arcs)
     vertices, offsets = np.empty(most + 1, np.uint32), np.empty(most + 1, np.uint32)
     count = _find_lists(starts, first, last, begin, arcs, vertices, offsets)

@@ -1,0 +1,147 @@
+"""PageRank of an undirected graph without weights, by conjugate gradients, in about half the power iteration's rounds.
+
+The ranks x solve A x = b. Here b is what jumps bring, and A x is x less what the damped walk brings. A is symmetric and
+positive definite in the inner product that divides by degree. The residual b - A x bounds the error.
+
+Each vertex sends its entry of the search direction, divided by its degree and rounded to 32 bits. The direction is
+then taken to be just what was sent, so rounding costs no accuracy. All sums are of integers, and so depend on no order.
+
+Hestenes and Stiefel, "Methods of Conjugate Gradients for Solving Linear Systems", 1952.
+"""
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcore.centrality.power_iteration import ONE
+from streamcore.centrality.stopping import change_limit, most_rounds
+from streamcore.engine.programs.program import Vertex, VertexProgram
+from streamcore.engine.programs.synchronous import Batch, SynchronousRun
+from streamcore.engine.sweep import Sweep
+from streamcore.runtime.arrays.spill_array import Array, SpillArray
+from streamcore.runtime.kernels.jit import F64, I64, U32, helper, kernel, signed
+
+_ZERO = 1 << 31  # what is sent for 0
+_MOST = 1 << 30  # units in the largest that can be sent
+_ENOUGH = 1 << 40  # the residual at which it stops, in fixed point
+
+
+def _start(vertex: Vertex) -> int:
+    return 0
+
+
+def _add(total: int, sent: int, weight: float, vertex: Vertex) -> int:
+    return total + sent - _ZERO
+
+
+SUM = VertexProgram("PageRank", np.uint32, start=_start, fold=_add)
+
+
+class _Vectors(NamedTuple):
+    value: U32
+    result: I64
+    degree: U32
+    residual: F64
+    rank: F64
+
+    @staticmethod
+    def of(vertices: Batch) -> "_Vectors":
+        return _Vectors(*(getattr(vertices, name) for name in _Vectors._fields))
+
+
+def conjugate_gradients(
+    sweep: Sweep, degrees: SpillArray, jumps: SpillArray | None, damping: float, tolerance: float
+) -> SpillArray:
+    """`jumps` sum to 1 and say where a jump lands, if not evenly."""
+    given = {"degree": degrees} if jumps is None else {"degree": degrees, "jumps": jumps}
+    state = {"residual": np.float64, "rank": np.float64}
+    run = SynchronousRun(sweep, SUM, state=state, given=given, parameters=(damping, tolerance))
+    limit = 0.85 * change_limit(damping, tolerance)  # scaling the sum to 1 may double the error
+
+    def jumps_of(vertices: Batch) -> Array:
+        return np.full(len(vertices.rank), 1 / sweep.vertices) if jumps is None else np.asarray(vertices.jumps)
+
+    def begin(isolated: float, vertices: Batch) -> list[int]:
+        """An isolated vertex has its rank at once. With even jumps, the others begin in proportion to degree."""
+        brought, linked = jumps_of(vertices) * (1 - damping) / (1 - damping * isolated), vertices.degree > 0
+        per_arc = (1 - isolated) / (1 - damping * isolated) / max(1, sweep.arcs) * (jumps is None)
+        vertices.rank[:] = np.where(linked, vertices.degree * per_arc, brought)
+        vertices.residual[:] = linked * (brought - (1 - damping) * vertices.rank)
+        return [np.ceil(vertices.residual**2 / np.maximum(vertices.degree, 1) * (ONE / 4)).astype(np.int64).sum()]
+
+    def send(square: float, before: float, old_unit: float, old_length: float) -> None:
+        """The next direction is the residual, whose square length is `square`, plus `before` times the last."""
+        length = max(math.sqrt(square) + before * old_length, 1e-140)  # no entry over its degree is larger
+        run.apply(lambda vertices: _send(_Vectors.of(vertices), before * old_unit, _MOST / length))
+        run.carried = square, length / _MOST, length * (1 + math.sqrt(sweep.arcs) / _MOST)
+
+    def one_round(square: float, unit: float, length: float) -> bool:
+        scale = ONE / (2 * length * max(length, math.sqrt(square)))  # no sum of products can overflow
+        slope, curve, own = run.apply(lambda vertices: _products(_Vectors.of(vertices), damping, unit, scale))
+        step, length = slope / curve if curve > 0 else 0.0, math.sqrt((own + sweep.vertices) / scale)
+        scale = ONE / (math.sqrt(square) + 2 * abs(step) * length + 1e-140) ** 2
+        left, change = run.apply(lambda vertices: _step(_Vectors.of(vertices), damping, step * unit, scale, limit))
+        if change >= _ENOUGH:
+            send(left / scale, left / scale / square if step > 0 else 0.0, unit, length)
+        return change < _ENOUGH
+
+    def end(vertices: Batch) -> list[int]:
+        """Adding the residual is a step of the power iteration, for nothing."""
+        np.maximum(vertices.rank + vertices.residual, 0, out=vertices.rank)
+        return [np.rint(vertices.rank * ONE).astype(np.int64).sum()]
+
+    if sweep.vertices:
+        (isolated,) = run.apply(
+            lambda vertices: [(jumps_of(vertices)[vertices.degree == 0] * ONE).astype(np.int64).sum()]
+        )
+        send(4 * max(1, run.apply(partial(begin, min(1, isolated / ONE)))[0]) / ONE, 0.0, 0.0, 0.0)
+        for _ in run.rounds(2 * most_rounds(damping)):
+            if one_round(*run.carried):
+                break
+        total = run.apply(end)[0] / ONE
+        run.apply(lambda vertices: np.copyto(vertices.rank, vertices.rank / total))
+    return run.finish("rank")
+
+
+@helper
+def _sent(vectors: _Vectors, index: int) -> float:
+    return float(signed(vectors.value[index]) - _ZERO)
+
+
+@helper
+def _image(vectors: _Vectors, index: int, damping: float) -> float:
+    """A times the direction, in the units that were sent."""
+    return float(_sent(vectors, index) * vectors.degree[index] - damping * vectors.result[index])
+
+
+@kernel
+def _send(vectors: _Vectors, before: float, per_unit: float) -> None:
+    for index in range(len(vectors.value)):
+        entry = vectors.residual[index] / max(1.0, vectors.degree[index]) + before * _sent(vectors, index)
+        vectors.value[index] = signed(min(max(entry * per_unit, -_MOST), _MOST) + (_ZERO + 0.5))
+
+
+@kernel
+def _products(vectors: _Vectors, damping: float, unit: float, scale: float) -> tuple[int, int, int]:
+    """Of the direction: with the residual, with its image, and with itself."""
+    slope = curve = own = 0
+    for index in range(len(vectors.value)):
+        scaled = _sent(vectors, index) * (unit * scale)
+        slope += signed(scaled * vectors.residual[index])
+        curve += signed(scaled * _image(vectors, index, damping) * unit)
+        own += signed(scaled * _sent(vectors, index) * vectors.degree[index] * unit)
+    return slope, curve, own
+
+
+@kernel
+def _step(vectors: _Vectors, damping: float, step: float, scale: float, limit: float) -> tuple[int, int]:
+    """Returns the new residual's square length, rounded up, and its sum against the limit."""
+    square = change = 0
+    for index in range(len(vectors.value)):
+        vectors.rank[index] += step * _sent(vectors, index) * vectors.degree[index]
+        vectors.residual[index] = residual = vectors.residual[index] - step * _image(vectors, index, damping)
+        square += signed(residual * scale * residual / max(1.0, vectors.degree[index])) + 1
+        change += signed(min(abs(residual), limit) / limit * _ENOUGH)
+    return square, change
