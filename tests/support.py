@@ -45,6 +45,7 @@ tunings = st.fixed_dictionaries(
         "merge_runs": st.sampled_from([3, 512]),
         "radix_for_keys": st.booleans(),
         "spare_bytes": st.sampled_from([60, 400, 1500, 1 << 30]),
+        "file_cache_bytes": st.sampled_from([0, 1 << 40]),
         "patience_arcs": st.sampled_from([0, 1 << 40]),
     }
 )

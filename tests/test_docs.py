@@ -5,6 +5,7 @@ import re
 import shlex
 
 import duckdb
+import pyarrow.parquet as pq
 import pytest
 
 import streamcore as sc
@@ -48,3 +49,20 @@ def test_the_example_of_adding_an_algorithm(tmp_path, monkeypatch):
     with job() as work:
         walks = example.count_walks(work, graph, 2).slice(0, 4)
     assert {name: walks[number] for name, number in numbers_of(graph).items()} == {1: 2, 2: 1, 3: 0, 4: 0}
+
+
+def test_the_way_for_readers_that_lack_the_stores_encoding(tmp_path):
+    graph = sc.import_graph([(1, 2), (2, 3)], tmp_path / "s")
+    sc.core_subgraph(graph, 0).write(tmp_path / "edges.parquet")
+
+    def encodings(path):
+        group = pq.read_metadata(path).row_group(0)
+        return {name for column in range(group.num_columns) for name in group.column(column).encodings}
+
+    assert "BYTE_STREAM_SPLIT" in encodings(next(graph.path.glob("data-*/undirected/*.parquet")))
+    assert encodings(tmp_path / "edges.parquet") <= {"PLAIN", "RLE", "RLE_DICTIONARY"}
+    page = (ROOT / "docs/store-format.md").read_text()
+    assert (
+        "BYTE_STREAM_SPLIT" in (readers := page.partition("## Other readers")[2])
+        and "subgraph web.store -k 0" in readers
+    )

@@ -20,7 +20,10 @@ def test_algorithms_leave_memory_passes_and_the_manifest_to_the_engine():
     assert len(files) > 50 and [file.name for file in files if theirs.search(file.read_text())] == []
 
 
-@pytest.mark.parametrize("name", ["cores/montresor", "components/label_propagation", "centrality/power_iteration"])
+@pytest.mark.parametrize(
+    "name",
+    ["cores/montresor", "components/label_propagation", "centrality/power_iteration", "centrality/conjugate_gradients"],
+)
 def test_a_vertex_program_names_nothing_of_how_it_is_run(name):
     assert re.findall(r"(?i)window|budget|thread|cache", (PACKAGE / f"{name}.py").read_text()) == []
 

@@ -28,7 +28,8 @@ def backward(
 
     `least` is the length to try first.
     """
-    memory = band_memory(sweep, ranking)
+    if (memory := band_memory(sweep, ranking)) is None:
+        return False
     places = min(ranking.count, least or 2 * (k + r * (k + 1 if leaves_only else 1)))
     while True:
         leap = places
@@ -42,7 +43,7 @@ def backward(
             places = leap
         elif not peel_in_memory(sweep, ranking, places, k, memory, history):
             return False
-        batches = (history.kinds[start:stop] for start, stop in spans(0, places, TUNING.batch_rows))
+        batches = (history.kinds.part(start, stop) for start, stop in spans(0, places, TUNING.batch_rows))
         found = sum(np.count_nonzero(kinds == LEAF if leaves_only else kinds) for kinds in batches)
         if found >= r or places == ranking.count:
             return True

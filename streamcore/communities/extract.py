@@ -1,5 +1,6 @@
 """From a peel's history to the top communities and their members."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,10 +9,12 @@ from streamcore.communities.forest import Forest, adopt, arrange, plant
 from streamcore.communities.peel import LEAF, History
 from streamcore.communities.weights import Ranking
 from streamcore.engine import planner
-from streamcore.engine.sweep import Span, Sweep
+from streamcore.engine.planner import Use
+from streamcore.engine.slices import Slice, run_by_slices, word_of
+from streamcore.engine.sweep import Sweep
 from streamcore.engine.window import Window
 from streamcore.runtime.arrays.spill_array import SpillArray, Words, put
-from streamcore.runtime.kernels.jit import F64, U8, U32, U64, kernel, signed, unsigned
+from streamcore.runtime.kernels.jit import F64, I64, U32, U64, kernel, signed, unsigned
 from streamcore.runtime.process.parallel import Task, spans
 from streamcore.runtime.tuning import TUNING
 from streamcore.store.graph import Graph
@@ -47,54 +50,65 @@ def lay_out(
 ) -> tuple[U32, U32, U32, SpillArray]:
     """The keys, starts, sizes and members of the first r communities. Uses up the history."""
     job, groups = sweep.job, history.times
-    count = _find_keys(history.kinds, leaves_only, r, groups[:0])
-    keys = job.budget.array(count, np.uint32)
-    _find_keys(history.kinds, leaves_only, r, keys)
-    forest = Forest(*(job.budget.array(count, np.uint32) for _ in Forest._fields))
-    total = _assign_groups(groups, ranking.count, keys, forest)
+    count = sum(map(len, _keys(history.kinds, leaves_only, r)))
+    keys, found = job.budget.array(count, np.uint32), 0
+    for places in _keys(history.kinds, leaves_only, count):
+        keys[found : found + len(places)], found = places, found + len(places)
+    forest, total = Forest(*(job.budget.array(count, np.uint32) for _ in Forest._fields)), 0
+    _plant_all(forest)
+    for start, batch in groups.parts():
+        total += _assign_groups(batch, ranking.count, keys, forest)
+        groups.write(start, batch)
     if count > 1 and not leaves_only:
         _link(sweep, groups, forest)
     arrange(forest)
     members = planner.new_array(job, np.uint32, total)
-    _place_members(groups, ranking.ranks, ranking.count, forest.cursors, members.words())
+    for start, batch in groups.parts():
+        _place_members(
+            batch, ranking.ranks.part(start, start + len(batch)), ranking.count, forest.cursors, members.words()
+        )
     planner.spill(job, members)
     return keys, np.subtract(forest.cursors, forest.sizes, out=forest.cursors), forest.sizes, members
 
 
-def _link(sweep: Sweep, groups: U32, forest: Forest) -> None:
-    job = sweep.job
-    sorter = planner.sorter(job, min(sweep.arcs, max(TUNING.batch_rows, len(forest.sizes) ** 2)), unique=True)
+def _keys(kinds: SpillArray, leaves_only: bool, most: int) -> Iterator[I64]:
+    """The places of the strongest keys, in batches."""
+    for start, batch in kinds.parts():
+        yield (places := np.flatnonzero(batch == LEAF if leaves_only else batch)[:most] + start)
+        if (most := most - len(places)) == 0:
+            break
 
-    def collect(span: Span) -> None:
-        for window in span:
-            links = np.empty(len(window.neighbors), np.uint64)
-            sorter.add(span.worker, links[: _adjacent_groups(window, groups, links)])
+
+def _link(sweep: Sweep, groups: SpillArray, forest: Forest) -> None:
+    job = sweep.job
+    sorter = planner.sorter(
+        job,
+        min(sweep.arcs, max(TUNING.batch_rows, len(forest.sizes) ** 2)),
+        Use.LAST if groups.is_resident else Use.EVEN,
+        unique=True,
+    )
+
+    def collect(window: Window, own: U32, held: Slice, worker: int) -> None:
+        links = np.empty(len(window.neighbors), np.uint64)
+        sorter.add(worker, links[: _adjacent_groups(window, own, held, links)])
 
     def join(links: U64, _: U64, task: Task[Any]) -> None:
         with task.turn():
             _adopt_all(links, forest)
 
-    sweep.run("nesting the communities", collect, lambda first, last: bool(groups[first : last + 1].max()))
+    run_by_slices(sweep, "nesting the communities", groups, collect)
     sorter.finish().drain(join)
 
 
 @kernel
-def _find_keys(kinds: U8, leaves_only: bool, most: int, keys: U32) -> int:
-    """Count the strongest keys, and write their places if there is room."""
-    count = 0
-    for place in range(len(kinds)):
-        if count < most and (kinds[place] == LEAF if leaves_only else kinds[place] != 0):
-            if len(keys):
-                keys[count] = place
-            count += 1
-    return count
+def _plant_all(forest: Forest) -> None:
+    for group in range(len(forest.sizes)):
+        plant(forest, group)
 
 
 @kernel
 def _assign_groups(times: U32, candidates: int, keys: U32, forest: Forest) -> int:
     """Replace each time by its group's number plus one, or by 0 if that is not wanted. Returns the members."""
-    for group in range(len(keys)):
-        plant(forest, group)
     total = 0
     for vertex in range(len(times)):
         place, low, high = candidates - signed(times[vertex]), 0, len(keys)
@@ -110,13 +124,14 @@ def _assign_groups(times: U32, candidates: int, keys: U32, forest: Forest) -> in
 
 
 @kernel
-def _adjacent_groups(window: Window, groups: U32, links: U64) -> int:
+def _adjacent_groups(window: Window, groups: U32, held: Slice, links: U64) -> int:
     count = 0
     for row in range(len(window.vertices)):
-        own = signed(groups[window.vertices[row]])
+        own = signed(groups[row])
         for neighbor in window.neighbors[window.offsets[row] : window.offsets[row + (own > 0)]]:
-            if 0 < groups[neighbor] < own:
-                links[count] = unsigned(own - 1) << unsigned(32) | unsigned(signed(groups[neighbor]) - 1)
+            other = word_of(held, neighbor)
+            if 0 < other < own:
+                links[count] = unsigned(own - 1) << unsigned(32) | unsigned(other - 1)
                 count += 1
     return count
 

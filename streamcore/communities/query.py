@@ -4,8 +4,6 @@ import math
 import os
 from typing import Any, Unpack
 
-import numpy as np
-
 from streamcore.communities.backward import backward
 from streamcore.communities.extract import Answer, top_communities
 from streamcore.communities.forward import forward, streamed_forward
@@ -15,7 +13,7 @@ from streamcore.communities.index.read import index_weights, query_index
 from streamcore.communities.index.top_communities import has_own_rows, own_top, query_top
 from streamcore.communities.needs import community_needs
 from streamcore.communities.options import METHODS, NAMED_WEIGHTS
-from streamcore.communities.peel import History
+from streamcore.communities.peel import new_history
 from streamcore.communities.result import Communities
 from streamcore.communities.weights import Weights, rank_vertices
 from streamcore.cores.plan import decompose
@@ -143,7 +141,7 @@ def _answer(
         cores = vertex_values.recall(job, graph, "cores-undirected")
     ranking = rank_vertices(job, graph, weights, k, cores)
     sweep = Sweep(job, graph)
-    history = History(job.budget.array(graph.vertices, np.uint32), job.budget.array(ranking.count, np.uint8))
+    history = new_history(sweep, ranking)
     if method == "forward":
         forward(sweep, ranking, k, history)
     elif backward(sweep, ranking, k, r, leaves_only, history):

@@ -82,14 +82,14 @@ class Ranking(NamedTuple):
     """The candidates in order. The heaviest has place 0 and rank `count`; the lightest has rank 1."""
 
     count: int  # type: ignore[assignment]
-    ranks: U32  # by vertex number; 0 for the others
+    ranks: SpillArray  # by vertex number; 0 for the others
     weights: SpillArray  # by place
     vertices: SpillArray  # by place
 
     def roster(self, job: Job, graph: Graph, places: int) -> IdLookup:
         """The ids of the first places."""
         table = read_vertex_table(job, graph, ["id"])
-        batches = ((self.count - self.ranks[vertices].astype(np.int64), ids) for vertices, (ids,), _ in table)
+        batches = ((self.count - self.ranks.take(vertices).astype(np.int64), ids) for vertices, (ids,), _ in table)
         wanted = (batch for batch in batches if batch[0].min() < places)
         return planner.ids_by_place(job, graph, places, wanted)
 
@@ -130,7 +130,18 @@ def rank_vertices(job: Job, graph: Graph, weights: Weights, k: int, cores: Spill
 
     runs.drain(classify)
     sorter.finish().drain(append)
-    ranks: U32 = job.budget.array(graph.vertices, np.uint32)
-    for start, vertices in ordered.batches():
-        ranks[vertices] = np.arange(count - start, count - start - len(vertices), -1)
-    return Ranking(count, ranks, ordered_weights, ordered)
+    return Ranking(count, _ranks(job, graph.vertices, ordered), ordered_weights, ordered)
+
+
+def _ranks(job: Job, vertex_count: int, ordered: SpillArray) -> SpillArray:
+    ranks, (ranges, words) = (
+        planner.new_array(job, np.uint32, vertex_count, Use.COLD),
+        planner.slices(job, vertex_count),
+    )
+    for first, stop in ranges:
+        words[:] = 0
+        for start, vertices in ordered.batches():
+            inside = np.flatnonzero((vertices >= first) & (vertices < stop))
+            words[vertices[inside] - first] = ordered.length - start - inside
+        ranks.write(first, words[: stop - first])
+    return ranks

@@ -10,6 +10,7 @@ import numpy as np
 
 from streamcore.engine.subgraph import Band, Subgraph, extract
 from streamcore.engine.sweep import Sweep
+from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.instructions import prefetch
 from streamcore.runtime.kernels.jit import I64, U32, kernel, signed
@@ -25,7 +26,7 @@ def peel_band(sweep: Sweep, estimates: U32, floor: int, ceiling: int, memory: U3
     Each gets its core number if that is at least `floor`, and floor - 1 otherwise. Returns how many
     changed and how many became exact, or None if the band does not fit in `memory`.
     """
-    band = Band(sweep.job.budget, estimates, floor, ceiling)
+    band = Band(sweep.job.budget, SpillArray.over(sweep.job, estimates), floor, ceiling)
     subgraph = extract(sweep, band, memory, name)
     if subgraph is None:
         return None

@@ -8,6 +8,7 @@ from streamcore.cores.emcore import emcore
 from streamcore.cores.montresor import estimator
 from streamcore.cores.peel import peel, peel_bytes
 from streamcore.engine import planner
+from streamcore.engine.lists.packed import width_of
 from streamcore.engine.programs import sliding_windows
 from streamcore.engine.programs.distributed import message_bytes
 from streamcore.engine.programs.gathering import DISK, STREAMED
@@ -78,7 +79,7 @@ def _compute(
     sweep, trace = Sweep(job, graph, mode), Trace(job, graph.vertices, max_passes)
     reason = "as asked"
     if method == "auto":
-        method, reason = _choose(job, needs, max_passes)
+        method, reason = _choose(job, needs, width_of(graph.vertices) * sweep.listed, max_passes)
     other = "" if method in ("psw", "cluster") else ", or --method auto"
     planner.insist(job, needs[method], f"{'--cluster' if pool else f'--method {method}'} on this graph", other)
 
@@ -90,13 +91,15 @@ def _compute(
     return Decomposition(cores, exact, method, reason, trace.passes)
 
 
-def _choose(job: Job, needs: dict[str, int], max_passes: int | None) -> tuple[str, str]:
+def _choose(job: Job, needs: dict[str, int], lists: int, max_passes: int | None) -> tuple[str, str]:
     if max_passes is not None and planner.fits(job, needs["montresor"]):
         return "montresor", "every pass tightens every bound"
-    if planner.fits(job, needs["peel"]):
+    if planner.fits(job, needs["peel"] + lists):
         return "peel", "the graph fits in memory"
+    if planner.fits(job, needs["peel"]) and planner.file_cache_holds(job, needs["peel"] + lists - planner.share(job)):
+        return "peel", "vertex state fits in memory, and the system's file cache can hold the lists that do not"
     if planner.fits(job, needs["emcore"]):
-        return "emcore", f"vertex state fits in memory, but not the graph's {format_size(needs['peel'])}"
+        return "emcore", f"vertex state fits in memory, but not the graph's {format_size(needs['peel'] + lists)}"
     if planner.fits(job, needs["montresor"]):
         return "montresor", "only vertex state fits in memory"
     return "psw", f"not even {format_size(needs['montresor'])} of vertex state fits in memory"

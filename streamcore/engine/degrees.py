@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from streamcore.engine import planner
 from streamcore.engine.sweep import Span, Sweep
 from streamcore.engine.window import Window
 from streamcore.formats.arrays import to_numpy
@@ -19,18 +20,23 @@ _COLUMNS = {"undirected": ["degree"], "in": ["in_degree"], "out": ["out_degree"]
 
 def read_degrees(job: Job, graph: Graph, view: str = "undirected", in_memory: bool = False) -> SpillArray:
     """The length of each vertex's list in a view, by vertex number."""
-    degrees = SpillArray(job, np.uint32, graph.vertices, 4 * graph.vertices * in_memory)
+    at_hand = in_memory or planner.fits(job, 4 * graph.vertices)
+    degrees = SpillArray(job, np.uint32, graph.vertices, 4 * graph.vertices * at_hand)
     names = _COLUMNS[view.removesuffix("-arcs") if graph.directed else "undirected"]
 
     def read(task: Task[FileEntry]) -> None:
         for vertices, columns, _ in read_vertex_table(job, graph, names, [task.item]):
-            total = sum(to_numpy(column, np.uint32).astype(np.int64) for column in columns)
-            degrees.put(vertices, np.minimum(total, 0xFFFFFFFF).astype(np.uint32))
+            total = to_numpy(columns[0], np.uint32)
+            if len(columns) > 1:
+                total = np.minimum(total.astype(np.int64) + to_numpy(columns[1], np.uint32), 0xFFFFFFFF)
+            degrees.put(vertices, total)
             job.progress.advance(len(vertices))
 
     job.progress.stage("reading degrees", graph.vertices, "vertices")
     # On disk, `put` rewrites whole ranges, which those of two threads could share.
-    each(graph._manifest.vertex_table, read, job.threads if in_memory else 1)
+    each(graph._manifest.vertex_table, read, job.threads if at_hand else 1)
+    if not in_memory:
+        planner.spill(job, degrees)
     return degrees
 
 

@@ -7,9 +7,12 @@ import numpy as np
 
 from streamcore.engine.sweep import Span, Sweep
 from streamcore.engine.window import Window
+from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.kernels.instructions import count_ones
 from streamcore.runtime.kernels.jit import I64, U32, helper, kernel, signed, unsigned
 from streamcore.runtime.memory.budget import Budget
+from streamcore.runtime.process.parallel import spans
+from streamcore.runtime.tuning import TUNING
 
 MEMBER_WORDS = 6  # a start, a length, a degree, and two words for the caller
 
@@ -30,9 +33,12 @@ class Subgraph(NamedTuple):
 class Band:
     """The vertices with floor <= value < ceiling, numbered in order, and those above them, as bits."""
 
-    def __init__(self, budget: Budget, values: U32, floor: int, ceiling: int) -> None:
-        self.blocks: U32 = budget.array(self.nbytes(len(values)) // 4, np.uint32)
-        self.members = _mark(values, floor, ceiling, self.blocks)
+    def __init__(self, budget: Budget, values: SpillArray, floor: int, ceiling: int) -> None:
+        self.blocks: U32 = budget.array(self.nbytes(values.length) // 4, np.uint32)
+        self.members = 0
+        for start, stop in spans(0, values.length + 1, 32 * -(-TUNING.batch_rows // 32)):
+            blocks = self.blocks[start // 32 * _BLOCK : -(-stop // 32) * _BLOCK]
+            self.members = _mark(values.part(start, min(stop, values.length)), floor, ceiling, blocks, self.members)
 
     @staticmethod
     def nbytes(vertices: int) -> int:
@@ -129,8 +135,8 @@ def _renumber(blocks: U32, vertices: U32) -> None:
 
 
 @kernel
-def _mark(values: U32, floor: int, ceiling: int, blocks: U32) -> int:
-    members = 0
+def _mark(values: U32, floor: int, ceiling: int, blocks: U32, members: int) -> int:
+    """Takes and returns the count of members so far."""
     for block in range(len(blocks) // _BLOCK):
         inside = above = 0
         group = values[32 * block : 32 * block + 32]

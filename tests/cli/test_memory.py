@@ -40,7 +40,7 @@ def test_the_very_first_run_holds_the_suggested_budget(text, least, store, tmp_p
     pytest.importorskip("scipy")
     assert text.stat().st_size > least
     result, run = held(least, "cores", text, "-o", tmp_path / "a.parquet", "--verify", NUMBA_CACHE_DIR=tmp_path)
-    assert "compiling" in run.stderr and result["stats"]["method"] != "peel"
+    assert "compiling" in run.stderr and "do not" in result["reason"]
     assert result["stats"]["peak_rss_bytes"] == pytest.approx(run.peak_bytes, rel=0.05)
     _, again = held(2048 * MIB, "cores", store, "-o", tmp_path / "b.parquet", "--fresh", NUMBA_CACHE_DIR=tmp_path)
     assert "compiling" not in again.stderr
@@ -50,6 +50,7 @@ def test_the_very_first_run_holds_the_suggested_budget(text, least, store, tmp_p
 @pytest.mark.parametrize(
     "words",
     [
+        "cores --method emcore",
         "cores --method montresor",
         "cores --method psw --max-passes 1",
         "subgraph -k 50 -o OUT",
@@ -74,12 +75,6 @@ def test_a_search_in_a_component_larger_than_the_budget(store, tmp_path):
     assert found["min_degree"] == cores[cores >= 30][:8].min()
 
 
-def test_a_method_that_does_not_fit_names_a_budget_that_does(store, least):
-    refusal = cli("cores", store, "--method", "peel", "--memory", least, status=3).stderr
-    enough = int(re.search(r"--memory (\d+)MiB", refusal)[1]) * MIB
-    assert held(enough, "cores", store, "--method", "peel")[0]["stats"]["method"] == "peel"
-
-
 def test_more_vertices_than_fit(least, tmp_path):
     path = generated("matching", 10_000_000, tmp_path / "matching.txt")
     held(least, "import", path, "-o", store := tmp_path / "store")
@@ -87,7 +82,13 @@ def test_more_vertices_than_fit(least, tmp_path):
     for method in ("union-find", "label-propagation"):
         assert held(least, "components", store, "--method", method)[0]["components"] == 10_000_000
     assert held(least, "pagerank", store)[0]["top"][0]["weight"] == pytest.approx(1 / 20_000_000)
-    result, _ = held(least, "cores", store, "-o", tmp_path / "c.parquet")
+    for method in ("backward", "forward"):
+        found, _ = held(least, "communities", store, "-k", 1, "-r", 3, "--method", method)
+        assert [community["size"] for community in found["communities"]] == [2, 2, 2]
+    refusal = cli("cores", store, "--method", "emcore", "--memory", least, status=3).stderr
+    enough = int(re.search(r"--memory (\d+)MiB", refusal)[1]) * MIB
+    assert held(enough, "cores", store, "--method", "emcore")[0]["stats"]["method"] == "emcore"
+    result, _ = held(least, "cores", store, "--method", "psw", "-o", tmp_path / "c.parquet")
     assert (result["vertices"], result["mean_core"], result["stats"]["method"]) == (20_000_000, 1, "psw")
     ids = pq.read_table(tmp_path / "c.parquet")["vertex"].to_numpy()
     assert len(ids) == 20_000_000 and (ids[1:] > ids[:-1]).all()

@@ -71,6 +71,8 @@ def test_racing_threads_lose_no_update():
         graph = imported(source.edges)
     for _ in range(5):
         assert cores_of(graph, method="montresor", threads=4) == expected
+        with tuned(window_arcs=512, spare_bytes=600_000):
+            assert cores_of(graph, method="peel", threads=4) == expected
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -84,11 +86,27 @@ def test_auto_degrades_in_steps_and_says_why():
     with tuned(window_arcs=512):
         graph = imported(nx.powerlaw_cluster_graph(2000, 12, 0.5, seed=1).edges, threads=1)
     chosen = []
-    for spare in (1 << 20, 100_000, 8000):
-        with tuned(spare_bytes=spare):
+    for spare, cache in ((1 << 20, 0), (60_000, 1 << 20), (60_000, 0), (6000, 1 << 20)):
+        with tuned(spare_bytes=spare, file_cache_bytes=cache):
             result = sc.core_numbers(graph, fresh=True)
         chosen.append((result.stats.method, "not" in result.reason))
-    assert chosen == [("peel", False), ("emcore", True), ("psw", True)]
+    assert chosen == [("peel", False), ("peel", True), ("emcore", True), ("psw", True)]
+
+
+@pytest.mark.parametrize("mode", ["undirected", "in", "out", "total"])
+@pytest.mark.parametrize("spare", [0, 100_000, 1 << 30])
+def test_the_peel_with_degrees_and_cores_beyond_a_byte(tmp_path, mode, spare):
+    pairs = [*nx.gnp_random_graph(330, 0.9, 1, directed=True).edges, *nx.scale_free_graph(3000, seed=1).edges()]
+    with tuned(window_arcs=300):
+        graph = imported(pairs, tmp_path / "s", directed=True)
+    late_hub = [(u, v) for other in range(400, 900) for u, v in ((10**6, other), (other, 10**6))]
+    for added in ([], late_hub):
+        if added:
+            sc.update_graph(graph, add=added)
+        expected = cores_of(graph, method="montresor", mode=mode)
+        with tuned(spare_bytes=spare, batch_rows=128, window_arcs=300):
+            assert cores_of(graph, method="peel", mode=mode, threads=4, verify=True) == expected
+    assert max(expected.values()) > 255
 
 
 @pytest.fixture(scope="module")

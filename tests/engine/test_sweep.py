@@ -5,6 +5,7 @@ import pytest
 
 from streamcore.engine.subgraph import Band, extract
 from streamcore.engine.sweep import Sweep
+from streamcore.runtime.arrays.spill_array import SpillArray
 from tests import oracles
 from tests.support import imported, job, random_pairs, read_store, tuned
 
@@ -68,7 +69,7 @@ def test_a_band_counts_support_from_above_and_refuses_to_overflow(ring):
     values = np.zeros(40, np.uint32)
     values[10:13], values[13] = 5, 9
     with job() as work:
-        sweep, band = Sweep(work, ring), Band(work.budget, values, 5, 9)
+        sweep, band = Sweep(work, ring), Band(work.budget, SpillArray.over(work, values), 5, 9)
         assert extract(sweep, band, np.empty(18 + 3, np.uint32), "test") is None
         found = extract(sweep, band, np.empty(18 + 4, np.uint32), "test")
     lists = [found.dependents[s : s + n].tolist() for s, n in zip(found.starts, found.lengths, strict=True)]

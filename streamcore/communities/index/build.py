@@ -140,6 +140,7 @@ def write_index(job: Job, graph: Graph, weights: Weights, max_k: int | None, upd
     with writing_bundle(kept_folder(graph), bundle_name(weights.key)) as bundle:
         _write_roster(job, graph, ranking, bundle)
         write_weights(bundle, by_vertex)
+        ranking.ranks.set_resident(job, ranking.ranks.nbytes)
         lists, influences = lists_by_place(Sweep(job, graph), ranking), ranking.weights
         del ranking
         falls = peel_all_k(job, lists, levels, top)

@@ -49,7 +49,7 @@ def lists_by_place(sweep: Sweep, ranking: Ranking) -> Lists:
     def collect(span: Span) -> None:
         for window in span:
             keys = np.empty(len(window.neighbors), np.uint64)
-            _arcs_by_place(window, ranking.ranks, ranking.count, keys)
+            _arcs_by_place(window, ranking.ranks.resident, ranking.count, keys)
             sorter.add(span.worker, keys)
 
     def append(keys: U64, _: U64, task: Task[Any]) -> None:

@@ -15,7 +15,7 @@ from streamcore.communities.extract import Answer, lay_out
 from streamcore.communities.forward import streamed_forward
 from streamcore.communities.index.metadata import Index
 from streamcore.communities.index.read import MEMBERS, NODES, ORDER, group_rows
-from streamcore.communities.peel import LEAF, History
+from streamcore.communities.peel import LEAF, new_history
 from streamcore.communities.weights import Ranking
 from streamcore.engine.sweep import Sweep
 from streamcore.formats.arrays import dtype_of, required, table_of
@@ -104,17 +104,17 @@ def _built_top(job: Job, index: Index, k: int, order: U32) -> tuple[Array, Array
 def compute_top(sweep: Sweep, ranking: Ranking, k: int, most: int, places: int) -> tuple[TopCommunities, float]:
     """The top of up to `most` communities, and its horizon. It is likely to lie in the first `places`."""
     job = sweep.job
-    history = History(job.budget.array(sweep.vertices, np.uint32), job.budget.array(ranking.count, np.uint8))
+    history = new_history(sweep, ranking)
     if not backward(sweep, ranking, k, most + 1, False, history, places):
         streamed_forward(sweep, ranking, k, history)
     keys = np.zeros(0, np.int64)
     for start, stop in spans(0, ranking.count, TUNING.batch_rows):
         if len(keys) <= most:
-            keys = np.append(keys, np.flatnonzero(history.kinds[start:stop])[: most + 1 - len(keys)] + start)
+            keys = np.append(keys, np.flatnonzero(history.kinds.part(start, stop))[: most + 1 - len(keys)] + start)
     influences = ranking.weights.take(keys)
     horizon = float(influences[most]) if len(keys) > most else -math.inf
     keys, influences = keys[influences > horizon], influences[influences > horizon]
-    leaves = (history.kinds[keys] == LEAF).astype(np.uint8)
+    leaves = (history.kinds.take(keys) == LEAF).astype(np.uint8)
     _, starts, sizes, members = lay_out(sweep, ranking, history, len(keys), False)
     members.set_resident(job, members.nbytes)
     vertices = job.budget.array(members.length, np.uint32)

@@ -66,17 +66,16 @@ class SynchronousRun:
         self.carried: Any = None  # for a few numbers that the caller's loop takes from round to round
         self.way = choose_way(sweep, self._values)
         self._windows: SlidingWindows | None = None
+        self._starts: Starts | None = None
+        if self.way == STREAMED and sweep.view not in ("in", "out", "total"):
+            nbytes = starts_bytes(count, hubs_end(sweep.graph))
+            if planner.fits(job, self._values.nbytes + 2 * nbytes):
+                self._starts = starts_of(job, read_degrees(job, sweep.graph, sweep.view, in_memory=True))
+                sweep.use_starts(self._starts)
         if self.way == DISK:
             self._windows = SlidingWindows(sweep, self._values, program.packed_dtype)
         else:
             self._values.set_resident(job, self._values.nbytes)
-        self._starts: Starts | None = None
-        nbytes = starts_bytes(count, hubs_end(sweep.graph))
-        if self.way == STREAMED and sweep.view not in ("in", "out", "total") and planner.fits(job, nbytes, Use.EVEN):
-            self._starts = starts_of(
-                job, read_degrees(job, sweep.graph, sweep.view, planner.fits(job, 4 * count + nbytes))
-            )
-            sweep.use_starts(self._starts)
         planner.make_resident(job, self._results, *given.values(), *own.values(), use=Use.EVEN)
 
     def apply(self, function: Callable[[Batch], Sequence[int] | None]) -> list[int]:

@@ -159,7 +159,7 @@ class SpillArray:
             yield start, self.slice(start, stop)
 
     def parts(self) -> Iterator[tuple[int, Array]]:
-        """The same without copies, for reading only."""
+        """The same as `part` gives them."""
         for start, stop in spans(0, self.length, TUNING.batch_rows):
             yield start, self.part(start, stop)
 
@@ -211,10 +211,12 @@ def pages(indices: Array, size: int) -> Iterator[tuple[Array, int, int]]:
     if len(indices) and (start := int(indices.min())) // size == (last := int(indices.max())) // size:
         yield np.arange(len(indices)), start, last + 1
     elif len(indices):
-        order = np.argsort(indices, kind="stable")
-        cuts = np.flatnonzero(np.diff(indices[order] // size)) + 1
-        for places in np.split(order, cuts):
-            yield places, int(indices[places[0]]), int(indices[places[-1]]) + 1
+        numbers = indices // size
+        numbers = numbers.astype(np.uint16) if last // size < 1 << 16 else numbers  # those sort in linear time
+        order = np.argsort(numbers, kind="stable")
+        for places in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1):
+            found = indices[places]
+            yield places, int(found.min()), int(found.max()) + 1
 
 
 class Words(NamedTuple):

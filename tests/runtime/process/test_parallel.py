@@ -53,3 +53,19 @@ def test_ctrl_c_waits_for_the_tasks_under_way(ctrl_c):
     with pytest.raises(KeyboardInterrupt):
         each(range(2), work, 2)
     assert finished == [0]
+
+
+def test_a_step_left_for_its_turn_runs_in_order_and_its_task_does_not_wait():
+    steps, went_on = [], threading.Event()
+
+    def work(task):
+        if task.item == 1:
+            task.leave_turn(lambda: steps.append(1))
+            went_on.set()
+        else:
+            assert went_on.wait(30)
+            with task.turn():
+                steps.append(task.item)
+
+    each(range(3), work, 2)
+    assert steps == [0, 1, 2]
