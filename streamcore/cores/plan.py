@@ -79,7 +79,7 @@ def _compute(
     sweep, trace = Sweep(job, graph, mode), Trace(job, graph.vertices, max_passes)
     reason = "as asked"
     if method == "auto":
-        method, reason = _choose(job, needs, width_of(graph.vertices) * sweep.listed, max_passes)
+        method, reason = _choose(job, graph, needs, width_of(graph.vertices) * sweep.listed, max_passes)
     other = "" if method in ("psw", "cluster") else ", or --method auto"
     planner.insist(job, needs[method], f"{'--cluster' if pool else f'--method {method}'} on this graph", other)
 
@@ -91,13 +91,23 @@ def _compute(
     return Decomposition(cores, exact, method, reason, trace.passes)
 
 
-def _choose(job: Job, needs: dict[str, int], lists: int, max_passes: int | None) -> tuple[str, str]:
+def _may_spill(job: Job, graph: Graph, lists: int, room: int) -> bool:
+    """Whether the peel is likely to beat EMcore with only `room` bytes of its lists in memory.
+
+    Each level reads some lists singly, which is slow without the file cache. EMcore only scans, but gains little
+    from a scan where the degrees are even.
+    """
+    is_quick = lists <= 4 * room or hubs_end(graph) == 0 or planner.file_cache_holds(job, lists - room)
+    return is_quick and planner.disk_holds(job, lists - room)
+
+
+def _choose(job: Job, graph: Graph, needs: dict[str, int], lists: int, max_passes: int | None) -> tuple[str, str]:
     if max_passes is not None and planner.fits(job, needs["montresor"]):
         return "montresor", "every pass tightens every bound"
     if planner.fits(job, needs["peel"] + lists):
         return "peel", "the graph fits in memory"
-    if planner.fits(job, needs["peel"]) and planner.file_cache_holds(job, needs["peel"] + lists - planner.share(job)):
-        return "peel", "vertex state fits in memory, and the system's file cache can hold the lists that do not"
+    if planner.fits(job, needs["peel"]) and _may_spill(job, graph, lists, planner.share(job) - needs["peel"]):
+        return "peel", "vertex state fits in memory, and the lists that do not lie in scratch space"
     if planner.fits(job, needs["emcore"]):
         return "emcore", f"vertex state fits in memory, but not the graph's {format_size(needs['peel'] + lists)}"
     if planner.fits(job, needs["montresor"]):

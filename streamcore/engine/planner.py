@@ -50,10 +50,13 @@ def fits(job: Job, nbytes: int, use: Use = Use.LAST) -> bool:
 
 def file_cache_holds(job: Job, nbytes: int) -> bool:
     """Whether the machine has the memory, beyond the budget, and the disk to keep so much scratch data at hand."""
-    if nbytes <= 0:
-        return True
     room = min(TUNING.file_cache_bytes, (machine.available_memory() - job.budget.free) * 3 // 4)
-    return nbytes <= min(room, shutil.disk_usage(job.scratch.path).free // 2)
+    return nbytes <= max(0, room) and disk_holds(job, nbytes)
+
+
+def disk_holds(job: Job, nbytes: int) -> bool:
+    """Whether there is scratch space for so much, with as much to spare."""
+    return 2 * nbytes <= shutil.disk_usage(job.scratch.path).free
 
 
 def how_many(job: Job, item_bytes: int, use: Use = Use.LAST) -> int:

@@ -86,11 +86,11 @@ def test_auto_degrades_in_steps_and_says_why():
     with tuned(window_arcs=512):
         graph = imported(nx.powerlaw_cluster_graph(2000, 12, 0.5, seed=1).edges, threads=1)
     chosen = []
-    for spare, cache in ((1 << 20, 0), (60_000, 1 << 20), (60_000, 0), (6000, 1 << 20)):
+    for spare, cache in ((1 << 20, 0), (80_000, 0), (45_000, 1 << 20), (45_000, 0), (6000, 1 << 20)):
         with tuned(spare_bytes=spare, file_cache_bytes=cache):
             result = sc.core_numbers(graph, fresh=True)
         chosen.append((result.stats.method, "not" in result.reason))
-    assert chosen == [("peel", False), ("peel", True), ("emcore", True), ("psw", True)]
+    assert chosen == [("peel", False), ("peel", True), ("peel", True), ("emcore", True), ("psw", True)]
 
 
 @pytest.mark.parametrize("mode", ["undirected", "in", "out", "total"])
