@@ -96,6 +96,8 @@ class Reading:
         self.declared_directed = False
         self.size_lines = True  # whether a first row may count the vertices and edges
         self.chosen: dict[object, tuple[int, int, int | None, tuple[str, str]]] = {}  # columns, by a table's shape
+        self.integer_ids = False  # whether these ids go with a graph's that are integers, so that `2.0` means 2
+        self.has_text = False  # whether any id so far is no integer
         self.two_kinds: TwoKinds | None = None
         self.why_no_edges = "the input has no rows"
         self.notes: list[str] = []
@@ -172,6 +174,8 @@ class Reading:
         return self.job.budget.array(count, dtype)
 
     def add(self, batch: EdgeBatch, worker: int) -> None:
+        if isinstance(batch.ids, Texts) and batch.ids.size:
+            self.has_text = True
         if self._doubts and not batch.lone:
             keys = hashes_of(batch.ids) if isinstance(batch.ids, Texts) else batch.ids
             with self._lock:

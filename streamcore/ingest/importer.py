@@ -95,6 +95,7 @@ def run_import(
                 reading.note("it is a directed graph, and was read as one (directed=False overrides)")
             read_edges(reading, source)
             if listed is not None:
+                reading.integer_ids = not reading.has_text and spooler.has_ids
                 read_lone_vertices(reading, listed)
             state = ranked(spooler, reading)
             if not state.source.pairs:

@@ -31,7 +31,7 @@ class SpoolingSink:
         self._lone = [0] * job.threads
         self._sorter = TextSorter(job)
         self._text = text
-        self.segments = Segments()
+        self.segments, self.has_ids = Segments(), False
         self._bitmap = Bitmap(job) if dense and not text else None
         self._unnumbered = [Spool(job) for _ in range(job.threads)]
 
@@ -40,6 +40,8 @@ class SpoolingSink:
         return sum(self._lone)
 
     def add(self, batch: EdgeBatch, worker: int) -> None:
+        if batch.ids.size:
+            self.has_ids = True
         self._lone[worker] += batch.lone
         if (bitmap := self._bitmap) is not None and batch.ids.size:
             if not isinstance(batch.ids, Texts) and (ids := bitmap.mark(batch.ids, worker)) is not None:

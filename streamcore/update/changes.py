@@ -136,6 +136,7 @@ def _read(job: Job, graph: Graph, wanted: Wanted, options: ImportOptions, mergin
     column = options.get("weight_column", "weight") if weighted else None
     reading = Reading(job, sink, {**form.meaning(), **options, "directed": graph.directed, "weight_column": column})
     reading.given, reading.remembered, reading.size_lines = options, form, False
+    reading.integer_ids = not graph._manifest.text_ids
     try:
         if source is not None:
             read_edges(reading, source)

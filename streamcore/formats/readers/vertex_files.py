@@ -28,6 +28,7 @@ from streamcore.runtime.arrays.texts import Texts
 from streamcore.runtime.errors import InputError
 
 _VERTEX_NAMES = [re.compile(names) for names in ("(vertex|node)(id|name)?", "id|userid", "name|user|label")]
+_TITLE_LINES = 10  # among which the header is looked for
 _VALUE_NAMES = [re.compile(names) for names in ("weight", "score|value|influence|pagerank|core")]
 
 
@@ -74,7 +75,10 @@ def read_lone_vertices(reading: Reading, source: Any, option: str = "--vertices"
     """Add the vertices that `option` lists to a graph whose edges have been read."""
     shared = {name: reading.options.get(name) for name in ("encoding", "null", "on_bad_row")}
     listing = Reading(reading.job, _LoneVertices(reading, option), cast(ImportOptions, shared))
+    listing.integer_ids = reading.integer_ids
     read_vertex_file(listing, source)
+    if listing.integer_ids and listing.has_text:
+        listing.warn(f"{option}: some ids are no plain integers, as the graph's are, and so match none of its vertices")
     listing.finish()
     reading.skipped_rows += listing.skipped_rows
     reading.notes += listing.warnings
@@ -154,9 +158,10 @@ def _has_numbers(file: TextFile) -> bool:
             fields = line.split()
         return len(fields) > 1 and any(map(is_number, fields))
 
-    headings = [plain_name(name) for line in lines[:1] for name in re.split(r"[\t,;|]", line)]
-    if len(headings) > 1 and any(pattern.fullmatch(name) for pattern in _VALUE_NAMES for name in headings):
-        return True
+    for line in lines[:_TITLE_LINES]:
+        headings = [plain_name(name) for name in re.split(r"[\t,;|]", line)]
+        if len(headings) > 1 and any(pattern.fullmatch(name) for pattern in _VALUE_NAMES for name in headings):
+            return True
     return 2 * sum(map(has_number, lines)) >= max(1, len(lines))
 
 

@@ -39,7 +39,7 @@ class Screen:
         # Where every id is written as `2.0`, none has a second spelling, and they stay as they are.
         has_integers = any(value.isdecimal() for end in ends for value in end.values)
         self._whole = np.array([end.is_whole and reading.options.get("format") != "edges" for end in ends])
-        self._respells = has_integers
+        self._respells = has_integers or reading.integer_ids
         self._firsts: dict[str, tuple[int, str]] = {}  # the first row with each kind of oddity, and its id
         self._lock = threading.Lock()
 

@@ -105,8 +105,10 @@ def _read_entries(
     """Batches of a file's ids and numbers, by ascending id."""
     name = os.fspath(source) if isinstance(source, str | os.PathLike) else f"--{role.option}"
     entries = _TextEntries(job) if graph._manifest.text_ids else _IntegerEntries(job, name, graph.vertices)
+    reading = Reading(job, entries, {**options, "weight_column": "weight"})
+    reading.integer_ids = not graph._manifest.text_ids
     try:
-        read_vertex_file(Reading(job, entries, {**options, "weight_column": "weight"}), source, role.numbers_optional)
+        read_vertex_file(reading, source, role.numbers_optional)
     except InputError as error:  # the readers name the options of a graph's file
         raise InputError(re.sub("--(decimal|encoding)", rf"--{role.option}-\1", str(error))) from error
     return entries.in_order()

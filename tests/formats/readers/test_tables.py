@@ -261,3 +261,22 @@ def test_an_igraph_graph():
     graph = igraph.Graph(3, [(0, 1)], directed=True, vertex_attrs={"name": list("bac")}, edge_attrs={"w": [2]})
     stored = sc.import_graph(graph, weight_column="w")
     assert (stored.vertices, edges_of(stored)) == (3, {("b", "a"): 2})
+
+
+@pytest.mark.parametrize("rows", ["1.0\n4.0\n", "1E+00\n4E+00\n"])
+def test_a_file_of_vertices_spells_integers_as_the_graph_does(tmp_path, rows):
+    edges, listed = [(1, 2), (2, 3), (3, 1)], saved(tmp_path, f"vertex\n{rows}")
+    with warned() as said:
+        graph = sc.import_graph(edges, tmp_path / "s", vertex_file=listed)
+        assert cores_of(graph) == {1: 2, 2: 2, 3: 2, 4: 0}
+        assert sc.pagerank(graph, personalize=listed).top == sc.pagerank(graph, personalize=[1, 4]).top
+        sc.update_graph(graph, remove_vertices=listed)
+    assert cores_of(graph) == {2: 1, 3: 1} and not said
+    with warned() as said:
+        sc.update_graph(graph, remove_vertices=saved(tmp_path, "vertex\n2\nthree\n"))
+    assert "no plain integers" in said[0]
+
+
+def test_a_title_does_not_hide_a_personalizations_numbers(tmp_path):
+    edges, titled = [(1, 2), (2, 3), (3, 4)], saved(tmp_path, "Report,\n,\nvertex,weight\n1,0.5\n4,1.25\n")
+    assert sc.pagerank(edges, personalize=titled).top == sc.pagerank(edges, personalize={1: 0.5, 4: 1.25}).top
