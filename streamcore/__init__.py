@@ -68,7 +68,7 @@ __all__ = [
     "update_graph",
 ]
 
-# Imported on first use: numba and Arrow take half a second and 100 MiB, which `--help` should not.
+# Imported on first use: NumPy, Arrow and LLVM take a third of a second and 100 MiB, which `--help` should not.
 _HOMES = {
     "Graph": "store.graph",
     "build_index": "communities.index.build",

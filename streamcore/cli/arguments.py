@@ -124,7 +124,7 @@ def weights(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def resources(args: argparse.Namespace, extra_bytes: int = 0) -> dict[str, Any]:
-    """The keyword arguments of every call. A hopeless budget is refused here, before numba is imported."""
+    """The keyword arguments of every call. A hopeless budget is refused here, before the large imports."""
     settings = Settings(args.memory, args.threads)
     limit, least = settings.checked_limit(), LEAST_PROCESS_BYTES + extra_bytes
     if limit < least and args.memory is None:  # the default is half of what there is, and more may do

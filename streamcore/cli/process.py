@@ -72,7 +72,7 @@ def own_process() -> None:
     Settings.whole_process = True
     os.environ.update(machine.lean_environment())
     sys.meta_path.insert(0, _Unused())
-    gc.set_threshold(50_000)  # importing numba makes 200,000 objects, all of which stay
+    gc.set_threshold(50_000)  # the libraries' imports make many objects, all of which stay
     _enforce_stops()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -1,3 +1,3 @@
-"""The choices that `connected_components` offers. The command line reads them without importing numba."""
+"""The choices that `connected_components` offers. The command line reads them without importing NumPy."""
 
 METHODS = ("auto", "union-find", "label-propagation")

@@ -1,4 +1,4 @@
-"""The choices that core calls offer. The command line reads them without importing numba."""
+"""The choices that core calls offer. The command line reads them without importing NumPy."""
 
 from streamcore.runtime.errors import choice
 

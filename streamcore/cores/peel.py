@@ -57,7 +57,7 @@ def peel(sweep: Sweep, trace: Trace) -> SpillArray:
 
     frontier, level = Frontier(sweep, starts, "loading"), trace.exact_below
     job.progress.stage("peeling", sweep.listed)
-    left, changed, stop = sum(np.count_nonzero(batch >= level) for _, batch in _batches(degrees)), 0, count
+    left, changed, stop = sum(int(np.count_nonzero(batch >= level)) for _, batch in _batches(degrees)), 0, count
     while left:
         found, stop, following = _find_level(degrees, level, stop, frontier.waiting)
         fallen = frontier.drain(_remove, degrees, level, enough=left - found) if found else 0

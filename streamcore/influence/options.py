@@ -1,4 +1,4 @@
-"""The choices that influence calls offer. The command line reads them without importing numba."""
+"""The choices that influence calls offer. The command line reads them without importing NumPy."""
 
 from contextlib import suppress
 from typing import NamedTuple

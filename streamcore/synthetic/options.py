@@ -1,4 +1,4 @@
-"""The kinds of generated graph. The command line reads them without importing numba."""
+"""The kinds of generated graph. The command line reads them without importing NumPy."""
 
 # With what their size means, and the largest.
 KINDS = {

@@ -84,7 +84,9 @@ def test_a_checkpoint_that_cannot_be_trusted_is_not_used(tmp_path, scratch, harm
     assert not was_resumed and rows(result) == [(1, 1), (2, 1), (3, 1)]
 
 
-@pytest.mark.parametrize(("first", "then"), [("emcore", "emcore"), ("montresor", "psw"), ("psw", "emcore")])
+@pytest.mark.parametrize(
+    ("first", "then"), [("peel", "peel"), ("emcore", "emcore"), ("montresor", "psw"), ("psw", "emcore")]
+)
 def test_a_decomposition_resumes_by_any_method(tmp_path, scratch, first, then):
     sc.generate_graph("rmat", 8, tmp_path / "g.txt")
     with tuned(window_arcs=256, spare_bytes=12_000):

@@ -1,12 +1,13 @@
 """Calling kernels, and their cache."""
 
 import sys
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
 import pytest
 
-from streamcore.runtime.kernels import cache
+from streamcore.runtime.kernels import cache, jit, precompile
 from streamcore.runtime.kernels.jit import F64, U32, kernel, unsigned
 from tests.support import cli, edge_file
 
@@ -69,3 +70,13 @@ def test_a_command_does_not_import_numba_once_its_kernels_are_compiled(tmp_path)
     cli("cores", edges := edge_file(tmp_path / "g.txt", [(1, 2)]))
     imported = cli("cores", edges, env={"PYTHONPROFILEIMPORTTIME": 1}).stderr
     assert "pyarrow" in imported and "numba" not in imported
+
+
+def test_a_helper_that_cannot_keep_its_kernel_asks_for_no_other(monkeypatch):
+    monkeypatch.setattr(jit, "_waiting", [])
+    monkeypatch.setattr(cache, "read", lambda _: None)
+    monkeypatch.setattr(cache, "write", lambda *_: False)
+    monkeypatch.setattr(precompile, "sys", SimpleNamespace(modules={}))
+    monkeypatch.setattr(cache, "is_beside_the_package", lambda: False)
+    kernel(pick.function)
+    assert precompile._help(0, 1, 0, []) == 1

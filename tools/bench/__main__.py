@@ -4,16 +4,16 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from tools.bench import cluster, communities, components, cores, formats, influence, safety, search, update
-from tools.bench.common import Bench, generated
+from tools.bench import cluster, communities, components, cores, formats, influence, safety, search, shapes, update
+from tools.bench.common import SHAPES, Bench, generated
 
 
 def main() -> None:
     suites = {
         "startup": lambda: cores.startup(bench),
-        "rmat": lambda: cores.against_networkit(bench, "rmat", args.scale, args.memory),
-        "web": lambda: cores.against_networkit(bench, "web", args.scale, args.memory),
-        "shapes": lambda: cores.shapes(bench, args.memory),
+        "shapes": lambda: shapes.shapes(bench, args.memory, SHAPES, seed=1, more=True),
+        "untuned": lambda: shapes.shapes(bench, args.memory, shapes.UNTUNED, seed=2, more=False),
+        "public": lambda: shapes.public(bench, args.data or parser.error("public needs --data"), args.memory),
         "awkward": lambda: cores.awkward(bench, args.memory),
         "scaling": lambda: cores.scaling(bench),
         "headline": lambda: cores.headline(bench),
@@ -38,14 +38,14 @@ def main() -> None:
     }
     parser = argparse.ArgumentParser(prog="python -m tools.bench", description=__doc__)
     parser.add_argument("suites", nargs="+", choices=suites)
-    parser.add_argument("--scale", type=int, default=22, help="of the graphs in rmat and web")
+    parser.add_argument("--scale", type=int, default=22, help="of the RMAT graph, in suites that have one")
     parser.add_argument("--memory", default="384MiB")
     parser.add_argument("--repeats", type=int, default=3, help="runs of which the median is reported")
     parser.add_argument("--scratch", type=Path, help="where graphs are written, and then deleted")
     parser.add_argument("--webgraph", type=Path, help="a .graph file of your own, for formats")
     parser.add_argument("--subsim", type=Path, help="a SUBSIM program of your own, for seeds")
     parser.add_argument("--facebook", type=Path, help="SNAP's facebook_combined edge list, for quality")
-    parser.add_argument("--data", type=Path, help="a folder with the public graphs that noise and search name")
+    parser.add_argument("--data", type=Path, help="a folder with the public graphs that public, noise and search name")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory(dir=args.scratch) as folder:
         bench = Bench(Path(folder), args.repeats)

@@ -1,100 +1,30 @@
 """Benchmarks of core decomposition."""
 
-import json
 import shutil
 import statistics
 import subprocess
 import sys
 import threading
-from pathlib import Path
 
-import numpy as np
-import pyarrow.parquet as pq
-
-from tools.bench.common import MIB, SHAPES, Bench, generated, heading, row, size_on_disk
-from tools.bench.measure import measure, set_file_cache
-
-_AMPLE = "8GiB"
+from tools.bench.common import MIB, Bench, generated, heading, row, size_on_disk
+from tools.bench.measure import measure
 
 _PIPED = "import sys, streamcore; streamcore.generate_graph('rmat', 27, sys.stdout.buffer, degree=10)"
 
 
 def startup(bench: Bench) -> None:
-    heading("Start-up", "Command", "Seconds")
+    heading("Start-up", "Command", "Seconds", "Ratio")
     with bench.place("startup", 0) as folder:
         tiny = generated("path", 10, folder / "tiny.txt")
-        row("`cores` on ten vertices", bench.run("cores", tiny, memory="384MiB").cells[0])
-    row("`--help`", f"{measure([sys.executable, '-m', 'streamcore', '--help']).seconds:.2f}")
-
-
-def against_networkit(bench: Bench, kind: str, scale: int, memory: str) -> None:
-    with bench.place(kind, 2 ** (scale - 22) * 5) as folder:
-        text = generated(kind, scale, folder / "edges.txt")
-        store, ours, theirs = folder / "store", folder / "ours.parquet", folder / "theirs.npy"
-        made = bench.once("import", text, "-o", store, memory=memory).result
-        sizes = f"{size_on_disk(text) / 1e6:,.0f} MB of text, {size_on_disk(store) / 1e6:,.0f} MB stored"
-        title = f"{kind}-{scale}: {made['vertices']:,} vertices, {made['edges']:,} edges, {sizes}"
-        heading(title, "Run", "File cache", "Seconds", "Peak MiB", "Method, passes", "Ratio")
-        for warm, cache in ((True, "warm"), (False, "dropped")):
-            set_file_cache(text, warm)
-            peer = measure([sys.executable, Path(__file__).with_name("networkit_cores.py"), text, theirs])
-            times = json.loads(peer.stdout)
-            whole, alone = times["read_seconds"] + times["decompose_seconds"], times["decompose_seconds"]
-            name = f"NetworKit {times['version']}"
-            row(f"{name}, text to cores", cache, f"{whole:.2f}", f"{peer.peak_bytes / MIB:,.0f}", "", "")
-            row(f"{name}, decomposition alone", cache, f"{alone:.2f}", "", "", "")
-            run = bench.run("cores", text, "-o", ours, memory=memory, warm=warm)
-            _agree(ours, theirs)
-            row(f"text to cores, {memory}", cache, *run.cells, run.plan, f"{run.seconds / whole:.2f}")
-            plans = [(memory, "auto"), (_AMPLE, "auto")] + [(memory, "montresor"), (memory, "psw")] * warm
-            for budget, method in plans:
-                timer = bench if method == "auto" else bench._replace(repeats=1)
-                run = timer.run("cores", store, "--fresh", "--method", method, memory=budget, warm=warm)
-                bench.once("cores", store, "-o", ours, memory=memory)  # writes out what that run kept
-                _agree(ours, theirs)
-                row(f"store to cores, {budget}, {method}", cache, *run.cells, run.plan, f"{run.seconds / alone:.2f}")
-
-
-def shapes(bench: Bench, memory: str) -> None:
-    columns = (
-        "NetworKit: cores, s",
-        "from text, s",
-        "Store, s",
-        "Passes",
-        "Ratio",
-        f"At {_AMPLE}",
-        "Ratio",
-        "Text, s",
-        "Ratio",
-    )
-    heading(f"Cores of five shapes at {memory}", "Graph", *columns)
-    ratios = []
-    for kind, size, degree in SHAPES:
-        with bench.place(kind, 5) as folder:
-            text = generated(kind, size, folder / "edges.txt", degree)
-            store, ours, theirs = folder / "store", folder / "ours.parquet", folder / "theirs.npy"
-            bench.once("import", text, "-o", store, memory=memory)
-            times = json.loads(
-                measure([sys.executable, Path(__file__).with_name("networkit_cores.py"), text, theirs]).stdout
-            )
-            alone, whole = times["decompose_seconds"], times["read_seconds"] + times["decompose_seconds"]
-            tight, ample = (bench.run("cores", store, "--fresh", memory=budget) for budget in (memory, _AMPLE))
-            from_text = bench.once("cores", text, "-o", ours, memory=memory)
-            _agree(ours, theirs)
-        ratios.append((tight.seconds / alone, ample.seconds / alone, from_text.seconds / whole))
-        first, second, third = (f"{ratio:.2f}" for ratio in ratios[-1])
-        figures = tight.cells[0], len(tight.result["trace"]), first, ample.cells[0], second, from_text.cells[0], third
-        row(f"{kind} {size:,}", f"{alone:.2f}", f"{whole:.2f}", *figures)
-    first, second, third = (f"{statistics.geometric_mean(column):.2f}" for column in zip(*ratios, strict=True))
-    row("Geometric mean", "", "", "", "", first, "", second, "", third)
-
-
-def _agree(ours: Path, theirs: Path) -> None:
-    table, expected = pq.read_table(ours), np.load(theirs)
-    found = np.zeros_like(expected)
-    found[table["vertex"].to_numpy()] = table["core"].to_numpy()
-    if not np.array_equal(found, expected):
-        raise SystemExit(f"streamcore and NetworKit disagree on {np.count_nonzero(found != expected):,} vertices")
+        commands = {
+            '`python -c "import numpy, pyarrow.parquet"`': ["-c", "import numpy, pyarrow.parquet"],
+            "`cores` on a file of ten vertices": ["-m", "streamcore", "cores", tiny],
+            "`--help`": ["-m", "streamcore", "--help"],
+        }
+        turns = [[measure([sys.executable, *words]).seconds for words in commands.values()] for _ in range(11)]
+    medians = list(map(statistics.median, zip(*turns, strict=True)))
+    for name, seconds in zip(commands, medians, strict=True):
+        row(name, f"{seconds:.2f}", f"{seconds / medians[0]:.1f}")
 
 
 def awkward(bench: Bench, memory: str) -> None:

@@ -1,6 +1,5 @@
-"""The peer: NetworKit reads an edge list and decomposes it in memory. Prints its figures as JSON."""
+"""The peer: NetworKit reads an edge list, and then decomposes it for each line of input. Prints the seconds of each."""
 
-import json
 import sys
 import time
 
@@ -14,12 +13,12 @@ def main() -> None:
     # Ids as indexes is its fastest way to read; unused ids become isolated vertices.
     graph = nk.graphio.EdgeListReader(" ", 0, continuous=True, directed=False).read(edges)
     graph.removeSelfLoops()
-    read = time.perf_counter()
-    decomposition = nk.centrality.CoreDecomposition(graph).run()
-    done = time.perf_counter()
+    print(time.perf_counter() - began, flush=True)
+    for _ in sys.stdin:
+        began = time.perf_counter()
+        decomposition = nk.centrality.CoreDecomposition(graph).run()
+        print(time.perf_counter() - began, flush=True)
     np.save(answer, np.asarray(decomposition.scores(), np.uint32))
-    figures = {"read_seconds": read - began, "decompose_seconds": done - read}
-    print(json.dumps({**figures, "edges": graph.numberOfEdges(), "version": nk.__version__}))
 
 
 if __name__ == "__main__":

@@ -49,13 +49,15 @@ def read(name: str) -> bytes | None:
     return None
 
 
-def write(name: str, content: bytes) -> None:
-    """A cache that cannot be written must not stop the work."""
+def write(name: str, content: bytes) -> bool:
+    """Returns whether it could. A cache that cannot be written must not stop the work."""
     if (folder := writable_folder()) is not None:
         draft = folder / f"{name}.{os.urandom(8).hex()}"
         with suppress(OSError):
             try:
                 draft.write_bytes(hashlib.sha256(content).digest() + content)
                 draft.replace(folder / name)
+                return True
             finally:
                 draft.unlink(missing_ok=True)
+    return False

@@ -106,11 +106,11 @@ class _Kernel(_Compilable):
                 _compiler().offer_own_functions()
         return self.code is not None
 
-    def compile(self) -> None:
+    def compile(self) -> bool:
+        """Returns whether the cache has kept it."""
         with uninterrupted():  # LLVM calls back into Python, and crashes if that raises
             self.code = code = _compiler().machine_code(self.function)
-        if self.file_name:
-            disk.write(self.file_name, code.to_bytes())
+        return self.file_name is not None and disk.write(self.file_name, code.to_bytes())
 
 
 def kernel(function: Function) -> Function:
@@ -164,12 +164,11 @@ def compile_here() -> None:
         _waiting.clear()
 
 
-def compile_share(share: int, count: int) -> Iterator[None]:
-    """Compile every count-th kernel into the cache, pausing after each that was not there."""
+def compile_share(share: int, count: int) -> Iterator[bool]:
+    """Compile every count-th kernel that the cache lacks. After each, yield whether the cache has kept it."""
     for waiting in _waiting[share::count]:
         if not waiting.load():
-            waiting.compile()
-            yield
+            yield waiting.compile()
 
 
 @cache

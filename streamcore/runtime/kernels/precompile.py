@@ -87,7 +87,9 @@ def _help(share: int, count: int, nbytes: int, modules: Sequence[str]) -> int:
 
     if share == 0 and cache.is_beside_the_package():  # pip does this too, but not for an editable installation
         compileall.compile_dir(os.path.dirname(sys.modules["streamcore"].__file__ or ""), quiet=2)
-    for _ in jit.compile_share(share, count):
+    for is_kept in jit.compile_share(share, count):
+        if not is_kept:  # as on a full disk. Another helper would only compile it again
+            return 1
         if machine.resident_bytes() + floor.KERNEL_PEAK_BYTES > nbytes:
             return _MORE_TO_DO
     return 0

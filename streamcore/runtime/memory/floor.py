@@ -6,7 +6,7 @@ early and to suggest one that works; plans are made from the resident size, meas
 
 from streamcore.runtime.sizes import MIB
 
-# Python with numpy, pyarrow, numba and every kernel loaded.
+# Python with numpy, pyarrow, LLVM and every kernel loaded.
 LOADED_BYTES = 168 * MIB
 # The part of that which a call adds to a process that has imported the libraries.
 CACHED_KERNEL_BYTES = 32 * MIB

@@ -1,5 +1,7 @@
 """Sorting pairs of vertices in memory, as keys of first << 32 | second."""
 
+from typing import Any
+
 import numpy as np
 
 from streamcore.runtime.job import Job
@@ -128,7 +130,7 @@ def _to_keys(seconds: U32, ends: U32, least: int, keys: U64) -> None:
 
 
 @helper
-def _squeezed(key: int, least: int, second_bits: int) -> int:
+def _squeezed(key: int, least: int, second_bits: int) -> Any:
     """A number in the same order, without the bits that all keys share."""
     return (unsigned(key) >> unsigned(32)) - unsigned(least) << unsigned(second_bits) | unsigned(key) & unsigned(
         0xFFFFFFFF
@@ -165,4 +167,4 @@ def _sort_by_digits(
             if digit + 1 < digits:
                 next_counts[number >> unsigned(width) & mask] += 1
         keys, values, spare_keys, spare_values = spare_keys, spare_values, keys, values
-    return digits % 2 == 1
+    return bool(digits % 2)

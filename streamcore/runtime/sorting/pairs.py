@@ -8,6 +8,7 @@ all the same is sorted in each run, and then merged as in `external`.
 
 import threading
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -124,7 +125,7 @@ class _PairSorter(Sorter):
 
 
 @helper
-def _bucket(vertex: int, precision: int) -> int:
+def _bucket(vertex: int, precision: int) -> Any:
     """The vertex as a float with so many bits after the leading one."""
     shift = unsigned(max(0, bit_length(unsigned(vertex)) - 1 - precision))
     return unsigned((shift << unsigned(precision)) + (unsigned(vertex) >> shift))
@@ -132,7 +133,7 @@ def _bucket(vertex: int, precision: int) -> int:
 
 @kernel
 def _bucket_of_vertex(vertex: int, precision: int) -> int:
-    return _bucket(vertex, precision)
+    return signed(_bucket(vertex, precision))
 
 
 @kernel
