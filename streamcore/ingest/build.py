@@ -79,6 +79,7 @@ def build_store(
     folder: Path,
     checkpoint: Checkpoint,
     tell: Callable[[Source, Edges], None] | None = None,
+    durable: bool = True,
 ) -> Manifest:
     """Write a new generation as `folder` of a store, for the caller to publish. `tell` sees the distinct edges."""
     source, store = state.source, folder.parent
@@ -100,7 +101,7 @@ def build_store(
             arcs = sort_arcs(job, state.edges, numbers, directed)
             state = _Sorted(source, count, state.edges.loops - source.lone, state.edges.light, numbers, intervals, arcs)
         else:
-            return _write(job, state, Layout(store, folder.name, directed, weighted))
+            return _write(job, state, Layout(store, folder.name, directed, weighted, durable))
 
 
 def _write(job: Job, state: _Sorted, layout: Layout) -> Manifest:

@@ -16,7 +16,7 @@ from streamcore.runtime.process.parallel import Task, each, spans
 from streamcore.runtime.sorting.external import Runs
 from streamcore.runtime.sorting.keys import from_sortable, sortable
 from streamcore.runtime.sorting.pairs import pair_sorter
-from streamcore.runtime.sorting.records import NO_VALUES
+from streamcore.runtime.sorting.records import NO_VALUES, merge_repeats
 from streamcore.runtime.tuning import TUNING
 
 
@@ -107,6 +107,8 @@ def _sorted_runs(
             else:
                 to_ranks(numbers, dense.resident)
             count = _edge_keys(numbers, rules.directed, rules.reverse, keys, weights, tallies[task.worker])
+            if not rules.valued and not rules.merging.adds_up:  # a sorted file has its repeats side by side
+                count = merge_repeats(keys[:count], NO_VALUES)
             sorter.add(task.worker, keys[:count], weights[:count])
             job.progress.advance(stop - start)
 

@@ -104,7 +104,8 @@ def run_import(
         else:
             for warning in state.source.warnings:
                 job.progress.warn(warning)
-        seal(draft, build_store(job, state, draft / new_generation(), checkpoint, partial(_tell_of_merging, job)))
+        tell = partial(_tell_of_merging, job)
+        seal(draft, build_store(job, state, draft / new_generation(), checkpoint, tell, durable=temporary is None))
     job.passes += 1
     graph = Graph(Path(store), job.settings, inputs=list(map(Path, inputs)), temporary=temporary)
     graph.notes, graph.skipped_rows = state.source.notes, state.source.skipped_rows

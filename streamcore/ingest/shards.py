@@ -26,6 +26,7 @@ class Layout(NamedTuple):
     generation: str
     directed: bool
     weighted: bool
+    durable: bool  # a graph that lives in scratch space need not be flushed
 
 
 class _Shard(NamedTuple):
@@ -104,7 +105,7 @@ def write_shards(
 
     def writer(name: str, number: int) -> _ShardWriter:
         schema = shard_schema(name, intervals[-1], layout.directed, layout.weighted)
-        file = FileWriter(layout.store, f"{layout.generation}/{name}/{number:05}.parquet", schema)
+        file = FileWriter(layout.store, f"{layout.generation}/{name}/{number:05}.parquet", schema, layout.durable)
         return _ShardWriter(job, file, schema, degrees[names.index(name)])
 
     def write(task: Task[int]) -> None:
@@ -145,7 +146,7 @@ def _written(pieces: Iterator[tuple[U64, U64]], writer: _ShardWriter, task: Task
 
 
 def _entry(layout: Layout, name: str, shards: list[_Shard]) -> AdjacencyEntry:
-    index = FileWriter(layout.store, f"{layout.generation}/{name}-windows.parquet", INDEX)
+    index = FileWriter(layout.store, f"{layout.generation}/{name}-windows.parquet", INDEX, layout.durable)
     windows = np.concatenate([shard.windows for shard in shards])
     files = [shard.file for shard in shards]
     max_degree = max(shard.max_degree for shard in shards)

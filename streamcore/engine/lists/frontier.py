@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamcore.engine.lists.packed import PADDING, PackedLists, pack, unpack_numbers
+from streamcore.engine.lists.packed import PADDING, SLACK, PackedLists, pack, unpack_numbers
 from streamcore.engine.sweep import Sweep
 from streamcore.runtime.arrays.spill_array import load
 from streamcore.runtime.kernels.instructions import atomic_add, atomic_or, atomic_swap, prefetch, trailing_zeros
@@ -61,7 +61,7 @@ class Frontier:
                 np.zeros(16, np.int64),  # long enough not to share a cache line
                 np.empty(_QUEUE, np.uint32),
                 np.empty(read, np.uint8),
-                np.empty(batch, np.uint32),
+                np.empty(batch + SLACK, np.uint32),
             )
             for _ in range(job.threads)
         ]
@@ -137,7 +137,7 @@ def _read(cursor: Cursor, head: int, start: int, stop: int) -> None:
 def next_dependents(cursor: Cursor) -> int:
     """Fill `cursor.dependents`, and return their count. At 0 the kernel must return, and may be called again."""
     lists, own, out, count = cursor.lists, cursor.own, cursor.dependents, 0
-    starts, width = lists.starts, lists.width
+    starts, width, room = lists.starts, lists.width, len(out) - SLACK
     while count == 0:
         if own[_STEPS] <= 0 and own[_DONE] == 0:  # for Ctrl-C, and so that all threads share a queue that has grown
             for place in range(own[_HEAD], own[_TAIL]):
@@ -149,7 +149,7 @@ def next_dependents(cursor: Cursor) -> int:
         head, tail, done = own[_HEAD], own[_TAIL], own[_DONE]
         if head == tail:
             return 0
-        while head < tail and count < len(out):
+        while head < tail and count < room:
             if head + 2 * _AHEAD < tail:
                 prefetch(starts.low, _queued(cursor, head + 2 * _AHEAD))
                 soon = (start_of(starts, _queued(cursor, head + _AHEAD)) - lists.split) * width
@@ -157,14 +157,14 @@ def next_dependents(cursor: Cursor) -> int:
                 prefetch(lists.resident, max(0, soon + 64))
             vertex = _queued(cursor, head)
             start, stop = start_of(starts, vertex) + done, start_of(starts, vertex + 1)
-            taken = min(stop - start, len(out) - count)
+            taken = min(stop - start, room - count)
             if start >= lists.split:
-                unpack_numbers(lists.resident, start - lists.split, width, out[count : count + taken])
+                unpack_numbers(lists.resident, start - lists.split, taken, width, out, count)
             elif taken:
                 if not own[_LOW] <= start < own[_HIGH]:
                     _read(cursor, head, start, stop)
                 taken = min(taken, own[_HIGH] - start)
-                unpack_numbers(cursor.buffer, start - own[_LOW], width, out[count : count + taken])
+                unpack_numbers(cursor.buffer, start - own[_LOW], taken, width, out, count)
             count, done = count + taken, done + taken
             if start + taken == stop:
                 head, done = head + 1, 0

@@ -13,12 +13,13 @@ from streamcore.engine import planner
 from streamcore.engine.sweep import Span, Sweep
 from streamcore.engine.window import Window, window_of
 from streamcore.runtime.arrays.spill_array import Octets, SpillArray
-from streamcore.runtime.kernels.instructions import eight_bytes, put_four_bytes
+from streamcore.runtime.kernels.instructions import eight_bytes, put_four_bytes, widen_eight
 from streamcore.runtime.kernels.jit import U8, U32, helper, kernel, signed, unsigned
 from streamcore.store.windows.adjacency import Rows
 from streamcore.store.windows.starts import Starts, first_arc, lists_between
 
-PADDING = 8  # bytes after the last number, which whole words may cover
+PADDING = 32  # bytes after the last number, which may be read with it
+SLACK = 8  # words after the last that is unpacked, which may be written with it
 
 
 class PackedLists(NamedTuple):
@@ -85,19 +86,22 @@ def cache_packed(sweep: Sweep, starts: Starts) -> None:
         on_disk = max(0, min(end, lists.split) - begin)
         if on_disk and not spill:
             return None
-        neighbors, packed = np.empty(end - begin, np.uint32), np.empty(lists.width * on_disk + PADDING, np.uint8)
+        neighbors, packed = (
+            np.empty(end - begin + SLACK, np.uint32),
+            np.empty(lists.width * on_disk + PADDING, np.uint8),
+        )
         file.read(lists.width * begin, packed[:-PADDING])
-        _unpack(packed, 0, lists.width, neighbors[:on_disk])
-        _unpack(lists.resident, begin + on_disk - lists.split, lists.width, neighbors[on_disk:])
+        _unpack(packed, 0, on_disk, lists.width, neighbors, 0)
+        _unpack(lists.resident, begin + on_disk - lists.split, end - begin - on_disk, lists.width, neighbors, on_disk)
         vertices, offsets = lists_between(starts, *sweep.extent(index), begin, end - begin)
-        return window_of(Rows(vertices, offsets, neighbors, None), sweep.view, False)
+        return window_of(Rows(vertices, offsets, neighbors[:-SLACK], None), sweep.view, False)
 
     sweep.unpacker = unpack
 
 
 @kernel
-def _unpack(packed: U8, first: int, width: int, out: U32) -> None:
-    unpack_numbers(packed, first, width, out)
+def _unpack(packed: U8, first: int, count: int, width: int, out: U32, place: int) -> None:
+    unpack_numbers(packed, first, count, width, out, place)
 
 
 @kernel
@@ -112,7 +116,12 @@ def _pack(numbers: U32, width: int, out: U8) -> None:
 
 
 @helper
-def unpack_numbers(packed: U8, first: int, width: int, out: U32) -> None:
+def unpack_numbers(packed: U8, first: int, count: int, width: int, out: U32, place: int) -> None:
+    if width == 3:
+        for index in range(0, count, 8):
+            widen_eight(packed, 3 * (first + index), out, place + index)
+        return
     mask = (unsigned(1) << unsigned(8 * width)) - unsigned(1)
-    for index in range(len(out)):
-        out[index] = eight_bytes(packed, (first + index) * width) & mask
+    for index in range(0, count, 4):  # a loop over single numbers would mispredict the end of most short lists
+        for lane in range(4):
+            out[unsigned(place + index + lane)] = eight_bytes(packed, (first + index + lane) * width) & mask

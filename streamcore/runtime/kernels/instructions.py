@@ -26,6 +26,8 @@ float_of_bits = instruction("float_of_bits")
 put_four_bytes = instruction("put_four_bytes")
 # count_below(words, index, limit): how many of the eight 32-bit words from there on are less than the limit.
 count_below = instruction("count_below")
+# widen_eight(bytes, index, words, place): eight little-endian numbers of three bytes become words. It reads 32 bytes.
+widen_eight = instruction("widen_eight")
 # atomic_add(array, index, operand), and so on: change an element while other threads may. Returns its old value.
 atomic_add, atomic_or, atomic_swap = map(instruction, ("atomic_add", "atomic_or", "atomic_swap"))
 

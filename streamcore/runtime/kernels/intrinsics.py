@@ -143,3 +143,25 @@ def count_below(_: Any, array: Any, index: Any, limit: Any) -> Any:
         return builder.ctpop(builder.zext(builder.bitcast(below, ir.IntType(8)), ir.IntType(64)))
 
     return types.int64(array, types.int64, types.uint32), emit
+
+
+@_instruction
+def widen_eight(_: Any, packed: Any, index: Any, out: Any, place: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        source, target = (
+            context.make_array(kind)(context, builder, arguments[at]) for kind, at in ((packed, 0), (out, 2))
+        )
+        if context.enable_boundscheck:
+            for view, at, last in ((source, 1, 31), (target, 3, 7)):
+                cgutils.do_boundscheck(
+                    context, builder, builder.add(arguments[at], arguments[at].type(last)), view.nitems
+                )
+        octets, places = ir.VectorType(ir.IntType(8), 32), ir.VectorType(ir.IntType(32), 32)
+        step = 1 if sys.byteorder == "little" else -1
+        order = [at for first in range(0, 24, 3) for at in [first, first + 1, first + 2, 32][::step]]  # 32 is a zero
+        loaded = builder.load(builder.bitcast(builder.gep(source.data, [arguments[1]]), octets.as_pointer()), align=1)
+        address = builder.bitcast(builder.gep(target.data, [arguments[3]]), octets.as_pointer())
+        builder.store(builder.shuffle_vector(loaded, octets(None), places(order)), address, align=4)
+        return context.get_dummy_value()
+
+    return types.none(packed, types.int64, out, types.int64), emit

@@ -48,7 +48,7 @@ class Records:
         """Sort the first `count` by key. If `unique`, each key stays once, with its largest value."""
         keys, values = self._order(count)
         if unique:
-            count = _merge_repeats(keys, values)
+            count = merge_repeats(keys, values)
         return keys[:count], values[:count]
 
     def _order(self, count: int) -> tuple[U64, U64]:
@@ -128,7 +128,7 @@ def _sort_records(keys: U64, values: U64, workspace: Workspace) -> None:
 
 
 @kernel
-def _merge_repeats(keys: U64, values: U64) -> int:
+def merge_repeats(keys: U64, values: U64) -> int:
     if len(keys) == 0:
         return 0
     last, previous = unsigned(0), keys[0]

@@ -29,8 +29,8 @@ CHUNK_FOOTER_BYTES = 2 * KIB
 class FileWriter:
     """Writes each table as one row group."""
 
-    def __init__(self, store: Path, path: str, schema: pa.Schema) -> None:
-        self._path, self._full_path = path, store / path
+    def __init__(self, store: Path, path: str, schema: pa.Schema, durable: bool = True) -> None:
+        self._path, self._full_path, self._durable = path, store / path, durable
         self._rows = self._row_groups = 0
         self._full_path.parent.mkdir(parents=True, exist_ok=True)
         self._file = pa.OSFile(str(self._full_path), "wb")
@@ -62,8 +62,9 @@ class FileWriter:
         self._writer.close()
         self._file.close()
         path = self._full_path
-        sync(path)
-        sync(path.parent)
+        if self._durable:
+            sync(path)
+            sync(path.parent)
         hashes = footer_hash(path), file_hash(path)
         return FileEntry(self._path, path.stat().st_size, self._rows, self._row_groups, *hashes)
 
