@@ -21,6 +21,7 @@ from streamcore.runtime.kernels.jit import I64, U8, U32, helper, kernel, signed,
 from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.tuning import TUNING
 from streamcore.store.properties import Properties
+from streamcore.store.vertices.table import hubs_end
 from streamcore.store.windows.starts import count_up_to_last_long, starts_bytes, starts_of
 
 _DEPENDENTS = {"in": "out", "out": "in"}
@@ -41,7 +42,7 @@ def peel_bytes(vertices: int, long: int) -> int:
 
 def peel(sweep: Sweep, trace: Trace) -> SpillArray:
     job, graph, count = sweep.job, sweep.graph, sweep.vertices
-    initial = read_degrees(job, graph, sweep.view, planner.fits(job, 4 * count + peel_bytes(count, 0)))
+    initial = read_degrees(job, graph, sweep.view, planner.fits(job, 4 * count + peel_bytes(count, hubs_end(graph))))
     long = count_up_to_last_long(initial)
     state = SpillArray.over(job, job.budget.array(long + count // 4 + 1, np.uint32))
     degrees = _Degrees(state.resident[:long], state.resident[long:].view(np.uint8)[:count])

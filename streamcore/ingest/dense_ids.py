@@ -12,6 +12,7 @@ from streamcore.runtime.kernels.jit import I64, U32, kernel, signed, unsigned
 from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.tuning import TUNING
 
+_FEW_WORDS = 1 << 10
 _MOST_WORDS = 1 << 25  # ids up to 2^31
 
 
@@ -36,6 +37,10 @@ class Bitmap:
             return None
         self._ends[worker] = max(self._ends[worker], largest // 64 + 1)
         return numbers
+
+    def is_dense(self, marks: int) -> bool:
+        """Whether going through the bitmap takes less time than hashing so many ids."""
+        return max(self._ends) <= max(marks // 2, _FEW_WORDS)
 
     def rank(self) -> tuple[IntegerIds, DenseRanks]:
         ids, table, last = SpillArray(self._job, np.int64), SpillArray(self._job, np.int64), -1

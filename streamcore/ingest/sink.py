@@ -76,11 +76,12 @@ class SpoolingSink:
 
     def make_room(self, nbytes: int) -> None:
         if nbytes > self._job.budget.free:
+            self._bitmap = None
             self.release()
 
     def rank_dense(self) -> tuple[SortedIds, DenseRanks] | None:
-        """End the spooler as `rank` does, if all ids were small. The segments then hold ids, and have no slots."""
-        if (bitmap := self._bitmap) is None:
+        """End the spooler as `rank` does, if the ids are small and dense. Segments then hold ids, and no slots."""
+        if (bitmap := self._bitmap) is None or not bitmap.is_dense(sum(s.pairs.length for s in self._unnumbered)):
             return None
         self._bitmap = None
         self.segments += [Segment(0, False, spool, 0, 0, spool.pairs.length // 2) for spool in self._unnumbered]

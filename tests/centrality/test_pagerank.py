@@ -135,3 +135,15 @@ def test_the_command(tmp_path):
     assert "  2. 0.25         b" in cli(*words, "-o", tmp_path / "r.csv").stdout
     assert (tmp_path / "r.csv").read_text().startswith("vertex,weight\na,0.66666")
     assert "replace the input" in cli(*words, "-o", jumps, status=2).stderr
+
+
+@pytest.mark.parametrize("shape", [nx.path_graph(400), nx.star_graph(400), nx.lollipop_graph(60, 340)])
+@pytest.mark.parametrize(("damping", "tolerance"), [(0, 1e-9), (0.85, 1e-300), (0.9999, 1e-9), (0.5, 1e-3)])
+@pytest.mark.parametrize("personal", [False, True])
+def test_conjugate_gradients_keep_the_stated_error_on_hard_cases(shape, damping, tolerance, personal):
+    links = nx.to_numpy_array(shape)
+    jumps = np.eye(len(links))[-1] if personal else np.full(len(links), 1 / len(links))
+    exact = np.linalg.solve(np.eye(len(links)) - damping * links / links.sum(axis=0), (1 - damping) * jumps)
+    found = sc.pagerank(shape, damping=damping, tolerance=tolerance, personalize=[len(links) - 1] if personal else None)
+    assert np.abs(found.to_arrow()["weight"].to_numpy() - exact).sum() < max(10 * tolerance, 1e-13)
+    assert found.stats.passes < 1000

@@ -3,6 +3,7 @@ import random
 import pytest
 
 import streamcore as sc
+from streamcore.ingest.dense_ids import Bitmap
 from tests.support import edges_of, read_store, tuned
 
 
@@ -22,3 +23,8 @@ def test_small_ids_followed_by_any_other_kind(tmp_path, late, gaps, threads):
     name = str if late == "x" else int
     assert edges_of(graph) == {(name(u), name(v)): weight for u, v, weight in table}
     assert [row["id"] for row in read_store(graph.path)[0]] == sorted({name(v) for pair in pairs for v in pair})
+
+
+def test_a_few_large_ids_are_hashed(monkeypatch):
+    monkeypatch.delattr(Bitmap, "rank")
+    assert edges_of(sc.import_graph([(1, 10**7), (5, 1)])) == {(1, 10**7): None, (1, 5): None}

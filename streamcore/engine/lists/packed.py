@@ -80,6 +80,7 @@ def cache_packed(sweep: Sweep, starts: Starts) -> None:
     job, begins = sweep.job, sweep.window_starts()
     spill = planner.file_cache_holds(job, width_of(sweep.vertices) * sweep.arcs - planner.share(job))
     lists, file = pack(sweep, starts, "loading", spill)
+    firsts, lasts = sweep.first_vertices, sweep.last_vertices  # the sweep will hold `unpack`, which must not hold it
 
     def unpack(index: int) -> Window | None:
         begin, end = begins[index : index + 2].tolist()
@@ -93,8 +94,8 @@ def cache_packed(sweep: Sweep, starts: Starts) -> None:
         file.read(lists.width * begin, packed[:-PADDING])
         _unpack(packed, 0, on_disk, lists.width, neighbors, 0)
         _unpack(lists.resident, begin + on_disk - lists.split, end - begin - on_disk, lists.width, neighbors, on_disk)
-        vertices, offsets = lists_between(starts, *sweep.extent(index), begin, end - begin)
-        return window_of(Rows(vertices, offsets, neighbors[:-SLACK], None), sweep.view, False)
+        vertices, offsets = lists_between(starts, int(firsts[index]), int(lasts[index]), begin, end - begin)
+        return window_of(Rows(vertices, offsets, neighbors[:-SLACK], None), "undirected", False)
 
     sweep.unpacker = unpack
 

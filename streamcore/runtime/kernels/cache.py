@@ -13,12 +13,11 @@ _HASH_BYTES = 32
 
 def _folders() -> list[Path]:
     """In order of preference. Any of them may be read-only, as in an image or a shared installation."""
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        named = [Path(chosen, "streamcore")]
-        if _is_writable(named[0]) or named[0].is_dir():
-            return named
-    personal = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return [_PACKAGE / "__pycache__" / "kernels", Path(personal, "streamcore")]
+    named = [Path(chosen, "streamcore")] if (chosen := os.environ.get("NUMBA_CACHE_DIR")) else []
+    if named and _is_writable(named[0]):
+        return named
+    personal = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "streamcore")
+    return [*named, _PACKAGE / "__pycache__" / "kernels", *[personal] * personal.is_absolute()]
 
 
 @cache
