@@ -97,6 +97,7 @@ def edge_file(path, pairs):
 
 
 def imported(pairs, store=None, **options):
+    options.setdefault("header", False)  # a random first pair may happen to count the vertices and edges
     with folder() as place:
         return sc.import_graph(edge_file(place / "edges.txt", pairs), store, **options)
 

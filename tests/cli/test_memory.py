@@ -76,12 +76,12 @@ def test_a_search_in_a_component_larger_than_the_budget(store, tmp_path):
 
 
 def test_more_vertices_than_fit(least, tmp_path):
-    path = generated("matching", 10_000_000, tmp_path / "matching.txt")
+    path = generated("matching", 14_000_000, tmp_path / "matching.txt")
     held(least, "import", path, "-o", store := tmp_path / "store")
     path.unlink()
     for method in ("union-find", "label-propagation"):
-        assert held(least, "components", store, "--method", method)[0]["components"] == 10_000_000
-    assert held(least, "pagerank", store)[0]["top"][0]["weight"] == pytest.approx(1 / 20_000_000)
+        assert held(least, "components", store, "--method", method)[0]["components"] == 14_000_000
+    assert held(least, "pagerank", store)[0]["top"][0]["weight"] == pytest.approx(1 / 28_000_000)
     for method in ("backward", "forward"):
         found, _ = held(least, "communities", store, "-k", 1, "-r", 3, "--method", method)
         assert [community["size"] for community in found["communities"]] == [2, 2, 2]
@@ -89,9 +89,9 @@ def test_more_vertices_than_fit(least, tmp_path):
     enough = int(re.search(r"--memory (\d+)MiB", refusal)[1]) * MIB
     assert held(enough, "cores", store, "--method", "emcore")[0]["stats"]["method"] == "emcore"
     result, _ = held(least, "cores", store, "--method", "psw", "-o", tmp_path / "c.parquet")
-    assert (result["vertices"], result["mean_core"], result["stats"]["method"]) == (20_000_000, 1, "psw")
+    assert (result["vertices"], result["mean_core"], result["stats"]["method"]) == (28_000_000, 1, "psw")
     ids = pq.read_table(tmp_path / "c.parquet")["vertex"].to_numpy()
-    assert len(ids) == 20_000_000 and (ids[1:] > ids[:-1]).all()
+    assert len(ids) == 28_000_000 and (ids[1:] > ids[:-1]).all()
 
 
 LIBRARY_CALL = """

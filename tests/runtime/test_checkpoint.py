@@ -92,7 +92,8 @@ def test_a_decomposition_resumes_by_any_method(tmp_path, scratch, first, then):
     with tuned(window_arcs=256, spare_bytes=12_000):
         graph = sc.import_graph(tmp_path / "g.txt")
         whole = sc.core_numbers(graph, method=then)
-        assert interrupt(lambda **more: sc.core_numbers(graph, method=first, **more), 3, scratch=scratch)
+        saves = 9 if first == "peel" else 3  # at the peel's first levels, no degree falls far enough to count
+        assert interrupt(lambda **more: sc.core_numbers(graph, method=first, **more), saves, scratch=scratch)
         result, was_resumed = resumed(lambda **more: sc.core_numbers(graph, method=then, **more), scratch)
     assert was_resumed and rows(result) == rows(whole) and list(scratch.iterdir()) == []
     assert sum(step.changed for step in result.trace) < sum(step.changed for step in whole.trace)

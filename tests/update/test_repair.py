@@ -55,6 +55,7 @@ def test_a_repair_reads_little(tmp_path):
         graph = imported(
             [(100 * g + u, 100 * g + v) for g in range(400) for u, v in combinations(range(12), 2)], tmp_path / "s"
         )
-    whole = sc.core_numbers(graph).stats.bytes_read
+    sc.core_numbers(graph)
+    whole = sum(shard.stat().st_size for shard in graph.path.glob("data-*/undirected/*"))
     done = sc.update_graph(graph, remove=[(700, 701)])
     assert done.stats.bytes_read < whole / 4 and sc.core_numbers(graph).shell_sizes[10] == 12
