@@ -98,9 +98,8 @@ def shapes(bench: Bench, memory: str, recipes: Iterable[tuple[str, int, int | No
                 if more:
                     words = "cores", store, "--fresh", "--memory", memory, "--scratch", folder
                     uncached = measure([sys.executable, "-m", "tools.bench.uncached", *words]).seconds
-                    run = bench.once(
-                        "communities", store, "-k", 2 if kind == "road" else 8, "-r", 10, "--fresh", memory=memory
-                    )
+                    asked = "-k", 2 if kind == "road" else 8, "-r", 10, "-o", folder / "communities.parquet"
+                    run = bench.once("communities", store, *asked, "--fresh", memory=memory)
                     ratios = f"{uncached / times.peer:.2f}", f"{run.seconds / times.tight.seconds:.1f}"
                     others.append(
                         (kind, f"{uncached:.2f}", ratios[0], *run.cells, run.result["stats"]["passes"], ratios[1])
