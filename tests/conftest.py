@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from streamcore.runtime.files.scratch import Scratch
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
@@ -17,3 +19,9 @@ def data():
         pytest.skip("STREAMCORE_TEST_DATA does not name the folder of public graphs")
     assert Path(folder, "expected.tsv").is_file(), f"{folder} does not hold the public graphs"
     return Path(folder)
+
+
+@pytest.fixture
+def without_scratch_reads(monkeypatch):
+    """`bytes_read` then counts the input and the store alone."""
+    monkeypatch.setattr(Scratch, "bytes_read", 0)

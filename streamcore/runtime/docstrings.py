@@ -45,6 +45,12 @@ seed : int, default 0
 sketches : path, optional
     Answer from the folder that `select_seeds` wrote with `save_sketches`, without sampling.
 """,
+    "audience": """
+audience : path, table, mapping or iterable of ids, optional
+    The vertices that count, or a value for each. The spread is then the value that is reached.
+campaign_decimal, campaign_encoding : str, optional
+    The decimal mark and the encoding of the files of vertices, values and costs, if the guess is wrong.
+""",
     "reading": """
 directed : bool, optional
     Keep the direction of edges. The default is False, but for a directed graph of networkx or igraph. This and the

@@ -33,7 +33,7 @@ class Job:
         self.limit = settings.checked_limit()
         self.progress = settings.reporter()
         self._helpers_peak = precompile.Restart.peak_bytes
-        self.bytes_read = 0
+        self._input_read = 0
         self.passes = 0
         self.fresh = False  # whether results kept with a store are to be computed anew
         self.disk_cache: DiskCache | None = None  # of the graph, for calls that read little of it
@@ -89,9 +89,14 @@ class Job:
     def expect_disk(self, nbytes: int, purpose: str) -> None:
         expect_disk(self.progress, self.scratch.path, nbytes, purpose)
 
+    @property
+    def bytes_read(self) -> int:
+        """From inputs, the store and scratch space, whether the device or the file cache served them."""
+        return self._input_read + self.scratch.bytes_read
+
     def count_read(self, nbytes: int) -> None:
         with self._lock:
-            self.bytes_read += nbytes
+            self._input_read += nbytes
 
     def resident(self) -> int:
         resident = machine.resident_bytes()

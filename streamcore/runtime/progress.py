@@ -72,8 +72,10 @@ class Reporter(Warnings):
                 self._draw(memory)
                 return
             share = f" {min(1, self._done / self._total):.0%}" if self._total else ""
-            rate = self._done / max(now - self._began, 1e-6) / 1e6
-            self._say(f"{self._name}{share}, {rate:.1f} M {self._unit}/s, {memory}")
+            rate = self._done / max(now - self._began, 1e-6)
+            is_known = self._total and 0 < self._done < self._total
+            left = f", about {_duration(((self._total or 0) - self._done) / rate)} left" if is_known else ""
+            self._say(f"{self._name}{share}, {_rounded(rate)} {self._unit}/s{left}, {memory}")
 
     def note(self, text: str) -> None:
         self._say(text)
@@ -106,6 +108,18 @@ class Reporter(Warnings):
             )
         self._bar.set_postfix_str(memory, refresh=False)
         self._bar.update(min(self._done, self._total or self._done) - self._bar.n)
+
+
+def _rounded(number: float) -> str:
+    if number >= 1e6:
+        return f"{number / 1e6:,.1f} M"
+    return f"{number:,.0f}" if number >= 10 else f"{number:.2g}"
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{max(1, seconds):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
 
 
 class PythonWarnings(Progress):

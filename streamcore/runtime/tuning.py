@@ -21,6 +21,12 @@ class Tuning:
     merge_runs: int = 512
     # Arcs that passes may decode in vain before a worklist takes over: about 0.1 s.
     patience_arcs: int = 1 << 25
+    # Vertices that sketches may hold together, at epsilon 0.1, before they count as costly: about 0.1 s.
+    sketch_members: int = 1 << 22
+    # Vertices that a batch of cascades reaches, if its table is to stay in the processor's cache.
+    cascade_entries: int = 1 << 16
+    # A read that takes longer than this did not come from the system's file cache.
+    cached_read_seconds: float = 20e-6
     # Rows that a delta may hold before the shards are rewritten. Every command keeps them in memory.
     delta_arcs: int = 1 << 18
     # Communities of each k that updates keep current in an index: the largest r in Li et al.'s experiments.

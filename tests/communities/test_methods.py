@@ -57,6 +57,7 @@ def caves(tmp_path):
         return sc.import_graph(source, tmp_path / "s")
 
 
+@pytest.mark.usefixtures("without_scratch_reads")
 def test_backward_reads_little_and_hands_over_when_it_outgrows_memory(caves):
     options = {"k": 3, "weights": list(range(480))}
     sc.core_numbers(caves)

@@ -49,6 +49,7 @@ def resumed(call, scratch):
 
 @pytest.mark.parametrize("saves", [1, 2, 3])
 @pytest.mark.parametrize("rich", [False, True])
+@pytest.mark.usefixtures("without_scratch_reads")
 def test_an_import_resumes_after_each_step(tmp_path, scratch, saves, rich):
     (path := tmp_path / "g.txt").write_text("".join(f"{'v' * rich}{u} {v} 0.{u % 7}\n" for u, v in random_pairs(5)))
     options = {"directed": True, "weight_column": "3"} if rich else {}
@@ -104,6 +105,7 @@ def test_a_decomposition_resumes_by_any_method(tmp_path, scratch, first, then):
     [
         lambda graph, **more: sc.select_seeds(graph, 3, seed=2, **more),
         lambda graph, **more: sc.select_seeds(graph, 1, stop="borgs", epsilon=0.3, keep="ctt1", **more),
+        lambda graph, **more: sc.select_seeds(graph, 3, p=0.9, epsilon=0.05, audience=range(40), **more),
         lambda graph, **more: sc.estimate_spread(graph, [0, 1], runs=3000, **more),
     ],
 )

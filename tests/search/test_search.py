@@ -91,6 +91,7 @@ def test_growth_reads_only_the_windows_that_it_needs(tmp_path):
     assert sc.search_community(graph, [700, 701]).stats.bytes_read < arcs / 8
 
 
+@pytest.mark.usefixtures("without_scratch_reads")
 def test_a_long_way_in_from_the_rim_does_not_flood_the_graph():
     cliques = [(100 * g + u, 100 * g + v) for g in range(300) for u, v in combinations(range(12), 2)]
     with tuned(window_arcs=512):

@@ -11,7 +11,7 @@ import xxhash
 from numpy.typing import DTypeLike, NDArray
 
 from streamcore.runtime.job import Job
-from streamcore.runtime.kernels.instructions import pread, pwrite, stack_cell
+from streamcore.runtime.kernels.instructions import add_at, pread, pwrite, stack_cell
 from streamcore.runtime.kernels.jit import I64, U8, U32, helper, signed
 from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.sizes import KIB
@@ -105,6 +105,10 @@ class SpillArray:
         for start, values in other.batches():
             self.write(start, values)
 
+    def largest(self) -> int:
+        """Of whole numbers that are not negative; 0 if there are none."""
+        return max((int(part.max()) for _, part in self.parts()), default=0)
+
     def digest(self) -> int:
         """A hash of its numbers."""
         total = xxhash.xxh3_64()
@@ -121,6 +125,7 @@ class SpillArray:
             done = os.preadv(self.descriptor, [rest.data], offset)
             if done == 0:
                 raise OSError("A scratch file was cut short")
+            self._scratch.count_read(done)
             rest, offset = rest[done:], offset + done
         return out
 
@@ -187,13 +192,18 @@ class SpillArray:
         return self.words() if self.dtype.itemsize == 4 else self.longs()
 
     def words(self) -> "Words":
-        return Words(self.resident, self._kernel_descriptor())
+        return Words(self.resident, self._kernel_descriptor(), self.counter)
 
     def longs(self) -> "Longs":
-        return Longs(self.resident.view(np.int64), self._kernel_descriptor())
+        return Longs(self.resident.view(np.int64), self._kernel_descriptor(), self.counter)
 
     def octets(self) -> "Octets":
-        return Octets(self.resident, self._kernel_descriptor())
+        return Octets(self.resident, self._kernel_descriptor(), self.counter)
+
+    @property
+    def counter(self) -> int:
+        """The address to which kernels add the bytes that they read from its file."""
+        return self._scratch.counter
 
     def _kernel_descriptor(self) -> int:
         return self.descriptor if len(self.resident) < self.length else -1
@@ -224,6 +234,7 @@ class Words(NamedTuple):
 
     resident: U32
     descriptor: int
+    counter: int = 0
 
 
 class Longs(NamedTuple):
@@ -231,6 +242,7 @@ class Longs(NamedTuple):
 
     resident: I64
     descriptor: int
+    counter: int = 0
 
 
 class Octets(NamedTuple):
@@ -238,6 +250,7 @@ class Octets(NamedTuple):
 
     resident: U8
     descriptor: int
+    counter: int = 0
 
 
 Cells = Words | Longs | Octets
@@ -246,10 +259,12 @@ _ENOSPC = 28  # on Linux and macOS alike
 
 
 @helper
-def _read_file(cells: Cells, start: int, count: int, address: int) -> None:
+def read_file(cells: Cells, start: int, count: int, address: int) -> None:
     size = cells.resident.itemsize
     if pread(cells.descriptor, address, count * size, start * size) != count * size:
         raise OSError("A scratch file could not be read")
+    if cells.counter:
+        add_at(cells.counter, count * size)
 
 
 @helper
@@ -264,7 +279,7 @@ def get(cells: Cells, index: int) -> int:
     if index < len(cells.resident):
         return signed(cells.resident[index])
     cell, address = stack_cell(cells.resident)
-    _read_file(cells, index, 1, address)
+    read_file(cells, index, 1, address)
     return signed(cell[0])
 
 
@@ -286,7 +301,7 @@ def load(cells: Cells, start: int, stop: int, buffer: Array) -> int:
     for index in range(len(held)):
         buffer[index] = held[index]
     if len(held) < count:
-        _read_file(cells, start + len(held), count - len(held), buffer[len(held) :].ctypes.data)
+        read_file(cells, start + len(held), count - len(held), buffer[len(held) :].ctypes.data)
     return count
 
 

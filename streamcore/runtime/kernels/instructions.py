@@ -31,5 +31,10 @@ widen_eight = instruction("widen_eight")
 # atomic_add(array, index, operand), and so on: change an element while other threads may. Returns its old value.
 atomic_add, atomic_or, atomic_swap = map(instruction, ("atomic_add", "atomic_or", "atomic_swap"))
 
+# add_at(address, operand): the same as atomic_add, for the 64-bit number at an address.
+add_at = instruction("add_at")
+# will_need(descriptor, offset, length): ask the system to begin reading, and do not wait. It does nothing on macOS.
+will_need = instruction("will_need")
+
 # As in C, with addresses for pointers.
 memcmp, memmove, strtod, pread, pwrite = map(instruction, ("memcmp", "memmove", "strtod", "pread", "pwrite"))

@@ -1,5 +1,6 @@
 """How numba compiles each of `instructions`."""
 
+import os
 import sys
 from collections.abc import Callable
 from typing import Any, cast
@@ -118,6 +119,29 @@ def _atomic(operation: str) -> Callable[..., Any]:
 
 
 atomic_add, atomic_or, atomic_swap = map(_atomic, ("add", "or", "xchg"))
+
+
+@_instruction
+def add_at(_: Any, address: Any, operand: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        builder.atomic_rmw(
+            "add", builder.inttoptr(arguments[0], ir.IntType(64).as_pointer()), arguments[1], "monotonic"
+        )
+        return context.get_dummy_value()
+
+    return types.none(types.int64, types.int64), emit
+
+
+@_instruction
+def will_need(_: Any, descriptor: Any, offset: Any, length: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        if hasattr(os, "posix_fadvise"):
+            shape = ir.FunctionType(cgutils.int32_t, [*(value.type for value in arguments), cgutils.int32_t])
+            call = cgutils.get_or_insert_function(builder.module, shape, "posix_fadvise")
+            builder.call(call, [*arguments, cgutils.int32_t(os.POSIX_FADV_WILLNEED)])
+        return context.get_dummy_value()
+
+    return types.none(types.int32, types.int64, types.int64), emit
 
 
 @_instruction

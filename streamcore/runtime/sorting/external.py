@@ -122,8 +122,12 @@ class Runs:
 
     def _read(self, piece: Piece, buffer: Records) -> int:
         if self._valued:
-            _read_ranges(Longs(_NOTHING, self.values.descriptor), *piece, buffer.values.view(np.int64))
-        return _read_ranges(Longs(_NOTHING, self.keys.descriptor), *piece, buffer.keys.view(np.int64))
+            _read_ranges(
+                Longs(_NOTHING, self.values.descriptor, self.values.counter), *piece, buffer.values.view(np.int64)
+            )
+        return _read_ranges(
+            Longs(_NOTHING, self.keys.descriptor, self.keys.counter), *piece, buffer.keys.view(np.int64)
+        )
 
 
 class Sorter:
