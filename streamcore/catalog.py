@@ -10,7 +10,6 @@ from streamcore.cores.plan import memory_needs
 from streamcore.engine import planner
 from streamcore.engine.programs import sliding_windows
 from streamcore.engine.result import Result
-from streamcore.influence.needs import influence_needs
 from streamcore.runtime.docstrings import documented
 from streamcore.runtime.job import least_job_bytes, running
 from streamcore.runtime.memory import floor, machine
@@ -71,7 +70,7 @@ class StoreInfo(Result):
             "components": least(planner.least_slice_bytes(graph.vertices)),
             "pagerank": least(sliding_windows.least_bytes(graph.vertices, 8)),
         }
-        self.min_memory_bytes |= dict.fromkeys(("seeds", "spread"), least(influence_needs(graph)))
+        self.min_memory_bytes |= dict.fromkeys(("seeds", "spread"), least(planner.least_slice_bytes(graph.vertices)))
         self.min_memory_bytes |= {name: max(cores, least(nbytes)) for name, nbytes in community_needs(graph).items()}
         indexed = any(name.startswith("index") for name in self.kept)
         self.min_memory_bytes["update"] = self.min_memory_bytes["index" if indexed else "cores"]

@@ -75,19 +75,24 @@ def component(lists, vertex, allowed):
 
 
 def exact_spread(chances, seeds, model):
-    """The expected spread, over every world of live arcs. `chances` maps each arc to its probability."""
+    return sum(exact_reach(chances, seeds, model).values())
+
+
+def exact_reach(chances, seeds, model):
+    """Each vertex's chance of being reached, over every world of live arcs. `chances` are by arc."""
     heads = sorted({head for _, head in chances})
     if model == "ic":
         choices = [[({arc}, p), (set(), 1 - p)] for arc, p in chances.items()]
     else:  # each vertex listens to one in-neighbor at most
         choices = [[({arc}, p) for arc, p in chances.items() if arc[1] == head] for head in heads]
         choices = [[*options, (set(), 1 - sum(p for _, p in options))] for options in choices]
-    expected = 0
+    expected = {}
     for world in product(*choices):
         live, reached = set().union(*(arcs for arcs, _ in world)), set(seeds)
         while more := {head for tail, head in live if tail in reached} - reached:
             reached |= more
-        expected += len(reached) * prod(p for _, p in world)
+        chance = prod(p for _, p in world)
+        expected |= {vertex: expected.get(vertex, 0) + chance for vertex in reached}
     return expected
 
 
@@ -146,3 +151,16 @@ def distances(vertices, lengths, source):
         for (tail, head), length in lengths.items():
             found[head] = min(found[head], found[tail] + length)
     return found
+
+
+def greedy_within(sketches, costs, spend, k, price):
+    """Take the affordable vertex that covers most for its price, while any covers anything."""
+    seeds = []
+    while len(seeds) < k:
+        left = spend - sum(costs[seed] for seed in seeds)
+        gains = {v: sum(v in sketch for sketch in sketches) for v, cost in enumerate(costs) if cost <= left}
+        if not any(gains.values()):
+            break
+        seeds.append(max(gains, key=lambda v: (gains[v] / price(costs[v]), -v)))
+        sketches = [sketch for sketch in sketches if seeds[-1] not in sketch]
+    return seeds

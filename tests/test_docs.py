@@ -14,12 +14,21 @@ from tests.support import ROOT, cli, job, numbers_of
 BLOCKS = re.compile(r"```(console|python|sql|toml)\n(.*?)```", re.DOTALL)
 PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if BLOCKS.search(page.read_text())]
 
+CAMPAIGN = {
+    "signed.txt": "2\n",
+    "rivals.txt": "1\n",
+    "customers.txt": "3\n4\n5\n",
+    "fees.csv": "vertex,fee\n1,30\n2,12\n3,10\n4,5\n5,5\n",
+}
+
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "edges.txt").write_text("1 2\n1 3\n1 4\n2 3\n2 4\n3 4\n4 5\n")
     (tmp_path / "more.txt").write_text("1 5\n2 5\n")
+    for name, text in CAMPAIGN.items():
+        (tmp_path / name).write_text(text)
     for language, code in BLOCKS.findall(page.read_text()):
         if language == "console":
             for example in code.split("$ streamcore ")[1:]:

@@ -83,6 +83,12 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--sketches", metavar="DIR", help="answer from saved sketches, without sampling")
 
 
+def add_audience(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--audience", metavar="FILE", help="the vertices that count, or `vertex, value`")
+    parser.add_argument("--campaign-decimal", metavar="MARK", help="the decimal mark in files of values and costs")
+    parser.add_argument("--campaign-encoding", metavar="NAME", help="the encoding of files of vertices")
+
+
 def model(args: argparse.Namespace) -> dict[str, Any]:
     return {name: getattr(args, name) for name in ("model", "p", "seed", "sketches")}
 

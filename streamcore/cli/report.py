@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
     from streamcore.engine.result import TableResult
+    from streamcore.influence.campaign import Audience
+    from streamcore.influence.spread import Spread
     from streamcore.store.graph import Graph
 
 REFUSED = 3  # the exit status where the budget or the disk is too small
@@ -29,6 +31,10 @@ def listed(names: Sequence[object], total: int = 0) -> str:
     return ", ".join(f'"{text}"' if "," in text else text for text in texts) + ", ..." * (
         max(total, len(names)) > min(len(names), _LISTED)
     )
+
+
+def audience_line(audience: "Audience") -> str:
+    return f"audience: {counted(audience.size, 'vertex', 'vertices')}, worth {audience.worth:,.6g} together"
 
 
 def size_of(vertices: int, edges: int, directed: bool = False) -> str:
@@ -55,7 +61,7 @@ def graph_report(graph: "Graph", figures: dict[str, Any], lines: list[str]) -> R
 
 
 def table_report(
-    result: "TableResult", args: argparse.Namespace, lines: list[str], figures: dict[str, Any] | None = None
+    result: "TableResult | Spread", args: argparse.Namespace, lines: list[str], figures: dict[str, Any] | None = None
 ) -> Report:
     """Write the table if it was asked for."""
     report = graph_report(result._graph, figures or result.to_dict(), lines)

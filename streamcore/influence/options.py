@@ -1,6 +1,8 @@
 """The choices that influence calls offer. The command line reads them without importing NumPy."""
 
+import math
 from contextlib import suppress
+from numbers import Real
 from typing import NamedTuple
 
 from streamcore.runtime.errors import OptionError, choice
@@ -24,6 +26,12 @@ def diffusion(model: str | None, p: float | str | None, default: Diffusion | Non
         if 0 <= float(p) <= 1:
             return Diffusion(model, float(p))
     raise OptionError(f"-p must be wc, weight or a probability from 0 to 1, not {p!r}.")
+
+
+def amount(option: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < math.inf:
+        raise OptionError(f"{option} must be a number that is 0 or more, not {value!r}.")
+    return float(value)
 
 
 def fraction(option: str, value: float, most: float) -> float:

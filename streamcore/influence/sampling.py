@@ -3,139 +3,193 @@
 import math
 import threading
 from abc import ABC, abstractmethod
+from bisect import bisect_left
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
+from streamcore.engine import planner
 from streamcore.engine.degrees import read_degrees
-from streamcore.engine.sweep import Sweep
-from streamcore.influence.cascades.streamed import sampler_for
-from streamcore.influence.model import IN_DEGREE, NOTHING, Model, mapped
+from streamcore.engine.planner import Use
+from streamcore.influence.campaign import Audience
+from streamcore.influence.cascades.runner import Cascades
+from streamcore.influence.cascades.step import Finished
+from streamcore.influence.labels import Labels
+from streamcore.influence.model import NOTHING, Model, arcs_of
+from streamcore.influence.roots import Roots, Round
 from streamcore.influence.sketches.collection import Collection, in_batches
+from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.checkpoint import Checkpoint, Pace
 from streamcore.runtime.job import Job
-from streamcore.runtime.kernels.jit import I64, U32, kernel
+from streamcore.runtime.kernels.jit import I64, U32
 from streamcore.store.graph import Graph
 
 # Popova's chapter 7: CutTheTail1's share of vertices that are never seeds, and CutTheTail2's limits.
 _UNLIKELY = 0.8
 _SHORTEST_TAIL, _LONGEST_TAIL, _LEAST_PILOT = 2, 100, 10_000
+_PHASE_BITS = 40  # a new sample's numbers begin so far after those of the last
+
+
+@dataclass
+class Sample:
+    """Even sketches go to `choosing` and odd ones to `judging`, which no heuristic thins."""
+
+    choosing: Collection
+    judging: Collection
+    phase: int = 0  # how many samples were given up before it
+    sentinels: U32 = field(default_factory=lambda: NOTHING)  # labels, at which a sketch stops
+    shares: I64 = field(default_factory=lambda: np.zeros(0, np.int64))  # their gains, in sketches that did not stop
+    stop_cost: int = 0  # about the members that a sketch has when it stops
+    touched: int = 0  # arcs into the members of `choosing`: Borgs' measure of work
+    round: Round = field(default_factory=lambda: Round(0, 0))
+
+    @property
+    def sides(self) -> tuple[Collection, Collection]:
+        return self.choosing, self.judging
+
+    @property
+    def goal(self) -> int:
+        """The size that the collections have, or are growing to."""
+        return self.round.stop % (1 << _PHASE_BITS) // 2
+
+    @property
+    def work(self) -> int:
+        """About the vertices that were visited. It does not depend on how the sketches were drawn."""
+        return sum(side.members + side.stopped * self.stop_cost for side in self.sides)
 
 
 class Sampling(ABC):
-    """Even sketches go to `choosing` and odd ones to `judging`, which no heuristic thins."""
-
     method: str
 
     def __init__(self, job: Job, model: Model) -> None:
-        self._job, self._model, self._lock = job, model, threading.Lock()
-        self.choosing, self.judging = Collection(job), Collection(job)
-        self.touched = 0  # arcs into the members of `choosing`: Borgs' measure of work
-        self.goal = 0  # the size that the collections are growing to
+        self._job, self.model, self._lock = job, model, threading.Lock()
+        self.sample = Sample(Collection(job), Collection(job))
         self._checkpoint, self._pace = Checkpoint(job, None), Pace()
 
     @abstractmethod
     def draw(self, start: int, stop: int) -> None:
-        """Add the sketches of these numbers."""
-
-    @property
-    def small_sketches(self) -> bool:
-        """Whether a vertex has one live in-arc at most on average, so that no sketch explodes."""
-        model = self._model
-        return model.threshold or model.source == IN_DEGREE or model.p * int(model.lengths.max(initial=0)) <= 1
+        """Add the sketches of these numbers, which lie in the sample's round."""
 
     def resume(self, checkpoint: Checkpoint) -> None:
         """Go on from a run that was cut short, if there was one, and save this one's sketches now and then."""
-        self._checkpoint = checkpoint
-        if (state := checkpoint.load()) is not None:
-            self.choosing, self.judging, self.touched, self.goal = state
+        self._checkpoint, self.sample = checkpoint, checkpoint.load() or self.sample
 
-    def grow(self, count: int) -> None:
+    def begin_again(self) -> Sample:
+        """With a sample that is independent of all before it."""
+        self.sample = Sample(Collection(self._job), Collection(self._job), self.sample.phase + 1)
+        return self.sample
+
+    def grow(self, count: int, purpose: str = "") -> None:
         """Until each collection has `count` sketches."""
-        job, sides, self.goal = self._job, (self.choosing, self.judging), count
-        each_takes = sum(side.data.length for side in sides) / max(1, self.choosing.drawn)
-        job.expect_disk(int(each_takes * (count - self.choosing.drawn)), "this many sketches")
-        job.progress.stage("sampling", 2 * (count - self.choosing.drawn), "sketches")
-        for start, stop in self._pace.slices(self.choosing.drawn, count):
-            self.draw(2 * start, 2 * stop)
-            if self._checkpoint.due(sum(side.data.length for side in sides)):
-                self._checkpoint.save((*sides, self.touched, self.goal))
+        job, sample = self._job, self.sample
+        base, drawn = sample.phase << _PHASE_BITS, sample.choosing.drawn
+        if count != sample.goal:
+            sample.round = Round(base + 2 * drawn, base + 2 * count)
+        each_takes = sum(side.data.length for side in sample.sides) / max(1, drawn)
+        job.expect_disk(int(each_takes * (count - drawn)), "this many sketches")
+        job.progress.stage(f"sampling up to {2 * count:,} sketches{purpose}", 2 * (count - drawn), "sketches")
+        for start, stop in self._pace.slices(drawn, count):
+            self.draw(base + 2 * start, base + 2 * stop)
+            if self._checkpoint.due(sum(side.data.length for side in sample.sides)):
+                self._checkpoint.save(sample)
 
 
 class LocalSampling(Sampling):
-    def __init__(self, job: Job, graph: Graph, model: Model, sweep: Sweep, keep: str, k: int) -> None:
+    """`roots_of` gives the labels from which sketches start."""
+
+    def __init__(
+        self,
+        job: Job,
+        graph: Graph,
+        model: Model,
+        in_degrees: SpillArray,
+        labels: Labels,
+        keep: str,
+        k: int,
+        roots: Roots | None = None,
+    ) -> None:
         super().__init__(job, model)
-        self._out_degrees, self._degree_tail, self._size_tail = NOTHING, -1, 1
+        self._labels, self._degree_tail, self._size_tail = labels, -1, 1
+        roots = roots or Roots(job, model, Audience.everyone(graph.vertices))
+        self.roots_of: Callable[[I64, Round], U32] = roots.of
+        self._out_degrees: SpillArray | None = None
+        self._cascades = Cascades(job, model, arcs_of(job, graph, model, in_degrees, labels.order))
+        self.method = self._cascades.method
         if keep == "ctt1":
-            self._out_degrees = read_degrees(job, graph, "out", True).resident if graph.directed else model.lengths
+            self._out_degrees = read_degrees(job, graph, "out") if graph.directed else in_degrees
+            planner.make_resident(job, self._out_degrees, use=Use.EVEN)
             self._degree_tail = _quantile(self._out_degrees, _UNLIKELY)
-        self._sampler = sampler_for(sweep, model)
-        self.method = self._sampler.method
         if keep == "ctt2":
             self._size_tail = self._pilot_tail(k)
 
     def draw(self, start: int, stop: int) -> None:
-        self._sampler.run(start, stop, self._take)
+        self._run(start, stop, self.sample.round, self._take)
 
-    def _take(self, cascades: I64, sizes: U32, members: U32) -> None:
-        for sketches, span in in_batches(sizes):
-            size, part, judges = sizes[sketches], members[span], cascades[sketches] % 2 == 1
-            kept = (size > 1) & (judges | (size > self._size_tail))
-            if len(self._out_degrees):
-                kept &= judges | (degree_sums(size, part, self._out_degrees) > self._degree_tail)
-            with self._lock:
-                self.touched += int(degree_sums(size, part, self._model.lengths)[~judges].sum())
-            part = mapped(self._model.labels, part)
-            for collection, side in ((self.choosing, ~judges), (self.judging, judges)):
-                if (chosen := side & kept).any():
-                    collection.add(size[chosen], part if chosen.all() else part[np.repeat(chosen, size)])
-                if (chosen := side & ~kept).any():
-                    collection.count(int(chosen.sum()), part if chosen.all() else part[np.repeat(chosen, size)])
-        if self.method == "memory":
-            self._job.progress.advance(len(sizes))
+    def _run(self, start: int, stop: int, round: Round, sink: Callable[[Finished], None]) -> None:
+        sentinels = self._labels.vertices(self.sample.sentinels)
+        self._cascades.run(start, stop, lambda some: self._labels.vertices(self.roots_of(some, round)), sink, sentinels)
+
+    def _take(self, finished: Finished) -> None:
+        sample, judges = self.sample, finished.cascades % 2 == 1
+        with self._lock:
+            sample.touched += int(finished.arcs[~judges].sum())
+        for side, collection in enumerate(sample.sides):
+            if stopped := int(np.count_nonzero((finished.sizes == 0) & (judges == side))):
+                collection.enter((), drawn=stopped, stopped=stopped)
+        if not isinstance(finished.members, tuple):
+            if finished.sizes[0]:
+                self._take_giant(finished, bool(judges[0]))
+            return
+        (members,), sizes, judges = finished.members, finished.sizes[finished.sizes > 0], judges[finished.sizes > 0]
+        cuts = [0, *(np.flatnonzero(judges[1:] != judges[:-1]) + 1).tolist(), len(sizes)]
+        for start, stop in pairwise(cuts if len(sizes) else ()):
+            own, members = np.split(members, [sizes[start:stop].sum()])
+            for sketches, span in in_batches(sizes[start:stop]):
+                self._take_small(sizes[start:stop][sketches], own[span], bool(judges[start]))
+
+    def _take_small(self, sizes: I64, members: U32, judges: bool) -> None:
+        collection, kept = self.sample.sides[judges], sizes > (1 if judges else self._size_tail)
+        if self._out_degrees is not None and not judges:
+            kept &= (
+                np.add.reduceat(self._out_degrees.take(members), np.cumsum(sizes) - sizes, dtype=np.int64)
+                > self._degree_tail
+            )
+        members, count = self._labels.of(members), int(np.count_nonzero(kept))
+        is_kept = np.repeat(kept, sizes)
+        if count:
+            collection.add(sizes[kept], members[is_kept])
+        if count < len(sizes):
+            collection.count(len(sizes) - count, members[~is_kept])
+
+    def _take_giant(self, finished: Finished, judges: bool) -> None:
+        size, pieces = int(finished.sizes[0]), finished.members
+        if size <= max(self._size_tail, self._degree_tail + 1):  # larger ones pass every heuristic
+            self._take_small(finished.sizes, np.concatenate(list(pieces)), judges)
+        else:
+            self.sample.sides[judges].add_large(map(self._labels.of, pieces))
 
     def _pilot_tail(self, k: int) -> int:
         """Her formulas 7.1 and 7.2. The pilot ends early once the tail has reached its limit."""
-        largest, done, most = 0, 0, max(len(self._model.lengths) // 100, _LEAST_PILOT)
+        largest, done, most = 0, 0, max(self.model.vertices // 100, _LEAST_PILOT) // 2 * 2
         scale = 0.1 / max(1, math.log(k))
 
-        def look(_: I64, sizes: U32, __: U32) -> None:
+        def look(finished: Finished) -> None:
             nonlocal largest
             with self._lock:
-                largest = max(largest, int(sizes.max(initial=0)))
+                largest = max(largest, int(finished.sizes.max()))
 
         while done < most and scale * largest < _LONGEST_TAIL:
-            before, done = done, most if done or self.small_sketches else 64
-            self._sampler.run(-done - 2, -before - 2, look)  # numbers that no collection uses
+            before, done = done, 64 if self.model.explodes and not done else most
+            self._run(-done - 2, -before - 2, Round(-done - 2, -before - 2), look)  # numbers that no collection uses
         return int(max(min(scale * largest, _LONGEST_TAIL), _SHORTEST_TAIL))
 
 
-def degree_sums(sizes: U32, members: U32, degrees: U32) -> I64:
-    sums = np.zeros(len(sizes), np.int64)
-    _sum_degrees(sizes, members, degrees, sums)
-    return sums
-
-
-def _quantile(values: U32, share: float) -> int:
+def _quantile(values: SpillArray, share: float) -> int:
     """By bisection, which needs no copy."""
-    low, high = 0, int(values.max(initial=0))
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (low, middle) if _count_up_to(values, middle) >= share * len(values) else (middle + 1, high)
-    return low
 
+    def is_enough(limit: int) -> bool:
+        return sum(int(np.count_nonzero(part <= limit)) for _, part in values.parts()) >= share * values.length
 
-@kernel
-def _count_up_to(values: U32, limit: int) -> int:
-    count = 0
-    for value in values:
-        count += value <= limit
-    return count
-
-
-@kernel
-def _sum_degrees(sizes: U32, members: U32, degrees: U32, sums: I64) -> None:
-    at = 0
-    for sketch in range(len(sizes)):
-        for member in members[at : at + sizes[sketch]]:
-            sums[sketch] += degrees[member]
-        at += sizes[sketch]
+    return bisect_left(range(values.largest()), True, key=is_enough)

@@ -1,32 +1,38 @@
 """`select_seeds` and its result."""
 
+import math
 import os
 from dataclasses import asdict
 from functools import cached_property
+from importlib import import_module
 from typing import Any, Unpack
 
 import numpy as np
 import pyarrow as pa
+import xxhash
 
 from streamcore.cluster.worker_pool import Round, WorkerPool
 from streamcore.engine.access import working_on
 from streamcore.engine.distributed import joining
-from streamcore.engine.order import order_of
 from streamcore.engine.result import TableResult
 from streamcore.formats.arrays import required, table_of
+from streamcore.formats.options import checked
 from streamcore.formats.writers.tables import TableSink
+from streamcore.influence.campaign import Audience, Limits
+from streamcore.influence.degree_hints import hints_of
 from streamcore.influence.distributed import SharedSampling
-from streamcore.influence.model import build_model, labels_of, mapped
-from streamcore.influence.needs import influence_needs
-from streamcore.influence.options import KEEPS, STOPS, Diffusion, diffusion, fraction
-from streamcore.influence.sampling import LocalSampling, Sampling
+from streamcore.influence.labels import Labels
+from streamcore.influence.model import NOTHING, build_model
+from streamcore.influence.options import KEEPS, STOPS, amount, diffusion, fraction
+from streamcore.influence.roots import Roots
+from streamcore.influence.sampling import LocalSampling, Sample, Sampling
 from streamcore.influence.sketches import saved
-from streamcore.influence.stopping import GREEDY, Goal, Verdict, is_certified, judge, sample_by_borgs, sample_by_opim
+from streamcore.influence.stopping import sample_by_borgs, sample_by_opim
+from streamcore.influence.verdict import Goal, Verdict, is_certified, judge
 from streamcore.runtime.checkpoint import Checkpoint
 from streamcore.runtime.docstrings import documented
 from streamcore.runtime.errors import OptionError, choice, whole_number
 from streamcore.runtime.job import Job, running
-from streamcore.runtime.kernels.jit import F64, I64, kernel
 from streamcore.runtime.process.parallel import spans
 from streamcore.store.graph import Graph
 from streamcore.store.options import GraphOptions
@@ -41,7 +47,8 @@ class Seeds(TableResult):
     """The table is `rank, vertex, gain, spread`: each seed's marginal influence, and the total so far.
 
     `spread` comes from sketches that did not choose the seeds. With probability 1 - delta it is truly at least
-    `lower_bound`, and no k seeds reach more than `upper_bound`, which is None if `keep` is a heuristic.
+    `lower_bound`, and no allowed seeds reach more than `upper_bound`, which is None if `keep` is a heuristic.
+    `cost` is None without `costs`.
     """
 
     _KEYS = (
@@ -54,27 +61,32 @@ class Seeds(TableResult):
         "model",
         "p",
         "keep",
+        "cost",
     )
 
     def __init__(
-        self, job: Job, graph: Graph, verdict: Verdict, sketches: saved.Saved, method: str, rounds: list[Round]
+        self,
+        job: Job,
+        graph: Graph,
+        goal: Goal,
+        labels: Labels,
+        verdict: Verdict,
+        sketches: saved.Saved,
+        rounds: list[Round],
     ) -> None:
-        self.rounds = rounds
+        self.rounds, self._audience = rounds, goal.audience._replace(units=None)
         vertex = Properties(graph).id_type
         super().__init__(job, graph, required(rank=pa.int64(), vertex=vertex, gain=pa.float64(), spread=pa.float64()))
         (self.model, self.p), self.keep, *sides = sketches
-        k = float(len(verdict.seeds))  # the seeds themselves are influenced, whatever a sample says
-        self.spread, self.lower_bound = max(k, verdict.spread), max(k, float(verdict.lower))
-        self.upper_bound = max(k, float(verdict.upper)) if self.keep == "nosingles" else None
+        self.spread, self.lower_bound = max(verdict.spread, verdict.lower), float(verdict.lower)
+        self.upper_bound = float(verdict.upper) if self.keep == "nosingles" else None
+        spend = goal.limits.spend
+        self.cost = None if spend is None else min(spend, goal.limits.cost_of(verdict.seeds))
         self.sketches, self.sketches_stored = sum(side.drawn for side in sides), sum(side.stored for side in sides)
         self.sketch_bytes = sum(side.data.length for side in sides)
-        self._ids = ids_of_vertices(job, graph, verdict.seeds)
-        self._gains: F64 = job.budget.array(len(verdict.seeds), np.float64)
-        self._gains[:] = verdict.gains
-        _make_decreasing(self._gains, job.budget.array(len(self._gains), np.int64))
-        self._gains *= graph.vertices / sketches.judging.drawn
-        self._gains += (self.spread - verdict.spread) / k
-        self.stats = job.stats(method)
+        self._ids, self._gains = ids_of_vertices(job, graph, labels.vertices(verdict.seeds)), verdict.gains
+        self._gains *= goal.audience.worth / sketches.judging.drawn
+        self._gains += (self.spread - verdict.spread) / max(1, len(self._gains))  # the seeds reach themselves at least
 
     @cached_property
     def seeds(self) -> list[Any]:
@@ -99,8 +111,8 @@ class Seeds(TableResult):
         from streamcore.formats.writers.plots import figure_file
         from streamcore.influence.plot import draw_returns
 
-        ranks = np.unique(np.linspace(0, len(self._gains) - 1, _PLOT_POINTS).astype(np.int64))
-        totals = np.cumsum(np.add.reduceat(self._gains, np.append(0, ranks[:-1] + 1)))
+        ranks = np.unique(np.linspace(0, len(self._gains) - 1, _PLOT_POINTS * bool(len(self._gains))).astype(np.int64))
+        totals = np.cumsum(np.add.reduceat(self._gains, np.append(0, ranks + 1)[:-1]))
         with running(self._settings) as job, figure_file(job, path, self._graph._inputs) as figure:
             draw_returns(figure, ranks + 1, self._gains[ranks], totals)
 
@@ -116,7 +128,7 @@ class Seeds(TableResult):
 @documented
 def select_seeds(
     graph: Any,
-    k: int,
+    k: int | None = None,
     *,
     model: str | None = None,
     p: float | str | None = None,
@@ -127,6 +139,13 @@ def select_seeds(
     keep: str = "nosingles",
     save_sketches: str | os.PathLike[str] | None = None,
     sketches: str | os.PathLike[str] | None = None,
+    include: Any = None,
+    exclude: Any = None,
+    audience: Any = None,
+    costs: Any = None,
+    spend: float | None = None,
+    campaign_decimal: str | None = None,
+    campaign_encoding: str | None = None,
     cluster: str | None = None,
     client: Any = None,
     **options: Unpack[GraphOptions],
@@ -140,7 +159,7 @@ def select_seeds(
     ----------
     <graph>
     k : int
-        How many seeds to choose.
+        How many seeds to choose. With `spend` it is the most, and may be left out.
     <diffusion>
     epsilon : float, default 0.1
         A smaller one gives better seeds, and takes more sketches.
@@ -152,6 +171,13 @@ def select_seeds(
         Which sketches to store. The last two are heuristics, and give up the guarantee.
     save_sketches : path, optional
         A new folder in which to save the sketches, for later calls.
+    include, exclude : path, table or iterable of ids, optional
+        Vertices that must be seeds, and count towards `k` and `spend`; and vertices that may not be.
+    <audience>
+    costs : path, table or mapping, optional
+        The cost of each vertex that is not excluded. It needs `spend`.
+    spend : float, optional
+        The most that the seeds may cost together. The guarantee is then 0.39 - epsilon, or 0.19 - epsilon with `k` too.
     <cluster>
     <reading>
     <resources>
@@ -159,7 +185,7 @@ def select_seeds(
     Returns
     -------
     Seeds
-        With `seeds`, `spread`, `lower_bound` and `upper_bound`. `to_arrow()` and `write(path)` give the table
+        With `seeds`, `spread`, `lower_bound`, `upper_bound` and `cost`. `to_arrow()` and `write(path)` give the table
         `rank, vertex, gain, spread`.
 
     Raises
@@ -178,9 +204,18 @@ def select_seeds(
     >>> found.seeds, found.spread
     ([0, 4], 6.0)
     """
-    k, seed, chosen = whole_number("-k", k, 1), whole_number("--seed", seed, 0), diffusion(model, p)
-    fraction("--epsilon", epsilon, GREEDY), fraction("--delta", 0.5 if delta is None else delta, 1)
+    seed, chosen = whole_number("--seed", seed, 0), diffusion(model, p)
+    fraction("--epsilon", epsilon, 1 - 1 / math.e), fraction("--delta", 0.5 if delta is None else delta, 1)
     choice("--stop", stop, STOPS), choice("--keep", keep, KEEPS)
+    k, spend = _checked_limits(k, costs, spend)
+    if stop == "borgs" and (spend is not None or audience is not None):
+        raise OptionError("The rule of --stop borgs knows no --spend and no --audience. Leave it out.")
+    if audience is not None and (sketches is not None or save_sketches is not None):
+        raise OptionError("Saved sketches are of the whole graph, and --audience needs its own. Leave one out.")
+    reading = checked({"decimal": campaign_decimal, "encoding": campaign_encoding})
+    # Only a campaign needs the readers, whose kernels take time to load.
+    has_files = any(source is not None for source in (include, exclude, audience, costs))
+    reader = import_module("streamcore.influence.campaign_files").CampaignFiles if has_files else None
     target = None if save_sketches is None else saved.check_target(save_sketches)
     pool = WorkerPool(cluster, client)
     if pool and sketches is not None:
@@ -196,49 +231,62 @@ def select_seeds(
             first=joining(pool),
         ) as (job, opened),
     ):
-        if k > opened.vertices:
+        if k is not None and spend is None and k > opened.vertices:
             raise OptionError(f"-k is {k:,}, but the graph has only {opened.vertices:,} vertices. Lower it.")
-        job.require(influence_needs(opened), "influence on this graph")
-        goal = Goal(opened.vertices, k, epsilon, delta or 1 / max(2, opened.vertices))
-        if sketches is not None:
-            drawn, method = saved.load(job, sketches, opened, model, p), "sketches"
-            verdict = judge(job, goal, drawn.choosing, drawn.judging)
-            if drawn.keep == "nosingles" and not is_certified(verdict, goal):
-                job.progress.warn("these sketches are too few to certify this k and epsilon; the bounds still hold")
+        limits, worth = Limits(opened.vertices, k, NOTHING, None, None), Audience.everyone(opened.vertices)
+        if reader is not None:
+            files = reader(job, opened, reading)
+            limits, worth = files.limits(k, include, exclude, costs, spend), files.audience(audience)
+        labels = Labels(job, opened)
+        limits = limits._replace(
+            included=labels.of(limits.included), costs=limits.costs and labels.arrange(limits.costs)
+        )
+        worth = worth._replace(units=worth.units and labels.arrange(worth.units))
+        loaded = None if sketches is None else saved.load(job, sketches, opened, model, p)
+        built, in_degrees = build_model(job, opened, loaded.diffusion if loaded else chosen, seed, forward=False)
+        hints = hints_of(job, opened, built, in_degrees, labels, limits, worth)
+        goal = Goal(limits, worth, epsilon, delta or 1 / max(2, opened.vertices), hints)
+        if loaded is not None:
+            drawn, method, verdict = loaded, "sketches", judge(job, goal, Sample(loaded.choosing, loaded.judging))
         else:
-            sampling = _sampling(job, opened, pool, chosen, seed, keep, k)
-            sampling.resume(
-                Checkpoint(job, ("seeds", Properties(opened).fingerprint(), chosen, seed, keep, stop, goal))
+            roots = None if worth.units is None else Roots(job, built, worth)
+            sampling: Sampling = (
+                SharedSampling(pool, job, opened, built, roots, chosen, seed, keep, limits.most)
+                if pool
+                else LocalSampling(job, opened, built, in_degrees, labels, keep, limits.most, roots)
             )
+            arcs = Properties(opened).arcs("in")
+            question = chosen, seed, keep, stop, target is None, _identity(goal)
+            sampling.resume(Checkpoint(job, ("seeds", Properties(opened).fingerprint(), question)))
             if stop == "opim":
-                verdict = sample_by_opim(job, goal, sampling, heuristic=keep != "nosingles")
+                verdict = sample_by_opim(job, goal, sampling, arcs, keep != "nosingles", complete=target is not None)
             else:
-                verdict = sample_by_borgs(job, goal, sampling, opened.edges * (1 if opened.directed else 2))
-            drawn, method = saved.Saved(chosen, keep, sampling.choosing, sampling.judging), sampling.method
+                verdict = sample_by_borgs(job, goal, sampling, arcs)
+            drawn, method = saved.Saved(chosen, keep, *sampling.sample.sides), sampling.method
             del sampling
+        if (
+            (sketches is not None or audience is not None)
+            and drawn.keep == "nosingles"
+            and not is_certified(verdict, goal)
+        ):
+            job.progress.warn("these sketches are too few to certify this k and epsilon; the bounds still hold")
         if target is not None:
-            saved.save(target, opened, drawn)
-        seeds = mapped(labels_of(job, order_of(job, opened))[1], verdict.seeds)
-        return Seeds(job, opened, verdict._replace(seeds=seeds), drawn, method, pool.rounds)
+            saved.save(job, target, opened, drawn)
+        result = Seeds(job, opened, goal, labels, verdict, drawn, pool.rounds)
+        result.stats = job.stats(method)
+        return result
 
 
-def _sampling(job: Job, graph: Graph, pool: WorkerPool, chosen: Diffusion, seed: int, keep: str, k: int) -> Sampling:
-    model, sweep = build_model(job, graph, chosen, seed)
-    if pool:
-        return SharedSampling(pool, job, graph, model, chosen, seed, keep, k)
-    return LocalSampling(job, graph, model, sweep, keep, k)
+def _checked_limits(k: int | None, costs: Any, spend: float | None) -> tuple[int | None, float | None]:
+    if (costs is None) != (spend is None):
+        raise OptionError("--costs and --spend go together: what each seed costs, and what all may cost. Give both.")
+    if k is None and spend is None:
+        raise OptionError("Give -k, the number of seeds; or --costs and --spend.")
+    return None if k is None else whole_number("-k", k, 1), None if spend is None else amount("--spend", spend)
 
 
-@kernel
-def _make_decreasing(values: F64, starts: I64) -> None:
-    """Average neighboring values that rise, as only sampling noise makes gains do. The sum is kept."""
-    blocks = 0  # block b begins at starts[b], where its mean stands
-    for index in range(len(values)):
-        starts[blocks], blocks = index, blocks + 1
-        while blocks > 1 and values[starts[blocks - 2]] < values[starts[blocks - 1]]:
-            first, second = starts[blocks - 2], starts[blocks - 1]
-            total = values[first] * (second - first) + values[second] * (index + 1 - second)
-            values[first], blocks = total / (index + 1 - first), blocks - 1
-    for block in range(blocks):
-        for index in range(starts[block], starts[block + 1] if block + 1 < blocks else len(values)):
-            values[index] = values[starts[block]]
+def _identity(goal: Goal) -> tuple[object, ...]:
+    """Of the question, for a checkpoint."""
+    (_, k, included, costs, spend), units = goal.limits, goal.audience.units
+    digests = [array and array.digest() for array in (costs, units)]
+    return k, xxhash.xxh3_64_intdigest(included.data), spend, digests, goal.epsilon, goal.delta

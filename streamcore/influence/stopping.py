@@ -1,98 +1,92 @@
 """How many sketches are enough.
 
-OPIM-C (Tang, Tang, Xiao and Yuan, 2018) doubles two collections until a lower bound on the seeds' spread,
+OPIM-C (Tang, Tang, Xiao and Yuan, 2018) grows two collections until a lower bound on the seeds' spread,
 from the one that did not choose them, is near enough to an upper bound on the best spread. The rule of
 Borgs, Brautbar, Chayes and Lucier, as in Popova's theorem 9, fixes the work beforehand.
 """
 
 import math
-from typing import NamedTuple
 
-from streamcore.influence.greedy import choose_seeds, gains_of
 from streamcore.influence.sampling import Sampling
-from streamcore.influence.sketches.collection import Collection
+from streamcore.influence.sentinels import pick_sentinels
+from streamcore.influence.verdict import LEAST_ROUND, Goal, Verdict, is_certified, judge
 from streamcore.runtime.errors import OptionError
 from streamcore.runtime.job import Job
-from streamcore.runtime.kernels.jit import I64, U32
+from streamcore.runtime.tuning import TUNING
 
-GREEDY = 1 - 1 / math.e
 _MOST_SKETCHES = (1 << 31) - 1  # in a collection, so that a vertex's count fits its word
-# A streamed round takes dozens of sweeps however few its sketches, so small ones begin with this many.
-_FIRST_ROUND = 12_000
+_FIRST_ROUND = 12_000  # where no sketch can explode, since each round has a fixed cost
+_SMALL_ARCS = 1 << 23  # such a graph fits any budget, so that more sketches never cost a read
+_FINER = 6  # times more precise than epsilon asks, while sketches are cheap
+_FINE_ENOUGH = 0.01
 
 
-class Goal(NamedTuple):
-    vertices: int
-    k: int
-    epsilon: float
-    delta: float
+def sample_by_opim(job: Job, goal: Goal, sampling: Sampling, arcs: int, heuristic: bool, complete: bool) -> Verdict:
+    """The guarantee is a floor, and is reached on few sketches. So while the work allows, this also goes on until the
+    spread is known closely, and the sketches that chose the seeds flatter them little.
 
-    def schedule(self) -> list[int]:
-        """The sizes at which OPIM-C may stop. The last is enough by itself."""
-        n, k, log_chance = self.vertices, self.k, math.log(6 / self.delta)
-        choices = math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)
-        first = 2 * (GREEDY * math.sqrt(log_chance) + math.sqrt(GREEDY * (choices + log_chance))) ** 2
-        doublings = math.ceil(math.log2(max(1, n / k / self.epsilon**2)))
-        return [math.ceil(first) << step for step in range(doublings + 1)]
-
-
-class Verdict(NamedTuple):
-    seeds: U32
-    gains: I64  # in sketches that did not choose them
-    own_cover: int  # their cover of the sketches that did
-    spread: float
-    lower: float
-    upper: float
-
-
-def judge(job: Job, goal: Goal, choosing: Collection, judging: Collection) -> Verdict:
-    seeds, own_cover, best = choose_seeds(job, choosing, goal.vertices, goal.k)
-    gains = gains_of(job, judging, goal.vertices, seeds)
-    covered, scale = int(gains.sum()), goal.vertices / judging.drawn
-    a = math.log(3 * len(goal.schedule()) / goal.delta)
-    lower = ((math.sqrt(covered + 2 * a / 9) - math.sqrt(a / 2)) ** 2 - a / 18) * scale if covered > a else 0
-    upper = (math.sqrt(min(best, own_cover / GREEDY) + a / 2) + math.sqrt(a / 2)) ** 2 * scale
-    # Seeds always influence themselves.
-    spread = goal.vertices * covered / judging.drawn
-    return Verdict(
-        seeds, gains, own_cover, spread, max(lower, min(goal.k, spread)), min(max(upper, spread), goal.vertices)
-    )
-
-
-def is_certified(verdict: Verdict, goal: Goal) -> bool:
-    return verdict.lower >= (GREEDY - goal.epsilon) * verdict.upper
-
-
-def sample_by_opim(job: Job, goal: Goal, sampling: Sampling, heuristic: bool) -> Verdict:
-    """The guarantee is a floor, and is reached on few sketches. So this also goes on until the spread is
-    known to within epsilon / 2, and the sketches that chose the seeds flatter them by epsilon at most.
+    With `complete`, no sketch stops at a sentinel.
     """
-    sizes = goal.schedule()
-    enough = 4 / goal.epsilon**2
-    wanted = sampling.goal or (min(_FIRST_ROUND, goal.vertices) if sampling.small_sketches else 0)
+    sizes, sample, purpose = goal.schedule(), sampling.sample, ""
+    usual, stricter = TUNING.sketch_members * (8 if arcs <= _SMALL_ARCS else 1), (0.1 / goal.epsilon) ** 2
+    cheap, affordable = usual * min(1, stricter), 16 * usual * stricter
+    wanted = sample.goal or (0 if sampling.model.explodes else min(_FIRST_ROUND, goal.limits.vertices))
     while True:
         size = next((size for size in sizes if size >= wanted), sizes[-1])
-        sampling.grow(_possible(size))
-        verdict = judge(job, goal, sampling.choosing, sampling.judging)
-        covered = int(verdict.gains.sum())
+        sampling.grow(_possible(size), purpose)
+        verdict, work = judge(job, goal, sample), max(1, sample.work)
+        certified, enough = heuristic or is_certified(verdict, goal), 4 / goal.epsilon**2
+        if len(sample.sentinels) and not certified and (size == sizes[-1] or _is_stuck(verdict, goal, enough)):
+            sample, wanted = sampling.begin_again(), 0
+            continue
+        # As precise as epsilon asks, if that is affordable; on a small graph, finer while that is cheap.
+        precision, allowance = goal.epsilon, affordable
+        if arcs <= _SMALL_ARCS and 2 * work <= cheap:
+            precision, allowance = min(precision, max(precision / _FINER, _FINE_ENOUGH)), cheap
         # A heuristic counts some sketches twice, so it always seems to flatter.
-        fair = heuristic or (is_certified(verdict, goal) and verdict.own_cover <= (1 + goal.epsilon) * covered)
-        if size == sizes[-1] or (fair and covered >= enough and (not heuristic or covered >= 16 * goal.k)):
+        is_fair = (
+            verdict.covered >= 16 * len(verdict.seeds)
+            if heuristic
+            else verdict.own_cover <= (1 + precision) * verdict.covered
+        )
+        is_precise = is_fair and verdict.covered >= 4 / precision**2
+        if size == sizes[-1] or (
+            certified and (is_precise or (2 * work > allowance and (verdict.covered >= enough or not verdict.covered)))
+        ):
             return verdict
-        wanted = max(size + 1, min(16 * size, int(size * enough / max(1, covered))))
+        is_pilot = sampling.model.explodes and not (complete or heuristic or sample.phase)
+        if (
+            is_pilot
+            and 4 * work > cheap
+            and (found := pick_sentinels(job, goal.limits, sample, verdict.seeds, verdict.gains))
+        ):
+            sample, wanted = sampling.begin_again(), 0
+            sample.sentinels, sample.shares, sample.stop_cost = found
+            continue
+        reached = verdict.lower / verdict.upper if verdict.upper else 1
+        purpose = "" if certified else f" (certified {reached:.2f} of the {goal.ratio:.2f} needed)"
+        growth = max(
+            2, min(16, 4 / precision**2 / max(1, verdict.covered), (cheap / 2 if is_pilot else allowance) / work)
+        )
+        wanted = size + 1 if work > cheap and not certified and reached > 0.9 * goal.ratio else int(0.9 * size * growth)
+
+
+def _is_stuck(verdict: Verdict, goal: Goal, enough: float) -> bool:
+    """Whether the sentinels are so poor that more sketches would not certify the seeds."""
+    return verdict.best_cover >= enough and verdict.own_cover < goal.limits.share * verdict.best_cover
 
 
 def sample_by_borgs(job: Job, goal: Goal, sampling: Sampling, arcs: int) -> Verdict:
-    n, k, epsilon, _ = goal
+    n, k, epsilon, sample = goal.limits.vertices, goal.limits.most, goal.epsilon, sampling.sample
     work = 4 * (1 + epsilon) * (1 + 1 / k) * arcs * k * math.log(n) / epsilon**2
     job.progress.warn(f"--stop borgs samples until sketches have touched {work:.3g} arcs")
-    sampling.grow(sampling.goal or goal.schedule()[0])
-    while sampling.touched < work:
-        drawn = sampling.choosing.drawn
-        size = math.ceil(1.01 * drawn * work / sampling.touched) if sampling.touched else 2 * drawn
+    sampling.grow(sample.goal or 8 * LEAST_ROUND)
+    while sample.touched < work:
+        drawn = sample.choosing.drawn
+        size = math.ceil(1.01 * drawn * work / sample.touched) if sample.touched else 2 * drawn
         job.progress.warn(f"that is about {size:,} sketches, {size / drawn:,.0f} times as many as so far")
         sampling.grow(_possible(size))
-    return judge(job, goal, sampling.choosing, sampling.judging)
+    return judge(job, goal, sample)
 
 
 def _possible(size: int) -> int:

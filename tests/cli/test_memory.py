@@ -85,6 +85,10 @@ def test_more_vertices_than_fit(least, tmp_path):
     for method in ("backward", "forward"):
         found, _ = held(least, "communities", store, "-k", 1, "-r", 3, "--method", method)
         assert [community["size"] for community in found["communities"]] == [2, 2, 2]
+    vertex = held(least, "pagerank", store)[0]["top"][0]["vertex"]
+    assert held(least, "spread", store, vertex, "--model", "lt", "-o", tmp_path / "p.parquet")[0]["spread"] == 2
+    (audience := tmp_path / "audience.txt").write_text(f"{vertex}\n")
+    assert held(least, "seeds", store, "-k", 1, "--audience", audience)[0]["spread"] == 1
     refusal = cli("cores", store, "--method", "emcore", "--memory", least, status=3).stderr
     enough = int(re.search(r"--memory (\d+)MiB", refusal)[1]) * MIB
     assert held(enough, "cores", store, "--method", "emcore")[0]["stats"]["method"] == "emcore"

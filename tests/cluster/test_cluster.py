@@ -62,6 +62,14 @@ def test_two_workers_give_the_local_answers(client, store):
         assert busy_workers(cores) == busy_workers(shared) == set(client.nthreads())
 
 
+def test_sentinels_and_an_audience_on_two_workers(client):
+    graph = sc.import_graph([(v, (v * v + step) % 300) for v in range(300) for step in (1, 2, 5)])
+    for ask in ({}, {"audience": {v: v % 7 for v in range(300)}, "include": [4]}):
+        with tuned(sketch_members=100):
+            shared, local = (sc.select_seeds(graph, 4, p=0.5, client=where, **ask) for where in (client, None))
+        assert rows(shared) == rows(local) and shared.sketches_stored < shared.sketches / 4
+
+
 def test_label_propagation_on_two_workers(client):
     for seed in range(4):
         pairs = clustered_pairs(seed, 12)

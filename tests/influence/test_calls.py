@@ -1,10 +1,13 @@
+import json
+import pickle
+
 import networkx as nx
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import streamcore as sc
-from tests.support import ROOT, cli, cli_json, graphs, rows, thread_counts, tuned
+from tests.support import ROOT, cli, cli_json, graphs, rows, thread_counts, tuned, warned
 
 
 def figures(result):
@@ -17,24 +20,27 @@ def figures(result):
     st.sampled_from([("ic", "wc"), ("ic", 0.05), ("ic", 0.6), ("ic", "weight"), ("lt", "wc"), ("lt", "weight")]),
     st.booleans(),
     st.sampled_from([4, 64]),
-    st.sampled_from([300, 1000, 20_000]),
+    st.sampled_from([0, 60, 300, 20_000]),
     thread_counts,
     st.sampled_from(["nosingles", "nosingles", "ctt1"]),
-    st.sampled_from([0, 1 << 40]),
+    st.sampled_from([0, 1]),
 )
-def test_streaming_gives_the_same_answers(pairs, diffusion, directed, window_arcs, spare, threads, keep, patience):
+def test_streaming_gives_the_same_answers(pairs, diffusion, directed, window_arcs, spare, threads, keep, slowest):
     with tuned(window_arcs=window_arcs):
         graph = sc.import_graph(
             [(u, v, (u + v) % 7 / 200) for u, v in pairs], directed=directed, weight_column="weight"
         )
     options = dict(zip(("model", "p"), diffusion, strict=True), seed=len(pairs))
     ask = {"k": min(2, graph.vertices), "epsilon": 0.5, "delta": 0.5, "keep": keep, **options}
-    seeds = sc.select_seeds(graph, **ask)
+    with tuned(sketch_members=200):  # which decides how many sketches there are
+        seeds = sc.select_seeds(graph, **ask)
     spread = sc.estimate_spread(graph, seeds.seeds, runs=12, **options)
-    with tuned(spare_bytes=spare, patience_arcs=patience):
+    with tuned(sketch_members=200, spare_bytes=spare, cached_read_seconds=slowest, batch_rows=8 * window_arcs):
         streamed = sc.select_seeds(graph, threads=threads, **ask)
-        assert figures(sc.estimate_spread(graph, seeds.seeds, runs=12, threads=threads, **options)) == figures(spread)
-    assert (seeds.stats.method, streamed.stats.method) == ("memory", "streamed")
+        again = sc.estimate_spread(graph, seeds.seeds, runs=12, threads=threads, **options)
+        table = rows(again)
+    assert (figures(again), table) == (figures(spread), rows(spread))
+    assert seeds.stats.method == "memory" and (streamed.stats.method == "streamed" or spare > 0)
     assert (figures(streamed), rows(streamed)) == (figures(seeds), rows(seeds))
 
 
@@ -45,10 +51,11 @@ def social():
 
 
 @pytest.mark.parametrize("p", ["wc", 0.08])
-def test_crowds_that_stall_and_giants_change_nothing(social, p):
+@tuned(sketch_members=1 << 17)
+def test_crowded_batches_and_giants_change_nothing(social, p):
     expected = figures(sc.select_seeds(social, 5, p=p, epsilon=0.3))
-    for patience in (0, 10**6, 1 << 40):
-        with tuned(spare_bytes=100_000, patience_arcs=patience):
+    for spare, entries in ((50_000, 256), (1 << 30, 512), (70_000, 1 << 16)):
+        with tuned(spare_bytes=spare, cascade_entries=entries):
             assert figures(sc.select_seeds(social, 5, p=p, epsilon=0.3)) == expected
     assert figures(sc.select_seeds(social, 5, p=p, epsilon=0.3, seed=1)) != expected
 
@@ -82,6 +89,36 @@ def test_saved_sketches_answer_again_and_only_for_their_graph_and_model(social, 
         with pytest.raises(sc.InputError, match="damaged"):
             sc.select_seeds(social, 3, sketches=folder)
         path.write_bytes(original)
+
+
+def test_cutthetail_thins_only_the_half_that_chooses(social, tmp_path):
+    def shares(keep):
+        sc.select_seeds(social, 5, p=0.1, keep=keep, save_sketches=tmp_path / keep)
+        body = json.loads((tmp_path / keep / "sketches.json").read_text())
+        return [body[side]["stored"] / body[side]["drawn"] for side in ("choosing", "judging")]
+
+    (whole, _), (choosing, judging) = shares("nosingles"), shares("ctt2")
+    assert judging == pytest.approx(whole, abs=0.03) and choosing < whole * 2 / 3
+
+
+def test_reads_of_scratch_space_are_counted(social):
+    in_memory = sc.estimate_spread(social, [0], runs=200).stats.bytes_read
+    with tuned(spare_bytes=10_000):
+        assert sc.estimate_spread(social, [0], runs=200).stats.bytes_read > 5 * in_memory
+
+
+def test_a_spread_can_be_pickled_with_or_without_its_table(tmp_path):
+    found = sc.estimate_spread(sc.import_graph([(1, 2), (3, 4)], tmp_path / "s"), [1], p=1)
+    assert rows(found) == rows(pickle.loads(pickle.dumps(found))) == [(1, 1), (2, 1), (3, 0), (4, 0)]
+
+
+@pytest.mark.parametrize(("name", "directed"), [("email-Eu-core.txt.gz", True), ("NetHEPT-32k.txt", True)])
+def test_default_seeds_are_nearly_as_good_as_careful_ones(data, name, directed):
+    with warned():
+        graph = sc.import_graph(data / name, directed=directed)
+    found = [sc.select_seeds(graph, 50, epsilon=epsilon) for epsilon in (0.1, 0.02)]
+    default, careful = (sc.estimate_spread(graph, seeds=seeds, seed=7).spread for seeds in found)
+    assert default >= 0.99 * careful
 
 
 def test_sketches_of_version_1_still_answer():

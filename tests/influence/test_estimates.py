@@ -1,5 +1,6 @@
 """Against exact enumeration."""
 
+import math
 import random
 from collections import Counter
 from itertools import combinations
@@ -10,10 +11,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import streamcore as sc
-from streamcore.influence.greedy import choose_seeds, gains_of
+from streamcore.influence.campaign import Limits
+from streamcore.influence.choice.cover import gains_of
+from streamcore.influence.choice.greedy import choose_seeds
+from streamcore.influence.model import NOTHING
 from streamcore.influence.sketches.collection import Collection
+from streamcore.runtime.arrays.spill_array import SpillArray
 from tests import oracles
-from tests.support import job, rows, tuned
+from tests.support import job, rows, tuned, warned
 
 
 def tiny_case(seed, model):
@@ -40,8 +45,12 @@ def test_both_directions_of_sampling_agree_with_enumeration(model, case, tmp_pat
     assert found.spread == pytest.approx(oracles.exact_spread(chances, found.seeds, model), abs=0.06)
     seeds = [next(iter(chances))[0]]
     exact = oracles.exact_spread(chances, seeds, model)
-    assert sc.estimate_spread(graph, seeds, model=model, p=p, runs=100_000).spread == pytest.approx(exact, abs=0.02)
+    simulated = sc.estimate_spread(graph, seeds, model=model, p=p, runs=100_000)
+    assert simulated.spread == pytest.approx(exact, abs=0.02)
     assert sc.estimate_spread(graph, seeds, sketches=tmp_path / "k").spread == pytest.approx(exact, abs=0.06)
+    reach = {vertex: chance for vertex, chance in rows(simulated) if chance}
+    assert reach == pytest.approx({v: c for v, c in oracles.exact_reach(chances, seeds, model).items() if c}, abs=0.007)
+    assert sum(reach.values()) == pytest.approx(simulated.spread)
 
 
 @pytest.mark.parametrize(("model", "expected"), [("ic", 2.65), ("lt", 2.8)])
@@ -66,22 +75,58 @@ def test_bounds_and_intervals_cover_the_truth_as_often_as_promised(model):
     assert 181 <= covered <= 198  # 190, give or take three deviations
 
 
+def collection_of(work, sketches):
+    collection = Collection(work)
+    for sketch in sketches:
+        members = np.array(sketch, np.uint32)
+        if len(sketch) == 1:
+            collection.count(1, members)
+        elif len(sketch) < 4:
+            collection.add(np.array([len(sketch)]), members)
+        else:
+            collection.add_large([members[:2], members[2:]])
+    return collection
+
+
 @settings(max_examples=80)
-@given(st.integers(0, 10**6), st.sampled_from([0, 100, 400, 1 << 20]))
+@given(st.integers(0, 10**6), st.sampled_from([0, 100, 1500, 1 << 20]), st.booleans())
+def test_greedy_with_costs_is_the_best_of_its_ways_in_any_memory(seed, spare, counts):
+    rng = random.Random(seed)
+    count, spend = rng.randint(1, 9), rng.choice([1, 4, 16])
+    costs, k = (
+        [rng.choice([0, 1, 1, 2, 4, 8, math.inf]) for _ in range(count)],
+        rng.randint(1, count) if counts else None,
+    )
+    sketches = [rng.sample(range(count), min(count, rng.choice([1, 1, 2, 3, 6]))) for _ in range(rng.randint(1, 40))]
+    with tuned(batch_rows=4, spare_bytes=spare), job() as work:
+        limits = Limits(count, k, NOTHING, SpillArray.over(work, np.array(costs, float)), spend)
+        choice = choose_seeds(work, collection_of(work, sketches), limits, NOTHING)
+
+    def cover(seeds):
+        return sum(not set(seeds).isdisjoint(sketch) for sketch in sketches)
+
+    sets = (seeds for size in range((k or count) + 1) for seeds in combinations(range(count), size))
+    best, seeds = max(cover(s) for s in sets if sum(costs[v] for v in s) <= spend), choice.seeds.tolist()
+    assert sum(costs[v] for v in seeds) <= spend and len(set(seeds)) == len(seeds) <= (k or count)
+    assert limits.share * best <= choice.covered == cover(seeds) <= best <= choice.best_possible
+    if k is None:
+        ways = [
+            oracles.greedy_within(sketches, costs, spend, count, price) for price in (lambda c: 1, lambda c: c or 1e-9)
+        ]
+        assert seeds == max(ways, key=cover)
+
+
+@settings(max_examples=80)
+@given(st.integers(0, 10**6), st.sampled_from([0, 100, 1500, 1 << 20]))
 def test_greedy_is_plain_greedy_in_any_memory(seed, spare):
     rng = random.Random(seed)
     count = rng.randint(1, 12)
     k = rng.randint(1, count)
     sketches = [rng.sample(range(count), min(count, rng.choice([1, 1, 2, 3, 9]))) for _ in range(rng.randint(1, 40))]
     with tuned(batch_rows=4, spare_bytes=spare), job() as work:
-        collection = Collection(work)
-        for sketch in sketches:
-            members = np.array(sketch, np.uint32)
-            collection.add(np.array([len(sketch)], np.uint32), members) if len(sketch) > 1 else collection.count(
-                1, members
-            )
-        choice = choose_seeds(work, collection, count, k)
-        gains = gains_of(work, collection, count, choice.seeds)
+        collection = collection_of(work, sketches)
+        choice = choose_seeds(work, collection, Limits(count, k, NOTHING, None, None), NOTHING)
+        gains = gains_of(work, collection, choice.seeds)
 
     def cover(seeds):
         return sum(not set(seeds).isdisjoint(sketch) for sketch in sketches)
@@ -96,5 +141,22 @@ def test_every_vertex_can_be_ranked():
     found = sc.select_seeds([(0, leaf) for leaf in range(1, 30)], 30, p=0.5, directed=True)
     ranks, vertices, gains, spreads = zip(*rows(found), strict=True)
     assert (ranks, vertices[0], sorted(vertices)) == (tuple(range(1, 31)), 0, list(range(30)))
-    assert list(gains) == sorted(gains, reverse=True) and gains[0] == pytest.approx(15.5, abs=2)
+    assert gains[0] == pytest.approx(15.5, abs=1) and gains[1:] == pytest.approx([0.5] * 29, abs=0.15)
+    assert len(set(gains)) > 15  # each has its own
     assert spreads[-1] == pytest.approx(30) and found.spread == 30
+
+
+@pytest.mark.parametrize(("model", "p"), [("ic", "wc"), ("ic", 0.03), ("ic", "weight"), ("lt", "wc"), ("lt", "weight")])
+def test_every_arc_of_a_long_list_has_its_own_chance(model, p):
+    weights = [(leaf % 5) / 100 for leaf in range(40)]
+    chances = {"wc": [1 / 40] * 40, 0.03: [0.03] * 40, "weight": weights}[p]
+    inward = sc.import_graph([(v, 40, w) for v, w in enumerate(weights)], directed=True, weight_column="weight")
+    outward = sc.import_graph([(40, v, w) for v, w in enumerate(weights)], directed=True, weight_column="weight")
+    with warned():
+        found = sc.select_seeds(inward, 40, model=model, p=p, epsilon=0.02, exclude=[40], audience=[40])
+        reach = dict(rows(sc.estimate_spread(outward, [40], model=model, p=p, runs=40_000)))
+    missed = 1
+    for _, leaf, gain, _ in rows(found):
+        assert gain == pytest.approx(chances[leaf] * missed, abs=0.003)
+        missed *= 1 - chances[leaf] * (model == "ic")
+    assert [reach[leaf] for leaf in range(40)] == pytest.approx([1] * 40 if p == "wc" else chances, abs=0.004)

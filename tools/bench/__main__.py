@@ -32,7 +32,10 @@ def main() -> None:
         "least": lambda: safety.least_budgets(bench),
         "checkpoints": lambda: safety.checkpoints(bench),
         "signals": lambda: safety.signals(bench, args.scale, args.memory),
-        "seeds": lambda: influence.against_subsim(bench, args.scale, args.memory, args.subsim),
+        "seeds": lambda: influence.against_subsim(bench, args.memory, args.subsim),
+        "denied": lambda: influence.without_file_cache(bench, args.cgroup or parser.error("denied needs --cgroup")),
+        "defaults": lambda: influence.default_quality(args.data or parser.error("defaults needs --data")),
+        "road": lambda: influence.many_vertices(bench, args.memory),
         "cascades": lambda: influence.probabilities(bench),
         "quality": lambda: influence.quality(args.facebook or parser.error("quality needs --facebook")),
     }
@@ -44,8 +47,9 @@ def main() -> None:
     parser.add_argument("--scratch", type=Path, help="where graphs are written, and then deleted")
     parser.add_argument("--webgraph", type=Path, help="a .graph file of your own, for formats")
     parser.add_argument("--subsim", type=Path, help="a SUBSIM program of your own, for seeds")
+    parser.add_argument("--cgroup", type=Path, help="the folder of a cgroup whose memory you have limited, for denied")
     parser.add_argument("--facebook", type=Path, help="SNAP's facebook_combined edge list, for quality")
-    parser.add_argument("--data", type=Path, help="a folder with the public graphs that public, noise and search name")
+    parser.add_argument("--data", type=Path, help="a folder with the public graphs that some suites name")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory(dir=args.scratch) as folder:
         bench = Bench(Path(folder), args.repeats)

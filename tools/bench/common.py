@@ -31,11 +31,14 @@ class Run(NamedTuple):
 class Bench(NamedTuple):
     folder: Path
     repeats: int
+    cgroup: Path | None = None  # the folder of one that each command joins
 
     def once(self, *words: object, memory: str, stdin: IO[bytes] | None = None) -> Run:
         """Run a command in its own process, and insist that it held its budget."""
         options = ["--memory", memory, "--scratch", self.folder, "--json"]
-        run = measure([sys.executable, "-m", "streamcore", *words, *options], stdin=stdin, tree=words[0] == "run")
+        join = ["sh", "-c", 'echo $$ > "$0/cgroup.procs" && exec "$@"', self.cgroup] if self.cgroup else []
+        command = [*join, sys.executable, "-m", "streamcore", *words, *options]
+        run = measure(command, stdin=stdin, tree=words[0] == "run")
         result = json.loads(run.stdout)
         if run.peak_bytes > result["stats"]["budget_bytes"]:
             raise SystemExit(f"{words} peaked at {run.peak_bytes / MIB:.0f} MiB, over its budget of {memory}")

@@ -1,18 +1,21 @@
 """`streamcore spread`."""
 
 import argparse
+from typing import Any
 
-import streamcore
-from streamcore.cli.arguments import add_graph, add_model, model, reading, resources
-from streamcore.cli.report import Report, counted, graph_report
+from streamcore.cli.arguments import add_audience, add_graph, add_model, check_output, reading, resources
+from streamcore.cli.report import Report, audience_line, counted, table_report
+from streamcore.formats.options import checked
 
 NAME = "spread"
 SUMMARY = "estimate how many vertices a set of seeds influences"
 
 
 def arguments(parser: argparse.ArgumentParser) -> None:
-    add_graph(parser)
-    parser.add_argument("vertices", nargs="+", metavar="VERTEX", help="the seeds")
+    add_graph(parser, "`vertex, probability`")
+    parser.add_argument("vertices", nargs="*", metavar="VERTEX", help="the seeds")
+    parser.add_argument("--seeds", metavar="FILE", help="a file of seeds, such as the table that `seeds -o` wrote")
+    add_audience(parser)
     add_model(parser)
     parser.add_argument(
         "--runs", type=int, metavar="N", help="simulations (default: 10,000, or fewer if they are large)"
@@ -20,9 +23,15 @@ def arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Report:
-    options = resources(args) | reading(args) | model(args)
-    result = streamcore.estimate_spread(args.graph, args.vertices, runs=args.runs, **options)
+    check_output(args, *filter(None, (args.seeds, args.audience)))
+    options: Any = resources(args) | reading(args)
+    from streamcore.influence.spread import spread_of
+
+    files = checked({"decimal": args.campaign_decimal, "encoding": args.campaign_encoding})
+    question = args.vertices, args.seeds, args.model, args.p, args.seed, args.runs, args.sketches, args.audience
+    result = spread_of(args.graph, *question, files, options, with_table=args.output is not None)
     low, high = result.interval
     samples = counted(result.runs, "run") if args.sketches is None else counted(result.runs, "sketch", "sketches")
     line = f"expected spread {result.spread:,.2f}, 95% interval {low:,.2f} to {high:,.2f}"
-    return graph_report(result._graph, result.to_dict(), [f"{line} ({result.model}, p = {result.p}, {samples})"])
+    lines = [audience_line(result._audience)] * (args.audience is not None)
+    return table_report(result, args, [*lines, f"{line} ({result.model}, p = {result.p}, {samples})"])

@@ -59,9 +59,9 @@ def pack(sweep: Sweep, starts: Starts, name: str, spill: bool = True) -> tuple[P
                 break
             on_disk = min(len(items), max(0, split - at))
             if on_disk and spill:
-                _pack(items[:on_disk], width, buffer)
+                pack_numbers(items[:on_disk], width, buffer)
                 spilled.write(width * at, buffer[: width * on_disk])
-            _pack(items[on_disk:], width, resident[width * (at + on_disk - split) :])
+            pack_numbers(items[on_disk:], width, resident[width * (at + on_disk - split) :])
             at += len(items)
         else:
             if at == stop:
@@ -106,7 +106,7 @@ def _unpack(packed: U8, first: int, count: int, width: int, out: U32, place: int
 
 
 @kernel
-def _pack(numbers: U32, width: int, out: U8) -> None:
+def pack_numbers(numbers: U32, width: int, out: U8) -> None:
     """Writes nothing past the last number, since another thread may be writing there."""
     whole = max(0, len(numbers) - 3)
     for index in range(whole):

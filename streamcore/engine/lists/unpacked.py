@@ -3,18 +3,14 @@
 Reading one list from the store decodes its whole window. From an array it costs one system call at most.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from streamcore.engine.sweep import Span, Sweep, Wanted
-from streamcore.engine.window import Window
 from streamcore.runtime.arrays.spill_array import Longs, SpillArray, Words
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import U32
-from streamcore.runtime.process.parallel import spans
-from streamcore.runtime.tuning import TUNING
 
 VERTEX_COST = 300  # a system call takes as long as decoding this many arcs
 
@@ -66,35 +62,3 @@ def unpack(sweep: Sweep, wanted: Wanted) -> Lists:
     sweep.run("unpacking lists", copy, wanted)
     lists.finish()
     return lists
-
-
-def unpack_all(sweep: Sweep, degrees: U32, in_memory: bool, chances_of: Callable[[Window, int], U32]) -> Lists:
-    """The same for every vertex. Their `degrees` say where each list goes, so threads need not take turns.
-
-    In a weighted sweep, `chances_of` takes a window and the last chance that it gave for the same hub, or 0.
-    """
-    job, lists = sweep.job, Lists(sweep.job, sweep.vertices)
-    lists.items.length, lists.chances.length = sweep.arcs, sweep.arcs * sweep.weighted
-    for array in (lists.offsets, lists.items, lists.chances) if in_memory else ():
-        array.resident = job.budget.array(array.length, array.dtype)
-    total = 0
-    for start, stop in spans(0, sweep.vertices, TUNING.batch_rows):
-        lists.offsets.write(start + 1, ends := np.cumsum(degrees[start:stop], dtype=np.int64) + total)
-        total = int(ends[-1])
-
-    def copy(span: Span) -> None:
-        at, before = int(lists.offsets.slice(span.first, span.first + 1)[0]), 0
-        for window in span:
-            lists.items.write(at, window.neighbors)
-            if sweep.weighted:
-                lists.chances.write(at, chances := chances_of(window, before))
-                before = int(chances[-1])
-            at += len(window.neighbors)
-
-    job.expect_disk(0 if in_memory else unpacked_bytes(sweep), "unpacking these lists")
-    sweep.run("unpacking lists", copy)
-    return lists
-
-
-def unpacked_bytes(sweep: Sweep) -> int:
-    return 8 * (sweep.vertices + 1) + 4 * sweep.arcs * (1 + sweep.weighted)

@@ -42,7 +42,7 @@ def read_vertex_file(reading: Reading, path: Any, numbers_optional: bool = False
         if kind == "pairs":  # from _as_loops
             return Columns(0, 0, 2 if reading.weighted else None)
         valued = reading.weighted and not (numbers_optional and table.width == 1)
-        return vertex_columns(table.place, table.names, table.width, valued)
+        return vertex_columns(table.place, table.names, table.width, valued, (), _heading(reading))
 
     if not reading.weighted and len(getattr(path, "shape", ())) == 1:  # an array or a Series of vertices
         path = iter(path)
@@ -121,8 +121,17 @@ def _as_loops(pairs: Any) -> Iterator[tuple[Any, Any, Any]]:
         ) from error
 
 
+def _heading(reading: Reading) -> str:
+    return str(reading.options.get("weight_column") or "weight")
+
+
 def vertex_columns(
-    place: str, names: Sequence[str] | None, width: int, valued: bool, blank: Collection[int] = ()
+    place: str,
+    names: Sequence[str] | None,
+    width: int,
+    valued: bool,
+    blank: Collection[int] = (),
+    heading: str = "weight",
 ) -> Columns:
     free = [column for column in range(width) if column not in blank]
     if names and len(free) > 1 + valued and free[0] == 0 and plain_name(names[0]) in ("", "unnamed0"):
@@ -133,10 +142,11 @@ def vertex_columns(
         return Columns(column, column, None)
     if len(free) < 2:
         raise InputError(f"{place}: each row needs a vertex and a number.")
-    value = _named(names, [column for column in free if column != vertex], _VALUE_NAMES)
+    own = [re.compile(re.escape(heading))]
+    value = _named(names, [column for column in free if column != vertex], own + _VALUE_NAMES)
     rivals = [column for column in free if column != vertex and _named(names, [column], _VALUE_NAMES) is not None]
-    if len(free) > 2 and len(rivals) != 1 and _named(names, free, _VALUE_NAMES[:1]) is None:
-        raise InputError(f"{place}: it has {width} columns. Head the vertex's `vertex` and the number's `weight`.")
+    if len(free) > 2 and len(rivals) != 1 and _named(names, free, own) is None:
+        raise InputError(f"{place}: it has {width} columns. Head the vertex's `vertex` and the number's `{heading}`.")
     vertex = next(column for column in free if column != value) if vertex is None else vertex
     value = next(column for column in free if column != vertex) if value is None else value
     return Columns(vertex, vertex, value)
@@ -187,5 +197,9 @@ def _read_text(file: TextFile, valued: bool) -> None:
         layout, width = (layout._replace(dialect=layout.dialect._replace(delimiter=TAB)), 1)  # names with blanks
     if not names:
         width = max(1 + valued, min(width, max(map(filled_width, rows), default=0)))
-    columns = vertex_columns(f"{file.name}, line {file.line}", names, width, valued, blank_columns(rows))
+    columns = vertex_columns(
+        f"{file.name}, line {file.line}", names, width, valued, blank_columns(rows), _heading(file.reading)
+    )
     file.parse(EdgeParser(file, layout, columns, width, strict=True))
+    if file.tight_comments:  # such as a spreadsheet's #N/A
+        file.reading.warn(f"{file.name}: {file.tight_comments:,} line(s) that begin with # or % were taken as comments")

@@ -5,7 +5,7 @@ is only counted, at each of its vertices. For a sketch of one vertex that loses 
 """
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,12 +13,13 @@ import zstandard
 
 from streamcore.runtime.arrays.spill_array import Array, SpillArray
 from streamcore.runtime.job import Job
-from streamcore.runtime.kernels.jit import I64, U32
+from streamcore.runtime.kernels.jit import I64, U8, U32, kernel
 from streamcore.runtime.process.parallel import Task, each, spans
 from streamcore.runtime.tuning import TUNING
 
 COUNTED = -1
-_ENTRY_BYTES = 256  # a chunk's entry, as Python objects
+
+_ENTRIES_AT_ONCE = 1024
 
 
 class Entry(NamedTuple):
@@ -42,39 +43,49 @@ class Chunk(NamedTuple):
 
 
 class Collection:
+    """Of `drawn` sketches, `stopped` met a sentinel and are only a number. The others have `members` together."""
+
     def __init__(self, job: Job) -> None:
-        self.data = SpillArray(job, np.uint8)
-        self.entries: list[Entry] = []
-        self.drawn = self.stored = 0
+        self.data, self._entries = SpillArray(job, np.uint8), SpillArray(job, np.int64)
+        self.drawn = self.stored = self.stopped = self.members = 0
         self._job, self._lock = job, threading.Lock()
 
-    def add(self, sizes: U32, members: U32) -> None:
-        """Store whole sketches: a batch of members at most, or one sketch of any size."""
-        pieces = [(sizes, members)]
-        if len(sizes) == 1:
-            parts = [members[start:stop] for start, stop in spans(0, len(members), TUNING.batch_rows)]
-            pieces = [(np.array([len(part)], np.uint32), part) for part in parts]
-        entries = [self._write(*piece) for piece in pieces]
+    @property
+    def chunks(self) -> int:
+        return self._entries.length // len(Entry._fields)
+
+    def entries(self) -> Iterator[Entry]:
+        width = len(Entry._fields)
+        for start, stop in spans(0, self.chunks, _ENTRIES_AT_ONCE):
+            for first, lengths, members, gaps, *extent in (
+                self._entries.slice(width * start, width * stop).reshape(-1, width).tolist()
+            ):
+                yield Entry(first, lengths, members, bool(gaps), *extent)
+
+    def enter(
+        self, entries: Iterable[Entry], drawn: int = 0, stored: int = 0, stopped: int = 0, members: int = 0
+    ) -> None:
+        """Add chunks that are in `data` already. Their serial numbers count from the first that they add."""
+        rows = np.array(list(entries), np.int64).reshape(-1, len(Entry._fields))
         with self._lock:
-            self.entries += [entry._replace(first=self.stored) for entry in entries]
-            self.drawn, self.stored = self.drawn + len(sizes), self.stored + len(sizes)
+            rows[rows[:, 0] != COUNTED, 0] += self.stored
+            self._entries.append(rows.reshape(-1))
+            self.drawn, self.stored, self.stopped = self.drawn + drawn, self.stored + stored, self.stopped + stopped
+            self.members += members
+
+    def add(self, sizes: Array, members: U32) -> None:
+        """Store whole sketches: about a batch of members."""
+        self.enter([self._write(0, sizes, members)], len(sizes), len(sizes), members=len(members))
+
+    def add_large(self, pieces: Iterable[U32]) -> None:
+        """Store one sketch of any size."""
+        entries = [self._write(0, np.array([len(piece)]), piece) for piece in pieces]
+        self.enter(entries, 1, 1, members=sum(entry.members for entry in entries))
 
     def count(self, sketches: int, members: U32) -> None:
-        parts = (members[start:stop] for start, stop in spans(0, len(members), TUNING.batch_rows))
-        entries = [self._write(*np.unique(part, return_counts=True)[::-1]) for part in parts]
-        with self._lock:
-            self.entries += entries
-            self.drawn += sketches
-
-    def absorb(self, entries: list[Entry], drawn: int, stored: int, data: SpillArray) -> None:
-        """Add another collection's sketches. For one thread at a time."""
-        start = self.data.length
-        for _, batch in data.batches():
-            self.data.append(batch)
-        for entry in entries:
-            first = entry.first if entry.first == COUNTED else entry.first + self.stored
-            self.entries.append(entry._replace(first=first, start=start + entry.start))
-        self.drawn, self.stored = self.drawn + drawn, self.stored + stored
+        """Count sketches at their members, without storing them."""
+        vertices, counts = np.unique(members, return_counts=True)
+        self.enter([self._write(COUNTED, counts, vertices)], sketches, members=len(members))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_lock"}
@@ -82,18 +93,19 @@ class Collection:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.Lock())
 
-    def _write(self, lengths: Array, members: Array) -> Entry:
+    def _write(self, first: int, lengths: Array, members: U32) -> Entry:
         gaps = bool((members[1:] > members[:-1]).all())
         words = np.concatenate(
-            (lengths, np.diff(members, prepend=np.uint32(0)) if gaps else members), dtype="<u4", casting="unsafe"
+            (lengths, np.diff(members, prepend=np.uint32(0)) if gaps else members), dtype=np.uint32, casting="unsafe"
         )
-        packed = zstandard.compress(words.view(np.uint8).reshape(-1, 4).T.tobytes(), 1)  # byte planes pack best
+        _to_planes(words, planes := np.empty(4 * len(words), np.uint8))  # byte planes pack best
+        packed = zstandard.compress(planes.data, 1)
         start = self.data.append(np.frombuffer(packed, np.uint8))
-        return Entry(COUNTED, len(lengths), len(members), gaps, start, len(packed))
+        return Entry(first, len(lengths), len(members), gaps, start, len(packed))
 
     def read(self, entry: Entry) -> Chunk:
         planes = zstandard.decompress(self.data.slice(entry.start, entry.start + entry.nbytes).data)
-        words = np.stack(list(np.frombuffer(planes, np.uint8).reshape(4, -1)), axis=1).view("<u4").reshape(-1)
+        _from_planes(np.frombuffer(bytearray(planes), np.uint8), words := np.empty(len(planes) // 4, np.uint32))
         members = words[entry.lengths :]
         return Chunk(
             entry.first, words[: entry.lengths], np.cumsum(members, dtype=np.uint32) if entry.gaps else members
@@ -107,11 +119,11 @@ class Collection:
             with task.turn():
                 visit(chunk)
 
-        with self._job.budget.hold(_ENTRY_BYTES * len(self.entries), "this many sketches"):
-            each((entry for entry in self.entries if counted or entry.first != COUNTED), work, self._job.threads)
+        entries = (entry for entry in self.entries() if counted or entry.first != COUNTED)
+        each(entries, work, self._job.threads if self.data.length > TUNING.batch_rows else 1)
 
 
-def in_batches(sizes: U32) -> Iterator[tuple[slice, slice]]:
+def in_batches(sizes: I64) -> Iterator[tuple[slice, slice]]:
     """Runs of sketches, and of their members: each a batch of members at most, or one sketch."""
     at = 0
     for low, high in spans(0, len(sizes), TUNING.batch_rows):
@@ -121,3 +133,18 @@ def in_batches(sizes: U32) -> Iterator[tuple[slice, slice]]:
             stop = max(start + 1, int(np.searchsorted(ends, at + TUNING.batch_rows, side="right")))
             yield slice(low + start, low + stop), slice(at, at := int(ends[stop - 1]))
             start = stop
+
+
+@kernel
+def _to_planes(words: U32, planes: U8) -> None:
+    for place in range(4):
+        plane = planes[place * len(words) :]
+        for index in range(len(words)):
+            plane[index] = words[index] >> np.uint32(8 * place)
+
+
+@kernel
+def _from_planes(planes: U8, words: U32) -> None:
+    second, third, fourth = planes[len(words) :], planes[2 * len(words) :], planes[3 * len(words) :]
+    for index in range(len(words)):
+        words[index] = planes[index] | second[index] << 8 | third[index] << 16 | fourth[index] << 24

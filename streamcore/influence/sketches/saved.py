@@ -23,6 +23,7 @@ from streamcore.store.properties import Properties
 
 _FORMAT, _VERSION = "streamcore sketches", 1
 _DESCRIPTION = "sketches.json"
+_CHUNK_BYTES = 512  # a chunk's entry, as Python objects and as JSON
 _SIDES = ("choosing", "judging")
 _WEIGHT_OPTIONS, _PLAIN_WEIGHTS = ("weight_column", "repeats", "min_weight"), {"weight_column": "weight"}
 
@@ -43,13 +44,14 @@ def check_target(folder: str | os.PathLike[str]) -> Path:
     return target
 
 
-def save(target: Path, graph: Graph, saved: Saved) -> None:
+def save(job: Job, target: Path, graph: Graph, saved: Saved) -> None:
     body: dict[str, Any] = {"format": _FORMAT, "version": _VERSION, "graph": Properties(graph).fingerprint()}
     body |= {**saved.diffusion._asdict(), "keep": saved.keep}
     if graph.weighted:
         given = Properties(graph).form.options
         body["weights"] = {name: given[name] for name in _WEIGHT_OPTIONS if name in given} or _PLAIN_WEIGHTS
-    with WorkFolder(target.parent) as work:
+    listing = _CHUNK_BYTES * (saved.choosing.chunks + saved.judging.chunks)
+    with job.budget.hold(listing, "saving this many sketches"), WorkFolder(target.parent) as work:
         (draft := work / "sketches").mkdir()
         for side, collection in zip(_SIDES, saved[2:], strict=True):
             digest = hashlib.sha256()
@@ -59,7 +61,7 @@ def save(target: Path, graph: Graph, saved: Saved) -> None:
                     digest.update(batch.data)
             sync(draft / f"{side}.bin")
             counts = {"drawn": collection.drawn, "stored": collection.stored}
-            body[side] = {**counts, "sha256": digest.hexdigest(), "chunks": collection.entries}
+            body[side] = {**counts, "sha256": digest.hexdigest(), "chunks": list(collection.entries())}
         (draft / _DESCRIPTION).write_text(with_checksum(body))
         sync(draft / _DESCRIPTION)
         sync(draft)
@@ -94,7 +96,7 @@ def load(job: Job, folder: str | os.PathLike[str], graph: Graph, model: str | No
             )
         theirs = Diffusion(body["model"], body["p"])
         sides = [_load_side(job, path / f"{side}.bin", body[side], graph.vertices) for side in _SIDES]
-    except (ValueError, KeyError, TypeError, FileNotFoundError, zstandard.ZstdError) as error:
+    except (ValueError, KeyError, TypeError, OverflowError, FileNotFoundError, zstandard.ZstdError) as error:
         raise InputError(f"The sketches in {path} are damaged ({error}). Sample them anew.") from error
     if diffusion(model, p, theirs) != theirs:
         raise OptionError(
@@ -112,8 +114,7 @@ def _load_side(job: Job, path: Path, facts: dict[str, Any], vertices: int) -> Co
     job.count_read(collection.data.length)
     if digest.hexdigest() != facts["sha256"]:
         raise ValueError(f"{path.name} has changed")
-    collection.drawn, collection.stored = facts["drawn"], facts["stored"]
-    collection.entries = [Entry(*entry) for entry in facts["chunks"]]
+    collection.enter((Entry(*entry) for entry in facts["chunks"]), facts["drawn"], facts["stored"])
 
     def check(chunk: Chunk) -> None:  # before a kernel indexes with it
         whole = len(chunk.lengths) if chunk.first == COUNTED else chunk.lengths.sum(dtype=np.int64)

@@ -18,7 +18,7 @@ from streamcore.formats.edges import EdgeBatch, Reading
 from streamcore.formats.options import ImportOptions
 from streamcore.formats.readers.vertex_files import read_vertex_file
 from streamcore.formats.text.integers import as_integers
-from streamcore.runtime.arrays.spill_array import SpillArray
+from streamcore.runtime.arrays.spill_array import Array, SpillArray
 from streamcore.runtime.arrays.texts import Texts, decimal_texts
 from streamcore.runtime.errors import InputError, shown
 from streamcore.runtime.job import Job
@@ -43,6 +43,8 @@ class Role(NamedTuple):
     option: str  # for messages
     numbers_optional: bool = False  # whether it may list vertices alone
     refuses_unknown: bool = False  # whether a vertex that the graph lacks is an error, or is passed over
+    heading: str | None = "weight"  # of the numbers, where several columns could hold them; None if it has none
+    prefix: str = ""  # of the options that say how to read it, if that is not `option`
 
 
 WEIGHTS = Role("weights")
@@ -77,10 +79,7 @@ def read_some_values(job: Job, graph: Graph, source: Any, options: ImportOptions
             yield names
 
     start = 0
-    for names, found, _, vertices, _ in match(job, graph, ids()):
-        if role.refuses_unknown and not found.all():
-            absent = names.take(to_arrow(np.flatnonzero(~found)[: _NAMED + 1])).to_pylist()
-            raise InputError(f"--{role.option}: {unknown(list(map(str, absent)))}")
+    for names, found, vertices in _matched(job, graph, ids(), role):
         vertices, batch = vertices[found], numbers.slice(start, start := start + len(found))[found]
         repeated = np.append(False, vertices[1:] == vertices[:-1])[: len(vertices)] | ~np.isnan(values.take(vertices))
         if repeated.any():
@@ -88,6 +87,26 @@ def read_some_values(job: Job, graph: Graph, source: Any, options: ImportOptions
             raise InputError(f"--{role.option} repeats {name!r}. Give each vertex once.")
         values.put(vertices, batch)
     return values
+
+
+def read_vertex_list(job: Job, graph: Graph, source: Any, options: ImportOptions, role: Role) -> SpillArray:
+    """The numbers of the vertices that it names, by ascending id and each once."""
+    listed, last = SpillArray(job, np.uint32), -1
+    ids = (names for names, _ in _read_entries(job, graph, source, options, role))
+    for _, found, vertices in _matched(job, graph, ids, role):
+        if len(vertices := vertices[found]):
+            listed.append(vertices[vertices != np.append(last, vertices[:-1])])
+            last = int(vertices[-1])
+    return listed
+
+
+def _matched(job: Job, graph: Graph, ids: Iterable[pa.Array], role: Role) -> Iterator[tuple[pa.Array, Array, Array]]:
+    """Batches of ids, whether the graph has each, and its vertex number."""
+    for names, found, _, vertices, _ in match(job, graph, ids):
+        if role.refuses_unknown and not found.all():
+            absent = names.take(to_arrow(np.flatnonzero(~found)[: _NAMED + 1])).to_pylist()
+            raise InputError(f"--{role.option}: {unknown(list(map(str, absent)))}")
+        yield names, found, vertices
 
 
 def _is_flat(source: Any) -> bool:
@@ -105,12 +124,12 @@ def _read_entries(
     """Batches of a file's ids and numbers, by ascending id."""
     name = os.fspath(source) if isinstance(source, str | os.PathLike) else f"--{role.option}"
     entries = _TextEntries(job) if graph._manifest.text_ids else _IntegerEntries(job, name, graph.vertices)
-    reading = Reading(job, entries, {**options, "weight_column": "weight"})
+    reading = Reading(job, entries, {**options, "weight_column": role.heading} if role.heading else options)
     reading.integer_ids = not graph._manifest.text_ids
     try:
         read_vertex_file(reading, source, role.numbers_optional)
     except InputError as error:  # the readers name the options of a graph's file
-        raise InputError(re.sub("--(decimal|encoding)", rf"--{role.option}-\1", str(error))) from error
+        raise InputError(re.sub("--(decimal|encoding)", rf"--{role.prefix or role.option}-\1", str(error))) from error
     return entries.in_order()
 
 

@@ -1,0 +1,106 @@
+"""Reading and checking a campaign's files. Their results are by vertex number."""
+
+import math
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from streamcore.formats.options import ImportOptions
+from streamcore.influence.campaign import Audience, Limits, in_memory
+from streamcore.influence.model import NOTHING
+from streamcore.runtime.arrays.spill_array import Array, SpillArray
+from streamcore.runtime.errors import InputError, OptionError
+from streamcore.runtime.job import Job
+from streamcore.runtime.kernels.jit import U32
+from streamcore.runtime.process.parallel import spans
+from streamcore.runtime.tuning import TUNING
+from streamcore.store.graph import Graph
+from streamcore.store.vertices.ids import id_of_vertex
+from streamcore.store.vertices.values import Role, read_some_values, read_vertex_list
+
+
+class CampaignFiles:
+    def __init__(self, job: Job, graph: Graph, reading: ImportOptions) -> None:
+        self._job, self._graph, self._reading = job, graph, reading
+
+    def vertices(self, option: str, source: Any) -> U32:
+        return NOTHING if source is None else in_memory(self._job, self._list(option, source))
+
+    def audience(self, source: Any) -> Audience:
+        if source is None:
+            return Audience.everyone(self._graph.vertices)
+        values = self._numbers("audience", source, "value")
+        self._refuse(values, lambda part: part < 0, "--audience gives {} a negative value. Give 0 or more.")
+        largest = max(float(np.nan_to_num(part).max()) for _, part in values.parts())
+        if not 1e-200 < largest < 1e200:
+            problem = "values too large or small to add. Scale them" if largest else "no vertex that is worth anything"
+            raise InputError(f"--audience has {problem}.")
+        unit = math.ldexp(1, math.frexp(largest)[1] + self._graph.vertices.bit_length() - 62)
+        units, total, size = SpillArray(self._job, np.int64), 0, 0
+        for _, part in values.parts():
+            units.append(whole := np.rint(np.nan_to_num(part) / unit).astype(np.int64))
+            total, size = total + int(whole.sum()), size + int(np.count_nonzero(whole))
+        return Audience(units, unit, total, size)
+
+    def limits(self, k: int | None, include: Any, exclude: Any, costs: Any, spend: float | None) -> Limits:
+        count, included = self._graph.vertices, self.vertices("include", include)
+        if k is not None and len(included) > k:
+            raise OptionError(f"--include names {len(included):,} vertices, and they count towards -k {k:,}. Raise it.")
+        prices = None if costs is None else self._numbers("costs", costs, "cost")
+        if prices is not None:
+            self._refuse(prices, lambda part: part < 0, "--costs gives {} a negative cost. Give 0 or more.")
+        if exclude is not None:
+            prices, excluded = prices or SpillArray(self._job, np.float64, count), self._list("exclude", exclude)
+            for _, vertices in excluded.parts():
+                prices.put(vertices, np.full(len(vertices), np.inf))
+            for start, stop in spans(0, len(included), TUNING.batch_rows):
+                if len(both := included[start:stop][np.isinf(prices.take(included[start:stop]))]):
+                    raise InputError(
+                        f"The vertex {self._name(both[0])} is in both --include and --exclude. Choose one."
+                    )
+            if spend is None and k is not None and k > count - excluded.length:
+                raise OptionError(f"-k is {k:,}, but --exclude leaves only {count - excluded.length:,} vertices.")
+        limits = Limits(count, k and min(k, count), included, prices, spend)
+        if spend is not None and prices is not None:
+            self._refuse(prices, np.isnan, "--costs has no cost for {}. Give every vertex one, or --exclude it.")
+            self._check_spend(limits, prices, spend)
+        return limits
+
+    def _check_spend(self, limits: Limits, prices: SpillArray, spend: float) -> None:
+        included = limits.included
+        if limits.left_after(included) < 0:
+            names = ", ".join(map(self._name, included[:5])) + " and more" * (len(included) > 5)
+            raise OptionError(
+                f"The included seeds ({names}) cost {limits.cost_of(included):g}, which is more than --spend {spend:g}."
+            )
+        cheapest = min(float(part.min()) for _, part in prices.parts())
+        if cheapest > limits.left_after(NOTHING):
+            problem = f"the cheapest costs {cheapest:g}" if cheapest < math.inf else "all are excluded"
+            raise OptionError(f"--spend {spend:g} pays for no seed: {problem}.")
+
+    def _list(self, option: str, source: Any) -> SpillArray:
+        vertices = read_vertex_list(self._job, self._graph, source, self._reading, self._role(option, source, None))
+        if not vertices.length and isinstance(source, str | os.PathLike):
+            self._job.progress.warn(f"--{option}: {os.fspath(source)} names no vertex")
+        return vertices
+
+    def _numbers(self, option: str, source: Any, heading: str) -> SpillArray:
+        return read_some_values(self._job, self._graph, source, self._reading, self._role(option, source, heading))
+
+    def _role(self, option: str, source: Any, heading: str | None) -> Role:
+        if isinstance(source, str | os.PathLike):
+            self._graph._guard([Path(source)])
+        elif not any(hasattr(source, name) for name in ("__iter__", "to_arrow", "schema")):
+            raise OptionError(f"--{option} must be a file, a table or a collection of vertices, not {source!r}.")
+        return Role(option, option == "audience", refuses_unknown=True, heading=heading, prefix="campaign")
+
+    def _refuse(self, values: SpillArray, is_bad: Callable[[Array], Array], message: str) -> None:
+        for start, part in values.parts():
+            if (bad := is_bad(part)).any():
+                raise InputError(message.format(self._name(start + int(bad.argmax()))))
+
+    def _name(self, vertex: int) -> str:
+        return repr(id_of_vertex(self._job, self._graph, int(vertex)))

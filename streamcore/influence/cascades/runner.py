@@ -1,0 +1,115 @@
+"""Running cascades on all threads: each as a small one first, and again as a giant if it outgrows that."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcore.engine import planner
+from streamcore.engine.lists.arcs import Arcs
+from streamcore.engine.planner import Use
+from streamcore.influence.cascades.giant import WIDEST, GiantCascades, giant_bytes
+from streamcore.influence.cascades.small import ENTRY_BYTES, LEAST_ENTRIES, SmallCascades
+from streamcore.influence.cascades.step import STEP_BYTES, Finished
+from streamcore.influence.model import NOTHING, Model
+from streamcore.influence.places import Places, places_of
+from streamcore.runtime.arrays.spill_array import SpillArray
+from streamcore.runtime.job import Job
+from streamcore.runtime.kernels.jit import I64, U32
+from streamcore.runtime.process.parallel import Task, each, spans
+from streamcore.runtime.tuning import TUNING
+
+_DISK_BATCH = 16  # times the entries and arcs that suit the processor's cache: beyond it, few more reads merge
+
+
+class _Work(NamedTuple):
+    starts_of: Callable[[I64], U32]
+    sink: Callable[[Finished], object]
+    sentinels: Places
+
+
+class Cascades:
+    """If the lists do not fit in memory, it holds memory only while it runs."""
+
+    def __init__(self, job: Job, model: Model, arcs: Arcs) -> None:
+        self._job, self._model, self._arcs = job, model, arcs
+        self.method = "memory" if arcs.in_memory else "streamed"
+        self._entries = TUNING.cascade_entries * (1 if arcs.in_memory else _DISK_BATCH)
+        self._mean: float | None = None
+        self._all_giants = False
+
+    def run(
+        self,
+        start: int,
+        stop: int,
+        starts_of: Callable[[I64], U32],
+        sink: Callable[[Finished], object],
+        sentinels: U32 = NOTHING,
+    ) -> None:
+        """`starts_of` takes cascades' numbers, and gives the seeds of all or the root of each."""
+        work, giants = _Work(starts_of, sink, places_of(self._job, sentinels)), SpillArray(self._job, np.int64)
+        if self._all_giants:
+            for span in spans(start, stop, TUNING.batch_rows):
+                giants.append(np.arange(*span))
+        elif start < stop:
+            self._run_small(start, stop, work, giants)
+            self._all_giants = self._model.forward and giants.length > 0.9 * (stop - start)
+        if giants.length:
+            self._run_giants(giants, work)
+
+    def _run_small(self, start: int, stop: int, work: _Work, giants: SpillArray) -> None:
+        job = self._job
+        room = planner.how_many(job, ENTRY_BYTES * job.threads, Use.LAST if self._arcs.in_memory else Use.EVEN)
+        entries = max(LEAST_ENTRIES, min(self._entries, room, 4 * self._model.vertices * (stop - start)))
+        runners = [SmallCascades(job, self._model, self._arcs, entries) for _ in range(job.threads)]
+        for runner in runners:
+            runner.mean = self._mean or runner.mean
+
+        def batches() -> Iterator[I64]:
+            first, most = start, min(TUNING.batch_rows, -(-(stop - start) // job.threads))
+            while first < stop:
+                numbers = np.arange(first, first := min(stop, first + min(most, max(r.batch for r in runners))))
+                yield np.concatenate((numbers[numbers[0] & 1 :: 2], numbers[~numbers[0] & 1 :: 2]))  # even ones first
+
+        def run(task: Task[I64]) -> None:
+            runner, left = runners[task.worker], task.item
+            while len(left):
+                cascades, left = left[: runner.batch], left[runner.batch :]
+                finished, large, crowded = runner.run(
+                    cascades, work.starts_of(cascades), work.sentinels, task.checkpoint
+                )
+                self._hand_over(finished, work)
+                giants.append(large)
+                left = np.concatenate((crowded, left))
+                task.checkpoint()
+
+        with self._arcs.loaded():
+            each(batches(), run, job.threads)
+        self._mean = max(runner.mean for runner in runners)
+
+    def _run_giants(self, giants: SpillArray, work: _Work) -> None:
+        """Lists on disk are read once for all the giants of a thread. In memory, one at a time is quickest."""
+        job, model, use = self._job, self._model, Use.LAST if self._arcs.in_memory else Use.HOT
+        threads = max(1, min(job.threads, giants.length, planner.how_many(job, giant_bytes(model, 1), use)))
+        room = planner.share(job, use) // threads
+        step_arcs = min(self._entries // 16, room // (4 * STEP_BYTES))
+        room -= step_arcs * STEP_BYTES + room // 64
+        width, widest = 1, 1 if self._arcs.in_memory else min(WIDEST, -(-giants.length // threads))
+        while width < widest and giant_bytes(model, 2 * width) <= room:
+            width *= 2
+        runners = [GiantCascades(job, model, self._arcs, width, room, step_arcs) for _ in range(threads)]
+
+        def run(task: Task[tuple[int, int]]) -> None:
+            cascades = giants.slice(*task.item)
+            for finished in runners[task.worker].run(
+                cascades, work.starts_of(cascades), work.sentinels, task.checkpoint
+            ):
+                self._hand_over(finished, work)
+
+        with self._arcs.loaded():
+            each(spans(0, giants.length, min(width, widest)), run, threads)
+
+    def _hand_over(self, finished: Finished, work: _Work) -> None:
+        if len(finished.cascades):
+            work.sink(finished)
+        self._job.progress.advance(len(finished.cascades))

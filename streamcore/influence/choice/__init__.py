@@ -1,0 +1,1 @@
+"""Choosing seeds among sketches."""

@@ -1,0 +1,60 @@
+"""What the degrees alone say of the best seeds. Where degrees are low and even, sketches tell the best of millions of
+similar vertices apart only after billions were drawn.
+
+A vertex reaches no more others, on average, than the sum over its paths of the product of their arcs' probabilities.
+Walks that never turn straight back include the paths, and for them the sum has a closed form.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcore.engine.degrees import read_degrees
+from streamcore.influence.campaign import Audience, Limits
+from streamcore.influence.choice.bound import highest, most_to_add
+from streamcore.influence.labels import Labels
+from streamcore.influence.model import IN_DEGREE, NOTHING, Model
+from streamcore.runtime.arrays.spill_array import SpillArray
+from streamcore.runtime.job import Job
+from streamcore.runtime.kernels.jit import U32
+from streamcore.store.graph import Graph
+
+_PARTS = 64  # of a vertex, in which the sums are counted
+_MOST_HUBS = 1 << 13
+
+
+class Hints(NamedTuple):
+    ceiling: float = math.inf  # no allowed seeds reach more
+    hubs: U32 = NOTHING  # ascending labels of the highest out-degrees: half as many again as there are seeds to choose
+
+
+def hints_of(
+    job: Job, graph: Graph, model: Model, in_degrees: SpillArray, labels: Labels, limits: Limits, audience: Audience
+) -> Hints:
+    degrees = labels.arrange(read_degrees(job, graph, "out") if graph.directed else in_degrees)
+    ceiling, count = _ceiling(job, graph, model, degrees, limits), (limits.most - len(limits.included)) * 3 // 2
+    if audience.units is not None:
+        return Hints(ceiling * audience.units.largest() * audience.unit)
+    if limits.spend is not None or not 0 < count <= _MOST_HUBS:
+        return Hints(ceiling)
+    return Hints(ceiling, np.sort(highest(degrees, limits, limits.included, count)))
+
+
+def _ceiling(job: Job, graph: Graph, model: Model, degrees: SpillArray, limits: Limits) -> float:
+    """Infinite where the sums do not converge."""
+    largest = degrees.largest()
+    if model.source == IN_DEGREE:  # an edge has the chance 1 / its head's degree, and the walks on sum to that degree
+        per_arc = math.inf if graph.directed else 1.0
+    else:
+        branching = model.p * max(0, largest - (not graph.directed))
+        per_arc = model.p / (1 - branching) if branching < 1 else math.inf
+    if (1 + per_arc * max(1, largest)) * _PARTS >= 0xFFFFFFFF:
+        return math.inf
+    sums = SpillArray(job, np.uint32)
+    for _, part in degrees.parts():
+        sums.append(np.ceil((1 + per_arc * part) * _PARTS).astype(np.uint32))
+    with job.budget.hold(32 * len(limits.included)):
+        fixed = int(sums.take(limits.included).sum(dtype=np.int64))
+        sums.put(limits.included, np.zeros(len(limits.included), np.uint32))
+    return (fixed + most_to_add(sums, limits)) / _PARTS
