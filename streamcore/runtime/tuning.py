@@ -27,6 +27,8 @@ class Tuning:
     cascade_entries: int = 1 << 16
     # A read that takes longer than this did not come from the system's file cache.
     cached_read_seconds: float = 20e-6
+    # Decoded windows that an open graph keeps in scratch space for local searches.
+    kept_window_bytes: int = 1 << 29
     # Rows that a delta may hold before the shards are rewritten. Every command keeps them in memory.
     delta_arcs: int = 1 << 18
     # Communities of each k that updates keep current in an index: the largest r in Li et al.'s experiments.

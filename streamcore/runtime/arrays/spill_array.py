@@ -109,6 +109,13 @@ class SpillArray:
         """Of whole numbers that are not negative; 0 if there are none."""
         return max((int(part.max()) for _, part in self.parts()), default=0)
 
+    def holds(self, values: Array) -> Array:
+        """For each of some values, whether it is among its numbers."""
+        found = np.zeros(len(values), bool)
+        for _, part in self.batches():
+            found |= np.isin(values, part)
+        return found
+
     def digest(self) -> int:
         """A hash of its numbers."""
         total = xxhash.xxh3_64()

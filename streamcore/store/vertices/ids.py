@@ -55,6 +55,12 @@ class IdLookup:
         """Change how much of it is in memory."""
         share_memory(job, nbytes, self._ids, self._data)
 
+    def outlive(self, job: Job) -> None:
+        """Give up its memory, so that later calls can share it."""
+        self.set_resident(job, 0)
+        self._ids.release_descriptor()
+        self._data.release_descriptor()
+
     def take(self, vertices: U32) -> pa.Array:
         ids = np.empty(len(vertices), np.int64)
         _gather(self._ids.longs(), vertices, ids)
