@@ -11,7 +11,7 @@ from streamcore.runtime.arrays.spill_array import Array, SpillArray
 from streamcore.runtime.errors import printable
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import F64
-from streamcore.search.dense.phases import Query
+from streamcore.search.answer import Query
 from streamcore.store.graph import Graph
 from streamcore.store.vertices.ids import ids_of_vertices
 

@@ -73,6 +73,8 @@ def test_a_search_in_a_component_larger_than_the_budget(store, tmp_path):
     least = cli_json("info", store)["min_memory_bytes"]["search"]
     found, _ = held(least, "search", store, *ids[cores >= 30][:8], "--keep-all", "-o", tmp_path / "m.csv")
     assert found["min_degree"] == cores[cores >= 30][:8].min()
+    hubs = ids[cores == cores.max()][:20]
+    assert held(least, "search", store, *hubs, "--method", "local", "--size", 1000)[0]["size"] == 1000
 
 
 def test_more_vertices_than_fit(least, tmp_path):

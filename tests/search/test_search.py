@@ -7,20 +7,10 @@ from hypothesis import strategies as st
 
 import streamcore as sc
 from tests import oracles
+from tests.search.checks import TWO_CLIQUES, assert_sound
 from tests.support import cli, cli_json, clustered_pairs, edge_file, imported, random_pairs, rows, tuned, tunings
 
 seeds = st.integers(0, 10**6)
-TWO_CLIQUES = [*combinations(range(8), 2), *combinations(range(10, 18), 2), (7, 9), (9, 10), (30, 31), (40, 40)]
-
-
-def assert_sound(found, pairs, query):
-    lists, members = oracles.counted_neighbors(pairs), set(found.members)
-    degrees = [len(members.intersection(lists[v])) for v in members]
-    assert found.members == sorted(members) and found.size == len(members)
-    assert oracles.component(lists, min(members), members) == members
-    assert (found.kept, found.dropped) == (sorted(members & set(query)), sorted(set(query) - members))
-    assert (found.min_degree, 2 * found.edges) == (min(degrees), sum(degrees))
-    assert found.density == pytest.approx(sum(degrees) / max(1, len(members) * (len(members) - 1)))
 
 
 @settings(max_examples=30)
@@ -39,7 +29,7 @@ def test_answers_are_sound_and_the_same_in_any_memory(seed, maker, tuning, min_k
         connected = max(len(query & oracles.component(lists, v, lists)) for v in query)
         if found.error is None:
             assert_sound(found, pairs, query)
-            assert len(found.kept) >= least
+            assert len(found.kept) >= least and found.members == sorted(found.members)
         else:
             assert connected < (least if min_keep else 0.76 * len(query) + (len(query) == 2))
 
@@ -174,3 +164,11 @@ def test_an_open_graph_stops_decoding_what_its_searches_share(name, tmp_path):
         found = [sc.search_community(graph, query) for _ in range(4)]
         assert [(one.members, one.dropped) for one in found] == [(list(map(name, range(8))), [name(12)])] * 4
     assert found[3].stats.bytes_read < found[0].stats.bytes_read / 4
+
+
+def test_a_lower_degree_is_taken_before_a_large_part_of_the_graph():
+    ring = [*pairwise(range(5000)), (4999, 0)]
+    assert sc.search_community(ring, [7]).size == 2 and sc.search_community(ring, [7], keep_all=True).size == 5000
+    ladder = [(v, (v + step) % 5000) for v in range(5000) for step in (1, 2)]
+    found = sc.search_community(ladder, [7])
+    assert (found.size, found.min_degree) == (3, 2)

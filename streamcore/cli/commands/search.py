@@ -1,6 +1,7 @@
 """`streamcore search`."""
 
 import argparse
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -13,13 +14,21 @@ NAME = "search"
 SUMMARY = "find the community around some vertices, and those that do not belong"
 
 _SHOWN_QUERIES = 10
+_LARGE, _SPARSE = 200, 0.25  # members, and density
 _NAMED_MEMBERS = 10_000  # more are not worth fetching for a summary
 
 
 def arguments(parser: argparse.ArgumentParser) -> None:
     add_graph(parser, "`query, vertex`")
     parser.add_argument("vertices", nargs="*", default=[], metavar="VERTEX", help="the query")
-    parser.add_argument("--keep-all", action="store_true", help="none is noise; reach the largest minimum degree")
+    parser.add_argument(
+        "--method",
+        choices=("dense", "local"),
+        default="dense",
+        help="a small group of high minimum degree (default), or the natural group, ranked by a `score`",
+    )
+    parser.add_argument("--size", type=int, metavar="N", help="for local: about so many members")
+    parser.add_argument("--keep-all", action="store_true", help="none is noise; dense has the largest minimum degree")
     parser.add_argument("--min-keep", type=int, metavar="N", help="how many must stay (default: 50%% to 75%%)")
     parser.add_argument("--queries", metavar="FILE", help="answer many queries, one on each line")
     parser.add_argument("--queries-encoding", metavar="NAME", help="that file's encoding")
@@ -38,16 +47,17 @@ def run(args: argparse.Namespace) -> Report:
     check(args)
     check_output(args, *filter(None, [args.queries]))
     options = resources(args, check_plot(args)) | reading(args)
-    options |= {name: getattr(args, name) for name in ("keep_all", "min_keep", "fresh")}
+    options |= {name: getattr(args, name) for name in ("method", "size", "keep_all", "min_keep", "fresh")}
     if args.queries is not None:
         return _run_many(args, options)
     result = streamcore.search_community(args.graph, args.vertices, **options)
     members = f": {listed(result.members)}" if result.size <= _NAMED_MEMBERS else ""
     lines = [
         f"{counted(result.size, 'member')}{members}",
-        f"minimum degree {result.min_degree:,}, density {result.density:.3g}",
+        f"minimum degree {result.min_degree:,}, density {result.density:.3g}, conductance {result.conductance:.3g}",
         f"kept {len(result.kept):,}: {listed(result.kept)}",
         f"dropped {len(result.dropped):,}: {listed(result.dropped)}" if result.dropped else "dropped none",
+        *_advice(args, result._outcomes),
     ]
     report = table_report(result, args, lines, result.to_dict(members=args.json and _has_room(args, result.size)))
     if args.plot is not None:
@@ -66,8 +76,17 @@ def _run_many(args: argparse.Namespace, options: dict[str, Any]) -> Report:
         lines.append(f"{many._answers.label(number):>3}. {outcome}")
     if len(many._outcomes) > _SHOWN_QUERIES:
         lines.append(f"     and {len(many._outcomes) - _SHOWN_QUERIES:,} more; -o or --json gives them all")
+    lines += _advice(args, many._outcomes)
     members = _has_room(args, sum(one.size for one in many._outcomes))
     return table_report(many, args, lines, many.to_dict(members) if args.json else {"stats": asdict(many.stats)})
+
+
+def _advice(args: argparse.Namespace, outcomes: Sequence[Any]) -> list[str]:
+    poor = sum(one.size > _LARGE or (one.size > 1 and one.density < _SPARSE) for one in outcomes)
+    if args.method != "dense" or not poor:
+        return []
+    subject = "this group is" if len(outcomes) == 1 else f"{poor:,} of these groups {'is' if poor == 1 else 'are'}"
+    return [f"{subject} large or sparse; --method local looks for the natural group around a query"]
 
 
 def _has_room(args: argparse.Namespace, members: int) -> bool:

@@ -10,31 +10,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcore.engine.lists.list_cache import ABSENT, DONE, PAUSED
-from streamcore.runtime.arrays.spill_array import SpillArray, Words, get, put
+from streamcore.engine.lists.list_cache import ABSENT, DONE, PAUSED, locate
+from streamcore.runtime.arrays.spill_array import Words, get, put
 from streamcore.runtime.kernels.jit import I64, U32, helper, kernel, signed, subroutine
 from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.tuning import TUNING
+from streamcore.search.answer import Community
 from streamcore.search.dense.region import STEP, Core, Region, add_to, gather
 
 # Bits of a mark. Members have the highest, so with marks for core numbers they are a core of their own.
 _SHUNNED, _SHORT, _NEEDED, _SEEN, _SEARCHED, _MEMBER = 1, 2, 4, 8, 16, 32
 # Places in the state.
-_COUNT, _COUNTED, _CURSOR, _PENDING, _FRONT, _BACK, _PIECES, _ALLOWANCE, _WAITING, _ARCS, _LEAST = range(11)
+_COUNT, _COUNTED, _CURSOR, _PENDING, _FRONT, _BACK, _PIECES, _ALLOWANCE, _WAITING, _ARCS, _VOLUME, _LEAST = range(12)
 
 _FIRST_ALLOWANCE = 16  # arcs; communities are no smaller with a larger one
 _MOST_SPENT = (1 << 32) - 1
-
-
-class Grown(NamedTuple):
-    members: SpillArray
-    edges: int
-    min_degree: int
-
-    @property
-    def density(self) -> float:
-        size = self.members.length
-        return 2 * self.edges / (size * (size - 1)) if size > 1 else 0.0
 
 
 class _Members(NamedTuple):
@@ -46,7 +36,7 @@ class _Members(NamedTuple):
     state: I64
 
 
-def grow(region: Region, kept: U32, shunned: U32, k: int, most: int) -> Grown | None:
+def grow(region: Region, kept: U32, shunned: U32, k: int, most: int) -> Community | None:
     """`kept` must share a component of the k-core. A shunned vertex is taken only where no other will do.
 
     Returns None as soon as there are more than `most` members.
@@ -87,7 +77,8 @@ def grow(region: Region, kept: U32, shunned: U32, k: int, most: int) -> Grown | 
     state[_CURSOR] = state[_COUNT]
     run(_prune, among(), members, k)
     reach()
-    return Grown(queue.copy(region.job, 0, int(state[_BACK])), int(state[_ARCS]) // 2, int(state[_LEAST]))
+    arcs, volume, least = state[_ARCS:].tolist()
+    return Community(queue.copy(region.job, 0, int(state[_BACK])), arcs // 2, least, volume)
 
 
 @subroutine
@@ -174,6 +165,7 @@ def _begin_reach(members: _Members) -> None:
         put(members.helps, vertex, vertex if index == 0 else 0)
     put(members.queue, 0, get(members.order, 0))
     members.state[_FRONT], members.state[_BACK], members.state[_ARCS], members.state[_LEAST] = 0, 1, 0, 1 << 32
+    members.state[_VOLUME] = 0
 
 
 @kernel
@@ -181,7 +173,8 @@ def _reach(core: Core, members: _Members) -> int:
     state, work = members.state, 0
     while state[_FRONT] < state[_BACK] and work < STEP:
         vertex = get(members.queue, state[_FRONT])
-        degree = gather(core, vertex)
+        degree, (start, stop) = gather(core, vertex), locate(core.lists, vertex)
+        state[_VOLUME] += stop - start
         for index in range(degree):
             other = get(core.near, index)
             mark = get(members.marks, other)

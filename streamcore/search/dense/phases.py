@@ -1,14 +1,12 @@
 """One query, in the three phases of Filippov's thesis of 2019: locate, separate the noise, and grow."""
 
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamcore.runtime.errors import InputError
 from streamcore.runtime.kernels.jit import U32
-from streamcore.search.dense.growth import Grown, grow
+from streamcore.search.answer import Community, Query, apart
+from streamcore.search.dense.growth import grow
 from streamcore.search.dense.noise import find_noise, least_kept
 from streamcore.search.dense.region import Region
 from streamcore.search.hierarchy.build import Tree
@@ -20,25 +18,16 @@ _SPARSE = 0.5
 _LOWER_SHARES = (0.75, 0.5, 0.35)
 _CLEARLY = 1.2
 _CAP = 8  # times k. A growth that passes it is given up as sparse, unless those of every k do.
-_NAMED_GROUPS, _NAMED_VERTICES = 6, 8
-
-Query = Sequence[tuple[Any, int]]  # ids with their vertex numbers, ascending and without repeats
+_LARGE_SHARE, _LARGE = 0.02, (100, 1000)  # of the vertices, within these limits
 
 
-class Found(NamedTuple):
-    grown: Grown
-    kept: list[Any]
-    dropped: list[Any]
-
-
-def answer(region: Region, tree: Tree, nodes: Nodes, query: Query, keep: int | None, keep_all: bool) -> Found:
-    """At least `keep` stay. With `keep_all` all do, and the minimum degree is the largest possible."""
+def answer(region: Region, tree: Tree, nodes: Nodes, query: Query, keep: int, keep_all: bool) -> Community:
+    """At least `keep` stay. With `keep_all`, the minimum degree is the largest possible."""
     size, vertices = len(query), np.array([vertex for _, vertex in query], np.uint32)
-    keep = size if keep_all else min(size, keep or least_kept(size))
     starts = tree.nodes.take(vertices)
     _, groups = nodes.meet(starts.tolist(), size)
     if len(groups[0]) < keep:
-        raise _apart(query, groups, keep)
+        raise apart(query, groups, keep)
     places = np.array(groups[0])
     if len(places) > keep:
         levels, _ = nodes.meet(starts[places].tolist(), min(len(places), least_kept(size)))
@@ -47,40 +36,33 @@ def answer(region: Region, tree: Tree, nodes: Nodes, query: Query, keep: int | N
     kept, noise = vertices[places], np.delete(vertices, places)
     k = nodes.meet(starts[places].tolist(), len(places))[0][0]
     region.lists.fetch(kept)
-    levels = [k] if keep_all else [k, *sorted({int(k * share) for share in _LOWER_SHARES} - {0, 1, 2}, reverse=True)]
-    grown = _best(region, kept, noise, levels, capped=len(levels) > 1) or _best(
-        region, kept, noise, levels, capped=False
-    )
+    grown = None if keep_all else _small(region, kept, noise, k)
+    grown = grown or grow(region, kept, noise, k if keep_all else min(k, 1), region.vertices)
     assert grown is not None
-
-    inside = np.zeros(size, bool)
-    for _, members in grown.members.batches():
-        inside |= np.isin(vertices, members)
-    names = [[name for (name, _), held in zip(query, inside, strict=True) if held == side] for side in (True, False)]
-    return Found(grown, *names)
+    return grown
 
 
-def _best(region: Region, kept: U32, noise: U32, levels: list[int], capped: bool) -> Grown | None:
+def _small(region: Region, kept: U32, noise: U32, k: int) -> Community | None:
+    """The best community that is dense, or else no large part of the graph."""
+    levels = [k, *sorted({int(k * share) for share in _LOWER_SHARES} - {0, 1, 2}, reverse=True)]
+    large = int(np.clip(_LARGE_SHARE * region.vertices, *_LARGE)) + 3 * len(kept)
+    best = _best(region, kept, noise, levels, None) or _best(region, kept, noise, levels, large)
+    k = levels[-1]
+    while k > 1 and (best is None or (best.members.length > large and best.density < _SPARSE)):
+        k = 2 * k // 3
+        best = grow(region, kept, noise, k, large) or best
+    return best
+
+
+def _best(region: Region, kept: U32, noise: U32, levels: list[int], most: int | None) -> Community | None:
     best = None
     for k in levels:
         if best is None or best.density < _SPARSE:
-            grown = grow(region, kept, noise, k, _CAP * (k + len(kept)) if capped else region.vertices)
+            grown = grow(region, kept, noise, k, most or _CAP * (k + len(kept)))
             if grown is not None and (best is None or _merit(grown) > _CLEARLY * _merit(best)):
                 best = grown
     return best
 
 
-def _merit(grown: Grown) -> float:
+def _merit(grown: Community) -> float:
     return math.sqrt(grown.min_degree) * grown.density
-
-
-def _apart(query: Query, groups: list[list[int]], keep: int) -> InputError:
-    def listed(places: list[int]) -> str:
-        names = ", ".join(repr(query[place][0]) for place in places[:_NAMED_VERTICES])
-        return f"[{names}{', ...' * (len(places) > _NAMED_VERTICES)}]"
-
-    named = ", ".join(map(listed, groups[:_NAMED_GROUPS])) + " and more" * (len(groups) > _NAMED_GROUPS)
-    return InputError(
-        f"{keep:,} of the query's vertices must stay, but they fall into {len(groups):,} groups with no path between "
-        f"them: {named}. Search for one group, or give --min-keep {len(groups[0])}."
-    )

@@ -37,15 +37,19 @@ class Core(NamedTuple):
 class Region:
     """Vertices are numbered hubs first, so the resident parts of its arrays hold the high cores, where the work is."""
 
-    def __init__(self, sweep: Sweep, cores: SpillArray, max_core: int, max_degree: int) -> None:
+    def __init__(self, sweep: Sweep, cores: SpillArray | None, max_core: int, max_degree: int) -> None:
+        """Without `cores` it has only the 0-core, which is the whole graph."""
         self.job, self.vertices = sweep.job, sweep.vertices
-
         self._labels = sweep.order.labels if sweep.order else None
-        self._lasts = last_of_levels(self.job, cores, max_core + 1)
-        self._limits = last_of_levels(self.job, cores, max_core + 1, self._labels) if self._labels else self._lasts
+        self._lasts = self._limits = np.array([self.vertices - 1])
+        if cores is not None:
+            self._lasts = self._limits = last_of_levels(self.job, cores, max_core + 1)
+            if self._labels:
+                self._limits = last_of_levels(self.job, cores, max_core + 1, self._labels)
         self._arrays = planner.EqualArrays(self.job, self.vertices, _ARRAYS, Use.HOT)
         self.lists = ListCache(sweep, beside=self._arrays.nbytes)
-        self._cores, self._near = self._arrays.copy(cores), self._arrays.new(max_degree + _CHUNK + 1)
+        self._cores = self._arrays.new() if cores is None else self._arrays.copy(cores)
+        self._near = self._arrays.new(max_degree + _CHUNK + 1)
         self._buffer = np.empty(min(_CHUNK, TUNING.batch_rows), np.uint32)
 
     def limits(self, vertices: U32) -> tuple[int, int]:
