@@ -4,7 +4,20 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from tools.bench import cluster, communities, components, cores, formats, influence, safety, search, shapes, update
+from tools.bench import (
+    cluster,
+    communities,
+    components,
+    cores,
+    fit_cut,
+    formats,
+    groups,
+    influence,
+    safety,
+    search,
+    shapes,
+    update,
+)
 from tools.bench.common import SHAPES, Bench, generated
 
 
@@ -26,6 +39,9 @@ def main() -> None:
         "search": lambda: search.speed(
             bench, args.data or parser.error("search needs --data"), args.scale, args.memory
         ),
+        "groups": lambda: groups.quality(args.data or parser.error("groups needs --data")),
+        "local": lambda: groups.speed(bench, args.data or parser.error("local needs --data"), args.scale, args.memory),
+        "fit": lambda: fit_cut.fit(args.data or parser.error("fit needs --data")),
         "edge": lambda: update.single_edges(bench),
         "update": lambda: update.batch(bench, args.scale, args.memory),
         "cluster": lambda: cluster.workers(bench, args.scale, args.memory),
