@@ -1,5 +1,6 @@
 """Answers written from the definitions. They share no code with the product."""
 
+from fractions import Fraction
 from itertools import combinations, product
 from math import inf, prod
 
@@ -164,3 +165,31 @@ def greedy_within(sketches, costs, spend, k, price):
         seeds.append(max(gains, key=lambda v: (gains[v] / price(costs[v]), -v)))
         sketches = [sketch for sketch in sketches if seeds[-1] not in sketch]
     return seeds
+
+
+def weighted_core_numbers(vertices, counted):
+    """`counted[v]` lists (neighbor, weight). Every subgraph that is left bounds its members from below by its weakest."""
+    cores, alive = dict.fromkeys(vertices, Fraction(0)), set(vertices)
+    while alive:
+        strengths = {v: sum(Fraction(weight) for u, weight in counted[v] if u in alive) for v in alive}
+        least = min(strengths.values())
+        cores |= {v: max(cores[v], least) for v in alive}
+        alive -= {v for v in alive if strengths[v] == least}
+    return {v: float(core) for v, core in cores.items()}
+
+
+def weighted_cores(triples, mode="undirected", directed=False, merge=max):
+    """Of rows (u, v, weight). `merge` makes one weight of the list of a repeated edge's."""
+    repeats, counted = {}, {vertex: [] for u, v, _ in triples for vertex in (u, v)}
+    for u, v, weight in triples:
+        if u != v:
+            repeats.setdefault((u, v) if directed else tuple(sorted((u, v))), []).append(weight)
+    edges = {edge: merge(weights) for edge, weights in repeats.items()}
+    if directed and mode == "undirected":
+        return weighted_cores([(*arc, w) for arc, w in edges.items()] + [(v, v, 0) for v in counted], merge=merge)
+    for (u, v), weight in edges.items():
+        if mode != "in":
+            counted[u].append((v, weight))
+        if mode != "out":
+            counted[v].append((u, weight))
+    return weighted_core_numbers(counted, counted)

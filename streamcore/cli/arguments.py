@@ -113,6 +113,10 @@ def add_mode(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--mode", choices=MODES, default="undirected", help="which degrees count in a directed graph")
 
 
+def add_weighted(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--weighted", action="store_true", help="add up edges' weights in place of counting edges")
+
+
 def add_weights(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--weights", default="pagerank", metavar="W", help="pagerank (default), degree, or a file of `vertex, number`"

@@ -1,5 +1,6 @@
 """`core_numbers` and its result."""
 
+import math
 import os
 from dataclasses import asdict
 from typing import Any, Unpack
@@ -15,37 +16,47 @@ from streamcore.engine.access import working_on
 from streamcore.engine.distributed import joining
 from streamcore.engine.result import VertexValues
 from streamcore.engine.sweep import Sweep
+from streamcore.runtime.arrays.spill_array import Array
 from streamcore.runtime.docstrings import documented
 from streamcore.runtime.errors import OptionError, choice, whole_number
 from streamcore.runtime.job import Job, running
+from streamcore.runtime.kernels.jit import I64
 from streamcore.store.graph import Graph
 from streamcore.store.options import GraphOptions
 from streamcore.store.properties import Properties
+
+_WEIGHTED_LEVELS = 200
 
 
 class CoreNumbers(VertexValues):
     """The table is `vertex, core`, by ascending id. Unless `exact`, its values are upper bounds.
 
     `reason` says why `stats.method` ran, `trace` what each pass did, and `shell_sizes[k]` how many
-    vertices have core number k. `rounds` says what a cluster exchanged.
+    vertices have core number k. `rounds` says what a cluster exchanged. If `weighted`, core numbers are floats, and
+    `shell_sizes` is None.
     """
 
-    _KEYS = ("vertices", "edges", "max_core", "mean_core", "exact", "verified", "mode", "reason")
+    _KEYS = ("vertices", "edges", "max_core", "mean_core", "exact", "verified", "mode", "weighted", "reason")
 
     def __init__(
         self, job: Job, graph: Graph, mode: str, found: Decomposition, verified: bool, rounds: list[Round]
     ) -> None:
         super().__init__(job, graph, "core", found.cores)
-        counts = job.budget.array(most_levels(graph), np.int64)
-        for _, cores in found.cores.batches():
-            count_levels(cores, counts)
-
-        self.edges = graph.edges
+        self.edges, self.weighted = graph.edges, found.cores.dtype == np.float64
         if mode == "undirected":
             self.edges = Properties(graph).arcs() // 2
-        self.max_core = int(np.flatnonzero(counts).max(initial=0))
-        self.shell_sizes = counts[: self.max_core + 1].copy()
-        self.mean_core = int((self.shell_sizes * np.arange(self.max_core + 1)).sum()) / max(1, self.vertices)
+        self.max_core: float = 0
+        self.shell_sizes: I64 | None = None
+        if self.weighted:
+            self.max_core = max((float(cores.max()) for _, cores in found.cores.parts()), default=0.0)
+            self.mean_core = math.fsum((cores / self.vertices).sum() for _, cores in found.cores.parts())
+        else:
+            counts = job.budget.array(most_levels(graph), np.int64)
+            for _, cores in found.cores.batches():
+                count_levels(cores, counts)
+            self.max_core = largest = int(np.flatnonzero(counts).max(initial=0))
+            self.shell_sizes = counts[: largest + 1].copy()
+            self.mean_core = int((self.shell_sizes * np.arange(largest + 1)).sum()) / max(1, self.vertices)
         self.exact, self.verified, self.mode = found.exact, verified, mode
         self.reason, self.trace, self.rounds = found.reason, found.trace, rounds
         self.stats = job.stats(found.method)
@@ -59,7 +70,17 @@ class CoreNumbers(VertexValues):
         from streamcore.formats.writers.plots import figure_file
 
         with running(self._settings) as job, figure_file(job, path, self._graph._inputs) as figure:
-            draw_cores(figure, self.shell_sizes, self.trace, self.exact)
+            draw_cores(figure, *self._histogram(), self.trace, self.exact)
+
+    def _histogram(self) -> tuple[Array, I64]:
+        """Ascending levels, and the count of vertices from each to before the next."""
+        if self.shell_sizes is not None:
+            return np.arange(len(self.shell_sizes)), self.shell_sizes
+        levels = np.unique(np.linspace(0, self.max_core, _WEIGHTED_LEVELS + 1))
+        counts = np.zeros(len(levels), np.int64)
+        for _, cores in self._values.parts():
+            counts += np.bincount(levels.searchsorted(cores, side="right") - 1, minlength=len(levels))
+        return levels, counts
 
 
 @documented
@@ -68,6 +89,7 @@ def core_numbers(
     *,
     method: str = "auto",
     mode: str = "undirected",
+    weighted: bool = False,
     max_passes: int | None = None,
     verify: bool = False,
     fresh: bool = False,
@@ -83,6 +105,9 @@ def core_numbers(
     method : {"auto", "peel", "emcore", "montresor", "psw"}, default "auto"
         All give the same numbers. "auto" takes the copy kept with the store, or else the fastest that fits.
     <mode>
+    weighted : bool, default False
+        Add up the weights of a vertex's edges in place of counting them. None may be negative. Each core number is
+        then an exact sum, rounded once to a float. There is no "emcore" for these.
     max_passes : int, optional
         Stop after this many passes over the graph. Unless they were enough, the values are upper bounds.
     verify : bool, default False
@@ -114,6 +139,8 @@ def core_numbers(
     >>> import streamcore as sc
     >>> sc.core_numbers("edges.txt").to_arrow().to_pydict()
     {'vertex': [1, 2, 3, 4, 5], 'core': [3, 3, 3, 3, 1]}
+    >>> sc.core_numbers([("a", "b", 5), ("b", "c", 0.5)], weighted=True).to_arrow()["core"].to_pylist()
+    [5.0, 5.0, 0.5]
     """
     choice("--method", method, METHODS)
     if max_passes is not None:
@@ -123,9 +150,18 @@ def core_numbers(
     pool = WorkerPool(cluster, client)
     if pool and (method not in ("auto", "montresor") or max_passes is not None):
         raise OptionError("A cluster runs Montresor's protocol to its end. Leave --method and --max-passes out.")
-    with pool, working_on(graph, options, directed_option(mode), fresh=fresh, first=joining(pool)) as (job, opened):
-        found = decompose(job, opened, mode, method, max_passes, pool)
+    if weighted and method == "emcore":
+        raise OptionError("--method emcore counts edges, and cannot weigh them. Leave it out with --weighted.")
+    if weighted:  # only now, since their kernels take time to load
+        from streamcore.cores.weighted import plan
+    if weighted and verify:
+        from streamcore.cores.weighted import proof
+
+    needed, unused = ("--weighted", "") if weighted else ("", "--weighted")
+    work = working_on(graph, options, directed_option(mode), needed, unused, fresh=fresh, first=joining(pool))
+    with pool, work as (job, opened):
+        found = (plan.decompose if weighted else decompose)(job, opened, mode, method, max_passes, pool)
         if verify:
             job.measure()
-            removal_order(Sweep(job, opened, mode), found.cores).close()
+            (proof.prove if weighted else removal_order)(Sweep(job, opened, mode, weighted), found.cores)
         return CoreNumbers(job, opened, mode, found, verify, pool.rounds)

@@ -1,6 +1,10 @@
 """Choosing a method from the store's statistics and the budget, and running it."""
 
+from collections.abc import Callable
 from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
 
 from streamcore.cluster.worker_pool import WorkerPool
 from streamcore.cores.bounds import capped_degrees, most_levels
@@ -55,15 +59,23 @@ def decompose(
     pool: WorkerPool | None = None,
 ) -> Decomposition:
     """Core numbers on disk: the kept copy if that may serve, or else computed, and kept if exact."""
-    name = f"cores-{mode}"
-    if (
-        method == "auto"
-        and max_passes is None
-        and not pool
-        and (cores := vertex_values.recall(job, graph, name)) is not None
-    ):
+    may_recall = method == "auto" and max_passes is None and not pool
+    return kept_or_computed(
+        job,
+        graph,
+        f"cores-{mode}",
+        np.uint32,
+        may_recall,
+        lambda: _compute(job, graph, mode, "cluster" if pool else method, max_passes, pool),
+    )
+
+
+def kept_or_computed(
+    job: Job, graph: Graph, name: str, dtype: DTypeLike, may_recall: bool, compute: Callable[[], Decomposition]
+) -> Decomposition:
+    if may_recall and (cores := vertex_values.recall(job, graph, name, dtype)) is not None:
         return Decomposition(cores, True, "kept", "an earlier run left them with the store", [])
-    result = _compute(job, graph, mode, "cluster" if pool else method, max_passes, pool)
+    result = compute()
     planner.spill(job, result.cores)
     if result.exact:
         vertex_values.keep(job, graph, name, result.cores)
@@ -91,7 +103,7 @@ def _compute(
     return Decomposition(cores, exact, method, reason, trace.passes)
 
 
-def _may_spill(job: Job, graph: Graph, lists: int, room: int) -> bool:
+def may_spill(job: Job, graph: Graph, lists: int, room: int) -> bool:
     """Whether the peel is likely to beat EMcore with only `room` bytes of its lists in memory.
 
     Each level reads some lists singly, which is slow without the file cache. EMcore only scans, but gains little
@@ -106,7 +118,7 @@ def _choose(job: Job, graph: Graph, needs: dict[str, int], lists: int, max_passe
         return "montresor", "every pass tightens every bound"
     if planner.fits(job, needs["peel"] + lists):
         return "peel", "the graph fits in memory"
-    if planner.fits(job, needs["peel"]) and _may_spill(job, graph, lists, planner.share(job) - needs["peel"]):
+    if planner.fits(job, needs["peel"]) and may_spill(job, graph, lists, planner.share(job) - needs["peel"]):
         return "peel", "vertex state fits in memory, and the lists that do not lie in scratch space"
     if planner.fits(job, needs["emcore"]):
         return "emcore", f"vertex state fits in memory, but not the graph's {format_size(needs['peel'] + lists)}"

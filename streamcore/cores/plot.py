@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from streamcore.engine.trace import Pass
+from streamcore.runtime.arrays.spill_array import Array
 from streamcore.runtime.kernels.jit import I64
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def draw_cores(figure: "Figure", shell_sizes: I64, trace: list[Pass], exact: bool) -> None:
+def draw_cores(figure: "Figure", levels: Array, shell_sizes: I64, trace: list[Pass], exact: bool) -> None:
     from matplotlib.ticker import MaxNLocator
 
     sizes, convergence = figure.subplots(1, 2)
-    levels = np.arange(len(shell_sizes))
     if shell_sizes.any():
         sizes.plot(levels, np.cumsum(shell_sizes[::-1])[::-1], drawstyle="steps-mid", label="in the k-core")
         sizes.plot(levels[shell_sizes > 0], shell_sizes[shell_sizes > 0], ".", label="in the k-shell")

@@ -48,7 +48,7 @@ def removal_order(sweep: Sweep, cores: SpillArray) -> SpillArray:
     for start, support in excess.batches():
         claims = cores.slice(start, start + len(support))
         if (support < claims).any():
-            raise _refuted("some are too high, since a vertex lacks the neighbors to support its own")
+            raise refuted("some are too high, since a vertex lacks the neighbors to support its own")
         excess.write(start, support - claims)
         ready = np.flatnonzero(support == claims) + start
         order.write(int(state[_BACK]), ready)
@@ -61,12 +61,12 @@ def removal_order(sweep: Sweep, cores: SpillArray) -> SpillArray:
         _remove(peers.cells(), excess.words(), order.words(), buffer, state)
         job.progress.advance(int(state[_FRONT]) - front)
     if stuck := sweep.vertices - int(state[_BACK]):
-        raise _refuted(f"some are too low, since {stuck:,} vertices cannot be peeled at their level")
+        raise refuted(f"some are too low, since {stuck:,} vertices cannot be peeled at their level")
     planner.spill(job, order)
     return order
 
 
-def _refuted(reason: str) -> VerificationError:
+def refuted(reason: str) -> VerificationError:
     return VerificationError(
         f"The core numbers failed their proof: {reason}. Run `streamcore check` on the store, then "
         "`cores --fresh`; if both pass, report this as a bug."

@@ -40,26 +40,32 @@ def read_degrees(job: Job, graph: Graph, view: str = "undirected", in_memory: bo
     return degrees
 
 
+def refuse_negative(sweep: Sweep, window: Window) -> None:
+    if window.weights.min(initial=0) < 0:
+        arc = int((window.weights < 0).argmax())
+        vertex = window.vertices[window.offsets.searchsorted(arc, side="right") - 1]
+        problem = f"an edge has the negative weight {window.weights[arc]:g}. Correct it, or leave --weighted out"
+        raise weight_error(sweep, vertex, problem)
+
+
+def weight_error(sweep: Sweep, vertex: int, problem: str) -> InputError:
+    return InputError(f"At the vertex {id_of_vertex(sweep.job, sweep.graph, vertex)!r}, {problem}.")
+
+
 def weighted_degrees(job: Job, graph: Graph, view: str) -> SpillArray:
     """The sum of the weights in each vertex's list, by vertex number. Raises InputError if one is negative.
 
     Weights are added as whole multiples of a tiny part of the list's largest, so their order cannot matter.
     """
-    sums = SpillArray(job, np.float64, graph.vertices)
+    sums, sweep = SpillArray(job, np.float64, graph.vertices), Sweep(job, graph, view, weighted=True)
 
     def by_row(operation: np.ufunc, values: Array, window: Window) -> Array:
         return operation.reduceat(values, window.offsets[:-1].astype(np.int64))
 
-    def refuse(vertex: int, problem: str) -> InputError:
-        return InputError(f"At the vertex {id_of_vertex(job, graph, vertex)!r}, {problem}.")
-
     def add(span: Span) -> None:
         largest, lengths, totals = np.zeros(1), np.zeros(1, np.int64), np.zeros(1, np.int64)
         for window in span:  # several only for a hub, each with that one row
-            if (negative := window.weights < 0).any():
-                vertex = window.vertices[window.offsets.searchsorted(negative.argmax(), side="right") - 1]
-                weight = window.weights[negative][0]
-                raise refuse(vertex, f"an edge has the negative weight {weight:g}. Correct it, or leave --weighted out")
+            refuse_negative(sweep, window)
             largest = np.maximum(largest, by_row(np.maximum, window.weights, window))
             lengths = lengths + np.diff(window.offsets)
         (_, exponents), (_, length_bits) = np.frexp(largest), np.frexp(lengths)
@@ -70,8 +76,9 @@ def weighted_degrees(job: Job, graph: Graph, view: str) -> SpillArray:
         with np.errstate(over="ignore"):
             found = np.ldexp(totals.astype(np.float64), -shifts)
         if (extreme := (found > 1e300) | ((found > 0) & (found < 1e-300))).any():
-            raise refuse(window.vertices[extreme.argmax()], "the weights are too large or small to add. Scale them")
+            problem = "the weights are too large or small to add. Scale them"
+            raise weight_error(sweep, window.vertices[extreme.argmax()], problem)
         sums.put(window.vertices, found)
 
-    Sweep(job, graph, view, weighted=True).run("adding weights", add)
+    sweep.run("adding weights", add)
     return sums

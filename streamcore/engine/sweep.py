@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from streamcore.engine import planner
+from streamcore.engine.directed_weights import DirectedWeights
 from streamcore.engine.planner import Use
 from streamcore.engine.window import Window, window_of
 from streamcore.engine.window_cache import WindowCache
@@ -65,7 +66,7 @@ class Sweep:
 
     `undirected` has those in either direction, once each. `in` and `out` have one direction, and give the other
     as dependents. `total` has both, so that a mutual neighbor stands twice. `in-arcs` and `out-arcs` are like `in`
-    and `out`, but have weights and no dependents, and are quicker to read. On an undirected graph all are the same.
+    and `out`, but have no dependents, and are quicker to read. On an undirected graph all are the same.
 
     Lists ascend by vertex number, or with an `order` by label. If `weighted`, windows have the edges' weights:
     as floats, or `as_chances`.
@@ -85,8 +86,8 @@ class Sweep:
         view = view if graph.directed else "undirected"
         if weighted and not graph.weighted:
             raise OptionError("This needs edge weights, and the graph has none. Import it with --weight-column.")
-        if weighted and graph.directed and not view.endswith("-arcs"):
-            raise OptionError("This needs the weights of an undirected graph. Import the edges without --directed.")
+        joined = weighted and graph.directed and not view.endswith("-arcs")
+        self._directed_weights = DirectedWeights(job, graph, view) if joined else None
         self.job, self.graph, self.view, self.weighted, self.order = job, graph, view, weighted, order
         self._extras, self._as_chances = weighted or view in ("in", "out", "total"), as_chances
         self.vertices = graph.vertices
@@ -96,7 +97,9 @@ class Sweep:
         self.listed = 2 * graph.edges if view == "total" else self.arcs  # the most that all lists hold together
         self.windows = len(self._adjacency.arcs)
         self.largest_window = int(self._adjacency.arcs.max(initial=0)) * (2 if view == "total" else 1)
-        self.decoded_bytes = (8 + 4 * weighted) * self.arcs + 12 * self.vertices + 2048 * self.windows  # at most
+        self.decoded_bytes = (
+            (8 + 4 * weighted + 12 * joined) * self.arcs + 12 * self.vertices + 2048 * self.windows
+        )  # at most
         self._cache: WindowCache | None = None
         # In place of the cache: from a window's index, that window if it is at hand.
         self.unpacker: Callable[[int], Window | None] | None = None
@@ -238,4 +241,6 @@ class Sweep:
     def _decode(self, index: int, worker: int) -> Window:
         rows = self._adjacency.read(index, worker, extras=self._extras)
         self._decoded[worker] += len(rows.neighbors)
+        if self._directed_weights is not None:
+            return self._directed_weights.window(rows, worker)
         return window_of(rows, self.view, self._as_chances)

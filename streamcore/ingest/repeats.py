@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcore.runtime.errors import InputError
-from streamcore.runtime.kernels.jit import F64, I64, U64, helper, kernel
+from streamcore.runtime.kernels.exact_sums import MOST_PARTS, add_exactly, rounded
+from streamcore.runtime.kernels.jit import F64, I64, U64, kernel
 from streamcore.runtime.sorting.keys import from_sortable, sortable
 
-_MOST_PARTS = 2100  # parts share no bit, and the floats span fewer bits than this
 _KEY, _COUNT, _PARTS, _CERTAIN = range(4)  # what `Totals` knows of the edge that it is adding up
 
 
@@ -40,7 +40,7 @@ class Totals:
 
     def __init__(self, rule: str) -> None:
         self._rule = rule
-        self._state, self._parts = np.zeros(4, np.int64), np.zeros(_MOST_PARTS + 1)
+        self._state, self._parts = np.zeros(4, np.int64), np.zeros(MOST_PARTS + 1)
 
     def add(self, keys: U64, weights: U64) -> tuple[U64, U64]:
         """Returns the edges that are complete. An empty piece is the end."""
@@ -60,44 +60,13 @@ def _finite(totals: F64) -> F64:
     return totals
 
 
-@helper
-def _add_exactly(parts: F64, count: int, term: float) -> int:
-    """Shewchuk's expansion: the sum is held as floats that share no bit, the smallest first. Returns their count."""
-    kept = 0
-    for index in range(count):
-        total = term + parts[index]
-        taken = total - term
-        error = (term - (total - taken)) + (parts[index] - taken)
-        if error != 0 and math.isfinite(total):
-            parts[kept] = error
-            kept += 1
-        term = total
-    parts[kept] = term
-    return kept + 1
-
-
-@helper
-def _rounded(parts: F64, count: int) -> float:
-    """The float nearest to the sum of an expansion."""
-    total, error = 0.0, 0.0
-    while count > 0 and error == 0:
-        count -= 1
-        larger = total
-        total = larger + parts[count]
-        error = parts[count] - (total - larger)
-    # What looked like a tie is none if the smaller parts lean the same way as the error.
-    if count > 0 and (error < 0) == (parts[count - 1] < 0) and (total + 2 * error) - total == 2 * error:
-        total += 2 * error
-    return total
-
-
 @kernel
 def _add_up(keys: I64, weights: F64, chances: bool, state: I64, parts: F64, done: I64, totals: F64) -> int:
     """Chances are added as logarithms of failing. The last cell of `parts` has the edge's latest weight."""
     count = 0
     for at in range(max(1, len(keys))):
         if state[_COUNT] and (len(keys) == 0 or keys[at] != state[_KEY]):
-            total = _rounded(parts, state[_PARTS])
+            total = rounded(parts, state[_PARTS])
             if chances:
                 total = 1.0 if state[_CERTAIN] else abs(math.expm1(total))
             done[count], totals[count] = state[_KEY], parts[-1] if state[_COUNT] == 1 else total
@@ -109,5 +78,5 @@ def _add_up(keys: I64, weights: F64, chances: bool, state: I64, parts: F64, done
             if chances and weights[at] == 1:
                 state[_CERTAIN] = 1
             else:
-                state[_PARTS] = _add_exactly(parts, state[_PARTS], math.log1p(-weights[at]) if chances else weights[at])
+                state[_PARTS] = add_exactly(parts, state[_PARTS], math.log1p(-weights[at]) if chances else weights[at])
     return count

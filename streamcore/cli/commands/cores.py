@@ -8,6 +8,7 @@ from streamcore.cli.arguments import (
     add_fresh,
     add_graph,
     add_mode,
+    add_weighted,
     check_output,
     check_plot,
     reading,
@@ -23,6 +24,7 @@ SUMMARY = "compute every vertex's core number"
 def arguments(parser: argparse.ArgumentParser) -> None:
     add_graph(parser, "`vertex, core`")
     add_mode(parser)
+    add_weighted(parser)
     parser.add_argument(
         "--method", choices=METHODS, default="auto", help="all give one answer; auto takes the fastest that fits"
     )
@@ -41,6 +43,7 @@ def run(args: argparse.Namespace) -> Report:
         args.graph,
         method=args.method,
         mode=args.mode,
+        weighted=args.weighted,
         max_passes=args.max_passes,
         verify=args.verify,
         cluster=args.cluster,
@@ -49,9 +52,10 @@ def run(args: argparse.Namespace) -> Report:
     )
     quality = "exact" + ", verified" * result.verified if result.exact else "upper bounds, not exact"
     degrees = "" if args.mode == "undirected" else f"{args.mode}-degree "
+    kind = "weighted " * args.weighted + degrees
     lines = [
         size_of(result.vertices, result.edges, bool(degrees)),
-        f"largest {degrees}core {result.max_core:,}, mean {result.mean_core:.2f} ({quality})",
+        f"largest {kind}core {result.max_core:,}, mean {result.mean_core:.2f} ({quality})",
         f"method {result.stats.method}, {counted(len(result.trace), 'pass', 'passes')}: {result.reason}",
     ]
     report = table_report(result, args, lines)

@@ -126,7 +126,8 @@ class ListCache:
                     with self._lock:
                         start = side.claim(span, len(items))
                     side.write(span, start, window.vertices, offsets, items)
-                    self._weights.write(start, window.weights)
+                    if side is self._sides[0]:
+                        self._weights.write(start, window.weights)
 
 
 @subroutine

@@ -41,8 +41,8 @@ class Gatherer:
         self.sweep, self.program, self.table, self.parameters = sweep, program, table, tuple(map(float, parameters))
         numbers, budget = np.array(self.parameters, np.float64), sweep.job.budget
         self.rooms = [
-            Room(budget.array(table, np.uint32), numbers, np.zeros(1, np.int64), np.zeros(3, np.int64))
-            for _ in range(sweep.job.threads)
+            Room(floats.view(np.uint32)[:table], floats, numbers, np.zeros(1, np.int64), np.zeros(3, np.int64))
+            for floats in (budget.array(-(-table // 2), np.float64) for _ in range(sweep.job.threads))
         ]
 
     def in_memory(self, values: SpillArray) -> Source:

@@ -29,7 +29,8 @@ class MonotoneRun:
     """Each visit replaces a vertex's value by its result, until no visit would change any.
 
     Visits come in any order, so the program must be one whose fixed point does not depend on that: values only
-    fall, or only rise, and a second visit with the same neighbors' values changes nothing.
+    fall, or only rise, and a second visit with the same neighbors' values changes nothing, unless the first
+    was partial.
 
     Parameters
     ----------

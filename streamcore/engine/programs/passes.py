@@ -125,6 +125,7 @@ class DiskPasses:
 
     def run(self, name: str, announce: bool = True) -> Work:
         sweep, changed = self._gatherer.sweep, 0
+        again = np.zeros(sweep.windows, bool)
 
         def write(start: int, old: Array, new: I64) -> None:
             nonlocal changed
@@ -134,17 +135,23 @@ class DiskPasses:
                 with self._lock:
                     changed += len(moved)
                     self._unsent.update(range(first, last + 1))
+                    again[self._windows_between(start + int(moved[0]), start + int(moved[-1]))] = True
 
         decoded = sweep.decoded
         self._gather(name, write)
         windows = self._ready()
-        windows.has_news[:], self._is_woken = 0, False
+        windows.has_news[:], self._is_woken = again & self._gatherer.program.may_be_partial, False
         sent = sweep.listed * len(self._unsent) // windows.intervals
         news = windows.send(sorted(self._unsent), compare=True)
         self._unsent.clear()
         return Work(
             changed, (_DISK_ARC_COST - 1) * (sweep.decoded - decoded) + sent, VERTEX_COST * (4 * changed + news)
         )
+
+    def _windows_between(self, first: int, last: int) -> slice:
+        sweep = self._gatherer.sweep
+        low = sweep.last_vertices.searchsorted(np.uint32(first))
+        return slice(low, sweep.first_vertices.searchsorted(np.uint32(last), "right"))
 
     def _ready(self) -> SlidingWindows:
         if self._windows is None:
@@ -153,11 +160,10 @@ class DiskPasses:
         return self._windows
 
     def _gather(self, name: str, consume: Callable[[int, Array, I64], object]) -> None:
-        windows, sweep = self._ready(), self._gatherer.sweep
+        windows = self._ready()
 
         def has_news(first: int, last: int) -> bool:
-            low = sweep.last_vertices.searchsorted(np.uint32(first))
-            return bool(windows.has_news[low : sweep.first_vertices.searchsorted(np.uint32(last), "right")].any())
+            return bool(windows.has_news[self._windows_between(first, last)].any())
 
         wanted: Wanted = everything if self._is_woken else has_news
         self._gatherer.gather(name, windows.receive, self._values, consume, wanted)

@@ -29,6 +29,10 @@ def _no_slack(new: Any, vertex: Vertex) -> int:
     return 0
 
 
+def _is_never_partial(vertex: Vertex) -> bool:
+    return False
+
+
 @helper
 def _as_integer(number: Any) -> int:
     return signed(number)
@@ -74,6 +78,9 @@ class VertexProgram:
         of a vertex whose own value is `other`. True is always safe.
     slack : (new, vertex) -> int
         Just after `finish`: how many such changes the vertex can ignore. It only saves time.
+    is_partial : (vertex) -> bool
+        Just after a `finish` that has changed the value: whether another visit may move it further, though no
+        neighbor changes. It is for a program whose table can be too short for a list.
     """
 
     def __init__(
@@ -87,8 +94,10 @@ class VertexProgram:
         is_complete: Callable[..., bool] = _is_never_complete,
         wakes: Callable[..., bool] | None = None,
         slack: Callable[..., int] = _no_slack,
+        is_partial: Callable[..., bool] = _is_never_partial,
     ) -> None:
         self.name, self.dtype, self.is_monotone = name, np.dtype(dtype), wakes is not None
+        self.may_be_partial = is_partial is not _is_never_partial
         if self.dtype not in (np.uint32, np.int64, np.float64):
             raise TypeError(f"A vertex program's values are np.uint32, np.int64 or np.float64, not {self.dtype}.")
         float_values, float_total = self.dtype == np.float64, _returns_float(fold)
@@ -103,7 +112,7 @@ class VertexProgram:
         self.packed_dtype = np.dtype(np.int64 if self.dtype.itemsize == 8 else np.uint32)
 
         functions = {"start": start, "fold": fold, "finish": finish, "is_complete": is_complete}
-        functions |= {} if wakes is None else {"wakes": wakes, "slack": slack}
+        functions |= {} if wakes is None else {"wakes": wakes, "slack": slack, "is_partial": is_partial}
         places = [(f.__module__, f.__qualname__, f.__code__.co_firstlineno) for f in functions.values()]
         self._module = fold.__module__
         self.suffix = hashlib.sha256(repr((name, self.dtype.str, places)).encode()).hexdigest()[:12]

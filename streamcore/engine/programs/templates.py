@@ -18,7 +18,7 @@ def _unbound(*_: Any) -> Any:
 
 
 # The program's functions.
-start = fold = is_complete = finish = wakes = slack = _unbound
+start = fold = is_complete = finish = wakes = slack = is_partial = _unbound
 # From the integers that travel to the program's values and totals, and back.
 unpack_value = unpack_total = pack_total = pack_result = as_total = _unbound
 # Annotations that stand for arrays as wide as the program's values.
@@ -37,6 +37,7 @@ class Vertex(NamedTuple):
     number: int
     value: Any  # its own, from before this visit
     table: U32  # room to count or sort in. It still holds what the last visit left there
+    floats: F64  # the same memory
     parameters: F64
 
 
@@ -44,6 +45,7 @@ class Room(NamedTuple):
     """What one thread needs for its visits."""
 
     table: U32
+    floats: F64
     parameters: F64
     carried: I64  # a hub's total, between one of its windows and the next
     counts: I64
@@ -92,7 +94,7 @@ def gather(
         low = high = 0
         if row < len(window.vertices) and window.vertices[row] == first + index:
             low, high, row = signed(window.offsets[row]), signed(window.offsets[row + 1]), row + 1
-        vertex = Vertex(first + index, unpack_value(own[index]), room.table, room.parameters)
+        vertex = Vertex(first + index, unpack_value(own[index]), room.table, room.floats, room.parameters)
         total = as_total(start(vertex)) if begins else unpack_total(room.carried[0])
         if begins or not is_complete(total, vertex):
             total, _ = fold_list(total, window.neighbors[low:high], window.weights[low:high], values, vertex)
@@ -139,7 +141,7 @@ def visit(
         listed = row >= 0 and window.vertices[row] == number
         low, high = (signed(window.offsets[row]), signed(window.offsets[row + 1])) if listed else (0, 0)
         old, neighbors = signed(values[number]), window.neighbors[low:high]
-        vertex = Vertex(number, unpack_value(old), room.table, room.parameters)
+        vertex = Vertex(number, unpack_value(old), room.table, room.floats, room.parameters)
         total, seen = fold_list(as_total(start(vertex)), neighbors, window.weights[low:high], values, vertex)
         new = pack_result(finish(total, vertex))
         visited, arcs = visited + 1, arcs + high - low
@@ -155,7 +157,7 @@ def visit(
                 seen_again = 0
                 for neighbor in neighbors:
                     seen_again += signed(values[neighbor])
-            if seen_again != seen:
+            if seen_again != seen or is_partial(vertex):
                 active[number] = 1
     room.counts[CHANGED] += changed
     room.counts[VISITED] += visited
@@ -172,7 +174,7 @@ def follow(work: Worklist, values: ValueCells, room: Room) -> int:
             return number
         steps += 1 + high - low
         old = get(values, number)
-        vertex = Vertex(number, unpack_value(old), room.table, room.parameters)
+        vertex = Vertex(number, unpack_value(old), room.table, room.floats, room.parameters)
         total = as_total(start(vertex))
         while low < high:
             count = load(work.neighbors.items, low, high, buffer)
@@ -189,6 +191,10 @@ def follow(work: Worklist, values: ValueCells, room: Room) -> int:
         if new != old:
             put(values, number, new)
             room.counts[CHANGED] += 1
+            if is_partial(vertex):
+                put(work.slack, number, QUEUED)
+                put(work.queue, 2 * state[NEXT] + 1 - state[SIDE], number)
+                state[NEXT] += 1
             low, high = locate(work.dependents, number)
             while low < high:
                 count = load(work.dependents.items, low, high, buffer)
