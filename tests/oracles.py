@@ -168,7 +168,7 @@ def greedy_within(sketches, costs, spend, k, price):
 
 
 def weighted_core_numbers(vertices, counted):
-    """`counted[v]` lists (neighbor, weight). Every subgraph that is left bounds its members from below by its weakest."""
+    """`counted[v]` lists (neighbor, weight). The weakest of each subgraph bounds all its members from below."""
     cores, alive = dict.fromkeys(vertices, Fraction(0)), set(vertices)
     while alive:
         strengths = {v: sum(Fraction(weight) for u, weight in counted[v] if u in alive) for v in alive}

@@ -1,6 +1,7 @@
 """Options that several commands share, and the checks that run before any work."""
 
 import argparse
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -61,14 +62,19 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_graph(parser: argparse.ArgumentParser, table: str = "") -> None:
+def add_graph(parser: argparse.ArgumentParser, table: str = "", suffixes: Sequence[str] = TABLE_SUFFIXES) -> None:
     """A graph to work on, and a table to write if the command has one."""
     parser.add_argument("graph", metavar="GRAPH", help="a store, or a graph file to import first")
     add_reading(parser)
     if not table:
         parser.set_defaults(output=None)
         return
-    parser.add_argument("-o", "--output", metavar="FILE", help=f"write {table} to a .parquet, .csv or .tsv file")
+    add_output(parser, table, suffixes)
+
+
+def add_output(parser: argparse.ArgumentParser, table: str, suffixes: Sequence[str]) -> None:
+    parser.add_argument("-o", "--output", metavar="FILE", help=f"write {table} to a file: {', '.join(suffixes)}")
+    parser.set_defaults(suffixes=suffixes)
     parser.add_argument(
         "--verbatim", action="store_true", help="do not guard ids that a spreadsheet would run as formulas"
     )
@@ -158,5 +164,5 @@ def check_output(args: argparse.Namespace, *other_inputs: str) -> None:
     if args.output is not None:
         other_inputs += (args.vertex_file or "",)
         output_path(
-            args.output, TABLE_SUFFIXES, [path for path in map(Path, (args.graph, *other_inputs)) if path.is_file()]
+            args.output, args.suffixes, [path for path in map(Path, (args.graph, *other_inputs)) if path.is_file()]
         )

@@ -1,91 +1,144 @@
-"""`core_subgraph`: a k-core or a k-shell as an edge list."""
+"""`core_subgraph`: a k-core or a k-shell, as an edge list or as another library's graph."""
 
-from collections.abc import Callable
-from typing import Any, Unpack
+import math
+import os
+from numbers import Real
+from typing import Any, Literal, Unpack
 
 import numpy as np
+import pyarrow as pa
 
 from streamcore.cores.options import directed_option
-from streamcore.cores.plan import decompose
+from streamcore.cores.plan import Decomposition, decompose
 from streamcore.engine import planner
 from streamcore.engine.access import working_on
+from streamcore.engine.induced import Edges, count_induced, induced_edges
 from streamcore.engine.planner import Use
-from streamcore.engine.result import TableResult
-from streamcore.engine.sweep import Span, Sweep
-from streamcore.engine.window import Window
-from streamcore.formats.arrays import required, table_of
+from streamcore.engine.result import TableResult, VertexValues
+from streamcore.formats.arrays import required, table_of, to_arrow, to_numpy
 from streamcore.formats.writers.tables import TableSink
-from streamcore.runtime.arrays.spill_array import SpillArray, Words, get
+from streamcore.formats.writers.targets import GRAPH_SUFFIXES, output_path
+from streamcore.runtime.arrays.spill_array import Array, SpillArray
 from streamcore.runtime.docstrings import documented
-from streamcore.runtime.errors import whole_number
-from streamcore.runtime.job import Job
-from streamcore.runtime.kernels.jit import U32, kernel
+from streamcore.runtime.errors import OptionError, optional_library, whole_number
+from streamcore.runtime.job import Job, running
 from streamcore.runtime.process.parallel import spans
 from streamcore.store.graph import Graph
 from streamcore.store.options import GraphOptions
 from streamcore.store.properties import Properties
 
-_ABOVE_ALL = 1 << 32
-
 
 class CoreSubgraph(TableResult):
-    """The table is `source, target`: each edge once, or each arc of a directed graph."""
+    """The table is `source, target`, and perhaps `weight`: each edge once, or each arc of a directed graph.
+
+    In a bipartite graph the source is the end from the input's source column.
+    """
 
     _KEYS = ("vertices", "edges", "k", "shell", "max_core")
 
-    def __init__(self, job: Job, graph: Graph, cores: SpillArray, method: str, k: int, shell: bool) -> None:
-        kind = Properties(graph).id_type
-        super().__init__(job, graph, required(source=kind, target=kind))
-        self._cores, self._low = cores, min(k, _ABOVE_ALL)
-        self._high = self._low if shell else _ABOVE_ALL
-        self.k, self.shell = k, shell
-        self.vertices = self.edges = self.max_core = 0
-        for _, batch in cores.batches():
-            self.vertices += int(np.count_nonzero((batch >= self._low) & (batch <= self._high)))
-            self.max_core = max(self.max_core, int(batch.max()))
+    def __init__(
+        self, job: Job, graph: Graph, found: Decomposition, k: float | None, shell: bool, with_weights: bool
+    ) -> None:
+        """A `k` of None is the largest."""
+        kind, weight = Properties(graph).id_type, {"weight": pa.float64()} if with_weights else {}
+        super().__init__(job, graph, required(source=kind, target=kind, **weight))
+        cores, self._with_weights = found.cores, with_weights
+        self.max_core = max((batch.max() for _, batch in cores.parts()), default=cores.dtype.type(0)).item()
+        self.k, self.shell, self.vertices = self.max_core if k is None else k, shell, 0
+        self._cores, self._marks = VertexValues(job, graph, "core", cores), SpillArray(job, np.uint32)
+        for _, batch in cores.parts():
+            self._marks.append(inside := self._holds(batch))
+            self.vertices += int(np.count_nonzero(inside))
+        self.edges = count_induced(job, graph, self._marks)
+        self.stats = job.stats(found.method)
 
-        def count(sources: U32, _: U32) -> None:
-            self.edges += len(sources)
-
-        self._sweep(job, "counting edges", count)
-        self.stats = job.stats(method)
+    def _holds(self, cores: Array) -> Array:
+        return np.asarray(cores == self.k if self.shell else cores >= self.k)
 
     def _emit(self, job: Job, sink: TableSink) -> None:
-        ids = planner.ids_by_vertex(job, self._graph, Use.EVEN)
+        ids, sides = planner.ids_by_vertex(job, self._graph, Use.EVEN), Properties(self._graph).form.sides
 
-        def write(sources: U32, targets: U32) -> None:
-            for start, stop in spans(0, len(sources), ids.batch_rows):
-                sink(table_of(self._schema, ids.take(sources[start:stop]), ids.take(targets[start:stop])))
+        def write(edges: Edges) -> None:
+            for start, stop in spans(0, len(edges.sources), ids.batch_rows):
+                ends = ids.take(edges.sources[start:stop]), ids.take(edges.targets[start:stop])
+                if sides and not self._graph.directed:
+                    ends = _by_side(*ends, sides)
+                sink(table_of(self._schema, *ends, *[edges.weights[start:stop]] * self._with_weights))
 
-        self._sweep(job, "writing edges", write)
+        induced_edges(job, self._graph, self._marks, self._with_weights, "writing edges", write)
 
-    def _sweep(self, job: Job, name: str, consume: Callable[[U32, U32], None]) -> None:
-        """Hand the edges to `consume` in store order."""
-        sweep = Sweep(job, self._graph, "out-arcs")
+    def _emit_members(self, job: Job, sink: TableSink) -> None:
+        def keep(table: pa.Table) -> None:
+            sink(table.take(to_arrow(np.flatnonzero(self._holds(to_numpy(table["core"], self._cores._dtype))))))
 
-        def select(window: Window) -> tuple[U32, U32]:
-            sources, targets = np.empty_like(window.neighbors), np.empty_like(window.neighbors)
-            count = _edges_within(window, cores, self._low, self._high, self._graph.directed, sources, targets)
-            return sources[:count], targets[:count]
+        self._cores._emit(job, keep)
 
-        def visit(span: Span) -> None:
-            edges = map(select, span) if span.is_hub else list(map(select, span))
-            with span.turn():
-                for sources, targets in edges:
-                    consume(sources, targets)
+    def members(self) -> pa.Table:
+        """The table `vertex, core` of its vertices, by ascending id. Those without an edge here are among them."""
+        tables = [pa.Table.from_batches([], self._cores._schema)]
+        with running(self._settings) as job:
+            self._emit_members(job, tables.append)
+        return pa.concat_tables(tables)
 
-        with planner.resident(job, self._cores, use=Use.HOT):
-            cores = self._cores.words()
-            sweep.run(name, visit, lambda first, last: _any_within(cores, first, last, self._low, self._high))
+    def write(self, path: str | os.PathLike[str], *, verbatim: bool = False) -> None:
+        """As for any table. A .graphml file also has every vertex, with its core number as the attribute `core`."""
+        target = output_path(path, GRAPH_SUFFIXES, self._graph._inputs)
+        if target.suffix.lower() != ".graphml":
+            super().write(target, verbatim=verbatim)
+            return
+        from streamcore.formats.writers.graphml import graphml_writer
+
+        writer = graphml_writer(target, self._cores._schema, self._schema, self._graph.directed)
+        with running(self._settings) as job, writer as (nodes, edges):
+            self._emit_members(job, nodes)
+            self._emit(job, edges)
+
+    def to_networkx(self) -> Any:
+        """A networkx Graph or DiGraph, whose nodes have the attribute `core`, and its edges perhaps `weight`.
+
+        It is the caller's, and does not count against the budget.
+        """
+        networkx = optional_library("networkx", "to_networkx")
+        graph = networkx.DiGraph() if self._graph.directed else networkx.Graph()
+        members = zip(*self.members().to_pydict().values(), strict=True)
+        graph.add_nodes_from((vertex, {"core": core}) for vertex, core in members)
+        add = graph.add_weighted_edges_from if self._with_weights else graph.add_edges_from
+        for batch in self.to_arrow().to_batches():
+            add(zip(*batch.to_pydict().values(), strict=True))
+        return graph
+
+    def to_scipy(self) -> Any:
+        """The adjacency matrix as a SciPy `csr_array`, of weights or of ones. Row i is row i of `members()`.
+
+        It is symmetric unless the graph is directed. It is the caller's, and does not count against the budget.
+        """
+        import pyarrow.compute as pc
+
+        sparse, ids, edges = optional_library("scipy.sparse", "to_scipy"), self.members()["vertex"], self.to_arrow()
+        rows, columns = (pc.index_in(edges[end], ids.combine_chunks()).to_numpy() for end in ("source", "target"))
+        values = edges["weight"].to_numpy() if self._with_weights else np.ones(len(edges))
+        if not self._graph.directed:
+            rows, columns, values = np.append(rows, columns), np.append(columns, rows), np.tile(values, 2)
+        return sparse.csr_array((values, (rows, columns)), shape=(len(ids), len(ids)))
+
+
+def _by_side(first: pa.Array, second: pa.Array, sides: list[str]) -> tuple[pa.Array, pa.Array]:
+    import pyarrow.compute as pc
+
+    prefix = max(sides, key=len)  # the shorter could be its start
+    in_order = pc.starts_with(first if prefix == sides[0] else second, prefix)
+    return pc.if_else(in_order, first, second), pc.if_else(in_order, second, first)
 
 
 @documented
 def core_subgraph(
     graph: Any,
-    k: int,
+    k: float | Literal["max"],
     *,
     shell: bool = False,
     mode: str = "undirected",
+    weighted: bool = False,
+    with_weights: bool = False,
     fresh: bool = False,
     **options: Unpack[GraphOptions],
 ) -> CoreSubgraph:
@@ -94,11 +147,15 @@ def core_subgraph(
     Parameters
     ----------
     <graph>
-    k : int
-        One above the largest core number gives an empty graph.
+    k : int, float or "max"
+        "max" is the largest core number. Anything above that gives an empty graph. A float needs `weighted`.
     shell : bool, default False
         Take only the vertices whose core number is exactly k.
     <mode>
+    weighted : bool, default False
+        Go by weighted core numbers, as `core_numbers` gives them.
+    with_weights : bool, default False
+        Give each edge's weight too.
     <fresh>
     <reading>
     <resources>
@@ -106,7 +163,8 @@ def core_subgraph(
     Returns
     -------
     CoreSubgraph
-        With the counts `vertices` and `edges`. `to_arrow()` and `write(path)` give the table `source, target`.
+        With `k` and the counts `vertices` and `edges`. `to_arrow()` and `write(path)` give the table `source, target`;
+        `to_networkx()`, `to_scipy()` and `write("core.graphml")` give the graph.
 
     Raises
     ------
@@ -115,34 +173,27 @@ def core_subgraph(
     Examples
     --------
     >>> import streamcore as sc
-    >>> core = sc.core_subgraph("edges.txt", k=2)
-    >>> core.vertices, core.edges
-    (4, 6)
+    >>> core = sc.core_subgraph("edges.txt", k="max")
+    >>> core.k, core.vertices, core.edges
+    (3, 4, 6)
     """
-    k = whole_number("-k", k, 0)
-    with working_on(graph, options, directed_option(mode), fresh=fresh) as (job, opened):
-        found = decompose(job, opened, mode)
+    level = _level(k, weighted)
+    if weighted:  # only now, since its kernels take time to load
+        from streamcore.cores.weighted import plan
+
+    needed = "--weighted" if weighted else "--with-weights" * with_weights
+    unused = "--weighted or --with-weights" * (not needed)
+    with working_on(graph, options, directed_option(mode), needed, unused, fresh=fresh) as (job, opened):
+        found = (plan.decompose if weighted else decompose)(job, opened, mode)
         job.measure()
-        return CoreSubgraph(job, opened, found.cores, found.method, k, shell)
+        return CoreSubgraph(job, opened, found, level, shell, with_weights)
 
 
-@kernel
-def _any_within(cores: Words, first: int, last: int, low: int, high: int) -> bool:
-    """Whether the range may hold a member. The part of it that is on disk is not searched, and may."""
-    while first <= last and first < len(cores.resident) and not low <= cores.resident[first] <= high:
-        first += 1
-    return first <= last
-
-
-@kernel
-def _edges_within(window: Window, cores: Words, low: int, high: int, directed: bool, sources: U32, targets: U32) -> int:
-    count = 0
-    for row in range(len(window.vertices)):
-        vertex = window.vertices[row]
-        if low <= get(cores, vertex) <= high:
-            for other in window.neighbors[window.offsets[row] : window.offsets[row + 1]]:
-                # From the later end, whose neighbor is nearer the hubs and so likelier in memory.
-                if (directed or other < vertex) and low <= get(cores, other) <= high:
-                    sources[count], targets[count] = vertex, other
-                    count += 1
-    return count
+def _level(k: object, weighted: bool) -> float | None:
+    if isinstance(k, str) and k == "max":
+        return None
+    if not weighted:
+        return whole_number("-k, unless it is max or --weighted is given,", k, 0)
+    if isinstance(k, bool) or not isinstance(k, Real) or not 0 <= float(k) < math.inf:
+        raise OptionError(f"-k must be max or a number of at least 0, not {k!r}.")
+    return float(k)

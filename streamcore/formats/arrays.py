@@ -34,6 +34,10 @@ def bytes_to_arrow(texts: list[bytes]) -> pa.Array:
     return texts_to_arrow(Texts(np.cumsum([0, *map(len, texts)]), np.frombuffer(b"".join(texts), np.uint8)))
 
 
+def text_scalar(text: str) -> pa.Scalar:
+    return bytes_to_arrow([text.encode()])[0]
+
+
 def to_texts(array: pa.Array) -> Texts:
     """The values of a string or large_string array that has no nulls."""
     array = _whole(array)

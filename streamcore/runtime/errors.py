@@ -5,7 +5,9 @@ import errno
 import os
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from streamcore.runtime.sizes import as_option, format_size
 
@@ -87,6 +89,17 @@ def whole_number(option: str, value: object, least: int) -> int:
     if not isinstance(value, bool) and hasattr(value, "__index__") and value.__index__() >= least:
         return int(value.__index__())
     raise OptionError(f"{option} must be a whole number of at least {least}, not {value!r}.")
+
+
+def optional_library(module: str, purpose: str) -> Any:
+    """Import a library that streamcore does not install."""
+    try:
+        return import_module(module)
+    except ModuleNotFoundError as error:
+        name = module.partition(".")[0]
+        raise ModuleNotFoundError(
+            f"{purpose} needs {name}. Install it with `pip install {name}`.", name=name
+        ) from error
 
 
 @contextmanager

@@ -9,7 +9,9 @@ from typing import BinaryIO
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from streamcore.formats.arrays import bytes_to_arrow, to_texts
+from streamcore.formats.arrays import bytes_to_arrow, text_scalar, to_texts
+from streamcore.formats.writers.targets import ARROW_SUFFIXES
+from streamcore.runtime.errors import OptionError, shown
 from streamcore.runtime.files.scratch import replacing
 from streamcore.runtime.job import Job
 from streamcore.runtime.sizes import KIB
@@ -28,6 +30,10 @@ def table_writer(job: Job, path: Path, schema: pa.Schema, verbatim: bool) -> Ite
         if path.suffix.lower() == ".parquet":
             with _parquet_writer(job, draft, schema) as sink:
                 yield sink
+            return
+        if path.suffix.lower() in ARROW_SUFFIXES:
+            with pa.OSFile(str(draft), "wb") as file, pa.ipc.new_file(file, schema) as arrow_writer:
+                yield arrow_writer.write_table
             return
         with open(draft, "wb") as file:
             writer = _DelimitedWriter(file, schema, path, verbatim)
@@ -88,20 +94,31 @@ class _DelimitedWriter:
         delimiter = "\t" if path.suffix.lower() == ".tsv" else ","
         self._file, self._delimiter, self._verbatim = file, delimiter, verbatim
         self.guarded = 0
-        file.write(f"{delimiter.join(schema.names)}\n".encode())
+        for field in schema:
+            if pa.types.is_nested(field.type):
+                raise OptionError(f"The column {shown(field.name)} is nested, and text cannot hold it. Write Parquet.")
+        names = schema.names
+        if not all(map(str.isidentifier, names)):  # they are a user's
+            names = self._field(bytes_to_arrow([name.encode() for name in names])).to_pylist()
+        file.write(f"{delimiter.join(names)}\n".encode())
 
     def write(self, table: pa.Table) -> None:
         import pyarrow.compute as pc
 
         fields = [self._field(column) for column in table.columns]
-        rows = pc.binary_join_element_wise(*fields, _scalar(self._delimiter), null_handling="replace")
+        rows = pc.binary_join_element_wise(*fields, text_scalar(self._delimiter), null_handling="replace")
         self._file.write(to_texts(_wrapped("", rows, "\n")).data.data)
 
     def _field(self, column: pa.Array) -> pa.Array:
         import pyarrow.compute as pc
 
-        if not pa.types.is_string(column.type):
-            return pc.cast(column, pa.string())
+        kind = column.type
+        try:
+            column = pc.cast(column, pa.string())
+        except (pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
+            raise OptionError(f"A column of {kind} cannot be written as text. Write Parquet.") from error
+        if pa.types.is_primitive(kind) or pa.types.is_decimal(kind):
+            return column
         if not self._verbatim:
             risky = pc.match_substring_regex(column, _FORMULA)
             risky = pc.and_not(risky, pc.match_substring_regex(column, _NUMBER))
@@ -118,8 +135,4 @@ class _DelimitedWriter:
 def _wrapped(before: str, column: pa.Array, after: str) -> pa.Array:
     import pyarrow.compute as pc
 
-    return pc.binary_join_element_wise(_scalar(before), column, _scalar(after), _scalar(""))
-
-
-def _scalar(text: str) -> pa.Scalar:
-    return bytes_to_arrow([text.encode()])[0]
+    return pc.binary_join_element_wise(text_scalar(before), column, text_scalar(after), text_scalar(""))

@@ -8,6 +8,8 @@ from pathlib import Path
 from streamcore.runtime.errors import OptionError, as_path
 
 TABLE_SUFFIXES = (".parquet", ".csv", ".tsv")
+GRAPH_SUFFIXES = (*TABLE_SUFFIXES, ".graphml")
+ARROW_SUFFIXES = (".arrow", ".feather")
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 

@@ -1,0 +1,79 @@
+"""The edges among some of the vertices, as a stream."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcore.engine import planner
+from streamcore.engine.planner import Use
+from streamcore.engine.sweep import Span, Sweep
+from streamcore.engine.window import Window
+from streamcore.runtime.arrays.spill_array import SpillArray, Words, get
+from streamcore.runtime.job import Job
+from streamcore.runtime.kernels.jit import F64, U32, kernel
+from streamcore.store.graph import Graph
+
+
+class Edges(NamedTuple):
+    sources: U32
+    targets: U32
+    weights: F64  # empty unless they were asked for
+
+
+def induced_edges(
+    job: Job, graph: Graph, members: SpillArray, weighted: bool, name: str, consume: Callable[[Edges], None]
+) -> None:
+    """Hand over each edge once, or each arc, in store order. `members` has a word for each vertex, 0 for the others."""
+    sweep = Sweep(job, graph, "out-arcs", weighted)
+
+    def select(window: Window) -> Edges:
+        edges = Edges(np.empty_like(window.neighbors), np.empty_like(window.neighbors), np.empty_like(window.weights))
+        count = _edges_within(window, marks, graph.directed, edges)
+        return Edges(edges.sources[:count], edges.targets[:count], edges.weights[:count])
+
+    def visit(span: Span) -> None:
+        batches = map(select, span) if span.is_hub else list(map(select, span))
+        with span.turn():
+            for edges in batches:
+                consume(edges)
+
+    with planner.resident(job, members, use=Use.HOT):
+        marks = members.words()
+        sweep.run(name, visit, lambda first, last: _any_within(marks, first, last))
+
+
+def count_induced(job: Job, graph: Graph, members: SpillArray) -> int:
+    total = 0
+
+    def add(edges: Edges) -> None:
+        nonlocal total
+        total += len(edges.sources)
+
+    induced_edges(job, graph, members, False, "counting edges", add)
+    return total
+
+
+@kernel
+def _any_within(members: Words, first: int, last: int) -> bool:
+    """Whether the range may hold a member. The part of it that is on disk is not searched, and may."""
+    while first <= last and first < len(members.resident) and not members.resident[first]:
+        first += 1
+    return first <= last
+
+
+@kernel
+def _edges_within(window: Window, members: Words, directed: bool, edges: Edges) -> int:
+    count = 0
+    for row in range(len(window.vertices)):
+        vertex = window.vertices[row]
+        if get(members, vertex):
+            for arc in range(window.offsets[row], window.offsets[row + 1]):
+                # From the later end, whose neighbor is nearer the hubs and so likelier in memory.
+                other = window.neighbors[arc]
+                if (directed or other < vertex) and get(members, other):
+                    edges.sources[count], edges.targets[count] = vertex, other
+                    if len(edges.weights):
+                        edges.weights[count] = window.weights[arc]
+                    count += 1
+    return count
