@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from streamcore.cores.numbers import core_numbers
     from streamcore.cores.ordering import degeneracy_ordering
     from streamcore.cores.subgraph import core_subgraph
+    from streamcore.filtering.call import filter_table
     from streamcore.influence.seeds import select_seeds
     from streamcore.influence.spread import estimate_spread
     from streamcore.ingest.importer import import_graph
@@ -55,6 +56,7 @@ __all__ = [
     "core_subgraph",
     "degeneracy_ordering",
     "estimate_spread",
+    "filter_table",
     "generate_graph",
     "import_graph",
     "influential_communities",
@@ -79,6 +81,7 @@ _HOMES = {
     "core_subgraph": "cores.subgraph",
     "degeneracy_ordering": "cores.ordering",
     "estimate_spread": "influence.spread",
+    "filter_table": "filtering.call",
     "generate_graph": "synthetic.generate",
     "import_graph": "ingest.importer",
     "influential_communities": "communities.query",

@@ -193,3 +193,18 @@ def weighted_cores(triples, mode="undirected", directed=False, merge=max):
         if mode != "out":
             counted[v].append((u, weight))
     return weighted_core_numbers(counted, counted)
+
+
+def rows_in_core(pairs, left, right=None, count_rows=False):
+    """The places of the rows that stay, if those with a weak end go until none has one. `right` makes two sides."""
+    ends = {place: (("L", u), ("L" if right is None else "R", v)) for place, (u, v) in enumerate(pairs)}
+    alive = {place for place, (u, v) in ends.items() if u != v}
+    least = {"L": left, "R": right}
+
+    def degree(vertex):
+        others = [ends[place][ends[place][0] == vertex] for place in alive if vertex in ends[place]]
+        return len(others if count_rows else set(others))
+
+    while weak := {v for v in {v for place in alive for v in ends[place]} if degree(v) < least[v[0]]}:
+        alive = {place for place in alive if weak.isdisjoint(ends[place])}
+    return sorted(alive)

@@ -13,7 +13,7 @@ from streamcore.runtime.errors import OptionError
 
 MODULES = {module.NAME: module for module in COMMANDS}
 WRITTEN = ("output", "plot", "save_sketches")
-_PATHS = ("FILE", "DIR", "INPUT", "STORE", "GRAPH", "W")  # by their metavar
+_PATHS = ("FILE", "DIR", "INPUT", "STORE", "GRAPH", "TABLE", "W")  # by their metavar
 _RUNNER_OWN = ("help", "json", "quiet", "cluster")
 
 

@@ -15,6 +15,7 @@ from streamcore.formats.writers.tables import TableSink, table_writer
 from streamcore.formats.writers.targets import TABLE_SUFFIXES, output_path
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.closing import Closable
+from streamcore.runtime.errors import optional_library
 from streamcore.runtime.job import Job, running
 from streamcore.runtime.settings import Settings
 from streamcore.runtime.stats import Stats
@@ -60,12 +61,25 @@ class TableResult(Result, ABC):
     def _emit(self, job: Job, sink: TableSink) -> None:
         """Hand the table to `sink` in batches, in order."""
 
+    def _columns_of(self, job: Job) -> pa.Schema:
+        """For a table whose types take work to find."""
+        return self._schema
+
     def to_arrow(self) -> pa.Table:
         """The whole table in memory. It is the caller's, and does not count against the budget."""
-        tables = [pa.Table.from_batches([], self._schema)]
         with running(self._settings) as job:
+            tables = [pa.Table.from_batches([], self._columns_of(job))]
             self._emit(job, tables.append)
         return pa.concat_tables(tables)
+
+    def to_pandas(self) -> Any:
+        """The whole table as a pandas frame. It is the caller's, and does not count against the budget."""
+        optional_library("pandas", "to_pandas")
+        return self.to_arrow().to_pandas()
+
+    def to_polars(self) -> Any:
+        """The whole table as a Polars frame. It is the caller's, and does not count against the budget."""
+        return optional_library("polars", "to_polars").from_arrow(self.to_arrow())
 
     def write(self, path: str | os.PathLike[str], *, verbatim: bool = False) -> None:
         """Stream the table to a .parquet, .csv or .tsv file, whole or not at all, inside the budget.

@@ -54,6 +54,10 @@ def table_of(schema: pa.Schema, *columns: Any) -> pa.Table:
     return pa.Table.from_arrays(arrays, schema=schema)
 
 
+def empty_batch(schema: pa.Schema) -> pa.RecordBatch:
+    return pa.RecordBatch.from_arrays([pa.nulls(0, kind) for kind in schema.types], schema=schema)
+
+
 def required(**types: pa.DataType) -> pa.Schema:
     """A schema without nulls, which Parquet decodes faster."""
     return pa.schema([pa.field(name, kind, nullable=False) for name, kind in types.items()])

@@ -9,6 +9,7 @@ import numpy as np
 
 from streamcore.formats.form import Form
 from streamcore.formats.options import ImportOptions
+from streamcore.formats.row_sink import RowSink
 from streamcore.runtime.arrays.spill_array import Array
 from streamcore.runtime.arrays.texts import Texts, decimal_texts, hashes_of, interleaved, texts_of
 from streamcore.runtime.errors import InputError, OptionError
@@ -31,6 +32,7 @@ class EdgeBatch(NamedTuple):
     ids: Ids  # source, target, source, target, ...
     weights: F64 = NO_WEIGHTS
     lone: int = 0  # pairs (v, v) that only declare a vertex, and are not self-loops
+    lines: I64 | None = None  # of a table: the line or row of each edge, if some rows may have given none
 
 
 class EdgeSink(Protocol):
@@ -86,8 +88,9 @@ class _NeverAgain:
 class Reading:
     """One import's options, its sink, and what it has guessed."""
 
-    def __init__(self, job: Job, sink: EdgeSink, options: ImportOptions) -> None:
-        self.job, self.options, self._sink = job, options, sink
+    def __init__(self, job: Job, sink: EdgeSink, options: ImportOptions, rows: RowSink | None = None) -> None:
+        """With `rows`, ids get no prefixes, and the caller keeps a bipartite table's sides apart itself."""
+        self.job, self.options, self._sink, self.rows = job, options, sink, rows
         self.given = options  # in an update, `options` also has those of the store's import
         self.remembered: Form | None = None  # in an update: how the store's import was read
         self.form = Form.of(options)  # how this one is

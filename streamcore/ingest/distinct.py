@@ -1,6 +1,6 @@
 """Import, step 3: the distinct edges, as sorted keys of two ranks, without self-loops."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from streamcore.formats.edges import Reading
 from streamcore.ingest.dense_ids import DenseRanks, to_ranks
 from streamcore.ingest.repeats import Merging, Totals
-from streamcore.ingest.spool import Segment
+from streamcore.ingest.spool import Segment, Spool
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import I64, U32, U64, kernel, unsigned
@@ -79,47 +79,60 @@ def distinct_edges(job: Job, segments: Sequence[Segment], ranks: SpillArray | De
     return edges._replace(light=light, balance=pairs - loops - 2 * backward)
 
 
+class RankedPairs:
+    """The spooled edges, with the ranks of their ids. It takes its memory when it is made."""
+
+    def __init__(self, job: Job, segments: Sequence[Segment], ranks: SpillArray | DenseRanks) -> None:
+        self._job, self._segments, self._is_dense = job, segments, isinstance(ranks, DenseRanks)
+        largest = max((segment.ids for segment in segments), default=0)
+        self._maps = [job.budget.array(largest, np.uint32) for _ in range(job.threads)]
+        self._ranks = ranks.table if isinstance(ranks, DenseRanks) else ranks
+        if self._is_dense:
+            self._ranks.set_resident(job, self._ranks.nbytes)
+
+    def drain(self, consume: Callable[[Spool, int, U32, int], object]) -> None:
+        """`consume` gets a spool, the place of a batch in it, the batch's ranks and the worker, on all threads."""
+
+        def translate(task: Task[tuple[Segment, int, int]]) -> None:
+            segment, first, last = task.item
+            rank_of = self._ranks.read(segment.first_slot, self._maps[task.worker][: segment.ids])
+            for start, stop in spans(segment.first_edge + first, segment.first_edge + last, TUNING.batch_rows):
+                task.checkpoint()
+                numbers = segment.spool.pairs.slice(2 * start, 2 * stop)
+                if self._is_dense:
+                    to_ranks(numbers, self._ranks.resident)
+                consume(segment.spool, start, numbers if self._is_dense else rank_of.take(numbers), task.worker)
+                self._job.progress.advance(stop - start)
+
+        # A piece is long enough to pay for loading its segment's ranks.
+        pieces = (
+            (segment, *span)
+            for segment in self._segments
+            for span in spans(0, segment.edges, 2 * segment.ids + 4 * TUNING.batch_rows)
+        )
+        each(pieces, translate, self._job.threads)
+        self._ranks.close()
+
+
 def _sorted_runs(
     job: Job, segments: Sequence[Segment], ranks: SpillArray | DenseRanks, rules: Rules
 ) -> tuple[Runs, int, int]:
     """Also counts the loops, and the rows that have the larger id first."""
-    largest = max((segment.ids for segment in segments), default=0)
-    maps = [job.budget.array(largest, np.uint32) for _ in range(job.threads)]
-    pairs = sum(segment.edges for segment in segments)
-    slots, dense = (SpillArray(job, np.uint32), ranks.table) if isinstance(ranks, DenseRanks) else (ranks, None)
-    if dense is not None:
-        dense.set_resident(job, dense.nbytes)
+    ranked, pairs = RankedPairs(job, segments, ranks), sum(segment.edges for segment in segments)
     sorter = pair_sorter(job, job.budget.spare, pairs, valued=rules.valued, unique=not rules.merging.adds_up)
     tallies = np.zeros((job.threads, 2), np.int64)
 
-    def translate(task: Task[tuple[Segment, int, int]]) -> None:
-        segment, first, last = task.item
-        rank_of = slots.read(segment.first_slot, maps[task.worker][: segment.ids])
-        for start, stop in spans(segment.first_edge + first, segment.first_edge + last, TUNING.batch_rows):
-            task.checkpoint()
-            keys = np.empty(stop - start, np.uint64)
-            weights = sortable(segment.spool.weights.slice(start, stop)) if rules.valued else NO_VALUES
-            if rules.merging.rule == "min":  # the sort keeps the largest
-                weights = ~weights
-            numbers = segment.spool.pairs.slice(2 * start, 2 * stop)
-            if dense is None:
-                numbers = rank_of.take(numbers)
-            else:
-                to_ranks(numbers, dense.resident)
-            count = _edge_keys(numbers, rules.directed, rules.reverse, keys, weights, tallies[task.worker])
-            if not rules.valued and not rules.merging.adds_up:  # a sorted file has its repeats side by side
-                count = merge_repeats(keys[:count], NO_VALUES)
-            sorter.add(task.worker, keys[:count], weights[:count])
-            job.progress.advance(stop - start)
+    def add(spool: Spool, start: int, numbers: U32, worker: int) -> None:
+        keys = np.empty(len(numbers) // 2, np.uint64)
+        weights = sortable(spool.weights.slice(start, start + len(keys))) if rules.valued else NO_VALUES
+        if rules.merging.rule == "min":  # the sort keeps the largest
+            weights = ~weights
+        count = _edge_keys(numbers, rules.directed, rules.reverse, keys, weights, tallies[worker])
+        if not rules.valued and not rules.merging.adds_up:  # a sorted file has its repeats side by side
+            count = merge_repeats(keys[:count], NO_VALUES)
+        sorter.add(worker, keys[:count], weights[:count])
 
-    # A piece is long enough to pay for loading its segment's ranks.
-    pieces = (
-        (segment, *span)
-        for segment in segments
-        for span in spans(0, segment.edges, 2 * segment.ids + 4 * TUNING.batch_rows)
-    )
-    each(pieces, translate, job.threads)
-    (dense or slots).close()
+    ranked.drain(add)
     loops, backward = tallies.sum(axis=0).tolist()
     return sorter.finish(), loops, backward
 

@@ -1,5 +1,7 @@
 """Import, step 1: the sink that readers feed. Each thread spools its own edges, in segments."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from streamcore.formats.edges import EdgeBatch
@@ -12,7 +14,7 @@ from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.arrays.texts import Texts, decimal_texts
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import F64, I64
-from streamcore.runtime.process.parallel import Task, each, spans
+from streamcore.runtime.process.parallel import each, spans
 from streamcore.runtime.sorting.texts import TextSorter
 from streamcore.runtime.tuning import TUNING
 
@@ -25,7 +27,7 @@ class SpoolingSink:
 
     def __init__(self, job: Job, text: bool = False, dense: bool = False) -> None:
         self._job = job
-        self._spools = [Spool(job) for _ in range(job.threads)]
+        self.spools = [Spool(job) for _ in range(job.threads)]  # once ranked: each worker's edges, in its own order
         self._numberers: dict[int, IntegerNumberer | TextNumberer] = {}
         self._shares: list[int] = []
         self._lone = [0] * job.threads
@@ -50,13 +52,22 @@ class SpoolingSink:
                 return
             self._bitmap = bitmap = None
         if batch.ids.size:
+            self._text |= isinstance(batch.ids, Texts)
+            self._number_earlier(worker)
             self._number(batch.ids, batch.weights, worker)
 
+    def _number_earlier(self, worker: int, checkpoint: Callable[[], None] = lambda: None) -> None:
+        """What the worker has spooled with ids in place of numbers."""
+        spool = self._unnumbered[worker]
+        for start, stop in spans(0, spool.pairs.length // 2, TUNING.batch_rows):
+            checkpoint()
+            weights = spool.weights.slice(start, stop) if spool.weights.length else np.zeros(0)
+            self._number(spool.pairs.slice(2 * start, 2 * stop).astype(np.int64), weights, worker)
+        spool.close()
+
     def _number(self, ids: I64 | Texts, weights: F64, worker: int) -> None:
-        if isinstance(ids, Texts):
-            self._text = True
         numberer = self._numberer(worker)
-        self._spools[worker].weights.append(weights)
+        self.spools[worker].weights.append(weights)
         for start, stop in spans(0, ids.size, 2 * TUNING.batch_rows):
             if isinstance(numberer, TextNumberer):
                 numberer.add(ids.part(start, stop) if isinstance(ids, Texts) else decimal_texts(ids[start:stop]))
@@ -70,7 +81,7 @@ class SpoolingSink:
         if worker not in self._numberers:
             # Sized on first use, once the reader has reserved what it needs. The first figure counts.
             self._shares.append(job.budget.spare * 7 // 8 // job.threads)
-            arguments = job, self._shares[0], self.segments, self._spools[worker]
+            arguments = job, self._shares[0], self.segments, self.spools[worker]
             self._numberers[worker] = TextNumberer(*arguments, self._sorter) if text else IntegerNumberer(*arguments)
         return self._numberers[worker]
 
@@ -85,21 +96,14 @@ class SpoolingSink:
             return None
         self._bitmap = None
         self.segments += [Segment(0, False, spool, 0, 0, spool.pairs.length // 2) for spool in self._unnumbered]
+        self.spools = self._unnumbered
         return bitmap.rank()
 
     def rank(self) -> tuple[SortedIds, SpillArray]:
         """End the spooler. Returns the distinct ids in ascending order, and each slot's rank among them."""
 
-        def number(task: Task[Spool]) -> None:
-            spool = task.item
-            for start, stop in spans(0, spool.pairs.length // 2, TUNING.batch_rows):
-                task.checkpoint()
-                weights = spool.weights.slice(start, stop) if spool.weights.length else np.zeros(0)
-                self._number(spool.pairs.slice(2 * start, 2 * stop).astype(np.int64), weights, task.worker)
-            spool.close()
-
-        self._bitmap = None
-        each(self._unnumbered, number, self._job.threads)
+        self._bitmap, threads = None, len(self.spools)
+        each(range(threads), lambda task: self._number_earlier(task.item, task.checkpoint), threads)
         self.release()
         self.segments.assign_slots()
         if self._text:

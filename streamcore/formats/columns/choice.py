@@ -50,7 +50,7 @@ def choose_columns(reading: Reading, table: Table, kind: str, last: Collection[i
         reading.form.names, reading.form.width = list(table.names or ()), table.width
         reading.form.columns = dict(zip(_ROLES, columns.used, strict=False))
     reading.use_sides(columns.prefixes)
-    return columns
+    return columns if reading.rows is None else columns._replace(prefixes=NO_PREFIXES)
 
 
 def first_edge(reading: Reading, columns: Columns, ends: Sequence[str]) -> str:

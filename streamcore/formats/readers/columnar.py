@@ -11,6 +11,7 @@ from streamcore.formats.arrays import texts_to_arrow, to_numpy, to_texts
 from streamcore.formats.columns.choice import choose_columns
 from streamcore.formats.columns.table import SAMPLE_ROWS, Columns, Table
 from streamcore.formats.edges import NO_WEIGHTS, EdgeBatch, Ids, Reading, paired
+from streamcore.formats.row_sink import Place
 from streamcore.formats.sources.streams import unreadable
 from streamcore.formats.text.integers import integers_if_all
 from streamcore.formats.text.rows import Cells, Mask
@@ -22,6 +23,7 @@ from streamcore.runtime.process.parallel import Task, each, spans
 from streamcore.runtime.tuning import TUNING
 
 _TEXT_SHARE = 16  # text comes in batches this many times shorter, since its rows are wider
+_WHOLE_ROWS_BYTES = 1 << 20
 _SAMPLE_CHARACTERS = 200  # of one value
 _HEX_DIGITS = np.frombuffer(b"0123456789abcdef", np.uint8)
 
@@ -74,20 +76,28 @@ def rows_at_once(types: Iterable[pa.DataType]) -> int:
     return max(1, TUNING.batch_rows // (1 if numeric else _TEXT_SHARE))
 
 
+def whole_rows_at_once(nbytes: int, rows: int) -> int:
+    """For all the columns of a table in which so many rows take so many bytes."""
+    return max(1, min(TUNING.batch_rows, _WHOLE_ROWS_BYTES * rows // max(1, nbytes)))
+
+
 def read_batches(reading: Reading, table: Table, batches: Iterable[Sequence[pa.Array]], columns: Columns) -> None:
     """Each batch is the source's, the target's and perhaps the weight's array."""
-    name = table.place
+    name, sink = table.place, reading.rows
     screen = Screen(reading, name, "row", table, columns)
 
-    def slices() -> Iterator[tuple[int, list[pa.Array]]]:
+    def slices() -> Iterator[tuple[int, list[pa.Array], Place | None]]:
         row = 0
         for arrays in batches:
             for start, stop in spans(0, len(arrays[0]), rows_at_once(array.type for array in arrays)):
-                yield row + start, [array.slice(start, stop - start) for array in arrays]
+                place = None if sink is None else sink.claim(stop - start)
+                yield row + start, [array.slice(start, stop - start) for array in arrays], place
             row += len(arrays[0])
 
-    def add(task: Task[tuple[int, list[pa.Array]]]) -> None:
-        row, arrays = task.item
+    def add(task: Task[tuple[int, list[pa.Array], Place | None]]) -> None:
+        row, arrays, place = task.item
+        if sink is not None and place is not None:
+            sink.enter(task.worker, place, np.arange(len(arrays[0])) + row + 1)
         reading.add(_edges(screen, name, row, arrays), task.worker)
         reading.job.progress.advance(len(arrays[0]))
 

@@ -103,6 +103,12 @@ class _Group:
             _TEXT_READERS[name](file)
 
     def _admit(self, stream: Stream, name: str) -> None:
+        if self._reading.rows is not None and name not in ("edges", "parquet", "arrow"):
+            rows = " To take its lines as rows, give --format edges, and --bipartite if it has two sides."
+            raise InputError(
+                f"{stream.label} has the format {name}, and only tables in text, Parquet or Arrow can be filtered. "
+                f"`streamcore subgraph` gives a core of any graph.{rows * (name == 'konect')}"
+            )
         if self._first is None:
             self._first = stream.label, name
         elif name != self._first[1]:

@@ -9,10 +9,11 @@ from streamcore.formats.columns.choice import choose_columns, counts_rows, first
 from streamcore.formats.columns.names import is_integer, is_number, names_ends
 from streamcore.formats.columns.table import Columns, Table
 from streamcore.formats.edges import NO_WEIGHTS
-from streamcore.formats.text.fields import HASH, LONG_SEPARATOR
+from streamcore.formats.text.fields import HASH, LONG_SEPARATOR, as_bytes
 from streamcore.formats.text.file import Block, Parser, TextFile
 from streamcore.formats.text.header import Layout, blank_columns, filled_width, may_be_header, open_table
 from streamcore.formats.text.lookalikes import refuse_lookalikes
+from streamcore.formats.text.originals import whole_lines
 from streamcore.formats.text.rows import NO_NUMBER, Mask, Rows
 from streamcore.formats.text.screen import Screen
 from streamcore.formats.text.separator import Sample, delimiter_name
@@ -20,7 +21,7 @@ from streamcore.formats.text.size_line import SizeLine, Tally
 from streamcore.runtime.kernels.jit import I64
 
 _ARROW = re.compile(r"<?[-=:]+>?|→")
-_SNAP_COUNTS = re.compile(r"# Nodes: *\d+\s+Edges: *(\d{1,18})")
+SNAP_COUNTS = re.compile(r"# Nodes: *\d+\s+Edges: *(\d{1,18})")
 _CALLS_ITSELF_DIRECTED = re.compile(r"[#%\s]*directed\b", re.IGNORECASE)
 
 # What the files of one folder must agree on: their header, if any, and their width.
@@ -43,12 +44,15 @@ def read_edge_list(file: TextFile, earlier: Shape | None, check_names: Callable[
         return names_ends(names) is not None or (bool(asked) and set(asked) <= set(map(str.casefold, names)))
 
     layout = open_table(file, sure, lambda names: names_ends(names, weak=True) is not None)
+    file.in_preamble, sink = False, reading.rows
     reading.declared_directed |= any(map(_CALLS_ITSELF_DIRECTED.match, layout.comments))
     if not layout.rows:
         columns = Columns(0, 1, 2 if reading.weighted else None)
         parser = EdgeParser(file, layout._replace(names=None), columns._replace(prefixes=reading.sides()), 2)
         file.parse(parser)
         parser.report()
+        if sink is not None:
+            sink.end_text(file.layout(layout.dialect, layout.names, max(2, len(layout.names or ())), [0, 1]))
         if earlier is None:
             remedy = " (--no-comments reads such lines as edges)" * bool(file.tight_comments or not layout.names)
             only = "a header and no rows" if layout.names else "only comments and blank lines"
@@ -57,6 +61,9 @@ def read_edge_list(file: TextFile, earlier: Shape | None, check_names: Callable[
 
     check_names(layout.names or [""] * len(layout.rows[0].fields))
     size_line = SizeLine.take(file, layout)
+    if size_line and sink is not None:
+        place = sink.claim(1, len(size_line.text))
+        sink.enter(0, place, np.zeros(1, np.int64), whole_lines(as_bytes(size_line.text), 1, False))
     body = layout.rows[1:] if size_line else layout.rows
     refuse_lookalikes(file, layout, body)
     names, width = _names_and_width(file, layout, body)
@@ -93,8 +100,12 @@ def read_edge_list(file: TextFile, earlier: Shape | None, check_names: Callable[
             )
             reading.notes[:] = [first if note == second else note for note in reading.notes]
         file.line = size_line.line
+        if sink is not None:
+            sink.claim_again(place)
         file.parse(parser, iter([Block(size_line.text)]))
     parser.report()
+    if sink is not None:
+        sink.end_text(file.layout(layout.dialect, names, width, columns.used))
     return names, width
 
 
@@ -245,7 +256,7 @@ class EdgeParser(Parser):
         if self._repeated_headers:
             file.reading.note("repeats of the header skipped")
         for comment in layout.comments:
-            if (counts := _SNAP_COUNTS.match(comment)) and self.tally.edges < int(counts[1]):
+            if (counts := SNAP_COUNTS.match(comment)) and self.tally.edges < int(counts[1]):
                 file.reading.warn(
                     f"{file.name} may be cut short: a comment counts {int(counts[1]):,} edges, and it has "
                     f"{self.tally.edges:,}"

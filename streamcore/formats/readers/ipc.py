@@ -12,9 +12,10 @@ from typing import Any
 
 import pyarrow as pa
 
+from streamcore.formats.arrays import empty_batch
 from streamcore.formats.columns.table import SAMPLE_ROWS
 from streamcore.formats.edges import Reading
-from streamcore.formats.readers.columnar import Pick, rows_at_once, table_with
+from streamcore.formats.readers.columnar import Pick, rows_at_once, table_with, whole_rows_at_once
 from streamcore.formats.readers.partitions import PartitionedFile
 from streamcore.formats.sources.streams import Stream, seekable, unreadable
 from streamcore.runtime.process.parallel import spans
@@ -59,11 +60,20 @@ def read_ipc(reading: Reading, stream: Stream, pick: Pick) -> list[str]:
                     for batch in chain((held.pop() for _ in range(len(held))), remaining):
                         batch.validate()
                         arrays = [batch.column(column) for column in partitioned.used]
-                        for start, stop in spans(0, len(batch), rows_at_once(array.type for array in arrays)):
+                        size = rows_at_once(array.type for array in arrays)
+                        if reading.rows is not None:
+                            size = min(size, whole_rows_at_once(batch.get_total_buffer_size(), len(batch)))
+                        for start, stop in spans(0, len(batch), size):
+                            if reading.rows is not None:
+                                (rows := batch.slice(start, stop - start)).validate(full=True)
+                                partitioned.keep_rows(rows)
+                                del rows
                             yield [_copied(array.slice(start, stop - start)) for array in arrays]
                             pages.madvise(mmap.MADV_DONTNEED)
                         del batch, arrays
 
+            if reading.rows is not None:
+                partitioned.keep_rows(empty_batch(reader.schema))
             reading.job.progress.stage("reading Arrow", None, "rows")
             partitioned.read(batches())
             reading.job.count_read(len(pages))

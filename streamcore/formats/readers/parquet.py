@@ -9,9 +9,10 @@ from typing import Any, BinaryIO
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from streamcore.formats.arrays import empty_batch
 from streamcore.formats.columns.table import SAMPLE_ROWS
 from streamcore.formats.edges import Reading
-from streamcore.formats.readers.columnar import Pick, as_list, rows_at_once, table_with
+from streamcore.formats.readers.columnar import Pick, as_list, rows_at_once, table_with, whole_rows_at_once
 from streamcore.formats.readers.partitions import PartitionedFile
 from streamcore.formats.sources.streams import Stream, seekable, unreadable
 from streamcore.runtime.errors import InputError
@@ -20,6 +21,7 @@ from streamcore.runtime.sizes import KIB
 from streamcore.runtime.tuning import TUNING
 
 _READ_BYTES = 256 * KIB
+_LONG_VALUE_BYTES = 256
 _SIGNATURE_BYTES = 28  # a nonce and a tag, after the open footer of an encrypted file
 _FOOTER_GROWTH = 12  # a parsed footer against its size on disk
 
@@ -43,33 +45,67 @@ def read_parquet(reading: Reading, stream: Stream, pick: Pick) -> list[str]:
         if len(leaves) != len(set(names)):
             raise InputError(f"{name}: the columns {names} are nested or ambiguous. Choose others by option.")
 
-        size = rows_at_once(field.type for field in fields)
+        size, groups = rows_at_once(field.type for field in fields), range(parquet.num_row_groups)
+        owners = {leaf: parquet.schema.column(leaf).path for leaf in leaves}  # the column that each leaf is part of
+        if reading.rows is not None:
+            if len(set(schema.names)) < len(schema.names):
+                raise InputError(f"{name} has two columns of one name. Rename one of them.")
+            owners = {leaf: path[0] for leaf, path in enumerate(parquet.reader.column_paths)}
+            size = _whole_rows(name, parquet)
+            partitioned.keep_rows(empty_batch(schema))
 
         def batches(wanted: list[str]) -> Iterator[pa.RecordBatch]:
             with unreadable(name):
-                for group in range(parquet.num_row_groups):  # one at a time, or Arrow keeps them all
+                for group in groups:  # one at a time, or Arrow keeps them all
                     yield from parquet.iter_batches(size, [group], wanted, use_threads=False)
 
-        pages = dict.fromkeys(names, 0)
+        def ends_of(batch: pa.RecordBatch) -> list[pa.Array]:
+            partitioned.keep_rows(batch)
+            return [batch.column(column) for column in names]
+
+        largest = dict.fromkeys(owners, 0)
         with unreadable(name):
-            for group in map(parquet.metadata.row_group, range(parquet.num_row_groups)):
-                for chunk in map(group.column, leaves):
-                    pages[chunk.path_in_schema] = max(pages.get(chunk.path_in_schema, 0), _page_bytes(file, chunk))
-                    reading.job.count_read(chunk.total_compressed_size)
+            for group in map(parquet.metadata.row_group, groups):
+                for leaf in owners:
+                    largest[leaf] = max(largest[leaf], _page_bytes(file, group.column(leaf)))
+                    reading.job.count_read(group.column(leaf).total_compressed_size)
+        pages = dict.fromkeys(owners.values(), 0)
+        for leaf, column in owners.items():
+            pages[column] += largest[leaf]
         reading.job.progress.stage("reading Parquet", parquet.metadata.num_rows, "rows")
         with ExitStack() as stack:
             if 2 * sum(pages.values()) <= min(reading.job.budget.limit // 8, TUNING.spare_bytes):
                 stack.enter_context(reading.reserve(2 * sum(pages.values()), f"the pages of {name}"))  # they vary
-                arrays = ([batch.column(column) for column in names] for batch in batches(list(pages)))
+                whole = batches(list(pages))
             else:  # the pages are at their writer's limit, and fit only one column at a time
                 copies = {}
                 for column, nbytes in pages.items():
                     with reading.reserve(nbytes * 9 // 8, f"the pages of {name}"):
                         copies[column] = stack.enter_context(_copied(reading.job, batches([column])))
-                parts = (dict(zip(copies, part, strict=True)) for part in zip(*copies.values(), strict=True))
-                arrays = ([part[column].column(0) for column in names] for part in parts)
-            partitioned.read(arrays)
+                read = pa.schema(map(schema.field, copies), schema.metadata)
+                parts = zip(*copies.values(), strict=True)
+                whole = (pa.RecordBatch.from_arrays([one.column(0) for one in part], schema=read) for part in parts)
+            partitioned.read(map(ends_of, whole))
         return list(schema.names)
+
+
+def _whole_rows(name: str, parquet: pq.ParquetFile) -> int:
+    """The rows in a batch of all columns. Text that a dictionary stands for is larger than the file says."""
+    size = TUNING.batch_rows
+    with unreadable(name):
+        for group in map(parquet.metadata.row_group, range(parquet.num_row_groups)):
+            chunks, rows = map(group.column, range(group.num_columns)), group.num_rows
+            nbytes = sum(max(chunk.total_uncompressed_size, _value_bytes(chunk) * chunk.num_values) for chunk in chunks)
+            size = min(size, whole_rows_at_once(nbytes, rows) if rows else size)
+    return size
+
+
+def _value_bytes(chunk: pq.ColumnChunkMetaData) -> int:
+    """A guess at a decoded value's size. The footer does not say how long a dictionary's values are."""
+    if chunk.physical_type != "BYTE_ARRAY":
+        return 8
+    dictionary = chunk.data_page_offset - chunk.dictionary_page_offset if chunk.has_dictionary_page else 0
+    return max(8, min(_LONG_VALUE_BYTES, dictionary))
 
 
 def _refuse_encrypted(name: str, file: BinaryIO, parsed_bytes: int | None = None) -> None:

@@ -6,7 +6,7 @@ from urllib.parse import unquote
 
 import pyarrow as pa
 
-from streamcore.formats.arrays import bytes_to_arrow
+from streamcore.formats.arrays import text_scalar
 from streamcore.formats.columns.names import kind_of_thing, names_ends, plain_name
 from streamcore.formats.columns.table import SAMPLE_ROWS, Columns, Table
 from streamcore.formats.edges import Reading
@@ -53,7 +53,7 @@ class PartitionedFile:
     def __init__(self, reading: Reading, stream: Stream, own: Table, kind: str, pick: Pick) -> None:
         partition, own_names = partition_of(stream, own.names or ()), list(own.names or ())
         self._values = list(partition.values()) if needs_partition(reading, partition, own_names) else []
-        self._reading, count = reading, len(self._values)
+        self._reading, self._partition, count = reading, partition, len(self._values)
 
         def sample(column: int) -> list[str]:
             return (
@@ -67,6 +67,14 @@ class PartitionedFile:
         self._columns: Columns = pick(self._table, kind)
         self.used = [column - count for column in self._columns.used if column >= count] or [0]  # of its own columns
 
+    def keep_rows(self, batch: pa.RecordBatch) -> None:
+        """Hand all of a batch's columns to the row sink, if there is one, and then those of its folders."""
+        if (sink := self._reading.rows) is not None:
+            for name, value in self._partition.items():
+                values = pa.repeat(text_scalar(value), len(batch)) if value else pa.nulls(len(batch), pa.string())
+                batch = batch.append_column(name, values)
+            sink.add_columns(self._table.place, batch)
+
     def read(self, batches: Iterable[Sequence[pa.Array]]) -> None:
         """Each batch has the arrays of the columns that are `used`."""
 
@@ -74,9 +82,7 @@ class PartitionedFile:
             for arrays in batches:
                 own, rows = iter(arrays), len(arrays[0])
                 yield [
-                    pa.repeat(bytes_to_arrow([self._values[column].encode()])[0], rows)
-                    if column < len(self._values)
-                    else next(own)
+                    pa.repeat(text_scalar(self._values[column]), rows) if column < len(self._values) else next(own)
                     for column in self._columns.used
                 ]
 

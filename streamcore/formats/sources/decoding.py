@@ -47,6 +47,14 @@ class Decoder:
         self.ended = False
         self.fault = ""
 
+    def written_as(self) -> tuple[str, bytes]:
+        """A codec that gives the input's bytes back, and the byte-order mark that goes before them."""
+        for mark, name in _MARKS:
+            if self._stream.first_bytes.startswith(mark) and self.encoding.startswith(name):
+                order = "" if name == "utf-8" else "-le" if mark.startswith(b"\xff") else "-be"
+                return name + order, mark * (self.encoding == name)
+        return self.encoding, b""
+
     def read(self, size: int) -> bytes:
         try:
             data = self._stream.read(size)

@@ -9,12 +9,14 @@ import numpy as np
 
 from streamcore.formats.columns.table import SAMPLE_ROWS
 from streamcore.formats.edges import Reading
+from streamcore.formats.row_sink import TextLayout
 from streamcore.formats.sources.decoding import Decoder
 from streamcore.formats.sources.streams import Stream
 from streamcore.formats.text import fields
 from streamcore.formats.text.fields import Dialect, Fields, as_bytes
 from streamcore.formats.text.integers import parse_pairs
 from streamcore.formats.text.numbers import NumberReader
+from streamcore.formats.text.originals import rows_of, whole_lines
 from streamcore.formats.text.rows import Rows
 from streamcore.runtime.errors import InputError
 from streamcore.runtime.kernels.jit import I64
@@ -39,6 +41,7 @@ class Block(NamedTuple):
     text: bytearray
     open_ended: bool = False  # its last line goes on in the next block
     fault: str = ""  # what is wrong with the line after it
+    padded: bool = False  # it ends with a line end that the file lacks
 
 
 class Parser:
@@ -71,6 +74,9 @@ class TextFile:
         self._pending = bytearray()
         self.line = 1  # the number of the first line not yet consumed
         self.tight_comments = 0
+        self.in_preamble = reading.rows is not None  # whether a row sink gets the lines that are consumed
+        if reading.rows is not None:
+            reading.rows.begin_text()
         if self._decoder.encoding != "utf-8":
             reading.note(f"encoding {self._decoder.encoding}")
 
@@ -81,6 +87,10 @@ class TextFile:
     def separate_at(self, separator: bytes | None, kept: bytes = b"") -> None:
         """Have a separator of several bytes, of which the field before it keeps `kept`, read as LONG_SEPARATOR."""
         self._separator = None if separator is None else (separator, kept + bytes([fields.LONG_SEPARATOR]))
+
+    def layout(self, dialect: Dialect, names: list[str] | None, width: int, used: list[int]) -> TextLayout:
+        """Once it has been read, since only then is the encoding certain."""
+        return TextLayout(self.name, dialect, self._separator, names, width, used, *self._decoder.written_as())
 
     def skip_lines(self, count: int) -> None:
         for _ in range(count):
@@ -122,6 +132,8 @@ class TextFile:
             taken += self._pending[:end] + b"\n" * (not found)
             del found, self._pending[:end]
             self.line += 1
+        if self.in_preamble and self.reading.rows is not None:
+            self.reading.rows.add_preamble(taken)
         return taken
 
     def skip_while(self, pattern: re.Pattern[str]) -> list[str]:
@@ -158,23 +170,35 @@ class TextFile:
         def work(task: Task[Block]) -> None:
             block, room = task.item, rooms[task.worker]
             text = as_bytes(block.text.replace(*self._separator) if self._separator else block.text)
+            sink, original = self.reading.rows, as_bytes(block.text)
             if parser.takes_pairs and not block.fault:
                 ids = room.starts[: len(room.starts) // 2 * 2].view(np.int64)
                 count = parse_pairs(text, parser.dialect.delimiter, ids)
                 if count >= 0 and parser.accepts(ids[: 2 * count]):
-                    task.leave_turn(partial(self._pass_lines, count))
+                    if sink is None:
+                        task.leave_turn(partial(self._pass_lines, count))
+                    else:
+                        with task.turn():
+                            self._pass_lines(count)
+                            place = sink.claim(count, len(original))
+                        sink.enter(task.worker, place, np.arange(count), whole_lines(original, count, block.padded))
                     parser.pairs(ids[: 2 * count], task.worker)
                     return
-            tally = np.zeros(4, np.int64)
+            tally, text = np.zeros(4, np.int64), text if sink is None else text.copy()
             fields.split(text, parser.dialect, room, tally)
             count, lines, tight_comments, broken = tally.tolist()
             numbers = room.lines[:count].astype(np.int64)
             rows = Rows(text, room.starts, room.ends, room.rows[: count + 1], numbers, self.error)
+            own = None if sink is None else rows_of(original, text, room, count, block.padded)
             with task.turn():
+                if sink is not None and own is not None:
+                    place = sink.claim(count, len(own.text))
                 numbers += self.line
                 after = self.line = self.line + lines - block.open_ended
                 self.tight_comments += tight_comments
                 parser.in_order(rows, block, task.worker)
+            if sink is not None:
+                sink.enter(task.worker, place, numbers, own)
             parser.rows(rows, task.worker)
             if broken or block.fault:
                 raise self.error(after, _UNCLOSED if broken else block.fault)
@@ -204,7 +228,8 @@ class TextFile:
                 held = 0
                 continue
             if last and not self._decoder.fault:
-                yield Block(text + b"\n" * (text[-1:] not in b"\r\n"))
+                padded = text[-1:] not in b"\r\n"
+                yield Block(text + b"\n" * padded, padded=padded)
                 return
             end = _last_line_end(text)
             if parser.dialect.quotes and b'"' in text:

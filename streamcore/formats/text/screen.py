@@ -88,11 +88,12 @@ class Screen:
             weights = weights[rows] if len(weights) else weights
         if self._whole.all() and not self._respells:
             self._remember("plain", cells, plain)
+        lines = cells.lines[0::2]
         if plain.all():
-            return self.integer_edges(values, weights)
+            return self.integer_edges(values, weights)._replace(lines=lines)
         self._look_at_texts(cells, plain)
         if self._prefixes == NO_PREFIXES:
-            return EdgeBatch(cells.texts(line_ends=self._unit != "line"), weights)
+            return EdgeBatch(cells.texts(line_ends=self._unit != "line"), weights, lines=lines)
         sides = (cells.take(slice(side, None, 2)).texts(line_ends=self._unit != "line") for side in (0, 1))
         return EdgeBatch(paired(next(sides), next(sides), self._prefixes), weights)
 

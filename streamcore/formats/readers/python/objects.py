@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from streamcore.formats.arrays import to_arrow
+from streamcore.formats.arrays import empty_batch, to_arrow
 from streamcore.formats.columns.table import SAMPLE_ROWS
 from streamcore.formats.edges import NO_PREFIXES, NO_WEIGHTS, Reading, check_vertex_count
-from streamcore.formats.readers.columnar import Pick, read_batches, table_with
+from streamcore.formats.readers.columnar import Pick, read_batches, table_with, whole_rows_at_once
 from streamcore.formats.readers.declared import MATRIX_SIDES
 from streamcore.formats.readers.python.libraries import read_igraph, read_networkx
 from streamcore.formats.readers.python.rows import OBJECT_SHARE, check_rows, label, labels, row_batches
@@ -41,7 +41,7 @@ def read_object(reading: Reading, source: Any, pick: Pick) -> None:
         first = list(islice(filter(len, reader), 1))
         table = table_with("the table", reader.schema.names, lambda column: first[0].column(column) if first else [])
         columns = pick(table, "Arrow")
-        batches = ([batch.column(column) for column in columns.used] for batch in chain(first, reader))
+        batches = ([batch.column(column) for column in columns.used] for batch in _kept(reading, reader, first))
         read_batches(reading, table, batches, columns)
     elif isinstance(source, np.ndarray) or _are_columns(reading, source):
         _read_arrays(reading, source, pick)
@@ -52,6 +52,17 @@ def read_object(reading: Reading, source: Any, pick: Pick) -> None:
             f"A {type(source).__name__} is not a graph. Give a path, an Arrow table, a data frame, NumPy pairs, "
             "a SciPy sparse matrix, or a networkx or igraph graph."
         )
+
+
+def _kept(reading: Reading, reader: pa.RecordBatchReader, first: list[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """The batches of a stream. A row sink gets them too, in parts that it can read back inside the budget."""
+    if reading.rows is not None:
+        reading.rows.add_columns("the table", empty_batch(reader.schema))
+    for batch in chain(first, reader):
+        if reading.rows is not None:
+            for start, stop in spans(0, len(batch), whole_rows_at_once(batch.get_total_buffer_size(), len(batch))):
+                reading.rows.add_columns("the table", batch.slice(start, stop - start))
+        yield batch
 
 
 def _is_matrix(frame: Any) -> bool:

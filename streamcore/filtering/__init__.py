@@ -1,0 +1,1 @@
+"""The rows of a table whose edge lies in a core."""

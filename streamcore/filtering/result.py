@@ -1,0 +1,96 @@
+"""What `filter_table` returns for a file."""
+
+import os
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from streamcore.engine.result import TableResult
+from streamcore.filtering.options import DROPPED, KEPT, SUFFIXES, TYPED_SUFFIXES, output_suffixes
+from streamcore.filtering.selection import Selection
+from streamcore.filtering.spool import RowSpool
+from streamcore.filtering.typed_text import TypedText
+from streamcore.formats.edges import Reading
+from streamcore.formats.writers.tables import TableSink, table_writer
+from streamcore.formats.writers.targets import ARROW_SUFFIXES, output_path
+from streamcore.ingest.table_graph import TableGraph
+from streamcore.runtime.files.scratch import replacing
+from streamcore.runtime.job import Job, running
+
+
+class FilteredTable(TableResult):
+    """The table is the input's own rows that are kept, with all their columns, in their order.
+
+    `rows` counts the input's, and `kept` those. `vertices` and `edges` count what is left. If no id stands in both
+    columns, `sides` has the `name`, `before` and `after` of each. If nothing is left, `largest_k` is the largest k that
+    leaves something.
+    """
+
+    _KEYS = ("rows", "kept", "vertices", "edges", "vertices_before", "edges_before", "sides", "largest_k")
+
+    def __init__(self, reading: Reading, spool: RowSpool, table: TableGraph, selection: Selection) -> None:
+        job, self._options = reading.job, reading.options
+        super().__init__(job, table.graph, None)
+        self._text, self._columns = spool.text, spool.columns
+        self._fates = spool.fates(selection.dropped, table.firsts)
+        self._typed: TypedText | None = None
+        counts = sum((np.bincount(part, minlength=3) for _, part in self._fates.parts()), np.zeros(3, np.int64))
+        self.rows, self.kept = int(counts[DROPPED:].sum()) + reading.skipped_rows, int(counts[KEPT])
+        self.vertices, self.vertices_before = selection.after[2], selection.before[2]
+        self.edges, self.edges_before = selection.edges, table.graph.edges
+        self.skipped_rows, self.self_loops = reading.skipped_rows, table.graph.self_loops - table.light
+        self.notes = reading.notes
+        self.largest_k: int | None = None
+        self.sides: list[dict[str, Any]] = []
+        if self.rows and sum(selection.before[:2]) == selection.before[2]:
+            for side, (name, role) in enumerate(zip(reading.form.end_names, ("source", "target"), strict=True)):
+                self.sides.append(
+                    {"name": name or role, "before": selection.before[side], "after": selection.after[side]}
+                )
+        self.stats = job.stats("filter")
+
+    def to_dict(self) -> dict[str, Any]:
+        told = {"skipped_rows": self.skipped_rows, "self_loops": self.self_loops, "notes": self.notes}
+        return {**told, **super().to_dict()}
+
+    def _columns_of(self, job: Job) -> pa.Schema:
+        if self._columns.schema is not None:
+            return self._columns.schema
+        self._typed = self._typed or TypedText(job, self._text, self._fates, self._options)
+        return self._typed.schema
+
+    def _emit(self, job: Job, sink: TableSink) -> None:
+        schema = self._columns_of(job)
+        if self._typed is None:
+            self._columns.emit(job, self._fates, schema, sink)
+        else:
+            self._typed.emit(job, sink)
+
+    def write(self, path: str | os.PathLike[str], *, verbatim: bool = False) -> None:
+        """Stream the rows to a .parquet, .arrow, .feather, .csv, .tsv or .txt file, whole or not at all.
+
+        Text that was text keeps its bytes. Where other tables become text, a value that a spreadsheet would run as a
+        formula gets a leading apostrophe unless `verbatim`.
+        """
+        inputs = self._graph._inputs
+        target = output_path(path, output_suffixes(inputs), inputs)
+        suffix, is_text = target.suffix.lower(), self._columns.schema is None
+        with running(self._settings) as job:
+            if is_text and suffix not in TYPED_SUFFIXES:
+                self._warn_of_separator(job, suffix)
+                with replacing(target) as draft, open(draft, "wb") as file:
+                    self._text.copy_to(job, file, self._fates)
+            elif not is_text and suffix in ARROW_SUFFIXES:
+                with table_writer(job, target, schema := self._columns.file_schema(), verbatim) as sink:
+                    self._columns.emit(job, self._fates, schema, sink)
+            else:
+                if not is_text:
+                    output_path(path, SUFFIXES, inputs)
+                with table_writer(job, target, self._columns_of(job), verbatim) as sink:
+                    self._emit(job, sink)
+
+    def _warn_of_separator(self, job: Job, suffix: str) -> None:
+        usual = {".csv": b",;", ".tsv": b"\t"}.get(suffix)
+        if (layout := self._text.layout) and usual and layout.dialect[0] not in usual and suffix not in layout.label:
+            job.progress.warn(f"the rows keep their bytes, and so their separator, though the output is named {suffix}")

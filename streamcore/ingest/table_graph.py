@@ -1,0 +1,123 @@
+"""A table's graph, for a caller that will go back from its vertices to the table's rows.
+
+The store's ids are keys: the rank of the user's id, or in a bipartite table twice that, plus one on the right.
+"""
+
+from collections.abc import Iterator
+from itertools import accumulate
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from streamcore.formats.arrays import to_arrow
+from streamcore.formats.edges import Reading, check_vertex_count
+from streamcore.ingest.build import Ranked, build_store, ranked
+from streamcore.ingest.dense_ids import DenseRanks
+from streamcore.ingest.distinct import RankedPairs, Rules, distinct_edges
+from streamcore.ingest.repeats import Merging
+from streamcore.ingest.sink import SpoolingSink
+from streamcore.ingest.spool import Segment, Segments, Spool
+from streamcore.runtime.arrays.spill_array import SpillArray
+from streamcore.runtime.checkpoint import Checkpoint
+from streamcore.runtime.files.scratch import PrivateFolder
+from streamcore.runtime.job import Job
+from streamcore.runtime.kernels.jit import U32, U64
+from streamcore.runtime.process.parallel import Task, spans
+from streamcore.runtime.sorting.external import Sorter, in_order
+from streamcore.runtime.tuning import TUNING
+from streamcore.store.generations.draft import new_generation
+from streamcore.store.generations.publish import seal
+from streamcore.store.graph import Graph
+
+NO_KEY = 0xFFFFFFFF  # both ends of a row whose edge --min-weight has dropped
+
+
+class TableGraph(NamedTuple):
+    graph: Graph  # undirected; if rows are counted, an edge's weight is their count
+    pairs: SpillArray  # the two keys of each row that gave an edge: worker after worker, each in its own order
+    firsts: list[int]  # where each worker's rows begin
+    light: int  # rows
+
+
+class _LastingSpool(Spool):
+    def close(self) -> None:
+        """The steps of an import close what they have read, and this one is read again."""
+
+
+class _Keys:
+    text = False
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+
+    def batches(self, start: int, stop: int) -> Iterator[pa.Array]:
+        return (to_arrow(np.arange(*span)) for span in spans(start, stop, TUNING.batch_rows))
+
+
+def table_graph(
+    spooler: SpoolingSink, reading: Reading, bipartite: bool, count_rows: bool, inputs: list[Path]
+) -> TableGraph:
+    job, (source, segments, ranks), keyed = reading.job, ranked(spooler, reading), _LastingSpool(reading.job)
+    check_vertex_count(keys := source.ids.count * (1 + bipartite), "The table")
+    *firsts, total = accumulate((spool.pairs.length // 2 for spool in spooler.spools), initial=0)
+    weighs = source.rules.valued and source.rules.merging.min_weight is not None
+    keyed.pairs.extend(2 * total)
+
+    def add(spool: Spool, start: int, numbers: U32, _: int) -> None:
+        place = firsts[spooler.spools.index(spool)] + start
+        if bipartite:
+            numbers *= 2
+            numbers[1::2] += 1
+        keyed.pairs.write(2 * place, numbers)
+        if weighs:
+            keyed.weights.write(place, spool.weights.slice(start, start + len(numbers) // 2))
+
+    job.progress.stage("numbering rows", total, "rows")
+    RankedPairs(job, segments, ranks).drain(add)
+    for spool in spooler.spools:
+        spool.close()
+    segments = Segments([Segment(0, False, keyed, 0, 0, total)])
+    light = 0 if source.rules.merging.min_weight is None else _drop_light(job, segments, source.rules)
+    keyed.weights.close()
+
+    rules = Rules(False, False, merging=Merging("count" if count_rows else "max"))
+    state = Ranked(source._replace(rules=rules, ids=_Keys(keys)), segments, _own_ranks(job))
+    folder = PrivateFolder(job.scratch.path)
+    seal(folder.path, build_store(job, state, folder.path / new_generation(), Checkpoint(job, None), durable=False))
+    return TableGraph(Graph(folder.path, job.settings, inputs=inputs, temporary=folder), keyed.pairs, firsts, light)
+
+
+def _own_ranks(job: Job) -> DenseRanks:
+    return DenseRanks(SpillArray(job, np.int64))
+
+
+def _drop_light(job: Job, segments: Segments, rules: Rules) -> int:
+    """Sort the rows by edge, beside the edges that are heavy enough. Returns the count of the other rows."""
+    heavy = distinct_edges(job, segments, _own_ranks(job), rules._replace(reverse=False)).keys
+    pairs, light, passed = segments[0].spool.pairs, SpillArray(job, np.uint64), 0
+    sorter = Sorter(job, job.budget.spare, segments[0].edges, valued=True)
+    for start, stop in spans(0, segments[0].edges, TUNING.batch_rows):
+        ends = pairs.slice(2 * start, 2 * stop).reshape(-1, 2).astype(np.uint64)
+        first, second = (ends if rules.directed else np.sort(ends, axis=1)).T
+        sorter.add(
+            0, (first << np.uint64(32) | second)[first != second], (np.flatnonzero(first != second) + start).view("u8")
+        )
+
+    def join(keys: U64, places: U64, task: Task[Any]) -> None:
+        nonlocal passed
+        with task.turn():
+            for start, stop in spans(0, len(keys), TUNING.batch_rows):
+                near = heavy.slice(passed, min(heavy.length, passed + stop - start + 1))  # each is the key of some row
+                light.append(places[start:stop][~np.isin(keys[start:stop], near)])
+                passed += int(near.searchsorted(keys[stop - 1]))
+
+    def blank(places: U64) -> None:
+        for start, stop in spans(0, len(places), TUNING.batch_rows):
+            ends = (2 * places[start:stop, None].astype(np.int64) + (0, 1)).reshape(-1)
+            pairs.put(ends, np.full(len(ends), NO_KEY, np.uint32))
+
+    sorter.finish().drain(join)
+    in_order(job, (places for _, places in light.batches()), light.length, blank)
+    return light.length
