@@ -35,3 +35,11 @@ def test_help_describes_every_parameter(call):
     *named, shared = inspect.signature(call).parameters.values()
     (keywords,) = typing.get_args(shared.annotation)
     assert sorted(described) == sorted([*(parameter.name for parameter in named), *keywords.__annotations__])
+
+
+def test_a_command_settles_its_resources_before_it_names_a_call():
+    """Naming one imports the large libraries, beside which a first run's compiler would not fit the budget."""
+    for file in (PACKAGE / "cli/commands").glob("[a-z]*.py"):
+        body = file.read_text().partition("\ndef run(")[2]
+        call = re.search(r"streamcore\.[a-z_]+\(", body)
+        assert call is None or 0 <= body.find("resources(args") < call.start(), file.name

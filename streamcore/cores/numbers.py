@@ -158,7 +158,7 @@ def core_numbers(
         from streamcore.cores.weighted import proof
 
     needed, unused = ("--weighted", "") if weighted else ("", "--weighted")
-    work = working_on(graph, options, directed_option(mode), needed, unused, fresh=fresh, first=joining(pool))
+    work = working_on(graph, options, directed_option(mode), needed, unused, fresh, joining(pool), warn_of_stores=False)
     with pool, work as (job, opened):
         found = (plan.decompose if weighted else decompose)(job, opened, mode, method, max_passes, pool)
         if verify:

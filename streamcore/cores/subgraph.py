@@ -43,7 +43,9 @@ class CoreSubgraph(TableResult):
         kind, weight = Properties(graph).id_type, {"weight": pa.float64()} if with_weights else {}
         super().__init__(job, graph, required(source=kind, target=kind, **weight))
         cores, self._with_weights = found.cores, with_weights
-        self.max_core = max((batch.max() for _, batch in cores.parts()), default=cores.dtype.type(0)).item()
+        self.max_core: float = max(
+            (batch.max() for _, batch in cores.parts()), default=np.zeros(1, cores.dtype)[0]
+        ).item()
         self.k, self.shell, self.vertices = self.max_core if k is None else k, shell, 0
         self._cores, self._marks = VertexValues(job, graph, "core", cores), SpillArray(job, np.uint32)
         for _, batch in cores.parts():
@@ -183,7 +185,8 @@ def core_subgraph(
 
     needed = "--weighted" if weighted else "--with-weights" * with_weights
     unused = "--weighted or --with-weights" * (not needed)
-    with working_on(graph, options, directed_option(mode), needed, unused, fresh=fresh) as (job, opened):
+    work = working_on(graph, options, directed_option(mode), needed, unused, fresh, warn_of_stores=False)
+    with work as (job, opened):
         found = (plan.decompose if weighted else decompose)(job, opened, mode)
         job.measure()
         return CoreSubgraph(job, opened, found, level, shell, with_weights)

@@ -27,10 +27,12 @@ def working_on(
     fresh: bool = False,
     first: Callable[[Job], None] | None = None,
     weights_as: ImportOptions | None = None,
+    warn_of_stores: bool = True,
 ) -> Iterator[tuple[Job, Graph]]:
     """`needs_direction` and `needs_weights` name the option or command, if any, that needs a graph to have those.
 
     `could_weigh` names the option that would make the command use edge weights, if it has one that was not given.
+    A warning says so; without `warn_of_stores`, only where this call has read the weights itself.
     `first` is done with the job before any import. `weights_as` says how to read a file's weights if no option does.
     """
     resources, reading = split_options(options)
@@ -57,7 +59,7 @@ def working_on(
             job.fresh = fresh
             if first is not None:
                 first(job)
-            if could_weigh and graph.weighted:
+            if could_weigh and graph.weighted and warn_of_stores:
                 job.progress.warn(f"the graph's edge weights are not used; give {could_weigh} to use them")
             load_changed_vertices(job, graph)
             yield job, graph

@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 
 from streamcore.filtering.options import KEPT
-from streamcore.formats.arrays import to_arrow
+from streamcore.formats.arrays import LARGE_DICTIONARY_BYTES, to_arrow
 from streamcore.formats.writers.tables import TableSink
 from streamcore.runtime.arrays.spill_array import SpillArray
-from streamcore.runtime.errors import InputError
+from streamcore.runtime.errors import InputError, shown
 from streamcore.runtime.job import Job
 
 
@@ -38,7 +38,7 @@ class ArrowRows:
     """The first table gives the columns. Later ones must have the same, in any order."""
 
     def __init__(self, job: Job) -> None:
-        self._data, self._label = SpillArray(job, np.uint8), ""
+        self._data, self._label, self._warn = SpillArray(job, np.uint8), "", job.progress.warn
         self.schema: pa.Schema | None = None
         self._writer: Any = None
         self._has_replacements = False
@@ -53,14 +53,19 @@ class ArrowRows:
                 if sorted(batch.schema.names) != sorted(self.schema.names):
                     raise pa.ArrowInvalid("their names differ")
                 batch = batch.select(self.schema.names)
-            arrays = [_cast(array, kind) for array, kind in zip(batch.columns, self._spooled.types, strict=True)]
+            plain = [array.dictionary_decode() if _has_large_dictionary(array) else array for array in batch.columns]
+            arrays = list(map(_cast, plain, self._spooled.types))
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
             raise InputError(
                 f"The columns of {label} do not fit those of {self._label} ({error}). Make them alike first."
             ) from error
         for column, array in enumerate(arrays):
-            if array.null_count and not (field := self.schema.field(column)).nullable:
-                self.schema = self.schema.set(column, field.with_nullable(True))
+            field = self.schema.field(column)
+            if array.null_count and not field.nullable:  # a later file may have nulls where the first has none
+                self.schema = self.schema.set(column, field := field.with_nullable(True))
+            if getattr(field.type, "ordered", False) and not pa.types.is_dictionary(plain[column].type):
+                self._warn(f"the column {shown(field.name)} has too many categories to keep their order")
+                self.schema = self.schema.set(column, field.with_type(field.type.value_type))
         if len(batch):
             self._writer.write_batch(pa.RecordBatch.from_arrays(arrays, schema=self._spooled))
 
@@ -85,6 +90,12 @@ class ArrowRows:
                 sink(pa.Table.from_arrays(list(map(_cast, kept.columns, schema.types)), schema=schema))
             row += len(batch)
             job.progress.advance(len(batch))
+
+
+def _has_large_dictionary(array: pa.Array) -> bool:
+    kind = array.type
+    is_plain = pa.types.is_dictionary(kind) and not pa.types.is_string_view(kind.value_type)
+    return bool(is_plain and array.dictionary.get_total_buffer_size() > LARGE_DICTIONARY_BYTES)
 
 
 def _cast(array: pa.Array, kind: pa.DataType) -> pa.Array:

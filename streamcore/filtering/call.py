@@ -82,8 +82,16 @@ def filter_table(
         if pick is not None:
             raise OptionError("A table in memory comes back as one. Leave `output` out, and save it with its library.")
         output_path(output, output_suffixes(paths), list(map(Path, paths)))
+    if count == "rows":  # only now, since its kernels take time to load
+        from streamcore.cores.weighted import plan
+
     with running(Settings().overridden(resources)) as job:
         result = _filter(job, table, thresholds, count == "rows", reading, copies=pick is None)
+        if not result.kept:
+            found = (plan.decompose if count == "rows" else decompose)(job, result._graph, "undirected")
+            result.largest_k = largest = found.cores.largest()
+            cause = f"the largest k that leaves any is {largest:,}" if largest else "the table has no edge"
+            job.progress.warn(f"no row is left: {cause}")
     if pick is not None:
         return pick(result._fates.slice(0, result._fates.length) == KEPT)
     if output is not None:
@@ -124,20 +132,4 @@ def _filter(
     if keyed.light:
         reading.note(f"dropped {keyed.light:,} row(s) whose edge is lighter than {options.get('min_weight'):g}")
     job.measure()
-    result = FilteredTable(reading, spool, keyed, select(job, keyed, thresholds))
-    if not result.kept:
-        result.largest_k = _largest_core(job, keyed.graph)
-        cause = (
-            f"the largest k that leaves any is {result.largest_k:,}" if result.largest_k else "the table has no edge"
-        )
-        job.progress.warn(f"no row is left: {cause}")
-    return result
-
-
-def _largest_core(job: Job, graph: Graph) -> int:
-    if not graph.weighted:
-        return decompose(job, graph, "undirected").cores.largest()
-    from streamcore.cores.weighted import plan  # only now, since its kernels take time to load
-
-    job.measure()
-    return plan.decompose(job, graph, "undirected").cores.largest()
+    return FilteredTable(reading, spool, keyed, select(job, keyed, thresholds))

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamcore.cores.plan import decompose
 from streamcore.engine import planner
 from streamcore.engine.induced import count_induced
 from streamcore.engine.planner import Use
@@ -17,6 +18,7 @@ from streamcore.runtime.kernels.instructions import atomic_or
 from streamcore.runtime.kernels.jit import U8, U32, kernel, signed
 from streamcore.runtime.process.parallel import Task, each, spans
 from streamcore.runtime.tuning import TUNING
+from streamcore.store.graph import Graph
 from streamcore.store.vertices.table import read_vertex_table
 
 _SOURCE, _TARGET, _INSIDE = 1, 2, 4  # the marks of a key
@@ -29,16 +31,27 @@ class Selection(NamedTuple):
     after: tuple[int, int, int]
 
 
-def select(job: Job, table: TableGraph, thresholds: tuple[int, int]) -> Selection:
-    """`thresholds` are for even keys and for odd ones."""
-    graph = table.graph
-    values = planner.new_array(job, np.uint32, graph.vertices, Use.HOT)
+def _core(job: Job, graph: Graph, thresholds: tuple[int, int]) -> SpillArray:
+    """A word for each vertex, which is 0 outside the core."""
     least = np.array([min(max(1, k), 0xFFFFFFFF) for k in thresholds], np.uint32)  # a vertex with a row has 1
+    if least[0] == least[1] and not graph.weighted:  # all core numbers take one pass, and the program many
+        values = decompose(job, graph, "undirected").cores
+        planner.make_resident(job, values, use=Use.HOT)
+        for start, cores in values.parts():
+            values.write(start, cores >= least[0])
+        return values
+    values = planner.new_array(job, np.uint32, graph.vertices, Use.HOT)
     for vertices, _, first in read_vertex_table(job, graph, []):
         values.put(vertices, least[np.arange(first, first + len(vertices)) & 1])
     sweep = Sweep(job, graph, weighted=graph.weighted)
     MonotoneRun(sweep, THRESHOLDS, values, unsettled=lambda batch: batch > 0).converge()
-    del sweep
+    return values
+
+
+def select(job: Job, table: TableGraph, thresholds: tuple[int, int]) -> Selection:
+    """`thresholds` are for even keys and for odd ones."""
+    graph = table.graph
+    values = _core(job, graph, thresholds)
     marks = SpillArray(job, np.uint8)
     for vertices, _, _ in read_vertex_table(job, graph, []):
         marks.append(_INSIDE * (values.take(vertices) > 0))

@@ -8,6 +8,8 @@ from numpy.typing import DTypeLike, NDArray
 
 from streamcore.runtime.arrays.texts import Texts
 
+LARGE_DICTIONARY_BYTES = 1 << 19  # too large for every batch to carry one
+
 
 def to_arrow(values: NDArray[Any]) -> pa.Array:
     buffer = pa.py_buffer(np.ascontiguousarray(values))

@@ -4,6 +4,8 @@ import json
 import re
 import sys
 
+import numpy as np
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
@@ -118,3 +120,15 @@ def test_a_call_bounds_its_growth_and_prints_nothing(text, store, tmp_path, firs
     run = measure([sys.executable, "-c", LIBRARY_CALL, store if first_run else text], env, tree=True)
     assert run.peak_bytes <= int(run.stdout)
     assert run.stderr == ""
+
+
+def test_filter_on_tables_whose_text_is_larger_than_the_budget(least, tmp_path):
+    rng, rows = np.random.default_rng(1), 2_000_000
+    users = pa.DictionaryArray.from_arrays(rng.integers(0, 500_000, rows), [f"user{n:012}" for n in range(500_000)])
+    pq.write_table(pa.table({"user_id": users, "item_id": rng.integers(0, 999, rows)}), tmp_path / "categories.parquet")
+    texts = pa.DictionaryArray.from_arrays(np.zeros(10_000, np.int32), ["ab" * 20_000])
+    table = pa.table({"user_id": np.arange(10_000), "item_id": np.arange(10_000) % 7, "review": texts})
+    pq.write_table(table, tmp_path / "reviews.parquet", store_schema=False)
+    for name, count in (("categories", rows), ("reviews", 10_000)):
+        words = "filter", tmp_path / f"{name}.parquet", "-k", 1, "-o", tmp_path / "out.parquet"
+        assert held(least, *words)[0]["kept"] == count == pq.read_metadata(tmp_path / "out.parquet").num_rows

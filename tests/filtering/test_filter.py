@@ -234,3 +234,17 @@ def test_what_cannot_be_filtered_says_so(tmp_path):
     with warned() as texts:
         sc.filter_table([(1, 1)], 1)
     assert texts == ["no row is left: the table has no edge"]
+
+
+@pytest.mark.parametrize("suffix", [".parquet", ".feather"])
+def test_categories_keep_their_order_or_say_that_they_cannot(tmp_path, suffix):
+    frame = pd.DataFrame({"source": [1, 2, 3, 3], "target": [2, 3, 1, 9]})
+    frame["size"] = pd.Categorical(["L", "S", "L", "M"], ["S", "M", "L"], ordered=True)
+    many = [f"{number:040}" for number in range(50_000)]
+    frame["code"], frame["rank"] = (pd.Categorical(many[3::-1], many, ordered) for ordered in (False, True))
+    (frame.to_parquet if suffix == ".parquet" else frame.to_feather)(tmp_path / f"in{suffix}")
+    with pytest.warns(sc.StreamcoreWarning, match="'rank' has too many categories"):
+        sc.filter_table(tmp_path / f"in{suffix}", 2, tmp_path / "out.parquet")
+    found = pd.read_parquet(tmp_path / "out.parquet")
+    assert found["size"].dtype == frame["size"].dtype and found["code"].dtype == "category"
+    assert found.to_numpy().tolist() == frame[:3].to_numpy().tolist()

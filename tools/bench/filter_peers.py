@@ -10,7 +10,8 @@ def in_pandas(source: str, target: str, k: int) -> int:
     while True:
         before = len(frame)
         for column in ("user_id", "item_id"):
-            frame = frame[frame.groupby(column, sort=False)[column].transform("size") >= k]
+            counts = frame[column].value_counts(sort=False)
+            frame = frame[frame[column].isin(counts.index[counts >= k])]
         if len(frame) == before:
             break
     (frame.to_csv if target.endswith(".csv") else frame.to_parquet)(target, index=False)

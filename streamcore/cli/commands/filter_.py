@@ -41,7 +41,8 @@ def arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Report:
     if args.output is not None:
         output_path(args.output, output_suffixes([args.table]), [Path(args.table)])
-    result = streamcore.filter_table(args.table, args.k, count=args.count, **resources(args), **reading(args))
+    options = resources(args) | reading(args)
+    result = streamcore.filter_table(args.table, args.k, count=args.count, **options)
     share = f" ({result.kept / result.rows:.1%})" if result.rows else ""
     lines = [*result.notes, f"kept {result.kept:,} of {counted(result.rows, 'row')}{share}"]
     for side in result.sides or [{"name": "vertices", "before": result.vertices_before, "after": result.vertices}]:

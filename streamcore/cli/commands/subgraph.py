@@ -35,7 +35,8 @@ def arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Report:
     check_output(args)
     chosen = {name: getattr(args, name) for name in ("shell", "mode", "weighted", "with_weights", "fresh")}
-    result = streamcore.core_subgraph(args.graph, args.k, **chosen, **resources(args), **reading(args))
+    options = resources(args) | reading(args)
+    result = streamcore.core_subgraph(args.graph, args.k, **chosen, **options)
     size = size_of(result.vertices, result.edges, result._graph.directed)
     note = f"; the largest core is {result.max_core:,}" if result.k > result.max_core else ""
     name = f"{'weighted ' * args.weighted}{result.k}-{'shell' if args.shell else 'core'}"

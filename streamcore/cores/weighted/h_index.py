@@ -85,7 +85,7 @@ def _h_index(count: int, vertex: Vertex) -> float:
         return level
     _heapify(pairs, count)
     while count and pairs[0] > max(total, table[_DROPPED]):
-        level = pairs[0]
+        level = float(pairs[0])
         add_support(table, pairs[1])
         total = total_support(table)
         if total >= level:

@@ -50,7 +50,7 @@ def _tiers(vertices: int) -> I64:
     groups = [max(1, -(-vertices // 8))]
     while groups[-1] > 1:
         groups.append(-(-groups[-1] // 8))
-    return 8 * np.array([0, *accumulate(groups)])
+    return np.array([0, *accumulate(8 * count for count in groups)])
 
 
 def peel(job: Job, graph: Graph, mode: str, trace: Trace) -> tuple[SpillArray, bool]:

@@ -77,7 +77,7 @@ def prove(sweep: Sweep, cores: SpillArray) -> None:
 
     def claim(vertices: Batch) -> list[int]:
         vertices.value[:] = 2 * (vertices.core.view(np.int64) - _MIDDLE) + 1
-        return [np.count_nonzero(np.signbit(vertices.core) | ~np.isfinite(vertices.core))]
+        return [int(np.count_nonzero(np.signbit(vertices.core) | ~np.isfinite(vertices.core)))]
 
     run = SynchronousRun(sweep, _SUPPORT, given={"core": cores}, table=2 * FREE)
     if any(run.apply(claim)):

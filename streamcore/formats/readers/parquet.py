@@ -13,28 +13,35 @@ from streamcore.formats.arrays import empty_batch
 from streamcore.formats.columns.table import SAMPLE_ROWS
 from streamcore.formats.edges import Reading
 from streamcore.formats.readers.columnar import Pick, as_list, rows_at_once, table_with, whole_rows_at_once
+from streamcore.formats.readers.parquet_sizes import (
+    READ_BYTES,
+    decoded_bytes,
+    footer_bytes,
+    page_bytes,
+    without_large_dictionaries,
+)
 from streamcore.formats.readers.partitions import PartitionedFile
 from streamcore.formats.sources.streams import Stream, seekable, unreadable
 from streamcore.runtime.errors import InputError
 from streamcore.runtime.job import Job
-from streamcore.runtime.sizes import KIB
 from streamcore.runtime.tuning import TUNING
 
-_READ_BYTES = 256 * KIB
-_LONG_VALUE_BYTES = 256
 _SIGNATURE_BYTES = 28  # a nonce and a tag, after the open footer of an encrypted file
-_FOOTER_GROWTH = 12  # a parsed footer against its size on disk
 
 
 def read_parquet(reading: Reading, stream: Stream, pick: Pick) -> list[str]:
     """Returns the names of the file's columns."""
     name = stream.label
-    with seekable(stream, reading.job) as file, reading.reserve(_footer_bytes(file), f"the footer of {name}"):
+    with seekable(stream, reading.job) as file, reading.reserve(footer_bytes(file), f"the footer of {name}"):
         _refuse_encrypted(name, file)
         with unreadable(name):
-            parquet = pq.ParquetFile(file, pre_buffer=False, buffer_size=_READ_BYTES, page_checksum_verification=True)
+            options = {"pre_buffer": False, "buffer_size": READ_BYTES, "page_checksum_verification": True}
+            parquet = pq.ParquetFile(file, **options)
             schema = parquet.schema_arrow
         _refuse_encrypted(name, file, parquet.metadata.serialized_size)
+        with unreadable(name):
+            if (metadata := without_large_dictionaries(file, parquet)) is not None:
+                parquet = pq.ParquetFile(file, metadata=metadata, **options)
         table = table_with(name, schema.names, lambda column: _first_rows(reading, name, file, parquet, column))
         partitioned = PartitionedFile(reading, stream, table, "Parquet", pick)
         fields = [schema[column] for column in partitioned.used]
@@ -51,7 +58,7 @@ def read_parquet(reading: Reading, stream: Stream, pick: Pick) -> list[str]:
             if len(set(schema.names)) < len(schema.names):
                 raise InputError(f"{name} has two columns of one name. Rename one of them.")
             owners = {leaf: path[0] for leaf, path in enumerate(parquet.reader.column_paths)}
-            size = _whole_rows(name, parquet)
+            size = _whole_rows(name, file, parquet)
             partitioned.keep_rows(empty_batch(schema))
 
         def batches(wanted: list[str]) -> Iterator[pa.RecordBatch]:
@@ -67,7 +74,7 @@ def read_parquet(reading: Reading, stream: Stream, pick: Pick) -> list[str]:
         with unreadable(name):
             for group in map(parquet.metadata.row_group, groups):
                 for leaf in owners:
-                    largest[leaf] = max(largest[leaf], _page_bytes(file, group.column(leaf)))
+                    largest[leaf] = max(largest[leaf], page_bytes(file, group.column(leaf)))
                     reading.job.count_read(group.column(leaf).total_compressed_size)
         pages = dict.fromkeys(owners.values(), 0)
         for leaf, column in owners.items():
@@ -82,30 +89,21 @@ def read_parquet(reading: Reading, stream: Stream, pick: Pick) -> list[str]:
                 for column, nbytes in pages.items():
                     with reading.reserve(nbytes * 9 // 8, f"the pages of {name}"):
                         copies[column] = stack.enter_context(_copied(reading.job, batches([column])))
-                read = pa.schema(map(schema.field, copies), schema.metadata)
+                read = pa.schema(map(parquet.schema_arrow.field, copies), schema.metadata)
                 parts = zip(*copies.values(), strict=True)
                 whole = (pa.RecordBatch.from_arrays([one.column(0) for one in part], schema=read) for part in parts)
             partitioned.read(map(ends_of, whole))
         return list(schema.names)
 
 
-def _whole_rows(name: str, parquet: pq.ParquetFile) -> int:
-    """The rows in a batch of all columns. Text that a dictionary stands for is larger than the file says."""
+def _whole_rows(name: str, file: BinaryIO, parquet: pq.ParquetFile) -> int:
+    """The rows in a batch of all columns."""
     size = TUNING.batch_rows
     with unreadable(name):
         for group in map(parquet.metadata.row_group, range(parquet.num_row_groups)):
-            chunks, rows = map(group.column, range(group.num_columns)), group.num_rows
-            nbytes = sum(max(chunk.total_uncompressed_size, _value_bytes(chunk) * chunk.num_values) for chunk in chunks)
-            size = min(size, whole_rows_at_once(nbytes, rows) if rows else size)
+            nbytes = sum(decoded_bytes(file, group.column(leaf)) for leaf in range(group.num_columns))
+            size = min(size, whole_rows_at_once(nbytes, group.num_rows) if group.num_rows else size)
     return size
-
-
-def _value_bytes(chunk: pq.ColumnChunkMetaData) -> int:
-    """A guess at a decoded value's size. The footer does not say how long a dictionary's values are."""
-    if chunk.physical_type != "BYTE_ARRAY":
-        return 8
-    dictionary = chunk.data_page_offset - chunk.dictionary_page_offset if chunk.has_dictionary_page else 0
-    return max(8, min(_LONG_VALUE_BYTES, dictionary))
 
 
 def _refuse_encrypted(name: str, file: BinaryIO, parsed_bytes: int | None = None) -> None:
@@ -126,7 +124,7 @@ def _first_rows(reading: Reading, name: str, file: BinaryIO, parquet: pq.Parquet
         groups = (group for group in range(parquet.num_row_groups) if parquet.metadata.row_group(group).num_rows)
         if len(leaves) != 1 or (group := next(groups, None)) is None:
             return []
-        nbytes = _page_bytes(file, parquet.metadata.row_group(group).column(leaves[0]))
+        nbytes = page_bytes(file, parquet.metadata.row_group(group).column(leaves[0]))
     with reading.reserve(nbytes * 9 // 8, f"the pages of {name}"), unreadable(name):
         batch = next(parquet.iter_batches(SAMPLE_ROWS, [group], [field_name], use_threads=False), None)
         values = [] if batch is None else as_list(batch.column(0))
@@ -149,28 +147,3 @@ def _copied(job: Job, batches: Iterator[pa.RecordBatch]) -> Iterator[Iterable[pa
         pa.default_memory_pool().release_unused()
         file.seek(0)
         yield pa.ipc.open_stream(file)
-
-
-def _footer_bytes(file: BinaryIO) -> int:
-    size = file.seek(0, os.SEEK_END)
-    tail = os.pread(file.fileno(), 8, max(0, size - 8))
-    return _FOOTER_GROWTH * min(size, int.from_bytes(tail[:4], "little")) if tail[4:] == b"PAR1" else 0
-
-
-def _page_bytes(file: BinaryIO, chunk: pq.ColumnChunkMetaData) -> int:
-    """The memory for a chunk's dictionary and one page. Some writers make pages of 100 MB."""
-    offsets = {chunk.data_page_offset, chunk.dictionary_page_offset or chunk.data_page_offset}
-    total = 0
-    for offset in offsets if chunk.num_values else ():
-        # A page header opens with three Thrift integers: its kind, its plain size, its compressed size.
-        header, numbers = iter(os.pread(file.fileno(), 20, max(0, offset))), []
-        for _ in range(3):
-            next(header, 0)
-            value = shift = 0
-            for byte in header:
-                value, shift = value | (byte & 127) << shift, shift + 7
-                if byte < 128:
-                    break
-            numbers.append(value >> 1)
-        total += min(numbers[1], chunk.total_uncompressed_size) + min(numbers[2], chunk.total_compressed_size)
-    return max(0, total) + _READ_BYTES

@@ -60,7 +60,10 @@ def _parquet_writer(job: Job, path: Path, schema: pa.Schema) -> Iterator[TableSi
     room = min(job.budget.spare // 4, 16 << 20)
     held: list[pa.Table] = []
     held_bytes, writing = 0, threading.Lock()
-    options = {"compression": "zstd", "compression_level": 1, "use_dictionary": False}
+    categories = [
+        field.name for field in schema if pa.types.is_dictionary(field.type)
+    ]  # whose order is in no other place
+    options = {"compression": "zstd", "compression_level": 1, "use_dictionary": categories or False}
     with job.budget.hold(room), pq.ParquetWriter(pa.OSFile(str(path), "wb"), schema, **options) as writer:
 
         def flush() -> None:
