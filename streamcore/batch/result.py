@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from streamcore.batch.attempt import Record
 from streamcore.batch.config import Plan, Run
+from streamcore.formats.writers.frames import HasTable
 from streamcore.formats.writers.targets import TABLE_SUFFIXES, output_path
 from streamcore.runtime.errors import OptionError, system_errors
 from streamcore.runtime.memory import machine
@@ -31,7 +32,7 @@ class Outcome(NamedTuple):
         return entry | {"answers_differ": record.get("answers_differ", False)}
 
 
-class Batch:
+class Batch(HasTable):
     """`jobs` has the `name`, `status` and `stats` of each run, and `graphs` those of the runs that made graphs.
 
     `ok` says that none failed. The table is the tidy table of runs, which `output` holds beside the `report`.

@@ -16,7 +16,6 @@ from streamcore.engine.access import working_on
 from streamcore.engine.degrees import read_degrees, weighted_degrees
 from streamcore.engine.result import VertexValues
 from streamcore.engine.sweep import Sweep
-from streamcore.formats.arrays import to_arrow
 from streamcore.formats.options import checked
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.docstrings import documented
@@ -25,7 +24,6 @@ from streamcore.runtime.job import Job, running
 from streamcore.store.graph import Graph
 from streamcore.store.options import GraphOptions
 from streamcore.store.results import vertex_values
-from streamcore.store.vertices.table import read_vertex_table
 
 _TOP = 10
 
@@ -42,15 +40,8 @@ class PageRank(VertexValues):
     @cached_property
     def top(self) -> list[dict[str, Any]]:
         """The ten largest, as dictionaries of `vertex` and `weight`. Of equal ones, the smaller id comes first."""
-        best: list[tuple[Any, float]] = []
         with running(self._settings) as job:
-            for vertices, (ids,), _ in read_vertex_table(job, self._graph, ["id"]):
-                weights = self._values.take(vertices)
-                rows = np.flatnonzero(weights > (best[-1][1] if len(best) == _TOP else -1))
-                if len(rows := rows[np.argsort(-weights[rows], kind="stable")[:_TOP]]):
-                    best += zip(ids.take(to_arrow(rows)).to_pylist(), weights[rows].tolist(), strict=True)
-                    best = sorted(best, key=lambda pair: -pair[1])[:_TOP]
-        return [{"vertex": vertex, "weight": weight} for vertex, weight in best]
+            return list(self._largest(job, _TOP).to_pylist())
 
 
 @documented

@@ -73,7 +73,9 @@ def add_graph(parser: argparse.ArgumentParser, table: str = "", suffixes: Sequen
 
 
 def add_output(parser: argparse.ArgumentParser, table: str, suffixes: Sequence[str]) -> None:
-    parser.add_argument("-o", "--output", metavar="FILE", help=f"write {table} to a file: {', '.join(suffixes)}")
+    parser.add_argument(
+        "-o", "--output", metavar="FILE", help=f"write {table} to a file: {', '.join(suffixes)}; - is standard output"
+    )
     parser.set_defaults(suffixes=suffixes)
     parser.add_argument(
         "--verbatim", action="store_true", help="do not guard ids that a spreadsheet would run as formulas"
@@ -83,7 +85,7 @@ def add_output(parser: argparse.ArgumentParser, table: str, suffixes: Sequence[s
 def add_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--model", choices=MODELS, help="independent cascade (default) or linear threshold")
     parser.add_argument(
-        "-p", metavar="P", help="each arc's probability: a number, weight, or wc (default: 1 / the head's in-degree)"
+        "-p", metavar="P", help="each edge's chance: a number, weight, or wc (default: 1/n into a vertex with n edges)"
     )
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="of the random numbers (default 0)")
     parser.add_argument("--sketches", metavar="DIR", help="answer from saved sketches, without sampling")
@@ -127,6 +129,9 @@ def add_weights(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--weights", default="pagerank", metavar="W", help="pagerank (default), degree, or a file of `vertex, number`"
     )
+    parser.add_argument(
+        "--weights-default", type=float, metavar="X", help="the weight of the vertices that the file leaves out"
+    )
     add_weights_format(parser)
 
 
@@ -136,7 +141,7 @@ def add_weights_format(parser: argparse.ArgumentParser) -> None:
 
 
 def weights(args: argparse.Namespace) -> dict[str, Any]:
-    return {name: getattr(args, name) for name in ("weights", "weights_decimal", "weights_encoding")}
+    return {name: value for name, value in vars(args).items() if name.startswith("weights")}
 
 
 def resources(args: argparse.Namespace, extra_bytes: int = 0) -> dict[str, Any]:

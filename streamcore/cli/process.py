@@ -12,7 +12,7 @@ import time
 from collections.abc import Iterable
 from contextlib import suppress
 from types import ModuleType
-from typing import NoReturn
+from typing import NoReturn, TextIO
 
 from streamcore.cli.parser import parse
 from streamcore.cli.report import REFUSED, Report
@@ -37,11 +37,14 @@ def execute(argv: list[str], commands: Iterable[ModuleType], both: bool = False)
             report = args.run(args)
             if both:
                 report.figures["summary"] = report.lines
-            _print(report, args.json or both, time.perf_counter() - began)
+            has_table = args.suffixes and args.output == "-"
+            _print(report, args.json or both, time.perf_counter() - began, sys.stderr if has_table else sys.stdout)
     except (Exception, KeyboardInterrupt) as error:
         if _stops or isinstance(error, KeyboardInterrupt):  # a library may have turned it into an error of its own
             print("streamcore: interrupted", file=sys.stderr)
             return INTERRUPTED
+        if isinstance(error.__cause__, BrokenPipeError):  # as under `| head`, which has all that it wants
+            return 0
         if not isinstance(error, StreamcoreError):
             raise
         print(ERROR_PREFIX + printable(error), file=sys.stderr)
@@ -49,14 +52,14 @@ def execute(argv: list[str], commands: Iterable[ModuleType], both: bool = False)
     return int(report.status)
 
 
-def _print(report: Report, as_json: bool, seconds: float) -> None:
+def _print(report: Report, as_json: bool, seconds: float, file: TextIO) -> None:
     stats = report.figures["stats"]
     stats["peak_rss_bytes"] = max(stats["peak_rss_bytes"], machine.peak_resident_bytes())
     stats["seconds"] = seconds  # both include the output
     peak, budget = format_size(stats["peak_rss_bytes"]), format_size(stats["budget_bytes"])
-    lines = [*report.lines, f"{seconds:.1f} s, peak memory {peak} of {budget}"]
+    lines = [*report.lines, f"{seconds:.1f} s, peak memory {peak} of {budget}", *report.closing]
     with suppress(BrokenPipeError):
-        print(json.dumps(report.figures) if as_json else "\n".join(map(printable, lines)), flush=True)
+        print(json.dumps(report.figures) if as_json else "\n".join(map(printable, lines)), file=file, flush=True)
 
 
 class _Unused:

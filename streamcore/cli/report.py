@@ -1,6 +1,10 @@
 """What a command has to say: figures for --json, and lines for people."""
 
 import argparse
+import itertools
+import os
+import re
+import shlex
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -12,13 +16,14 @@ if TYPE_CHECKING:
 
 REFUSED = 3  # the exit status where the budget or the disk is too small
 
-_LISTED = 20
+_LISTED, _WIDTH = 20, 80
 
 
 class Report(NamedTuple):
     figures: dict[str, Any]
     lines: list[str]
     status: int = 0
+    closing: Sequence[str] = ()  # after the line about time and memory
 
 
 def counted(count: int, one: str, many: str = "") -> str:
@@ -33,8 +38,24 @@ def listed(names: Sequence[object], total: int = 0) -> str:
     )
 
 
+def wrapped(names: str) -> list[str]:
+    """Indented lines, which break only between ids."""
+    lines = [" "]
+    for name in re.split(r"(?<=,) ", names):
+        if len(lines[-1]) + len(name) >= _WIDTH and lines[-1] != " ":
+            lines.append(" ")
+        lines[-1] += f" {name}"
+    return lines
+
+
 def audience_line(audience: "Audience") -> str:
     return f"audience: {counted(audience.size, 'vertex', 'vertices')}, worth {audience.worth:,.6g} together"
+
+
+def model_line(model: str, p: object) -> str:
+    amount = {"wc": "1/n, if n edges lead to the receiver", "weight": "its weight"}.get(str(p), str(p))
+    rule = "passes influence on with the chance" if model == "ic" else "counts towards a random threshold with"
+    return f"model {model}, p = {p}: an edge {rule} {amount}"
 
 
 def size_of(vertices: int, edges: int, directed: bool = False) -> str:
@@ -48,8 +69,10 @@ def describe_import(graph: "Graph") -> Report:
         "skipped_rows": graph.skipped_rows,
         "notes": graph.notes,
     }
-    dropped = f"dropped {counted(graph.self_loops, 'self-loop')}"
-    return Report(figures, [*graph.notes, f"{dropped}, merged {counted(graph.duplicates, 'repeated edge')}"])
+    simplified = (
+        f"dropped {counted(graph.self_loops, 'self-loop')}, merged {counted(graph.duplicates, 'repeated edge')}"
+    )
+    return Report(figures, [*graph.notes, *[simplified] * bool(graph.self_loops or graph.duplicates)])
 
 
 def graph_report(graph: "Graph", figures: dict[str, Any], lines: list[str]) -> Report:
@@ -64,8 +87,20 @@ def table_report(
     result: "TableResult | Spread", args: argparse.Namespace, lines: list[str], figures: dict[str, Any] | None = None
 ) -> Report:
     """Write the table if it was asked for."""
-    report = graph_report(result._graph, figures or result.to_dict(), lines)
+    return with_table(graph_report(result._graph, figures or result.to_dict(), lines), result, args)
+
+
+def with_table(
+    report: Report, result: "TableResult | Spread", args: argparse.Namespace, suffix: str = ".csv"
+) -> Report:
+    """Write the table, or end with the command that would."""
     if args.output is not None:
         result.write(args.output, verbatim=args.verbatim)
-        report.lines.append(f"wrote {args.output}")
-    return report
+        report.lines.extend([f"wrote {args.output}"] * (args.output != "-"))
+        return report
+    names = (f"{args.command}{f'-{number}' * (number > 1)}{suffix}" for number in itertools.count(1))
+    words, end = list(args.words), args.words.index("--") if "--" in args.words else len(args.words)
+    words[end:end] = ["-o", next(name for name in names if not os.path.lexists(name))]
+    # Sketches that have just been saved cannot be saved there again, but they can answer.
+    words = [re.sub(r"^--save-sketches(?==|$)", "--sketches", word) for word in words[:end]] + words[end:]
+    return report._replace(closing=[f"for the full table: streamcore {shlex.join(words)}"])

@@ -32,12 +32,13 @@ from streamcore.store.results import vertex_values
 @documented
 def influential_communities(
     graph: Any,
-    k: int,
-    r: int,
+    k: int | None = None,
+    r: int | None = None,
     *,
     weights: Any = "pagerank",
     weights_decimal: str | None = None,
     weights_encoding: str | None = None,
+    weights_default: float | None = None,
     non_containing: bool = False,
     method: str = "auto",
     fresh: bool = False,
@@ -51,13 +52,15 @@ def influential_communities(
     Parameters
     ----------
     <graph>
-    k : int
-        Each member has at least this many neighbors in its community.
-    r : int
+    k : int, optional
+        Each member has at least this many neighbors in its community. The default is half the largest core number,
+        rounded up, and at least 2 if the graph has a 2-core. The result's `k` says which that was.
+    r : int, default 10
         How many communities to find. If fewer exist, the result's `note` says so.
     weights : {"pagerank", "degree"}, path, table, mapping or array, default "pagerank"
-        A number for each vertex, neither more nor fewer. An array is in ascending order of id.
+        A number for each vertex. An array is in ascending order of id.
     <weights file>
+    <weights default>
     non_containing : bool, default False
         Count only the communities that hold no other.
     method : {"auto", "backward", "forward", "index"}, default "auto"
@@ -88,13 +91,17 @@ def influential_communities(
     >>> [(community.influence, community.members) for community in found.communities]
     [(5.0, [3, 4, 2]), (0.1, [3, 4, 2, 1])]
     """
-    k, r = whole_number("-k", k, 1), whole_number("-r", r, 1)
+    k, r = None if k is None else whole_number("-k", k, 1), whole_number("-r", 10 if r is None else r, 1)
     choice("--method", method, METHODS)
-    chosen = Weights(weights, weights_decimal, weights_encoding)
+    chosen = Weights(weights, weights_decimal, weights_encoding, weights_default)
     with working_on(graph, options, fresh=fresh) as (job, opened):
         if isinstance(weights, str | os.PathLike) and not chosen.key:
             opened._guard([weights])
         chosen.read(job, opened)
+        if k is None:
+            largest = decompose(job, opened, "undirected").cores.largest()
+            k = max(1, min(2, largest), -(-largest // 2))
+            job.measure()
         # Larger values ask for the same, and would not fit a kernel's integers.
         level, most = min(k, opened.max_degree + 1), min(r, opened.vertices + 1)
         answer, method = _answer(job, opened, chosen, level, most, bool(non_containing), method)

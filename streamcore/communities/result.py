@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -25,6 +25,12 @@ from streamcore.store.properties import Properties
 _HIGH = np.uint64(32)
 # Python's objects for a community and a member, and their JSON.
 _COMMUNITY_BYTES, _MEMBER_BYTES = 600, 160
+
+
+class Preview(NamedTuple):
+    inner: list[int]  # the largest of the stronger communities that it holds
+    added: int  # members that those lack
+    names: list[Any]  # the heaviest of them
 
 
 class Community(Mapping[str, Any]):
@@ -101,15 +107,22 @@ class Communities(TableResult):
                     community["members"] = ids[end - community["size"] : end]
         return {"communities": communities, **super().to_dict(), "stats": asdict(self.stats)}
 
-    def _preview(self, count: int, most: int) -> list[list[Any]]:
-        """The `most` heaviest members of each of the first `count` communities."""
-        heaviest = []
-        for start, size in zip(self._answer.starts[:count].tolist(), self._answer.sizes[:count].tolist(), strict=True):
+    def _preview(self, count: int, most: int) -> list[Preview]:
+        """Of the first `count` communities. A community's rows hold those of all that lie inside it."""
+        starts, previews = self._answer.starts[:count].tolist(), []
+        ranges = [range(start, start + int(size)) for start, size in zip(starts, self._answer.sizes, strict=False)]
+        outermost: list[int] = []
+        for index, rows in enumerate(ranges):
+            inner = [other for other in outermost if ranges[other].start in rows]
+            outermost = [other for other in outermost if other not in inner] + [index]
+            cuts = sorted(end for other in inner for end in (ranges[other].start, ranges[other].stop))
             places = np.zeros(0, np.uint32)
-            for span in spans(start, start + size, TUNING.batch_rows):
-                places = np.sort(np.concatenate((places, self._answer.members.slice(*span))))[:most]
-            heaviest.append(self._answer.ids.take(places).to_pylist())
-        return heaviest
+            for start, stop in zip([rows.start, *cuts[1::2]], [*cuts[::2], rows.stop], strict=True):
+                for span in spans(start, stop, TUNING.batch_rows):
+                    places = np.sort(np.concatenate((places, self._answer.members.slice(*span))))[:most]
+            added = len(rows) - sum(len(ranges[other]) for other in inner)
+            previews.append(Preview(inner, added, self._answer.ids.take(places).to_pylist()))
+        return previews
 
     def _emit(self, job: Job, sink: TableSink) -> None:
         self._emit_some(job, sink, 0, self.found)

@@ -1,9 +1,11 @@
 """Vertex weights, and the order that they put the vertices in."""
 
 import hashlib
+import math
 import os
 from collections.abc import Iterable, Iterator
 from importlib import import_module
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,13 +40,18 @@ def key_of(by_id: Iterable[F64]) -> str:
 class Weights:
     """Create it before the job starts, and `read` it inside. Its `key` then tells it from any others."""
 
-    def __init__(self, source: Any, decimal: str | None, encoding: str | None) -> None:
+    def __init__(self, source: Any, decimal: str | None, encoding: str | None, default: float | None = None) -> None:
+        self._default = default
         self._source, self._options = source, checked({"decimal": decimal, "encoding": encoding})
         self._given: SpillArray | None = None
         self.by_vertex: SpillArray | None = None  # if they are known already
         self.key = source if isinstance(source, str) and source in NAMED_WEIGHTS else ""
         if isinstance(source, str | os.PathLike) and not self.key and not os.path.exists(source) and source != "-":
             raise OptionError(f"--weights must be pagerank, degree or a file, and {os.fspath(source)} does not exist.")
+        if default is not None and (self.key or not isinstance(default, Real) or not math.isfinite(default)):
+            raise OptionError(
+                "--weights-default is a finite number, for the vertices that your own --weights leave out."
+            )
         # Only a user's weights need the readers, whose kernels take time to load.
         self._reader = None if self.key else import_module("streamcore.store.vertices.values")
 
@@ -57,7 +64,7 @@ class Weights:
 
     def read(self, job: Job, graph: Graph) -> None:
         if self._reader is not None:
-            self._given = self._reader.read_vertex_values(job, graph, self._source, self._options)
+            self._given = self._reader.read_vertex_values(job, graph, self._source, self._options, self._default)
             self.key = key_of(batch for _, batch in self._given.batches())
             job.measure()
 

@@ -13,7 +13,7 @@ from streamcore.components.union_find import union_find
 from streamcore.engine import planner
 from streamcore.engine.access import working_on
 from streamcore.engine.distributed import joining
-from streamcore.engine.result import TableResult
+from streamcore.engine.result import ByVertex
 from streamcore.engine.sweep import Sweep
 from streamcore.formats.arrays import required, table_of
 from streamcore.formats.writers.tables import TableSink
@@ -27,7 +27,7 @@ from streamcore.store.properties import Properties
 from streamcore.store.vertices.table import read_vertex_table
 
 
-class Components(TableResult):
+class Components(ByVertex):
     """The table is `vertex, component`, by ascending id. Components count from 0 by falling size, then by least id.
 
     `components` is how many there are, and `largest` how many vertices component 0 has.
@@ -39,11 +39,18 @@ class Components(TableResult):
         super().__init__(job, graph, required(vertex=Properties(graph).id_type, component=pa.int64()))
         planner.spill(job, labels)
         self._labels, self._sizes = labels, component_sizes(job, labels)
+        self._numbers: SpillArray | None = None
         self.vertices, self.components, self.largest = graph.vertices, 0, 0
         for _, sizes in self._sizes.batches():
             self.components += int(np.count_nonzero(sizes))
             self.largest = max(self.largest, int(sizes.max()))
         self.stats = job.stats(method)
+
+    def _value_of(self, job: Job, vertex: int, position: int) -> int:
+        if self._numbers is None:
+            self._numbers = numbers_by_id(job, self._graph, self._labels, self._sizes)
+            planner.spill(job, self._numbers)
+        return int(self._numbers.slice(position, position + 1)[0]) - 1
 
     def _emit(self, job: Job, sink: TableSink) -> None:
         numbers = numbers_by_id(job, self._graph, self._labels, self._sizes)

@@ -8,6 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from streamcore.cluster.worker_pool import Round, WorkerPool
+from streamcore.cores.bands import Band, bands_of
 from streamcore.cores.bounds import count_levels, most_levels
 from streamcore.cores.options import METHODS, directed_option
 from streamcore.cores.plan import Decomposition, decompose
@@ -20,10 +21,11 @@ from streamcore.runtime.arrays.spill_array import Array
 from streamcore.runtime.docstrings import documented
 from streamcore.runtime.errors import OptionError, choice, whole_number
 from streamcore.runtime.job import Job, running
-from streamcore.runtime.kernels.jit import I64
+from streamcore.runtime.kernels.jit import I64, U32
 from streamcore.store.graph import Graph
 from streamcore.store.options import GraphOptions
 from streamcore.store.properties import Properties
+from streamcore.store.vertices.ids import names_of
 
 _WEIGHTED_LEVELS = 200
 
@@ -65,12 +67,33 @@ class CoreNumbers(VertexValues):
         return {**super().to_dict(), "trace": list(map(asdict, self.trace)), "rounds": list(map(asdict, self.rounds))}
 
     def plot(self, path: str | os.PathLike[str]) -> None:
-        """Draw the core sizes and the convergence to a .png, .svg or .pdf file. Needs the `plot` extra."""
-        from streamcore.cores.plot import draw_cores
+        """Draw the cores' sizes and the innermost vertices to a .png, .svg or .pdf file. Needs the `plot` extra."""
+        from streamcore.cores.plot import MOST_DRAWN, draw_cores
+        from streamcore.engine.excerpt import excerpt_of
         from streamcore.formats.writers.plots import figure_file
 
         with running(self._settings) as job, figure_file(job, path, self._graph._inputs) as figure:
-            draw_cores(figure, *self._histogram(), self.trace, self.exact)
+            shown = excerpt_of(job, self._graph, self._deepest(MOST_DRAWN))
+            draw_cores(figure, *self._histogram(), shown, self._values.take(shown.vertices), self.trace, self.exact)
+
+    def _deepest(self, count: int) -> U32:
+        """The vertices with the largest core numbers. Among equal ones, hubs come first."""
+        vertices, cores = np.zeros(0, np.int64), np.zeros(0)
+        for first, batch in self._values.parts():
+            rows = np.flatnonzero(batch > (cores[-1] if len(cores) == count else -1))
+            vertices, cores = np.append(vertices, rows + first), np.append(cores, batch[rows])
+            order = np.argsort(-cores, kind="stable")[:count]
+            vertices, cores = vertices[order], cores[order]
+        return vertices.astype(np.uint32)
+
+    def _innermost(self, most: int) -> list[Any]:
+        vertices = self._deepest(most)
+        vertices = vertices[self._values.take(vertices) == self.max_core]
+        with running(self._settings) as job:
+            return names_of(job, self._graph, vertices)
+
+    def _bands(self) -> list[Band]:
+        return bands_of(*self._histogram())
 
     def _histogram(self) -> tuple[Array, I64]:
         """Ascending levels, and the count of vertices from each to before the next."""

@@ -11,7 +11,7 @@ from streamcore.cores.shells import removal_order
 from streamcore.engine import planner
 from streamcore.engine.access import working_on
 from streamcore.engine.planner import Use
-from streamcore.engine.result import TableResult
+from streamcore.engine.result import ByVertex
 from streamcore.engine.sweep import Sweep
 from streamcore.formats.arrays import required, table_of
 from streamcore.formats.writers.tables import TableSink
@@ -26,7 +26,7 @@ from streamcore.store.options import GraphOptions
 from streamcore.store.properties import Properties
 
 
-class DegeneracyOrdering(TableResult):
+class DegeneracyOrdering(ByVertex):
     """The table is `vertex, core`, in the order of removal. `degeneracy` is the largest core number."""
 
     _KEYS = ("vertices", "degeneracy", "mode")
@@ -37,6 +37,10 @@ class DegeneracyOrdering(TableResult):
         self.vertices, self.mode = graph.vertices, mode
         self.degeneracy = int(order.slice(order.length - 1, order.length)[0]) >> 32 if order.length else 0
         self.stats = job.stats(method)
+
+    def _value_of(self, job: Job, vertex: int, position: int) -> int:
+        found = (pairs[pairs.astype(np.uint32) == vertex] for _, pairs in self._order.parts())
+        return int(next(filter(len, found))[0]) >> 32
 
     def _emit(self, job: Job, sink: TableSink) -> None:
         ids = planner.ids_by_vertex(job, self._graph, Use.HOT)

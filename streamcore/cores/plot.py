@@ -1,38 +1,78 @@
-"""The picture of a decomposition: how large its cores are, and how its passes converged."""
+"""The picture of a decomposition: its innermost vertices, how large its cores are, and how its passes converged."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from streamcore.engine.excerpt import Excerpt
 from streamcore.engine.trace import Pass
+from streamcore.formats.writers.network import draw_edges, draw_names, spring_layout
+from streamcore.formats.writers.style import BLUE, GREEN, ORANGE, SKY, VERMILION, plain_numbers
 from streamcore.runtime.arrays.spill_array import Array
 from streamcore.runtime.kernels.jit import I64
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+MOST_DRAWN = 30
+_STYLES = ((VERMILION, "o", 110), (ORANGE, "s", 70), (GREEN, "D", 45), (SKY, "^", 55))  # from the innermost out
 
-def draw_cores(figure: "Figure", levels: Array, shell_sizes: I64, trace: list[Pass], exact: bool) -> None:
+
+def draw_cores(
+    figure: "Figure", levels: Array, counts: I64, shown: Excerpt, cores: Array, trace: list[Pass], exact: bool
+) -> None:
+    """`counts` are of the vertices from each level to before the next, and `cores` those of the vertices shown."""
+    layout: Any = [["graph", "graph"], ["sizes", "passes" if len(trace) > 1 else "sizes"]]
+    figure.set_size_inches(6, 7.4)
+    panels, total = figure.subplot_mosaic(layout, height_ratios=[5, 2]), int(counts.sum())
+    finding = "have the largest core number," if exact else "have the largest upper bound,"
+    figure.suptitle(f"{counts[-1]:,} of {total:,} vertices {finding} {levels[-1]:,.6g}")
+    _draw_sizes(panels["sizes"], levels, counts)
+    if "passes" in panels:
+        _draw_passes(panels["passes"], trace, exact)
+    _draw_graph(panels["graph"], shown, cores, total)
+
+
+def _draw_graph(axes: "Axes", shown: Excerpt, cores: Array, total: int) -> None:
+    places, distinct = spring_layout(shown.adjacent), np.unique(cores)[::-1]
+    draw_edges(axes, places, shown.adjacent)
+    for rank, (level, (color, marker, area)) in enumerate(zip(distinct, _STYLES, strict=False)):
+        is_rest = rank == len(_STYLES) - 1 < len(distinct) - 1
+        chosen, label = cores <= level if is_rest else cores == level, f"{level:,.4g}" + " or less" * is_rest
+        x, y = places[chosen].T
+        axes.scatter(x, y, s=area, c=color, marker=marker, edgecolors="white", label=label, zorder=2)
+    axes.set_title(f"The {len(cores)} vertices that lie deepest" if len(cores) < total else "")
+    if len(cores):
+        axes.legend(title="core number", loc="upper center", bbox_to_anchor=(0.5, 0.02), ncols=len(_STYLES))
+    order = np.lexsort((-shown.adjacent.sum(axis=1), -cores.astype(np.float64)))
+    draw_names(axes, places[order], [shown.names[vertex] for vertex in order])
+
+
+def _draw_sizes(axes: "Axes", levels: Array, counts: I64) -> None:
     from matplotlib.ticker import MaxNLocator
 
-    sizes, convergence = figure.subplots(1, 2)
-    if shell_sizes.any():
-        sizes.plot(levels, np.cumsum(shell_sizes[::-1])[::-1], drawstyle="steps-mid", label="in the k-core")
-        sizes.plot(levels[shell_sizes > 0], shell_sizes[shell_sizes > 0], ".", label="in the k-shell")
-        sizes.set_yscale("log")
-        sizes.legend()
-    sizes.set(title="Core sizes" if exact else "Core sizes (upper bounds)", xlabel="k", ylabel="vertices")
+    sizes = np.cumsum(counts[::-1])[::-1]
+    axes.plot(levels, sizes, "o-" if len(levels) < 30 else "-", color=BLUE, clip_on=False)
+    if sizes[0] > 100 * sizes[-1]:
+        axes.set_yscale("log")
+        plain_numbers(axes.yaxis)
+    else:
+        axes.set_ylim(bottom=0)
+        axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+        axes.yaxis.set_major_formatter("{x:,.0f}")
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=levels.dtype.kind != "f"))
+    axes.set(title="The k-core shrinks as k grows", xlabel="k", ylabel="vertices in the k-core")
+
+
+def _draw_passes(axes: "Axes", trace: list[Pass], exact: bool) -> None:
+    from matplotlib.ticker import MaxNLocator
 
     for kind in dict.fromkeys(step.kind for step in trace):
         steps = [step for step in trace if step.kind == kind]
         shares = [100 * step.share_changed for step in steps]
-        convergence.plot([step.number for step in steps], shares, ".-", label=kind, clip_on=False)
-    if trace:
-        convergence.legend(title="kind of pass")
-    else:
-        convergence.text(0.5, 0.5, "no pass was needed", ha="center", transform=convergence.transAxes)
-    convergence.set(title="Convergence", xlabel="pass", ylabel="vertices changed (%)")
-    convergence.set(xlim=(0, len(trace) + 1), ylim=(0, None))
-    for axes in (sizes, convergence):
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-        axes.grid(alpha=0.3)
+        axes.plot([step.number for step in steps], shares, ".-", label=kind, clip_on=False)
+    axes.legend()
+    title = f"{'Settled in' if exact else 'Not settled after'} {len(trace):,} passes"
+    axes.set(title=title, xlabel="pass", ylabel="vertices changed (%)", ylim=(0, None))
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))

@@ -196,7 +196,9 @@ def _level(k: object, weighted: bool) -> float | None:
     if isinstance(k, str) and k == "max":
         return None
     if not weighted:
-        return whole_number("-k, unless it is max or --weighted is given,", k, 0)
+        if isinstance(k, str | float):
+            raise OptionError(f"-k must be max or a whole number, not {k!r}. With --weighted it may be any number.")
+        return whole_number("-k", k, 0)
     if isinstance(k, bool) or not isinstance(k, Real) or not 0 <= float(k) < math.inf:
         raise OptionError(f"-k must be max or a number of at least 0, not {k!r}.")
     return float(k)

@@ -1,8 +1,10 @@
 """What public calls return: a few named figures, and a table that streams."""
 
 import os
-from abc import ABC, abstractmethod
+from abc import abstractmethod
+from contextlib import suppress
 from dataclasses import asdict, replace
+from functools import cached_property
 from typing import Any, ClassVar, NoReturn
 
 import numpy as np
@@ -10,17 +12,22 @@ import pyarrow as pa
 
 from streamcore.engine import planner
 from streamcore.engine.planner import Use
-from streamcore.formats.arrays import required, table_of
+from streamcore.formats.arrays import required, table_of, to_arrow, to_numpy
+from streamcore.formats.readers.python.rows import label
+from streamcore.formats.writers.frames import SHOWN_ROWS, HasTable, notebook_html
 from streamcore.formats.writers.tables import TableSink, table_writer
 from streamcore.formats.writers.targets import TABLE_SUFFIXES, output_path
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.closing import Closable
-from streamcore.runtime.errors import optional_library
+from streamcore.runtime.files.scratch import PrivateFolder
 from streamcore.runtime.job import Job, running
 from streamcore.runtime.settings import Settings
 from streamcore.runtime.stats import Stats
+from streamcore.runtime.tuning import TUNING
 from streamcore.store.graph import Graph
 from streamcore.store.properties import Properties
+from streamcore.store.vertices.ids import sorted_ids
+from streamcore.store.vertices.matching import match
 from streamcore.store.vertices.table import read_vertex_table
 
 
@@ -38,7 +45,11 @@ class Result(Closable):
         return f"{type(self).__name__}({', '.join(f'{key}={getattr(self, key)!r}' for key in self._KEYS)})"
 
 
-class TableResult(Result, ABC):
+class _EnoughRows(Exception):
+    pass
+
+
+class TableResult(Result, HasTable):
     """Its table stays on disk until it is asked for."""
 
     def __init__(self, job: Job, graph: Graph, schema: pa.Schema) -> None:
@@ -72,27 +83,82 @@ class TableResult(Result, ABC):
             self._emit(job, tables.append)
         return pa.concat_tables(tables)
 
-    def to_pandas(self) -> Any:
-        """The whole table as a pandas frame. It is the caller's, and does not count against the budget."""
-        optional_library("pandas", "to_pandas")
-        return self.to_arrow().to_pandas()
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        """For DuckDB, Polars and the like. The table goes through scratch space, and comes a batch at a time."""
+        with running(self._settings) as job:
+            folder = PrivateFolder(job.scratch.path)
+            name = str(folder.path / "table")
+            with pa.OSFile(name, "wb") as file, pa.ipc.new_stream(file, self._columns_of(job)) as writer:
+                self._emit(job, writer.write_table)
+            file = pa.OSFile(name)  # it outlives its folder
+        return pa.ipc.open_stream(file).__arrow_c_stream__(requested_schema)
 
-    def to_polars(self) -> Any:
-        """The whole table as a Polars frame. It is the caller's, and does not count against the budget."""
-        return optional_library("polars", "to_polars").from_arrow(self.to_arrow())
+    def _repr_html_(self) -> str | None:
+        if self._closed:
+            return None
+        with running(self._settings) as job:
+            caption, rows = self._shown_rows(job)
+        figures = {key: getattr(self, key) for key in self._KEYS}
+        return notebook_html(type(self).__name__, figures, f"{caption}; to_pandas() gives them all.", rows)
+
+    def _shown_rows(self, job: Job) -> tuple[str, pa.Table]:
+        tables = [pa.Table.from_batches([], self._columns_of(job))]
+
+        def gather(table: pa.Table) -> None:
+            tables.append(table)
+            if sum(map(len, tables)) >= SHOWN_ROWS:
+                raise _EnoughRows
+
+        with suppress(_EnoughRows):
+            self._emit(job, gather)
+        return "The first rows", pa.concat_tables(tables).slice(0, SHOWN_ROWS)
 
     def write(self, path: str | os.PathLike[str], *, verbatim: bool = False) -> None:
         """Stream the table to a .parquet, .csv or .tsv file, whole or not at all, inside the budget.
 
         In CSV and TSV, a text id that a spreadsheet would run as a formula gets a leading apostrophe
-        unless `verbatim`.
+        unless `verbatim`. The path "-" writes CSV to standard output.
         """
         target = output_path(path, TABLE_SUFFIXES, self._graph._inputs)
         with running(self._settings) as job, table_writer(job, target, self._schema, verbatim) as sink:
             self._emit(job, sink)
 
 
-class VertexValues(TableResult):
+class ByVertex(TableResult):
+    """A result whose table has each vertex once, with one value. `result[vertex]` gives that value."""
+
+    __iter__: ClassVar[None] = None  # or Python would iterate by asking for the vertices 0, 1, 2 and so on
+
+    @abstractmethod
+    def _value_of(self, job: Job, vertex: int, position: int) -> Any:
+        """`position` is the vertex's place in ascending order of id."""
+
+    def __getitem__(self, vertex: object) -> Any:
+        name = label(vertex)
+        if self._graph.vertices <= TUNING.batch_rows // 8:  # few enough to keep, for a loop over all of them
+            if name in self._by_name:
+                return self._by_name[name]
+            raise KeyError(vertex)
+        with running(self._settings) as job:
+            for _, known, positions, vertices, _ in match(job, self._graph, [sorted_ids(self._graph, [name])]):
+                if known[0]:
+                    return self._value_of(job, int(vertices[0]), int(positions[0]))
+        raise KeyError(vertex)
+
+    def __contains__(self, vertex: object) -> bool:
+        try:
+            self[vertex]
+        except KeyError:
+            return False
+        return True
+
+    @cached_property
+    def _by_name(self) -> dict[str, Any]:
+        ids, values = self.to_arrow().to_pydict().values()
+        return dict(zip(map(str, ids), values, strict=True))
+
+
+class VertexValues(ByVertex):
     """A result whose table has a row for each vertex, by ascending id: `vertex`, and a column called `name`."""
 
     _KEYS: ClassVar[tuple[str, ...]] = ("vertices",)
@@ -104,6 +170,28 @@ class VertexValues(TableResult):
         super().__init__(job, graph, required(**columns))
         planner.spill(job, values)
         self._values, self.vertices, self.stats = values, graph.vertices, job.stats(name)
+
+    def _value_of(self, job: Job, vertex: int, position: int) -> Any:
+        return self._values.slice(vertex, vertex + 1)[0].item()
+
+    def _shown_rows(self, job: Job) -> tuple[str, pa.Table]:
+        return f"The rows with the largest {self._schema.names[1]}", self._largest(job, SHOWN_ROWS)
+
+    def _largest(self, job: Job, count: int) -> pa.Table:
+        """Of equal values, the smaller id comes first."""
+        best = pa.Table.from_batches([], self._schema)
+
+        def keep(table: pa.Table) -> None:
+            nonlocal best
+            least = best[1][-1].as_py() if len(best) == count else -np.inf
+            values = to_numpy(table[1], self._dtype)
+            if len(rows := np.flatnonzero(values > least)):
+                rows = rows[np.argsort(-values[rows], kind="stable")[:count]]
+                best = pa.concat_tables([best, table.take(to_arrow(rows))])
+                best = best.take(to_arrow(np.argsort(-to_numpy(best[1], self._dtype), kind="stable")[:count]))
+
+        self._emit(job, keep)
+        return best
 
     def _emit(self, job: Job, sink: TableSink) -> None:
         job.progress.stage("writing the table", self.vertices, "rows")

@@ -148,7 +148,7 @@ class Sweep:
         overlaps = (self.last_vertices >= first) & (self.first_vertices < stop)
         self.job.progress.stage(name, int(self._adjacency.arcs.sum(dtype=np.int64, where=overlaps)))
         self.job.passes += first == 0
-        each(busy_spans(), lambda task: visit(Span(self, task)), self.job.threads)
+        each(busy_spans(), lambda task: visit(Span(self, task)), max(1, min(self.job.threads, self.windows)))
 
     def damaged(self, cause: str) -> StoreError:
         """The error for lists that contradict the store's own counts."""

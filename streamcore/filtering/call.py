@@ -11,6 +11,7 @@ from streamcore.filtering.options import COUNTS, KEPT, output_suffixes
 from streamcore.filtering.result import FilteredTable
 from streamcore.filtering.selection import select
 from streamcore.filtering.spool import RowSpool
+from streamcore.formats.columns.names import names_ends
 from streamcore.formats.edges import Reading
 from streamcore.formats.options import ImportOptions, with_weights_implied
 from streamcore.formats.readers.dispatch import paths_of, read_edges
@@ -90,7 +91,8 @@ def filter_table(
         if not result.kept:
             found = (plan.decompose if count == "rows" else decompose)(job, result._graph, "undirected")
             result.largest_k = largest = found.cores.largest()
-            cause = f"the largest k that leaves any is {largest:,}" if largest else "the table has no edge"
+            both = ", for both columns" * (thresholds[0] != thresholds[1])
+            cause = f"the largest k that leaves any is {largest:,}{both}" if largest else "the table has no edge"
             job.progress.warn(f"no row is left: {cause}")
     if pick is not None:
         return pick(result._fates.slice(0, result._fates.length) == KEPT)
@@ -126,10 +128,18 @@ def _filter(
     spool.columns.finish()
     bipartite = bool(options.get("bipartite") or reading.form.sides)
     if reading.two_kinds is not None and reading.two_kinds.sure:
-        reading.note(f"{reading.two_kinds.subject} were read as two kinds of thing (--no-bipartite merges equal ids)")
+        reading.note("by their names, the columns are two kinds of thing, so an id in both is two vertices")
         reading.two_kinds, bipartite = None, True
     keyed = table_graph(spool.edges, reading, bipartite, count_rows, list(map(Path, paths)))
     if keyed.light:
         reading.note(f"dropped {keyed.light:,} row(s) whose edge is lighter than {options.get('min_weight'):g}")
     job.measure()
-    return FilteredTable(reading, spool, keyed, select(job, keyed, thresholds))
+    selection = select(job, keyed, thresholds)
+    shared = sum(selection.before[:2]) - selection.before[2]
+    is_settled = "bipartite" in options or reading.two_kinds or names_ends(list(reading.form.end_names), weak=True)
+    if shared and not is_settled:
+        reading.warn(
+            f"{shared:,} id(s) stand in both columns, and each was taken as one vertex. If the columns are two kinds of "
+            "thing, such as users and items, give --bipartite; if not, --no-bipartite ends this warning"
+        )
+    return FilteredTable(reading, spool, keyed, selection)

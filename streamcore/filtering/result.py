@@ -12,10 +12,10 @@ from streamcore.filtering.selection import Selection
 from streamcore.filtering.spool import RowSpool
 from streamcore.filtering.typed_text import TypedText
 from streamcore.formats.edges import Reading
+from streamcore.formats.writers.streams import byte_stream
 from streamcore.formats.writers.tables import TableSink, table_writer
 from streamcore.formats.writers.targets import ARROW_SUFFIXES, output_path
 from streamcore.ingest.table_graph import TableGraph
-from streamcore.runtime.files.scratch import replacing
 from streamcore.runtime.job import Job, running
 
 
@@ -79,7 +79,7 @@ class FilteredTable(TableResult):
         with running(self._settings) as job:
             if is_text and suffix not in TYPED_SUFFIXES:
                 self._warn_of_separator(job, suffix)
-                with replacing(target) as draft, open(draft, "wb") as file:
+                with byte_stream(target) as file:
                     self._text.copy_to(job, file, self._fates)
             elif not is_text and suffix in ARROW_SUFFIXES:
                 with table_writer(job, target, schema := self._columns.file_schema(), verbatim) as sink:

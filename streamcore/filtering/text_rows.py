@@ -3,13 +3,13 @@
 import codecs
 import re
 from collections.abc import Iterator
-from typing import BinaryIO
 
 import numpy as np
 
 from streamcore.filtering.options import KEPT
 from streamcore.formats.readers.edge_list import SNAP_COUNTS
 from streamcore.formats.row_sink import Place, TextLayout, TextRows
+from streamcore.formats.writers.streams import Writable
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.arrays.texts import copy
 from streamcore.runtime.errors import InputError
@@ -81,7 +81,7 @@ class SpooledText:
         text = self._text.slice(byte, byte + int(lengths.sum(dtype=np.int64)))
         return text[: _close_up(text, lengths, fates.slice(row, row + len(lengths)), least)]
 
-    def copy_to(self, job: Job, file: BinaryIO, fates: SpillArray) -> None:
+    def copy_to(self, job: Job, file: Writable, fates: SpillArray) -> None:
         """The preamble and the rows that are kept, with the bytes that the input had."""
         encoding, mark = ("utf-8", b"") if self.layout is None else (self.layout.encoding, self.layout.mark)
         decoder, encoder = codecs.getincrementaldecoder("utf-8")(), codecs.getincrementalencoder(encoding)()

@@ -45,7 +45,11 @@ class CampaignFiles:
             total, size = total + int(whole.sum()), size + int(np.count_nonzero(whole))
         return Audience(units, unit, total, size)
 
-    def limits(self, k: int | None, include: Any, exclude: Any, costs: Any, spend: float | None) -> Limits:
+    def limits(
+        self, k: int | None, unasked: int, include: Any, exclude: Any, costs: Any, spend: float | None
+    ) -> Limits:
+        """With neither `k` nor `spend`, up to `unasked` seeds are chosen beside those that are included."""
+        allowed = self._graph.vertices
         count, included = self._graph.vertices, self.vertices("include", include)
         if k is not None and len(included) > k:
             raise OptionError(f"--include names {len(included):,} vertices, and they count towards -k {k:,}. Raise it.")
@@ -61,8 +65,11 @@ class CampaignFiles:
                     raise InputError(
                         f"The vertex {self._name(both[0])} is in both --include and --exclude. Choose one."
                     )
-            if spend is None and k is not None and k > count - excluded.length:
-                raise OptionError(f"-k is {k:,}, but --exclude leaves only {count - excluded.length:,} vertices.")
+            allowed -= excluded.length
+            if spend is None and (k or 1) > allowed:
+                raise OptionError(f"-k is {k or 1:,}, but --exclude leaves only {allowed:,} vertices.")
+        if k is None and spend is None:
+            k = min(len(included) + unasked, allowed)
         limits = Limits(count, k and min(k, count), included, prices, spend)
         if spend is not None and prices is not None:
             self._refuse(prices, np.isnan, "--costs has no cost for {}. Give every vertex one, or --exclude it.")

@@ -40,6 +40,7 @@ from streamcore.store.properties import Properties
 from streamcore.store.vertices.ids import ids_of_vertices
 
 _SEED_BYTES = 160  # as a Python object and as JSON
+_USUAL_SEEDS = 10
 _PLOT_POINTS = 2000
 
 
@@ -107,14 +108,15 @@ class Seeds(TableResult):
             }
 
     def plot(self, path: str | os.PathLike[str]) -> None:
-        """Draw the diminishing returns to a .png, .svg or .pdf file. Needs the `plot` extra."""
+        """Draw what each seed adds to a .png, .svg or .pdf file. Needs the `plot` extra."""
         from streamcore.formats.writers.plots import figure_file
-        from streamcore.influence.plot import draw_returns
+        from streamcore.influence.plot import MOST_NAMED, draw_returns
 
         ranks = np.unique(np.linspace(0, len(self._gains) - 1, _PLOT_POINTS * bool(len(self._gains))).astype(np.int64))
         totals = np.cumsum(np.add.reduceat(self._gains, np.append(0, ranks + 1)[:-1]))
         with running(self._settings) as job, figure_file(job, path, self._graph._inputs) as figure:
-            draw_returns(figure, ranks + 1, self._gains[ranks], totals)
+            unit = "vertices" if self._audience.worth == self._audience.size else "units of value"
+            draw_returns(figure, self._first(MOST_NAMED), self._gains[:MOST_NAMED], ranks + 1, totals, unit)
 
     def _emit(self, job: Job, sink: TableSink) -> None:
         total = 0.0
@@ -158,8 +160,9 @@ def select_seeds(
     Parameters
     ----------
     <graph>
-    k : int
-        How many seeds to choose. With `spend` it is the most, and may be left out.
+    k : int, optional
+        How many seeds to choose. The default is 10, or a tenth of the vertices if that is fewer, beside those in
+        `include`. With `spend` it is the most, and by default there is no such limit.
     <diffusion>
     epsilon : float, default 0.1
         A smaller one gives better seeds, and takes more sketches.
@@ -233,10 +236,13 @@ def select_seeds(
     ):
         if k is not None and spend is None and k > opened.vertices:
             raise OptionError(f"-k is {k:,}, but the graph has only {opened.vertices:,} vertices. Lower it.")
-        limits, worth = Limits(opened.vertices, k, NOTHING, None, None), Audience.everyone(opened.vertices)
+        if not opened.vertices and spend is None:
+            raise OptionError("The graph has no vertices, and so no seeds. Check the input.")
+        unasked = min(_USUAL_SEEDS, -(-opened.vertices // 10))
+        limits, worth = Limits(opened.vertices, k or unasked, NOTHING, None, None), Audience.everyone(opened.vertices)
         if reader is not None:
             files = reader(job, opened, reading)
-            limits, worth = files.limits(k, include, exclude, costs, spend), files.audience(audience)
+            limits, worth = files.limits(k, unasked, include, exclude, costs, spend), files.audience(audience)
         labels = Labels(job, opened)
         limits = limits._replace(
             included=labels.of(limits.included), costs=limits.costs and labels.arrange(limits.costs)
@@ -280,8 +286,6 @@ def select_seeds(
 def _checked_limits(k: int | None, costs: Any, spend: float | None) -> tuple[int | None, float | None]:
     if (costs is None) != (spend is None):
         raise OptionError("--costs and --spend go together: what each seed costs, and what all may cost. Give both.")
-    if k is None and spend is None:
-        raise OptionError("Give -k, the number of seeds; or --costs and --spend.")
     return None if k is None else whole_number("-k", k, 1), None if spend is None else amount("--spend", spend)
 
 

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable
 from dataclasses import replace
 from importlib import import_module
-from typing import Any, Unpack
+from typing import Any, ClassVar, Unpack
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +13,7 @@ import pyarrow as pa
 from streamcore.engine.access import working_on
 from streamcore.engine.result import Result, VertexValues
 from streamcore.formats.options import ImportOptions, checked
+from streamcore.formats.writers.frames import HasTable, notebook_html
 from streamcore.influence.campaign import Audience
 from streamcore.influence.choice.cover import gains_of
 from streamcore.influence.labels import Labels
@@ -29,7 +30,7 @@ from streamcore.store.vertices.ids import find_vertices
 from streamcore.store.vertices.table import load_changed_vertices
 
 
-class Spread(Result):
+class Spread(Result, HasTable):
     """`interval` is the 95% interval of `spread`, from `runs` simulations or sketches.
 
     The table is `vertex, probability`, by ascending id: each vertex's chance of being reached. It is made when it is
@@ -37,6 +38,7 @@ class Spread(Result):
     """
 
     _KEYS = ("spread", "interval", "runs", "model", "p")
+    __iter__: ClassVar[None] = None
 
     def __init__(self, job: Job, graph: Graph, question: Question, audience: Audience, estimate: Estimate) -> None:
         self._graph, self._question, (self.model, self.p) = graph, question, question.diffusion
@@ -52,6 +54,26 @@ class Spread(Result):
     def to_arrow(self) -> pa.Table:
         """The whole table in memory. It is the caller's, and does not count against the budget."""
         return self._probabilities().to_arrow()
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        return self._probabilities().__arrow_c_stream__(requested_schema)
+
+    def __getitem__(self, vertex: object) -> float:
+        return float(self._probabilities()[vertex])
+
+    def __contains__(self, vertex: object) -> bool:
+        return vertex in self._probabilities()
+
+    def _repr_html_(self) -> str | None:
+        """With rows only if showing them takes no simulation."""
+        if self._closed:
+            return None
+        figures = {key: getattr(self, key) for key in self._KEYS}
+        figures["interval"] = "{:.6g} to {:.6g}".format(*self.interval)
+        if self._table is None:
+            return notebook_html("Spread", figures)
+        with running(self._settings) as job:
+            return notebook_html("Spread", figures, *self._table._shown_rows(job))
 
     def write(self, path: str | os.PathLike[str], *, verbatim: bool = False) -> None:
         """Stream the table to a .parquet, .csv or .tsv file, whole or not at all, inside the budget."""

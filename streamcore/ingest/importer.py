@@ -1,13 +1,14 @@
 """`import_graph`: from a user's edges to a store."""
 
 import os
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
 
 from streamcore.formats.edges import Reading
 from streamcore.formats.options import ImportOptions, calls_itself_directed, with_weights_implied
-from streamcore.formats.readers.dispatch import paths_of, read_edges
+from streamcore.formats.readers.dispatch import is_tiny, paths_of, read_edges
 from streamcore.formats.readers.vertex_files import read_lone_vertices
 from streamcore.formats.sources.sizes import estimate_edges, files_of, stamps_of
 from streamcore.ingest.build import SCRATCH_EDGE_BYTES, Source, build_store, ranked
@@ -78,11 +79,11 @@ def run_import(
         raise OptionError("--reverse turns arcs round, and undirected edges have no way round. Add --directed.")
     listed = options.get("vertex_file")
     inputs = [*paths_of(source), *([listed] if isinstance(listed, str | os.PathLike) else [])]
-    temporary = None
-    if store is None:
-        temporary = PrivateFolder(job.scratch.path)
-        store = temporary.path / "graph"
-    with publishing(Path(store), force, job.progress) as draft:
+    temporary = PrivateFolder(job.scratch.path) if store is None else None
+    path = Path(store or "") if temporary is None else temporary.path
+    # A graph in scratch space is seen by nobody else, and need not outlast a crash.
+    building = publishing(path, force, job.progress) if temporary is None else nullcontext(path)
+    with building as draft, job.single_threaded(is_tiny(source)):
         files = files_of(inputs) if paths_of(source) and isinstance(listed, str | os.PathLike | None) else None
         slot = files and ("import", files[0], len(files), sorted(options.items()))
         checkpoint = Checkpoint(job, slot, files and stamps_of(files))
@@ -105,9 +106,10 @@ def run_import(
             for warning in state.source.warnings:
                 job.progress.warn(warning)
         tell = partial(_tell_of_merging, job)
-        seal(draft, build_store(job, state, draft / new_generation(), checkpoint, tell, durable=temporary is None))
+        durable = temporary is None
+        seal(draft, build_store(job, state, draft / new_generation(), checkpoint, tell, durable), durable)
     job.passes += 1
-    graph = Graph(Path(store), job.settings, inputs=list(map(Path, inputs)), temporary=temporary)
+    graph = Graph(path, job.settings, inputs=list(map(Path, inputs)), temporary=temporary)
     graph.notes, graph.skipped_rows = state.source.notes, state.source.skipped_rows
     return graph
 

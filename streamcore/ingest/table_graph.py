@@ -85,7 +85,11 @@ def table_graph(
     rules = Rules(False, False, merging=Merging("count" if count_rows else "max"))
     state = Ranked(source._replace(rules=rules, ids=_Keys(keys)), segments, _own_ranks(job))
     folder = PrivateFolder(job.scratch.path)
-    seal(folder.path, build_store(job, state, folder.path / new_generation(), Checkpoint(job, None), durable=False))
+    seal(
+        folder.path,
+        build_store(job, state, folder.path / new_generation(), Checkpoint(job, None), durable=False),
+        False,
+    )
     return TableGraph(Graph(folder.path, job.settings, inputs=inputs, temporary=folder), keyed.pairs, firsts, light)
 
 

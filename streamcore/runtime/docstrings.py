@@ -35,6 +35,10 @@ client : dask.distributed.Client, optional
 weights_decimal, weights_encoding : str, optional
     The decimal mark and the encoding of a file of weights, where they cannot be guessed.
 """,
+    "weights default": """
+weights_default : float, optional
+    The weight of the vertices that `weights` leaves out. Without it, each must have one.
+""",
     "diffusion": """
 model : {"ic", "lt"}, default "ic"
     How influence spreads: by independent cascade, or by linear threshold.

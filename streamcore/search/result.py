@@ -168,7 +168,7 @@ class SearchedCommunity(_Searched):
         (one,) = self._outcomes
         with running(self._settings) as job, figure_file(job, path, self._graph._inputs) as figure:
             shown = excerpt(job, self._graph, self._answers.members, one.start, one.size, one.query, one.kept)
-            draw_community(figure, shown, one.size, one.min_degree, one.density)
+            draw_community(figure, *shown, one.size, one.min_degree)
 
 
 class SearchedCommunities(_Searched):

@@ -51,7 +51,8 @@ def test_the_demo_runs_and_is_then_skipped(tmp_path):
     assert len({job["digest"] for job in jobs if job["command"] == "cores"}) == 1
     plots = {file.stem for file in (tmp_path / "results/demo/plots").iterdir()}
     assert plots >= {"time", "peak", "read", "memory", "convergence"}
-    assert "dropped 2: 3141, 9265" in Page(tmp_path / "results/demo/report.html").text
+    text = Page(tmp_path / "results/demo/report.html").text
+    assert 0 < text.find("dropped 2: 3141, 9265") < text.find("How the graphs were read") < text.find("Time and memory")
     assert set(statuses(cli_json("run", config, "--dry-run")["jobs"])) == {"skipped"}
 
 

@@ -148,6 +148,16 @@ def test_users_and_items_with_equal_ids_stay_apart_though_the_first_rows_do_not_
     assert staying(pairs, 2) and sc.filter_table(frame, 2).empty
 
 
+@pytest.mark.parametrize(
+    ("names", "options", "count"),
+    [(["guest", "hotel"], {}, 1), (["guest", "hotel"], {"bipartite": False}, 0), (["source", "target"], {}, 0)],
+)
+def test_ids_that_are_merged_on_a_guess_get_a_warning(names, options, count):
+    with warned() as texts:
+        assert len(sc.filter_table(pd.DataFrame([(1, 2), (2, 3), (3, 1)], columns=names), 2, **options)) == 3
+    assert sum("3 id(s) stand in both columns" in text for text in texts) == len(texts) == count
+
+
 def test_text_becomes_typed_columns_without_loss(tmp_path):
     (tmp_path / "in.csv").write_text(
         "source,target,n,x,zip,big,n\n1.10,2,1,1,01,1.5,a\n2,3,,2.5e-3,2,12345678901234567,NA\n3,1.10,-4,-,3,1,\n"
@@ -232,7 +242,7 @@ def test_what_cannot_be_filtered_says_so(tmp_path):
         with pytest.raises(sc.StreamcoreError, match=problem):
             sc.filter_table(table, k, **options)
     with warned() as texts:
-        sc.filter_table([(1, 1)], 1)
+        sc.filter_table([(1, 1)], 1, bipartite=False)
     assert texts == ["no row is left: the table has no edge"]
 
 

@@ -176,3 +176,12 @@ def test_a_spreadsheets_error_is_not_skipped_in_silence(tmp_path):
     (tmp_path / "rivals.csv").write_text("vertex\n#N/A\n2\n")
     with pytest.warns(sc.StreamcoreWarning, match="rivals.csv: 1 line.* taken as comments"):
         assert sc.select_seeds([(1, 2), (1, 3)], 1, p=1, directed=True, exclude=tmp_path / "rivals.csv").seeds == [1]
+
+
+@pytest.mark.parametrize("other", ["plain", "'@hub"])
+def test_a_table_of_seeds_is_read_back_with_its_spreadsheet_guards(tmp_path, other):
+    """Unless the graph has an id that looks guarded, which is then the one that is meant."""
+    graph = sc.import_graph([("@hub", "a"), ("@hub", "b"), (other, "c")], directed=True)
+    sc.select_seeds(graph, 1, p=1).write(tmp_path / "seeds.csv")
+    assert "'@hub" in (tmp_path / "seeds.csv").read_text()
+    assert sc.estimate_spread(graph, seeds=tmp_path / "seeds.csv", p=1).spread == (3 if other == "plain" else 2)

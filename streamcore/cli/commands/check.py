@@ -8,6 +8,7 @@ from streamcore.cli.report import Report, counted
 
 NAME = "check"
 SUMMARY = "read a whole store and make sure that nothing in it has changed"
+EXAMPLE = "check edges.store"
 
 
 def arguments(parser: argparse.ArgumentParser) -> None:

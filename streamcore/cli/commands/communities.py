@@ -2,21 +2,28 @@
 
 import argparse
 from dataclasses import asdict
+from typing import TYPE_CHECKING
 
 import streamcore
 from streamcore.cli.arguments import add_fresh, add_graph, add_weights, check_output, reading, resources, weights
 from streamcore.cli.report import Report, counted, listed, table_report
-from streamcore.communities.options import METHODS
+from streamcore.communities.options import METHODS, NAMED_WEIGHTS
+
+if TYPE_CHECKING:
+    from streamcore.communities.result import Communities
 
 NAME = "communities"
-SUMMARY = "find the most influential cohesive groups"
+SUMMARY = "find the tightly knit groups whose members are all important"
+EXAMPLE = "communities edges.csv -k 3 -r 5 --non-containing"
 
-_SHOWN_COMMUNITIES, _SHOWN_MEMBERS = 10, 6
+_SHOWN_COMMUNITIES, _SHOWN_MEMBERS = 10, 8
 
 
 def arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("-k", type=int, required=True, help="each member has at least K neighbors in its community")
-    parser.add_argument("-r", type=int, required=True, help="how many communities")
+    parser.add_argument(
+        "-k", type=int, help="each member has at least K neighbors in its community (default: half the largest core)"
+    )
+    parser.add_argument("-r", type=int, help="how many communities (default 10)")
     add_weights(parser)
     parser.add_argument("--non-containing", action="store_true", help="only communities that hold no other")
     parser.add_argument("--method", choices=METHODS, default="auto", help="all give one answer; auto is the cheapest")
@@ -36,13 +43,30 @@ def run(args: argparse.Namespace) -> Report:
         fresh=args.fresh,
         **options,
     )
-    kind = "non-containing " * args.non_containing + "communit"
-    lines = [f"{counted(result.found, f'{kind}y', f'{kind}ies')} with k = {args.k}, method {result.stats.method}"]
-    for index, members in enumerate(result._preview(_SHOWN_COMMUNITIES, _SHOWN_MEMBERS)):
-        influence, size = result._answer.influences[index], int(result._answer.sizes[index])
-        names = listed(members, size)
-        lines.append(f"{index + 1:>3}. influence {influence:.6g}, {counted(size, 'member')}: {names}")
-    if result.found > _SHOWN_COMMUNITIES:
-        lines.append(f"     and {result.found - _SHOWN_COMMUNITIES:,} more; -o or --json gives them all")
     figures = result.to_dict(members=args.output is None) if args.json else {"stats": asdict(result.stats)}
-    return table_report(result, args, [*lines, result.note] if result.note else lines, figures)
+    return table_report(result, args, _lines(result, args), figures)
+
+
+def _lines(result: "Communities", args: argparse.Namespace) -> list[str]:
+    chosen = [f"-k {result.k:,}, by the largest core number"] * (args.k is None) + [f"-r {result.r}"] * (args.r is None)
+    lines = [f"chose {', and '.join(chosen)}"] * bool(chosen)
+    kind = "non-containing " * args.non_containing + "communit"
+    weight = {"pagerank": "PageRank"}.get(args.weights, args.weights) if args.weights in NAMED_WEIGHTS else "weight"
+    lines.append(f"{counted(result.found, f'{kind}y', f'{kind}ies')} with k = {result.k}, method {result.stats.method}")
+    if result.found:
+        lines.append(
+            f"each member has {result.k:,} or more neighbors inside; influence is the least {weight} of a member"
+        )
+    previews = result._preview(_SHOWN_COMMUNITIES, _SHOWN_MEMBERS)
+    for index, (inner, added, names) in enumerate(previews):
+        influence, size = result._answer.influences[index], int(result._answer.sizes[index])
+        held = f"those of {' and '.join(str(other + 1) for other in inner)}, plus " * bool(inner)
+        lines.append(
+            f"{index + 1:>3}. influence {influence:.6g}, {counted(size, 'member')}: {held}{listed(names, added)}"
+        )
+    if result.found > _SHOWN_COMMUNITIES:
+        lines.append(f"     and {result.found - _SHOWN_COMMUNITIES:,} more")
+    lines += [result.note] * bool(result.note)
+    if any(preview.inner for preview in previews):
+        lines.append("some lie inside others; --non-containing gives only separate groups")
+    return lines

@@ -14,6 +14,7 @@ from streamcore.runtime.settings import Settings
 
 NAME = "compile"
 SUMMARY = "fill the kernel cache for this processor, for images and shared installations"
+EXAMPLE = "compile"
 
 
 def arguments(_: argparse.ArgumentParser) -> None:

@@ -9,6 +9,7 @@ from streamcore.components.options import METHODS
 
 NAME = "components"
 SUMMARY = "find the groups of vertices that paths connect"
+EXAMPLE = "components edges.csv -o components.csv"
 
 
 def arguments(parser: argparse.ArgumentParser) -> None:

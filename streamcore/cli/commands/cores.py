@@ -1,6 +1,7 @@
 """`streamcore cores`."""
 
 import argparse
+from typing import TYPE_CHECKING
 
 import streamcore
 from streamcore.cli.arguments import (
@@ -14,11 +15,19 @@ from streamcore.cli.arguments import (
     reading,
     resources,
 )
-from streamcore.cli.report import Report, counted, size_of, table_report
+from streamcore.cli.report import Report, counted, listed, size_of, table_report, wrapped
 from streamcore.cores.options import METHODS
 
+if TYPE_CHECKING:
+    from streamcore.cores.numbers import CoreNumbers
+
 NAME = "cores"
-SUMMARY = "compute every vertex's core number"
+SUMMARY = "find how deep in the graph's tightly knit part each vertex lies: its core number"
+EXAMPLE = "cores edges.csv -o cores.csv"
+
+
+_NAMED, _BAR = 20, 30
+_NEIGHBORS = {"undirected": "neighbor", "in": "in-neighbor", "out": "out-neighbor", "total": "arc"}
 
 
 def arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,10 +61,12 @@ def run(args: argparse.Namespace) -> Report:
     )
     quality = "exact" + ", verified" * result.verified if result.exact else "upper bounds, not exact"
     degrees = "" if args.mode == "undirected" else f"{args.mode}-degree "
+    mean = _number(result.mean_core) if args.weighted else f"{result.mean_core:.2f}"
     kind = "weighted " * args.weighted + degrees
     lines = [
         size_of(result.vertices, result.edges, bool(degrees)),
-        f"largest {kind}core {result.max_core:,}, mean {result.mean_core:.2f} ({quality})",
+        f"largest {kind}core {_number(result.max_core)}, mean {mean} ({quality})",
+        *([] if args.json else _answer(result, args.mode)),
         f"method {result.stats.method}, {counted(len(result.trace), 'pass', 'passes')}: {result.reason}",
     ]
     report = table_report(result, args, lines)
@@ -63,3 +74,28 @@ def run(args: argparse.Namespace) -> Report:
         result.plot(args.plot)
         report.lines.append(f"wrote {args.plot}")
     return report
+
+
+def _number(value: float) -> str:
+    return f"{value:,}" if isinstance(value, int) else f"{value:,.6g}"
+
+
+def _answer(result: "CoreNumbers", mode: str) -> list[str]:
+    """The innermost core's members, and how the vertices divide among the core numbers."""
+    if not result.max_core:
+        return []
+    bands = result._bands()
+    size, level = bands[0].vertices, _number(result.max_core)
+    each = f"edges that weigh {level} or more" if result.weighted else f"{level} or more {_NEIGHBORS[mode]}s"
+    lines = [f"the innermost core has {counted(size, 'vertex', 'vertices')}, each with {each} in it:"]
+    if not result.exact:
+        lines = [f"{counted(size, 'vertex', 'vertices')} with the largest bound:"]
+    lines += wrapped(listed(result._innermost(_NAMED), size))
+    joint = " to below " if result.weighted else " to "
+    labels = [joint.join(map(_number, dict.fromkeys((band.low, band.high)))) for band in bands]
+    width, most = max(11, *map(len, labels)), max(band.vertices for band in bands)
+    digits = max(8, len(f"{most:,}"))
+    lines.append(f"{'core number':>{width}}  {'vertices':>{digits}}")
+    for label, band in zip(labels, bands, strict=True):
+        lines.append(f"{label:>{width}}  {band.vertices:>{digits},}  {'#' * -(-_BAR * band.vertices // most)}")
+    return lines

@@ -7,12 +7,13 @@ from typing import Any
 
 import streamcore
 from streamcore.cli.arguments import add_output, add_reading, reading, resources
-from streamcore.cli.report import Report, counted
-from streamcore.filtering.options import COUNTS, SUFFIXES, output_suffixes
+from streamcore.cli.report import Report, counted, with_table
+from streamcore.filtering.options import COUNTS, SUFFIXES, TYPED_SUFFIXES, output_suffixes
 from streamcore.formats.writers.targets import output_path
 
 NAME = "filter"
 SUMMARY = "keep the rows of a table whose two ends each have at least K neighbors left"
+EXAMPLE = "filter ratings.csv -k 5 -o kept.csv"
 
 
 def _thresholds(word: str) -> Any:
@@ -51,7 +52,5 @@ def run(args: argparse.Namespace) -> Report:
         lines.append(f"dropped {counted(result.self_loops, 'row')} with the same id at both ends")
     if result.largest_k:
         lines.append(f"nothing is left; the largest k that leaves something is {result.largest_k:,}")
-    if args.output is not None:
-        result.write(args.output, verbatim=args.verbatim)
-        lines.append(f"wrote {args.output}")
-    return Report(result.to_dict(), lines)
+    is_typed = Path(args.table).suffix.lower() in TYPED_SUFFIXES
+    return with_table(Report(result.to_dict(), lines), result, args, ".parquet" if is_typed else ".csv")

@@ -9,6 +9,7 @@ from streamcore.synthetic.options import KINDS
 
 NAME = "generate"
 SUMMARY = "write a generated graph as an edge list"
+EXAMPLE = "generate rmat 16 -o rmat.txt"
 
 
 def arguments(parser: argparse.ArgumentParser) -> None:

@@ -9,6 +9,7 @@ from streamcore.cli.report import Report, describe_import, size_of
 
 NAME = "import"
 SUMMARY = "read graph files into a store"
+EXAMPLE = "import edges.csv -o edges.store --memory 2GiB"
 
 
 def arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,7 +23,7 @@ def run(args: argparse.Namespace) -> Report:
     options = resources(args) | reading(args)
     graph = streamcore.import_graph(args.inputs, args.output, force=args.force, **options)
     assert graph.stats is not None
-    figures, lines, _ = describe_import(graph)
+    figures, lines, *_ = describe_import(graph)
     counts = {"vertices": graph.vertices, "edges": graph.edges, "directed": graph.directed}
     return Report(
         {**counts, **figures, "stats": asdict(graph.stats)},

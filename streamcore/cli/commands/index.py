@@ -9,6 +9,7 @@ from streamcore.runtime.sizes import format_size
 
 NAME = "index"
 SUMMARY = "index a store's influential communities, so that queries take milliseconds"
+EXAMPLE = "index edges.store --weights degree"
 
 
 def arguments(parser: argparse.ArgumentParser) -> None:

@@ -9,6 +9,7 @@ from streamcore.runtime.sizes import as_option, format_size
 
 NAME = "info"
 SUMMARY = "show a store's size and the least memory that each command needs"
+EXAMPLE = "info edges.store"
 
 
 def arguments(parser: argparse.ArgumentParser) -> None:

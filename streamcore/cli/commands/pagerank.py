@@ -9,6 +9,7 @@ from streamcore.cli.report import Report, counted, listed, table_report
 
 NAME = "pagerank"
 SUMMARY = "rank the vertices by how often a random walk visits them"
+EXAMPLE = "pagerank edges.csv -o pagerank.csv"
 
 _OPTIONS = ("damping", "tolerance", "weighted", "personalize", "personalize_decimal", "personalize_encoding", "fresh")
 

@@ -11,6 +11,7 @@ from streamcore.runtime.sizes import as_option, format_size
 
 NAME = "run"
 SUMMARY = "run the jobs of a TOML file, and write their tables and a report"
+EXAMPLE = "run night.toml --dry-run"
 
 
 def arguments(parser: argparse.ArgumentParser) -> None:

@@ -12,6 +12,7 @@ from streamcore.runtime.errors import OptionError
 
 NAME = "search"
 SUMMARY = "find the community around some vertices, and those that do not belong"
+EXAMPLE = "search edges.csv Romeo Mercutio --method local"
 
 _SHOWN_QUERIES = 10
 _LARGE, _SPARSE = 200, 0.25  # members, and density

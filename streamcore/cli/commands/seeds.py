@@ -2,6 +2,7 @@
 
 import argparse
 from dataclasses import asdict
+from typing import TYPE_CHECKING
 
 import streamcore
 from streamcore.cli.arguments import (
@@ -15,11 +16,15 @@ from streamcore.cli.arguments import (
     reading,
     resources,
 )
-from streamcore.cli.report import Report, audience_line, counted, listed, table_report
+from streamcore.cli.report import Report, audience_line, counted, listed, model_line, table_report
 from streamcore.influence.options import KEEPS, STOPS
+
+if TYPE_CHECKING:
+    from streamcore.influence.seeds import Seeds
 
 NAME = "seeds"
 SUMMARY = "pick the vertices that spread influence furthest"
+EXAMPLE = "seeds edges.csv -k 5 -p 0.1 -o seeds.csv"
 
 _SHOWN = 10
 _OPTIONS = ("epsilon", "delta", "stop", "keep", "save_sketches", "cluster", "spend")
@@ -27,7 +32,7 @@ _FILES = ("include", "exclude", "audience", "costs")
 
 
 def arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("-k", type=int, help="how many seeds; with --spend, the most")
+    parser.add_argument("-k", type=int, help="how many seeds (default: up to 10); with --spend, the most")
     add_model(parser)
     parser.add_argument("--epsilon", type=float, default=0.1, help="reach 1 - 1/e - EPSILON of the best (default 0.1)")
     parser.add_argument("--delta", type=float, help="the chance that the guarantee fails (default 1/n)")
@@ -36,7 +41,7 @@ def arguments(parser: argparse.ArgumentParser) -> None:
         "--keep", choices=KEEPS, default="nosingles", help="which sketches to store; ctt are heuristics"
     )
     parser.add_argument("--save-sketches", metavar="DIR", help="keep the sketches for other questions")
-    parser.add_argument("--plot", metavar="FILE", help="draw the diminishing returns (.png, .svg, .pdf)")
+    parser.add_argument("--plot", metavar="FILE", help="draw what each seed adds (.png, .svg, .pdf)")
     parser.add_argument("--include", metavar="FILE", help="vertices that must be seeds; they count towards -k")
     parser.add_argument("--exclude", metavar="FILE", help="vertices that may not be seeds")
     parser.add_argument("--costs", metavar="FILE", help="`vertex, cost` for each vertex that is not excluded")
@@ -51,19 +56,37 @@ def run(args: argparse.Namespace) -> Report:
     options = resources(args, check_plot(args)) | reading(args) | model(args)
     options |= {name: getattr(args, name) for name in (*_OPTIONS, *_FILES, "campaign_decimal", "campaign_encoding")}
     result = streamcore.select_seeds(args.graph, args.k, **options)
-    names = listed(result._first(_SHOWN), count := len(result._gains))
-    cost = "" if result.cost is None else f", which cost {result.cost:,.6g} of {args.spend:,.6g}"
-    bounds = f"at least {result.lower_bound:,.1f}; no bound on the best, since {result.keep} is a heuristic"
-    if result.upper_bound is not None:
-        bounds = f"at least {result.lower_bound:,.1f}, and the best possible at most {result.upper_bound:,.1f}"
-    lines = [
-        f"{counted(count, 'seed')}{cost}: {names or 'none that is allowed reaches the audience'}",
-        *[audience_line(result._audience)] * (args.audience is not None),
-        f"expected spread {result.spread:,.1f} ({result.model}, p = {result.p}): {bounds}",
-        f"{result.sketches:,} sketches, {result.sketches_stored:,} stored, method {result.stats.method}",
-    ]
-    report = table_report(result, args, lines, result.to_dict() if args.json else {"stats": asdict(result.stats)})
+    report = table_report(
+        result, args, _lines(result, args), result.to_dict() if args.json else {"stats": asdict(result.stats)}
+    )
     if args.plot is not None:
         result.plot(args.plot)
     report.lines.extend(f"wrote {path}" for path in (args.save_sketches, args.plot) if path is not None)
     return report
+
+
+def _lines(result: "Seeds", args: argparse.Namespace) -> list[str]:
+    count, audience = len(result._gains), result._audience
+    lines = [f"chose -k {count:,}; give -k for more seeds or fewer"] * (args.k is None and args.spend is None)
+    lines += [audience_line(audience)] * (args.audience is not None)
+    cost = "" if result.cost is None else f", which cost {result.cost:,.6g} of {args.spend:,.6g}"
+    what = "with what each adds to those above it:" if count else "as none that is allowed reaches the audience"
+    lines.append(f"{counted(count, 'seed')}{cost}, {what}")
+    gains = [f"+{gain:,.1f}" for gain in result._gains[:_SHOWN]]
+    for rank, (name, gain) in enumerate(zip(result._first(_SHOWN), gains, strict=True), 1):
+        lines.append(f"{rank:>3}. {gain:>{max(map(len, gains))}}  {listed([name])}")
+    lines += [f"     and {count - _SHOWN:,} more"] * (count > _SHOWN)
+    unit = "vertices" if audience.worth == audience.size else "units of value"
+    reach = f"that many of {audience.worth:,.12g} {unit} are reached on average, seeds included"
+    best = f"the best possible seeds have at most {result.upper_bound or 0:,.1f}, perhaps much less"
+    if result.upper_bound is None:
+        best = f"nothing is known of the best choice, since {result.keep} is a heuristic"
+    risk = f"at most {args.delta:g}" if args.delta else f"at most 1 in {max(2, result._graph.vertices):,}"
+    return [
+        *lines,
+        f"expected spread {result.spread:,.1f}: {reach}",
+        f"the true average is at least {result.lower_bound:,.1f}; {best}",
+        f"the chance that {'this bound is' if result.upper_bound is None else 'these bounds are'} wrong is {risk}",
+        model_line(result.model, result.p),
+        f"method {result.stats.method}: {result.sketches:,} sketches, {result.sketches_stored:,} stored",
+    ]

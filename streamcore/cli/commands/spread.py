@@ -4,11 +4,12 @@ import argparse
 from typing import Any
 
 from streamcore.cli.arguments import add_audience, add_graph, add_model, check_output, reading, resources
-from streamcore.cli.report import Report, audience_line, counted, table_report
+from streamcore.cli.report import Report, audience_line, counted, model_line, table_report
 from streamcore.formats.options import checked
 
 NAME = "spread"
 SUMMARY = "estimate how many vertices a set of seeds influences"
+EXAMPLE = "spread edges.csv --seeds seeds.csv -p 0.1"
 
 
 def arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,6 +33,8 @@ def run(args: argparse.Namespace) -> Report:
     result = spread_of(args.graph, *question, files, options, with_table=args.output is not None)
     low, high = result.interval
     samples = counted(result.runs, "run") if args.sketches is None else counted(result.runs, "sketch", "sketches")
-    line = f"expected spread {result.spread:,.2f}, 95% interval {low:,.2f} to {high:,.2f}"
+    line = (
+        f"expected spread {result.spread:,.2f}, seeds included; 95% interval {low:,.2f} to {high:,.2f}, from {samples}"
+    )
     lines = [audience_line(result._audience)] * (args.audience is not None)
-    return table_report(result, args, [*lines, f"{line} ({result.model}, p = {result.p}, {samples})"])
+    return table_report(result, args, [*lines, line, model_line(result.model, result.p)])

@@ -11,6 +11,7 @@ from streamcore.formats.writers.targets import GRAPH_SUFFIXES
 
 NAME = "subgraph"
 SUMMARY = "write a k-core or a k-shell as an edge list or as GraphML"
+EXAMPLE = "subgraph edges.csv -k max -o innermost.graphml"
 
 
 def _level(word: str) -> Any:

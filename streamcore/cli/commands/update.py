@@ -8,6 +8,7 @@ from streamcore.cli.report import Report, counted, size_of
 
 NAME = "update"
 SUMMARY = "add and remove edges, and keep the store's core numbers and indexes current"
+EXAMPLE = "update edges.store --add more.csv"
 
 
 def arguments(parser: argparse.ArgumentParser) -> None:

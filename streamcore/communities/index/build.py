@@ -55,6 +55,7 @@ def build_index(
     weights: Any = "pagerank",
     weights_decimal: str | None = None,
     weights_encoding: str | None = None,
+    weights_default: float | None = None,
     max_k: int | None = None,
     fresh: bool = False,
     **resources: Unpack[Resources],
@@ -70,6 +71,7 @@ def build_index(
     weights : {"pagerank", "degree"}, path, table, mapping or array, default "pagerank"
         A number for each vertex, neither more nor fewer. An array is in ascending order of id.
     <weights file>
+    <weights default>
     max_k : int, optional
         Index only up to this k.
     <fresh>
@@ -97,7 +99,7 @@ def build_index(
     graph = store if isinstance(store, Graph) else open_graph(store)
     if not os.access(kept_folder(graph).parent, os.W_OK):
         raise StoreError(f"{graph.path} is read-only, so no index can be kept with it. Index a copy.")
-    chosen = Weights(weights, weights_decimal, weights_encoding)
+    chosen = Weights(weights, weights_decimal, weights_encoding, weights_default)
     with writing(graph.path, graph._settings.overridden(resources).reporter(), shared=True), ExitStack() as stack:
         if not isinstance(store, Graph):
             graph = open_graph(store)  # as it is after any update that was waited for

@@ -54,10 +54,11 @@ def choose_columns(reading: Reading, table: Table, kind: str, last: Collection[i
 
 
 def first_edge(reading: Reading, columns: Columns, ends: Sequence[str]) -> str:
-    ids = [prefix + value for prefix, value in zip(columns.prefixes, ends, strict=True)]
+    prefixes = columns.prefixes if reading.rows is None else NO_PREFIXES
+    ids = [prefix + value for prefix, value in zip(prefixes, ends, strict=True)]
     source, target = (value if is_integer(value) else shown(value) for value in ids)
     if reading.options.get("reverse"):
-        source, target = target, source
+        return f"first edge: {target} -> {source} (reversed)"
     return f"first edge: {source} {'->' if reading.directed else '-'} {target}"
 
 
@@ -139,9 +140,11 @@ def _describe(reading: Reading, table: Table, columns: Columns) -> str:
         parts.append(
             f"weight {table.label(columns.weight)} (a repeated edge {REPEATS[reading.options.get('repeats') or 'max']})"
         )
-    if (ignored := table.width - len(parts)) > 0:
+    if (ignored := table.width - len(parts)) > 0 and reading.rows is None:
         keep = " (--weight-column keeps one)" * (columns.weight is None)
         parts.append(f"{ignored} more column{'s' * (ignored > 1)} ignored{keep}")
-    if columns.prefixes != NO_PREFIXES:
+    if columns.prefixes != NO_PREFIXES and reading.rows is not None:
+        parts.append("read as two kinds of thing")
+    elif columns.prefixes != NO_PREFIXES:
         parts.append(f"two id spaces, written {columns.prefixes[0]}ID and {columns.prefixes[1]}ID")
     return ", ".join(parts)

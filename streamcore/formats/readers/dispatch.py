@@ -1,9 +1,12 @@
 """Any source of edges, to the reader of its format."""
 
 import os
+from collections.abc import Sized
 from contextlib import closing
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from streamcore.formats.edges import Reading
 from streamcore.formats.readers import adjacency, declared
@@ -20,6 +23,7 @@ from streamcore.formats.sources.inputs import streams_of, without_vertex_lists
 from streamcore.formats.sources.streams import Stream
 from streamcore.formats.text.file import TextFile
 from streamcore.runtime.errors import InputError
+from streamcore.runtime.tuning import TUNING
 
 _TEXT_READERS = {
     "mtx": declared.read_matrix_market,
@@ -38,6 +42,20 @@ def paths_of(source: Any) -> list[str | os.PathLike[str]]:
     """The paths that a source names; none if it is an object."""
     sources = source if isinstance(source, list | tuple) else [source]
     return list(sources) if all(isinstance(name, str | os.PathLike) for name in sources) else []
+
+
+def is_tiny(source: Any) -> bool:
+    """Whether it is surely so small that starting threads would take longer than the work that they could share."""
+    if paths := paths_of(source):
+        return all(os.path.isfile(path) for path in paths) and sum(map(os.path.getsize, paths)) < TUNING.batch_rows // 8
+    if hasattr(source, "number_of_edges"):
+        return bool(len(source) + source.number_of_edges() < TUNING.batch_rows // 16)
+    is_table = (
+        hasattr(source, "columns")
+        or (isinstance(source, list) and len(source) > 3)
+        or (isinstance(source, np.ndarray) and source.ndim == 2)
+    )
+    return is_table and isinstance(source, Sized) and len(source) < TUNING.batch_rows // 16
 
 
 def read_edges(reading: Reading, source: Any) -> None:

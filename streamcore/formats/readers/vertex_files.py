@@ -5,7 +5,7 @@ A row reaches the sink as the pair (vertex, vertex), with its number as the weig
 
 import os
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import closing
 from typing import Any, cast
 
@@ -42,7 +42,8 @@ def read_vertex_file(reading: Reading, path: Any, numbers_optional: bool = False
         if kind == "pairs":  # from _as_loops
             return Columns(0, 0, 2 if reading.weighted else None)
         valued = reading.weighted and not (numbers_optional and table.width == 1)
-        return vertex_columns(table.place, table.names, table.width, valued, (), _heading(reading))
+        columns = vertex_columns(table.place, table.names, table.width, valued, (), _heading(reading))
+        return _by_content(reading, columns, table.width, table.sample)
 
     if not reading.weighted and len(getattr(path, "shape", ())) == 1:  # an array or a Series of vertices
         path = iter(path)
@@ -146,10 +147,22 @@ def vertex_columns(
     value = _named(names, [column for column in free if column != vertex], own + _VALUE_NAMES)
     rivals = [column for column in free if column != vertex and _named(names, [column], _VALUE_NAMES) is not None]
     if len(free) > 2 and len(rivals) != 1 and _named(names, free, own) is None:
-        raise InputError(f"{place}: it has {width} columns. Head the vertex's `vertex` and the number's `{heading}`.")
+        raise InputError(f"{place}: it has {width} columns. Name the two that are meant `vertex` and `{heading}`.")
     vertex = next(column for column in free if column != value) if vertex is None else vertex
     value = next(column for column in free if column != vertex) if value is None else value
     return Columns(vertex, vertex, value)
+
+
+def _by_content(reading: Reading, columns: Columns, width: int, sample: Callable[[int], list[str]]) -> Columns:
+    """Two columns change roles, whatever they are called, if their first values allow only that."""
+    if columns.weight is None or width != 2:
+        return columns
+    ids, numbers = (list(filter(None, sample(column))) for column in (columns.source, columns.weight))
+    if not numbers or not ids or not all(map(is_number, ids)):
+        return columns
+    are_names = not any(map(is_number, numbers))
+    are_ids = reading.integer_ids and all(map(is_integer, numbers)) and any(re.search(r"[.,]\d*[1-9]", v) for v in ids)
+    return Columns(columns.weight, columns.weight, columns.source) if are_names or are_ids else columns
 
 
 def _named(names: Sequence[str] | None, columns: list[int], patterns: list[re.Pattern[str]]) -> int | None:
@@ -199,6 +212,9 @@ def _read_text(file: TextFile, valued: bool) -> None:
         width = max(1 + valued, min(width, max(map(filled_width, rows), default=0)))
     columns = vertex_columns(
         f"{file.name}, line {file.line}", names, width, valued, blank_columns(rows), _heading(file.reading)
+    )
+    columns = _by_content(
+        file.reading, columns, width, lambda c: [row.fields[c] for row in rows if c < len(row.fields)]
     )
     file.parse(EdgeParser(file, layout, columns, width, strict=True))
     if file.tight_comments:  # such as a spreadsheet's #N/A

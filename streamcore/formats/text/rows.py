@@ -18,7 +18,7 @@ Complain = Callable[[int, str], InputError]
 
 
 TOO_LONG = f"the id {{}} is longer than the limit of {MAX_ID_BYTES} bytes."
-NO_NUMBER = "the weight {} is not a finite number. Correct it; or if 1,234,567 is meant, use --decimal."
+NO_NUMBER = "the weight {} is not a finite number. Remove any unit or currency sign; for grouped digits, use --decimal."
 
 
 class Cells:

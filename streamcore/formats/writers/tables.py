@@ -4,12 +4,12 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from streamcore.formats.arrays import bytes_to_arrow, text_scalar, to_texts
+from streamcore.formats.writers.streams import Writable, byte_stream
 from streamcore.formats.writers.targets import ARROW_SUFFIXES
 from streamcore.runtime.errors import OptionError, shown
 from streamcore.runtime.files.scratch import replacing
@@ -26,18 +26,18 @@ _FOOTER_BYTES = 2 * KIB  # what a Parquet writer holds for each column chunk unt
 
 @contextmanager
 def table_writer(job: Job, path: Path, schema: pa.Schema, verbatim: bool) -> Iterator[TableSink]:
-    with replacing(path) as draft:
-        if path.suffix.lower() == ".parquet":
-            with _parquet_writer(job, draft, schema) as sink:
-                yield sink
-            return
-        if path.suffix.lower() in ARROW_SUFFIXES:
-            with pa.OSFile(str(draft), "wb") as file, pa.ipc.new_file(file, schema) as arrow_writer:
-                yield arrow_writer.write_table
-            return
-        with open(draft, "wb") as file:
-            writer = _DelimitedWriter(file, schema, path, verbatim)
-            yield writer.write
+    suffix = path.suffix.lower()
+    if suffix == ".parquet":
+        with replacing(path) as draft, _parquet_writer(job, draft, schema) as sink:
+            yield sink
+        return
+    if suffix in ARROW_SUFFIXES:
+        with replacing(path) as draft, pa.OSFile(str(draft), "wb") as file, pa.ipc.new_file(file, schema) as arrow:
+            yield arrow.write_table
+        return
+    with byte_stream(path) as file:
+        writer = _DelimitedWriter(file, schema, path, verbatim)
+        yield writer.write
     if writer.guarded:
         job.progress.warn(
             f"{writer.guarded:,} id(s) in {path} got a leading apostrophe, so that a spreadsheet does not "
@@ -47,7 +47,7 @@ def table_writer(job: Job, path: Path, schema: pa.Schema, verbatim: bool) -> Ite
 
 def write_table(table: pa.Table, path: Path, verbatim: bool) -> None:
     """A small table that is in memory already. It may have nulls."""
-    with replacing(path) as draft, open(draft, "wb") as file:
+    with byte_stream(path) as file:
         if path.suffix.lower() == ".parquet":
             pq.write_table(table, file, compression="zstd")
         else:
@@ -93,7 +93,7 @@ def _parquet_writer(job: Job, path: Path, schema: pa.Schema) -> Iterator[TableSi
 class _DelimitedWriter:
     """Quotes only the fields that need it. Arrow's CSV writer would quote every text id."""
 
-    def __init__(self, file: BinaryIO, schema: pa.Schema, path: Path, verbatim: bool) -> None:
+    def __init__(self, file: Writable, schema: pa.Schema, path: Path, verbatim: bool) -> None:
         delimiter = "\t" if path.suffix.lower() == ".tsv" else ","
         self._file, self._delimiter, self._verbatim = file, delimiter, verbatim
         self.guarded = 0

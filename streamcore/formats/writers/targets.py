@@ -10,6 +10,7 @@ from streamcore.runtime.errors import OptionError, as_path
 TABLE_SUFFIXES = (".parquet", ".csv", ".tsv")
 GRAPH_SUFFIXES = (*TABLE_SUFFIXES, ".graphml")
 ARROW_SUFFIXES = (".arrow", ".feather")
+STANDARD_OUTPUT = Path("-")
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 
@@ -17,6 +18,8 @@ def output_path(path: str | os.PathLike[str], suffixes: Collection[str], inputs:
     """`path`, if a file of one of those kinds can be written there without harming an input."""
     target = as_path(path, "The output")
     folder = target.resolve().parent
+    if path == "-" and ".csv" in suffixes:
+        return STANDARD_OUTPUT
     if target.suffix.lower() not in suffixes:
         raise OptionError(f"Cannot tell what to write to {target}: end its name in {', '.join(suffixes)}.")
     if not folder.is_dir():

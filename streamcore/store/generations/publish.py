@@ -27,10 +27,10 @@ def _is_ours(path: Path) -> bool:
     return is_work_folder(path) or path.name == WRITER_LOCK or path.name.startswith(DRAFT_PREFIX)
 
 
-def seal(folder: Path, manifest: Manifest) -> None:
+def seal(folder: Path, manifest: Manifest, durable: bool = True) -> None:
     """Complete a store that is being built where no other command looks."""
     (folder / MANIFEST).write_text(manifest.to_json())
-    for path in (folder / MANIFEST, folder / manifest.generation, folder):
+    for path in (folder / MANIFEST, folder / manifest.generation, folder) * durable:
         sync(path)
 
 

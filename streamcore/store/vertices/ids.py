@@ -86,15 +86,18 @@ def unknown(names: Collection[str]) -> str:
     return f"The graph has no vertex {listed}. Give ids as they stand in the input."
 
 
+def sorted_ids(graph: Graph, names: Collection[str]) -> pa.Array:
+    """Those of the names that could be ids of the graph, in its type."""
+    if graph._manifest.text_ids:
+        return bytes_to_arrow(sorted(name.encode(errors="replace") for name in names))
+    plain = (int(name) for name in names if _INTEGER.fullmatch(name))
+    return to_arrow(np.array(sorted(number for number in plain if -(1 << 63) <= number < 1 << 63), np.int64))
+
+
 def look_up(job: Job, graph: Graph, names: Collection[str]) -> dict[str, tuple[Any, int]]:
     """For each name that the graph has, in ascending order of id: the id and its vertex number."""
-    if graph._manifest.text_ids:
-        wanted = bytes_to_arrow(sorted(name.encode(errors="replace") for name in names))
-    else:
-        plain = (int(name) for name in names if _INTEGER.fullmatch(name))
-        wanted = to_arrow(np.array(sorted(number for number in plain if -(1 << 63) <= number < 1 << 63), np.int64))
     found = {}
-    for ids, known, _, vertices, _ in match(job, graph, [wanted]):
+    for ids, known, _, vertices, _ in match(job, graph, [sorted_ids(graph, names)]):
         pairs = zip(ids.take(to_arrow(np.flatnonzero(known))).to_pylist(), vertices[known].tolist(), strict=True)
         found.update({str(name): (name, vertex) for name, vertex in pairs})
     return found
@@ -108,6 +111,8 @@ def ids_of_vertices(job: Job, graph: Graph, vertices: U32) -> IdLookup:
 
         def batches() -> Iterator[tuple[Array, pa.Array]]:
             for numbers, (ids,), _ in read_vertex_table(job, graph, ["id"]) if len(ordered) else ():
+                if numbers.min() > ordered[-1]:
+                    continue
                 places = np.minimum(np.searchsorted(ordered, numbers), len(ordered) - 1)
                 if (wanted := ordered[places] == numbers).any():
                     yield np.where(wanted, order[places], len(ordered)), ids
@@ -115,9 +120,14 @@ def ids_of_vertices(job: Job, graph: Graph, vertices: U32) -> IdLookup:
         return IdLookup(job, graph._manifest.text_ids, len(vertices), batches(), 0)
 
 
+def names_of(job: Job, graph: Graph, vertices: U32) -> list[Any]:
+    """The ids of a few distinct vertices, in their order."""
+    return list(ids_of_vertices(job, graph, vertices).take(np.arange(len(vertices), dtype=np.uint32)).to_pylist())
+
+
 def id_of_vertex(job: Job, graph: Graph, vertex: int) -> Any:
     """One vertex's id, for a message."""
-    return ids_of_vertices(job, graph, np.array([vertex], np.uint32)).take(np.zeros(1, np.uint32))[0].as_py()
+    return names_of(job, graph, np.array([vertex], np.uint32))[0]
 
 
 @kernel

@@ -7,16 +7,18 @@ import os
 import re
 import threading
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from streamcore.formats.arrays import texts_to_arrow, to_arrow
+from streamcore.formats.arrays import texts_to_arrow, to_arrow, to_texts
 from streamcore.formats.edges import EdgeBatch, Reading
 from streamcore.formats.options import ImportOptions
 from streamcore.formats.readers.vertex_files import read_vertex_file
+from streamcore.formats.text.guards import are_guarded, without_guards
 from streamcore.formats.text.integers import as_integers
 from streamcore.runtime.arrays.spill_array import Array, SpillArray
 from streamcore.runtime.arrays.texts import Texts, decimal_texts
@@ -50,12 +52,23 @@ class Role(NamedTuple):
 WEIGHTS = Role("weights")
 
 
-def read_vertex_values(job: Job, graph: Graph, source: Any, options: ImportOptions) -> SpillArray:
+def read_vertex_values(
+    job: Job, graph: Graph, source: Any, options: ImportOptions, default: float | None
+) -> SpillArray:
     """One float for each vertex, by ascending id. A plain array must be in that order already."""
     name = os.fspath(source) if isinstance(source, str | os.PathLike) else "the weights"
     flat = len(getattr(source, "shape", ())) == 1 and not hasattr(source, "items")
     if flat or (isinstance(source, list | tuple | range) and not any(isinstance(v, tuple | list) for v in source[:1])):
         return _from_array(job, graph, source)
+    if default is not None:
+        some, values = (
+            read_some_values(job, graph, source, options, WEIGHTS._replace(refuses_unknown=True)),
+            SpillArray(job, np.float64),
+        )
+        some.set_resident(job, job.budget.spare)
+        for vertices, _, _ in read_vertex_table(job, graph, []):
+            values.append(np.nan_to_num(some.take(vertices), nan=default + 0.0))
+        return values
     entries = _read_entries(job, graph, source, options, WEIGHTS)
     values, matcher = SpillArray(job, np.float64), _Matcher(job, graph, name)
     for ids, numbers in entries:
@@ -123,13 +136,18 @@ def _read_entries(
 ) -> Iterator[tuple[pa.Array, F64]]:
     """Batches of a file's ids and numbers, by ascending id."""
     name = os.fspath(source) if isinstance(source, str | os.PathLike) else f"--{role.option}"
-    entries = _TextEntries(job) if graph._manifest.text_ids else _IntegerEntries(job, name, graph.vertices)
+    entries: _TextEntries | _IntegerEntries = (
+        _TextEntries(job, graph, is_file=isinstance(source, str | os.PathLike))
+        if graph._manifest.text_ids
+        else _IntegerEntries(job, name, graph.vertices)
+    )
     reading = Reading(job, entries, {**options, "weight_column": role.heading} if role.heading else options)
     reading.integer_ids = not graph._manifest.text_ids
     try:
         read_vertex_file(reading, source, role.numbers_optional)
     except InputError as error:  # the readers name the options of a graph's file
-        raise InputError(re.sub("--(decimal|encoding)", rf"--{role.prefix or role.option}-\1", str(error))) from error
+        message = re.sub("--(decimal|encoding)", rf"--{role.prefix or role.option}-\1", str(error))
+        raise InputError(message.replace(": the weight ", f": the {role.heading} ")) from error
     return entries.in_order()
 
 
@@ -186,7 +204,8 @@ class _IntegerEntries:
 class _TextEntries:
     """Each batch is a run. An entry stands in it twice, as both ends of its pair."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, graph: Graph, is_file: bool) -> None:
+        self._graph, self._is_file = graph, is_file
         self._job, self._sorter, self._values = job, TextSorter(job), SpillArray(job, np.float64)
         self._records = Records(job.budget, job.budget.spare // 3, True, 2, TUNING.batch_rows)
         self._lock = threading.Lock()
@@ -194,9 +213,19 @@ class _TextEntries:
     def add(self, batch: EdgeBatch, worker: int) -> None:
         ids = batch.ids if isinstance(batch.ids, Texts) else decimal_texts(batch.ids)
         with self._lock:
+            if self._is_file and (guarded := are_guarded(ids)).any() and not self._has_such_ids:
+                ids = without_guards(ids, guarded)
             first = 2 * self._values.append(_numbers_of(batch))
             for start, stop in spans(0, ids.size, self._records.capacity):
                 self._sorter.add_run(ids.part(start, stop), first + start, self._records)
+
+    @cached_property
+    def _has_such_ids(self) -> bool:
+        """If not, an apostrophe before a formula is the one that streamcore writes for spreadsheets."""
+        batches = read_vertex_table(
+            self._job, self._graph, ["id"], between=lambda low, high: low < b"(" and high >= b"'"
+        )
+        return any(are_guarded(to_texts(batch.columns[0])).any() for batch in batches)
 
     def make_room(self, nbytes: int) -> None:
         """Two thirds of the memory are the reader's already."""
@@ -261,7 +290,9 @@ class _Matcher:
             for what, ids in faults.items()
             if ids
         ]
-        remedy = "Give each vertex of the graph exactly one weight."
+        remedy = (
+            "Give each vertex of the graph exactly one weight" + ", or give --weights-default" * bool(missing) + "."
+        )
         if any(str(vertex).startswith("'") for vertex in foreign):
             remedy = "If streamcore wrote the file, write it as Parquet or with --verbatim."
         return InputError(f"{self._name}: it {'; it '.join(listed)}. {remedy}")
