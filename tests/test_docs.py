@@ -2,48 +2,46 @@
 
 import importlib
 import re
-import shlex
 
 import duckdb
 import pyarrow.parquet as pq
 import pytest
 
 import streamcore as sc
-from tests.support import ROOT, cli, job, numbers_of
-
-BLOCKS = re.compile(r"```(console|python|sql|toml)\n(.*?)```", re.DOTALL)
-PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if BLOCKS.search(page.read_text())]
-
-CAMPAIGN = {
-    "signed.txt": "2\n",
-    "rivals.txt": "1\n",
-    "customers.txt": "3\n4\n5\n",
-    "fees.csv": "vertex,fee\n1,30\n2,12\n3,10\n4,5\n5,5\n",
-}
+from tests.support import ROOT, job, numbers_of
+from tools import manual
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples(page, tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", manual.PAGES, ids=lambda page: page.name)
+def test_examples_print_what_the_page_shows(page, tmp_path):
+    examples = list(manual.run_examples(page, tmp_path.resolve()))
+    assert examples
+    for example in examples:
+        assert example.is_current, f"{example.source}{example.printed}`python -m tools.manual` updates the page"
+
+
+def test_a_page_that_shows_other_output_is_found(tmp_path):
+    (page := tmp_path / "page.md").write_text("```console\n$ echo 1\n2\n$ echo 12\n1...\n```\n```pycon\n>>> 1 + 1\n```")
+    assert [example.is_current for example in manual.run_examples(page, tmp_path)] == [False, True, False]
+
+
+def test_every_link_leads_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]:
+        for name, anchor in re.findall(r"\]\(([^):#]*)#?([^):]*)\)", page.read_text()):
+            target = page.parent / name if name else page
+            assert target.exists(), (page.name, name)
+            if anchor:
+                headings = re.findall(r"(?m)^#+ (.*)", target.read_text())
+                assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings], (page, anchor)
+
+
+def test_the_query_that_reads_a_store(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "edges.txt").write_text("1 2\n1 3\n1 4\n2 3\n2 4\n3 4\n4 5\n")
-    (tmp_path / "more.txt").write_text("1 5\n2 5\n")
-    for name, text in CAMPAIGN.items():
-        (tmp_path / name).write_text(text)
-    for language, code in BLOCKS.findall(page.read_text()):
-        if language == "console":
-            for example in code.split("$ streamcore ")[1:]:
-                line, _, shown = example.partition("\n")
-                printed = cli(*shlex.split(line)).stdout
-                assert printed and printed.startswith(shown)
-        elif language == "python":
-            exec(code, {})
-        elif language == "toml":
-            (tmp_path / "night.toml").write_text(code)
-        else:
-            sc.import_graph([(10, 20)], "web.store")
-            assert duckdb.sql(code).fetchall() == [(10, 20), (20, 10)]
-            sc.update_graph("web.store", add=[(5, 20)], remove=[(10, 20)])
-            assert duckdb.sql(code).fetchall() == [(5, 20), (20, 5)]
+    (query,) = re.findall(r"```sql\n(.*?)```", (ROOT / "docs/store-format.md").read_text(), re.DOTALL)
+    sc.import_graph([(10, 20)], "web.store")
+    assert duckdb.sql(query).fetchall() == [(10, 20), (20, 10)]
+    sc.update_graph("web.store", add=[(5, 20)], remove=[(10, 20)])
+    assert duckdb.sql(query).fetchall() == [(5, 20), (20, 5)]
 
 
 def test_the_example_of_adding_an_algorithm(tmp_path, monkeypatch):
