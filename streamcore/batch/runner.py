@@ -86,7 +86,7 @@ def run_batch(
         with owning(plan.output):
             if pool:
                 pool.connect(settings, runner.progress)
-                pool.share(plan.output / "records")
+                pool.require(plan.output / "records")
             outcomes = runner.run_all(pool)
             _compare(outcomes, runner.progress)
             rows = [{"run": asdict(run) | {"name": run.name}, **record} for run, record in outcomes]

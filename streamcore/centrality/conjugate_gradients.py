@@ -10,13 +10,15 @@ Hestenes and Stiefel, "Methods of Conjugate Gradients for Solving Linear Systems
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from streamcore.centrality.power_iteration import ONE
 from streamcore.centrality.stopping import change_limit, most_rounds
+from streamcore.cluster.worker_pool import WorkerPool
 from streamcore.engine.programs.program import Vertex, VertexProgram
 from streamcore.engine.programs.synchronous import Batch, SynchronousRun
 from streamcore.engine.sweep import Sweep
@@ -46,63 +48,77 @@ class _Vectors(NamedTuple):
     residual: F64
     rank: F64
 
-    @staticmethod
-    def of(vertices: Batch) -> "_Vectors":
-        return _Vectors(*(getattr(vertices, name) for name in _Vectors._fields))
-
 
 def conjugate_gradients(
-    sweep: Sweep, degrees: SpillArray, jumps: SpillArray | None, damping: float, tolerance: float
+    sweep: Sweep,
+    degrees: SpillArray,
+    jumps: SpillArray | None,
+    damping: float,
+    tolerance: float,
+    pool: WorkerPool | None = None,
 ) -> SpillArray:
     """`jumps` sum to 1 and say where a jump lands, if not evenly."""
     given = {"degree": degrees} if jumps is None else {"degree": degrees, "jumps": jumps}
     state = {"residual": np.float64, "rank": np.float64}
-    run = SynchronousRun(sweep, SUM, state=state, given=given, parameters=(damping, tolerance))
+    run = SynchronousRun(sweep, SUM, state=state, given=given, parameters=(damping, tolerance), pool=pool)
     limit = 0.85 * change_limit(damping, tolerance)  # scaling the sum to 1 may double the error
-
-    def jumps_of(vertices: Batch) -> Array:
-        return np.full(len(vertices.rank), 1 / sweep.vertices) if jumps is None else np.asarray(vertices.jumps)
-
-    def begin(isolated: float, vertices: Batch) -> list[int]:
-        """An isolated vertex has its rank at once. With even jumps, the others begin in proportion to degree."""
-        brought, linked = jumps_of(vertices) * (1 - damping) / (1 - damping * isolated), vertices.degree > 0
-        per_arc = (1 - isolated) / (1 - damping * isolated) / max(1, sweep.arcs) * (jumps is None)
-        vertices.rank[:] = np.where(linked, vertices.degree * per_arc, brought)
-        vertices.residual[:] = linked * (brought - (1 - damping) * vertices.rank)
-        return [np.ceil(vertices.residual**2 / np.maximum(vertices.degree, 1) * (ONE / 4)).astype(np.int64).sum()]
 
     def send(square: float, before: float, old_unit: float, old_length: float) -> None:
         """The next direction is the residual, whose square length is `square`, plus `before` times the last."""
         length = max(math.sqrt(square) + before * old_length, 1e-140)  # no entry over its degree is larger
-        run.apply(lambda vertices: _send(_Vectors.of(vertices), before * old_unit, _MOST / length))
+        run.apply(partial(_on_vectors, _send, (before * old_unit, _MOST / length)))
         run.carried = square, length / _MOST, length * (1 + math.sqrt(sweep.arcs) / _MOST)
 
     def one_round(square: float, unit: float, length: float) -> bool:
         scale = ONE / (2 * length * max(length, math.sqrt(square)))  # no sum of products can overflow
-        slope, curve, own = run.apply(lambda vertices: _products(_Vectors.of(vertices), damping, unit, scale))
+        slope, curve, own = run.apply(partial(_on_vectors, _products, (damping, unit, scale)))
         step, length = slope / curve if curve > 0 else 0.0, math.sqrt((own + sweep.vertices) / scale)
         scale = ONE / (math.sqrt(square) + 2 * abs(step) * length + 1e-140) ** 2
-        left, change = run.apply(lambda vertices: _step(_Vectors.of(vertices), damping, step * unit, scale, limit))
+        left, change = run.apply(partial(_on_vectors, _step, (damping, step * unit, scale, limit)))
         if change >= _ENOUGH:
             send(left / scale, left / scale / square if step > 0 else 0.0, unit, length)
         return change < _ENOUGH
 
-    def end(vertices: Batch) -> list[int]:
-        """Adding the residual is a step of the power iteration, for nothing."""
-        np.maximum(vertices.rank + vertices.residual, 0, out=vertices.rank)
-        return [np.rint(vertices.rank * ONE).astype(np.int64).sum()]
-
     if sweep.vertices:
-        (isolated,) = run.apply(
-            lambda vertices: [(jumps_of(vertices)[vertices.degree == 0] * ONE).astype(np.int64).sum()]
-        )
-        send(4 * max(1, run.apply(partial(begin, min(1, isolated / ONE)))[0]) / ONE, 0.0, 0.0, 0.0)
+        (isolated,) = run.apply(partial(_jumps_to_isolated, sweep.vertices))
+        (square,) = run.apply(partial(_begin, sweep.vertices, sweep.arcs, damping, min(1, isolated / ONE)))
+        send(4 * max(1, square) / ONE, 0.0, 0.0, 0.0)
         for _ in run.rounds(2 * most_rounds(damping)):
             if one_round(*run.carried):
                 break
-        total = run.apply(end)[0] / ONE
-        run.apply(lambda vertices: np.copyto(vertices.rank, vertices.rank / total))
+        run.apply(partial(_divide, run.apply(_end)[0] / ONE))
     return run.finish("rank")
+
+
+def _jumps_of(count: int, vertices: Batch) -> Array:
+    return np.asarray(vertices.jumps) if hasattr(vertices, "jumps") else np.full(len(vertices.rank), 1 / count)
+
+
+def _jumps_to_isolated(count: int, vertices: Batch) -> list[int]:
+    return [(_jumps_of(count, vertices)[vertices.degree == 0] * ONE).astype(np.int64).sum()]
+
+
+def _begin(count: int, arcs: int, damping: float, isolated: float, vertices: Batch) -> list[int]:
+    """An isolated vertex has its rank at once. With even jumps, the others begin in proportion to degree."""
+    brought, linked = _jumps_of(count, vertices) * (1 - damping) / (1 - damping * isolated), vertices.degree > 0
+    per_arc = (1 - isolated) / (1 - damping * isolated) / max(1, arcs) * (not hasattr(vertices, "jumps"))
+    vertices.rank[:] = np.where(linked, vertices.degree * per_arc, brought)
+    vertices.residual[:] = linked * (brought - (1 - damping) * vertices.rank)
+    return [np.ceil(vertices.residual**2 / np.maximum(vertices.degree, 1) * (ONE / 4)).astype(np.int64).sum()]
+
+
+def _end(vertices: Batch) -> list[int]:
+    """Adding the residual is a step of the power iteration, for nothing."""
+    np.maximum(vertices.rank + vertices.residual, 0, out=vertices.rank)
+    return [np.rint(vertices.rank * ONE).astype(np.int64).sum()]
+
+
+def _divide(total: float, vertices: Batch) -> None:
+    vertices.rank /= total
+
+
+def _on_vectors(function: Callable[..., Any], numbers: tuple[float, ...], vertices: Batch) -> Any:
+    return function(_Vectors(*(getattr(vertices, name) for name in _Vectors._fields)), *numbers)
 
 
 @helper

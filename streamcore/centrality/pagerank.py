@@ -12,8 +12,10 @@ import numpy as np
 from streamcore.centrality.conjugate_gradients import conjugate_gradients
 from streamcore.centrality.options import DAMPING, TOLERANCE
 from streamcore.centrality.power_iteration import power_iteration
+from streamcore.cluster.worker_pool import WorkerPool
 from streamcore.engine.access import working_on
 from streamcore.engine.degrees import read_degrees, weighted_degrees
+from streamcore.engine.distributed import exchanging, joining
 from streamcore.engine.result import VertexValues
 from streamcore.engine.sweep import Sweep
 from streamcore.formats.options import checked
@@ -21,6 +23,7 @@ from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.docstrings import documented
 from streamcore.runtime.errors import OptionError
 from streamcore.runtime.job import Job, running
+from streamcore.runtime.stats import rounds_as_dict
 from streamcore.store.graph import Graph
 from streamcore.store.options import GraphOptions
 from streamcore.store.results import vertex_values
@@ -29,13 +32,16 @@ _TOP = 10
 
 
 class PageRank(VertexValues):
-    """The table is `vertex, weight`, by ascending id. The weights sum to 1."""
+    """The table is `vertex, weight`, by ascending id. The weights sum to 1. `rounds` says what a cluster exchanged."""
 
     _KEYS = ("vertices", "top")
 
-    def __init__(self, job: Job, graph: Graph, values: SpillArray) -> None:
+    def __init__(self, job: Job, graph: Graph, values: SpillArray, pool: WorkerPool) -> None:
         super().__init__(job, graph, "weight", values)
-        self.stats = job.stats("pagerank")
+        self.rounds, self.stats = pool.rounds, job.stats("cluster" if pool else "pagerank")
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**super().to_dict(), **rounds_as_dict(self.rounds)}
 
     @cached_property
     def top(self) -> list[dict[str, Any]]:
@@ -55,6 +61,8 @@ def pagerank(
     personalize_decimal: str | None = None,
     personalize_encoding: str | None = None,
     fresh: bool = False,
+    cluster: str | None = None,
+    client: Any = None,
     **options: Unpack[GraphOptions],
 ) -> PageRank:
     """Each vertex's PageRank: the share of its time that a random walk spends there.
@@ -78,6 +86,7 @@ def pagerank(
     personalize_decimal, personalize_encoding : str, optional
         The decimal mark and the encoding of that file, where they cannot be guessed.
     <fresh>
+    <cluster>
     <reading>
     <resources>
 
@@ -89,6 +98,7 @@ def pagerank(
     Raises
     ------
     <errors>
+    <cluster errors>
 
     References
     ----------
@@ -107,19 +117,14 @@ def pagerank(
     reading = checked({"decimal": personalize_decimal, "encoding": personalize_encoding})
     # Only a personalization needs the readers, whose kernels take time to load.
     reader = None if personalize is None else import_module("streamcore.centrality.personalization")
-    with working_on(
-        graph,
-        options,
-        needs_weights="--weighted" * bool(weighted),
-        could_weigh="--weighted" * (not weighted),
-        fresh=fresh,
-    ) as (job, opened):
+    pool, needed, unused = WorkerPool(cluster, client), "--weighted" * bool(weighted), "--weighted" * (not weighted)
+    work = working_on(graph, options, needs_weights=needed, could_weigh=unused, fresh=fresh, first=joining(pool))
+    with pool, work as (job, opened), exchanging(pool, job, opened):
         if isinstance(personalize, str | os.PathLike):
             opened._inputs.append(Path(personalize))
         jumps = None if reader is None else reader.read_jumps(job, opened, personalize, reading)
-        return PageRank(
-            job, opened, pagerank_values(job, opened, float(damping), float(tolerance), bool(weighted), jumps)
-        )
+        values = pagerank_values(job, opened, float(damping), float(tolerance), bool(weighted), jumps, pool)
+        return PageRank(job, opened, values, pool)
 
 
 def pagerank_values(
@@ -129,14 +134,15 @@ def pagerank_values(
     tolerance: float = TOLERANCE,
     weighted: bool = False,
     jumps: SpillArray | None = None,
+    pool: WorkerPool | None = None,
 ) -> SpillArray:
     """By vertex number, on disk. Those of the defaults are kept with the store."""
     is_default = (damping, tolerance, weighted, jumps) == (DAMPING, TOLERANCE, False, None)
-    if is_default and (values := vertex_values.recall(job, graph, "pagerank", np.float64)) is not None:
+    if is_default and not pool and (values := vertex_values.recall(job, graph, "pagerank", np.float64)) is not None:
         return values
-    out_weights = (weighted_degrees if weighted else read_degrees)(job, graph, "out-arcs")
+    out_weights = weighted_degrees(job, graph, "out-arcs", pool) if weighted else read_degrees(job, graph, "out-arcs")
     solve = power_iteration if weighted or graph.directed else conjugate_gradients
-    values = solve(Sweep(job, graph, "in-arcs", weighted), out_weights, jumps, damping, tolerance)
+    values = solve(Sweep(job, graph, "in-arcs", weighted), out_weights, jumps, damping, tolerance, pool)
     if is_default:
         vertex_values.keep(job, graph, "pagerank", values)
     return values

@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 
 from streamcore.centrality.stopping import change_limit, most_rounds
+from streamcore.cluster.worker_pool import WorkerPool
 from streamcore.engine.programs.program import Vertex, VertexProgram
 from streamcore.engine.programs.synchronous import Batch, SynchronousRun
 from streamcore.engine.sweep import Sweep
@@ -33,37 +34,53 @@ INFLOW = VertexProgram("PageRank", np.float64, start=_start, fold=_add)
 
 
 def power_iteration(
-    sweep: Sweep, out_weights: SpillArray, jumps: SpillArray | None, damping: float, tolerance: float
+    sweep: Sweep,
+    out_weights: SpillArray,
+    jumps: SpillArray | None,
+    damping: float,
+    tolerance: float,
+    pool: WorkerPool | None = None,
 ) -> SpillArray:
     """`out_weights` are out-degrees, or sums of weights. `jumps` sum to 1 and say where a jump lands, if not evenly."""
     given = {"out": out_weights} if jumps is None else {"out": out_weights, "jumps": jumps}
     state = {"rank": np.float64, "earlier": np.float64}
-    run = SynchronousRun(sweep, INFLOW, state=state, given=given, parameters=(damping, tolerance))
-    limit = change_limit(damping, tolerance)
-
-    def jump(vertices: Batch, amount: float) -> Array | float:
-        return amount / sweep.vertices if jumps is None else amount * vertices.jumps
-
-    def send(vertices: Batch, ranks: Array | float, change: int = 0) -> tuple[int, int]:
-        """Returns the rank of the vertices that have nowhere to send it, and the change."""
-        vertices.earlier[:], vertices.rank[:], dangling = vertices.rank, ranks, vertices.out == 0
-        np.divide(vertices.rank, np.where(dangling, 1, vertices.out), out=vertices.value)
-        return (vertices.rank[dangling] * ONE).astype(np.int64).sum(), change
-
-    def step(dangling: int, boost: float, vertices: Batch) -> tuple[int, int]:
-        plain = jump(vertices, 1 - damping + damping * dangling / ONE) + vertices.result * (damping / ONE)
-        ranks = plain if boost == 1 else vertices.earlier + boost * (plain - vertices.earlier)
-        # The bound on the error is for the plain step, so the accelerated one must be near it too.
-        change = np.maximum(np.abs(plain - vertices.rank), np.abs(ranks - plain) / 4)
-        return send(vertices, ranks, (np.minimum(change, limit) / limit * _ENOUGH).astype(np.int64).sum())
-
-    run.apply(lambda vertices: send(vertices, jump(vertices, 1.0)))
+    run = SynchronousRun(sweep, INFLOW, state=state, given=given, parameters=(damping, tolerance), pool=pool)
+    step = partial(_step, sweep.vertices, damping, change_limit(damping, tolerance))
+    run.apply(partial(_begin, sweep.vertices))
     for number in run.rounds(most_rounds(damping)):
         boost = 1.0 if sweep.graph.directed else _chebyshev_weight(number, damping)
         if run.apply(partial(step, run.totals[0], boost))[1] < _ENOUGH:
             break
-    run.apply(lambda vertices: np.copyto(vertices.rank, 0, where=vertices.rank < 0))  # acceleration may overshoot
+    run.apply(_undo_overshoot)
     return run.finish("rank")
+
+
+def _jump(count: int, vertices: Batch, amount: float) -> Array | float:
+    return amount * vertices.jumps if hasattr(vertices, "jumps") else amount / count
+
+
+def _send(vertices: Batch, ranks: Array | float, change: int = 0) -> tuple[int, int]:
+    """Returns the rank of the vertices that have nowhere to send it, and the change."""
+    vertices.earlier[:], vertices.rank[:], dangling = vertices.rank, ranks, vertices.out == 0
+    np.divide(vertices.rank, np.where(dangling, 1, vertices.out), out=vertices.value)
+    return (vertices.rank[dangling] * ONE).astype(np.int64).sum(), change
+
+
+def _begin(count: int, vertices: Batch) -> tuple[int, int]:
+    return _send(vertices, _jump(count, vertices, 1.0))
+
+
+def _step(count: int, damping: float, limit: float, dangling: int, boost: float, vertices: Batch) -> tuple[int, int]:
+    plain = _jump(count, vertices, 1 - damping + damping * dangling / ONE) + vertices.result * (damping / ONE)
+    ranks = plain if boost == 1 else vertices.earlier + boost * (plain - vertices.earlier)
+    # The bound on the error is for the plain step, so the accelerated one must be near it too.
+    change = np.maximum(np.abs(plain - vertices.rank), np.abs(ranks - plain) / 4)
+    return _send(vertices, ranks, (np.minimum(change, limit) / limit * _ENOUGH).astype(np.int64).sum())
+
+
+def _undo_overshoot(vertices: Batch) -> None:
+    """Acceleration may take a rank below 0."""
+    np.copyto(vertices.rank, 0, where=vertices.rank < 0)
 
 
 def _chebyshev_weight(number: int, damping: float) -> float:

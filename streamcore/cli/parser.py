@@ -107,7 +107,9 @@ def _main_parser(commands: Iterable[ModuleType], with_options: bool) -> argparse
 
 
 def _unmarked(value: Any) -> Any:
-    return list(map(_unmarked, value)) if isinstance(value, list) else value.removeprefix(_MARK)
+    if isinstance(value, list):
+        return list(map(_unmarked, value))
+    return value.removeprefix(_MARK) if isinstance(value, str) else value
 
 
 def parse(argv: list[str], commands: Iterable[ModuleType] = COMMANDS) -> argparse.Namespace:
@@ -120,8 +122,7 @@ def parse(argv: list[str], commands: Iterable[ModuleType] = COMMANDS) -> argpars
             [*argv[1:end], *(_MARK * word.startswith("-") + word for word in argv[end + 1 :])]
         )
         for name, value in vars(args).items():
-            if isinstance(value, str | list):
-                setattr(args, name, _unmarked(value))
+            setattr(args, name, _unmarked(value))
         args.words = argv
         return args
     parser = _main_parser(modules.values(), with_options=argv[:1] == ["completion"])

@@ -1,10 +1,10 @@
-"""What runs on a worker. A session is the state of one call there: its job, its graph, and what it has built."""
+"""What runs on a worker. It keeps a session for the call that it serves."""
 
 import os
 import pickle
 import time
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
 import streamcore
@@ -12,6 +12,7 @@ from streamcore.runtime.build import source_hash
 from streamcore.runtime.errors import BudgetError, ClusterError, system_errors
 from streamcore.runtime.memory import machine
 from streamcore.runtime.settings import Settings
+from streamcore.runtime.tuning import TUNING
 
 _MOST_SHARE = 0.95  # where Dask ends a worker by default; also the margin kept below any of its limits
 
@@ -53,8 +54,8 @@ def roll_call(dask_scheduler: Any) -> dict[str, Presence]:
     }
 
 
-def sees(path: str) -> bool:
-    return os.access(path, os.R_OK)
+def sees(path: str, mode: int) -> bool:
+    return os.access(path, mode)
 
 
 def serve(request: bytes) -> bytes:
@@ -69,13 +70,27 @@ def _address() -> str:
     return str(get_worker().address)
 
 
-def open_session(
-    token: str, threads: int, kind: Callable[..., Any], settings: Settings, caller: tuple[str, int], *arguments: Any
-) -> None:
+class Caller(NamedTuple):
+    settings: Settings
+    process: tuple[str, int]
+    tuning: dict[str, Any]
+
+    @staticmethod
+    def of(settings: Settings) -> "Caller":
+        tuning = {name: value for name, value in asdict(TUNING).items() if name != "radix_for_keys"}  # by processor
+        return Caller(replace(settings, progress=None), _process(), tuning)
+
+
+def _process() -> tuple[str, int]:
+    return os.uname().nodename, os.getpid()
+
+
+def open_session(token: str, threads: int, caller: Caller, kind: Callable[..., Any], *arguments: Any) -> None:
     """`kind` takes the worker's settings and the arguments. A worker serves one call at a time."""
     for key in [key for key in _sessions if key[0] == _address()]:
-        del _sessions[key]
-    alone = caller != (os.uname().nodename, os.getpid())
+        _sessions.pop(key).stop()
+    vars(TUNING).update(caller.tuning)
+    settings, alone = caller.settings, caller.process != _process()
     settings = replace(settings, threads=settings.threads or threads, hosted=alone)
     most = _unpaused_bytes() - (0 if alone else machine.resident_bytes())
     fitted = settings.limit() > most
@@ -104,4 +119,4 @@ def call(token: str, method: str, arguments: tuple[Any, ...]) -> Any:
 
 def close(token: str) -> None:
     for key in [key for key in _sessions if key[1] == token]:
-        del _sessions[key]
+        _sessions.pop(key).stop()

@@ -1,6 +1,7 @@
 """The workers of one call: dealing work out to them, and again to others when one is lost."""
 
 import itertools
+import os
 import pickle
 import secrets
 import threading
@@ -9,19 +10,22 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
 from streamcore.cluster import remote
 from streamcore.cluster.connection import check_target, connected
+from streamcore.cluster.shared_files import shared_folder
 from streamcore.cluster.waiting import POLL_SECONDS, ask, begun, has_ended
-from streamcore.runtime.errors import ClusterError, StreamcoreError
+from streamcore.runtime.errors import ClusterError, InputError, OptionError, StreamcoreError
+from streamcore.runtime.job import Job
 from streamcore.runtime.process.parallel import Task, each
 from streamcore.runtime.progress import Progress
 from streamcore.runtime.settings import Settings
+from streamcore.runtime.stats import Round
 
 Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 _ROLL_CALL_POLLS = 4  # asking the scheduler who is there takes its time too
 _WAIT_SECONDS = 60  # for a first worker, or for one to come back
@@ -29,16 +33,6 @@ _QUEUE_SECONDS = 1800  # the same in an adaptive cluster, whose workers may have
 _SILENT_SECONDS = 60  # without a heartbeat
 _FETCH_SECONDS = 600  # for a reply that is ready
 _MOST_LOSSES = 3  # of one piece of work; by then it is the work that kills them
-
-
-@dataclass(frozen=True)
-class Round:
-    """One dealing of work. `tasks` counts the pieces that each worker finished, by its address."""
-
-    seconds: float
-    bytes_sent: int
-    bytes_received: int
-    tasks: dict[str, int]
 
 
 class _LostError(Exception):
@@ -74,6 +68,8 @@ class Worker:
                         raise _LostError
         except (KilledWorker, CancelledError) as error:
             raise _LostError from error
+        except (InputError, OptionError):  # they would be the same anywhere
+            raise
         except StreamcoreError as error:
             raise type(error)(f"On the worker {self.address}: {error}") from error
         finally:
@@ -97,12 +93,14 @@ class WorkerPool:
         self._cluster, self.client, self.token = cluster, client, secrets.token_hex(8)
         self._stack, self._progress = ExitStack(), Progress()
         self._workers: dict[str, Worker] = {}
-        self._shared: Path | None = None
+        self._shared: dict[Path, int] = {}  # what every worker must see, and for what kind of access
+        self._is_dismissed = False
+        self.folder = Path()  # for shared files, once there is one
         self._opening: tuple[Any, ...] | None = None
         self.rounds: list[Round] = []
 
     def __bool__(self) -> bool:
-        return self._cluster is not None or self.client is not None
+        return (self._cluster is not None or self.client is not None) and not self._is_dismissed
 
     def __enter__(self) -> "WorkerPool":
         return self
@@ -120,11 +118,63 @@ class WorkerPool:
             self._check_build("The scheduler", ask(self.client.run_on_scheduler, remote.build_probe()))
             self.workers()
 
-    def share(self, path: Path, *opening: Any) -> None:
-        """Name a file that every worker must see, and the arguments of `remote.open_session`, if there is one."""
-        self._shared, self._opening = path.absolute(), opening or None
+    def dismiss(self) -> None:
+        """The rest of the call does without workers."""
+        self._is_dismissed = True
+
+    def require(self, path: Path, mode: int = os.R_OK) -> None:
+        """Name a file or folder that every worker must see."""
         with self._reaching():
-            self._check_sight(list(self._workers))
+            self._check_sight(list(self._workers), {path.absolute(): mode})
+        self._shared[path.absolute()] = mode
+
+    @contextmanager
+    def sharing(self, job: Job, beside: Path) -> Iterator[bool]:
+        """Make `folder`: in scratch space or `beside`, wherever the workers can write. Yields whether they can.
+
+        Scratch space comes first only if it was named. By default it is most likely one machine's own.
+        """
+        parents = job.scratch.path, beside.absolute()
+        for parent in parents if job.settings.scratch is not None else parents[::-1]:
+            with ExitStack() as stack:
+                try:
+                    folder = stack.enter_context(shared_folder(parent))
+                except OSError:
+                    continue
+                with self._reaching():
+                    if self._without_sight(list(self._workers), folder, os.W_OK):
+                        continue
+                self._shared[folder] = os.W_OK
+                stack.callback(self._shared.pop, folder)
+                self.folder = folder
+                yield True
+                return
+        yield False
+
+    def begin(self, job: Job, kind: Callable[..., Any], *arguments: Any) -> None:
+        """Later work goes to a new session on each worker, made from its settings and these arguments.
+
+        Each worker gets the job's budget; or, if none was named, half of what it has.
+        """
+        self._opening = remote.Caller.of(job.settings), kind, *arguments
+        for worker in self._workers.values():
+            worker.ready = False
+
+    def map(
+        self, job: Job, stage: str, function: Callable[..., Result], tasks: Sequence[Sequence[Any]]
+    ) -> list[Result]:
+        """One round. The function gets a session and a task's arguments, and may be called again for the same task."""
+        results: dict[int, Result] = {}
+
+        def run(worker: Worker, number: int) -> None:
+            results[number], nbytes = worker.call("run", self.folder, function, *tasks[number])
+            job.count_read(nbytes)
+            job.progress.advance(1)
+
+        job.progress.stage(stage, len(tasks), "tasks")
+        if tasks:
+            self.deal(range(len(tasks)), run)
+        return [results[number] for number in range(len(tasks))]
 
     def roll_call(self) -> dict[str, remote.Presence]:
         """Without those whose heartbeat has stopped."""
@@ -165,7 +215,7 @@ class WorkerPool:
             if isinstance(build, Exception):
                 raise ClusterError(f"The worker {address} cannot load streamcore ({build}). Install it there again.")
             self._check_build(f"The worker {address}", build)
-            self._check_sight([address])
+            self._check_sight([address], self._shared)
             self._workers[address] = Worker(self, address, threads[address])
 
     def deal(self, items: Sequence[Item], work: Callable[[Worker, Item], object]) -> None:
@@ -194,6 +244,7 @@ class WorkerPool:
                         number, item = queue.popleft()
             except _LostError:
                 task.checkpoint()
+                worker.ready = False  # should it come back, it has done work that does not count
                 with lock:
                     queue.append((number, item))
                     losses[number] += 1
@@ -222,16 +273,17 @@ class WorkerPool:
             )
             raise ClusterError(f"{who} has {has}, and this is {ours[0]}. Install the same one everywhere.")
 
-    def _check_sight(self, addresses: list[str]) -> None:
-        if self._shared is not None:
-            for address, seen in ask(
-                self.client.run, remote.sees, str(self._shared), workers=addresses, on_error="ignore"
-            ).items():
-                if not seen:
-                    raise ClusterError(
-                        f"The worker {address} cannot see {self._shared}. Put stores, and the --scratch of a graph "
-                        "that is not imported yet, on a file system that all workers have at the same path."
-                    )
+    def _check_sight(self, addresses: list[str], paths: dict[Path, int]) -> None:
+        for path, mode in paths.items():
+            for address in self._without_sight(addresses, path, mode):
+                raise ClusterError(
+                    f"The worker {address} cannot see {path}. Put stores, and the --scratch of a graph "
+                    "that is not imported yet, on a file system that all workers have at the same path."
+                )
+
+    def _without_sight(self, addresses: list[str], path: Path, mode: int) -> list[str]:
+        answers = ask(self.client.run, remote.sees, str(path), mode, workers=addresses, on_error="ignore")
+        return [address for address, seen in answers.items() if not seen]
 
     @contextmanager
     def _reaching(self) -> Iterator[None]:

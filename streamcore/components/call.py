@@ -12,7 +12,7 @@ from streamcore.components.options import METHODS
 from streamcore.components.union_find import union_find
 from streamcore.engine import planner
 from streamcore.engine.access import working_on
-from streamcore.engine.distributed import joining
+from streamcore.engine.distributed import exchanging, joining
 from streamcore.engine.result import ByVertex
 from streamcore.engine.sweep import Sweep
 from streamcore.formats.arrays import required, table_of
@@ -21,6 +21,7 @@ from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.docstrings import documented
 from streamcore.runtime.errors import OptionError, choice
 from streamcore.runtime.job import Job
+from streamcore.runtime.stats import Round, rounds_as_dict
 from streamcore.store.graph import Graph
 from streamcore.store.options import GraphOptions
 from streamcore.store.properties import Properties
@@ -30,12 +31,13 @@ from streamcore.store.vertices.table import read_vertex_table
 class Components(ByVertex):
     """The table is `vertex, component`, by ascending id. Components count from 0 by falling size, then by least id.
 
-    `components` is how many there are, and `largest` how many vertices component 0 has.
+    `components` is how many there are, and `largest` how many vertices component 0 has. `rounds` says what a
+    cluster exchanged.
     """
 
     _KEYS = ("vertices", "components", "largest")
 
-    def __init__(self, job: Job, graph: Graph, labels: SpillArray, method: str) -> None:
+    def __init__(self, job: Job, graph: Graph, labels: SpillArray, method: str, rounds: list[Round]) -> None:
         super().__init__(job, graph, required(vertex=Properties(graph).id_type, component=pa.int64()))
         planner.spill(job, labels)
         self._labels, self._sizes = labels, component_sizes(job, labels)
@@ -44,7 +46,10 @@ class Components(ByVertex):
         for _, sizes in self._sizes.batches():
             self.components += int(np.count_nonzero(sizes))
             self.largest = max(self.largest, int(sizes.max()))
-        self.stats = job.stats(method)
+        self.rounds, self.stats = rounds, job.stats(method)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**super().to_dict(), **rounds_as_dict(self.rounds)}
 
     def _value_of(self, job: Job, vertex: int, position: int) -> int:
         if self._numbers is None:
@@ -97,9 +102,9 @@ def connected_components(
     pool = WorkerPool(cluster, client)
     if pool and method == "union-find":
         raise OptionError("A cluster runs label propagation. Leave --method out.")
-    with pool, working_on(graph, options, first=joining(pool)) as (job, opened):
+    with pool, working_on(graph, options, first=joining(pool)) as (job, opened), exchanging(pool, job, opened):
         if pool or method == "label-propagation":
             labels, method = label_propagation(Sweep(job, opened), pool), "cluster" if pool else method
         else:
             labels, method = union_find(Sweep(job, opened)), "union-find"
-        return Components(job, opened, labels, method)
+        return Components(job, opened, labels, method, pool.rounds)

@@ -7,14 +7,14 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from streamcore.cluster.worker_pool import Round, WorkerPool
+from streamcore.cluster.worker_pool import WorkerPool
 from streamcore.cores.bands import Band, bands_of
 from streamcore.cores.bounds import count_levels, most_levels
 from streamcore.cores.options import METHODS, directed_option
 from streamcore.cores.plan import Decomposition, decompose
 from streamcore.cores.shells import removal_order
 from streamcore.engine.access import working_on
-from streamcore.engine.distributed import joining
+from streamcore.engine.distributed import exchanging, joining
 from streamcore.engine.result import VertexValues
 from streamcore.engine.sweep import Sweep
 from streamcore.runtime.arrays.spill_array import Array
@@ -22,6 +22,7 @@ from streamcore.runtime.docstrings import documented
 from streamcore.runtime.errors import OptionError, choice, whole_number
 from streamcore.runtime.job import Job, running
 from streamcore.runtime.kernels.jit import I64, U32
+from streamcore.runtime.stats import Round
 from streamcore.store.graph import Graph
 from streamcore.store.options import GraphOptions
 from streamcore.store.properties import Properties
@@ -182,7 +183,7 @@ def core_numbers(
 
     needed, unused = ("--weighted", "") if weighted else ("", "--weighted")
     work = working_on(graph, options, directed_option(mode), needed, unused, fresh, joining(pool), warn_of_stores=False)
-    with pool, work as (job, opened):
+    with pool, work as (job, opened), exchanging(pool, job, opened):
         found = (plan.decompose if weighted else decompose)(job, opened, mode, method, max_passes, pool)
         if verify:
             job.measure()

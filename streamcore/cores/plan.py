@@ -14,7 +14,6 @@ from streamcore.cores.peel import peel, peel_bytes
 from streamcore.engine import planner
 from streamcore.engine.lists.packed import width_of
 from streamcore.engine.programs import sliding_windows
-from streamcore.engine.programs.distributed import message_bytes
 from streamcore.engine.programs.gathering import DISK, STREAMED
 from streamcore.engine.subgraph import Band
 from streamcore.engine.sweep import Sweep
@@ -26,6 +25,7 @@ from streamcore.store.graph import Graph
 from streamcore.store.results import vertex_values
 from streamcore.store.vertices.table import hubs_end
 
+WAYS = {"emcore": STREAMED, "montresor": STREAMED, "psw": DISK}  # otherwise the engine chooses
 _LEVEL_BYTES = 64  # the counts, costs and temporaries for each possible core number; 12 more a thread
 
 
@@ -86,10 +86,10 @@ def _compute(
     job: Job, graph: Graph, mode: str, method: str, max_passes: int | None, pool: WorkerPool | None
 ) -> Decomposition:
     needs = memory_needs(graph, mode, job.threads)
-    needs["cluster"] = needs["montresor"] + message_bytes(graph.vertices, 4)
+    needs["cluster"] = needs["psw"]
     planner.prefer_memory_to_threads(job, graph, needs["montresor" if method == "auto" else method])
     sweep, trace = Sweep(job, graph, mode), Trace(job, graph.vertices, max_passes)
-    reason = "as asked"
+    reason = on_workers(pool) if pool else "as asked"
     if method == "auto":
         method, reason = _choose(job, graph, needs, width_of(graph.vertices) * sweep.listed, max_passes)
     other = "" if method in ("psw", "cluster") else ", or --method auto"
@@ -97,10 +97,15 @@ def _compute(
 
     if method == "peel":
         return Decomposition(peel(sweep, trace), True, method, reason, trace.passes)
-    cores, bound = capped_degrees(job, graph, mode, in_memory=method != "psw")
-    run = estimator(sweep, cores, bound, trace, DISK if method == "psw" else STREAMED)
+    cores, bound = capped_degrees(job, graph, mode, in_memory=method not in ("psw", "cluster"))
+    run = estimator(sweep, cores, bound, trace, WAYS.get(method))
     exact = emcore(run, bound) if method == "emcore" else run.converge(pool)
     return Decomposition(cores, exact, method, reason, trace.passes)
+
+
+def on_workers(pool: WorkerPool) -> str:
+    count = len(pool.workers())
+    return f"Montresor's passes on {count:,} worker{'s' * (count > 1)}"
 
 
 def may_spill(job: Job, graph: Graph, lists: int, room: int) -> bool:

@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from streamcore.cluster.worker_pool import WorkerPool
 from streamcore.engine import planner
+from streamcore.engine.distributed import filled
 from streamcore.engine.sweep import Span, Sweep
 from streamcore.engine.window import Window
 from streamcore.formats.arrays import to_numpy
@@ -52,13 +54,15 @@ def weight_error(sweep: Sweep, vertex: int, problem: str) -> InputError:
     return InputError(f"At the vertex {id_of_vertex(sweep.job, sweep.graph, vertex)!r}, {problem}.")
 
 
-def weighted_degrees(job: Job, graph: Graph, view: str) -> SpillArray:
+def weighted_degrees(job: Job, graph: Graph, view: str, pool: WorkerPool | None = None) -> SpillArray:
     """The sum of the weights in each vertex's list, by vertex number. Raises InputError if one is negative.
 
     Weights are added as whole multiples of a tiny part of the list's largest, so their order cannot matter.
     """
-    sums, sweep = SpillArray(job, np.float64, graph.vertices), Sweep(job, graph, view, weighted=True)
+    return filled(Sweep(job, graph, view, weighted=True), np.float64, _add_weights, pool)
 
+
+def _add_weights(sweep: Sweep, sums: SpillArray) -> None:
     def by_row(operation: np.ufunc, values: Array, window: Window) -> Array:
         return operation.reduceat(values, window.offsets[:-1].astype(np.int64))
 
@@ -81,4 +85,3 @@ def weighted_degrees(job: Job, graph: Graph, view: str) -> SpillArray:
         sums.put(window.vertices, found)
 
     sweep.run("adding weights", add)
-    return sums

@@ -1,17 +1,27 @@
-"""A graph and a budget on each worker of a cluster."""
+"""A graph on a cluster: a session on each worker that has it open, and an interval of its vertices for each."""
 
-import os
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from numpy.typing import DTypeLike
+
+from streamcore.cluster.session import Session
+from streamcore.cluster.shared_files import Shared
 from streamcore.cluster.worker_pool import WorkerPool
+from streamcore.engine.sweep import Interval, Sweep
+from streamcore.runtime.arrays.concatenated import end_to_end, slice_of
+from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.settings import Settings
 from streamcore.store.format.manifest import Manifest
 from streamcore.store.graph import Graph
 from streamcore.store.vertices.table import load_changed_vertices
+
+# Makes a pass, and writes each vertex's number into the array. For a cluster, it must be at the top of a module.
+Fill = Callable[[Sweep, SpillArray], None]
 
 
 class StoreVersion(NamedTuple):
@@ -21,11 +31,12 @@ class StoreVersion(NamedTuple):
     manifest: Manifest
 
 
-class Session:
+class GraphSession(Session):
     """The base of what an algorithm keeps on a worker between rounds."""
 
     def __init__(self, settings: Settings, store: StoreVersion) -> None:
-        self.job, self.graph = Job(settings), Graph(store.path, settings, manifest=store.manifest)
+        super().__init__(settings)
+        self.graph = Graph(store.path, settings, manifest=store.manifest)
         load_changed_vertices(self.job, self.graph)
 
 
@@ -39,8 +50,58 @@ def joining(pool: WorkerPool) -> Callable[[Job], None] | None:
     return connect if pool else None
 
 
-def open_sessions(pool: WorkerPool, job: Job, graph: Graph, kind: type[Session], *arguments: Any) -> None:
-    """Each worker gets the job's budget; or, if none was named, half of what it has."""
-    settings, caller = replace(job.settings, progress=None), (os.uname().nodename, os.getpid())
-    table = graph.path / graph._manifest.vertex_table[0].path
-    pool.share(table, kind, settings, caller, StoreVersion(graph.path, graph._manifest), *arguments)
+@contextmanager
+def exchanging(pool: WorkerPool, job: Job, graph: Graph) -> Iterator[None]:
+    """Around vertex programs, whose workers need a folder for their changes. Without one the pool is dismissed."""
+    if not pool:
+        yield
+        return
+    pool.require(_some_file(graph))
+    with pool.sharing(job, graph.path) as is_shared:
+        if not is_shared:
+            job.progress.warn(
+                f"the workers can write neither in {graph.path} nor in {job.scratch.path}, so this process does "
+                "the work; give --scratch a folder that they share"
+            )
+            pool.dismiss()
+        yield
+
+
+def open_sessions(pool: WorkerPool, job: Job, graph: Graph, kind: type[GraphSession], *arguments: Any) -> None:
+    pool.require(_some_file(graph))
+    pool.begin(job, kind, StoreVersion(graph.path, graph._manifest), *arguments)
+
+
+def _some_file(graph: Graph) -> Path:
+    return graph.path / graph._manifest.vertex_table[0].path
+
+
+def intervals_for(pool: WorkerPool, sweep: Sweep) -> list[Interval]:
+    """One for each worker that is there now, with about as many windows in each. No window is cut."""
+    count = len(pool.workers())
+    windows = {part * sweep.windows // count for part in range(count)} - {0}
+    return list(pairwise([*sorted({0, *(sweep.extent(window)[0] for window in windows)}), sweep.vertices]))
+
+
+def filled(sweep: Sweep, dtype: DTypeLike, fill: Fill, pool: WorkerPool | None = None) -> SpillArray:
+    """An array by vertex number, on disk. With a `pool`, each worker fills in its interval."""
+    job, values = sweep.job, SpillArray(sweep.job, dtype, sweep.vertices)
+    if not pool:
+        fill(sweep, values)
+        return values
+    open_sessions(pool, job, sweep.graph, _Filler, fill)
+    tasks = [(sweep.view, sweep.weighted, interval, dtype) for interval in intervals_for(pool, sweep)]
+    slices = pool.map(job, "first values", _Filler.fill, tasks)
+    values.fill_from(end_to_end(job, [one.open(job) for one in slices]))
+    job.passes += 1
+    return values
+
+
+class _Filler(GraphSession):
+    def __init__(self, settings: Settings, store: StoreVersion, fill: Fill) -> None:
+        super().__init__(settings, store)
+        self._fill = fill
+
+    def fill(self, view: str, weighted: bool, interval: Interval, dtype: DTypeLike) -> Shared[SpillArray]:
+        values = filled(Sweep(self.job, self.graph, view, weighted, interval=interval), dtype, self._fill)
+        return self.share(slice_of(self.job, values, *interval))

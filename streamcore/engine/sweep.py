@@ -25,6 +25,7 @@ if TYPE_CHECKING:  # its kernels load only for those who use it
 
 VIEWS = ("undirected", "in", "out", "total", "in-arcs", "out-arcs")
 
+Interval = tuple[int, int]  # the vertices from one number to before another
 # Whether any vertex from the first to the last, inclusive, needs a visit.
 Wanted = Callable[[int, int], bool]
 
@@ -69,7 +70,7 @@ class Sweep:
     and `out`, but have no dependents, and are quicker to read. On an undirected graph all are the same.
 
     Lists ascend by vertex number, or with an `order` by label. If `weighted`, windows have the edges' weights:
-    as floats, or `as_chances`.
+    as floats, or `as_chances`. With an `interval`, which must cut no window, passes visit only those vertices.
     """
 
     def __init__(
@@ -80,6 +81,7 @@ class Sweep:
         weighted: bool = False,
         order: "Order | None" = None,
         as_chances: bool = False,
+        interval: Interval | None = None,
     ) -> None:
         if view not in VIEWS:
             raise ValueError(f"A view is one of {', '.join(VIEWS)}, not {view!r}.")
@@ -90,7 +92,7 @@ class Sweep:
         self._directed_weights = DirectedWeights(job, graph, view) if joined else None
         self.job, self.graph, self.view, self.weighted, self.order = job, graph, view, weighted, order
         self._extras, self._as_chances = weighted or view in ("in", "out", "total"), as_chances
-        self.vertices = graph.vertices
+        self.vertices, self.interval = graph.vertices, interval or (0, graph.vertices)
         self.symmetric = view not in ("in", "out")
         self._adjacency = Adjacency(job, graph, view.removesuffix("-arcs") if view.endswith("-arcs") else "undirected")
         self.arcs = self._adjacency.entry.arcs
@@ -135,7 +137,7 @@ class Sweep:
 
         With a `part`, only the spans that overlap that range of vertices. Parts that cover all count as one pass.
         """
-        first, stop = part or (0, self.vertices)
+        first, stop = part or self.interval
 
         def busy_spans() -> Iterator[range]:
             for span in self._spans(first, stop):
@@ -154,15 +156,28 @@ class Sweep:
         """The error for lists that contradict the store's own counts."""
         return damaged(self.graph.path, cause)
 
-    def gaps(self, first: int, stop: int) -> list[tuple[int, int]]:
-        """The ranges of vertices from `first` to before `stop` that lie in no window, and so have no list."""
+    def gaps(self) -> list[Interval]:
+        """The ranges of vertices that lie in no window, and so have no list."""
+        first, stop = self.interval
         starts = np.maximum(np.append(0, self.last_vertices.astype(np.int64) + 1), first)
         stops = np.minimum(np.append(self.first_vertices.astype(np.int64), stop), stop)
         return list(zip(starts[starts < stops].tolist(), stops[starts < stops].tolist(), strict=True))
 
+    def windows_between(self, first: int, last: int) -> slice:
+        """Those that hold the lists from one vertex to another, inclusive."""
+        low = int(self.last_vertices.searchsorted(np.uint32(first)))
+        return slice(low, max(low, int(self.first_vertices.searchsorted(np.uint32(last), "right"))))
+
+    @property
+    def own_windows(self) -> slice:
+        """Those of its interval."""
+        return self.windows_between(self.interval[0], max(0, self.interval[1] - 1))
+
     def window_starts(self) -> I64:
-        """Where each window's neighbors could begin if all stood end to end, and where the last could end."""
-        return np.cumsum(np.append(0, self._adjacency.arcs) * (2 if self.view == "total" else 1), dtype=np.int64)
+        """Where each window's neighbors could begin if its own stood end to end, and where the last could end."""
+        sizes = np.zeros(self.windows + 1, np.int64)
+        sizes[1:][self.own_windows] = self._adjacency.arcs[self.own_windows]
+        return np.cumsum(sizes * (2 if self.view == "total" else 1))
 
     def run_some(self, windows: I64, visit: Callable[[Span], object]) -> None:
         """Visit the spans that begin with these windows."""

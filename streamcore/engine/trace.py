@@ -1,6 +1,7 @@
 """What each pass of an algorithm changed and cost, and when passes have stopped paying."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from streamcore.runtime.arrays.spill_array import SpillArray
@@ -52,19 +53,22 @@ class Trace:
         self._job.progress.advance(1)
         self._save()
 
-    def record(self, kind: str, changed: int) -> None:
+    def record(self, kind: str, changed: int, before_saving: Callable[[], None] | None = None) -> None:
+        """`before_saving` brings the values up to date, if they are not kept so."""
         job, (began, bytes_before) = self._job, self._mark
         self._mark = time.perf_counter(), job.bytes_read
         changed = min(changed, self._vertices)
         share = changed / max(1, self._vertices)
         cost = job.bytes_read - bytes_before, self._mark[0] - began, job.resident()
         self.passes.append(Pass(len(self.passes) + 1, kind, changed, share, *cost))
-        self._save()
+        self._save(before_saving)
 
-    def _save(self) -> None:
+    def _save(self, update: Callable[[], None] | None = None) -> None:
         if self._saving is not None:
             checkpoint, values = self._saving
             if checkpoint.due(values.nbytes):
+                if update is not None:
+                    update()
                 checkpoint.save((values.copy(self._job, 0), self.exact_from, self.exact_below))
 
 

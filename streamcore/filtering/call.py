@@ -139,7 +139,7 @@ def _filter(
     is_settled = "bipartite" in options or reading.two_kinds or names_ends(list(reading.form.end_names), weak=True)
     if shared and not is_settled:
         reading.warn(
-            f"{shared:,} id(s) stand in both columns, and each was taken as one vertex. If the columns are two kinds of "
-            "thing, such as users and items, give --bipartite; if not, --no-bipartite ends this warning"
+            f"{shared:,} id(s) stand in both columns, and each was taken as one vertex. If the columns are two kinds "
+            "of thing, such as users and items, give --bipartite; if not, --no-bipartite ends this warning"
         )
     return FilteredTable(reading, spool, keyed, selection)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from streamcore.filtering.options import KEPT
-from streamcore.formats.readers.edge_list import SNAP_COUNTS
+from streamcore.formats.readers.edge_rows import SNAP_COUNTS
 from streamcore.formats.row_sink import Place, TextLayout, TextRows
 from streamcore.formats.writers.streams import Writable
 from streamcore.runtime.arrays.spill_array import SpillArray

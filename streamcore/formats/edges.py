@@ -3,26 +3,31 @@
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
+from streamcore.formats.doubts import Doubt, FewValues, NeverAgain
 from streamcore.formats.form import Form
 from streamcore.formats.options import ImportOptions
 from streamcore.formats.row_sink import RowSink
 from streamcore.runtime.arrays.spill_array import Array
-from streamcore.runtime.arrays.texts import Texts, decimal_texts, hashes_of, interleaved, texts_of
+from streamcore.runtime.arrays.texts import Texts, decimal_texts, hashes_of, interleaved
 from streamcore.runtime.errors import InputError, OptionError
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import F64, I64
 from streamcore.runtime.process.parallel import Task, each, spans
 from streamcore.runtime.tuning import TUNING
 
+if TYPE_CHECKING:
+    from streamcore.formats.readers.bodies import Body
+
 MAX_VERTICES = (1 << 32) - 1
 NO_WEIGHTS: F64 = np.zeros(0, np.float64)
 NO_PREFIXES, LEFT_RIGHT = ("", ""), ("left:", "right:")
 _SHOWN_ROWS = 5  # of those that were skipped
 
+_MOST_DOUBTS = 16  # that a body is asked to settle; each file of a folder may raise one
 _MOST_NOTES = 12  # a folder of a thousand files must not give a thousand notes
 
 Ids = I64 | Texts
@@ -63,28 +68,6 @@ class TwoKinds(NamedTuple):
     sure: bool
 
 
-class _FewValues:
-    """A doubt that stands for as long as one end has shown no more than `most` distinct ids."""
-
-    def __init__(self, side: int, most: int, message: str) -> None:
-        self._side, self._most, self.message, self._seen = side, most, message, np.zeros(0, np.int64)
-
-    def stands(self, keys: I64) -> bool:
-        self._seen = np.union1d(self._seen, keys[self._side :: 2])
-        return len(self._seen) <= self._most
-
-
-class _NeverAgain:
-    """A doubt that stands for as long as two ids have turned up only once each."""
-
-    def __init__(self, ids: list[str], message: str) -> None:
-        self._keys, self.message, self._count = hashes_of(texts_of(ids)), message, 0
-
-    def stands(self, keys: I64) -> bool:
-        self._count += sum(int(np.count_nonzero(keys == key)) for key in self._keys)
-        return self._count <= len(self._keys)
-
-
 class Reading:
     """One import's options, its sink, and what it has guessed."""
 
@@ -107,8 +90,43 @@ class Reading:
         self.warnings: list[str] = []
         self.skipped_rows = 0
         self._first_skipped: dict[tuple[str, str], list[int]] = {}
-        self._doubts: list[_FewValues | _NeverAgain] = []
+        self._doubts: list[Doubt] = []
         self._lock = threading.Lock()
+        self.bodies: list[Body] | None = None  # if it is a list, readers leave there what others can read in parts
+
+    def __getstate__(self) -> dict[str, Any]:
+        """For another process, which must call `resume` before it reads or warns."""
+        return {name: value for name, value in vars(self).items() if name not in ("job", "_sink", "_lock")}
+
+    def resume(self, job: Job, sink: EdgeSink) -> None:
+        self.job, self._sink, self._lock = job, sink, threading.Lock()
+
+    def open_doubts(self) -> list[Doubt]:
+        return [doubt.afresh() for doubt in self._doubts[-_MOST_DOUBTS:]]
+
+    def branch(self, doubts: list[Doubt], encoding: str | None) -> "Reading":
+        """For a part of a file, with a record of its own. `absorb` takes that back."""
+        other = Reading(
+            self.job, self._sink, self.options if encoding is None else {**self.options, "encoding": encoding}
+        )
+        other._doubts = [doubt.afresh() for doubt in doubts]
+        return other
+
+    def absorb(self, branch: "Reading", doubts: list[Doubt], lines: int) -> None:
+        """`doubts` are those that the branch was given, and `lines` those of its file that came before its part."""
+        self.has_text |= branch.has_text
+        for warning in branch.warnings:
+            self.warn(warning)
+        for (name, unit), first in branch._first_skipped.items():
+            self.skip(name, unit, np.array(first) + lines)
+            self.skipped_rows += branch.skipped_rows - len(first)
+        asked = {doubt.message for doubt in doubts}
+        standing: dict[str, Any] = {doubt.message: doubt for doubt in branch._doubts}
+        self._doubts = [
+            doubt
+            for doubt in self._doubts
+            if doubt.message not in asked or (doubt.message in standing and doubt.stands_with(standing[doubt.message]))
+        ]
 
     def sides(self, declared: tuple[str, str] = NO_PREFIXES) -> tuple[str, str]:
         """The prefixes for an input that has `declared` those, given the options and the store that it goes into."""
@@ -129,11 +147,11 @@ class Reading:
 
     def warn_if_few_values(self, side: int, most: int, message: str) -> None:
         """Warn at the end, unless that end has had more than `most` distinct ids by then."""
-        self._doubts.append(_FewValues(side, most, message))
+        self._doubts.append(FewValues(side, most, message))
 
     def warn_if_never_again(self, ids: list[str], message: str) -> None:
         """Warn at the end, unless one of a row's text ids has turned up in another row by then."""
-        self._doubts.append(_NeverAgain(ids, message))
+        self._doubts.append(NeverAgain(ids, message))
 
     def skip(self, name: str, unit: str, numbers: I64) -> None:
         """Count rows that cannot be edges. `unit` is what their numbers count."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamcore.cluster.worker_pool import Worker, WorkerPool
 from streamcore.engine import planner
-from streamcore.engine.distributed import Session, StoreVersion, open_sessions
+from streamcore.engine.distributed import GraphSession, StoreVersion, open_sessions
 from streamcore.influence.labels import Labels
 from streamcore.influence.model import Model, build_model
 from streamcore.influence.options import Diffusion
@@ -29,7 +29,7 @@ _BATCHES = 4  # for each worker: enough to even out their speeds, and few enough
 _Side = tuple[list[Entry], tuple[int, int, int, int], int, bytes]  # entries, counts, bytes, and their first page
 
 
-class _Sampler(Session):
+class _Sampler(GraphSession):
     def __init__(
         self, settings: Settings, store: StoreVersion, diffusion: Diffusion, seed: int, keep: str, k: int
     ) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import xxhash
 
-from streamcore.cluster.worker_pool import Round, WorkerPool
+from streamcore.cluster.worker_pool import WorkerPool
 from streamcore.engine.access import working_on
 from streamcore.engine.distributed import joining
 from streamcore.engine.result import TableResult
@@ -34,6 +34,7 @@ from streamcore.runtime.docstrings import documented
 from streamcore.runtime.errors import OptionError, choice, whole_number
 from streamcore.runtime.job import Job, running
 from streamcore.runtime.process.parallel import spans
+from streamcore.runtime.stats import Round
 from streamcore.store.graph import Graph
 from streamcore.store.options import GraphOptions
 from streamcore.store.properties import Properties

@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 from streamcore.formats.edges import Reading
 from streamcore.formats.form import Form
+from streamcore.formats.options import ImportOptions
+from streamcore.formats.sources.sizes import estimate_edges
 from streamcore.ingest.checks import check_sides, check_unicode
 from streamcore.ingest.dense_ids import DenseRanks
-from streamcore.ingest.distinct import Edges, Rules, distinct_edges
+from streamcore.ingest.distinct import Counts, Edges, Rules, distinct_edges
 from streamcore.ingest.numbering import number_by_degree, sort_arcs
-from streamcore.ingest.shards import Layout, write_shards
+from streamcore.ingest.shards import Layout, Shards, index_shards, write_shards
 from streamcore.ingest.sink import SpoolingSink
 from streamcore.ingest.spool import Segments
 from streamcore.ingest.vertex_table import SortedIds, write_vertex_table
@@ -20,7 +22,7 @@ from streamcore.runtime.files.disk import expect_disk
 from streamcore.runtime.job import Job
 from streamcore.runtime.sorting.external import Runs
 from streamcore.runtime.tuning import TUNING
-from streamcore.store.format.manifest import Manifest
+from streamcore.store.format.manifest import FileEntry, Manifest
 
 SCRATCH_EDGE_BYTES = 24  # an edge's key, and those of its two arcs; twice that with weights
 _STORED_ARC_BYTES = 1.5  # graphs in crawl order take half of that, and random ones a little more
@@ -39,6 +41,11 @@ class Source(NamedTuple):
     form: Form
     ids: SortedIds
 
+    @staticmethod
+    def of(reading: Reading, pairs: int, lone: int, ids: SortedIds) -> "Source":
+        told = reading.notes, reading.warnings, reading.skipped_rows, reading.form
+        return Source(Rules.of(reading), reading.declared_directed, pairs, lone, *told, ids)
+
 
 class Ranked(NamedTuple):
     source: Source
@@ -53,12 +60,14 @@ class _Distinct(NamedTuple):
 
 class _Sorted(NamedTuple):
     source: Source
-    edges: int
-    loops: int
-    light: int
+    counts: Counts
     numbers: SpillArray
     intervals: list[int]
     arcs: list[Runs]
+
+
+def scratch_bytes(files: list[Path], options: ImportOptions) -> int:
+    return SCRATCH_EDGE_BYTES * (1 + (options.get("weight_column") is not None)) * estimate_edges(files)
 
 
 def ranked(spooler: SpoolingSink, reading: Reading) -> Ranked:
@@ -68,9 +77,7 @@ def ranked(spooler: SpoolingSink, reading: Reading) -> Ranked:
     if isinstance(ranks, SpillArray):
         check_sides(reading, spooler.segments, ranks, spooler.lone)
     check_unicode(reading, ids)
-    told = reading.notes, reading.warnings, reading.skipped_rows, reading.form
-    source = Source(Rules.of(reading), reading.declared_directed, pairs, spooler.lone, *told, ids)
-    return Ranked(source, spooler.segments, ranks)
+    return Ranked(Source.of(reading, pairs, spooler.lone, ids), spooler.segments, ranks)
 
 
 def build_store(
@@ -78,10 +85,10 @@ def build_store(
     state: Ranked | _Distinct | _Sorted,
     folder: Path,
     checkpoint: Checkpoint,
-    tell: Callable[[Source, Edges], None] | None = None,
+    tell: Callable[[Source, Counts], None] | None = None,
     durable: bool = True,
 ) -> Manifest:
-    """Write a new generation as `folder` of a store, for the caller to publish. `tell` sees the distinct edges."""
+    """Write a new generation as `folder` of a store, for the caller to publish. `tell` sees the count of edges."""
     source, store = state.source, folder.parent
     directed, weighted = source.rules.directed, source.rules.weighted
     while True:
@@ -91,22 +98,34 @@ def build_store(
             job.expect_disk(8 * (1 + weighted) * source.pairs, "sorting these edges")
             state = _Distinct(source, distinct_edges(job, state.segments, state.ranks, source.rules))
             if tell is not None:
-                tell(source, state.edges)
+                tell(source, state.edges.counts)
         elif isinstance(state, _Distinct):
             count = state.edges.keys.length
             job.expect_disk(16 * (1 + weighted) * count, "sorting the arcs of this graph")
-            stored = int(2 * count * _STORED_ARC_BYTES * (1 + directed))
-            expect_disk(job.progress, store if store.exists() else store.parent, stored, "this store", "-o")
+            expect_store(job, store, count, directed)
             numbers, intervals = number_by_degree(job, state.edges, source.ids.count)
             arcs = sort_arcs(job, state.edges, numbers, directed)
-            state = _Sorted(source, count, state.edges.loops - source.lone, state.edges.light, numbers, intervals, arcs)
+            state = _Sorted(source, state.edges.counts, numbers, intervals, arcs)
         else:
             return _write(job, state, Layout(store, folder.name, directed, weighted, durable))
 
 
+def expect_store(job: Job, store: Path, edges: int, directed: bool) -> None:
+    nbytes = int(2 * edges * _STORED_ARC_BYTES * (1 + directed))
+    expect_disk(job.progress, store if store.exists() else store.parent, nbytes, "this store", "-o")
+
+
 def _write(job: Job, state: _Sorted, layout: Layout) -> Manifest:
-    source = state.source
-    adjacencies, degrees = write_shards(job, layout, state.arcs, state.intervals)
+    shards, degrees = write_shards(job, layout, state.arcs, state.intervals, range(len(state.intervals) - 1))
+    table = write_vertex_table(job, layout, state.source.ids, state.numbers, degrees)
+    return manifest_of(state.source, layout, state.counts, state.intervals, shards, table)
+
+
+def manifest_of(
+    source: Source, layout: Layout, counts: Counts, intervals: list[int], shards: Shards, table: list[FileEntry]
+) -> Manifest:
+    """It writes the last files too, which are the indexes of windows."""
+    loops = counts.loops - source.lone
     return Manifest(
         generation=layout.generation,
         directed=layout.directed,
@@ -114,12 +133,12 @@ def _write(job: Job, state: _Sorted, layout: Layout) -> Manifest:
         weighted=layout.weighted,
         text_ids=source.ids.text,
         vertices=source.ids.count,
-        edges=state.edges,
-        self_loops=state.loops,
-        duplicates=source.pairs - state.loops - state.edges - state.light,
+        edges=counts.edges,
+        self_loops=loops,
+        duplicates=source.pairs - loops - counts.edges - counts.light,
         window_arcs=TUNING.window_arcs,
-        intervals=state.intervals,
-        vertex_table=write_vertex_table(job, layout, source.ids, state.numbers, degrees),
-        adjacencies=adjacencies,
+        intervals=intervals,
+        vertex_table=table,
+        adjacencies=index_shards(layout, shards),
         reading=source.form.to_json(),
     )

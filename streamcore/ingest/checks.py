@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from streamcore.formats.arrays import to_texts
-from streamcore.formats.edges import Reading
+from streamcore.formats.edges import Reading, TwoKinds
 from streamcore.ingest.spool import Segment
 from streamcore.ingest.vertex_table import SortedIds
 from streamcore.runtime.arrays.spill_array import SpillArray
@@ -16,7 +16,7 @@ from streamcore.runtime.errors import InputError, shown
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import I64, U64
 from streamcore.runtime.process.parallel import Task, spans
-from streamcore.runtime.sorting.external import Sorter
+from streamcore.runtime.sorting.external import Runs, Sorter
 from streamcore.runtime.tuning import TUNING
 
 _FIRST_COMBINING = 0xCC  # in UTF-8, every character that normalizing can change begins with this byte or a higher
@@ -24,20 +24,25 @@ _FIRST_COMBINING = 0xCC  # in UTF-8, every character that normalizing can change
 
 def check_sides(reading: Reading, segments: Sequence[Segment], ranks: SpillArray, lone: int) -> None:
     """Where the names of the ends suggest two kinds of thing, no id may be in both."""
-    if reading.two_kinds is None or not _shares_an_id(reading.job, segments, ranks, lone):
-        return
-    subject, sure = reading.two_kinds
+    if reading.two_kinds is not None:
+        runs, loops = side_keys(reading.job, segments, ranks)
+        if has_both_sides(runs) or loops > lone:  # `lone` of the pairs (v, v) only declare a vertex, on no side
+            tell_of_sides(reading, reading.two_kinds)
+
+
+def tell_of_sides(reading: Reading, kinds: TwoKinds) -> None:
+    subject, sure = kinds
     remedy = "Give --bipartite to keep them apart, or --no-bipartite if the same id is the same vertex."
     if sure:
         raise InputError(f"{subject} are two kinds of thing, but some ids stand in both columns. {remedy}")
     reading.warn(f"{subject} may be two kinds of thing, and the ids that stand in both were merged. {remedy}")
 
 
-def _shares_an_id(job: Job, segments: Sequence[Segment], ranks: SpillArray, lone: int) -> bool:
-    """Sorts rank << 1 | side. `lone` of the pairs (v, v) only declare a vertex, and put it on no side."""
+def side_keys(job: Job, segments: Sequence[Segment], ranks: SpillArray) -> tuple[Runs, int]:
+    """The keys rank << 1 | side of all ends, but for the pairs (v, v), which it counts."""
     marks = job.budget.array(2 * max((segment.ids for segment in segments), default=0), np.uint8)
     sorter = Sorter(job, job.budget.spare, 2 * ranks.length, unique=True)
-    loops, last, found = 0, np.zeros(0, np.uint64), False
+    loops = 0
     for segment in segments:
         marks[: 2 * segment.ids] = 0
         for start, stop in spans(segment.first_edge, segment.first_edge + segment.edges, TUNING.batch_rows):
@@ -48,6 +53,11 @@ def _shares_an_id(job: Job, segments: Sequence[Segment], ranks: SpillArray, lone
         for start, stop in spans(0, segment.ids, TUNING.batch_rows):
             keys = 2 * ranks.slice(segment.first_slot + start, segment.first_slot + stop).astype(np.int64)
             sorter.add(0, (keys[:, None] + (0, 1)).reshape(-1)[marks[2 * start : 2 * stop] > 0].view(np.uint64))
+    return sorter.finish(), loops
+
+
+def has_both_sides(runs: Runs) -> bool:
+    last, found = np.zeros(0, np.uint64), False
 
     def compare(keys: U64, _: U64, task: Task[Any]) -> None:
         nonlocal last, found
@@ -56,13 +66,18 @@ def _shares_an_id(job: Job, segments: Sequence[Segment], ranks: SpillArray, lone
                 both = np.concatenate((last, keys[start:stop]))
                 found, last = found or bool(((both[1:] ^ both[:-1]) == 1).any()), both[-1:]
 
-    sorter.finish().drain(compare)
-    return found or loops > lone
+    runs.drain(compare)
+    return found
 
 
 def check_unicode(reading: Reading, ids: SortedIds) -> None:
     """Warn if two ids look the same, and differ only in whether an accent is a character of its own."""
-    for suspects in _changed_by_normalizing(reading.job, ids) if ids.text else ():
+    if (name := in_two_forms(reading.job, ids)) is not None:
+        reading.warn(two_forms(name))
+
+
+def in_two_forms(job: Job, ids: SortedIds) -> str | None:
+    for suspects in _changed_by_normalizing(job, ids) if ids.text else ():
         seen = np.zeros(len(suspects), bool)
         for batch in ids.batches(0, ids.count):
             texts = _normalized(to_texts(batch))
@@ -72,9 +87,9 @@ def check_unicode(reading: Reading, ids: SortedIds) -> None:
             again = np.ones(len(rows), bool)
             again[np.unique(places[rows], return_index=True)[1]] = False
             if len(twice := rows[again | seen[places[rows]]]):
-                reading.warn(two_forms(texts.item(int(twice[0]))))
-                return
+                return texts.item(int(twice[0]))
             seen[places[rows]] = True
+    return None
 
 
 def two_forms(name: str) -> str:

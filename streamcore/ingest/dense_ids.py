@@ -1,5 +1,6 @@
 """Small integer ids, as most published graphs have. They need no hash table and no sort: a bitmap marks those met."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -42,18 +43,29 @@ class Bitmap:
         """Whether going through the bitmap takes less time than hashing so many ids."""
         return max(self._ends) <= max(marks // 2, _FEW_WORDS)
 
+    def words(self) -> SpillArray:
+        return SpillArray.over(self._job, self._words[: max(self._ends)])
+
     def rank(self) -> tuple[IntegerIds, DenseRanks]:
-        ids, table, last = SpillArray(self._job, np.int64), SpillArray(self._job, np.int64), -1
-        for start, stop in spans(0, max(self._ends), max(1, TUNING.batch_rows // 64)):
-            words = self._words[start:stop]
-            counts = np.bitwise_count(words.view(np.uint64)).astype(np.int64)
-            table.append(np.column_stack((words, ids.length + np.cumsum(counts) - counts)).reshape(-1))
-            met = np.flatnonzero(np.unpackbits(words.astype("<i8").view(np.uint8), bitorder="little")) + 64 * start
-            ids.append(met)
-            last = int(met.max(initial=last))
-        if last + 1 == ids.length:
-            table.close()
-        return IntegerIds(ids), DenseRanks(table)
+        return rank_marked(self._job, [self.words()])
+
+
+def rank_marked(job: Job, bitmaps: Sequence[SpillArray]) -> tuple[IntegerIds, DenseRanks]:
+    """The ids that any of the bitmaps marks."""
+    ids, table, last = SpillArray(job, np.int64), SpillArray(job, np.int64), -1
+    for start, stop in spans(0, max((bitmap.length for bitmap in bitmaps), default=0), max(1, TUNING.batch_rows // 64)):
+        words = np.zeros(stop - start, np.int64)
+        for bitmap in bitmaps:
+            if (end := min(stop, bitmap.length)) > start:
+                words[: end - start] |= bitmap.part(start, end)
+        counts = np.bitwise_count(words.view(np.uint64)).astype(np.int64)
+        table.append(np.column_stack((words, ids.length + np.cumsum(counts) - counts)).reshape(-1))
+        met = np.flatnonzero(np.unpackbits(words.astype("<i8").view(np.uint8), bitorder="little")) + 64 * start
+        ids.append(met)
+        last = int(met.max(initial=last))
+    if last + 1 == ids.length:
+        table.close()
+    return IntegerIds(ids), DenseRanks(table)
 
 
 @kernel

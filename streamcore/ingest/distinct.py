@@ -15,17 +15,25 @@ from streamcore.runtime.kernels.jit import I64, U32, U64, kernel, unsigned
 from streamcore.runtime.process.parallel import Task, each, spans
 from streamcore.runtime.sorting.external import Runs
 from streamcore.runtime.sorting.keys import from_sortable, sortable
-from streamcore.runtime.sorting.pairs import pair_sorter
+from streamcore.runtime.sorting.pairs import NewSorter, pair_sorter
 from streamcore.runtime.sorting.records import NO_VALUES, merge_repeats
 from streamcore.runtime.tuning import TUNING
+
+
+class Counts(NamedTuple):
+    edges: int = 0
+    loops: int = 0  # pairs (v, v) that were dropped
+    light: int = 0  # distinct edges that --min-weight dropped
+    balance: int = 0  # how many more rows have the smaller id first than last
+
+    def plus(self, other: "Counts") -> "Counts":
+        return Counts(*(ours + theirs for ours, theirs in zip(self, other, strict=True)))
 
 
 class Edges(NamedTuple):
     keys: SpillArray  # source rank << 32 | target rank; the smaller first unless directed
     weights: SpillArray  # as `sortable` gives them; empty if there are none
-    loops: int  # pairs (v, v) that were dropped
-    light: int = 0  # distinct edges that --min-weight dropped
-    balance: int = 0  # how many more rows have the smaller id first than last
+    counts: Counts
 
 
 class Rules(NamedTuple):
@@ -49,12 +57,16 @@ class Rules(NamedTuple):
 
 
 def distinct_edges(job: Job, segments: Sequence[Segment], ranks: SpillArray | DenseRanks, rules: Rules) -> Edges:
-    pairs, merging = sum(segment.edges for segment in segments), rules.merging
-    job.progress.stage("removing repeated edges", 2 * pairs, "edges")
-    runs, loops, backward = _sorted_runs(job, segments, ranks, rules)
+    job.progress.stage("removing repeated edges", 2 * sum(segment.edges for segment in segments), "edges")
+    runs, counts = sort_edges(job, segments, ranks, rules)
     for segment in segments:
         segment.spool.close()
-    edges = Edges(SpillArray(job, np.uint64), SpillArray(job, np.uint64), loops)
+    edges = merge_edges(job, runs, rules.merging)
+    return edges._replace(counts=edges.counts.plus(counts))
+
+
+def merge_edges(job: Job, runs: Runs, merging: Merging) -> Edges:
+    edges = Edges(SpillArray(job, np.uint64), SpillArray(job, np.uint64), Counts())
     totals, light = Totals(merging.rule), 0
 
     def keep(keys: U64, weights: U64) -> None:
@@ -76,7 +88,7 @@ def distinct_edges(job: Job, segments: Sequence[Segment], ranks: SpillArray | De
 
     runs.drain(spool)
     keep(NO_VALUES, NO_VALUES)
-    return edges._replace(light=light, balance=pairs - loops - 2 * backward)
+    return edges._replace(counts=Counts(edges=edges.keys.length, light=light))
 
 
 class RankedPairs:
@@ -114,12 +126,16 @@ class RankedPairs:
         self._ranks.close()
 
 
-def _sorted_runs(
-    job: Job, segments: Sequence[Segment], ranks: SpillArray | DenseRanks, rules: Rules
-) -> tuple[Runs, int, int]:
-    """Also counts the loops, and the rows that have the larger id first."""
+def sort_edges(
+    job: Job,
+    segments: Sequence[Segment],
+    ranks: SpillArray | DenseRanks,
+    rules: Rules,
+    new_sorter: NewSorter = pair_sorter,
+) -> tuple[Runs, Counts]:
+    """A key for each row that is no loop."""
     ranked, pairs = RankedPairs(job, segments, ranks), sum(segment.edges for segment in segments)
-    sorter = pair_sorter(job, job.budget.spare, pairs, valued=rules.valued, unique=not rules.merging.adds_up)
+    sorter = new_sorter(job, job.budget.spare, pairs, valued=rules.valued, unique=not rules.merging.adds_up)
     tallies = np.zeros((job.threads, 2), np.int64)
 
     def add(spool: Spool, start: int, numbers: U32, worker: int) -> None:
@@ -134,7 +150,7 @@ def _sorted_runs(
 
     ranked.drain(add)
     loops, backward = tallies.sum(axis=0).tolist()
-    return sorter.finish(), loops, backward
+    return sorter.finish(), Counts(loops=loops, balance=pairs - loops - 2 * backward)
 
 
 @kernel

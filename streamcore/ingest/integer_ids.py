@@ -55,11 +55,14 @@ class IntegerIds:
     text = False
 
     def __init__(self, column: SpillArray) -> None:
-        self._column, self.count = column, column.length
+        self.column, self.count = column, column.length
+
+    def item(self, index: int) -> int:
+        return int(self.column.slice(index, index + 1)[0])
 
     def batches(self, start: int, stop: int) -> Iterator[pa.Array]:
         for span in spans(start, stop, TUNING.batch_rows):
-            yield to_arrow(self._column.slice(*span))
+            yield to_arrow(self.column.slice(*span))
 
 
 def rank_integers(job: Job, segments: Segments) -> tuple[IntegerIds, SpillArray]:

@@ -15,7 +15,7 @@ from streamcore.runtime.kernels.instructions import prefetch
 from streamcore.runtime.kernels.jit import U32, U64, helper, kernel, signed, unsigned
 from streamcore.runtime.process.parallel import Task, each, spans
 from streamcore.runtime.sorting.external import Runs
-from streamcore.runtime.sorting.pairs import pair_sorter
+from streamcore.runtime.sorting.pairs import NewSorter, pair_sorter
 from streamcore.runtime.sorting.records import NO_VALUES
 from streamcore.runtime.tuning import TUNING
 from streamcore.store.format.degree_classes import number_by_class
@@ -29,11 +29,11 @@ class Numbering(NamedTuple):
 
 
 def number_by_degree(job: Job, edges: Edges, vertices: int) -> Numbering:
-    column = _degrees(job, edges.keys, vertices)
+    column = count_degrees(job, edges.keys, vertices)
     return Numbering(column, number_by_class(job, column))
 
 
-def _degrees(job: Job, keys: SpillArray, vertices: int) -> SpillArray:
+def count_degrees(job: Job, keys: SpillArray, vertices: int) -> SpillArray:
     column = SpillArray(job, np.uint32, vertices)
     size = max(1, min(vertices, job.budget.spare // 4))
     threads = max(1, min(job.threads, job.budget.spare // (4 * size)))  # each counts in an array of its own
@@ -53,13 +53,15 @@ def _degrees(job: Job, keys: SpillArray, vertices: int) -> SpillArray:
     return column
 
 
-def sort_arcs(job: Job, edges: Edges, numbers: SpillArray, directed: bool) -> list[Runs]:
+def sort_arcs(
+    job: Job, edges: Edges, numbers: SpillArray, directed: bool, new_sorter: NewSorter = pair_sorter
+) -> list[Runs]:
     """Keys of vertex << 32 | neighbor: all arcs in one sort, or out-arcs and in-arcs in two."""
     count, weighted = edges.keys.length, edges.weights.length > 0
     buffer = job.budget.array(max(1, min(numbers.length, job.budget.spare * 3 // 4 // 4)), np.uint32)
     sides = 1 + directed
     nbytes = job.budget.spare // sides
-    sorters = [pair_sorter(job, nbytes, 2 * count // sides, valued=weighted) for _ in range(sides)]
+    sorters = [new_sorter(job, nbytes, 2 * count // sides, valued=weighted) for _ in range(sides)]
 
     def renumber(task: Task[tuple[int, int]]) -> None:
         keys = edges.keys.slice(*task.item)

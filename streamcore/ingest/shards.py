@@ -28,8 +28,12 @@ class Layout(NamedTuple):
     weighted: bool
     durable: bool  # a graph that lives in scratch space need not be flushed
 
+    @property
+    def adjacencies(self) -> list[str]:
+        return ["undirected", "out", "in"] if self.directed else ["undirected"]
 
-class _Shard(NamedTuple):
+
+class Shard(NamedTuple):
     file: FileEntry
     windows: U32  # a row of the index for each
     max_degree: int
@@ -56,10 +60,10 @@ class _ShardWriter:
             if self._count == len(self._keys):
                 self._write(self._cut(final=False))
 
-    def seal(self) -> _Shard:
+    def seal(self) -> Shard:
         while self._count:
             self._write(self._cut(final=True))
-        return _Shard(self._file.seal(), np.array(self._windows, np.uint32).reshape(-1, 3), self._max_degree)
+        return Shard(self._file.seal(), np.array(self._windows, np.uint32).reshape(-1, 3), self._max_degree)
 
     def _cut(self, final: bool) -> int:
         keys = self._keys[: self._count]
@@ -94,13 +98,16 @@ class _ShardWriter:
         self._max_degree = max(self._max_degree, int(degrees.max()))
 
 
+Shards = dict[tuple[str, int], Shard]  # by adjacency and interval
+
+
 def write_shards(
-    job: Job, layout: Layout, sides: list[Runs], intervals: list[int]
-) -> tuple[dict[str, AdjacencyEntry], list[SpillArray]]:
-    """Write every adjacency. Also returns each one's degrees, by vertex number."""
-    names = ["undirected", "out", "in"] if layout.directed else ["undirected"]
+    job: Job, layout: Layout, sides: list[Runs], intervals: list[int], numbers: range
+) -> tuple[Shards, list[SpillArray]]:
+    """Write some intervals of every adjacency. Also returns each one's degrees, by vertex number."""
+    names = layout.adjacencies
     degrees = [SpillArray(job, np.uint32, intervals[-1]) for _ in names]
-    shards: dict[tuple[str, int], _Shard] = {}
+    shards: Shards = {}
     arcs = sum(map(len, sides))
 
     def writer(name: str, number: int) -> _ShardWriter:
@@ -130,11 +137,16 @@ def write_shards(
     with job.budget.hold(job.threads * pending + min(windows * 3 * CHUNK_FOOTER_BYTES, job.budget.free // 4)):
         nbytes = job.budget.spare // job.threads // len(sides)
         buffers = [[runs.buffer(nbytes) for runs in sides] for _ in range(job.threads)]
-        each(range(len(intervals) - 1), write, job.threads)
+        each(numbers, write, job.threads)
     for runs in sides:
         runs.close()
-    numbers = range(len(intervals) - 1)
-    return {name: _entry(layout, name, [shards[name, n] for n in numbers]) for name in names}, degrees
+    return shards, degrees
+
+
+def index_shards(layout: Layout, shards: Shards) -> dict[str, AdjacencyEntry]:
+    """Write each adjacency's index of windows, given all shards."""
+    numbers = range(len(shards) // len(layout.adjacencies))
+    return {name: _entry(layout, name, [shards[name, number] for number in numbers]) for name in layout.adjacencies}
 
 
 def _written(pieces: Iterator[tuple[U64, U64]], writer: _ShardWriter, task: Task[int]) -> Iterator[U64]:
@@ -145,7 +157,7 @@ def _written(pieces: Iterator[tuple[U64, U64]], writer: _ShardWriter, task: Task
         yield keys
 
 
-def _entry(layout: Layout, name: str, shards: list[_Shard]) -> AdjacencyEntry:
+def _entry(layout: Layout, name: str, shards: list[Shard]) -> AdjacencyEntry:
     index = FileWriter(layout.store, f"{layout.generation}/{name}-windows.parquet", INDEX, layout.durable)
     windows = np.concatenate([shard.windows for shard in shards])
     files = [shard.file for shard in shards]

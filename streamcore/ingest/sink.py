@@ -6,9 +6,9 @@ import numpy as np
 
 from streamcore.formats.edges import EdgeBatch
 from streamcore.ingest.dense_ids import Bitmap, DenseRanks
-from streamcore.ingest.integer_ids import IntegerNumberer, rank_integers
+from streamcore.ingest.integer_ids import IntegerIds, IntegerNumberer, rank_integers
 from streamcore.ingest.spool import Segment, Segments, Spool
-from streamcore.ingest.text_ids import TextNumberer, rank_texts
+from streamcore.ingest.text_ids import TextIds, TextNumberer, rank_texts
 from streamcore.ingest.vertex_table import SortedIds
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.arrays.texts import Texts, decimal_texts
@@ -94,12 +94,19 @@ class SpoolingSink:
         """End the spooler as `rank` does, if the ids are small and dense. Segments then hold ids, and no slots."""
         if (bitmap := self._bitmap) is None or not bitmap.is_dense(sum(s.pairs.length for s in self._unnumbered)):
             return None
+        self.end_unranked()
+        return bitmap.rank()
+
+    def end_unranked(self) -> SpillArray | None:
+        """The same, however sparse the ids are, but it only returns the bitmap of those met. None if it has none."""
+        if (bitmap := self._bitmap) is None:
+            return None
         self._bitmap = None
         self.segments += [Segment(0, False, spool, 0, 0, spool.pairs.length // 2) for spool in self._unnumbered]
         self.spools = self._unnumbered
-        return bitmap.rank()
+        return bitmap.words()
 
-    def rank(self) -> tuple[SortedIds, SpillArray]:
+    def rank(self) -> tuple[IntegerIds | TextIds, SpillArray]:
         """End the spooler. Returns the distinct ids in ascending order, and each slot's rank among them."""
 
         self._bitmap, threads = None, len(self.spools)

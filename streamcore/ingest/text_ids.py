@@ -1,6 +1,7 @@
 """Text ids: numbering them within a segment, and ranking them, by their bytes, over all segments."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from streamcore.formats.arrays import texts_to_arrow
 from streamcore.formats.edges import check_vertex_count
 from streamcore.ingest.ranks import SlotRanks
 from streamcore.ingest.spool import AHEAD, FIRST_CELLS, LOAD, MOST_CELLS, Segments, Spool, home_cell
+from streamcore.runtime.arrays.concatenated import Concatenated, Stretch, end_to_end
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.arrays.texts import MAX_ID_BYTES, Texts, compare, copy, decimal_texts, hashes_of
 from streamcore.runtime.job import Job
@@ -76,6 +78,18 @@ class TextIds:
         self._offsets.append(np.zeros(1, np.int64))
         self.count = 0
 
+    @staticmethod
+    def joined(job: Job, parts: "Sequence[TextIds]") -> "TextIds":
+        """Consecutive ranges of ids as one, without a copy."""
+        ids, starts = TextIds(job), accumulate((part._data.length for part in parts), initial=0)
+        ends = [Stretch(part._offsets, 1, part.count + 1, start) for part, start in zip(parts, starts, strict=False)]
+        ids._offsets = Concatenated(job, [Stretch(ids._offsets, 0, 1), *ends])
+        ids._data, ids.count = end_to_end(job, [part._data for part in parts]), sum(part.count for part in parts)
+        return ids
+
+    def item(self, index: int) -> bytes:
+        return self._data.slice(*self._offsets.slice(index, index + 2).tolist()).tobytes()
+
     def append(self, texts: Texts) -> None:
         self._offsets.append(texts.offsets[1:] + self._data.append(texts.data[: texts.offsets[-1]]))
         self.count += texts.size
@@ -84,7 +98,7 @@ class TextIds:
         while start < stop:
             offsets = self._offsets.slice(start, min(stop, start + TUNING.batch_rows) + 1)
             offsets = offsets[: np.searchsorted(offsets, offsets[0] + _ROW_GROUP_BYTES, side="right")]
-            yield texts_to_arrow(Texts(offsets - offsets[0], self._data.slice(offsets[0], offsets[-1])))
+            yield texts_to_arrow(Texts(offsets - offsets[0], self._data.slice(int(offsets[0]), int(offsets[-1]))))
             start += len(offsets) - 1
 
 

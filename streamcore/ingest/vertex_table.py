@@ -25,11 +25,17 @@ class SortedIds(Protocol):
     def batches(self, start: int, stop: int) -> Iterator[pa.Array]: ...
 
 
+def vertex_files(vertices: int) -> list[tuple[int, int]]:
+    """The rows of each file."""
+    return list(spans(0, vertices, TUNING.batch_rows * TUNING.shard_windows // 4)) or [(0, 0)]
+
+
 def write_vertex_table(
-    job: Job, layout: Layout, ids: SortedIds, numbers: SpillArray, degrees: list[SpillArray]
+    job: Job, layout: Layout, ids: SortedIds, numbers: SpillArray, degrees: list[SpillArray], files: range | None = None
 ) -> list[FileEntry]:
-    schema = vertex_schema(ids.text, layout.directed)
-    parts = list(spans(0, ids.count, TUNING.batch_rows * TUNING.shard_windows // 4)) or [(0, 0)]
+    """All its files, or some."""
+    schema, parts = vertex_schema(ids.text, layout.directed), vertex_files(ids.count)
+    files = files or range(len(parts))
     entries: dict[int, FileEntry] = {}
     share_memory(job, job.budget.spare, *degrees)
 
@@ -44,5 +50,5 @@ def write_vertex_table(
         entries[task.item] = file.seal()
 
     job.progress.stage("writing the vertex table", ids.count, "vertices")
-    each(range(len(parts)), write, job.threads)
-    return [entries[part] for part in range(len(parts))]
+    each(files, write, job.threads)
+    return [entries[part] for part in files]

@@ -6,21 +6,19 @@ another thread while the work goes on, so arrays on disk must not change afterwa
 
 import fcntl
 import hashlib
-import io
 import os
 import pickle
 import secrets
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import astuple
 from typing import Any
 
-import numpy as np
 import xxhash
 
-from streamcore.runtime.arrays.spill_array import SpillArray
+from streamcore.runtime.arrays.pickling import give_name, pickled, unpickled
 from streamcore.runtime.build import source_hash
 from streamcore.runtime.files.scratch import RESUME_CLAIM, RESUME_NOTICE, RESUME_PREFIX, remove_checkpoint, sync
 from streamcore.runtime.job import Job
@@ -60,9 +58,9 @@ class Checkpoint:
         with suppress(Exception):  # unfinished, damaged, or about other inputs
             data = (self._folder / _STATE).read_bytes()
             if hashlib.sha256(self._identity() + data[32:]).digest() == data[:32]:
-                files, pickled = pickle.loads(data[32:])
+                files, body = pickle.loads(data[32:])
                 self._job.progress.stage("checking a checkpoint", None, "bytes")
-                state = _Loader(pickled, self._job, [self._open(*file) for file in files]).load()
+                state = unpickled(self._job, body, self._open(files))
                 self._job.progress.note(RESUME_NOTICE)
                 return state
         self._keep_only()
@@ -80,10 +78,9 @@ class Checkpoint:
             self._writer.join()
         if self._lock():
             with suppress(OSError):
-                saver = _Saver(pickled := io.BytesIO(), self._job)
-                saver.dump(state)
-                files = [(os.dup(array.descriptor), array.nbytes) for array in saver.arrays]
-                self._writer = threading.Thread(target=self._write, args=(files, pickled.getvalue()), daemon=True)
+                body, arrays = pickled(self._job, state)
+                files = [(os.dup(array.descriptor), array.nbytes) for array in arrays]
+                self._writer = threading.Thread(target=self._write, args=(files, body), daemon=True)
                 self._writer.start()
                 if not TUNING.checkpoint_seconds:
                     self._writer.join()
@@ -107,11 +104,11 @@ class Checkpoint:
                 self._usable = False
         return self._usable
 
-    def _write(self, files: list[tuple[int, int]], pickled: bytes) -> None:
+    def _write(self, files: list[tuple[int, int]], body: bytes) -> None:
         try:
             with suppress(OSError):
                 named = [(self._name(*file), file[1], self._sum(*file)) for file in files]
-                data = pickle.dumps((named, pickled))
+                data = pickle.dumps((named, body))
                 (draft := self._folder / f"{secrets.token_hex(8)}.bin").write_bytes(
                     hashlib.sha256(self._identity() + data).digest() + data
                 )
@@ -125,15 +122,11 @@ class Checkpoint:
                 os.close(descriptor)
 
     def _name(self, descriptor: int, nbytes: int) -> str:
-        name, folder = f"{secrets.token_hex(8)}.bin", os.open(self._folder, os.O_RDONLY)
-        try:
-            os.link(f"/proc/self/fd/{descriptor}", name, dst_dir_fd=folder)
-        except OSError:  # only Linux can name such a file, and not on every file system
+        name = f"{secrets.token_hex(8)}.bin"
+        if not give_name(descriptor, self._folder / name):
             with open(self._folder / name, "wb") as file:
                 for start, stop in spans(0, nbytes, _BLOCK_BYTES):
                     file.write(self._block(descriptor, start, stop))
-        finally:
-            os.close(folder)
         sync(self._folder / name)
         return name
 
@@ -148,12 +141,16 @@ class Checkpoint:
             raise InterruptedError
         return os.pread(descriptor, stop - start, start)
 
-    def _open(self, name: str, nbytes: int, total: int) -> SpillArray:
-        array = SpillArray(self._job, np.uint8)
-        array.adopt(os.open(self._folder / name, os.O_RDWR))
-        if self._sum(array.descriptor, nbytes) != total:
-            raise ValueError("it has changed")
-        return array
+    def _open(self, files: list[tuple[str, int, int]]) -> list[int]:
+        descriptors = []
+        with ExitStack() as stack:
+            for name, nbytes, total in files:
+                descriptors.append(os.open(self._folder / name, os.O_RDWR))
+                stack.callback(os.close, descriptors[-1])
+                if self._sum(descriptors[-1], nbytes) != total:
+                    raise ValueError("it has changed")
+            stack.pop_all()
+        return descriptors
 
     def _keep_only(self, *names: str) -> None:
         for file in (*self._folder.glob("*.bin"), self._folder / _STATE):
@@ -188,31 +185,3 @@ class Pace:
             yield start, end
             rate = (end - start) / max(time.monotonic() - began, 1e-6)
             start, self._size = end, max(int(rate * 4 * TUNING.checkpoint_seconds), _LEAST_SLICE)
-
-
-class _Saver(pickle.Pickler):
-    def __init__(self, file: io.BytesIO, job: Job) -> None:
-        super().__init__(file)
-        self._job = job
-        self.arrays: list[SpillArray] = []
-        self._numbers: dict[int, int] = {}
-
-    def persistent_id(self, value: object) -> object:
-        if not isinstance(value, SpillArray):
-            return "job" if value is self._job else None
-        if self._numbers.setdefault(id(value), len(self.arrays)) == len(self.arrays):
-            self.arrays.append(value.copy(self._job, 0) if len(value.resident) else value)
-        return self._numbers[id(value)], value.dtype.str, value.length
-
-
-class _Loader(pickle.Unpickler):
-    def __init__(self, pickled: bytes, job: Job, arrays: list[SpillArray]) -> None:
-        super().__init__(io.BytesIO(pickled))
-        self._job, self._arrays = job, arrays
-
-    def persistent_load(self, name: Any) -> object:
-        if name == "job":
-            return self._job
-        array = self._arrays[name[0]]
-        array.dtype, array.resident, array.length = np.dtype(name[1]), np.zeros(0, name[1]), name[2]
-        return array

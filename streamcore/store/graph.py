@@ -12,7 +12,7 @@ from streamcore.runtime.docstrings import documented
 from streamcore.runtime.errors import as_path, system_errors
 from streamcore.runtime.files.scratch import PrivateFolder
 from streamcore.runtime.settings import Resources, Settings
-from streamcore.runtime.stats import Stats
+from streamcore.runtime.stats import Round, Stats
 from streamcore.store.format.manifest import GENERATION, Manifest
 from streamcore.store.generations.locks import pin
 
@@ -21,8 +21,8 @@ class Graph(Closable):
     """A graph on disk, from `import_graph` or `open_graph`. It holds no edges in memory.
 
     Calls on it use the memory, threads, scratch and progress that it was opened with, unless they
-    name their own. `notes` says what an import guessed, `skipped_rows` how many rows it left out, and
-    `stats` what it cost.
+    name their own. `notes` says what an import guessed, `skipped_rows` how many rows it left out,
+    `stats` what it cost, and `rounds` what a cluster did for it.
 
     It stays the graph that was opened, whatever happens to the store, unless it is given to `update_graph`.
     `close`, or a `with` block, lets go of the store; its results keep their own hold. A copy that was pickled opens
@@ -56,6 +56,7 @@ class Graph(Closable):
         self.notes: list[str] = []
         self.skipped_rows = 0
         self.stats: Stats | None = None
+        self.rounds: list[Round] = []
 
     def _guard(self, paths: Iterable[str | os.PathLike[str]]) -> None:
         """Keep outputs off these inputs too. Its store's earlier generations are none."""
@@ -65,7 +66,7 @@ class Graph(Closable):
 
     def __reduce__(self) -> tuple[Any, ...]:
         settings = replace(self._settings, progress=self._settings.progress is True)
-        told = {"notes": self.notes, "skipped_rows": self.skipped_rows, "stats": self.stats}
+        told = {"notes": self.notes, "skipped_rows": self.skipped_rows, "stats": self.stats, "rounds": self.rounds}
         return _unpickled, (self.path, settings, self._inputs, self._manifest), told
 
     def __deepcopy__(self, _: object) -> "Graph":

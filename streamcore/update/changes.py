@@ -16,7 +16,7 @@ from streamcore.formats.readers.dispatch import paths_of, read_edges
 from streamcore.formats.readers.vertex_files import read_lone_vertices
 from streamcore.formats.text.integers import mark_integers
 from streamcore.ingest.checks import check_unicode, two_forms
-from streamcore.ingest.distinct import Edges, Rules, distinct_edges
+from streamcore.ingest.distinct import Counts, Edges, Rules, distinct_edges
 from streamcore.ingest.integer_ids import IntegerIds
 from streamcore.ingest.repeats import Merging
 from streamcore.ingest.sink import SpoolingSink
@@ -113,7 +113,7 @@ def read_change_set(job: Job, graph: Graph, wanted: Wanted, options: ImportOptio
     """`options` are those that were given. The store's own fill in the rest."""
     if wanted.edges is None and wanted.vertices is None:
         none = SpillArray(job, np.uint32)
-        edges = Edges(SpillArray(job, np.uint64), SpillArray(job, np.uint64), 0)
+        edges = Edges(SpillArray(job, np.uint64), SpillArray(job, np.uint64), Counts())
         return ChangeSet(
             IntegerIds(SpillArray(job, np.int64)), edges, none, none, [none] * (1 + 2 * graph.directed), 0, 0, 0, 0, []
         )
@@ -160,10 +160,12 @@ def _read(job: Job, graph: Graph, wanted: Wanted, options: ImportOptions, mergin
         for target, values in zip((vertices, positions, *degrees), found, strict=True):
             target.append(values)
         unknown += int((~matches.found).sum())
-    repeats = sum(segment.edges for segment in spooler.segments) - edges.loops - edges.keys.length - edges.light
-    counts = unknown, edges.loops - spooler.lone, repeats, sink.foreign
-    if edges.light:
-        reading.note(f"dropped {edges.light:,} edge(s) lighter than {merging.min_weight:g}")
+    repeats = (
+        sum(segment.edges for segment in spooler.segments) - edges.counts.loops - edges.keys.length - edges.counts.light
+    )
+    counts = unknown, edges.counts.loops - spooler.lone, repeats, sink.foreign
+    if edges.counts.light:
+        reading.note(f"dropped {edges.counts.light:,} edge(s) lighter than {merging.min_weight:g}")
     changes = ChangeSet(ids, edges, vertices, positions, degrees, *counts, reading.notes, reading.skipped_rows)
     if unknown:
         _check_new_ids(reading, graph, changes, adding)

@@ -55,7 +55,7 @@ def busy_workers(result):
 def test_two_workers_give_the_local_answers(client, store):
     cores = sc.core_numbers(store, client=client, memory="1GiB")
     assert rows(cores) == rows(sc.core_numbers(store)) and cores.stats.method == "cluster"
-    assert cores.rounds[-1].bytes_received < cores.rounds[0].bytes_received / 4
+    assert max(round.bytes_sent + round.bytes_received for round in cores.rounds[1:]) < 2000  # names of files
     for options in ({"seed": 3}, {"model": "lt", "keep": "ctt2"}, {"p": 0.02, "keep": "ctt1"}):
         shared, local = (sc.select_seeds(store, 4, epsilon=0.3, client=where, **options) for where in (client, None))
         assert rows(shared) == rows(local) and shared.sketches_stored == local.sketches_stored
@@ -190,7 +190,7 @@ def test_local_workers_listen_on_loopback_and_hold_the_budget(store):
                 pass
         output, errors = process.communicate()
     assert hosts == {"127.0.0.1"} and peak <= 320 * MIB and "Traceback" not in errors
-    assert f"3 seeds: {', '.join(map(str, local['seeds']))}" in output
+    assert re.findall(r"\d\. \+[\d.]+ +(\d+)", output) == list(map(str, local["seeds"]))
 
 
 def test_one_machine_never_imports_dask():

@@ -34,7 +34,7 @@ def test_every_form_of_weights(tmp_path):
         ("1 1\n2 1\n10 1\nzed 1\n", r"vertex 'zed'"),
         ("1 1\n2 many\n10 1\n", r"line 2: the weight 'many'"),
         ("1 1\n2\n10 1\n", r"line 2|a vertex and a number"),
-        ("vertex,core,pagerank\n1,2,3\n", r"Head the"),
+        ("vertex,core,pagerank\n1,2,3\n", r"Name the two"),
         ("1;1.200\n2;950\n10;3\n", r"--weights-decimal"),
         ("", r"no weight for '?1'?, "),
     ],

@@ -161,7 +161,7 @@ def test_the_commands(tmp_path):
     found = cli_json(*ask, "--directed", "-o", tmp_path / "s.csv", "--plot", tmp_path / "s.svg")
     assert (found["seeds"], found["spread"], found["upper_bound"]) == ([0, 4], 6, 6)
     assert (tmp_path / "s.csv").read_text().startswith("rank,vertex,gain,spread\n1,0,")
-    assert "Expected spread" in (tmp_path / "s.svg").read_text()
+    assert "What each adds" in (tmp_path / "s.svg").read_text()
     done = cli(*ask, "--stop", "borgs")
     assert "calls itself directed" in done.stderr and "touched 1.89e+04 arcs" in done.stderr
     assert "heuristic" in cli(*ask, "--keep", "ctt2").stdout

@@ -133,7 +133,6 @@ COSTS = dict.fromkeys({end for pair in STARS for end in pair}, 1)
         ({"costs": COSTS, "spend": 0.5}, "the cheapest costs 1"),
         ({"costs": COSTS, "spend": float("nan")}, "--spend must be a number"),
         ({"costs": COSTS}, "go together"),
-        ({"k": None}, "Give -k"),
         ({"audience": {"a": -1}}, "'a' a negative value"),
         ({"audience": {"a": 0}}, "no vertex that is worth"),
         ({"audience": ["a"], "sketches": "k"}, "needs its own"),

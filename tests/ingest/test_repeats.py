@@ -1,5 +1,6 @@
 import math
 import random
+import re
 from collections import defaultdict
 
 import pytest
@@ -99,5 +100,5 @@ def test_seeds_hint_that_followers_are_influenced(tmp_path):
     (path := tmp_path / "g.csv").write_text("follower,followee\n1,9\n2,9\n3,9\n")
     assert "--reverse" in cli("seeds", path, "-k", 1, "--directed").stderr
     done = cli("seeds", path, "-k", 1, "--directed", "--reverse")
-    assert "1 seed: 9" in done.stdout
+    assert re.search(r"1\. \+[\d.]+  9\n", done.stdout)
     assert "--reverse" not in done.stderr

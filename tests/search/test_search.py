@@ -141,7 +141,7 @@ def test_the_command(tmp_path, monkeypatch):
     found = cli_json("search", "g.txt", 0, 1, 2, r"$\oops$<b>", "-o", "m.csv", "--plot", "m.svg")
     assert (found["members"], found["dropped"], found["min_degree"]) == (list("01234567"), [r"$\oops$<b>"], 7)
     assert (tmp_path / "m.csv").read_text().startswith("query,vertex\n1,0\n1,1\n")
-    assert "dropped" in (tmp_path / "m.svg").read_text() and "<b>" not in (tmp_path / "m.svg").read_text()
+    assert "does not belong" in (tmp_path / "m.svg").read_text() and "<b>" not in (tmp_path / "m.svg").read_text()
     (tmp_path / "q.txt").write_text("30\n0 30\n")
     done = cli("search", "g.txt", "--queries", "q.txt")
     assert "answered 1 query; 1 failed" in done.stdout and "q.txt, line 2" in done.stderr

@@ -4,7 +4,7 @@ import argparse
 
 import streamcore
 from streamcore.centrality.options import DAMPING, TOLERANCE
-from streamcore.cli.arguments import add_fresh, add_graph, check_output, reading, resources
+from streamcore.cli.arguments import add_cluster, add_fresh, add_graph, check_output, reading, resources
 from streamcore.cli.report import Report, counted, listed, table_report
 
 NAME = "pagerank"
@@ -37,12 +37,13 @@ def arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--personalize-decimal", metavar="MARK", help="that file's decimal mark: . or ,")
     parser.add_argument("--personalize-encoding", metavar="NAME", help="that file's encoding")
     add_fresh(parser)
+    add_cluster(parser)
 
 
 def run(args: argparse.Namespace) -> Report:
     check_output(args, *filter(None, [args.personalize]))
     options = resources(args) | reading(args) | {name: getattr(args, name) for name in _OPTIONS}
-    result = streamcore.pagerank(args.graph, **options)
+    result = streamcore.pagerank(args.graph, cluster=args.cluster, **options)
     kind = "personalized " * (args.personalize is not None) + "weighted " * args.weighted + "PageRank"
     ignored = "; edge weights are ignored without --weighted" * (result._graph.weighted and not args.weighted)
     lines = [f"{kind} of {counted(result.vertices, 'vertex', 'vertices')}, damping {args.damping:g}{ignored}"]

@@ -3,25 +3,22 @@
 import numpy as np
 
 from streamcore.cluster.worker_pool import WorkerPool
-from streamcore.cores.plan import Decomposition, kept_or_computed, may_spill
+from streamcore.cores.plan import WAYS, Decomposition, kept_or_computed, may_spill, on_workers
 from streamcore.cores.weighted.h_index import estimator
 from streamcore.cores.weighted.peel import peel, peel_bytes
 from streamcore.cores.weighted.strengths import strength_bounds
 from streamcore.engine import planner
+from streamcore.engine.distributed import filled
 from streamcore.engine.lists.weighted import ARC_BYTES
 from streamcore.engine.programs import sliding_windows
-from streamcore.engine.programs.gathering import DISK, STREAMED
 from streamcore.engine.sweep import Sweep
 from streamcore.engine.trace import Trace
-from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.sizes import format_size
 from streamcore.runtime.tuning import TUNING
 from streamcore.store.graph import Graph
 from streamcore.store.properties import Properties
 from streamcore.store.vertices.table import hubs_end
-
-_WAYS = {"montresor": STREAMED, "psw": DISK}
 
 
 def decompose(
@@ -54,7 +51,7 @@ def _compute(
         "montresor": 9 * graph.vertices + buffers,
         "psw": sliding_windows.least_bytes(graph.vertices, 8) + buffers,
     }
-    reason, trace = "as asked", Trace(job, graph.vertices, max_passes)
+    reason, trace = on_workers(pool) if pool else "as asked", Trace(job, graph.vertices, max_passes)
     if method == "auto":
         method, reason = _choose(job, graph, needs, ARC_BYTES * Properties(graph).arcs(mode), max_passes)
     if method in needs:
@@ -67,8 +64,8 @@ def _compute(
         reason += "; Montresor's passes then corrected its rounding"
     sweep = Sweep(job, graph, mode, weighted=True)
     if method != "peel":
-        strength_bounds(sweep, cores := SpillArray(job, np.float64, graph.vertices))
-    exact = estimator(sweep, cores, trace, _WAYS.get(method)).converge(pool)
+        cores = filled(sweep, np.float64, strength_bounds, pool)
+    exact = estimator(sweep, cores, trace, WAYS.get(method)).converge(pool)
     return Decomposition(cores, exact, method, reason, trace.passes)
 
 

@@ -1,6 +1,7 @@
 """Computing the vertices' results from values that do not change meanwhile, and choosing where those values lie."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,11 +35,22 @@ def choose_way(sweep: Sweep, values: SpillArray, beside: int = 0) -> str:
     return MEMORY if planner.fits(sweep.job, missing + sweep.decoded_bytes) else STREAMED
 
 
+class Recipe(NamedTuple):
+    """What another process needs to make the same Gatherer."""
+
+    program: VertexProgram
+    view: str
+    weighted: bool
+    table: int
+    parameters: tuple[float, ...]
+
+
 class Gatherer:
     """A program on one sweep, with each thread's room. `table` and `parameters` are those of `Vertex`."""
 
     def __init__(self, sweep: Sweep, program: VertexProgram, table: int, parameters: Sequence[float]) -> None:
         self.sweep, self.program, self.table, self.parameters = sweep, program, table, tuple(map(float, parameters))
+        self.recipe = Recipe(program, sweep.view, sweep.weighted, table, self.parameters)
         numbers, budget = np.array(self.parameters, np.float64), sweep.job.budget
         self.rooms = [
             Room(floats.view(np.uint32)[:table], floats, numbers, np.zeros(1, np.int64), np.zeros(3, np.int64))
@@ -69,7 +81,7 @@ class Gatherer:
                 consume(*batch)
 
         sweep.run(name, visit, wanted)
-        gaps = [part for gap in sweep.gaps(0, sweep.vertices) for part in spans(*gap, 16 * TUNING.batch_rows)]
+        gaps = [part for gap in sweep.gaps() for part in spans(*gap, 16 * TUNING.batch_rows)]
         each([gap for gap in gaps if wanted(gap[0], gap[1] - 1)], visit_gap, sweep.job.threads)
 
     def hub(self, hub: int, pieces: Iterable[tuple[Window, Array]], own: SpillArray, worker: int) -> tuple[Array, I64]:

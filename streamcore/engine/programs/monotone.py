@@ -1,6 +1,6 @@
 """Running a monotone vertex program to its fixed point, in whichever way suits the graph and the budget."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from streamcore.cluster.worker_pool import WorkerPool
 from streamcore.engine import planner
 from streamcore.engine.lists.list_cache import ListCache
 from streamcore.engine.planner import Use
-from streamcore.engine.programs.distributed import run_rounds
+from streamcore.engine.programs.distributed.monotone import run_rounds
 from streamcore.engine.programs.gathering import DISK, WORKLIST, Gatherer, choose_way
 from streamcore.engine.programs.passes import DiskPasses, Selector, StreamedPasses
 from streamcore.engine.programs.program import VertexProgram
@@ -89,11 +89,11 @@ class MonotoneRun:
 
     def converge(self, pool: WorkerPool | None = None) -> bool:
         """Returns False if the trace's limit came first. With a `pool`, a cluster's workers make the passes."""
-        if pool:
-            if not isinstance(self._passes, StreamedPasses):
-                self._passes = StreamedPasses(self._gatherer, self.values)
-                self._passes.wake(self._unsettled)
-            run_rounds(pool, self._gatherer, self._passes, self._patience, self.trace)
+        if pool and not self.converged:
+            self._passes = None
+            left = run_rounds(pool, self._gatherer, self.values, self._unsettled, self._patience, self.trace)
+            if left is not None:
+                self._finish_by_worklist(left)
         self._cache_windows()
         while not self.converged and not self.trace.exhausted:
             self.step()
@@ -114,7 +114,8 @@ class MonotoneRun:
     def step(self) -> None:
         """One pass; or, once passes have stopped paying, all the rest by worklist."""
         if (self._patience.lost or TUNING.way == WORKLIST) and self.trace.limit is None:
-            self._finish_by_worklist()
+            assert self._passes is not None
+            self._finish_by_worklist(self._passes.waiting())
         else:
             self._patience.spend(*self._run_pass())
 
@@ -135,10 +136,8 @@ class MonotoneRun:
         self.trace.record(self._passes.kind, work.changed)
         return work.cost, work.worklist_cost
 
-    def _finish_by_worklist(self) -> None:
-        job, values, trace = self.sweep.job, self.values, self.trace
-        assert self._passes is not None
-        waiting, self._passes = self._passes.waiting(), None
+    def _finish_by_worklist(self, waiting: Iterator[Array]) -> None:
+        job, values, trace, self._passes = self.sweep.job, self.values, self.trace, None
         self.sweep.drop_cache()
         if not values.is_resident:
             planner.make_resident(job, values, use=Use.EVEN)

@@ -1,7 +1,7 @@
 """Passes of a monotone program: with its values in memory, or on disk. Both skip windows with nothing to do."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -44,31 +44,30 @@ class StreamedPasses:
 
     @property
     def converged(self) -> bool:
-        return not self.active.any()
+        return not self.active[slice(*self._gatherer.sweep.interval)].any()
 
     def wake(self, select: Selector) -> None:
         for start, stop in spans(0, len(self.active), TUNING.batch_rows):
             self.active[start:stop] = select(self._own.resident[start:stop])
 
     def waiting(self) -> Iterator[I64]:
-        for start, stop in spans(0, len(self.active), TUNING.batch_rows):
+        for start, stop in spans(*self._gatherer.sweep.interval, TUNING.batch_rows):
             yield np.flatnonzero(self.active[start:stop]) + start
 
-    def run(self, name: str, announce: bool = True, part: tuple[int, int] | None = None) -> Work:
-        """Visit the active vertices, or those of a `part`. Without `announce` it wakes none, which is quicker."""
+    def run(self, name: str, announce: bool = True) -> Work:
+        """Visit the active vertices. Without `announce` it wakes none, which is quicker."""
         gatherer, sweep = self._gatherer, self._gatherer.sweep
-        low, high = part or (0, sweep.vertices)
+        low, high = sweep.interval
 
         def is_active(first: int, last: int) -> bool:
-            return bool(self.active[max(first, low) : min(last + 1, high)].max(initial=0))
+            return bool(self.active[first : last + 1].max(initial=0))
 
         def visit(span: Span) -> None:
             if span.is_hub:
                 self._visit_hub(span, announce)
                 return
-            (window,), first, room = span, max(span.first, low), gatherer.rooms[span.worker]
-            row, stop = int(window.vertices.searchsorted(np.uint32(first))), min(span.last + 1, high)
-            gatherer.program.visit(window, row, first, stop, self.values, self.active, room, announce)
+            (window,), room = span, gatherer.rooms[span.worker]
+            gatherer.program.visit(window, 0, span.first, span.last + 1, self.values, self.active, room, announce)
 
         def visit_in_order(span: Span) -> None:
             with span.turn(prefetch=is_active(span.first, span.last)):
@@ -78,8 +77,8 @@ class StreamedPasses:
         decoded = sweep.decoded
         for room in gatherer.rooms:
             room.counts[:] = 0
-        sweep.run(name, *((visit_in_order, everything) if self._in_order else (visit, is_active)), part)
-        for gap in sweep.gaps(low, high):
+        sweep.run(name, *((visit_in_order, everything) if self._in_order else (visit, is_active)))
+        for gap in sweep.gaps():
             gatherer.program.visit(EMPTY, 0, *gap, self.values, self.active, gatherer.rooms[0], announce)
         changed, visited, arcs = np.sum([room.counts for room in gatherer.rooms], axis=0).tolist()
         return Work(changed, sweep.decoded - decoded + arcs + (high - low) // 8, VERTEX_COST * visited + arcs)
@@ -114,6 +113,9 @@ class DiskPasses:
     def converged(self) -> bool:
         return not self._is_woken and (self._windows is None or not self._windows.has_news.any())
 
+    def wake_all(self) -> None:
+        self._is_woken = True
+
     def wake(self, select: Selector) -> None:
         self._is_woken = any(select(values).any() for _, values in self._values.batches())
 
@@ -135,23 +137,24 @@ class DiskPasses:
                 with self._lock:
                     changed += len(moved)
                     self._unsent.update(range(first, last + 1))
-                    again[self._windows_between(start + int(moved[0]), start + int(moved[-1]))] = True
+                    again[sweep.windows_between(start + int(moved[0]), start + int(moved[-1]))] = True
 
         decoded = sweep.decoded
         self._gather(name, write)
         windows = self._ready()
         windows.has_news[:], self._is_woken = again & self._gatherer.program.may_be_partial, False
-        sent = sweep.listed * len(self._unsent) // windows.intervals
+        sent = windows.arcs * len(self._unsent) // windows.intervals
         news = windows.send(sorted(self._unsent), compare=True)
         self._unsent.clear()
         return Work(
             changed, (_DISK_ARC_COST - 1) * (sweep.decoded - decoded) + sent, VERTEX_COST * (4 * changed + news)
         )
 
-    def _windows_between(self, first: int, last: int) -> slice:
-        sweep = self._gatherer.sweep
-        low = sweep.last_vertices.searchsorted(np.uint32(first))
-        return slice(low, sweep.first_vertices.searchsorted(np.uint32(last), "right"))
+    def notice(self, ranges: Iterable[tuple[int, int]]) -> None:
+        """Between passes: others have changed values from each first vertex to before each stop."""
+        if (windows := self._windows) is not None:
+            spanned = (range(windows.interval_of(first), windows.interval_of(stop - 1) + 1) for first, stop in ranges)
+            windows.send(sorted({interval for intervals in spanned for interval in intervals}), compare=True)
 
     def _ready(self) -> SlidingWindows:
         if self._windows is None:
@@ -163,7 +166,7 @@ class DiskPasses:
         windows = self._ready()
 
         def has_news(first: int, last: int) -> bool:
-            return bool(windows.has_news[self._windows_between(first, last)].any())
+            return bool(windows.has_news[self._gatherer.sweep.windows_between(first, last)].any())
 
         wanted: Wanted = everything if self._is_woken else has_news
         self._gatherer.gather(name, windows.receive, self._values, consume, wanted)

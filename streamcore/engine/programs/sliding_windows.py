@@ -46,7 +46,8 @@ class SlidingWindows:
         self._sweep, self._values, self._packed = sweep, values, packed
         planner.spill(job, values)
         starts = sweep.window_starts()
-        job.expect_disk((4 + packed.itemsize) * int(starts[-1]), "keeping this graph's vertex state on disk")
+        self.arcs = int(starts[-1])
+        job.expect_disk((4 + packed.itemsize) * self.arcs, "keeping this graph's vertex state on disk")
         # Each thread's: the senders of a group, or the places of a window's arcs; and the values of either.
         self._words = [job.budget.array(sweep.largest_window, np.uint32) for _ in range(job.threads)]
         self._received = [job.budget.array(sweep.largest_window, packed) for _ in range(job.threads)]
@@ -55,7 +56,7 @@ class SlidingWindows:
         self._interval = job.budget.array(min(1 << self._shift, sweep.vertices), values.dtype)
         self.intervals = -(-sweep.vertices >> self._shift)
         self._cuts = planner.new_array(job, np.uint32, sweep.windows * (self.intervals + 1), Use.EVEN)
-        self._senders, self._carried = (SpillArray(job, kind, int(starts[-1])) for kind in (np.uint32, packed))
+        self._senders, self._carried = (SpillArray(job, kind, self.arcs) for kind in (np.uint32, packed))
         self.has_news: U8 = job.budget.array(sweep.windows, np.uint8)
         self._arcs = _Arcs(starts, self._cuts.words(), self.intervals, self._senders.words(), self.has_news)
         sweep.run("grouping arcs by interval", self._group)
@@ -74,11 +75,12 @@ class SlidingWindows:
             send(self._arcs, interval, *task.item, values, carried, *buffers, compare, counts[task.worker])
             job.progress.advance(task.item[1] - task.item[0])
 
-        job.progress.stage("sending values", len(intervals) * sweep.windows, "windows")
+        own = sweep.own_windows
+        job.progress.stage("sending values", len(intervals) * (own.stop - own.start), "windows")
         for interval in intervals:
             first = interval << self._shift
             values = self._values.read(first, self._interval[: sweep.vertices - first]).view(self._packed)
-            each(list(spans(0, sweep.windows, min(_WINDOWS_AT_ONCE, TUNING.batch_rows))), write, job.threads)
+            each(list(spans(own.start, own.stop, min(_WINDOWS_AT_ONCE, TUNING.batch_rows))), write, job.threads)
         sent, news = counts.sum(axis=0).tolist()
         job.count_read(sent * (4 + self._packed.itemsize * compare))
         return int(news)

@@ -15,7 +15,7 @@ from streamcore.formats.row_sink import Place
 from streamcore.formats.sources.streams import unreadable
 from streamcore.formats.text.integers import integers_if_all
 from streamcore.formats.text.rows import Cells, Mask
-from streamcore.formats.text.screen import Screen
+from streamcore.formats.text.screen import IdGuesses, Screen
 from streamcore.runtime.arrays.texts import Texts, decimal_texts
 from streamcore.runtime.errors import InputError
 from streamcore.runtime.kernels.jit import F64
@@ -83,11 +83,18 @@ def whole_rows_at_once(nbytes: int, rows: int) -> int:
 
 def read_batches(reading: Reading, table: Table, batches: Iterable[Sequence[pa.Array]], columns: Columns) -> None:
     """Each batch is the source's, the target's and perhaps the weight's array."""
-    name, sink = table.place, reading.rows
-    screen = Screen(reading, name, "row", table, columns)
+    screen = Screen(reading, table.place, "row", columns, IdGuesses.of(reading, table, columns))
+    screen_batches(reading, table.place, screen, batches)
+    screen.report()
+
+
+def screen_batches(
+    reading: Reading, name: str, screen: Screen, batches: Iterable[Sequence[pa.Array]], rows_before: int = 0
+) -> None:
+    sink = reading.rows
 
     def slices() -> Iterator[tuple[int, list[pa.Array], Place | None]]:
-        row = 0
+        row = rows_before
         for arrays in batches:
             for start, stop in spans(0, len(arrays[0]), rows_at_once(array.type for array in arrays)):
                 place = None if sink is None else sink.claim(stop - start)
@@ -102,7 +109,6 @@ def read_batches(reading: Reading, table: Table, batches: Iterable[Sequence[pa.A
         reading.job.progress.advance(len(arrays[0]))
 
     each(slices(), add, reading.job.threads)
-    screen.report()
 
 
 def _edges(screen: Screen, name: str, first_row: int, arrays: list[pa.Array]) -> EdgeBatch:

@@ -70,7 +70,8 @@ def read_edges(reading: Reading, source: Any) -> None:
         with closing(streams_of(reading, path)) as streams:
             for stream in streams:
                 group.read(stream)
-    reading.finish()
+    if not reading.bodies:
+        reading.finish()
 
 
 class _Group:

@@ -8,20 +8,17 @@ import numpy as np
 from streamcore.formats.columns.choice import choose_columns, counts_rows, first_edge
 from streamcore.formats.columns.names import is_integer, is_number, names_ends
 from streamcore.formats.columns.table import Columns, Table
-from streamcore.formats.edges import NO_WEIGHTS
-from streamcore.formats.text.fields import HASH, LONG_SEPARATOR, as_bytes
-from streamcore.formats.text.file import Block, Parser, TextFile
+from streamcore.formats.readers.edge_rows import EdgeParser, FirstRow, RowFormat, sampled_table
+from streamcore.formats.readers.text_body import TextBody
+from streamcore.formats.text.fields import LONG_SEPARATOR, as_bytes
+from streamcore.formats.text.file import TextFile
 from streamcore.formats.text.header import Layout, blank_columns, filled_width, may_be_header, open_table
 from streamcore.formats.text.lookalikes import refuse_lookalikes
 from streamcore.formats.text.originals import whole_lines
-from streamcore.formats.text.rows import NO_NUMBER, Mask, Rows
-from streamcore.formats.text.screen import Screen
-from streamcore.formats.text.separator import Sample, delimiter_name
-from streamcore.formats.text.size_line import SizeLine, Tally
-from streamcore.runtime.kernels.jit import I64
+from streamcore.formats.text.separator import Sample
+from streamcore.formats.text.size_line import SizeLine
 
 _ARROW = re.compile(r"<?[-=:]+>?|→")
-SNAP_COUNTS = re.compile(r"# Nodes: *\d+\s+Edges: *(\d{1,18})")
 _CALLS_ITSELF_DIRECTED = re.compile(r"[#%\s]*directed\b", re.IGNORECASE)
 
 # What the files of one folder must agree on: their header, if any, and their width.
@@ -48,9 +45,9 @@ def read_edge_list(file: TextFile, earlier: Shape | None, check_names: Callable[
     reading.declared_directed |= any(map(_CALLS_ITSELF_DIRECTED.match, layout.comments))
     if not layout.rows:
         columns = Columns(0, 1, 2 if reading.weighted else None)
-        parser = EdgeParser(file, layout._replace(names=None), columns._replace(prefixes=reading.sides()), 2)
-        file.parse(parser)
-        parser.report()
+        rows = RowFormat.of(file, layout._replace(names=None), columns._replace(prefixes=reading.sides()), 2)
+        file.parse(parser := EdgeParser(file, rows))
+        parser.end()
         if sink is not None:
             sink.end_text(file.layout(layout.dialect, layout.names, max(2, len(layout.names or ())), [0, 1]))
         if earlier is None:
@@ -60,7 +57,7 @@ def read_edge_list(file: TextFile, earlier: Shape | None, check_names: Callable[
         return earlier
 
     check_names(layout.names or [""] * len(layout.rows[0].fields))
-    size_line = SizeLine.take(file, layout)
+    size_line, place = SizeLine.take(file, layout), None
     if size_line and sink is not None:
         place = sink.claim(1, len(size_line.text))
         sink.enter(0, place, np.zeros(1, np.int64), whole_lines(as_bytes(size_line.text), 1, False))
@@ -72,7 +69,7 @@ def read_edge_list(file: TextFile, earlier: Shape | None, check_names: Callable[
     if not reading.form.width:
         is_long = layout.dialect.delimiter == LONG_SEPARATOR
         reading.form.delimiter = "::" if is_long else chr(layout.dialect.delimiter)
-    table = _table(file, names, width, body)
+    table = sampled_table(file, names, width, body)
     columns = choose_columns(reading, table, "edge list", _unlikely_ends(file, table, body), layout.description)
     if (
         names is None
@@ -91,19 +88,17 @@ def read_edge_list(file: TextFile, earlier: Shape | None, check_names: Callable[
     if names and "Type" in names:
         reading.declared_directed |= any("Directed" in row.fields for row in body)
 
-    parser = EdgeParser(file, layout._replace(names=names, rows=body), columns, width)
-    file.parse(parser)
-    if size_line and not size_line.settle(file, parser.tally):
+    rows, first = RowFormat.of(file, layout._replace(names=names, rows=body), columns, width), None
+    if size_line:
+        first = FirstRow(size_line, {}, place)
         if max(columns[:2]) < min(len(row.fields) for row in layout.rows[:2]):
-            first, second = (
-                first_edge(reading, columns, [row.fields[end] for end in columns[:2]]) for row in layout.rows[:2]
-            )
-            reading.notes[:] = [first if note == second else note for note in reading.notes]
-        file.line = size_line.line
-        if sink is not None:
-            sink.claim_again(place)
-        file.parse(parser, iter([Block(size_line.text)]))
-    parser.report()
+            notes = [first_edge(reading, columns, [row.fields[end] for end in columns[:2]]) for row in layout.rows[:2]]
+            first.notes[notes[1]] = notes[0]
+    if reading.bodies is not None and file.stream.whole_file is not None:
+        reading.bodies.append(TextBody(file, file.stream.whole_file, rows, first))
+        return names, width
+    file.parse(parser := EdgeParser(file, rows))
+    parser.end(first)
     if sink is not None:
         sink.end_text(file.layout(layout.dialect, names, width, columns.used))
     return names, width
@@ -149,13 +144,6 @@ def _agree(file: TextFile, line: int, earlier: Shape, names: list[str] | None, w
     return names or earlier[0]
 
 
-def _table(file: TextFile, names: list[str] | None, width: int, body: Sample) -> Table:
-    def sample(column: int) -> list[str]:
-        return [row.fields[column] if column < len(row.fields) else "" for row in body if row.fields != names]
-
-    return Table(f"{file.name}, line {body[0].line if body else file.line}", names, width, sample)
-
-
 def _unlikely_ends(file: TextFile, table: Table, body: Sample) -> set[int]:
     options = file.reading.options
     unguided = table.names is None and options.get("source_column") is None and options.get("target_column") is None
@@ -169,95 +157,3 @@ def _unlikely_ends(file: TextFile, table: Table, body: Sample) -> set[int]:
         ):
             return {0}  # pandas' index
     return blank_columns(body)
-
-
-class EdgeParser(Parser):
-    def __init__(self, file: TextFile, layout: Layout, columns: Columns, width: int, strict: bool = False) -> None:
-        """If `strict`, surplus fields are refused beside integer ids too."""
-        self._strict = strict
-        self._file, self._layout, self._columns, self._width = file, layout, columns, width
-        self.dialect = layout.dialect
-        first_lines = file.next_lines()[:4096].splitlines()
-        quoted = self.dialect.quotes and 2 * sum(line.count(b'"') >= 2 for line in first_lines) > len(first_lines)
-        table = _table(file, layout.names, width, layout.rows)
-        self._screen = Screen(file.reading, file.name, "line", table, columns, quoted)
-        self.takes_pairs = columns[:3] == (0, 1, None) and not any(map(is_integer, self._screen.nulls))
-        self.tally = Tally()
-        self._repeated_headers = 0
-
-    def pairs(self, ids: I64, worker: int) -> None:
-        self.tally.count(ids)
-        self._file.reading.add(self._screen.integer_edges(ids), worker)
-
-    def rows(self, rows: Rows, worker: int) -> None:
-        (source, target, weight, _), screen = self._columns, self._screen
-        needed = max(self._columns.used) + 1
-        problem = (
-            f"expected {needed} fields separated by {delimiter_name(self.dialect)}. Complete the line; or if "
-            "the guess is wrong, use --delimiter or --format."
-        )
-        self._filter(rows, rows.widths >= needed, 0, problem)
-        if names := self._layout.names:
-            repeated = rows.column(source).equal(names[source]) & rows.column(target).equal(names[target])
-            self._repeated_headers += int(repeated.sum())
-            rows.filter(~repeated)
-        if (rows.widths > self._width).any() and not self._file.reading.options.get("format"):
-            self._filter_surplus(rows, needed > 2 or self._strict)
-        if not len(rows):
-            return
-        weights = NO_WEIGHTS
-        if weight is not None:
-            cells = rows.column(weight)
-            weights = cells.numbers_or_nan(self._file.numbers)
-            if screen.nulls:
-                weights[~screen.are_present(cells)] = np.nan
-            screen.passes(cells, ~np.isnan(weights), NO_NUMBER)
-        batch = screen.edges(rows.pairs(source, target), weights)
-        self.tally.count(batch.ids)
-        self._file.reading.add(batch, worker)
-
-    def _filter(self, rows: Rows, good: Mask, shown: I64 | int, problem: str) -> None:
-        """`problem` shows each row's field in the column `shown`."""
-        if not good.all():
-            self._screen.passes(rows.cells(rows.firsts + shown, rows.lines), good, problem)
-            self._screen.skip(rows.lines[~good])
-            rows.filter(good)
-
-    def _filter_surplus(self, rows: Rows, always: bool) -> None:
-        """A row with more fields than the others most likely has the delimiter inside a value.
-
-        That cannot have moved two integers at the start of a row.
-        """
-        wide = rows.widths > self._width
-        if not always and rows.pairs(*self._columns[:2]).integers()[1].all():
-            return
-        surplus = np.where(wide, self._width, 0)
-        harmless = np.isin(rows.cells(rows.firsts + surplus, rows.lines).initials(), (0, HASH))
-        harmless |= rows.cells(rows.firsts + 2 * wide * (rows.widths > 2), rows.lines).initials() == ord(
-            "{"
-        )  # networkx's
-        self._filter(
-            rows,
-            ~wide | harmless,
-            surplus,
-            f"it has more than the {self._width} fields of other rows, from {{}} on. Quote values that hold "
-            "the delimiter, or use --delimiter; --format edges ignores the surplus.",
-        )
-
-    def report(self) -> None:
-        """Say what the whole file showed that its first rows did not."""
-        file, layout = self._file, self._layout
-        self._screen.report()
-        if file.tight_comments and file.reading.options.get("comments") is None:
-            file.reading.warn(
-                f"{file.name}: {file.tight_comments:,} line(s) that begin with # or % were taken as comments "
-                "(--no-comments reads them as edges)"
-            )
-        if self._repeated_headers:
-            file.reading.note("repeats of the header skipped")
-        for comment in layout.comments:
-            if (counts := SNAP_COUNTS.match(comment)) and self.tally.edges < int(counts[1]):
-                file.reading.warn(
-                    f"{file.name} may be cut short: a comment counts {int(counts[1]):,} edges, and it has "
-                    f"{self.tally.edges:,}"
-                )

@@ -1,18 +1,28 @@
 """Users' Parquet files, read page by page, so that a row group may be larger than the budget."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from itertools import chain
-from typing import Any, BinaryIO
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from streamcore.formats.arrays import empty_batch
 from streamcore.formats.columns.table import SAMPLE_ROWS
 from streamcore.formats.edges import Reading
-from streamcore.formats.readers.columnar import Pick, as_list, rows_at_once, table_with, whole_rows_at_once
+from streamcore.formats.readers.bodies import Findings, Range
+from streamcore.formats.readers.columnar import (
+    Pick,
+    as_list,
+    rows_at_once,
+    screen_batches,
+    table_with,
+    whole_rows_at_once,
+)
 from streamcore.formats.readers.parquet_sizes import (
     READ_BYTES,
     decoded_bytes,
@@ -21,15 +31,26 @@ from streamcore.formats.readers.parquet_sizes import (
     without_large_dictionaries,
 )
 from streamcore.formats.readers.partitions import PartitionedFile
+from streamcore.formats.sources.inputs import stream_of
 from streamcore.formats.sources.streams import Stream, seekable, unreadable
+from streamcore.formats.text.screen import IdGuesses, Oddities, Screen
 from streamcore.runtime.errors import InputError
 from streamcore.runtime.job import Job
 from streamcore.runtime.tuning import TUNING
 
+_ROW_WORK = 16  # a row takes about as long as so many bytes of text
 _SIGNATURE_BYTES = 28  # a nonce and a tag, after the open footer of an encrypted file
 
 
-def read_parquet(reading: Reading, stream: Stream, pick: Pick) -> list[str]:
+class _Share(NamedTuple):
+    """Some row groups of a file whose columns another process has chosen."""
+
+    groups: range
+    rows_before: int
+    screen: Screen
+
+
+def read_parquet(reading: Reading, stream: Stream, pick: Pick, share: _Share | None = None) -> list[str]:
     """Returns the names of the file's columns."""
     name = stream.label
     with seekable(stream, reading.job) as file, reading.reserve(footer_bytes(file), f"the footer of {name}"):
@@ -45,14 +66,18 @@ def read_parquet(reading: Reading, stream: Stream, pick: Pick) -> list[str]:
         table = table_with(name, schema.names, lambda column: _first_rows(reading, name, file, parquet, column))
         partitioned = PartitionedFile(reading, stream, table, "Parquet", pick)
         fields = [schema[column] for column in partitioned.used]
-        for column in partitioned.used:  # now, while no other page is held
+        for column in () if share else partitioned.used:  # now, while no other page is held
             table.sample(column)
         names = [field.name for field in fields]
         leaves = [leaf for leaf in range(len(parquet.schema)) if parquet.schema.column(leaf).path in names]
         if len(leaves) != len(set(names)):
             raise InputError(f"{name}: the columns {names} are nested or ambiguous. Choose others by option.")
 
-        size, groups = rows_at_once(field.type for field in fields), range(parquet.num_row_groups)
+        if reading.bodies is not None and stream.path is not None and parquet.metadata.num_rows:
+            reading.bodies.append(ParquetBody(reading, stream, stream.path, partitioned, parquet.metadata))
+            return list(schema.names)
+        size = rows_at_once(field.type for field in fields)
+        groups = share.groups if share else range(parquet.num_row_groups)
         owners = {leaf: parquet.schema.column(leaf).path for leaf in leaves}  # the column that each leaf is part of
         if reading.rows is not None:
             if len(set(schema.names)) < len(schema.names):
@@ -92,8 +117,49 @@ def read_parquet(reading: Reading, stream: Stream, pick: Pick) -> list[str]:
                 read = pa.schema(map(parquet.schema_arrow.field, copies), schema.metadata)
                 parts = zip(*copies.values(), strict=True)
                 whole = (pa.RecordBatch.from_arrays([one.column(0) for one in part], schema=read) for part in parts)
-            partitioned.read(map(ends_of, whole))
+            if share:
+                screen_batches(
+                    reading, name, share.screen, partitioned.completed(map(ends_of, whole)), share.rows_before
+                )
+            else:
+                partitioned.read(map(ends_of, whole))
         return list(schema.names)
+
+
+class ParquetBody:
+    """Its ranges are of row groups. See `bodies`."""
+
+    def __init__(
+        self, reading: Reading, stream: Stream, path: Path, file: PartitionedFile, metadata: pq.FileMetaData
+    ) -> None:
+        self._path, self._folders, self._columns = path, stream.folders, file.columns
+        self._ids = IdGuesses.of(reading, file.table, file.columns)
+        self._first_rows = np.cumsum([0, *(metadata.row_group(n).num_rows for n in range(metadata.num_row_groups))])
+        self.doubts, self.work = reading.open_doubts(), _ROW_WORK * int(self._first_rows[-1])
+
+    def cuts(self, shares: Sequence[float]) -> list[int]:
+        nearest = (int(np.abs(self._first_rows - share * self._first_rows[-1]).argmin()) for share in shares)
+        return [0, *nearest, len(self._first_rows) - 1]
+
+    def read(self, reading: Reading, wanted: Range) -> Findings:
+        screen = self._screen(reading := reading.branch(self.doubts, None))
+        share = _Share(range(wanted.start, wanted.stop), int(self._first_rows[wanted.start]), screen)
+        try:
+            with stream_of(reading, self._path) as stream:
+                stream.folders = self._folders
+                read_parquet(reading, stream, lambda *_: self._columns, share)
+        except InputError as error:
+            return Findings(reading, {}, fault=error)
+        return Findings(reading, screen.oddities)
+
+    def end(self, reading: Reading, found: Sequence[tuple[Oddities, int]]) -> None:
+        screen = self._screen(reading)
+        for oddities, rows in found:
+            screen.absorb(oddities, rows)
+        screen.report()
+
+    def _screen(self, reading: Reading) -> Screen:
+        return Screen(reading, str(self._path), "row", self._columns, self._ids)
 
 
 def _whole_rows(name: str, file: BinaryIO, parquet: pq.ParquetFile) -> int:

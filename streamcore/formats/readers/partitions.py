@@ -63,9 +63,9 @@ class PartitionedFile:
             )
 
         names = [*list(partition)[:count], *own_names]
-        self._table = Table(own.place, names, len(names), sample)
-        self._columns: Columns = pick(self._table, kind)
-        self.used = [column - count for column in self._columns.used if column >= count] or [0]  # of its own columns
+        self.table = Table(own.place, names, len(names), sample)
+        self.columns: Columns = pick(self.table, kind)
+        self.used = [column - count for column in self.columns.used if column >= count] or [0]  # of its own columns
 
     def keep_rows(self, batch: pa.RecordBatch) -> None:
         """Hand all of a batch's columns to the row sink, if there is one, and then those of its folders."""
@@ -73,17 +73,16 @@ class PartitionedFile:
             for name, value in self._partition.items():
                 values = pa.repeat(text_scalar(value), len(batch)) if value else pa.nulls(len(batch), pa.string())
                 batch = batch.append_column(name, values)
-            sink.add_columns(self._table.place, batch)
+            sink.add_columns(self.table.place, batch)
 
     def read(self, batches: Iterable[Sequence[pa.Array]]) -> None:
-        """Each batch has the arrays of the columns that are `used`."""
+        read_batches(self._reading, self.table, self.completed(batches), self.columns)
 
-        def completed() -> Iterator[list[Any]]:
-            for arrays in batches:
-                own, rows = iter(arrays), len(arrays[0])
-                yield [
-                    pa.repeat(text_scalar(self._values[column]), rows) if column < len(self._values) else next(own)
-                    for column in self._columns.used
-                ]
-
-        read_batches(self._reading, self._table, completed(), self._columns)
+    def completed(self, batches: Iterable[Sequence[pa.Array]]) -> Iterator[list[Any]]:
+        """From batches with the arrays of the columns that are `used`, to those with the ends and the weight."""
+        for arrays in batches:
+            own, rows = iter(arrays), len(arrays[0])
+            yield [
+                pa.repeat(text_scalar(self._values[column]), rows) if column < len(self._values) else next(own)
+                for column in self.columns.used
+            ]

@@ -17,7 +17,7 @@ from streamcore.formats.edges import EdgeBatch, Reading
 from streamcore.formats.options import ImportOptions
 from streamcore.formats.readers.detect import binary_format
 from streamcore.formats.readers.dispatch import TABLE_READERS
-from streamcore.formats.readers.edge_list import EdgeParser
+from streamcore.formats.readers.edge_rows import EdgeParser, RowFormat
 from streamcore.formats.readers.python.objects import read_object
 from streamcore.formats.sources.inputs import streams_of
 from streamcore.formats.text.fields import SPACE, TAB
@@ -216,6 +216,6 @@ def _read_text(file: TextFile, valued: bool) -> None:
     columns = _by_content(
         file.reading, columns, width, lambda c: [row.fields[c] for row in rows if c < len(row.fields)]
     )
-    file.parse(EdgeParser(file, layout, columns, width, strict=True))
+    file.parse(EdgeParser(file, RowFormat.of(file, layout, columns, width), strict=True))
     if file.tight_comments:  # such as a spreadsheet's #N/A
         file.reading.warn(f"{file.name}: {file.tight_comments:,} line(s) that begin with # or % were taken as comments")

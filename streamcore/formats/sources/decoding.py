@@ -28,6 +28,14 @@ def marked_encoding(first_bytes: bytes) -> str | None:
     return None
 
 
+def can_begin_at_any_line(encoding: str) -> bool:
+    """Whether each byte 10 is a line feed, and what follows it means the same whatever came before."""
+    if codecs.lookup(encoding).name == "utf-8":
+        return True
+    text = bytes(range(256)).decode(encoding, "replace")
+    return len(text) == 256 and text[:128] == bytes(range(128)).decode() and "2022" not in codecs.lookup(encoding).name
+
+
 class Decoder:
     """An unmarked file is UTF-8 unless its first bytes outside ASCII are not.
 
@@ -46,6 +54,11 @@ class Decoder:
         self._first = True
         self.ended = False
         self.fault = ""
+
+    @property
+    def settled_encoding(self) -> str | None:
+        """None for as long as all has been ASCII."""
+        return self.encoding if self._decided or self.fault else None
 
     def written_as(self) -> tuple[str, bytes]:
         """A codec that gives the input's bytes back, and the byte-order mark that goes before them."""

@@ -6,7 +6,8 @@ import sys
 import tarfile
 import zipfile
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing, contextmanager
+from io import FileIO
 from pathlib import Path, PurePosixPath
 from typing import TypeVar
 
@@ -144,13 +145,38 @@ def _is_data(reading: Reading, member: str) -> bool:
     return True
 
 
-def _file(reading: Reading, path: Path) -> Iterator[Stream]:
+def _file(reading: Reading, path: Path) -> Generator[Stream, None, None]:
     with ExitStack() as stack:
         with unreadable(str(path)):
             file = stack.enter_context(open(path, "rb", buffering=0))
         regular = path.is_file()
         stream = Stream(file, str(path), path if regular else None)
         yield from _unpack(reading, _counted(reading, stream, path.stat().st_size if regular else None))
+
+
+@contextmanager
+def stream_of(reading: Reading, path: Path, extent: tuple[int, int] | None = None) -> Iterator[Stream]:
+    """A file that is no archive; or, if it is not compressed either, its bytes from one place to before another."""
+    if extent is None:
+        with closing(_file(reading, path)) as streams:
+            yield next(streams)
+        return
+    with ExitStack() as stack:
+        with unreadable(str(path)):
+            (file := stack.enter_context(open(path, "rb", buffering=0))).seek(extent[0])
+        stream = Stream(_Limited(file, extent[1] - extent[0]), str(path))
+        stream.first_bytes = b""  # they say nothing of its format or encoding
+        yield _counted(reading, stream, extent[1] - extent[0])
+
+
+class _Limited:
+    def __init__(self, file: FileIO, nbytes: int) -> None:
+        self._file, self._left = file, nbytes
+
+    def read(self, size: int) -> bytes:
+        data = self._file.read(min(size, self._left))
+        self._left -= len(data)
+        return data
 
 
 def _counted(reading: Reading, stream: Stream, size: int | None) -> Stream:

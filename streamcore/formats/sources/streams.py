@@ -55,13 +55,14 @@ class Stream(io.RawIOBase):
 
     def __init__(self, file: Any, name: str, path: Path | None = None) -> None:
         self._file, self.label, self.path = file, name, path
+        self.whole_file = path  # the file that it is all of, perhaps decompressed
         self.on_read: Callable[[int], None] = lambda _: None
         self.folders: tuple[str, ...] = ()  # between the folder or archive that was named and this file
         self.first_bytes = b""
         with unreadable(name):
             while len(self.first_bytes) < _FIRST_BYTES and (more := file.read(_FIRST_BYTES - len(self.first_bytes))):
                 self.first_bytes += more
-        self._unread = self.first_bytes
+        self._unread, self.position = self.first_bytes, 0
 
     @property
     def suffix(self) -> str:
@@ -79,6 +80,7 @@ class Stream(io.RawIOBase):
             parts.append(more)
             size -= len(more)
         data = b"".join(filter(None, parts))
+        self.position += len(data)
         self.on_read(len(data))
         return data
 
@@ -107,8 +109,8 @@ def decompressed(stream: Stream, reserve: Reserve) -> Iterator[Stream]:
             if opened is None:
                 break
             stack.enter_context(reserve(opened[1] + _DECODER_BYTES, f"decompressing {stream.label}"))
-            folders, stream = stream.folders, Stream(opened[0], stream.label)
-            stream.folders = folders
+            outer, stream = stream, Stream(opened[0], stream.label)
+            stream.folders, stream.whole_file = outer.folders, outer.whole_file
         yield stream
 
 

@@ -68,9 +68,10 @@ class Parser:
 class TextFile:
     def __init__(self, reading: Reading, stream: Stream) -> None:
         self.reading, self.name, self.suffix = reading, stream.label, stream.suffix
+        self.stream = stream
         earlier = reading.remembered.options.get("encoding") if reading.remembered else None
         self._decoder = Decoder(stream, reading.options.get("encoding"), reading.warn, earlier)
-        self._separator: tuple[bytes, bytes] | None = None
+        self.separator: tuple[bytes, bytes] | None = None
         self._pending = bytearray()
         self.line = 1  # the number of the first line not yet consumed
         self.tight_comments = 0
@@ -86,11 +87,21 @@ class TextFile:
 
     def separate_at(self, separator: bytes | None, kept: bytes = b"") -> None:
         """Have a separator of several bytes, of which the field before it keeps `kept`, read as LONG_SEPARATOR."""
-        self._separator = None if separator is None else (separator, kept + bytes([fields.LONG_SEPARATOR]))
+        self.separator = None if separator is None else (separator, kept + bytes([fields.LONG_SEPARATOR]))
+
+    @property
+    def encoding(self) -> str | None:
+        """None for as long as all has been ASCII."""
+        return self._decoder.settled_encoding
+
+    @property
+    def consumed_bytes(self) -> int:
+        """At least as many as the lines that have been consumed take in the stream."""
+        return self.stream.position - len(self._pending) * (self._decoder.encoding == "utf-8")
 
     def layout(self, dialect: Dialect, names: list[str] | None, width: int, used: list[int]) -> TextLayout:
         """Once it has been read, since only then is the encoding certain."""
-        return TextLayout(self.name, dialect, self._separator, names, width, used, *self._decoder.written_as())
+        return TextLayout(self.name, dialect, self.separator, names, width, used, *self._decoder.written_as())
 
     def skip_lines(self, count: int) -> None:
         for _ in range(count):
@@ -148,7 +159,7 @@ class TextFile:
         return kept
 
     def sample(self, dialect: Dialect) -> list[SampleRow]:
-        text = self.next_lines().replace(*self._separator) if self._separator else self.next_lines()
+        text = self.next_lines().replace(*self.separator) if self.separator else self.next_lines()
         room = Fields(*(np.empty(size, np.uint32) for size in _sizes(len(text), SAMPLE_ROWS)))
         tally = np.zeros(4, np.int64)
         fields.split(as_bytes(text), dialect, room, tally)
@@ -162,14 +173,23 @@ class TextFile:
 
     def parse(self, parser: Parser, blocks: Iterator[Block] | None = None) -> None:
         """Hand the rest of the file, or the given blocks, to `parser`."""
-        threads, numbers_read = self.reading.job.threads, self.numbers  # made before threads share it
+        self.parse_part(parser, blocks)
+        self.check_numbers(parser)
+
+    def check_numbers(self, parser: Parser) -> None:
+        if doubt := self.numbers.doubt(parser.dialect.delimiter == ord(";")):
+            raise self.error(*doubt)
+
+    def parse_part(self, parser: Parser, blocks: Iterator[Block] | None = None) -> None:
+        """The same, without judging the decimal marks, which another part of the file may settle."""
+        threads, _ = self.reading.job.threads, self.numbers  # made before threads share it
         # A block is one read and what was left of a line. Only the read can hold many rows.
         sizes = _sizes(MAX_LINE_BYTES + TUNING.block_bytes + 4, TUNING.block_bytes + 2)
         rooms = [Fields(*(self.reading.array(size, np.uint32) for size in sizes)) for _ in range(threads)]
 
         def work(task: Task[Block]) -> None:
             block, room = task.item, rooms[task.worker]
-            text = as_bytes(block.text.replace(*self._separator) if self._separator else block.text)
+            text = as_bytes(block.text.replace(*self.separator) if self.separator else block.text)
             sink, original = self.reading.rows, as_bytes(block.text)
             if parser.takes_pairs and not block.fault:
                 ids = room.starts[: len(room.starts) // 2 * 2].view(np.int64)
@@ -201,11 +221,9 @@ class TextFile:
                 sink.enter(task.worker, place, numbers, own)
             parser.rows(rows, task.worker)
             if broken or block.fault:
-                raise self.error(after, _UNCLOSED if broken else block.fault)
+                raise self.error(after, UNCLOSED if broken else block.fault)
 
         each(blocks or self._blocks(parser), work, threads)
-        if doubt := numbers_read.doubt(parser.dialect.delimiter == ord(";")):
-            raise self.error(*doubt)
 
     def _pass_lines(self, count: int) -> None:
         self.line += count
@@ -236,7 +254,7 @@ class TextFile:
                 end = fields.whole_rows(as_bytes(text)[:end], parser.dialect)
             held = len(text) - end
             if last or (end == 0 and held > MAX_LINE_BYTES):
-                yield Block(text[:end], fault=self._decoder.fault if last else _UNCLOSED)
+                yield Block(text[:end], fault=self._decoder.fault if last else UNCLOSED)
                 return
             if end:
                 del self._pending[:end], text[end:]
@@ -252,7 +270,7 @@ class TextFile:
 
 
 _TOO_LONG = f"it is longer than the limit of {MAX_LINE_BYTES // KIB} KiB. If this is no edge list, use --format."
-_UNCLOSED = "a quote opens and does not close. Close it, or use --no-quotes if quotes are part of the ids."
+UNCLOSED = "a quote opens and does not close. Close it, or use --no-quotes if quotes are part of the ids."
 
 
 def _sizes(nbytes: int, rows: int) -> tuple[int, int, int, int]:

@@ -21,10 +21,11 @@ _POWERS = 10.0 ** np.arange(_EXACT_POWER + 1)
 class NumberReader:
     """Reads one file's numbers, and finds out at the end whether their marks meant one thing."""
 
+    _lock = threading.Lock()
+
     def __init__(self, decimal: str | None) -> None:
         self._mark = ord(decimal) if decimal else 0
         self._examples: dict[int, tuple[int, str]] = {}
-        self._lock = threading.Lock()
 
     def read(self, text: U8, starts: I64, ends: I64, lines: I64) -> F64:
         """The values, with NaN for each that is not a finite number."""
@@ -36,6 +37,10 @@ class NumberReader:
                 example = int(lines[index]), text[starts[index] : ends[index]].tobytes().decode()
                 self._examples[kind] = min(example, self._examples.get(kind, example))
         return values
+
+    def absorb(self, other: "NumberReader", lines: int) -> None:
+        """Add what another has seen in a later part of the file, which begins after so many lines."""
+        self._examples = {kind: (line + lines, text) for kind, (line, text) in other._examples.items()} | self._examples
 
     def doubt(self, semicolons: bool) -> tuple[int, str] | None:
         """A line whose number may have been misread, and why. Where `;` separates, a point often groups."""

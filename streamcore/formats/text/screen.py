@@ -4,6 +4,7 @@ Every reader of tables goes through it, so text, Parquet, Arrow and frames are t
 """
 
 import threading
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,23 +26,43 @@ _ROUNDED = (
 )
 
 
-class Screen:
-    """For one file. `unit` is what its rows are counted in, and `quoted` whether its first ids stand in quotes."""
+# For each kind of oddity, the first row that has it, and its id.
+Oddities = dict[str, tuple[int, str]]
 
-    def __init__(
-        self, reading: Reading, name: str, unit: str, table: Table, columns: Columns, quoted: bool = False
-    ) -> None:
-        self._reading, self._name, self._unit, self._quoted = reading, name, unit, quoted
-        self._prefixes, self._are_edges = columns.prefixes, columns.source != columns.target
-        self.nulls = list(reading.options.get("null") or ())
-        ends = [Profile("", [v for v in table.sample(end) if v not in self.nulls]) for end in columns[:2]]
-        self._numeric = np.array([2 * sum(map(is_number, end.values)) > len(end.values) for end in ends])
+
+class IdGuesses(NamedTuple):
+    """What a file's first rows say of its ids."""
+
+    numeric: Mask  # for each end
+    whole: Mask
+    respells: bool
+    quoted: bool
+
+    @staticmethod
+    def of(reading: Reading, table: Table, columns: Columns, quoted: bool = False) -> "IdGuesses":
+        nulls = reading.options.get("null") or ()
+        ends = [Profile("", [v for v in table.sample(end) if v not in nulls]) for end in columns[:2]]
+        numeric = np.array([2 * sum(map(is_number, end.values)) > len(end.values) for end in ends])
+        whole = np.array([end.is_whole and reading.options.get("format") != "edges" for end in ends])
         # Where every id is written as `2.0`, none has a second spelling, and they stay as they are.
         has_integers = any(value.isdecimal() for end in ends for value in end.values)
-        self._whole = np.array([end.is_whole and reading.options.get("format") != "edges" for end in ends])
-        self._respells = has_integers or reading.integer_ids
-        self._firsts: dict[str, tuple[int, str]] = {}  # the first row with each kind of oddity, and its id
+        return IdGuesses(numeric, whole, has_integers or reading.integer_ids, quoted)
+
+
+class Screen:
+    """For one file. `unit` is what its rows are counted in."""
+
+    def __init__(self, reading: Reading, name: str, unit: str, columns: Columns, guesses: IdGuesses) -> None:
+        self._reading, self._name, self._unit = reading, name, unit
+        self._prefixes, self._are_edges = columns.prefixes, columns.source != columns.target
+        self.nulls = list(reading.options.get("null") or ())
+        self._numeric, self._whole, self._respells, self._quoted = guesses
+        self.oddities: Oddities = {}
         self._lock = threading.Lock()
+
+    def absorb(self, oddities: Oddities, lines: int) -> None:
+        """Add those of a later part of the file, which begins after so many lines."""
+        self.oddities = {kind: (line + lines, text) for kind, (line, text) in oddities.items()} | self.oddities
 
     def passes(self, cells: Cells, good: Mask, problem: str) -> Mask:
         """Returns `good` if bad rows are to be skipped. Otherwise raises at the first."""
@@ -116,13 +137,13 @@ class Screen:
         if found.any():
             first = int(cells.lines[found.argmax()]), cells.item(int(found.argmax()))
             with self._lock:
-                self._firsts[kind] = min(first, self._firsts.get(kind, first))
+                self.oddities[kind] = min(first, self.oddities.get(kind, first))
 
     def report(self) -> None:
         """Say what the whole file showed that its first rows did not."""
         warn = self._reading.warn
         places = {
-            kind: (f"{self._name}, {self._unit} {line}", text) for kind, (line, text) in sorted(self._firsts.items())
+            kind: (f"{self._name}, {self._unit} {line}", text) for kind, (line, text) in sorted(self.oddities.items())
         }
         nulls = [found for kind, found in places.items() if kind.startswith("null")]
         for place, word in nulls:

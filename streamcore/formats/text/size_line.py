@@ -15,9 +15,10 @@ _CONVINCING = 20  # with this many edges, counts that match are no coincidence
 class Tally:
     """The edges seen, and the range of their ids."""
 
+    _lock = threading.Lock()
+
     def __init__(self) -> None:
         self.edges, self.low, self.high, self.text = 0, 1 << 63, -1, False
-        self._lock = threading.Lock()
 
     def count(self, ids: Ids) -> None:
         text = isinstance(ids, Texts)
@@ -27,6 +28,10 @@ class Tally:
             self.text |= text
             if ids.size:
                 self.low, self.high = min(self.low, low), max(self.high, high)
+
+    def absorb(self, other: "Tally") -> None:
+        self.edges, self.text = self.edges + other.edges, self.text or other.text
+        self.low, self.high = min(self.low, other.low), max(self.high, other.high)
 
 
 @dataclass

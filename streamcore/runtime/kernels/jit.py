@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache, cached_property
 from pathlib import Path
+from pkgutil import resolve_name
 from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
@@ -81,6 +82,9 @@ class _Kernel(_Compilable):
             kind, details, _ = pickle.loads(result)
             raise kind(*details or ())
         return result
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return resolve_name, (f"{self.function.__module__}:{self.function.__qualname__}",)
 
     @cached_property
     def _entry(self) -> Callable[[tuple[Any, ...]], Any]:

@@ -46,6 +46,7 @@ class Runs:
 
     def append(self, keys: U64, values: U64) -> tuple[int, int]:
         start = self.keys.append(keys)
+        self.values.extend(len(values))
         self.values.write(start, values)
         return start, start + len(keys)
 
@@ -118,16 +119,14 @@ class Runs:
             starts = stops
 
     def _load(self, piece: Piece, buffer: Records) -> tuple[U64, U64]:
-        return buffer.sort(self._read(piece, buffer), self._unique)
+        return buffer.sort(self.read(piece, buffer), self._unique)
 
-    def _read(self, piece: Piece, buffer: Records) -> int:
+    def read(self, piece: Piece, buffer: Records, at: int = 0) -> int:
+        """Copy a piece into the buffer, from `at` on, unsorted. Returns where it ends."""
+        keys, values = buffer.keys[at:].view(np.int64), buffer.values[at:].view(np.int64)
         if self._valued:
-            _read_ranges(
-                Longs(_NOTHING, self.values.descriptor, self.values.counter), *piece, buffer.values.view(np.int64)
-            )
-        return _read_ranges(
-            Longs(_NOTHING, self.keys.descriptor, self.keys.counter), *piece, buffer.keys.view(np.int64)
-        )
+            _read_ranges(Longs(_NOTHING, self.values.descriptor, self.values.counter), *piece, values)
+        return at + _read_ranges(Longs(_NOTHING, self.keys.descriptor, self.keys.counter), *piece, keys)
 
 
 class Sorter:

@@ -7,7 +7,7 @@ all the same is sorted in each run, and then merged as in `external`.
 """
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -21,31 +21,67 @@ from streamcore.runtime.sorting.pair_records import PairRecords, to_starts
 from streamcore.runtime.sorting.records import Records
 from streamcore.runtime.tuning import TUNING
 
+# What `pair_sorter` is, or a stand-in with the same arguments.
+NewSorter = Callable[..., Sorter]
+
 _READ_RECORDS = 1 << 12  # from each run for a piece, if memory allows
 
 
 def pair_sorter(job: Job, nbytes: int, expected: int, *, valued: bool, unique: bool = False) -> Sorter:
     """It takes at most `expected` records. With very many runs, the merging sort is the better."""
-    room = max(2, min(buffer_records(expected), nbytes * 7 // 8 // job.threads // (16 * (1 + valued))))
-    runs, precision = expected // room + job.threads, min(11, max(0, expected.bit_length() - 20))
-    if runs > TUNING.merge_runs or 4 * runs * _bucket_count(precision) > max(nbytes // 8, 1 << 16):
+    room = run_records(job, nbytes, expected, valued)
+    runs, precision = expected // room + job.threads, precision_for(expected)
+    if runs > TUNING.merge_runs or 4 * runs * bucket_count(precision) > max(nbytes // 8, 1 << 16):
         return Sorter(job, nbytes, expected, valued=valued, unique=unique)
-    return _PairSorter(_Buckets(job, valued, unique, precision, runs, room // 2), room)
+    return PairSorter(Buckets(job, valued, unique, precision, runs, room // 2), room)
 
 
-def _bucket_count(precision: int) -> int:
+def run_records(job: Job, nbytes: int, expected: int, valued: bool) -> int:
+    return max(2, min(buffer_records(expected), nbytes * 7 // 8 // job.threads // (16 * (1 + valued))))
+
+
+def precision_for(records: int) -> int:
+    """Each doubling of the first vertex has 2 to this power of buckets."""
+    return min(11, max(0, records.bit_length() - 20))
+
+
+def first_vertex_of(bucket: int, precision: int) -> int:
+    shift = max(0, (bucket >> precision) - 1)
+    return bucket - (shift << precision) << shift
+
+
+def bucket_count(precision: int) -> int:
     return 33 - precision << precision
 
 
-class _Buckets(Runs):
+class Grouped(Runs):
+    """Runs that are only grouped into buckets."""
+
+    precision: int
+
+    def enter(self, extent: tuple[int, int], ends: U32) -> None:
+        """A new run, and where each bucket ends in it. One thread at a time."""
+        self.extents.append(extent)
+
+    def seal(self, buffers: list[Records]) -> None:
+        """The last run has come."""
+
+
+class Buckets(Grouped):
     """In run r, bucket b ends at `ends[r, b]`, counted from the run's start."""
 
     def __init__(self, job: Job, valued: bool, unique: bool, precision: int, runs: int, largest: int) -> None:
         super().__init__(job, valued, unique)
         self.precision, self._largest = precision, largest
-        self.ends: U32 = job.budget.array(runs * _bucket_count(precision), np.uint32).reshape(runs, -1)
+        self.ends: U32 = job.budget.array(runs * bucket_count(precision), np.uint32).reshape(
+            runs, bucket_count(precision)
+        )
         self._totals: I64 = np.zeros(0, np.int64)  # the records before each bucket
         self._sorted: dict[int, list[tuple[int, int]]] = {}  # the extents of the buckets that are too large
+
+    def enter(self, extent: tuple[int, int], ends: U32) -> None:
+        self.ends[len(self.extents)] = ends
+        super().enter(extent, ends)
 
     def seal(self, buffers: list[Records]) -> None:
         self._totals = np.append(0, self.ends.sum(axis=0, dtype=np.int64))
@@ -70,7 +106,7 @@ class _Buckets(Runs):
         return PairRecords(self._job, capacity, self._valued)
 
     def pieces(self, room: int, first: int, last: int) -> Iterator[Piece]:
-        bucket, end = (_bucket_of_vertex(key >> 32, self.precision) for key in (first, last))
+        bucket, end = (bucket_of_vertex(key >> 32, self.precision) for key in (first, last))
         while bucket <= end:
             if bucket in self._sorted:
                 yield from self._pieces(self._sorted[bucket], room, first, last)
@@ -85,7 +121,7 @@ class _Buckets(Runs):
 
     def scan(self, buffer: Records, first: int, last: int) -> Iterator[tuple[U64, U64]]:
         for piece in self.pieces(buffer.capacity, first, last):
-            count = self._read(piece, buffer)
+            count = self.read(piece, buffer)
             if count := _keep_between(buffer.keys[:count], buffer.values, first, last):
                 yield buffer.sort(count, self._unique)
 
@@ -95,10 +131,10 @@ class _Buckets(Runs):
         return starts + self.ends[: len(starts), bucket - 1] if bucket else starts
 
 
-class _PairSorter(Sorter):
-    _runs: _Buckets
+class PairSorter(Sorter):
+    _runs: Grouped
 
-    def __init__(self, runs: _Buckets, room: int) -> None:
+    def __init__(self, runs: Grouped, room: int) -> None:
         self._job, self._runs, self._lock = runs._job, runs, threading.Lock()
         self._buffers = [PairRecords(self._job, room, runs._valued) for _ in range(self._job.threads)]
         self._counts = [0] * self._job.threads
@@ -114,14 +150,13 @@ class _PairSorter(Sorter):
         assert isinstance(buffer, PairRecords)
         if count:
             ends, grouped = (
-                np.zeros(runs.ends.shape[1], np.uint32),
+                np.zeros(bucket_count(runs.precision), np.uint32),
                 (buffer.spare_keys[:count], buffer.spare_values[:count]),
             )
             _group(buffer.keys[:count], buffer.values[:count], *grouped, runs.precision, ends)
             extent, self._counts[worker] = runs.append(*grouped), 0
             with self._lock:
-                runs.ends[len(runs.extents)] = ends
-                runs.extents.append(extent)
+                runs.enter(extent, ends)
 
 
 @helper
@@ -132,7 +167,7 @@ def _bucket(vertex: int, precision: int) -> Any:
 
 
 @kernel
-def _bucket_of_vertex(vertex: int, precision: int) -> int:
+def bucket_of_vertex(vertex: int, precision: int) -> int:
     return signed(_bucket(vertex, precision))
 
 

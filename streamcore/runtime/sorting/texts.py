@@ -4,7 +4,7 @@ A run's record is the tag, a two-byte length and the string. Runs cannot be cut 
 of fixed-size keys are, so they are merged through a heap, with a buffer for each.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -58,6 +58,13 @@ class TextSorter:
         self._write(self._file, start, texts, order, tags)
         self._extents.append((start, start + nbytes))
 
+    def add_sorted(self, batches: Iterable[Texts], first_tag: int) -> None:
+        """The same for strings that are in order already, however many. No other thread may add meanwhile."""
+        start = self._file.length
+        for texts in batches:
+            self._append(self._file, texts, np.arange(first_tag, first_tag := first_tag + texts.size, dtype=np.uint64))
+        self._extents.append((start, self._file.length))
+
     def merged(self, nbytes: int) -> Iterator[SortedBatch]:
         """Everything in order. A batch's arrays are reused for the next."""
         fan_in = max(2, min(TUNING.merge_runs, nbytes // _LONGEST))
@@ -66,13 +73,16 @@ class TextSorter:
             for first, stop in spans(0, len(self._extents), fan_in):
                 start = longer.length
                 for texts, tags, _ in self._merge(self._extents[first:stop], nbytes):
-                    at = longer.extend(int(texts.offsets[-1]) + _HEADER * texts.size)
-                    self._write(longer, at, texts, np.arange(texts.size, dtype=np.uint64), tags)
+                    self._append(longer, texts, tags)
                 extents.append((start, longer.length))
             self._file.close()
             self._file, self._extents = longer, extents
         yield from self._merge(self._extents, nbytes)
         self._file.close()
+
+    def _append(self, file: SpillArray, texts: Texts, tags: U64) -> None:
+        at = file.extend(int(texts.offsets[-1] - texts.offsets[0]) + _HEADER * texts.size)
+        self._write(file, at, texts, np.arange(texts.size, dtype=np.uint64), tags)
 
     def _write(self, file: SpillArray, at: int, texts: Texts, order: U64, tags: U64) -> None:
         buffer = np.empty(_BATCH_BYTES, np.uint8)

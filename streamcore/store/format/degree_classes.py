@@ -13,16 +13,27 @@ _CLASSES = 65
 
 def number_by_class(job: Job, column: SpillArray) -> list[int]:
     """Replace degrees by vertex numbers, keeping their order inside a class. Returns the shards' boundaries."""
-    sizes, arcs = np.zeros(_CLASSES, np.int64), np.zeros(_CLASSES, np.int64)
+    classes = measure_classes(column)
+    return [*sorted(assign_numbers(job, column, np.zeros_like(classes), classes)), column.length]
+
+
+def measure_classes(column: SpillArray) -> I64:
+    """Two rows: the vertices and the arcs in each class."""
+    classes = np.zeros((2, _CLASSES), np.int64)
     for _, degrees in column.batches():
-        _measure_classes(degrees, sizes, arcs)
+        _measure_classes(degrees, *classes)
+    return classes
+
+
+def assign_numbers(job: Job, column: SpillArray, before: I64, total: I64) -> set[int]:
+    """For some consecutive vertices, given the classes of those before them and of all. Returns starts of shards."""
     shard_arcs = TUNING.window_arcs * TUNING.shard_windows
-    starts = job.budget.array(-(-int(arcs.sum()) // shard_arcs), np.int64)
-    next_number, next_arc = np.cumsum(sizes) - sizes, np.cumsum(arcs) - arcs
+    starts = job.budget.array(-(-int(total[1].sum()) // shard_arcs), np.int64)
+    next_number, next_arc = np.cumsum(total, axis=1) - total + before
     for start, degrees in column.batches():
         _assign_numbers(degrees, next_number, next_arc, shard_arcs, starts)
         column.write(start, degrees)
-    return [*sorted({0, *starts.tolist()}), column.length]
+    return {0, *starts.tolist()}
 
 
 @helper

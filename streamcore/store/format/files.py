@@ -32,7 +32,8 @@ class FileWriter:
     def __init__(self, store: Path, path: str, schema: pa.Schema, durable: bool = True) -> None:
         self._path, self._full_path, self._durable = path, store / path, durable
         self._rows = self._row_groups = 0
-        self._full_path.parent.mkdir(parents=True, exist_ok=True)
+        for folder in reversed(Path(path).parents):  # none above the store: if those have gone, the work was given up
+            (store / folder).mkdir(exist_ok=True)
         self._file = pa.OSFile(str(self._full_path), "wb")
         self._writer = pq.ParquetWriter(
             self._file,

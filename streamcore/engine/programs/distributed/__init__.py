@@ -1,0 +1,1 @@
+"""Vertex programs on a cluster. Each worker visits one interval, and reads the others' values from shared files."""
