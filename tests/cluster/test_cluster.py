@@ -151,7 +151,7 @@ def test_a_stopped_call_frees_its_workers(client, store, monkeypatch):
     def sessions():
         return sum(client.run(lambda: len(remote._sessions)).values())
 
-    def stop(*_):
+    def stop(*_, **__):
         assert sessions() == 2
         raise KeyboardInterrupt
 

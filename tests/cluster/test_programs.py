@@ -93,9 +93,9 @@ def test_a_stopped_call_leaves_only_a_checkpoint_and_resumes(clients, tmp_path, 
 
 def test_without_a_folder_to_share_the_caller_does_the_work(clients, monkeypatch):
     monkeypatch.setattr(remote.os, "access", lambda _, mode: mode == os.R_OK)
-    with warned() as warnings:
+    with pytest.warns(sc.StreamcoreWarning, match="can write neither"):
         found = sc.core_numbers([(1, 2), (2, 3), (1, 3)], client=clients[2])
-    assert (found.max_core, found.rounds, found.stats.method) == (2, [], "peel") and "can write neither" in warnings[0]
+    assert (found.max_core, found.rounds, found.stats.method) == (2, [], "peel")
 
 
 def test_pagerank_goes_on_when_a_worker_is_killed_within_a_round(processes, monkeypatch):

@@ -81,7 +81,7 @@ def test_a_budget_is_fitted_below_where_dask_pauses():
     def limit_of_a_session():
         from streamcore.runtime.settings import Settings
 
-        remote.open_session("t", 1, Settings.limit, Settings(memory="1900MiB"), ("", 0))
+        remote.open_session("t", 1, remote.Caller(Settings(memory="1900MiB"), ("", 0), {}), Settings.limit)
         return remote._sessions[remote._address(), "t"]
 
     with cluster_of(1, memory_limit="2GiB") as client:
