@@ -1,46 +1,139 @@
-"""Benchmarks of one and two single-threaded workers beside a single-threaded local run."""
+"""Benchmarks of single-threaded workers: beside a local run, and what each takes as their number grows."""
 
-from tools.bench.common import Bench, generated, heading, row
+import gzip
+import shutil
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
 
-_WHERE = {"local": (), "1 worker": ("--cluster", "local:1"), "2 workers": ("--cluster", "local:2")}
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv as csv
+
+from tools.bench.common import MIB, Bench, Run, generated, heading, row
+from tools.bench.measure import set_file_cache
+from tools.bench.workers import DiskWatch, peak_bytes, running_workers
+
+_ANSWERS = "vertices", "edges", "max_core", "mean_core", "components", "top", "seeds", "spread", "sketches"
 
 
-def workers(bench: Bench, scale: int, memory: str) -> None:
-    with bench.place("cluster", 2 ** (scale - 22) * 5) as folder:
-        store = folder / "store"
-        bench.once("import", generated("rmat", scale, folder / "edges.txt"), "-o", store, memory=memory)
-        columns = "Seconds", "In rounds", "After the first", "Rounds", "MB sent", "MB received", "MB read", "Sketches"
-        traffic = {}
-        for title, words, budget in (
-            ("Cores", ("cores", "--method", "montresor", "--fresh"), memory),
-            ("50 seeds at epsilon 0.02", ("seeds", "-k", 50, "--epsilon", 0.02), "1GiB"),
-        ):
-            heading(f"{title} of RMAT-{scale} at {budget}", "Where", *columns)
-            answers = []
-            for name, where in _WHERE.items():
-                run = bench.run(words[0], store, *words[1:], "--threads", 1, *where, memory=budget)
-                rounds = run.result["rounds"]
-                seconds, sent, received = (
-                    sum(one[key] for one in rounds) for key in ("seconds", "bytes_sent", "bytes_received")
-                )
-                later = sum(one["seconds"] for one in rounds[1:])
-                cells = [f"{seconds:.2f}", f"{later:.2f}", len(rounds), f"{sent / 1e6:.1f}", f"{received / 1e6:.1f}"]
-                row(
-                    name,
-                    run.cells[0],
-                    *(cells if rounds else [""] * len(cells)),
-                    f"{run.result['stats']['bytes_read'] / 1e6:,.0f}",
-                    run.result.get("sketches", ""),
-                )
-                answers.append([run.result.get(key) for key in ("mean_core", "seeds", "spread", "sketches")])
-                traffic[words[0], name] = rounds
-            if answers != answers[:1] * len(answers):
-                raise SystemExit("the cluster's answer is not the local one")
-        heading("Each round, as seconds, kB sent and kB received", "Command", "Where", "Rounds")
-        for (command, name), rounds in traffic.items():
-            cells = (
-                f"{one['seconds']:.2f} {one['bytes_sent'] / 1e3:,.0f} {one['bytes_received'] / 1e3:,.0f}"
-                for one in rounds
+def _medians(bench: Bench, words: tuple[object, ...], places: list[tuple[object, ...]], memory: str) -> list[Run]:
+    """The places take turns, so that a slow minute falls on all of them."""
+    turns = [[bench.once(*words, *place, memory=memory) for place in places] for _ in range(bench.repeats)]
+    runs = [sorted(runs, key=lambda run: run.seconds)[len(runs) // 2] for runs in zip(*turns, strict=True)]
+    _insist_on_one_answer([run.result for run in runs])
+    return runs
+
+
+def _insist_on_one_answer(results: list[dict[str, Any]]) -> None:
+    if any(result.get(key) != results[0].get(key) for result in results for key in _ANSWERS):
+        raise SystemExit("the cluster's answer is not the local one")
+
+
+def _with_text_ids(source: Path, target: Path) -> Path:
+    reader = csv.open_csv(source, csv.ReadOptions(column_names=["source", "target"]), csv.ParseOptions(delimiter=" "))
+    schema = pa.schema([("source", pa.string()), ("target", pa.string())])
+    with csv.CSVWriter(target, schema, write_options=csv.WriteOptions(quoting_style="none")) as writer:
+        for batch in reader:
+            writer.write(
+                pa.table([pc.binary_join_element_wise("user", c.cast("string"), "") for c in batch], schema=schema)
             )
-            if rounds:
-                row(command, name, "; ".join(cells))
+    return target
+
+
+def _compressed(source: Path, target: Path) -> Path:
+    with open(source, "rb") as plain, gzip.open(target, "wb", compresslevel=1) as packed:
+        shutil.copyfileobj(plain, packed)
+    return target
+
+
+def speed(bench: Bench, scale: int, memory: str) -> None:
+    with bench.place("cluster", 2 ** (scale - 22) * 8) as folder, ExitStack() as stack:
+        one = "--threads", 1
+        places: list[tuple[object, ...]] = [one, ("--threads", 2)]
+        places += [(*one, "--cluster", stack.enter_context(running_workers(n, bench.folder))[0]) for n in (1, 2)]
+        places += [(*one, "--cluster", f"local:{count}") for count in (1, 2)]
+        columns = "1 thread", "2 threads", "1 worker", "2 workers", "local:1", "local:2"
+        store, small = folder / "store", generated("rmat", scale - 2, folder / "small.txt")
+
+        heading(f"Seconds to import at {memory}", "Input", *columns, "1 / 2 workers", "2 workers / 2 threads")
+        for name, make in {
+            f"RMAT-{scale - 2}, text ids": lambda: _with_text_ids(small, folder / "text.csv"),
+            f"RMAT-{scale - 2}, one gzip file": lambda: _compressed(small, folder / "edges.gz"),
+            "Road, 25 M vertices": lambda: generated("road", 5000, folder / "road.txt"),
+            f"RMAT-{scale}": lambda: generated("rmat", scale, folder / "edges.txt"),
+        }.items():
+            set_file_cache(source := make(), True)
+            times = [run.seconds for run in _medians(bench, ("import", source, "-o", store, "--force"), places, memory)]
+            row(name, *(f"{time:.2f}" for time in (*times, times[2] / times[3], times[3] / times[1])))
+            source.unlink()
+
+        heading(f"Seconds on RMAT-{scale}", "Command", *columns[:4], "Rounds", "MB through the caller")
+        for words, budget in (
+            (("cores", "--method", "montresor", "--fresh"), memory),
+            (("components", "--fresh"), memory),
+            (("pagerank", "--fresh"), memory),
+            (("seeds", "-k", 50, "--epsilon", 0.02), "1GiB"),
+        ):
+            runs = _medians(bench, (words[0], store, *words[1:]), places[:4], budget)
+            row(f"{words[0]}, {budget}", *(run.cells[0] for run in runs), *_traffic(runs[-1]))
+
+
+def _traffic(run: Run) -> tuple[int, str]:
+    rounds = run.result["rounds"]
+    return len(rounds), f"{sum(one['bytes_sent'] + one['bytes_received'] for one in rounds) / 1e6:.2f}"
+
+
+_SHARE_COLUMNS = (
+    *("Command", "Workers", "Seconds", "Rounds", "MB through the caller", "Caller's MiB", "Each worker's MiB"),
+    *("Each worker's scratch, MB", "Shared files, MB", "All scratch, MB"),
+)
+
+
+def _watched(bench: Bench, count: int, *words: object, memory: str) -> dict[str, Any]:
+    """Print a row for a command on new workers, and insist that each held the budget."""
+    with running_workers(count, bench.folder) as (address, pids):
+        with DiskWatch(pids, bench.folder) as disk:
+            run = bench.once(*words, "--threads", 1, "--cluster", address, memory=memory)
+        peaks = list(map(peak_bytes, pids))
+    if max(peaks) > run.result["stats"]["budget_bytes"]:
+        raise SystemExit(f"a worker of {words} peaked at {max(peaks) / MIB:.0f} MiB, over its budget of {memory}")
+    spans = (
+        f"{min(sizes) / unit:,.0f} to {max(sizes) / unit:,.0f}"
+        for sizes, unit in ((peaks, MIB), (disk.own.values(), 1e6))
+    )
+    row(
+        words[0],
+        count,
+        run.cells[0],
+        *_traffic(run),
+        run.cells[1],
+        *spans,
+        f"{disk.shared / 1e6:,.0f}",
+        f"{disk.total / 1e6:,.0f}",
+    )
+    return run.result
+
+
+def shares(bench: Bench, scale: int, memory: str) -> None:
+    with bench.place("workers", 2 ** (scale - 22) * 5) as folder:
+        source, store = generated("rmat", scale, folder / "edges.txt"), folder / "store"
+        heading(f"RMAT-{scale} at {memory}", *_SHARE_COLUMNS)
+        for words in (("import", source, "-o", store, "--force"), ("cores", store, "--fresh")):
+            results = [_watched(bench, count, *words, memory=memory) for count in (2, 4, 8)]
+            _insist_on_one_answer([bench.once(*words, memory=memory).result, *results])
+
+
+def many_vertices(bench: Bench) -> None:
+    """Four bytes for each vertex are more than the budget."""
+    memory = "320MiB"
+    with bench.place("divided", 20) as folder:
+        for kind, size, degree in (("uniform", 120_000_000, 1), ("road", 10_000, None)):
+            source, store = generated(kind, size, folder / "edges.txt", degree), folder / "store"
+            heading(f"{kind} {size:,} at {memory}", *_SHARE_COLUMNS)
+            _watched(bench, 2, "import", source, "-o", store, "--force", memory=memory)
+            source.unlink()
+            shared = _watched(bench, 2, "cores", store, "--fresh", memory=memory)
+            local = bench.once("cores", store, "--fresh", "--threads", 2, memory=memory)
+            _insist_on_one_answer([local.result, shared])
+            print(f"\n{shared['vertices']:,} vertices. Locally on two threads: {local.cells[0]} s ({local.plan}).")
