@@ -52,7 +52,7 @@ class DiskWatch:
                 self.own = {pid: max(most, sum(own[pid].values())) for pid, most in self.own.items()}
                 self.shared = max(self.shared, sum(shared.values()))
                 for files in own.values():
-                    shared |= files
+                    shared = files | shared
                 self.total = max(self.total, sum(shared.values()))
 
 
