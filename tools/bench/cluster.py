@@ -128,7 +128,7 @@ def many_vertices(bench: Bench) -> None:
     """Four bytes for each vertex are more than the budget."""
     memory = "320MiB"
     with bench.place("divided", 20) as folder:
-        for kind, size, degree in (("uniform", 120_000_000, 1), ("road", 10_000, None)):
+        for kind, size, degree in (("uniform", 100_000_000, 2), ("road", 10_000, None)):
             source, store = generated(kind, size, folder / "edges.txt", degree), folder / "store"
             heading(f"{kind} {size:,} at {memory}", *_SHARE_COLUMNS)
             _watched(bench, 2, "import", source, "-o", store, "--force", memory=memory)
