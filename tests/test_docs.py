@@ -1,14 +1,17 @@
 """The examples in the README and the manual run as written."""
 
+import gzip
 import importlib
 import re
+import shlex
+import subprocess
 
 import duckdb
 import pyarrow.parquet as pq
 import pytest
 
 import streamcore as sc
-from tests.support import ROOT, job, numbers_of
+from tests.support import ROOT, command, environment, job, numbers_of
 from tools import manual
 
 
@@ -73,3 +76,14 @@ def test_the_way_for_readers_that_lack_the_stores_encoding(tmp_path):
         "BYTE_STREAM_SPLIT" in (readers := page.partition("## Other readers")[2])
         and "subgraph web.store -k 0" in readers
     )
+
+
+def test_the_slurm_script_imports_only_a_newer_input(tmp_path):
+    script = re.findall(r"```sh\n(#!.*?)```", (ROOT / "docs/guides/slurm.md").read_text(), re.DOTALL)[0]
+    script = script.replace("/shared", str(tmp_path)).replace("24GiB", "1GiB")
+    script = re.sub("source .*", f'streamcore() {{ {shlex.join(command())} "$@"; }}', script)
+    for rows, imports, vertices in (("1 2\n", True, 2), (None, False, 2), ("1 2\n2 3\n", True, 3)):
+        if rows:
+            (tmp_path / "edges.csv.gz").write_bytes(gzip.compress(rows.encode()))
+        said = subprocess.check_output(["bash", "-c", script], env=environment(), text=True)
+        assert ("wrote web.store" in said) == imports and len(pq.read_table(tmp_path / "cores.parquet")) == vertices
