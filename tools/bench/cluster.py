@@ -2,7 +2,8 @@
 
 import gzip
 import shutil
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,18 +12,37 @@ import pyarrow.compute as pc
 import pyarrow.csv as csv
 
 from tools.bench.common import MIB, Bench, Run, generated, heading, row
-from tools.bench.measure import set_file_cache
 from tools.bench.workers import DiskWatch, peak_bytes, running_workers
 
+_Place = tuple[object, ...]
+_PLACES = "1 thread", "2 threads", "1 worker", "2 workers", "local:1", "local:2"
 _ANSWERS = "vertices", "edges", "max_core", "mean_core", "components", "top", "seeds", "spread", "sketches"
 
 
-def _medians(bench: Bench, words: tuple[object, ...], places: list[tuple[object, ...]], memory: str) -> list[Run]:
+def _turns(bench: Bench, words: tuple[Any, ...], places: list[_Place], memory: str) -> list[list[Run]]:
     """The places take turns, so that a slow minute falls on all of them."""
-    turns = [[bench.once(*words, *place, memory=memory) for place in places] for _ in range(bench.repeats)]
-    runs = [sorted(runs, key=lambda run: run.seconds)[len(runs) // 2] for runs in zip(*turns, strict=True)]
-    _insist_on_one_answer([run.result for run in runs])
-    return runs
+    once = bench._replace(repeats=1)
+    turns = [[once.run(*words, *place, memory=memory) for place in places] for _ in range(bench.repeats)]
+    _insist_on_one_answer([run.result for turn in turns for run in turn])
+    return turns
+
+
+def _medians(turns: list[list[Run]]) -> list[Run]:
+    return [sorted(runs, key=lambda run: run.seconds)[len(runs) // 2] for runs in zip(*turns, strict=True)]
+
+
+def _ratio(turns: list[list[Run]], over: int, under: int) -> str:
+    """The median within a turn, and the extremes."""
+    ratios = sorted(turn[over].seconds / turn[under].seconds for turn in turns)
+    return f"{ratios[len(ratios) // 2]:.2f} ({ratios[0]:.2f} to {ratios[-1]:.2f})"
+
+
+@contextmanager
+def _places(bench: Bench) -> Iterator[list[_Place]]:
+    """In the order of _PLACES."""
+    with running_workers(1, bench.folder) as (one, _), running_workers(2, bench.folder) as (two, _):
+        clusters = [("--threads", 1, "--cluster", target) for target in (one, two, "local:1", "local:2")]
+        yield [("--threads", 1), ("--threads", 2), *clusters]
 
 
 def _insist_on_one_answer(results: list[dict[str, Any]]) -> None:
@@ -47,35 +67,41 @@ def _compressed(source: Path, target: Path) -> Path:
     return target
 
 
-def speed(bench: Bench, scale: int, memory: str) -> None:
-    with bench.place("cluster", 2 ** (scale - 22) * 8) as folder, ExitStack() as stack:
-        one = "--threads", 1
-        places: list[tuple[object, ...]] = [one, ("--threads", 2)]
-        places += [(*one, "--cluster", stack.enter_context(running_workers(n, bench.folder))[0]) for n in (1, 2)]
-        places += [(*one, "--cluster", f"local:{count}") for count in (1, 2)]
-        columns = "1 thread", "2 threads", "1 worker", "2 workers", "local:1", "local:2"
-        store, small = folder / "store", generated("rmat", scale - 2, folder / "small.txt")
+def imports(bench: Bench, scale: int, memory: str, others: bool) -> None:
+    """Of RMAT as plain text, or with `others`, of three other inputs."""
+    with bench.place("cluster", 2 ** (scale - 22) * 8) as folder, _places(bench) as places:
+        rmat = generated("rmat", scale := scale - 2 * others, folder / "edges.txt")
+        inputs = {f"RMAT-{scale}": rmat}
+        if others:
+            inputs = {
+                f"RMAT-{scale}, text ids": _with_text_ids(rmat, folder / "text.csv"),
+                f"RMAT-{scale}, one gzip file": _compressed(rmat, folder / "edges.gz"),
+                "Road, 25 M vertices": generated("road", 5000, folder / "road.txt"),
+            }
+        ratios = {
+            "1 / 2 workers": (2, 3),
+            "2 workers / 2 threads": (3, 1),
+            "local:1 / local:2": (4, 5),
+            "local:2 / 2 threads": (5, 1),
+        }
+        heading(f"Seconds to import at {memory}", "Input", *_PLACES, *ratios)
+        for name, source in inputs.items():
+            turns = _turns(bench, ("import", source, "-o", folder / "store", "--force"), places, memory)
+            row(name, *(run.cells[0] for run in _medians(turns)), *(_ratio(turns, *pair) for pair in ratios.values()))
 
-        heading(f"Seconds to import at {memory}", "Input", *columns, "1 / 2 workers", "2 workers / 2 threads")
-        for name, make in {
-            f"RMAT-{scale - 2}, text ids": lambda: _with_text_ids(small, folder / "text.csv"),
-            f"RMAT-{scale - 2}, one gzip file": lambda: _compressed(small, folder / "edges.gz"),
-            "Road, 25 M vertices": lambda: generated("road", 5000, folder / "road.txt"),
-            f"RMAT-{scale}": lambda: generated("rmat", scale, folder / "edges.txt"),
-        }.items():
-            set_file_cache(source := make(), True)
-            times = [run.seconds for run in _medians(bench, ("import", source, "-o", store, "--force"), places, memory)]
-            row(name, *(f"{time:.2f}" for time in (*times, times[2] / times[3], times[3] / times[1])))
-            source.unlink()
 
-        heading(f"Seconds on RMAT-{scale}", "Command", *columns[:4], "Rounds", "MB through the caller")
+def queries(bench: Bench, scale: int, memory: str) -> None:
+    with bench.place("cluster", 2 ** (scale - 22) * 5) as folder, _places(bench) as places:
+        store = folder / "store"
+        bench.once("import", generated("rmat", scale, folder / "edges.txt"), "-o", store, memory=memory)
+        heading(f"Seconds on RMAT-{scale}", "Command", *_PLACES[:4], "Rounds", "MB through the caller")
         for words, budget in (
             (("cores", "--method", "montresor", "--fresh"), memory),
-            (("components", "--fresh"), memory),
+            (("components",), memory),
             (("pagerank", "--fresh"), memory),
             (("seeds", "-k", 50, "--epsilon", 0.02), "1GiB"),
         ):
-            runs = _medians(bench, (words[0], store, *words[1:]), places[:4], budget)
+            runs = _medians(_turns(bench, (words[0], store, *words[1:]), places[:4], budget))
             row(f"{words[0]}, {budget}", *(run.cells[0] for run in runs), *_traffic(runs[-1]))
 
 
