@@ -6,6 +6,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import DTypeLike
 
 from streamcore.cluster.session import Session
@@ -76,11 +77,16 @@ def _some_file(graph: Graph) -> Path:
     return graph.path / graph._manifest.vertex_table[0].path
 
 
-def intervals_for(pool: WorkerPool, sweep: Sweep) -> list[Interval]:
-    """One for each worker that is there now, with about as many windows in each. No window is cut."""
-    count = len(pool.workers())
-    windows = {part * sweep.windows // count for part in range(count)} - {0}
-    return list(pairwise([*sorted({0, *(sweep.extent(window)[0] for window in windows)}), sweep.vertices]))
+def intervals_for(pool: WorkerPool, sweep: Sweep, vertex_cost: int = 0) -> list[Interval]:
+    """One for each worker that is there now, with about as many arcs in each, where a vertex counts as so many more.
+
+    No window is cut.
+    """
+    count, firsts = len(pool.workers()), sweep.first_vertices
+    before = np.arange(sweep.windows) * sweep.arcs / max(1, sweep.windows) + vertex_cost * firsts.astype(np.float64)
+    windows = before.searchsorted(np.arange(1, count) * (sweep.arcs + vertex_cost * sweep.vertices) / count)
+    starts = firsts[np.minimum(windows[windows > 0], sweep.windows - 1)].tolist()
+    return list(pairwise([*sorted({0, *starts}), sweep.vertices]))
 
 
 def filled(sweep: Sweep, dtype: DTypeLike, fill: Fill, pool: WorkerPool | None = None) -> SpillArray:

@@ -40,14 +40,14 @@ def width_of(vertices: int) -> int:
 def pack(sweep: Sweep, starts: Starts, name: str, spill: bool = True) -> tuple[PackedLists, SpillArray]:
     """One pass. It takes the memory that is spare. The array owns the scratch file, so keep it as long as the lists.
 
-    Without `spill`, the lists that do not fit are left out.
+    Without `spill`, the lists that do not fit are left out. So are those outside the sweep's interval.
     """
-    job, width, arcs = sweep.job, width_of(sweep.vertices), first_arc(starts, sweep.vertices)
-    room = planner.how_many(job, width)
-    first = bisect_left(range(sweep.vertices + 1), arcs - room, key=lambda vertex: first_arc(starts, vertex))
+    job, width, (low, high) = sweep.job, width_of(sweep.vertices), sweep.interval
+    arcs, room = first_arc(starts, high), planner.how_many(job, width)
+    first = bisect_left(range(high + 1), arcs - room, low, key=lambda vertex: first_arc(starts, vertex))
     split = first_arc(starts, first)
     resident: U8 = job.budget.array(width * (arcs - split) + PADDING, np.uint8)
-    job.expect_disk(width * split * spill, "unpacking these lists")
+    job.expect_disk(width * (split - first_arc(starts, low)) * spill, "unpacking these lists")
     spilled = SpillArray(job, np.uint8, width * split * spill)
     buffers = [np.empty(width * sweep.largest_window + PADDING, np.uint8) for _ in range(job.threads)]
 
@@ -78,7 +78,8 @@ def cache_packed(sweep: Sweep, starts: Starts) -> None:
     Lists that do not fit in memory go to scratch space if the file cache will hold them, and else stay in the store.
     """
     job, begins = sweep.job, sweep.window_starts()
-    spill = planner.file_cache_holds(job, width_of(sweep.vertices) * sweep.arcs - planner.share(job))
+    spill = planner.file_cache_holds(job, width_of(sweep.vertices) * int(begins[-1]) - planner.share(job))
+    begins += first_arc(starts, sweep.interval[0])
     lists, file = pack(sweep, starts, "loading", spill)
     firsts, lasts = sweep.first_vertices, sweep.last_vertices  # the sweep will hold `unpack`, which must not hold it
 

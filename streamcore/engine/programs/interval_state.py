@@ -47,8 +47,8 @@ class IntervalState:
         self._windows: SlidingWindows | None = None
         self._starts: Starts | None = None
         self._is_cached = False
-        if self.way == STREAMED and sweep.view not in ("in", "out", "total") and count == sweep.vertices:
-            nbytes = starts_bytes(count, hubs_end(sweep.graph))
+        if self.way == STREAMED and sweep.view not in ("in", "out", "total"):
+            nbytes = starts_bytes(sweep.vertices, hubs_end(sweep.graph))
             if planner.fits(job, self.values.nbytes + 2 * nbytes):
                 self._starts = starts_of(job, read_degrees(job, sweep.graph, sweep.view, in_memory=True))
                 sweep.use_starts(self._starts)

@@ -23,6 +23,8 @@ from streamcore.runtime.settings import Settings
 
 Arrays = dict[str, SpillArray]
 
+_VERTEX_COST = 24  # arcs that take as long as a vertex's own part in a round. The last interval has most vertices
+
 
 class _Position(NamedTuple):
     """How to come to the present state."""
@@ -101,7 +103,7 @@ class DividedState:
         self._pool, self._sweep, self._job = pool, gatherer.sweep, gatherer.sweep.job
         shared = share(self._job, pool.folder, dict(given))
         open_sessions(pool, self._job, self._sweep.graph, _Worker, gatherer.recipe, dict(state), shared)
-        self._position, self._intervals = _Position([], []), intervals_for(pool, self._sweep)
+        self._position, self._intervals = _Position([], []), intervals_for(pool, self._sweep, _VERTEX_COST)
         self._stage = "first values"
 
     def apply(self, function: Update) -> list[int]:
@@ -115,7 +117,7 @@ class DividedState:
         """The workers do it along with the next step."""
         self._save()
         self._position.steps.append(None)
-        self._stage, self._intervals = name, intervals_for(self._pool, self._sweep)
+        self._stage, self._intervals = name, intervals_for(self._pool, self._sweep, _VERTEX_COST)
         self._job.passes += 1
 
     def written(self) -> Arrays:
