@@ -25,6 +25,7 @@ from tools.bench.common import SHAPES, Bench, generated
 def main() -> None:
     suites = {
         "startup": lambda: cores.startup(bench),
+        "calls": lambda: cores.small_calls(bench),
         "shapes": lambda: shapes.shapes(bench, args.memory, SHAPES, seed=1, more=True),
         "untuned": lambda: shapes.shapes(bench, args.memory, shapes.UNTUNED, seed=2, more=False),
         "public": lambda: shapes.public(bench, args.data or parser.error("public needs --data"), args.memory),

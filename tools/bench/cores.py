@@ -5,7 +5,12 @@ import statistics
 import subprocess
 import sys
 import threading
+import timeit
+from functools import partial
 
+import pandas as pd
+
+import streamcore as sc
 from tools.bench.common import MIB, Bench, generated, heading, row, size_on_disk
 from tools.bench.measure import measure
 
@@ -25,6 +30,25 @@ def startup(bench: Bench) -> None:
     medians = list(map(statistics.median, zip(*turns, strict=True)))
     for name, seconds in zip(commands, medians, strict=True):
         row(name, f"{seconds:.2f}", f"{seconds / medians[0]:.1f}")
+
+
+def small_calls(bench: Bench) -> None:
+    heading("A call from Python on 30 edges, median of 200", "Call", "ms")
+    pairs = [(vertex % 17, (vertex * 7 + 1) % 19) for vertex in range(30)]
+    frame = pd.DataFrame([(f"v{u}", f"v{v}") for u, v in pairs], columns=["source", "target"])
+    frame.to_csv(file := bench.folder / "small.csv", index=False)
+    for name, call in {
+        "`core_numbers` of pairs of integers": partial(sc.core_numbers, pairs),
+        "The same of a frame of names": partial(sc.core_numbers, frame),
+        "The same of a CSV file": partial(sc.core_numbers, file),
+        "The same of a `Graph`": partial(sc.core_numbers, sc.import_graph(pairs), fresh=True),
+        "`connected_components` of the pairs": partial(sc.connected_components, pairs),
+        "`pagerank`": partial(sc.pagerank, pairs),
+        "`influential_communities`": partial(sc.influential_communities, pairs, k=1, r=2),
+        "`search_community`": partial(sc.search_community, pairs, [1]),
+        "`select_seeds`": partial(sc.select_seeds, pairs, 2),
+    }.items():
+        row(name, f"{1000 * statistics.median(timeit.repeat(call, 'gc.enable()', number=1, repeat=200)):.1f}")
 
 
 def awkward(bench: Bench, memory: str) -> None:
