@@ -30,9 +30,14 @@ def counted(count: int, one: str, many: str = "") -> str:
     return f"{count:,} {one if count == 1 else many or one + 's'}"
 
 
+def _shortened(name: str) -> str:
+    """Long ids, such as URLs, often differ only at their ends."""
+    return name if len(name) <= 60 else f"{name[:27]}...{name[-30:]}"
+
+
 def listed(names: Sequence[object], total: int = 0) -> str:
     """The first of `total` ids, quoted where a comma could be taken for the end of one."""
-    texts = (str(name)[:40] for name in names[:_LISTED])
+    texts = map(_shortened, map(str, names[:_LISTED]))
     return ", ".join(f'"{text}"' if "," in text else text for text in texts) + ", ..." * (
         max(total, len(names)) > min(len(names), _LISTED)
     )

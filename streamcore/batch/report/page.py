@@ -25,13 +25,17 @@ _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1d2730; max-width: 1000px; margin: 2em auto; padding: 0 1em; }
 h1, h3, p, pre, div { overflow-wrap: anywhere; } h2 { margin-top: 1.8em; } h3 { margin-bottom: .3em; }
 .plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(100%, 400px), 1fr)); gap: 1.5em; }
-.wide { overflow-x: auto; } img { width: 100%; } table { border-collapse: collapse; width: 100%; font-size: 14px; }
+.wide { overflow-x: auto; margin-bottom: 2em; } img { width: 100%; }
+table { border-collapse: collapse; width: 100%; font-size: 14px; }
 th, td { padding: .3em .6em; border-bottom: 1px solid #dde3e8; text-align: left; vertical-align: top; }
 th, td + td { white-space: nowrap; } td:first-child { min-width: 11em; }
 .number { text-align: right; font-variant-numeric: tabular-nums; }
 .bad { color: #b3261e; font-weight: 600; } .note { color: #5a6873; }
 pre { white-space: pre-wrap; background: #f3f5f7; padding: .6em .8em; margin: .3em 0; font-size: 13px; }
-@media (max-width: 600px) { pre { font-size: 11px; padding: .6em .4em; } }
+@media (max-width: 600px) {
+  pre { font-size: 11px; padding: .6em .4em; } table { font-size: 12px; } td:first-child { min-width: 8em; }
+  th, td { padding: .3em; }
+}
 """
 _HEAD = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">

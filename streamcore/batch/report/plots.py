@@ -1,5 +1,6 @@
 """The plots of a batch. A series is the runs of one job that differ only in their budget or their repeat."""
 
+import math
 import statistics
 import textwrap
 from collections.abc import Iterator
@@ -86,9 +87,12 @@ def _medians(runs: list[Row], key: str) -> dict[int, float]:
 def _finding(series: Series, key: str) -> str:
     if key == "peak_rss_bytes":
         share = max(run["stats"][key] / run["stats"]["budget_bytes"] for runs in series.values() for run in runs)
-        return f"{'No run used more than' if share <= 1 else 'A run went over, to'} {share:.0%} of its budget"
+        lead = "No run used more than" if share <= 1 else "A run went over, to"
+        return f"{lead} {math.ceil(100 * share)}% of its budget"
     values = {name: list(_medians(runs, key).values()) for name, runs in series.items()}
     if ratios := [found[0] / found[-1] for found in values.values() if len(found) > 1 and found[-1]]:
+        if max(ratios) < 1.05:
+            return f"The smallest budget cost no {'time' if key == 'seconds' else 'more reading'} to speak of"
         what = "took up to {:.1f} times as long" if key == "seconds" else "read up to {:.1f} times as much"
         return f"With the smallest budget, a job {what.format(max(ratios))} as with the largest"
     most, name = max((max(found), name) for name, found in values.items())

@@ -34,7 +34,8 @@ class HasTable(ABC):
 
 def notebook_html(title: str, figures: Mapping[str, Any], caption: str = "", table: "pa.Table | None" = None) -> str:
     """A result's figures, and some rows. The classes stop MathJax from reading an id's dollar signs as a formula."""
-    shown = (f"{name} {_text(value)}" for name, value in figures.items() if isinstance(value, int | float | str))
+    texts = {name: _text(value) for name, value in figures.items() if isinstance(value, int | float | str)}
+    shown = (f"{name} {text}" for name, text in texts.items() if text)
     parts = [f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{_text(title)}</b>: {", ".join(shown)}</p>']
     if table is not None:
         rows = zip(*(column.to_pylist() for column in table.columns), strict=True)
@@ -45,7 +46,13 @@ def notebook_html(title: str, figures: Mapping[str, Any], caption: str = "", tab
 
 
 def _row(tag: str, values: Sequence[Any]) -> str:
-    return f"<tr>{''.join(f'<{tag}>{_text(value)}</{tag}>' for value in values)}</tr>"
+    return f"<tr>{''.join(_cell(tag, _text(value)) for value in values)}</tr>"
+
+
+def _cell(tag: str, text: str) -> str:
+    """A long id wraps, or it would push the figures out of sight."""
+    style = ' style="overflow-wrap: anywhere"' * (len(text) > 20)
+    return f"<{tag}{style}>{text}</{tag}>"
 
 
 def _text(value: Any) -> str:
