@@ -242,3 +242,10 @@ def test_the_command(tmp_path):
     assert found["edges"] == sc.import_graph(tmp_path / "e.csv").edges and len(found["rounds"][1]["tasks"]) == 2
     done = cli("import", "-", "-o", "t", "--cluster", "local:1", input="1 2\n3\n", status=2, cwd=tmp_path)
     assert "standard input, line 2" in done.stderr and sorted(os.listdir(tmp_path)) == ["e.csv", "s"]
+
+
+def test_a_warning_about_a_guess_comes_before_the_error_that_it_explains(clients, tmp_path):
+    (source := tmp_path / "e.csv").write_text("user,film,stars\n1,,5\n2,,4\n")
+    with warned() as warnings, pytest.raises(sc.InputError, match="line 2: an id is empty"):
+        sc.import_graph(source, client=clients[2])
+    assert len(warnings) == 1 and "'film' holds nothing" in warnings[0]

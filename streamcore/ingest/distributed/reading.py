@@ -94,6 +94,9 @@ def read_on_workers(
     as_given = partial(_as_given, [*names, *filter(None, [listed])])
     with _reworded(as_given):
         told, parts = take_one("looking at the input", partial(_guess, paths, options, count))
+        early = list(map(as_given, told.open(job).warnings))  # now, since they may explain an error that follows
+        for warning in early:
+            job.progress.warn(warning)
         if parts:
             outcomes: dict[Part, _Outcome] = {}
             while missing := [part for part in parts if part not in outcomes]:
@@ -113,7 +116,8 @@ def read_on_workers(
     if reading.two_kinds is not None:
         reading.two_kinds = reading.two_kinds._replace(subject=as_given(reading.two_kinds.subject))
     for warning in reading.warnings:
-        job.progress.warn(warning)
+        if warning not in early:
+            job.progress.warn(warning)
     kept = [spooled for _, spooled in done if spooled and spooled.kind == widest()]
     return reading, kept + [outcome.spooled for outcome in again if outcome.spooled]
 
