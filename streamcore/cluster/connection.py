@@ -35,13 +35,12 @@ def check_target(cluster: str | None, client: Any) -> None:
 @contextmanager
 def connected(cluster: str, settings: Settings) -> Iterator[Any]:
     """A client. TLS is set up in Dask's own configuration."""
-    from distributed import Client
-
     with ExitStack() as stack:
+        local = _LOCAL.fullmatch(cluster)
+        target = stack.enter_context(local_cluster(int(local[1]), settings)) if local else cluster
+        from distributed import Client
+
         stack.enter_context(_silenced())
-        target, count = cluster, int(local[1]) if (local := _LOCAL.fullmatch(cluster)) else 0
-        if count:
-            target, wait = stack.enter_context(local_cluster(count, settings))
         try:
             client = Client(target, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
         except Exception as error:
@@ -51,8 +50,6 @@ def connected(cluster: str, settings: Settings) -> Iterator[Any]:
                 "or try --cluster local:2."
             ) from error
         stack.callback(client.close, _CONNECT_SECONDS)
-        if count:
-            wait(lambda: len(client.nthreads()) >= count)  # type: ignore[no-untyped-call]
         yield client
 
 

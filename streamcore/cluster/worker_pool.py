@@ -7,15 +7,15 @@ import secrets
 import threading
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 from streamcore.cluster import remote
 from streamcore.cluster.connection import check_target, connected
-from streamcore.cluster.shared_files import shared_folder
+from streamcore.cluster.shared_files import Shared, shared_folder
 from streamcore.cluster.waiting import POLL_SECONDS, ask, begun, has_ended
 from streamcore.runtime.errors import ClusterError, InputError, OptionError, StreamcoreError
 from streamcore.runtime.job import Job
@@ -33,6 +33,7 @@ _QUEUE_SECONDS = 1800  # the same in an adaptive cluster, whose workers may have
 _SILENT_SECONDS = 60  # without a heartbeat
 _FETCH_SECONDS = 600  # for a reply that is ready
 _MOST_LOSSES = 3  # of one piece of work; by then it is the work that kills them
+_DELETING_THREADS = 4
 
 
 class _LostError(Exception):
@@ -87,6 +88,8 @@ class Worker:
 
 class WorkerPool:
     """False if no cluster was asked for. Use it as a context, and `connect` inside."""
+
+    _deleter: ThreadPoolExecutor
 
     def __init__(self, cluster: str | None, client: Any) -> None:
         check_target(cluster, client)
@@ -146,10 +149,15 @@ class WorkerPool:
                         continue
                 self._shared[folder] = os.W_OK
                 stack.callback(self._shared.pop, folder)
-                self.folder = folder
+                self.folder, self._deleter = folder, stack.enter_context(ThreadPoolExecutor(_DELETING_THREADS))
                 yield True
                 return
         yield False
+
+    def discard(self, shared: Iterable[Shared[Any]]) -> None:
+        """Delete files of `folder` while the next round runs. Freeing a large one waits for the disk."""
+        for one in shared:
+            self._deleter.submit(one.delete)
 
     def begin(self, job: Job, kind: Callable[..., Any], *arguments: Any) -> None:
         """Later work goes to a new session on each worker, made from its settings and these arguments.
@@ -228,35 +236,35 @@ class WorkerPool:
         done: Counter[str] = Counter()
         before = self._traffic()
 
-        def serve(task: Task[tuple[Worker, tuple[int, Item]]]) -> None:
-            worker, (number, item) = task.item
+        def serve(task: Task[tuple[Worker, tuple[int, Item] | None]]) -> None:
+            worker, held = task.item
             worker.task = task
             try:
                 if self._opening is not None and not worker.ready:
                     worker.run(remote.open_session, self.token, worker.threads, *self._opening)
                     worker.ready = True
-                while True:
-                    work(worker, item)
+                while held is not None:
+                    work(worker, held[1])
                     with lock:
                         done[worker.address] += 1
-                        if not queue:
-                            return
-                        number, item = queue.popleft()
+                        held = queue.popleft() if queue else None
             except _LostError:
                 task.checkpoint()
                 worker.ready = False  # should it come back, it has done work that does not count
-                with lock:
-                    queue.append((number, item))
-                    losses[number] += 1
-                if losses[number] > _MOST_LOSSES:
-                    raise ClusterError(
-                        "Workers keep dying on the same work. See their logs and memory limits."
-                    ) from None
+                if held is not None:
+                    with lock:
+                        queue.append(held)
+                        losses[held[0]] += 1
+                    if losses[held[0]] > _MOST_LOSSES:
+                        raise ClusterError(
+                            "Workers keep dying on the same work. See their logs and memory limits."
+                        ) from None
                 self._progress.warn(f"the worker {worker.address} was lost; others take its work")
 
         with self._reaching():
             while queue:
-                firsts = [(worker, queue.popleft()) for worker in self.workers()[: len(queue)]]
+                # Those without an item open their sessions meanwhile, so that a later round does not wait for that.
+                firsts = [(worker, queue.popleft() if queue else None) for worker in self.workers()]
                 each(firsts, serve, len(firsts))
         sent, received = (after - earlier for after, earlier in zip(self._traffic(), before, strict=True))
         self.rounds.append(Round(time.perf_counter() - began, sent, received, dict(done)))

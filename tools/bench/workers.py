@@ -18,9 +18,8 @@ _SAMPLE_SECONDS = 0.02
 @contextmanager
 def running_workers(count: int, scratch: Path) -> Iterator[tuple[str, list[int]]]:
     """The scheduler's address and the workers' process ids. Each has one thread."""
-    with local_cluster(count, Settings(threads=1, scratch=scratch)) as (address, _):
+    with local_cluster(count, Settings(threads=1, scratch=scratch)) as address:
         with Client(address) as client:
-            client.wait_for_workers(count, timeout=120)
             pids = list(client.run(os.getpid).values())
         yield address, pids
 

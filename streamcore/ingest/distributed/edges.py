@@ -54,8 +54,7 @@ def distinct_on_workers(
     common = rules, precision_for(sum(part.pairs for part in parts)), kinds is not None
     tasks = [(part, ranking, *common) for part, ranking in zip(parts, rankings, strict=True)]
     keys = pool.map(job, "sorting edges", _scatter_edges, tasks)
-    for part in parts:
-        part.edges.delete()
+    pool.discard(part.edges for part in parts)
     counts = reduce(Counts.plus, (one.counts for one in keys), Counts())
     if kinds is not None:
         (in_both,) = pool.map(job, "comparing the sides", _compare_sides, [([one.sides for one in keys],)])
@@ -64,8 +63,7 @@ def distinct_on_workers(
     runs = [one.runs for one in keys]
     ranges = even_ranges([one.open(job) for one in runs], count, vertices)
     found = pool.map(job, "removing repeated edges", _merge_range, [(runs, *one, rules, vertices) for one in ranges])
-    for one in runs:
-        one.delete()
+    pool.discard(runs)
     return found, reduce(Counts.plus, (one.counts for one in found), counts)
 
 
@@ -110,8 +108,7 @@ def number_on_workers(pool: WorkerPool, job: Job, found: list[Distinct], vertice
     befores = np.cumsum(classes, axis=0) - classes
     tasks = [(column, before, sum(classes)) for column, before in zip(sums, befores, strict=True)]
     numbers, starts = zip(*pool.map(job, stage, _number, tasks), strict=True)
-    for column in (*degrees, *sums):
-        column.delete()
+    pool.discard((*degrees, *sums))
     return list(numbers), [*sorted(set().union(*starts)), vertices]
 
 
@@ -140,8 +137,7 @@ def arcs_on_workers(
     """From each range of edges: all its arcs, or its out-arcs and its in-arcs."""
     precision = precision_for(sum(one.counts.edges for one in found) * (1 if directed else 2))
     arcs = pool.map(job, "sorting arcs", _scatter_arcs, [(one.edges, numbers, directed, precision) for one in found])
-    for one in found:
-        one.edges.delete()
+    pool.discard(one.edges for one in found)
     return arcs
 
 

@@ -33,8 +33,7 @@ def shards_on_workers(
         (layout._replace(store=attempts), arcs, intervals, some) for some in _groups(pool, job, len(intervals) - 1)
     ]
     folders, written, degrees = zip(*pool.map(job, "writing shards", _write_shards, tasks), strict=True)
-    for one in arcs:
-        one.delete()
+    pool.discard(arcs)
     _move(
         layout,
         ((folder, shard.file) for folder, shards in zip(folders, written, strict=True) for shard in shards.values()),

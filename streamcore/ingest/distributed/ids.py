@@ -81,8 +81,7 @@ def rank_on_workers(pool: WorkerPool, job: Job, parts: list[SpooledPart], count:
     ranges = pool.map(job, stage, _merge_range, [(shared, *pair) for pair in pairwise([None, *splitters, None])])
     firsts = list(accumulate((merged.size for merged in ranges), initial=0))
     check_vertex_count(firsts.pop())
-    for one in shared:
-        one.delete()
+    pool.discard(shared)
     rankings = [
         Ranking(
             None,

@@ -29,10 +29,6 @@ class SpooledPart(NamedTuple):
     ids: Shared[Any]  # a bitmap of small ones, or else the sorted ids
     samples: list[tuple[Any, int]]  # some of the sorted ids, each with how many it stands for
 
-    def delete(self) -> None:
-        self.edges.delete()
-        self.ids.delete()
-
 
 def new_spooler(job: Job, kind: IdKind) -> SpoolingSink:
     """For ids of that kind, or a later one."""

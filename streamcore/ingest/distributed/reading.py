@@ -106,8 +106,7 @@ def read_on_workers(
             found, has_ids = [outcomes[part].value for part in parts], any(spooled for _, spooled in done)
             told = take_one("reading", partial(_end, told, parts, found, has_ids))
         narrow = [(step, spooled) for step, spooled in done if spooled and spooled.kind < widest()]
-        for _, spooled in narrow:
-            spooled.delete()
+        pool.discard(one for _, spooled in narrow for one in (spooled.edges, spooled.ids))
         again = take("reading again, for wider ids", [step for step, _ in narrow])
 
     (reading := told.open(job)).resume(job, SpoolingSink(job))

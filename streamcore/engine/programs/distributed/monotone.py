@@ -149,8 +149,7 @@ def run_rounds(
     def collect() -> None:
         slices = pool.map(job, "collecting values", _Worker.values, tasks())
         values.fill_from(end_to_end(job, [one.open(job) for one in slices]))
-        for one in slices:
-            one.delete()
+        pool.discard(slices)
 
     while True:
         steps = pool.map(job, f"round {len(trace.passes) + 1}", _Worker.step, tasks())

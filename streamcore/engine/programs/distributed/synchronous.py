@@ -136,6 +136,5 @@ class DividedState:
     def _save(self) -> None:
         if self._position.steps or not self._position.saved:
             saved = self._pool.map(self._job, self._stage, _Worker.save, self._tasks())
-            for old in self._position.saved:
-                old.delete()
+            self._pool.discard(self._position.saved)
             self._position = _Position(saved, [])
