@@ -1,8 +1,12 @@
 from itertools import pairwise
 
 import numpy as np
+import pyarrow as pa
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
+import streamcore as sc
 from streamcore.engine.subgraph import Band, extract
 from streamcore.engine.sweep import Sweep
 from streamcore.runtime.arrays.spill_array import SpillArray
@@ -44,6 +48,39 @@ def test_each_view_gives_the_neighbors_that_count(mode, cache):
             found = lists_of(sweep)
             assert list(found) == sorted(found)
             assert {id_of[v]: sorted(map(id_of.get, items)) for v, items in found.items() if items} == expected
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 1 << 30), st.sampled_from([2, 5, 64]), st.sampled_from([0.02, 0.3, 1]), st.integers(1, 3))
+def test_each_view_gives_the_weights_of_its_arcs(seed, window_arcs, density, threads):
+    """Vertex 0 is a hub with arcs both ways, vertex 1 has only out-arcs, and vertex 2 only in-arcs."""
+    rng = np.random.default_rng(seed)
+    is_arc = rng.random((14, 14)) < density
+    is_arc[0] = is_arc[:, 0] = True
+    is_arc[:, 1] = is_arc[2] = False
+    arcs = {(u, v): float(rng.random()) for u, v in np.argwhere(is_arc).tolist() if u != v}
+    backward = {(v, u): weight for (u, v), weight in arcs.items()}
+    expected = {
+        "out": [*arcs.items()],
+        "in": [*backward.items()],
+        "total": [*arcs.items(), *backward.items()],
+        "undirected": [(pair, arcs.get(pair, 0) + backward.get(pair, 0)) for pair in arcs | backward],
+    }
+    table = pa.table({"source": [u for u, _ in arcs], "target": [v for _, v in arcs], "weight": list(arcs.values())})
+    with tuned(window_arcs=window_arcs), job(threads) as work:
+        graph = sc.import_graph(table, directed=True, weight_column="weight", repeats="sum")
+        id_of = {row["vertex"]: row["id"] for row in read_store(graph.path)[0]}
+        for view, weights in expected.items():
+            found = []
+
+            def visit(span, found=found):
+                for window in span:
+                    owners = np.repeat(window.vertices, np.diff(window.offsets))
+                    rows = zip(owners.tolist(), window.neighbors.tolist(), window.weights.tolist(), strict=True)
+                    found.extend([((id_of[u], id_of[v]), weight) for u, v, weight in rows])
+
+            Sweep(work, graph, view, weighted=True).run("test", visit)
+            assert sorted(found) == sorted(weights)
 
 
 def test_idle_windows_are_not_read(ring):

@@ -51,6 +51,7 @@ def main() -> None:
         "cluster-import": lambda: cluster.imports(bench, args.scale, args.memory, others=False),
         "cluster-inputs": lambda: cluster.imports(bench, args.scale, args.memory, others=True),
         "cluster": lambda: cluster.queries(bench, args.scale, args.memory),
+        "cluster-weighted": lambda: cluster.weighted_cores(bench, args.scale, args.memory),
         "workers": lambda: cluster.shares(bench, args.scale, args.memory),
         "divided": lambda: cluster.many_vertices(bench),
         "least": lambda: safety.least_budgets(bench),

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as csv
 
+from tools.bench import tables
 from tools.bench.common import MIB, Bench, Run, generated, heading, row
 from tools.bench.workers import DiskWatch, peak_bytes, running_workers
 
@@ -103,6 +104,22 @@ def queries(bench: Bench, scale: int, memory: str) -> None:
         ):
             runs = _medians(_turns(bench, (words[0], store, *words[1:]), places[:4], budget))
             row(f"{words[0]}, {budget}", *(run.cells[0] for run in runs), *_traffic(runs[-1]))
+
+
+def weighted_cores(bench: Bench, scale: int, memory: str) -> None:
+    """Locally they are peeled, which workers cannot share."""
+    with bench.place("cluster", 2 ** (scale - 22) * 8) as folder, _places(bench) as places:
+        edges, store = (
+            tables.weighted_edges("rmat", scale := scale - 1, None, folder / "edges.parquet"),
+            folder / "store",
+        )
+        heading(f"Seconds for weighted cores of RMAT-{scale}", "Graph", *_PLACES[:4], "Rounds", "MB through the caller")
+        for name, reading, mode in (("undirected", [], "undirected"), ("directed", ["--directed"], "total")):
+            bench.once("import", edges, "--weight-column", "weight", *reading, "-o", store, "--force", memory=memory)
+            runs = _medians(
+                _turns(bench, ("cores", store, "--weighted", "--mode", mode, "--fresh"), places[:4], memory)
+            )
+            row(name, *(run.cells[0] for run in runs), *_traffic(runs[-1]))
 
 
 def _traffic(run: Run) -> tuple[int, str]:

@@ -2,14 +2,22 @@
 
 A visit lowers a vertex's bound to the largest s such that its edges to neighbors with a bound of at least s weigh s or
 more together. Those with a bound of at least the vertex's own are its supporters, and are only added up. The others
-wait in the table, to be added by falling bound. A full table drops its lower half. If the answer lies among those,
-the visit is partial: the bound falls to the highest that was dropped, and the next visit goes on from there.
+wait in the table, to be added by falling bound; but the answer is at least the supporters' sum, so a bound below that
+cannot matter. A full table drops its lower half. If the answer lies among those, the visit is partial: the bound falls
+to the highest that was dropped, and the next visit goes on from there.
 """
 
 import numpy as np
 
 from streamcore.cores.bounds import most_levels
-from streamcore.cores.weighted.support import FREE, add_support, begin_support, spare_supporters, total_support
+from streamcore.cores.weighted.support import (
+    FREE,
+    add_support,
+    begin_support,
+    least_support,
+    spare_supporters,
+    total_support,
+)
 from streamcore.engine.programs.monotone import MonotoneRun
 from streamcore.engine.programs.program import Vertex, VertexProgram
 from streamcore.engine.sweep import Sweep
@@ -61,6 +69,15 @@ def _drop_lower_half(table: F64, count: int) -> int:
     return kept
 
 
+@subroutine
+def _keep_above(pairs: F64, count: int, level: float) -> int:
+    kept = 0
+    for pair in range(count):
+        pairs[2 * kept], pairs[2 * kept + 1] = pairs[2 * pair], pairs[2 * pair + 1]
+        kept += pairs[2 * pair] > level
+    return kept
+
+
 def _start(vertex: Vertex) -> int:
     begin_support(vertex.floats)
     vertex.floats[_DROPPED] = 0
@@ -72,7 +89,7 @@ def _sort_in(count: int, bound: float, weight: float, vertex: Vertex) -> int:
     table = vertex.floats
     if bound >= vertex.value:
         add_support(table, weight)
-    elif bound > table[_DROPPED]:
+    elif bound > max(table[_DROPPED], least_support(table)):
         table[_PAIRS + 2 * count], table[_PAIRS + 2 * count + 1] = bound, weight
         return count + 1 if _PAIRS + 2 * count + 4 <= len(table) else _drop_lower_half(table, count + 1)
     return count
@@ -83,6 +100,7 @@ def _h_index(count: int, vertex: Vertex) -> float:
     table[_IS_PARTIAL], total = 0, total_support(table)
     if total >= level:
         return level
+    count = _keep_above(pairs, count, total)
     _heapify(pairs, count)
     while count and pairs[0] > max(total, table[_DROPPED]):
         level = float(pairs[0])

@@ -8,6 +8,7 @@ from streamcore.cores.weighted.h_index import estimator
 from streamcore.cores.weighted.peel import peel, peel_bytes
 from streamcore.cores.weighted.strengths import strength_bounds
 from streamcore.engine import planner
+from streamcore.engine.directed_weights import JOIN_BYTES
 from streamcore.engine.distributed import filled
 from streamcore.engine.lists.weighted import ARC_BYTES
 from streamcore.engine.programs import sliding_windows
@@ -45,7 +46,9 @@ def _compute(
     job: Job, graph: Graph, mode: str, method: str, max_passes: int | None, pool: WorkerPool | None
 ) -> Decomposition:
     # Each thread's table or copy of a window, and what joins a directed graph's weights to its lists.
-    buffers = job.threads * (8 * TUNING.batch_rows + (2 * ARC_BYTES + 72 * graph.directed) * TUNING.window_arcs)
+    buffers = job.threads * (
+        8 * TUNING.batch_rows + (2 * ARC_BYTES + (JOIN_BYTES + 8) * graph.directed) * TUNING.window_arcs
+    )
     needs = {
         "peel": peel_bytes(graph.vertices, hubs_end(graph)) + buffers,
         "montresor": 9 * graph.vertices + buffers,

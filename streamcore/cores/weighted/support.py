@@ -27,6 +27,12 @@ def add_support(table: F64, weight: float) -> None:
         _add_part(table, rest)
 
 
+@helper
+def least_support(table: F64) -> float:
+    """Quick, and surely no more than the sum. Rounding has moved the first float by far less than this takes off."""
+    return float(table[_HIGH] * 0.999)
+
+
 @subroutine
 def total_support(table: F64) -> float:
     """The float nearest to the sum."""
