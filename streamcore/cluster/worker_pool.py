@@ -18,6 +18,7 @@ from streamcore.cluster.connection import check_target, connected
 from streamcore.cluster.shared_files import Shared, shared_folder
 from streamcore.cluster.waiting import POLL_SECONDS, ask, begun, has_ended
 from streamcore.runtime.errors import ClusterError, InputError, OptionError, StreamcoreError
+from streamcore.runtime.files.scratch import outside_work_folders
 from streamcore.runtime.job import Job
 from streamcore.runtime.process.parallel import Task, each
 from streamcore.runtime.progress import Progress
@@ -284,9 +285,10 @@ class WorkerPool:
     def _check_sight(self, addresses: list[str], paths: dict[Path, int]) -> None:
         for path, mode in paths.items():
             for address in self._without_sight(addresses, path, mode):
+                problem = "cannot write in" if mode == os.W_OK else "cannot see"
                 raise ClusterError(
-                    f"The worker {address} cannot see {path}. Put stores, and the --scratch of a graph "
-                    "that is not imported yet, on a file system that all workers have at the same path."
+                    f"The worker {address} {problem} {outside_work_folders(path)}. Put stores, and the --scratch of a "
+                    "graph that is not imported yet, on a file system that all workers have at the same path."
                 )
 
     def _without_sight(self, addresses: list[str], path: Path, mode: int) -> list[str]:

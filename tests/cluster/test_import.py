@@ -3,6 +3,7 @@
 import gzip
 import os
 import random
+import re
 import signal
 import zipfile
 
@@ -249,3 +250,11 @@ def test_a_warning_about_a_guess_comes_before_the_error_that_it_explains(clients
     with warned() as warnings, pytest.raises(sc.InputError, match="line 2: an id is empty"):
         sc.import_graph(source, client=clients[2])
     assert len(warnings) == 1 and "'film' holds nothing" in warnings[0]
+
+
+def test_an_output_that_workers_cannot_reach_is_named_by_the_users_folder(clients, tmp_path, monkeypatch):
+    (tmp_path / "edges.txt").write_text("1 2\n")
+    monkeypatch.setattr(os, "access", lambda path, mode, **_: mode != os.W_OK)
+    with pytest.raises(sc.ClusterError, match=re.escape(f"cannot write in {tmp_path}. Put")):
+        sc.import_graph(tmp_path / "edges.txt", tmp_path / "store", client=clients[2])
+    assert names_in(tmp_path) == ["edges.txt"]

@@ -13,6 +13,7 @@ import time
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -129,6 +130,11 @@ class PrivateFolder:
 def _remove_private(path: Path, _root: WorkFolder, owner: int) -> None:
     if os.getpid() == owner:
         shutil.rmtree(path, ignore_errors=True)
+
+
+def outside_work_folders(path: Path) -> Path:
+    """The part of a path that a user knows."""
+    return Path(*takewhile(lambda name: not _WORK_NAME.fullmatch(name), path.parts))
 
 
 def is_work_folder(path: Path) -> bool:
