@@ -15,6 +15,7 @@ from streamcore.runtime.tuning import TUNING
 
 _FEW_WORDS = 1 << 10
 _MOST_WORDS = 1 << 25  # ids up to 2^31
+_SHARE = 6  # of the spare memory, the bitmap takes one part in so many. The ranks later take two
 
 
 class DenseRanks(NamedTuple):
@@ -28,7 +29,7 @@ class Bitmap:
 
     def __init__(self, job: Job) -> None:
         self._job = job
-        self._words: I64 = job.budget.array(max(1, min(_MOST_WORDS, job.budget.spare // 16 // 8)), np.int64)
+        self._words: I64 = job.budget.array(max(1, min(_MOST_WORDS, job.budget.spare // _SHARE // 8)), np.int64)
         self._ends = [0] * job.threads
 
     def mark(self, ids: I64, worker: int) -> U32 | None:

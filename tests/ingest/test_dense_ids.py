@@ -28,3 +28,9 @@ def test_small_ids_followed_by_any_other_kind(tmp_path, late, gaps, threads):
 def test_a_few_large_ids_are_hashed(monkeypatch):
     monkeypatch.delattr(Bitmap, "rank")
     assert edges_of(sc.import_graph([(1, 10**7), (5, 1)])) == {(1, 10**7): None, (1, 5): None}
+
+
+def test_ids_as_large_as_the_spare_bytes_need_no_hashing(monkeypatch):
+    monkeypatch.delattr("streamcore.ingest.sink.IntegerNumberer")
+    with tuned(spare_bytes=60_000):
+        assert edges_of(sc.import_graph([(1, 60_000), (5, 1)])) == {(1, 60_000): None, (1, 5): None}
