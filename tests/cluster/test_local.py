@@ -12,6 +12,7 @@ from distributed import Client
 
 from streamcore.cluster.local import local_cluster
 from streamcore.cluster.session import Session
+from streamcore.cluster.shared_files import share
 from streamcore.cluster.worker_pool import WorkerPool
 from streamcore.runtime.errors import ClusterError
 from streamcore.runtime.job import Job
@@ -89,3 +90,17 @@ def test_workers_without_a_task_open_their_sessions_too(tmp_path):
         pool.begin(job, Session)
         assert pool.map(job, "one task", getattr, [("folder",)]) == [pool.folder]
         assert [worker.ready for worker in pool.workers()] == [True, True] and len(pool.rounds[0].tasks) == 1
+
+
+def test_discarded_files_go_before_the_call_ends(tmp_path):
+    job = Job(Settings(scratch=tmp_path, memory="1GiB"))
+    with WorkerPool("local:1", None) as pool:
+        pool.connect(job.settings, job.progress)
+        with pool.sharing(job, tmp_path):
+            kept, *others = (share(job, pool.folder, number) for number in range(6))
+            pool.discard(others)
+            deadline = time.monotonic() + 10
+            while len(os.listdir(pool.folder)) > 1 and time.monotonic() < deadline:
+                time.sleep(0.01)
+            assert list(map(str, pool.folder.iterdir())) == [kept.path] and kept.open(job) == 0
+    assert not list(tmp_path.iterdir())
