@@ -16,7 +16,7 @@ import streamcore
 from streamcore.batch.config import Run
 from streamcore.batch.options import arguments_of
 from streamcore.batch.watch import Watched, side_task, watch
-from streamcore.cli.report import REFUSED
+from streamcore.cli.report import KEPT_IN_BATCH, REFUSED
 from streamcore.runtime.errors import StreamcoreError, system_errors
 from streamcore.runtime.files.scratch import RESUME_NOTICE
 from streamcore.runtime.kernels.precompile import NOTICE
@@ -25,7 +25,6 @@ from streamcore.runtime.memory import machine
 Record = dict[str, Any]
 
 _WARNING = "streamcore: warning: "
-_KEPT_ITEMS = 1000  # of a list in a run's figures; its table has them all
 _NO_ANSWER = ("stats", "summary", "notes", "kept")
 
 
@@ -70,7 +69,7 @@ def _record(run: Run, watched: Watched) -> Record:
     figures = watched.answer
     digest, stats = _digest(run, figures), figures.pop("stats")
     stats |= {"seconds": watched.seconds, "peak_rss_bytes": max(stats["peak_rss_bytes"], watched.peak_bytes)}
-    figures = {key: value[:_KEPT_ITEMS] if isinstance(value, list) else value for key, value in figures.items()}
+    figures = {key: value[:KEPT_IN_BATCH] if isinstance(value, list) else value for key, value in figures.items()}
     summary = [line for line in figures.pop("summary") if not line.startswith("wrote ") or run.prepares]
     return record | {
         "status": "done",

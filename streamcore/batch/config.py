@@ -113,9 +113,14 @@ def _load(path: Path) -> dict[str, Any]:
         raise InputError(f"Cannot read {path} ({error.strerror}). Give a TOML file of jobs.") from error
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
     try:
-        return tomllib.loads(re.sub(r"\r\n?", "\n", data.decode(encoding)))
+        repr(body := tomllib.loads(re.sub(r"\r\n?", "\n", data.decode(encoding))))  # as a message might show it
+        return body
     except UnicodeError as error:
         raise InputError(f"{path} is not UTF-8, which TOML must be. Save it in that encoding.") from error
+    except RecursionError as error:
+        raise InputError(
+            f"{path} has lists or tables nested too deeply. No key of a job needs more than two levels."
+        ) from error
     except tomllib.TOMLDecodeError as error:
         hint = " Write a path with backslashes in 'single quotes'." * ("\\" in str(error) or "hex" in str(error))
         raise InputError(f"{path} is not valid TOML: {error}.{hint}") from error

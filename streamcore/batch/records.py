@@ -101,6 +101,12 @@ class Records:
         same = (record.get("status"), record.get("fingerprint")) == ("done", fingerprint)
         return record if same and record.get("outputs") == self.outputs(run) else None
 
+    def has_made_its_outputs(self, run: Run) -> bool:
+        """Whether they are as an earlier run of it left them, so that replacing them loses nothing."""
+        record = self.read(run)
+        is_its_own = record.get("status") == "done" or record.get("made_outputs", False)
+        return bool(is_its_own) and record.get("outputs") == self.outputs(run)
+
     def _version_at(self, run: Run, path: str) -> str:
         """Before the updates from that run on."""
         version = version_of(path)

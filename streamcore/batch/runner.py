@@ -5,8 +5,9 @@ import os
 import re
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
+from pathlib import Path
 from typing import Any, Unpack
 
 from streamcore.batch.attempt import Record, attempt, unstarted
@@ -14,6 +15,7 @@ from streamcore.batch.config import Plan, Run, read_plan
 from streamcore.batch.records import Records, check_folder, owning, version_of
 from streamcore.batch.result import Batch, Outcome
 from streamcore.batch.watch import side_task
+from streamcore.cluster.options import local_workers
 from streamcore.cluster.worker_pool import WorkerPool
 from streamcore.runtime.docstrings import documented
 from streamcore.runtime.errors import InputError, OptionError, system_errors
@@ -85,7 +87,10 @@ def run_batch(
             return Batch(plan, list(map(Outcome, plan.runs, records)), None, began, settings)
         with owning(plan.output):
             if pool:
-                pool.connect(settings, runner.progress)
+                for memory in {str(run.options["memory"]) for run in plan.runs if "memory" in run.options}:
+                    if local_workers(cluster) > 1:  # so many jobs go at once
+                        Settings(memory).checked_limit(local_workers(cluster))
+                pool.connect(replace(settings, memory=pool.budget_of_each(settings)), runner.progress)
                 pool.require(plan.output / "records")
             outcomes = runner.run_all(pool)
             _compare(outcomes, runner.progress)
@@ -163,8 +168,11 @@ class _Runner:
         elif obstacle := self._obstacle(run, versions):
             record = obstacle
         else:
+            replaces = self._force or self._records.has_made_its_outputs(run)
             self._records.forget(run)
-            record = carry_out(run) | {"fingerprint": fingerprint, "outputs": self._records.outputs(run)}
+            record = carry_out(_replacing(run) if replaces else run)
+            record |= {"fingerprint": fingerprint, "outputs": self._records.outputs(run)}
+            record |= {"made_outputs": True} if replaces else {}
             if run.command == "update":
                 record |= {"before": versions[run.options["graph"]], "after": version_of(run.options["graph"])}
             self._records.write(run, record)
@@ -183,6 +191,14 @@ class _Runner:
         if not self._force and any(version != version_of(path) for path, version in versions.items()):
             return unstarted("failed", "This batch has updated its store since. Use --force to run all of it again.")
         return None
+
+
+def _replacing(run: Run) -> Run:
+    """A command replaces a table, but not a store or saved sketches. A job may, so that it can be run again."""
+    if (sketches := Path(run.options.get("save_sketches", os.devnull), "sketches.json")).is_file():
+        for name in ("choosing.bin", "judging.bin", sketches.name):
+            sketches.with_name(name).unlink(missing_ok=True)
+    return replace(run, options={"force": True, **run.options}) if run.command == "import" else run
 
 
 def _compare(outcomes: list[Outcome], progress: Progress) -> None:

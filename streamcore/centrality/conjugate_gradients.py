@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from streamcore.centrality.options import DAMPING
 from streamcore.centrality.power_iteration import ONE
 from streamcore.centrality.stopping import change_limit, most_rounds
 from streamcore.cluster.worker_pool import WorkerPool
@@ -61,7 +62,8 @@ def conjugate_gradients(
     given = {"degree": degrees} if jumps is None else {"degree": degrees, "jumps": jumps}
     state = {"residual": np.float64, "rank": np.float64}
     run = SynchronousRun(sweep, SUM, state=state, given=given, parameters=(damping, tolerance), pool=pool)
-    limit = 0.85 * change_limit(damping, tolerance)  # scaling the sum to 1 may double the error
+    # The error is up to damping / (1 - damping) times the residual, and scaling the sum to 1 may double it.
+    limit = 0.85 * (DAMPING / max(damping, DAMPING)) * change_limit(damping, tolerance)
 
     def send(square: float, before: float, old_unit: float, old_length: float) -> None:
         """The next direction is the residual, whose square length is `square`, plus `before` times the last."""

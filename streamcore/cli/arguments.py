@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from streamcore.cluster.options import local_workers
 from streamcore.cores.options import MODES
 from streamcore.formats.options import FORMATS, REPEATS, ImportOptions
 from streamcore.formats.writers.targets import TABLE_SUFFIXES, output_path, plot_path
 from streamcore.influence.options import MODELS
 from streamcore.runtime.errors import too_small
 from streamcore.runtime.kernels.precompile import finish_restart
-from streamcore.runtime.memory import machine
 from streamcore.runtime.memory.floor import LEAST_PROCESS_BYTES, PLOT_BYTES
 from streamcore.runtime.progress import Reporter, Warnings
 from streamcore.runtime.settings import Settings
@@ -147,15 +147,11 @@ def weights(args: argparse.Namespace) -> dict[str, Any]:
 def resources(args: argparse.Namespace, extra_bytes: int = 0) -> dict[str, Any]:
     """The keyword arguments of every call. A hopeless budget is refused here, before the large imports."""
     settings = Settings(args.memory, args.threads)
-    limit, least = settings.checked_limit(), LEAST_PROCESS_BYTES + extra_bytes
-    if limit < least and args.memory is None:  # the default is half of what there is, and more may do
-        limit = (
-            Settings(least).checked_limit()
-            if machine.available_memory() >= least or machine.imposed_limit()[0] < least
-            else limit
-        )
+    least, workers = LEAST_PROCESS_BYTES + extra_bytes, local_workers(getattr(args, "cluster", None))
+    limit = settings.checked_limit(workers + 1, least)
     if limit < least:
-        raise too_small(limit, least, "this command")
+        is_divided = workers > 0 and settings.named_memory() is None
+        raise too_small(limit, least, "this command", ", or start fewer workers" if is_divided else "")
     progress = Warnings() if args.quiet else Reporter()
     finish_restart(limit, settings.thread_count(), progress)
     return {"memory": limit, "threads": args.threads, "scratch": args.scratch, "progress": progress}

@@ -57,7 +57,27 @@ _MARK = "\0"  # which no argument can hold
 _COMPLETION = "print a script that makes your shell complete commands and options"
 
 
+class _Stored(argparse.Action):
+    """argparse would take the last of two files, and drop the other without a word. Other options may be overridden."""
+
+    def __call__(
+        self, parser: argparse.ArgumentParser, args: argparse.Namespace, value: object, _: object = None
+    ) -> None:
+        earlier = getattr(args, self.dest, self.default)
+        if (
+            self.metavar in ("FILE", "W")
+            and self.dest not in ("output", "plot")
+            and earlier not in (self.default, value)
+        ):
+            parser.error(f"{self.option_strings[0]} takes one file, or a folder of them")
+        setattr(args, self.dest, value)
+
+
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self.register("action", None, _Stored)
+
     def error(self, message: str) -> NoReturn:
         raise OptionError(f"{message}. See `{self.prog} --help`.")
 
@@ -73,7 +93,7 @@ def _new_parser(name: str, summary: str, epilog: str) -> argparse.ArgumentParser
 
 
 def _define(parser: argparse.ArgumentParser, module: ModuleType) -> argparse.ArgumentParser:
-    parser.set_defaults(run=module.run, command=module.NAME, suffixes=())
+    parser.set_defaults(run=module.run, command=module.NAME, suffixes=(), in_batch=False)
     module.arguments(parser)
     add_common(parser)
     return parser

@@ -3,7 +3,6 @@
 import atexit
 import gc
 import io
-import json
 import os
 import signal
 import sys
@@ -17,6 +16,7 @@ from typing import NoReturn, TextIO
 from streamcore.cli.parser import parse
 from streamcore.cli.report import REFUSED, Report
 from streamcore.runtime.errors import BudgetError, DiskError, StreamcoreError, printable, system_errors
+from streamcore.runtime.json_text import json_pieces
 from streamcore.runtime.memory import machine
 from streamcore.runtime.settings import Settings
 from streamcore.runtime.sizes import format_size
@@ -34,6 +34,7 @@ def execute(argv: list[str], commands: Iterable[ModuleType], both: bool = False)
     try:
         with system_errors():
             args = parse(argv, commands)
+            args.in_batch = both
             report = args.run(args)
             if both:
                 report.figures["summary"] = report.lines
@@ -59,7 +60,8 @@ def _print(report: Report, as_json: bool, seconds: float, file: TextIO) -> None:
     peak, budget = format_size(stats["peak_rss_bytes"]), format_size(stats["budget_bytes"])
     lines = [*report.lines, f"{seconds:.1f} s, peak memory {peak} of {budget}", *report.closing]
     with suppress(BrokenPipeError):
-        print(json.dumps(report.figures) if as_json else "\n".join(map(printable, lines)), file=file, flush=True)
+        file.writelines(json_pieces(report.figures) if as_json else ["\n".join(map(printable, lines))])
+        print(file=file, flush=True)
 
 
 class _Unused:

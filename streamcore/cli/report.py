@@ -15,8 +15,9 @@ if TYPE_CHECKING:
     from streamcore.store.graph import Graph
 
 REFUSED = 3  # the exit status where the budget or the disk is too small
+KEPT_IN_BATCH = 1000  # items of a list among the figures of a batch's job; its table has them all
 
-_LISTED, _WIDTH = 20, 80
+LISTED, _WIDTH = 20, 80
 
 
 class Report(NamedTuple):
@@ -37,9 +38,9 @@ def _shortened(name: str) -> str:
 
 def listed(names: Sequence[object], total: int = 0) -> str:
     """The first of `total` ids, quoted where a comma could be taken for the end of one."""
-    texts = map(_shortened, map(str, names[:_LISTED]))
+    texts = map(_shortened, map(str, names[:LISTED]))
     return ", ".join(f'"{text}"' if "," in text else text for text in texts) + ", ..." * (
-        max(total, len(names)) > min(len(names), _LISTED)
+        max(total, len(names)) > min(len(names), LISTED)
     )
 
 

@@ -1,4 +1,4 @@
-"""The processes of `local:N`, which listen on loopback. This one is the scheduler, and its children are the workers.
+"""The processes of `local:N`, on loopback with TLS. This one is the scheduler, and its children are the workers.
 
 Importing Dask takes most of their start. So it is imported once, and the workers are forked before any thread begins.
 """
@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from streamcore.cluster import remote
+from streamcore.cluster.certificate import security_of, write_certificate
 from streamcore.runtime.process.child_processes import follow_parent
 
 _LOOPBACK: dict[str, Any] = {"host": "127.0.0.1", "port": 0, "dashboard": False, "dashboard_address": "127.0.0.1:0"}
@@ -34,6 +35,8 @@ def main(count: int, threads: int, announcement: Path) -> NoReturn:
     import distributed  # noqa: F401
 
     dask.config.set({**_UNWATCHED, "temporary-directory": str(announcement.parent)})
+    write_certificate(announcement.parent)
+    listening = {**_LOOPBACK, "protocol": "tls", "security": security_of(announcement.parent)}
     remote.build()
     gc.freeze()
     gc.enable()
@@ -44,7 +47,7 @@ def main(count: int, threads: int, announcement: Path) -> NoReturn:
         if (pid := os.fork()) == 0:
             for other in (*pipes.values(), told):
                 os.close(other)
-            _be_worker(heard, threads)
+            _be_worker(heard, threads, listening)
         os.close(heard)
         pipes[pid] = told
 
@@ -58,16 +61,16 @@ def main(count: int, threads: int, announcement: Path) -> NoReturn:
 
     follow_parent(lambda: end(0))
     try:
-        asyncio.run(_schedule(pipes, announcement))
+        asyncio.run(_schedule(pipes, announcement, listening))
     except Exception:
         traceback.print_exc()
     end(1)
 
 
-async def _schedule(pipes: dict[int, int], announcement: Path) -> None:
+async def _schedule(pipes: dict[int, int], announcement: Path, listening: dict[str, Any]) -> None:
     from distributed import Scheduler
 
-    scheduler = await Scheduler(**_LOOPBACK)
+    scheduler = await Scheduler(**listening)
     for told in pipes.values():
         with suppress(BrokenPipeError), open(told, "w") as pipe:
             pipe.write(scheduler.address)
@@ -81,11 +84,11 @@ async def _schedule(pipes: dict[int, int], announcement: Path) -> None:
     await scheduler.finished()
 
 
-def _be_worker(heard: int, threads: int) -> NoReturn:
+def _be_worker(heard: int, threads: int, listening: dict[str, Any]) -> NoReturn:
     from distributed import Worker
 
     async def work(address: str) -> None:
-        await (await Worker(address, nthreads=threads, memory_limit=0, **_LOOPBACK)).finished()
+        await (await Worker(address, nthreads=threads, memory_limit=0, **listening)).finished()
 
     try:
         follow_parent(lambda: os._exit(0))

@@ -10,14 +10,18 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Generic, TypeVar, cast
 
 from streamcore.runtime.arrays.pickling import give_name, pickled, unpickled
+from streamcore.runtime.files.disk import is_local
 from streamcore.runtime.files.scratch import WorkFolder
 from streamcore.runtime.job import Job
 
 Value = TypeVar("Value")
+
+_is_local = lru_cache(maxsize=8)(is_local)
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,8 @@ def share(job: Job, parent: Path, value: Value) -> Shared[Value]:
     """An array that is wholly on disk is not copied, so it must not change afterwards. A `slice_of` one is copied."""
     folder, (data, arrays) = new_folder(parent), pickled(job, value)
     for number, array in enumerate(arrays):
+        if not _is_local(parent):  # the file stays open, so NFS would keep its end in this machine's cache
+            os.fsync(array.descriptor)
         if not give_name(array.descriptor, folder / str(number)):
             with open(folder / str(number), "wb") as file:
                 for _, batch in array.batches():

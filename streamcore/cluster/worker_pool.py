@@ -10,19 +10,24 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
 from streamcore.cluster import remote
 from streamcore.cluster.connection import check_target, connected
+from streamcore.cluster.options import local_workers
 from streamcore.cluster.shared_files import Shared, shared_folder
 from streamcore.cluster.waiting import POLL_SECONDS, ask, begun, has_ended
 from streamcore.runtime.errors import ClusterError, InputError, OptionError, StreamcoreError
 from streamcore.runtime.files.scratch import outside_work_folders
 from streamcore.runtime.job import Job
+from streamcore.runtime.memory import machine
+from streamcore.runtime.memory.floor import LEAST_PROCESS_BYTES
 from streamcore.runtime.process.parallel import Task, each
 from streamcore.runtime.progress import Progress
 from streamcore.runtime.settings import Settings
+from streamcore.runtime.sizes import format_size
 from streamcore.runtime.stats import Round
 
 Item = TypeVar("Item")
@@ -114,8 +119,25 @@ class WorkerPool:
             if self._opening is not None and self.client.status == "running":
                 ask(self.client.run, remote.close, self.token, on_error="ignore")
 
+    def budget_of_each(self, settings: Settings) -> int:
+        """The caller and the workers of `local:N` divide the default, and must fit a container together."""
+        return settings.checked_limit(local_workers(self._cluster) + 1, LEAST_PROCESS_BYTES)
+
+    def join(self, job: Job) -> None:
+        """The first step of a job that uses the pool."""
+        if local_workers(self._cluster):
+            job.limit = self.budget_of_each(job.settings)
+        self.connect(replace(job.settings, memory=job.limit), job.progress)
+        job.measure()
+
     def connect(self, settings: Settings, progress: Progress) -> None:
+        """The budget in `settings` becomes the default of `local:N`'s workers."""
         self._progress = progress
+        if (count := local_workers(self._cluster)) and (count + 1) * settings.limit() > machine.total_memory():
+            progress.warn(
+                f"each of {count + 1} processes has the budget of {format_size(settings.limit())}, and together that "
+                f"is more than this machine's {format_size(machine.total_memory())}; lower --memory"
+            )
         if self._cluster is not None:
             self.client = self._stack.enter_context(connected(self._cluster, settings))
         with self._reaching():
@@ -163,7 +185,7 @@ class WorkerPool:
     def begin(self, job: Job, kind: Callable[..., Any], *arguments: Any) -> None:
         """Later work goes to a new session on each worker, made from its settings and these arguments.
 
-        Each worker gets the job's budget; or, if none was named, half of what it has.
+        Each worker gets the job's budget; or, if none was named, its default.
         """
         self._opening = remote.Caller.of(job.settings), kind, *arguments
         for worker in self._workers.values():

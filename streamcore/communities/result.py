@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from streamcore.communities.extract import Answer
-from streamcore.engine import planner
+from streamcore.engine import id_lists, planner
 from streamcore.engine.planner import Use
 from streamcore.engine.result import TableResult
 from streamcore.formats.arrays import required, table_of
@@ -23,8 +23,7 @@ from streamcore.store.graph import Graph
 from streamcore.store.properties import Properties
 
 _HIGH = np.uint64(32)
-# Python's objects for a community and a member, and their JSON.
-_COMMUNITY_BYTES, _MEMBER_BYTES = 600, 160
+_COMMUNITY_BYTES = 1200  # Python's objects for one, and their JSON
 
 
 class Preview(NamedTuple):
@@ -89,22 +88,23 @@ class Communities(TableResult):
 
     def to_dict(self, members: bool = True) -> dict[str, Any]:
         """What `--json` prints. Raises BudgetError if that is too large to hold; `write` streams any size."""
-        answer, total = self._answer, int(self._answer.sizes.sum(dtype=np.int64)) * members
+        return self._figures(members, stored=False)
+
+    def _figures(self, members: bool, stored: bool) -> dict[str, Any]:
+        """`stored` lists of members can only be printed, and take no memory."""
+        answer, nbytes = self._answer, _COMMUNITY_BYTES * self.found
         with running(self._settings) as job:
-            purpose = "the whole answer as JSON (with -o it streams to a file)"
-            job.budget.reserve(_COMMUNITY_BYTES * self.found + _MEMBER_BYTES * total, purpose)
+            purpose, lists = "the whole answer (`-o` and `write` stream it to a file)", list[Any]()
+            if members and not stored:
+                lists = id_lists.as_objects(job, self._emit, answer.sizes.data, purpose, nbytes)
+            else:
+                job.require(nbytes, purpose)
+                job.budget.reserve(nbytes, purpose)
+                lists = id_lists.as_json(job, self._emit, answer.sizes.data) if members else []
             pairs = zip(answer.influences.tolist(), answer.sizes.tolist(), strict=True)
             communities: list[dict[str, Any]] = [{"influence": influence, "size": size} for influence, size in pairs]
-            ids: list[Any] = []
-
-            def gather(table: pa.Table) -> None:
-                job.budget.reserve(4 * table["vertex"].nbytes, purpose)
-                ids.extend(table["vertex"].to_pylist())
-
-            if members:
-                self._emit(job, gather)
-                for community, end in zip(communities, np.cumsum(answer.sizes, dtype=np.int64).tolist(), strict=True):
-                    community["members"] = ids[end - community["size"] : end]
+            for community, ids in zip(communities, lists, strict=False):
+                community["members"] = ids
         return {"communities": communities, **super().to_dict(), "stats": asdict(self.stats)}
 
     def _preview(self, count: int, most: int) -> list[Preview]:

@@ -86,7 +86,7 @@ class CoreSubgraph(TableResult):
         """As for any table. A .graphml file also has every vertex, with its core number as the attribute `core`."""
         target = output_path(path, GRAPH_SUFFIXES, self._graph._inputs)
         if target.suffix.lower() != ".graphml":
-            super().write(target, verbatim=verbatim)
+            super().write(path, verbatim=verbatim)
             return
         from streamcore.formats.writers.graphml import graphml_writer
 

@@ -43,12 +43,7 @@ class GraphSession(Session):
 
 def joining(pool: WorkerPool) -> Callable[[Job], None] | None:
     """The first step of a job that uses the pool."""
-
-    def connect(job: Job) -> None:
-        pool.connect(job.settings, job.progress)
-        job.measure()
-
-    return connect if pool else None
+    return pool.join if pool else None
 
 
 @contextmanager

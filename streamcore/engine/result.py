@@ -102,16 +102,23 @@ class TableResult(Result, HasTable):
         return notebook_html(type(self).__name__, figures, f"{caption}; to_pandas() gives them all.", rows)
 
     def _shown_rows(self, job: Job) -> tuple[str, pa.Table]:
+        return "The first rows", self._first_rows(job, SHOWN_ROWS)
+
+    def _first_rows(self, job: Job, count: int) -> pa.Table:
         tables = [pa.Table.from_batches([], self._columns_of(job))]
 
         def gather(table: pa.Table) -> None:
             tables.append(table)
-            if sum(map(len, tables)) >= SHOWN_ROWS:
+            if sum(map(len, tables)) >= count:
                 raise _EnoughRows
 
         with suppress(_EnoughRows):
             self._emit(job, gather)
-        return "The first rows", pa.concat_tables(tables).slice(0, SHOWN_ROWS)
+        return pa.concat_tables(tables).slice(0, count)
+
+    def _first_ids(self, count: int) -> list[Any]:
+        with running(self._settings) as job:
+            return list(self._first_rows(job, count)["vertex"].to_pylist())
 
     def write(self, path: str | os.PathLike[str], *, verbatim: bool = False) -> None:
         """Stream the table to a .parquet, .csv or .tsv file, whole or not at all, inside the budget.

@@ -7,7 +7,11 @@ import numpy as np
 import pyarrow as pa
 
 from streamcore.filtering.options import KEPT
-from streamcore.formats.arrays import LARGE_DICTIONARY_BYTES, to_arrow
+from streamcore.formats.arrays import to_arrow
+from streamcore.formats.layouts import REFUSALS, converted, has_large_dictionary, plain_type, restorable
+from streamcore.formats.pandas_index import RangeIndex, range_index
+from streamcore.formats.row_sink import Origin
+from streamcore.formats.row_sizes import size_of
 from streamcore.formats.writers.tables import TableSink
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.errors import InputError, shown
@@ -35,83 +39,100 @@ class _File(io.RawIOBase):
 
 
 class ArrowRows:
-    """The first table gives the columns. Later ones must have the same, in any order."""
+    """The first table gives the columns, and `origin`. Later ones must have the same, in any order."""
 
     def __init__(self, job: Job) -> None:
-        self._data, self._label, self._warn = SpillArray(job, np.uint8), "", job.progress.warn
+        self._data, self._first_label, self._warn = SpillArray(job, np.uint8), "", job.progress.warn
         self.schema: pa.Schema | None = None
+        self.origin, self.largest = Origin(), 0  # the size of the largest batch
+        self.has_replaced_dictionaries = False
         self._writer: Any = None
-        self._has_replacements = False
+        self._label, self._row = "", 0  # of the table that is being read
+        self._index: RangeIndex | None = None
 
-    def add(self, label: str, batch: pa.RecordBatch) -> None:
+    @property
+    def nbytes(self) -> int:
+        return self._data.length
+
+    def begin(self, label: str, schema: pa.Schema, origin: Origin) -> None:
+        self._label, self._row, self._index = label, 0, range_index(schema, origin.rows)
+        if (index := self._index) is not None:
+            is_wanted = not index.is_row_numbers if self.schema is None else index.column in self.schema.names
+            schema, self._index = (index.added_to(schema), index) if is_wanted or index.name else (schema, None)
         if self.schema is None:
-            self._label, self.schema = label, batch.schema
-            self._spooled = pa.schema(_plain_field(field).with_nullable(True) for field in batch.schema)
+            self._first_label, self.origin = label, origin
+            self.schema = pa.schema((field.with_type(restorable(field.type)) for field in schema), schema.metadata)
+            self._spooled = pa.schema(field.with_type(plain_type(field.type)).with_nullable(True) for field in schema)
+            # Whether batches of that schema need no look at each column, which is slow in a wide table.
+            self._is_simple = self.schema.equals(self._spooled) and all(
+                kind == plain_type(kind, dictionaries=False) for kind in self._spooled.types
+            )
             self._writer = pa.ipc.new_stream(_File(self._data), self._spooled)
-        try:
-            if batch.schema.names != self.schema.names:
-                if sorted(batch.schema.names) != sorted(self.schema.names):
-                    raise pa.ArrowInvalid("their names differ")
-                batch = batch.select(self.schema.names)
-            plain = [array.dictionary_decode() if _has_large_dictionary(array) else array for array in batch.columns]
-            arrays = list(map(_cast, plain, self._spooled.types))
-        except (pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
-            raise InputError(
-                f"The columns of {label} do not fit those of {self._label} ({error}). Make them alike first."
-            ) from error
-        for column, array in enumerate(arrays):
-            field = self.schema.field(column)
-            if array.null_count and not field.nullable:  # a later file may have nulls where the first has none
-                self.schema = self.schema.set(column, field := field.with_nullable(True))
-            if getattr(field.type, "ordered", False) and not pa.types.is_dictionary(plain[column].type):
-                self._warn(f"the column {shown(field.name)} has too many categories to keep their order")
-                self.schema = self.schema.set(column, field.with_type(field.type.value_type))
+        elif schema.names != self.schema.names and sorted(schema.names) != sorted(self.schema.names):
+            raise self._misfit("their names differ")
+        elif origin.wide != self.origin.wide:
+            raise self._misfit(f"only one of them has 128 bits in {shown(min({*origin.wide} ^ {*self.origin.wide}))}")
+
+    def add(self, batch: pa.RecordBatch) -> None:
+        assert self.schema is not None
+        if self._index is not None:
+            rows = np.arange(self._row, self._row + len(batch))
+            batch = batch.append_column(self._index.column, self._index.at(rows))
+        if batch.schema.names != self.schema.names:
+            batch = batch.select(self.schema.names)
+        if not (self._is_simple and batch.schema.equals(self._spooled)):
+            arrays = list(map(self._spoolable, range(batch.num_columns), batch.columns, self._spooled.types))
+            batch = pa.RecordBatch.from_arrays(arrays, schema=self._spooled)
         if len(batch):
-            self._writer.write_batch(pa.RecordBatch.from_arrays(arrays, schema=self._spooled))
+            self._writer.write_batch(batch)
+            self._row, self.largest = self._row + len(batch), max(self.largest, size_of(batch))
+
+    def _spoolable(self, column: int, array: pa.Array, kind: pa.DataType) -> pa.Array:
+        assert self.schema is not None
+        field = self.schema.field(column)
+        if array.null_count and not field.nullable:  # a later file may have nulls where the first has none
+            self.schema = self.schema.set(column, field := field.with_nullable(True))
+        if getattr(field.type, "ordered", False) and (
+            has_large_dictionary(array) or not pa.types.is_dictionary(array.type)
+        ):
+            self._warn(f"the column {shown(field.name)} has too many categories to keep their order")
+            self.schema = self.schema.set(column, field.with_type(field.type.value_type))
+        try:
+            return converted(array, kind)
+        except REFUSALS as error:
+            raise self._misfit(f"{shown(field.name)}: {error}") from error
+
+    def _misfit(self, cause: str) -> InputError:
+        return InputError(
+            f"The columns of {self._label} do not fit those of {self._first_label} ({cause}). Make them alike first."
+        )
 
     def finish(self) -> None:
         if self._writer is not None:
-            self._has_replacements = self._writer.stats.num_replaced_dictionaries > 0
+            self.has_replaced_dictionaries = self._writer.stats.num_replaced_dictionaries > 0
             self._writer.close()
             self._writer = None
-
-    def file_schema(self) -> pa.Schema:
-        """An Arrow file has one dictionary for a column, so where the input had several, it gets their values."""
-        assert self.schema is not None
-        fields = (_plain_field(field, dictionaries=True) if self._has_replacements else field for field in self.schema)
-        return pa.schema(fields, self.schema.metadata)
+        if self._index is not None and self._row != len(self._index.values):  # only a stream's length is not known
+            self._warn(f"the column {shown(self._index.column)} is a pandas index of a table with other rows")
 
     def emit(self, job: Job, fates: SpillArray, schema: pa.Schema, sink: TableSink) -> None:
-        row = 0
+        row, fields, is_as_spooled = 0, list(schema), schema.equals(self._spooled)
         job.progress.stage("writing rows", fates.length, "rows")
         for batch in pa.ipc.open_stream(_File(self._data)):
-            kept = batch.take(to_arrow(np.flatnonzero(fates.slice(row, row + len(batch)) == KEPT)))
-            if len(kept):
-                sink(pa.Table.from_arrays(list(map(_cast, kept.columns, schema.types)), schema=schema))
-            row += len(batch)
-            job.progress.advance(len(batch))
+            count, rows = len(batch), np.flatnonzero(fates.slice(row, row + len(batch)) == KEPT)
+            if len(rows):
+                batch = batch if len(rows) == count else batch.take(to_arrow(rows))
+                arrays = batch.columns if is_as_spooled else list(map(_written_as, batch.columns, fields))
+                sink(pa.Table.from_arrays(arrays, schema=schema))
+            row += count
+            job.progress.advance(count)
 
 
-def _has_large_dictionary(array: pa.Array) -> bool:
-    kind = array.type
-    is_plain = pa.types.is_dictionary(kind) and not pa.types.is_string_view(kind.value_type)
-    return bool(is_plain and array.dictionary.get_total_buffer_size() > LARGE_DICTIONARY_BYTES)
-
-
-def _cast(array: pa.Array, kind: pa.DataType) -> pa.Array:
-    return array if array.type == kind else array.cast(kind)
-
-
-def _plain_field(field: pa.Field, dictionaries: bool = False) -> pa.Field:
-    """Without views, a slice of which holds on to all their text; and without `dictionaries`, if that is asked."""
-    kind = field.type
-    if pa.types.is_dictionary(kind):
-        values = _plain_field(pa.field("", kind.value_type)).type
-        kind = values if dictionaries else pa.dictionary(kind.index_type, values, kind.ordered)
-    elif pa.types.is_struct(kind):
-        kind = pa.struct([_plain_field(member, dictionaries) for member in kind])
-    elif pa.types.is_list(kind) or pa.types.is_large_list(kind):
-        kind = (pa.list_ if pa.types.is_list(kind) else pa.large_list)(_plain_field(kind.value_field, dictionaries))
-    elif pa.types.is_string_view(kind) or pa.types.is_binary_view(kind):
-        kind = pa.large_string() if pa.types.is_string_view(kind) else pa.large_binary()
-    return field.with_type(kind)
+def _written_as(array: pa.Array, field: pa.Field) -> pa.Array:
+    try:
+        return converted(array, field.type)
+    except REFUSALS as error:
+        raise InputError(
+            f"The column {shown(field.name)} has a value that does not fit the type {field.type} ({error}). "
+            "Write .arrow, which keeps every type."
+        ) from error

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from streamcore.cores.plan import decompose
-from streamcore.filtering.frames import row_picker
+from streamcore.filtering.frames import row_picker, streamed
 from streamcore.filtering.options import COUNTS, KEPT, output_suffixes
 from streamcore.filtering.result import FilteredTable
 from streamcore.filtering.selection import select
@@ -78,6 +78,7 @@ def filter_table(
     choice("--count", count, COUNTS)
     if isinstance(table, Graph):
         raise OptionError("A store has no rows to give back. Give the table itself, or use core_subgraph.")
+    table = streamed(table)
     pick = None if paths else row_picker(table)
     if output is not None:
         if pick is not None:

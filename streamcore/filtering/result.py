@@ -8,13 +8,15 @@ import pyarrow as pa
 
 from streamcore.engine.result import TableResult
 from streamcore.filtering.options import DROPPED, KEPT, SUFFIXES, TYPED_SUFFIXES, output_suffixes
+from streamcore.filtering.output_types import OutputTypes, output_types
 from streamcore.filtering.selection import Selection
 from streamcore.filtering.spool import RowSpool
 from streamcore.filtering.typed_text import TypedText
 from streamcore.formats.edges import Reading
+from streamcore.formats.row_sizes import working_bytes
 from streamcore.formats.writers.streams import byte_stream
-from streamcore.formats.writers.tables import TableSink, table_writer
-from streamcore.formats.writers.targets import ARROW_SUFFIXES, output_path
+from streamcore.formats.writers.tables import Load, TableSink, table_writer
+from streamcore.formats.writers.targets import output_path
 from streamcore.ingest.table_graph import TableGraph
 from streamcore.runtime.job import Job, running
 
@@ -56,16 +58,24 @@ class FilteredTable(TableResult):
 
     def _columns_of(self, job: Job) -> pa.Schema:
         if self._columns.schema is not None:
-            return self._columns.schema
+            return self._output_types(job, None).schema
         self._typed = self._typed or TypedText(job, self._text, self._fates, self._options)
         return self._typed.schema
 
+    def _output_types(self, job: Job, suffix: str | None) -> OutputTypes:
+        types = output_types(self._columns, suffix)
+        for warning in types.warnings:
+            job.progress.warn(warning)
+        return types
+
     def _emit(self, job: Job, sink: TableSink) -> None:
-        schema = self._columns_of(job)
-        if self._typed is None:
-            self._columns.emit(job, self._fates, schema, sink)
-        else:
+        if self._columns.schema is None:
+            self._columns_of(job)
+            assert self._typed is not None
             self._typed.emit(job, sink)
+        else:
+            with job.budget.hold(working_bytes(self._columns.largest, len(self._columns.schema)), "the largest rows"):
+                self._columns.emit(job, self._fates, self._columns.schema, sink)
 
     def write(self, path: str | os.PathLike[str], *, verbatim: bool = False) -> None:
         """Stream the rows to a .parquet, .arrow, .feather, .csv, .tsv or .txt file, whole or not at all.
@@ -81,14 +91,19 @@ class FilteredTable(TableResult):
                 self._warn_of_separator(job, suffix)
                 with byte_stream(target) as file:
                     self._text.copy_to(job, file, self._fates)
-            elif not is_text and suffix in ARROW_SUFFIXES:
-                with table_writer(job, target, schema := self._columns.file_schema(), verbatim) as sink:
-                    self._columns.emit(job, self._fates, schema, sink)
-            else:
-                if not is_text:
-                    output_path(path, SUFFIXES, inputs)
-                with table_writer(job, target, self._columns_of(job), verbatim) as sink:
+            elif is_text:
+                schema = self._columns_of(job)
+                cells = 8 * len(schema) * self.kept
+                load = Load(self._text.nbytes + cells, working_bytes(0, len(schema)))
+                with table_writer(job, target, schema, verbatim, load) as sink:
                     self._emit(job, sink)
+            else:
+                output_path(path, SUFFIXES, inputs)
+                schema, _, finish = self._output_types(job, suffix)
+                nbytes = self._columns.nbytes * self.kept // max(1, self.rows)
+                load = Load(nbytes, working_bytes(self._columns.largest, len(schema)))
+                with table_writer(job, target, schema, verbatim, load, finish) as sink:
+                    self._columns.emit(job, self._fates, schema, sink)
 
     def _warn_of_separator(self, job: Job, suffix: str) -> None:
         usual = {".csv": b",;", ".tsv": b"\t"}.get(suffix)

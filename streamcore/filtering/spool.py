@@ -7,7 +7,7 @@ from streamcore.filtering.arrow_rows import ArrowRows
 from streamcore.filtering.options import KEPT
 from streamcore.filtering.text_rows import SpooledText
 from streamcore.formats.edges import EdgeBatch
-from streamcore.formats.row_sink import Place, TextLayout, TextRows
+from streamcore.formats.row_sink import Origin, Place, TextLayout, TextRows
 from streamcore.ingest.sink import SpoolingSink
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.errors import InputError
@@ -23,7 +23,7 @@ class RowSpool:
     """Without `copies` it only counts the rows, since the caller has them."""
 
     def __init__(self, job: Job, copies: bool) -> None:
-        self._job, self._copies, self.edges = job, copies, SpoolingSink(job, dense=True)
+        self._job, self.copies, self.edges = job, copies, SpoolingSink(job, dense=True)
         self.text, self.columns = SpooledText(job), ArrowRows(job)
         self._next = Place(0, 0)
         self._again: Place | None = None
@@ -55,10 +55,14 @@ class RowSpool:
         self.text.end(layout, self._next)
         self._refuse_both(layout.label)
 
-    def add_columns(self, label: str, batch: pa.RecordBatch) -> None:
-        if self._copies:
-            self.columns.add(label, batch)
+    def begin_columns(self, label: str, schema: pa.Schema, origin: Origin) -> None:
+        if self.copies:
+            self.columns.begin(label, schema, origin)
             self._refuse_both(label)
+
+    def add_columns(self, batch: pa.RecordBatch) -> None:
+        if self.copies:
+            self.columns.add(batch)
 
     def _refuse_both(self, label: str) -> None:
         if self.text.layout is not None and self.columns.schema is not None:

@@ -30,14 +30,21 @@ class SpooledText:
         self._preamble, self._text, self._lengths = (SpillArray(job, kind) for kind in (np.uint8, np.uint8, np.uint32))
         self.layout: TextLayout | None = None
 
+    @property
+    def nbytes(self) -> int:
+        return self._text.length
+
     def begin(self, is_first: bool) -> None:
         self._is_first = is_first
         if is_first:
             self._preamble.close()
 
     def add_preamble(self, text: bytearray) -> None:
-        if _COUNTS.match(text):  # a reader would take the output for a file that was cut short
-            text = bytearray(b"#") + text[len(text.rstrip(b"\r\n")) :]
+        if _COUNTS.search(text):  # a reader would take the output for a file that was cut short
+            lines = text.splitlines(keepends=True)
+            text = bytearray().join(
+                b"#" + line[len(line.rstrip(b"\r\n")) :] if _COUNTS.match(line) else line for line in lines
+            )
         if self._is_first:
             self._preamble.append(np.frombuffer(text, np.uint8))
 

@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike, NDArray
 from streamcore.runtime.arrays.texts import Texts
 
 LARGE_DICTIONARY_BYTES = 1 << 19  # too large for every batch to carry one
+_HEX_DIGITS = np.frombuffer(b"0123456789abcdef", np.uint8)
 
 
 def to_arrow(values: NDArray[Any]) -> pa.Array:
@@ -25,6 +26,19 @@ def to_numpy(array: pa.Array, dtype: DTypeLike) -> NDArray[Any]:
 def dtype_of(kind: pa.DataType) -> np.dtype[Any]:
     """Of a type of number. Earlier versions of Arrow import pandas to answer this."""
     return np.dtype({"double": "float64", "float": "float32", "halffloat": "float16"}.get(str(kind), str(kind)))
+
+
+def numbers_in(array: pa.Array) -> NDArray[Any]:
+    """Of an array of any type of number. Where it has a null, there is some other value."""
+    return to_numpy(array, dtype_of(array.type))
+
+
+def validity_of(array: pa.Array) -> NDArray[np.bool_]:
+    """Which of its values are not null."""
+    if not array.null_count or array.buffers()[0] is None:
+        return np.full(len(array), not array.null_count)
+    bits = np.frombuffer(array.buffers()[0], np.uint8)[array.offset // 8 : (array.offset + len(array) + 7) // 8]
+    return np.unpackbits(bits, bitorder="little")[array.offset % 8 :][: len(array)].view(bool)
 
 
 def texts_to_arrow(texts: Texts) -> pa.Array:
@@ -51,13 +65,23 @@ def to_texts(array: pa.Array) -> Texts:
     return Texts(offsets - first, _view(array.buffers()[2], np.uint8, first, last - first))
 
 
+def uuids_as_text(array: pa.Array) -> pa.Array:
+    """Any other array comes back as it is stored."""
+    if isinstance(array, pa.ChunkedArray):
+        array = array.combine_chunks()
+    stored = array.storage if isinstance(array, pa.ExtensionArray) else array
+    if stored.type != pa.binary(16):
+        return stored
+    octets = np.frombuffer(stored.buffers()[1] or b"", np.uint8, 16 * len(stored), 16 * stored.offset).reshape(-1, 16)
+    digits = _HEX_DIGITS[np.stack((octets >> 4, octets & 15), axis=2).reshape(-1, 32)]
+    valid = validity_of(stored)
+    text = np.insert(digits[valid], [8, 12, 16, 20], ord("-"), axis=1).reshape(-1)
+    return texts_to_arrow(Texts(np.append(0, np.cumsum(36 * valid)), text))
+
+
 def table_of(schema: pa.Schema, *columns: Any) -> pa.Table:
     arrays = [to_arrow(column) if isinstance(column, np.ndarray) else column for column in columns]
     return pa.Table.from_arrays(arrays, schema=schema)
-
-
-def empty_batch(schema: pa.Schema) -> pa.RecordBatch:
-    return pa.RecordBatch.from_arrays([pa.nulls(0, kind) for kind in schema.types], schema=schema)
 
 
 def required(**types: pa.DataType) -> pa.Schema:

@@ -84,6 +84,7 @@ class Reading:
         self.chosen: dict[object, tuple[int, int, int | None, tuple[str, str]]] = {}  # columns, by a table's shape
         self.integer_ids = False  # whether these ids go with a graph's that are integers, so that `2.0` means 2
         self.has_text = False  # whether any id so far is no integer
+        self.index_columns: set[str] = set()  # which some of pandas' files keep only in their metadata
         self.two_kinds: TwoKinds | None = None
         self.why_no_edges = "the input has no rows"
         self.notes: list[str] = []
@@ -188,6 +189,11 @@ class Reading:
         self._sink.make_room(nbytes)
         with self.job.budget.hold(nbytes, purpose):
             yield
+
+    def room_for(self, nbytes: int) -> int:
+        """As much of that as could be reserved now. Not while threads add."""
+        self._sink.make_room(nbytes)
+        return max(0, min(nbytes, self.job.budget.free))
 
     def array(self, count: int, dtype: type[np.generic]) -> Array:
         """A reserved buffer. Not while threads add."""

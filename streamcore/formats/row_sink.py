@@ -1,6 +1,7 @@
 """What readers tell a caller that wants a table's own rows back, beside its edges."""
 
-from typing import NamedTuple, Protocol
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
 
 import pyarrow as pa
 
@@ -33,7 +34,20 @@ class TextLayout(NamedTuple):
     mark: bytes
 
 
+class Origin(NamedTuple):
+    """What is known of a table beside its Arrow schema."""
+
+    rows: int | None = None
+    columns: int = 0  # its own, without those of its folders
+    annotations: Mapping[str, list[Any]] = {}  # Parquet's, of the columns whose types Arrow lacks
+    wide: Sequence[str] = ()  # the columns with integers of 128 bits, which are read as bytes
+    arrow_schema: bytes | None = None  # of a Parquet file with such columns
+    changes: Mapping[str, str] = {}  # what has happened to a column on its way to Arrow
+
+
 class RowSink(Protocol):
+    copies: bool  # whether it wants the rows themselves, and not only their count
+
     def claim(self, rows: int, nbytes: int = 0) -> Place:
         """The place of the next rows. Calls come in the input's order."""
 
@@ -52,5 +66,8 @@ class RowSink(Protocol):
     def end_text(self, layout: TextLayout) -> None:
         """It has been read."""
 
-    def add_columns(self, label: str, batch: pa.RecordBatch) -> None:
-        """All columns of the next rows of a table that is no text. An empty batch gives the columns' types."""
+    def begin_columns(self, label: str, schema: pa.Schema, origin: Origin) -> None:
+        """A table begins that is no text."""
+
+    def add_columns(self, batch: pa.RecordBatch) -> None:
+        """All columns of its next rows."""

@@ -12,6 +12,7 @@ import pyarrow as pa
 import xxhash
 
 from streamcore.cluster.worker_pool import WorkerPool
+from streamcore.engine import id_lists
 from streamcore.engine.access import working_on
 from streamcore.engine.distributed import joining
 from streamcore.engine.result import TableResult
@@ -40,7 +41,6 @@ from streamcore.store.options import GraphOptions
 from streamcore.store.properties import Properties
 from streamcore.store.vertices.ids import ids_of_vertices
 
-_SEED_BYTES = 160  # as a Python object and as JSON
 _USUAL_SEEDS = 10
 _PLOT_POINTS = 2000
 
@@ -100,13 +100,22 @@ class Seeds(TableResult):
         return [name for span in batches for name in self._ids.take(np.arange(*span, dtype=np.uint32)).to_pylist()]
 
     def to_dict(self) -> dict[str, Any]:
-        with running(self._settings) as job, job.budget.hold(_SEED_BYTES * len(self._gains), "this many seeds as JSON"):
-            return {
-                "seeds": self.seeds,
-                **super().to_dict(),
-                "rounds": list(map(asdict, self.rounds)),
-                "stats": asdict(self.stats),
-            }
+        with running(self._settings) as job:
+            purpose = "this many seeds as a list (`write` streams them to a file)"
+            return self._figures(id_lists.as_objects(job, self._emit, [len(self._gains)], purpose)[0])
+
+    def _printed(self) -> dict[str, Any]:
+        """The same for JSON alone, which takes no memory for each seed."""
+        with running(self._settings) as job:
+            return self._figures(id_lists.as_json(job, self._emit, [len(self._gains)])[0])
+
+    def _figures(self, seeds: object) -> dict[str, Any]:
+        return {
+            "seeds": seeds,
+            **super().to_dict(),
+            "rounds": list(map(asdict, self.rounds)),
+            "stats": asdict(self.stats),
+        }
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Draw what each seed adds to a .png, .svg or .pdf file. Needs the `plot` extra."""

@@ -78,8 +78,7 @@ def import_graph(
         import_module("streamcore.ingest.distributed.build")  # a job loads the kernels that are imported before it
     with pool, running(Settings().overridden(resources)) as job:
         if pool:
-            pool.connect(job.settings, job.progress)
-            job.measure()
+            pool.join(job)
         graph = run_import(job, source, store, force, reading, pool)
         graph.stats, graph.rounds = job.stats("cluster" if pool else "import"), pool.rounds
         return graph

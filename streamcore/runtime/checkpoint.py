@@ -14,6 +14,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import astuple
+from functools import partial
 from typing import Any
 
 import xxhash
@@ -163,10 +164,10 @@ class Checkpoint:
             if succeeded and self._writer is not None:
                 self._writer.join()
             if succeeded or not (self._folder / _STATE).exists():
-                remove_checkpoint(self._folder)
+                remove_checkpoint(self._folder, partial(os.close, self._claim))
             else:
+                os.close(self._claim)
                 self._job.progress.note(f"the same command resumes from the checkpoint in {self._folder}")
-            os.close(self._claim)
             self._claim = None
 
 

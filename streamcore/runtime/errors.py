@@ -103,8 +103,8 @@ def optional_library(module: str, purpose: str) -> Any:
 
 
 @contextmanager
-def system_errors() -> Iterator[None]:
-    """Turn the operating system's refusals into streamcore's errors."""
+def system_errors(places: str = "--scratch or the output") -> Iterator[None]:
+    """Turn the operating system's refusals into streamcore's errors. `places` are what the call writes to."""
     try:
         yield
     except RuntimeError as error:
@@ -118,7 +118,7 @@ def system_errors() -> Iterator[None]:
             ) from error
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise DiskError(
-                f"Out of disk space ({error.strerror}). Free some, or point --scratch or -o at a larger disk."
+                f"Out of disk space ({error.strerror}). Free some, or put {places} on a larger disk."
             ) from error
         place = f"{error.filename}: " if error.filename else ""
         raise StreamcoreError(f"{place}{error.strerror or error}.") from error

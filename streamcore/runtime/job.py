@@ -12,7 +12,8 @@ from streamcore.runtime.errors import system_errors, too_small
 from streamcore.runtime.files.disk import expect_disk
 from streamcore.runtime.files.disk_cache import DiskCache
 from streamcore.runtime.files.scratch import Scratch
-from streamcore.runtime.kernels import jit, precompile
+from streamcore.runtime.kernels import cache as kernel_cache
+from streamcore.runtime.kernels import jit, loader_check, precompile
 from streamcore.runtime.memory import floor, machine
 from streamcore.runtime.memory.budget import Budget
 from streamcore.runtime.settings import DryRunEnded, Settings
@@ -40,6 +41,7 @@ class Job:
         self.at_end: list[Callable[[bool], None]] = []  # each is told whether the job succeeded
         self.scratch = Scratch(settings.scratch)
         self.scratch.inspect(self.progress)
+        kernel_cache.inspect(self.progress)
         self.measure()
 
     def measure(self) -> None:
@@ -59,8 +61,9 @@ class Job:
         per_thread = floor.THREAD_BYTES + pool // 2
         if self.budget.free < per_thread + floor.WORKING_BYTES:
             raise self.budget.refusal(per_thread + floor.WORKING_BYTES, "any work")
+        most = min(self.settings.thread_count(), machine.threads_within_ulimits(self._baseline + usable))
         # Threads may take a third of the memory: beyond that, the scans they add outweigh their speed.
-        self.threads = max(1, min(self.settings.thread_count(), self.budget.free // (3 * per_thread)))
+        self.threads = max(1, min(most, self.budget.free // (3 * per_thread)))
         self._thread_bytes = per_thread
         self.budget.reserve(self.threads * per_thread)
 
@@ -129,7 +132,10 @@ class Job:
         if modules:
             held = floor.LOADED_BYTES - floor.CACHED_KERNEL_BYTES if Settings.whole_process else 0
             self._require_limit(held + floor.COMPILER_BYTES + floor.KERNEL_BYTES * len(modules) + least_job_bytes())
-            self.progress.note("compiling kernels, which cannot be kept; set NUMBA_CACHE_DIR to a writable folder")
+            if (reason := loader_check.reason_for_plain_numba()) is not None:
+                self.progress.warn(f"{reason}. Until then plain numba runs them, with more time and memory")
+            else:
+                self.progress.note("compiling kernels, which cannot be kept; set NUMBA_CACHE_DIR to a writable folder")
             jit.compile_here()
             gc.collect()
 

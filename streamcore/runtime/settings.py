@@ -6,9 +6,11 @@ from typing import ClassVar, TypedDict
 
 from streamcore.runtime.errors import BudgetError, OptionError, choice, whole_number
 from streamcore.runtime.memory import machine
-from streamcore.runtime.memory.floor import LEAST_PROCESS_BYTES
+from streamcore.runtime.memory.floor import LEAST_PROCESS_BYTES, SCHEDULER_BYTES
 from streamcore.runtime.progress import Progress, PythonWarnings, Reporter
 from streamcore.runtime.sizes import MIB, format_size, parse_size
+
+MEMORY_VARIABLE = "STREAMCORE_MEMORY"
 
 
 class Resources(TypedDict, total=False):
@@ -49,19 +51,38 @@ class Settings:
         given = {name: value for name, value in resources.items() if value is not None}
         return replace(self, **given)  # type: ignore[arg-type]
 
-    def limit(self) -> int:
-        if self.memory is None:
-            return machine.available_memory() // 2
-        return parse_size(self.memory, machine.total_memory()) or 0
+    def limit(self, processes: int = 1) -> int:
+        """The budget of each of so many processes on this machine."""
+        if (memory := self.named_memory()) is None:
+            return machine.available_memory(processes) // 2
+        return parse_size(memory, machine.total_memory()) or 0
 
-    def checked_limit(self) -> int:
-        """Refuses a budget that the system would not let the process reach."""
-        limit, (most, kind) = self.limit(), machine.imposed_limit()
+    def named_memory(self) -> str | int | None:
+        if self.memory is not None or not (default := os.environ.get(MEMORY_VARIABLE)):
+            return self.memory
+        if parse_size(default, 0) is None:
+            raise OptionError(f"{MEMORY_VARIABLE} must be a size such as 512MiB, 2GB or 25%, not {default!r}.")
+        return default
+
+    def checked_limit(self, processes: int = 1, least: int = 0) -> int:
+        """Refuses a budget that the system would not let them reach. A default is raised to `least` if that is free."""
+        limit, (most, kind) = self.limit(processes), machine.imposed_limit()
+        if (
+            limit < least
+            and self.named_memory() is None
+            and (machine.available_memory(processes) >= least or most < least)
+        ):
+            limit = least
+        whom, ways = "this process", ["raise that limit"]
+        if processes > 1 and (share := (machine.shared_limit()[0] - SCHEDULER_BYTES) // processes) < most:
+            most, kind = max(0, share), machine.shared_limit()[1]
+            whom, ways = f"each of these {processes} processes", ["start fewer workers", *ways]
         if limit > most:
-            remedy = f"Use --memory {most // MIB}MiB or less, or raise" if most >= LEAST_PROCESS_BYTES else "Raise"
+            ways = [f"use --memory {most // MIB}MiB or less", *ways] if most >= LEAST_PROCESS_BYTES else ways
+            remedy = ", or ".join(ways)
             raise BudgetError(
-                f"The budget is {format_size(limit)}, but {kind} leaves this process {format_size(most)}. "
-                f"{remedy} that limit."
+                f"The budget is {format_size(limit)}, but {kind} leaves {whom} {format_size(most)}. "
+                f"{remedy[0].upper()}{remedy[1:]}."
             )
         return limit
 

@@ -14,7 +14,7 @@ from streamcore.engine.order import order_of
 from streamcore.engine.planner import Use
 from streamcore.engine.sweep import Sweep
 from streamcore.formats.options import checked
-from streamcore.formats.readers.queries import QueryLine, read_queries
+from streamcore.formats.readers.queries import NAME_BYTES, QUERY_BYTES, QueryLine, read_queries
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.docstrings import documented
 from streamcore.runtime.errors import InputError, OptionError, whole_number
@@ -31,8 +31,6 @@ from streamcore.store.graph import Graph
 from streamcore.store.options import QueryOptions
 from streamcore.store.properties import Properties
 from streamcore.store.vertices.ids import look_up, unknown
-
-_QUERY_BYTES, _NAME_BYTES = 1024, 256  # as Python objects, with their answers
 
 
 class _Request(NamedTuple):
@@ -110,7 +108,8 @@ def search_community(
     if (keep := request.min_keep) is not None and keep > len(set(names)):
         raise OptionError(f"--min-keep is {keep:,}, but the query has only {len(set(names)):,} vertices. Lower it.")
     with working_on(graph, options, fresh=fresh) as (job, opened):
-        answers = _answer_all(job, opened, [QueryLine("", [names])], request, strict=True)
+        _reserve(job, lines := [QueryLine("", [names])])
+        answers = _answer_all(job, opened, lines, request, strict=True)
         return SearchedCommunity(job, opened, answers, 0)
 
 
@@ -173,6 +172,7 @@ def search_communities(
             lines = read_queries(job, queries, encoding)
         elif isinstance(queries, Iterable):
             lines = [QueryLine(f"Query {n}", [_names(query, f"Query {n}")]) for n, query in enumerate(queries, 1)]
+            _reserve(job, lines)
         else:
             raise OptionError("The queries must be a file, or a list of lists of vertices.")
         return SearchedCommunities(job, opened, _answer_all(job, opened, lines, request, strict=False))
@@ -182,6 +182,13 @@ def _names(vertices: Any, subject: str) -> list[str]:
     if isinstance(vertices, str | bytes) or not isinstance(vertices, Iterable) or not (names := list(vertices)):
         raise OptionError(f"{subject} must be a list of at least one vertex.")
     return list(map(str, names))
+
+
+def _reserve(job: Job, lines: Sequence[QueryLine]) -> None:
+    """For queries that come from no file."""
+    nbytes = QUERY_BYTES * len(lines) + NAME_BYTES * sum(len(line.readings[0]) for line in lines)
+    job.require(nbytes, "this many queries")
+    job.budget.reserve(nbytes)
 
 
 def _request(method: str, size: int | None, keep_all: bool, min_keep: int | None) -> _Request:
@@ -223,7 +230,6 @@ def _searcher(
 def _answer_all(job: Job, graph: Graph, lines: Sequence[QueryLine], request: _Request, strict: bool) -> Answers:
     job.disk_cache = graph._memo.setdefault("disk_cache", DiskCache())
     queries = _resolve(job, graph, lines)
-    job.budget.reserve(_QUERY_BYTES * len(queries) + _NAME_BYTES * sum(map(len, queries)), "this many queries")
     search, method = _searcher(job, graph, request, set(map(len, queries)))
     members, outcomes, arcs = SpillArray(job, np.uint32), [], Properties(graph).arcs()
     scores = SpillArray(job, np.float64) if request.method == "local" else None

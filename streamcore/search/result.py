@@ -4,12 +4,12 @@ import os
 from collections.abc import Iterator
 from dataclasses import asdict
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pyarrow as pa
 
-from streamcore.engine import planner
+from streamcore.engine import id_lists, planner
 from streamcore.engine.planner import Use
 from streamcore.engine.result import TableResult
 from streamcore.formats.arrays import bytes_to_arrow, required, table_of, to_arrow
@@ -28,7 +28,6 @@ from streamcore.store.vertices.ids import IdLookup
 from streamcore.store.vertices.table import read_vertex_table
 
 _HIGH = np.uint64(32)
-_MEMBER_BYTES = 160  # as a Python object and as JSON
 _SCANS = 3  # more than one command makes
 _FIGURES = ("kept", "dropped", "size", "edges", "min_degree", "density", "conductance")
 
@@ -121,19 +120,13 @@ class _Searched(TableResult):
             for span, part in zip(spans(first, first + total, TUNING.batch_rows), keys(), strict=True):
                 write(part, scores.slice(*span))
 
-    def _members(self) -> list[list[Any]]:
-        ids: list[Any] = []
-        purpose = "the members as a list (with -o they stream to a file)"
-
-        def gather(table: pa.Table) -> None:
-            job.budget.reserve(4 * table["vertex"].nbytes, purpose)
-            ids.extend(table["vertex"].to_pylist())
-
+    def _members(self, stored: bool = False) -> list[Any]:
+        """A list for each query. `stored` ones can only be printed, and take no memory."""
+        sizes = [one.size for one in self._outcomes]
         with running(self._settings) as job:
-            job.budget.reserve(_MEMBER_BYTES * sum(one.size for one in self._outcomes), purpose)
-            self._emit(job, gather)
-        first = self._outcomes[0].start if self._outcomes else 0
-        return [ids[one.start - first : one.start - first + one.size] for one in self._outcomes]
+            if stored:
+                return id_lists.as_json(job, self._emit, sizes)
+            return id_lists.as_objects(job, self._emit, sizes, "the members as a list (`write` streams them to a file)")
 
 
 class SearchedCommunity(_Searched):
@@ -156,7 +149,7 @@ class SearchedCommunity(_Searched):
     @cached_property
     def members(self) -> list[Any]:
         """Their ids, in the table's order. Raises BudgetError if they are too many; `write` streams any number."""
-        return self._members()[0]
+        return cast(list[Any], self._members()[0])
 
     def to_dict(self, members: bool = True) -> dict[str, Any]:
         return {**({"members": self.members} if members else {}), **super().to_dict()}
@@ -193,10 +186,13 @@ class SearchedCommunities(_Searched):
         return found
 
     def to_dict(self, members: bool = True) -> dict[str, Any]:
+        return self._figures(self._members() if members else [])
+
+    def _figures(self, members: list[Any]) -> dict[str, Any]:
         queries = [
             {"query": self._answers.label(index), **{key: getattr(one, key) for key in (*_FIGURES, "error")}}
             for index, one in enumerate(self._outcomes)
         ]
-        for query, ids in zip(queries, self._members() if members else [], strict=members):
+        for query, ids in zip(queries, members, strict=False):
             query["members"] = ids
         return {"queries": queries, **super().to_dict(), "stats": asdict(self.stats)}

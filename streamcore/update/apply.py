@@ -11,7 +11,7 @@ from streamcore.formats.options import ImportOptions, checked
 from streamcore.formats.readers.dispatch import paths_of
 from streamcore.ingest.repeats import Merging
 from streamcore.runtime.docstrings import documented
-from streamcore.runtime.errors import OptionError, StoreError, choice
+from streamcore.runtime.errors import OptionError, StoreError, choice, system_errors
 from streamcore.runtime.files.scratch import PrivateFolder
 from streamcore.runtime.job import Job, running
 from streamcore.runtime.stats import Stats
@@ -35,13 +35,23 @@ from streamcore.update.weights import check_indexes
 class Update(Result):
     """`stats.method` is "delta", "rewrite", "unchanged" or "dry run". `graph` is the store after the update.
 
-    `already_present` and `not_present` count edges that could not be added and removed. `cores` says whether
-    kept core numbers were "repaired" or "recomputed", and `index_levels` how many trees were computed again.
+    `already_present` and `not_present` count edges that could not be added and removed, and `reweighted` those of the
+    first that got another weight. `cores` says whether kept core numbers were "repaired" or "recomputed", and
+    `index_levels` how many trees were computed again.
     """
 
     _KEYS: ClassVar[tuple[str, ...]] = (
         *("added", "removed", "vertices", "edges", "new_vertices", "already_present", "not_present"),
-        *("self_loops", "duplicates", "cores", "index_levels", "notes", "removed_vertices", "skipped_rows"),
+        *(
+            "self_loops",
+            "duplicates",
+            "cores",
+            "index_levels",
+            "notes",
+            "removed_vertices",
+            "skipped_rows",
+            "reweighted",
+        ),
     )
 
     graph: Graph
@@ -60,6 +70,7 @@ class Update(Result):
     stats: Stats
     removed_vertices: int = 0
     skipped_rows: int = 0
+    reweighted: int = 0
 
 
 class _Request(NamedTuple):
@@ -164,7 +175,7 @@ def update_graph(
             return _apply(job, old, request, None)
     if not os.access(handle.path, os.W_OK):
         raise StoreError(f"{handle.path} is read-only. Update a copy.")
-    with running(handle._settings.overridden(resources)) as job:
+    with running(handle._settings.overridden(resources)) as job, system_errors("--scratch or the store"):
         with writing(handle.path, job.progress), drafting(handle.path, new_generation()) as draft:
             old = handle if is_current(handle.path, handle._manifest) else _reopened(handle)
             load_changed_vertices(job, old)
@@ -212,7 +223,7 @@ def _apply(job: Job, old: Graph, request: _Request, draft: Draft | None) -> Upda
         with_store = with_store if filters else Merging(with_store.rule)
         applied = rewrite(job, old, adding, removing, leaving, with_store, folder)
         job.measure()
-    manifest, added, removed, edits, removed_vertices, unlisted = applied
+    manifest, added, removed, edits, removed_vertices, unlisted, reweighted = applied
     new, cores, levels, method = old, None, 0, "unchanged"
     if draft is None:
         method = "dry run"
@@ -234,4 +245,4 @@ def _apply(job: Job, old: Graph, request: _Request, draft: Draft | None) -> Upda
     sizes = old.vertices + adding.unknown - removed_vertices, old.edges + added - removed
     counts = added, removed, *sizes, adding.unknown, *skipped, *dropped
     rows = adding.skipped_rows + removing.skipped_rows + leaving.skipped_rows
-    return Update(new, *counts, cores, levels, notes, job.stats(method), removed_vertices, rows)
+    return Update(new, *counts, cores, levels, notes, job.stats(method), removed_vertices, rows, reweighted)

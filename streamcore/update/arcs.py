@@ -29,6 +29,13 @@ class Edits(NamedTuple):
     after: U8
 
 
+class Edited(NamedTuple):
+    changes: Changes  # the new delta
+    edits: Edits
+    differs: bool  # from the graph before
+    reweighted: int  # arcs that stayed, and have another weight
+
+
 def requests_of(removed: list[tuple[U64, int]], added: list[tuple[U64, int]], weights: F64) -> Requests:
     """From lists of keys, each with its bit. Every list of `added` has the same `weights`."""
     keys = np.unique(np.concatenate([part for part, _ in (*removed, *added)]))
@@ -41,8 +48,7 @@ def requests_of(removed: list[tuple[U64, int]], added: list[tuple[U64, int]], we
     return requests
 
 
-def edit(job: Job, shards: Shards, old: Changes, requests: Requests, merging: Merging) -> tuple[Changes, Edits, bool]:
-    """Returns the new delta, each requested arc's states, and whether anything is different."""
+def edit(job: Job, shards: Shards, old: Changes, requests: Requests, merging: Merging) -> Edited:
     keys, third = requests.keys, shards.schema.names[2:]
     rows, stored, stored_extras = _probe(job, shards, keys, bool(third))
     old_keys = old.values[0].astype(np.uint64) << HIGH | old.values[1]
@@ -73,7 +79,8 @@ def edit(job: Job, shards: Shards, old: Changes, requests: Requests, merging: Me
         for theirs, ours in zip((*old.values, *old[1:]), own, strict=True)
     ]
     changed = bool(((before != after) | (present & (new_extras != extras))).any())
-    return Changes(columns[:-3], *columns[-3:]), Edits(keys, before, after), changed
+    reweighted = np.count_nonzero((left > 0) & (new_extras != extras)) if third == ["weight"] else 0
+    return Edited(Changes(columns[:-3], *columns[-3:]), Edits(keys, before, after), changed, int(reweighted))
 
 
 def _probe(job: Job, shards: Shards, keys: U64, third: bool) -> tuple[I64, U8, Array]:

@@ -38,6 +38,7 @@ class Applied(NamedTuple):
     edits: Edits | None
     removed_vertices: int = 0
     unlisted: int = 0  # of the removed edges, those that went with a vertex or for their weight
+    reweighted: int = 0  # edges that were there already, and have another weight now
 
 
 def fits(job: Job, graph: Graph, adding: ChangeSet, removing: ChangeSet) -> bool:
@@ -74,7 +75,9 @@ def write_delta(
     for (name, entry), degrees in zip(sorted(old.adjacencies.items(), reverse=True), touched.degrees, strict=True):
         adjacency = Adjacency(job, graph, name)
         requests = _requests(name, graph.directed, added, both_known(removed), weights)
-        changes, edits, differs = edit(job, adjacency.shards, read_changes(job, graph, name), requests, merging)
+        changes, edits, differs, reweighted = edit(
+            job, adjacency.shards, read_changes(job, graph, name), requests, merging
+        )
         gains = np.zeros(len(degrees), np.int64)
         np.add.at(
             gains, touched.vertices.searchsorted(edits.keys >> HIGH), (edits.after > 0).astype(int) - (edits.before > 0)
@@ -90,15 +93,15 @@ def write_delta(
             replace(entry, arcs=entry.arcs + int(gains.sum()), max_degree=largest),
             largest < entry.max_degree,
         )
-        outcomes[name], changed = (requests, edits), changed or differs
+        outcomes[name], changed = (requests, edits, reweighted), changed or differs
         del adjacency
 
-    requests, edits = outcomes["out" if graph.directed else "undirected"]
+    requests, edits, reweighted = outcomes["out" if graph.directed else "undirected"]
     sides = 1 if graph.directed else 2
     gone = int(np.count_nonzero(edits.before & requests.clear)) // sides
     come = int(np.count_nonzero(requests.set & ~(edits.before & ~requests.clear))) // sides
     if generation is None or not changed:
-        return Applied(None, come, gone, None)
+        return Applied(None, come, gone, None, reweighted=reweighted // sides)
 
     tables["vertices"] = changed_table(job, graph, touched, before)
     files: dict[str, FileEntry] = {
@@ -112,7 +115,7 @@ def write_delta(
     for name in (name for name, (_, unsure) in entries.items() if unsure):
         draft = Graph(graph.path, job.settings, manifest=manifest)
         adjacencies[name] = replace(adjacencies[name], max_degree=largest_degree(job, draft, name))
-    return Applied(manifest, come, gone, outcomes["undirected"][1])
+    return Applied(manifest, come, gone, outcomes["undirected"][1], reweighted=reweighted // sides)
 
 
 def _requests(name: str, directed: bool, added: U64, removed: U64, weights: np.ndarray) -> Requests:

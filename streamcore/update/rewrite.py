@@ -18,7 +18,7 @@ from streamcore.runtime.checkpoint import Checkpoint
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import F64, U8, U32, U64, kernel, signed, unsigned
 from streamcore.runtime.process.parallel import Task, each, spans
-from streamcore.runtime.sorting.external import in_order
+from streamcore.runtime.sorting.external import Sorter, in_order
 from streamcore.runtime.sorting.keys import from_sortable
 from streamcore.runtime.tuning import TUNING
 from streamcore.store.graph import Graph
@@ -46,6 +46,7 @@ def rewrite(
     options |= {"repeats": "sum" if merging.rule == "count" else merging.rule, "min_weight": merging.min_weight}
     reading = Reading(job, spooler, options)
     reading.declared_directed = old.declared_directed
+    reweighted = _count_reweighted(job, graph, adding, gone, leaving, merging)
     listed, removed = _feed_graph(reading, graph, gone, _marked(job, graph, leaving))
     spooler.release()
     _feed_additions(reading, adding)
@@ -53,7 +54,38 @@ def rewrite(
     manifest = replace(manifest, self_loops=old.self_loops, duplicates=old.duplicates, reading=old.reading)
     removed = max(removed, graph.edges - manifest.edges)  # a repeat can take an edge below --min-weight
     left = graph.vertices + adding.unknown - manifest.vertices
-    return Applied(manifest, manifest.edges - graph.edges + removed, removed, None, left, removed - listed)
+    return Applied(manifest, manifest.edges - graph.edges + removed, removed, None, left, removed - listed, reweighted)
+
+
+def _count_reweighted(
+    job: Job, graph: Graph, adding: ChangeSet, gone: SpillArray, leaving: ChangeSet, merging: Merging
+) -> int:
+    """The edges that stay, and that merging with an added one gives another weight."""
+    if not graph.weighted or not adding.edges.keys.length:
+        return 0
+    sorter = Sorter(job, job.budget.spare // 2, adding.edges.keys.length, valued=True)
+    for keys, (_, weights) in zip(adding.keys(), adding.edges.weights.batches(), strict=True):
+        sorter.add(0, keys if graph.directed else np.maximum(keys, reversed_keys(keys)), weights)
+    runs, marks = sorter.finish(), _marked(job, graph, leaving)
+    adjacency, count = Adjacency(job, graph, "out" if graph.directed else "undirected"), 0
+    buffer = runs.buffer(min(job.budget.spare // 2, 16 * TUNING.batch_rows))
+    least = -np.inf if merging.min_weight is None else merging.min_weight
+    for window in range(len(adjacency.arcs)):
+        vertices, offsets, targets, old = adjacency.read(window, 0, True)
+        sources, missing = np.repeat(vertices, np.diff(offsets)), np.zeros(len(targets), np.uint8)
+        if old is None or not len(targets):
+            continue
+        _mark_gone(sources, targets, gone.longs(), gone.length, missing)
+        if marks is not None:
+            missing |= marks.take(sources) | marks.take(targets)
+        own = sources.astype(np.uint64) << HIGH | targets
+        for keys, added in runs.scan(buffer, int(own[0]), int(own[-1])):
+            places = own.searchsorted(keys)
+            stays = (own[places] == keys) & (missing[places] == 0)
+            before = old[places[stays]]
+            after = merging.merged(before, from_sortable(added[stays]))
+            count += int(np.count_nonzero((after != before) & (after >= least)))
+    return count
 
 
 def _marked(job: Job, graph: Graph, leaving: ChangeSet) -> SpillArray | None:

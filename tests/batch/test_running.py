@@ -146,3 +146,22 @@ def test_a_graph_follows_its_update_jobs(tmp_path):
     (tmp_path / "b.toml").write_text(graph + cores)
     (job,) = sc.run_batch("b.toml").jobs
     assert (job["status"], job["digest"]) == ("done", before["digest"])
+
+
+def test_a_job_replaces_the_store_and_the_sketches_that_it_made(tmp_path, edges):
+    jobs = '[[jobs]]\ncommand = "import"\ninputs = "edges.txt"\noutput = "own.store"\n'
+    jobs += '[[jobs]]\ncommand = "seeds"\ngraph = "own.store"\nk = 1\nsave_sketches = "sketches"\n'
+    (tmp_path / "b.toml").write_text(jobs)
+    assert statuses(sc.run_batch("b.toml").jobs) == ["done", "done"]
+    edges.write_text("a b\n")
+    assert statuses(sc.run_batch("b.toml").jobs) == ["done", "done"] and sc.open_graph("own.store").edges == 1
+    sc.update_graph("own.store", add=[("b", "c")])  # which is not the batch's to lose
+    assert statuses(sc.run_batch("b.toml").jobs)[0] == "failed" and sc.open_graph("own.store").edges == 2
+    assert statuses(sc.run_batch("b.toml", force=True).jobs) == ["done", "done"]
+
+
+@pytest.mark.parametrize("depth", [300, 5000])
+def test_a_deeply_nested_file_is_a_clear_error(tmp_path, depth):
+    for line in (f"k = {'[' * depth}{']' * depth}", f"k = {'{a=' * depth}1{'}' * depth}", f"k{'.a' * depth} = 1"):
+        (tmp_path / "b.toml").write_text(f'[[jobs]]\ncommand = "seeds"\ngraph = "edges.txt"\n{line}')
+        assert "b.toml" in cli("run", "b.toml", status=2).stderr

@@ -147,3 +147,15 @@ def test_conjugate_gradients_keep_the_stated_error_on_hard_cases(shape, damping,
     found = sc.pagerank(shape, damping=damping, tolerance=tolerance, personalize=[len(links) - 1] if personal else None)
     assert np.abs(found.to_arrow()["weight"].to_numpy() - exact).sum() < max(10 * tolerance, 1e-13)
     assert found.stats.passes < 1000
+
+
+@pytest.mark.parametrize("damping", [0.85, 0.99])
+def test_the_error_stays_below_ten_times_the_tolerance_on_a_long_path(damping):
+    count, personal = 1500, [0, 700, 1499]
+    walk = np.eye(count, k=1) + np.eye(count, k=-1)
+    jumps = np.isin(np.arange(count), personal) / 3
+    exact = np.linalg.solve(np.eye(count) - damping * walk / walk.sum(axis=0), (1 - damping) * jumps)
+    path = sc.import_graph([(vertex, vertex + 1) for vertex in range(count - 1)])
+    for tolerance in (1e-3, 1e-6, 1e-9):
+        found = sc.pagerank(path, damping=damping, tolerance=tolerance, personalize=personal).to_arrow()["weight"]
+        assert np.abs(found.to_numpy() - exact).sum() < 10 * tolerance

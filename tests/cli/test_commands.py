@@ -130,3 +130,17 @@ def test_a_terminal_gets_a_bar_with_rate_and_memory():
     time.sleep(0.1)
     shown = os.read(ours, 1 << 16).decode()
     assert "sorting:  80%" in shown and "arcs/s" in shown and "MiB in memory" in shown
+
+
+@pytest.mark.parametrize(
+    "words", ["spread g --seeds", "seeds g --exclude", "search g --queries", "cores g --vertices", "index g --weights"]
+)
+def test_a_second_file_for_one_option_is_refused(words):
+    *_, option = words.split()
+    assert f"{option} takes one file" in cli(*words.split(), "a", option, "b", status=2).stderr
+
+
+def test_a_subgraph_goes_to_standard_output(tmp_path):
+    (tmp_path / "g.txt").write_text("1 2\n2 3\n3 1\n3 4\n")
+    header, *edges = cli("subgraph", tmp_path / "g.txt", "-k", 2, "-o", "-").stdout.split()
+    assert header == "source,target" and sorted("".join(sorted(edge)) for edge in edges) == [",12", ",13", ",23"]

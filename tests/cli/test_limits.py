@@ -97,3 +97,26 @@ def test_commands_share_a_store_while_it_is_updated(text, tmp_path):
     answers = [json.loads(process.communicate(timeout=300)[0]) for process in started]
     assert [answer.get("max_core", expected) for answer in answers] == [expected] * 4
     assert sc.check_store(store).ok and len(list(store.glob("data-*"))) == 1
+
+
+def test_many_threads_stay_within_a_limit_on_addresses(tmp_path):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_AS, (4096 * MIB,) * 2)
+
+    sc.generate_graph("rmat", 19, tmp_path / "g.txt")
+    for memory in ("2GiB", "3GiB"):
+        words = "import", tmp_path / "g.txt", "-o", tmp_path / memory, "--threads", 64, "--memory", memory
+        assert cli_json(*words, env={"MALLOC_ARENA_MAX": 512}, preexec_fn=limit)["edges"] > 7_000_000
+
+
+def test_a_full_disk_under_update_advises_no_option_that_it_lacks(text, tmp_path):
+    store = sc.import_graph(text, tmp_path / "s").path
+    cli("update", store, "--compact")
+    done = cli(
+        "update",
+        store,
+        "--compact",
+        status=3,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (9999,) * 2),
+    )
+    assert "put --scratch or the store on a larger disk" in done.stderr and " -o" not in done.stderr

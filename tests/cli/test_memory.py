@@ -132,3 +132,14 @@ def test_filter_on_tables_whose_text_is_larger_than_the_budget(least, tmp_path):
     for name, count in (("categories", rows), ("reviews", 10_000)):
         words = "filter", tmp_path / f"{name}.parquet", "-k", 1, "-o", tmp_path / "out.parquet"
         assert held(least, *words)[0]["kept"] == count == pq.read_metadata(tmp_path / "out.parquet").num_rows
+
+
+def test_weighted_cores_and_updates_hold_the_least_budget(text, least, tmp_path):
+    held(least, "import", text, "-o", store := tmp_path / "store", "--repeats", "count")
+    found, _ = held(least, "cores", store, "--weighted", "-o", tmp_path / "cores.parquet")
+    assert found["max_core"] > held(least, "cores", store)[0]["max_core"]
+    for rows, method in ((1000, "delta"), (3_000_000, "rewrite")):
+        pairs = np.random.default_rng(rows).integers(0, 1 << 21, (2, rows))
+        pq.write_table(pa.table({"source": pairs[0], "target": pairs[1]}), tmp_path / "add.parquet")
+        done, _ = held(least, "update", store, "--add", tmp_path / "add.parquet")
+        assert (done["stats"]["method"], done["added"] > 0.99 * rows) == (method, True)

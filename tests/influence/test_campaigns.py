@@ -184,3 +184,11 @@ def test_a_table_of_seeds_is_read_back_with_its_spreadsheet_guards(tmp_path, oth
     sc.select_seeds(graph, 1, p=1).write(tmp_path / "seeds.csv")
     assert "'@hub" in (tmp_path / "seeds.csv").read_text()
     assert sc.estimate_spread(graph, seeds=tmp_path / "seeds.csv", p=1).spread == (3 if other == "plain" else 2)
+
+
+@pytest.mark.parametrize("header", ["id,price,", "vertex,cost,", "who,what,,"])
+def test_a_file_of_costs_may_end_each_line_with_a_comma(tmp_path, header):
+    ending = "," * (header.count(",") - 1)
+    (tmp_path / "costs.csv").write_text(f"{header}\n1,9{ending}\n2,9{ending}\n3,2{ending}\n")
+    found = sc.select_seeds([(1, 2), (2, 3)], costs=tmp_path / "costs.csv", spend=5)
+    assert (found.seeds, found.cost) == ([3], 2)

@@ -1,10 +1,14 @@
 """Other machines: control groups, processors, read-only installations, Windows."""
 
+import os
 import subprocess
 import sys
 
+import pytest
+
 from streamcore.runtime.memory import machine
-from tests.support import MIB, cli, edge_file, environment
+from tests import oracles
+from tests.support import MIB, ROOT, cli, cli_json, edge_file, environment, imported, random_pairs
 
 _KERNEL = "from streamcore.runtime.kernels import jit\n@jit.kernel\ndef one(x: int) -> int:\n    return x + 1\n"
 _USE = "import one; print(len(one.jit.load_cached())); list(one.jit.compile_share(0, 1))"
@@ -55,3 +59,109 @@ def test_compile_leaves_no_kernel_out(tmp_path):
         "print(len(jit._waiting) > 100, jit.load_cached())"
     )
     assert python(code, tmp_path, NUMBA_CACHE_DIR=tmp_path).stdout.strip() == "True []"
+
+
+_USES_CONSTANTS = """
+import constants
+from constants import STEPS, Pair
+from streamcore.runtime.kernels import jit
+
+@jit.helper
+def inner(x):
+    return x + STEPS[1] + constants.OFFSET + Pair(0, 1000).second
+
+@jit.kernel
+def outer(x: int) -> int:
+    return inner(x)
+"""
+_CONSTANTS = "import typing\nSTEPS = 0, 1\nOFFSET = 10\nclass Pair(typing.NamedTuple):\n first: int\n second: int\n"
+
+
+def test_a_kernel_follows_the_constants_of_other_modules(tmp_path):
+    (tmp_path / "uses.py").write_text(_USES_CONSTANTS)
+    text, results = _CONSTANTS, []
+    for old, new in (("", ""), ("0, 1", "0, 2"), ("10", "20"), ("first: int\n second", "second: int\n first")):
+        (tmp_path / "constants.py").write_text(text := text.replace(old, new))
+        results.append(python("import uses; print(uses.outer(0))", tmp_path, PYTHONDONTWRITEBYTECODE=1).stdout)
+    assert list(map(int, results)) == [1011, 1012, 1022, 22]
+
+
+def test_a_kernels_name_has_numbas_version_and_settings(tmp_path):
+    (tmp_path / "one.py").write_text(_KERNEL)
+    name = "import one; print(one.one.file_name)"
+    names = [python(name, tmp_path, **one).stdout for one in ({}, {}, {"NUMBA_ENABLE_AVX": 0}, {"NUMBA_OPT": 0})]
+    (tmp_path / "numba").mkdir()
+    for file in ("__init__.py", "_version.py"):
+        (tmp_path / "numba" / file).write_text("version = '99'")
+    names.append(python(name, tmp_path).stdout)
+    assert names[0] == names[1] and len(set(names)) == 4 and all(names)
+
+
+@pytest.mark.parametrize("fault", ["open folder", "open file", "foreign folder", "foreign file"])
+def test_code_that_a_stranger_could_have_written_is_not_loaded(tmp_path, fault):
+    if "foreign" in fault and os.geteuid():
+        pytest.skip("only root can give a file away")
+    (tmp_path / "one.py").write_text(_KERNEL)
+    own = {"NUMBA_CACHE_DIR": tmp_path / "cache", "XDG_CACHE_HOME": tmp_path / "personal"}
+    code = "from streamcore.runtime.kernels import cache; cache._PACKAGE = cache.Path('.')\n" + _USE
+    assert [python(code, tmp_path, **own).stdout.strip() for _ in range(2)] == ["1", "0"]
+    (path,) = tmp_path.glob("cache/streamcore" + ("/one.*" if "file" in fault else ""))
+    path.chmod(0o777) if "open" in fault else os.chown(path, 12345, -1)
+    assert python(code, tmp_path, **own).stdout.strip() == "1"
+
+
+def test_a_kernel_folder_that_is_passed_over_is_named(tmp_path):
+    (tmp_path / "streamcore").mkdir()
+    (tmp_path / "streamcore").chmod(0o1777)
+    done = cli("cores", edge_file(tmp_path / "g.txt", [(1, 2)]), env={"NUMBA_CACHE_DIR": tmp_path})
+    assert f"the kernels in {tmp_path}/streamcore are not used" in done.stderr
+    assert not list((tmp_path / "streamcore").iterdir())
+
+
+# As if numba had changed what the loader calls.
+_BREAK_LOADER = """
+import os, sys
+if "loader_check" in " ".join(sys.orig_argv):
+    open(os.environ["CHECKS"], "a").write("x")
+from streamcore.runtime.kernels import entry
+entry.entry_module = lambda *_: FAIL
+"""
+_GENERATE = "import streamcore as sc; sc.generate_graph('rmat', 6, 'g.txt'); print(open('g.txt').read())"
+
+
+@pytest.mark.parametrize("fault", ["raises", "crashes", "disabled"])
+def test_plain_numba_takes_over_where_the_loader_does_not_work(tmp_path, fault):
+    expected = python(_GENERATE, tmp_path).stdout
+    (site := tmp_path / "site").mkdir()
+    variables = {"NUMBA_CACHE_DIR": tmp_path / "cache", "CHECKS": tmp_path / "checks"}
+    if fault == "disabled":
+        variables["NUMBA_DISABLE_JIT"] = 1
+    else:
+        failure = "1 / 0" if fault == "raises" else "os.abort()"
+        (site / "sitecustomize.py").write_text(_BREAK_LOADER.replace("FAIL", failure))
+    for _ in range(2):
+        done = python(_GENERATE, tmp_path, **variables, PYTHONPATH=f"{site}:{ROOT}")
+        assert done.stdout == expected and "plain numba" in done.stderr, done.stderr
+    assert fault == "disabled" or (tmp_path / "checks").read_text() == "x"
+
+
+def test_plain_numba_gives_the_same_core_numbers(tmp_path):
+    store = imported(pairs := random_pairs(3), tmp_path / "s").path
+    done = cli("cores", store, "-o", "-", env={"NUMBA_DISABLE_JIT": 1})
+    assert dict(map(int, line.split(",")) for line in done.stdout.split()[1:]) == oracles.core_numbers(pairs)
+    assert done.stderr.count("NUMBA_DISABLE_JIT is set") == 1
+
+
+def test_slurms_variables_bind_without_control_groups(tmp_path):
+    code = "from streamcore.runtime.memory.machine import *; print(imposed_limit()[0] >> 20, processor_count())"
+    assert python(code, tmp_path, SLURM_MEM_PER_NODE=900, SLURM_CPUS_PER_TASK=1).stdout == "900 1\n"
+    assert python(code, tmp_path, SLURM_MEM_PER_CPU=300, SLURM_CPUS_ON_NODE=2).stdout.split()[0] == "600"
+    refused = cli("cores", "g.txt", "--memory", "1GiB", env={"SLURM_MEM_PER_NODE": 900}, status=3)
+    assert "SLURM job's limit" in refused.stderr
+
+
+def test_variables_give_the_default_budget_and_scratch_space(tmp_path):
+    edges = edge_file(tmp_path / "g.txt", [(1, 2)])
+    found = cli_json("cores", edges, env={"STREAMCORE_MEMORY": "300MiB", "STREAMCORE_SCRATCH": tmp_path / "new"})
+    assert found["stats"]["budget_bytes"] == 300 * MIB and (tmp_path / "new").is_dir()
+    assert "STREAMCORE_MEMORY must be" in cli("cores", edges, env={"STREAMCORE_MEMORY": "lots"}, status=2).stderr

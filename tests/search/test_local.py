@@ -12,6 +12,7 @@ from streamcore.search.local import neighborhood, phases
 from tests import oracles
 from tests.search.checks import TWO_CLIQUES, assert_sound
 from tests.support import cli, cli_json, clustered_pairs, edge_file, imported, random_pairs, rows, tuned, tunings
+from tools.bench import groups
 
 seeds, makers = st.integers(0, 10**6), st.sampled_from([random_pairs, clustered_pairs])
 requests = st.sampled_from([{}, {"keep_all": True}, {"min_keep": 1}, {"size": 1}, {"size": 7}])
@@ -188,3 +189,15 @@ def test_the_command(tmp_path, monkeypatch):
     assert "answered 2 queries" in cli("search", "g.txt", "--queries", "q.txt", "--method", "local").stdout
     assert "--method local" in cli("search", "g.txt", 100, 129).stdout
     assert "--method local" not in cli("search", "g.txt", 1).stdout
+
+
+@pytest.mark.parametrize(
+    ("name", "floor"), [("LFR", 0.332), ("com-DBLP", 0.74), ("email-Eu-core", 0.535), ("football", 0.892)]
+)
+def test_known_groups_of_public_graphs_are_found(data, name, floor):
+    """Setting any one of the cut's coefficients to zero takes at least one graph below its floor."""
+    edges, known = groups.load(data, name)
+    cases = groups.draw(edges, known, seed=1)
+    answers = sc.search_communities(edges, [query for query, _ in cases], method="local").to_dict()["queries"]
+    scores = [groups.f1(answer["members"], group) for answer, (_, group) in zip(answers, cases, strict=True)]
+    assert sum(scores) / len(scores) >= floor

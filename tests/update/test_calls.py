@@ -125,3 +125,17 @@ def test_stores_of_each_version_take_updates(tmp_path):
     found = sc.influential_communities(graph, 2, 5, weights=weights)
     assert found.stats.method == "index" and [c.members for c in found.communities] == [list("eab"), list("eabc")]
     assert sc.update_graph(graph, add=[("d", "a")]).cores == "repaired"
+
+
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize("compact", [False, True])
+def test_an_update_that_only_changes_weights_says_so(tmp_path, directed, compact):
+    rows = [(1, 2, 5), (2, 3, 5), (3, 4, 5), (4, 5, 5), *((n, n + 1, 1) for n in range(10, 900))]
+    store = sc.import_graph(rows, tmp_path / "s", weight_column=3, directed=directed).path
+    (tmp_path / "add.txt").write_text("1 2 9\n2 3 1\n3 4 7\n4 5 8\n")
+    (tmp_path / "remove.txt").write_text("4 5\n")
+    words = ["update", store, "--add", tmp_path / "add.txt", *(["--compact"] if compact else [])]
+    assert "would change the weight of 3" in cli(*words, "--dry-run").stdout
+    done = cli_json(*words, "--remove", tmp_path / "remove.txt")
+    assert (done["reweighted"], done["already_present"], done["added"]) == (2, 3, 1)
+    assert "weight of" not in cli(*words).stdout

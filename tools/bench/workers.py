@@ -6,6 +6,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from unittest.mock import patch
 
 from distributed import Client
 
@@ -18,10 +19,12 @@ _SAMPLE_SECONDS = 0.02
 @contextmanager
 def running_workers(count: int, scratch: Path) -> Iterator[tuple[str, list[int]]]:
     """The scheduler's address and the workers' process ids. Each has one thread."""
-    with local_cluster(count, Settings(threads=1, scratch=scratch)) as address:
-        with Client(address) as client:
+    with local_cluster(count, Settings(threads=1, scratch=scratch)) as (address, security):
+        with Client(address, security=security) as client:
             pids = list(client.run(os.getpid).values())
-        yield address, pids
+        names = (f"DASK_DISTRIBUTED__COMM__TLS__{name}" for name in ("CA_FILE", "CLIENT__CERT", "CLIENT__KEY"))
+        with patch.dict(os.environ, dict.fromkeys(names, security.tls_ca_file)):  # for the commands that connect
+            yield address, pids
 
 
 def peak_bytes(pid: int) -> int:

@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> Report:
         fresh=args.fresh,
         **options,
     )
-    figures = result.to_dict(members=args.output is None) if args.json else {"stats": asdict(result.stats)}
+    figures = result._figures(args.output is None, stored=True) if args.json else {"stats": asdict(result.stats)}
     return table_report(result, args, _lines(result, args), figures)
 
 

@@ -24,12 +24,12 @@ def arguments(_: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Report:
     settings = Settings(**resources(args))
     from streamcore.runtime.job import running
-    from streamcore.runtime.kernels import jit
+    from streamcore.runtime.kernels import cache, jit
 
     for module in pkgutil.walk_packages(streamcore.__path__, "streamcore."):
         with suppress(ModuleNotFoundError):  # it needs an extra, and has no kernels
             import_module(module.name)
-    if jit.load_cached() and not jit.can_cache():
+    if jit.load_cached() and cache.writable_folder() is None:
         raise OptionError("No folder for the kernel cache can be written. Set NUMBA_CACHE_DIR to one that can.")
     with running(settings) as job:  # which compiles all that has been imported
         return Report({"stats": asdict(job.stats("compile"))}, ["every kernel is compiled for this processor"])

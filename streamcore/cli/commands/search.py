@@ -7,7 +7,7 @@ from typing import Any
 
 import streamcore
 from streamcore.cli.arguments import add_fresh, add_graph, check_output, check_plot, reading, resources
-from streamcore.cli.report import Report, counted, listed, table_report
+from streamcore.cli.report import LISTED, Report, counted, listed, table_report
 from streamcore.runtime.errors import OptionError
 
 NAME = "search"
@@ -52,7 +52,7 @@ def run(args: argparse.Namespace) -> Report:
     if args.queries is not None:
         return _run_many(args, options)
     result = streamcore.search_community(args.graph, args.vertices, **options)
-    members = f": {listed(result.members)}" if result.size <= _NAMED_MEMBERS else ""
+    members = f": {listed(result._first_ids(LISTED), result.size)}" if result.size <= _NAMED_MEMBERS else ""
     lines = [
         f"{counted(result.size, 'member')}{members}",
         f"minimum degree {result.min_degree:,}, density {result.density:.3g}, conductance {result.conductance:.3g}",
@@ -60,7 +60,8 @@ def run(args: argparse.Namespace) -> Report:
         f"dropped {len(result.dropped):,}: {listed(result.dropped)}" if result.dropped else "dropped none",
         *_advice(args, result._outcomes),
     ]
-    report = table_report(result, args, lines, result.to_dict(members=args.json and _has_room(args, result.size)))
+    figures = {"members": result._members(stored=True)[0]} if args.json and _has_room(args, result.size) else {}
+    report = table_report(result, args, lines, figures | result.to_dict(members=False))
     if args.plot is not None:
         result.plot(args.plot)
         report.lines.append(f"wrote {args.plot}")
@@ -78,8 +79,9 @@ def _run_many(args: argparse.Namespace, options: dict[str, Any]) -> Report:
     if len(many._outcomes) > _SHOWN_QUERIES:
         lines.append(f"     and {len(many._outcomes) - _SHOWN_QUERIES:,} more; -o or --json gives them all")
     lines += _advice(args, many._outcomes)
-    members = _has_room(args, sum(one.size for one in many._outcomes))
-    return table_report(many, args, lines, many.to_dict(members) if args.json else {"stats": asdict(many.stats)})
+    has_members = args.json and _has_room(args, sum(one.size for one in many._outcomes))
+    members = many._members(stored=True) if has_members else []
+    return table_report(many, args, lines, many._figures(members) if args.json else {"stats": asdict(many.stats)})
 
 
 def _advice(args: argparse.Namespace, outcomes: Sequence[Any]) -> list[str]:

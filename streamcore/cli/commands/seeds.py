@@ -16,7 +16,7 @@ from streamcore.cli.arguments import (
     reading,
     resources,
 )
-from streamcore.cli.report import Report, audience_line, counted, listed, model_line, table_report
+from streamcore.cli.report import KEPT_IN_BATCH, Report, audience_line, counted, listed, model_line, table_report
 from streamcore.influence.options import KEEPS, STOPS
 
 if TYPE_CHECKING:
@@ -56,9 +56,11 @@ def run(args: argparse.Namespace) -> Report:
     options = resources(args, check_plot(args)) | reading(args) | model(args)
     options |= {name: getattr(args, name) for name in (*_OPTIONS, *_FILES, "campaign_decimal", "campaign_encoding")}
     result = streamcore.select_seeds(args.graph, args.k, **options)
-    report = table_report(
-        result, args, _lines(result, args), result.to_dict() if args.json else {"stats": asdict(result.stats)}
-    )
+    if args.in_batch:  # whose runner holds the figures in memory
+        figures = result._figures(result._first(KEPT_IN_BATCH))
+    else:
+        figures = result._printed() if args.json else {"stats": asdict(result.stats)}
+    report = table_report(result, args, _lines(result, args), figures)
     if args.plot is not None:
         result.plot(args.plot)
     report.lines.extend(f"wrote {path}" for path in (args.save_sketches, args.plot) if path is not None)

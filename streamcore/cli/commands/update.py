@@ -13,9 +13,9 @@ EXAMPLE = "update edges.store --add more.csv"
 
 def arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("store", metavar="STORE")
-    parser.add_argument("--add", action=_Once, metavar="FILE", help="edges to add; their vertices may be new")
-    parser.add_argument("--remove", action=_Once, metavar="FILE", help="edges to remove, before any is added")
-    parser.add_argument("--remove-vertices", action=_Once, metavar="FILE", help="vertices to remove, with their edges")
+    parser.add_argument("--add", metavar="FILE", help="edges to add; their vertices may be new")
+    parser.add_argument("--remove", metavar="FILE", help="edges to remove, before any is added")
+    parser.add_argument("--remove-vertices", metavar="FILE", help="vertices to remove, with their edges")
     parser.add_argument("--dry-run", action="store_true", help="show how the files are read and what would change")
     parser.add_argument("--weights", metavar="FILE", help="`vertex, number` for new vertices, which an index needs")
     add_weights_format(parser)
@@ -26,17 +26,6 @@ def arguments(parser: argparse.ArgumentParser) -> None:
     add_reading(parser)
 
 
-class _Once(argparse.Action):
-    """argparse would take the last of two files, and drop the other's edges without a word."""
-
-    def __call__(
-        self, parser: argparse.ArgumentParser, args: argparse.Namespace, value: object, _: object = None
-    ) -> None:
-        if getattr(args, self.dest) not in (None, value):
-            parser.error(f"{self.option_strings[0]} takes one file, or a folder of them")
-        setattr(args, self.dest, value)
-
-
 def run(args: argparse.Namespace) -> Report:
     options = resources(args) | reading(args) | weights(args)
     options |= {
@@ -45,7 +34,7 @@ def run(args: argparse.Namespace) -> Report:
     done = streamcore.update_graph(args.store, **options)
     kind = "arc" if done.graph.directed else "edge"
     passed = {
-        "there already": done.already_present,
+        "there already": done.already_present - done.reweighted,
         "not there to remove": done.not_present,
         "from a vertex to itself": done.self_loops,
         "repeated": done.duplicates,
@@ -56,6 +45,8 @@ def run(args: argparse.Namespace) -> Report:
     add, remove, have = ("would add", "remove", "would have") if args.dry_run else ("added", "removed", "has")
     if any(source is not None for source in (args.add, args.remove, args.remove_vertices, args.vertex_file)):
         lines.append(f"{add} {counted(done.added, kind)}{new}, {remove} {done.removed:,}{gone}")
+    if done.reweighted:
+        lines.append(f"{'would change' if args.dry_run else 'changed'} the weight of {counted(done.reweighted, kind)}")
     if any(passed.values()):
         lines.append("passed over: " + ", ".join(f"{count:,} {why}" for why, count in passed.items() if count))
     how = {"delta": "the changes are in its delta", "rewrite": "its shards are new"}.get(done.stats.method, "unchanged")

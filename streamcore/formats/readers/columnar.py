@@ -7,25 +7,24 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from streamcore.formats.arrays import texts_to_arrow, to_numpy, to_texts
+from streamcore.formats.arrays import texts_to_arrow, to_numpy, to_texts, uuids_as_text, validity_of
 from streamcore.formats.columns.choice import choose_columns
 from streamcore.formats.columns.table import SAMPLE_ROWS, Columns, Table
 from streamcore.formats.edges import NO_WEIGHTS, EdgeBatch, Ids, Reading, paired
+from streamcore.formats.layouts import decoded
 from streamcore.formats.row_sink import Place
 from streamcore.formats.sources.streams import unreadable
 from streamcore.formats.text.integers import integers_if_all
 from streamcore.formats.text.rows import Cells, Mask
 from streamcore.formats.text.screen import IdGuesses, Screen
 from streamcore.runtime.arrays.texts import Texts, decimal_texts
-from streamcore.runtime.errors import InputError
+from streamcore.runtime.errors import InputError, shown
 from streamcore.runtime.kernels.jit import F64
 from streamcore.runtime.process.parallel import Task, each, spans
 from streamcore.runtime.tuning import TUNING
 
 _TEXT_SHARE = 16  # text comes in batches this many times shorter, since its rows are wider
-_WHOLE_ROWS_BYTES = 1 << 20
 _SAMPLE_CHARACTERS = 200  # of one value
-_HEX_DIGITS = np.frombuffer(b"0123456789abcdef", np.uint8)
 
 # From a table and the name of its format, the columns to read.
 Pick = Callable[[Table, str], Columns]
@@ -37,17 +36,21 @@ def table_with(name: str, names: Sequence[str], first_rows: Callable[[int], Any]
     @cache
     def sample(column: int) -> list[str]:
         values = first_rows(column)[:SAMPLE_ROWS]
-        return list(map(_as_text, values if isinstance(values, list) else as_list(values)))
+        return list(map(as_sample, values if isinstance(values, list) else as_list(values)))
 
     return Table(name, names, len(names), sample)
 
 
 def as_list(array: pa.Array) -> list[Any]:
-    if pa.types.is_temporal(array.type):  # Python's own types lack nanoseconds and some time zones
-        return ["1970-01-01"] * len(array) if pa.types.is_duration(array.type) else _times_as_text(array)
+    """For a sample. A nested column, which can be no end, gives none."""
     try:
-        return list(_uuids_as_text(array).to_pylist())
-    except (pa.ArrowException, ValueError):  # reading the column says what is wrong with it
+        if not pa.types.is_run_end_encoded(array.type) and getattr(array.type, "storage_type", array.type).num_fields:
+            return []
+        array = _decoded(array)
+        if pa.types.is_temporal(array.type):  # Python's own types lack nanoseconds and some time zones
+            return ["1970-01-01"] * len(array) if pa.types.is_duration(array.type) else _times_as_text(array)
+        return list(uuids_as_text(array).to_pylist())
+    except (pa.ArrowException, ValueError, OverflowError):  # reading the column says what is wrong with it
         return [None] * len(array)
 
 
@@ -57,7 +60,7 @@ def _times_as_text(array: pa.Array) -> list[Any]:
     return list(array.cast(pa.string()).to_pylist()) if not pa.types.is_interval(array.type) else [None] * len(array)
 
 
-def _as_text(value: Any) -> str:
+def as_sample(value: Any) -> str:
     if isinstance(value, float):
         return "" if value != value else str(int(value)) if value.is_integer() else repr(value)
     if isinstance(value, bytes):
@@ -76,9 +79,12 @@ def rows_at_once(types: Iterable[pa.DataType]) -> int:
     return max(1, TUNING.batch_rows // (1 if numeric else _TEXT_SHARE))
 
 
-def whole_rows_at_once(nbytes: int, rows: int) -> int:
-    """For all the columns of a table in which so many rows take so many bytes."""
-    return max(1, min(TUNING.batch_rows, _WHOLE_ROWS_BYTES * rows // max(1, nbytes)))
+def refuse_wide_ends(name: str, schema: pa.Schema, wide: Sequence[int], used: Sequence[int]) -> None:
+    for column in sorted(set(wide) & set(used)):
+        raise InputError(
+            f"{name}: the column {shown(schema.names[column])} has integers of 128 bits, which Arrow cannot read. "
+            "Cast it to text where you export it, or choose other columns by option."
+        )
 
 
 def read_batches(reading: Reading, table: Table, batches: Iterable[Sequence[pa.Array]], columns: Columns) -> None:
@@ -135,8 +141,8 @@ def vertex_ids(array: pa.Array) -> Ids:
 
 def _ids_of(array: pa.Array, name: str, first_row: int) -> tuple[Ids, Mask]:
     """The ids, and which are present. One that is missing has some other value."""
-    array = _uuids_as_text(_decoded(array))
-    kind, present = array.type, _validity(array)
+    array = uuids_as_text(_decoded(array))
+    kind, present = array.type, validity_of(array)
     if pa.types.is_integer(kind) or pa.types.is_floating(kind):
         letter = "f" if pa.types.is_floating(kind) else "i" if pa.types.is_signed_integer(kind) else "u"
         values = to_numpy(array, f"{letter}{kind.bit_width // 8}")
@@ -168,19 +174,6 @@ def _without_decimal_zeros(array: pa.Array) -> pa.Array:
     return array
 
 
-def _uuids_as_text(array: pa.Array) -> pa.Array:
-    if isinstance(array, pa.ChunkedArray):
-        array = array.combine_chunks()
-    stored = array.storage if isinstance(array, pa.ExtensionArray) else array
-    if stored.type != pa.binary(16):
-        return stored
-    octets = np.frombuffer(stored.buffers()[1] or b"", np.uint8, 16 * len(stored), 16 * stored.offset).reshape(-1, 16)
-    digits = _HEX_DIGITS[np.stack((octets >> 4, octets & 15), axis=2).reshape(-1, 32)]
-    valid = _validity(stored)
-    text = np.insert(digits[valid], [8, 12, 16, 20], ord("-"), axis=1).reshape(-1)
-    return texts_to_arrow(Texts(np.append(0, np.cumsum(36 * valid)), text))
-
-
 def _numbers_of(array: pa.Array, name: str, nulls: list[str]) -> F64:
     """NaN for a weight that is missing or not finite."""
     array = _decoded(array)
@@ -188,20 +181,13 @@ def _numbers_of(array: pa.Array, name: str, nulls: list[str]) -> F64:
         if nulls and (pa.types.is_string(array.type) or pa.types.is_large_string(array.type)):
             offsets, data = to_texts(array)
             cells = Cells(data, offsets[:-1], offsets[1:], offsets, lambda *_: InputError())
-            named = np.logical_or.reduce([cells.equal(word) for word in nulls]) | ~_validity(array)
+            named = np.logical_or.reduce([cells.equal(word) for word in nulls]) | ~validity_of(array)
             array = _with_validity(array, ~named)
         array = _cast(array, pa.float64(), name, "weights")
     values: F64 = to_numpy(array, np.float64)
     named_values = [float(word) for word in nulls if word.lstrip("-").replace(".", "", 1).isdecimal()]
-    usable = np.isfinite(values) & _validity(array) & ~np.isin(values, named_values)
+    usable = np.isfinite(values) & validity_of(array) & ~np.isin(values, named_values)
     return values if usable.all() else np.where(usable, values, np.nan)
-
-
-def _validity(array: pa.Array) -> Mask:
-    if not array.null_count or array.buffers()[0] is None:
-        return np.full(len(array), not array.null_count)
-    bits = np.frombuffer(array.buffers()[0], np.uint8)[array.offset // 8 : (array.offset + len(array) + 7) // 8]
-    return np.unpackbits(bits, bitorder="little")[array.offset % 8 :][: len(array)].view(bool)
 
 
 def _with_validity(array: pa.Array, valid: Mask) -> pa.Array:
@@ -210,13 +196,7 @@ def _with_validity(array: pa.Array, valid: Mask) -> pa.Array:
 
 
 def _decoded(array: pa.Array) -> pa.Array:
-    if isinstance(array, pa.ChunkedArray):
-        array = array.combine_chunks()
-    if pa.types.is_dictionary(array.type):
-        if array.dictionary.type == pa.string_view():  # Arrow cannot take from views
-            array = array.cast(pa.dictionary(array.type.index_type, pa.large_string()))
-        array = array.dictionary_decode()
-    return array
+    return decoded(array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array)
 
 
 def _cast(array: pa.Array, kind: pa.DataType, name: str, what: str) -> pa.Array:

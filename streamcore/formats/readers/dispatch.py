@@ -16,7 +16,7 @@ from streamcore.formats.readers.edge_list import Shape, read_edge_list
 from streamcore.formats.readers.ipc import read_ipc
 from streamcore.formats.readers.npy import read_npy
 from streamcore.formats.readers.parquet import read_parquet
-from streamcore.formats.readers.partitions import refuse_partitioned_text
+from streamcore.formats.readers.partitions import named_partitions, refuse_partitioned_text
 from streamcore.formats.readers.python.objects import read_object
 from streamcore.formats.readers.webgraph import read_webgraph
 from streamcore.formats.sources.inputs import streams_of, without_vertex_lists
@@ -65,10 +65,12 @@ def read_edges(reading: Reading, source: Any) -> None:
     for path in paths:
         if path != "-" and not os.path.exists(path) and not os.path.exists(f"{path}.graph"):
             raise InputError(f"{os.fspath(path) or repr(path)} does not exist. Check the file's name.")
-    for path in without_vertex_lists(reading, paths):
+    paths = without_vertex_lists(reading, paths)
+    for path, folders in zip(paths, named_partitions(paths), strict=True):
         group = _Group(reading)
         with closing(streams_of(reading, path)) as streams:
             for stream in streams:
+                stream.folders = folders + stream.folders
                 group.read(stream)
     if not reading.bodies:
         reading.finish()
@@ -97,7 +99,7 @@ class _Group:
         elif name in TABLE_READERS:
             self._admit(stream, name)
             names = sorted(TABLE_READERS[name](reading, stream, partial(pick_columns, reading)))
-            if self._shape not in (None, (names, len(names))):
+            if self._shape is not None and {*names}.symmetric_difference(self._shape[0] or ()) - reading.index_columns:
                 raise self._mismatch(stream, "has other columns than")
             self._shape = names, len(names)
         else:

@@ -4,21 +4,24 @@ The file is mapped, and its pages are dropped after each slice, so a plain recor
 the budget. A compressed one is unpacked whole, so its size is read from its metadata and reserved first.
 """
 
+import io
 import mmap
 import struct
 from collections.abc import Iterator
-from itertools import chain, islice
-from typing import Any
+from itertools import islice
+from typing import Any, BinaryIO
 
 import pyarrow as pa
 
-from streamcore.formats.arrays import empty_batch
+from streamcore.formats.arrow_metadata import DAMAGE, field, follow, header_of, narrow_integers, structs
 from streamcore.formats.columns.table import SAMPLE_ROWS
 from streamcore.formats.edges import Reading
-from streamcore.formats.readers.columnar import Pick, rows_at_once, table_with, whole_rows_at_once
+from streamcore.formats.layouts import decoded, plain_type
+from streamcore.formats.readers.columnar import Pick, as_list, as_sample, refuse_wide_ends, rows_at_once, table_with
 from streamcore.formats.readers.partitions import PartitionedFile
+from streamcore.formats.row_sink import Origin
+from streamcore.formats.row_sizes import parts_of, usual_bytes, working_bytes
 from streamcore.formats.sources.streams import Stream, seekable, unreadable
-from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.sizes import MIB
 
 FILE_MAGIC = b"ARROW1"
@@ -26,127 +29,169 @@ STREAM_MAGIC = b"\xff\xff\xff\xff"
 _MAPPED_BYTES = 16 * MIB  # the kernel maps up to 2 MiB around each place that is touched
 
 
+class _MappedFile:
+    def __init__(self, file: BinaryIO, is_file: bool) -> None:
+        """`is_file` tells Arrow's file format from its stream format."""
+        self._is_file, self.pages = is_file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        self._buffer = pa.py_buffer(self.pages)
+        try:
+            self.unpacked_bytes, self.rows = _unpacked_bytes(self.pages, self._buffer, is_file)
+            self._start, stop = _extent_of_schema(memoryview(self.pages), is_file)
+            self._schema = data = memoryview(bytearray(self.pages[self._start : stop]))
+            self.wide = narrow_integers(
+                data, follow(data, field(data, follow(data, 0), 1)) if is_file else header_of(data)
+            )
+            self.schema = self._open().schema
+        except DAMAGE as error:
+            raise EOFError("its metadata is damaged") from error
+
+    def batches(self) -> Iterator[pa.RecordBatch]:
+        """Those that have rows."""
+        reader = self._open()
+        for batch in map(reader.get_batch, range(reader.num_record_batches)) if self._is_file else reader:
+            batch.validate()
+            if len(batch):
+                yield batch
+            del batch
+            self.pages.madvise(mmap.MADV_DONTNEED)
+
+    def parts(self, usual: int, most_rows: int, columns: list[int] | None) -> Iterator[tuple[pa.RecordBatch, int]]:
+        """Of some columns or all, each with its size."""
+        for batch in self.batches():
+            for part in parts_of(batch if columns is None else batch.select(columns), usual, most_rows):
+                yield part
+                del part
+                self.pages.madvise(mmap.MADV_DONTNEED)
+            del batch
+
+    def _open(self) -> Any:
+        source = _Overlaid(self._buffer, self._start, self._schema) if self.wide else self._buffer
+        options = pa.ipc.IpcReadOptions(use_threads=False)
+        return (pa.ipc.open_file if self._is_file else pa.ipc.open_stream)(source, options=options)
+
+
+class _Overlaid(io.RawIOBase):
+    """A buffer as a file, with other bytes from `start` on. Arrow reads the rest without a copy."""
+
+    def __init__(self, buffer: pa.Buffer, start: int, other: memoryview) -> None:
+        self._reader, self._start, self._other = pa.BufferReader(buffer), start, other
+
+    def readable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        return int(self._reader.seek(offset, whence))
+
+    def read(self, size: int = -1) -> bytes:
+        return bytes(self.read_buffer(size))
+
+    def read_buffer(self, size: int) -> Any:
+        at, buffer = self._reader.tell() - self._start, self._reader.read_buffer(size)
+        first, stop = max(0, at), min(len(self._other), at + len(buffer))
+        if first >= stop:
+            return buffer
+        copy = bytearray(buffer)
+        copy[first - at : stop - at] = self._other[first:stop]
+        return pa.py_buffer(copy)
+
+
 def read_ipc(reading: Reading, stream: Stream, pick: Pick) -> list[str]:
     """Returns the names of the file's columns."""
-    name, is_file = stream.label, stream.first_bytes.startswith(FILE_MAGIC)
+    name = stream.label
     with seekable(stream, reading.job) as file, reading.reserve(_MAPPED_BYTES, f"reading {name}"):
         with unreadable(name):
             if not stream.first_bytes:
                 raise EOFError("it is empty")
-            pages = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-            buffer = pa.py_buffer(pages)
-            unpacked = _unpacked_bytes(pages, buffer, is_file)
-        options = pa.ipc.IpcReadOptions(use_threads=False)
-        with reading.reserve(unpacked, f"the compressed batches of {name}"):
-            with unreadable(name):
-                reader = (pa.ipc.open_file if is_file else pa.ipc.open_stream)(buffer, options=options)
-            remaining = iter(map(reader.get_batch, range(reader.num_record_batches)) if is_file else reader)
-            with unreadable(name):
-                held = list(islice(filter(len, remaining), 1))  # the first batch, until it has been read
+            mapped = _MappedFile(file, stream.first_bytes.startswith(FILE_MAGIC))
+        schema, usual = mapped.schema, usual_bytes(reading.job, len(mapped.schema))
+        with reading.reserve(mapped.unpacked_bytes, f"the compressed batches of {name}"):
+            held: list[pa.RecordBatch] = []  # the first batch, while its columns are sampled
 
-            def first_rows(column: int) -> Any:
+            def first_rows(column: int) -> list[str]:
+                values: list[str] = []
                 with unreadable(name):
-                    for batch in held:
-                        batch.validate()
-                        if not pa.types.is_nested(batch.schema.types[column]):
-                            return _copied(batch.column(column).slice(0, SAMPLE_ROWS))
-                return []
+                    held[:] = held or islice(mapped.batches(), 1)
+                    for batch in held if not pa.types.is_nested(plain_type(schema[column].type)) else ():
+                        for part, _ in parts_of(batch.select([column]).slice(0, SAMPLE_ROWS), usual, SAMPLE_ROWS):
+                            values += map(as_sample, as_list(_copied(part.column(0))))
+                            mapped.pages.madvise(mmap.MADV_DONTNEED)
+                return values
 
-            table = table_with(name, reader.schema.names, first_rows)
-            partitioned = PartitionedFile(reading, stream, table, "Arrow", pick)
+            partitioned = PartitionedFile(reading, stream, table_with(name, schema.names, first_rows), "Arrow", pick)
+            refuse_wide_ends(name, schema, mapped.wide, used := partitioned.used)
+            held.clear()
+            columns = None if reading.rows is not None else sorted(set(used))
+            kinds = schema.types if columns is None else [schema[column].type for column in columns]
+            rows = rows_at_once(schema[column].type for column in used)
+            with unreadable(name):
+                is_even = all(map(pa.types.is_primitive, kinds))
+                largest = 0 if is_even else max((size for _, size in mapped.parts(usual, rows, columns)), default=0)
 
             def batches() -> Iterator[list[pa.Array]]:
+                held.clear()
                 with unreadable(name):
-                    for batch in chain((held.pop() for _ in range(len(held))), remaining):
-                        batch.validate()
-                        arrays = [batch.column(column) for column in partitioned.used]
-                        size = rows_at_once(array.type for array in arrays)
+                    for part, _ in mapped.parts(usual, rows, columns):
                         if reading.rows is not None:
-                            size = min(size, whole_rows_at_once(batch.get_total_buffer_size(), len(batch)))
-                        for start, stop in spans(0, len(batch), size):
-                            if reading.rows is not None:
-                                (rows := batch.slice(start, stop - start)).validate(full=True)
-                                partitioned.keep_rows(rows)
-                                del rows
-                            yield [_copied(array.slice(start, stop - start)) for array in arrays]
-                            pages.madvise(mmap.MADV_DONTNEED)
-                        del batch, arrays
+                            part.validate(full=True)
+                            partitioned.keep_rows(part)
+                        yield [_copied(part.column(columns.index(end) if columns else end)) for end in used]
+                        del part
 
-            if reading.rows is not None:
-                partitioned.keep_rows(empty_batch(reader.schema))
+            partitioned.begin_rows(schema, Origin(mapped.rows, wide=[schema.names[column] for column in mapped.wide]))
             reading.job.progress.stage("reading Arrow", None, "rows")
-            partitioned.read(batches())
-            reading.job.count_read(len(pages))
-            return list(reader.schema.names)
+            with reading.reserve(working_bytes(largest, len(kinds)), f"the largest rows of the columns of {name}"):
+                partitioned.read(batches())
+            reading.job.count_read(len(mapped.pages))
+            return list(schema.names)
 
 
 def _copied(array: pa.Array) -> pa.Array:
     """A checked copy that holds on to neither the mapping nor an unpacked batch."""
-    if pa.types.is_dictionary(array.type) and array.dictionary.type != pa.string_view():
-        array = array.dictionary.take(array.indices)
-    array.validate(full=True)
-    if array.type == pa.string_view():
-        return array.cast(pa.large_string())
+    if not pa.types.is_dictionary(array.type):  # there, checking all the categories for each part would be slow
+        array.validate(full=True)
+    (array := decoded(array)).validate(full=True)
     return pa.concat_arrays([array])
 
 
-def _unpacked_bytes(pages: mmap.mmap, buffer: pa.Buffer, is_file: bool) -> int:
-    """All the dictionaries, and the largest batch beside its compressed form."""
-    dictionaries = largest = 0
-    try:
-        for message in _file_messages(buffer) if is_file else pa.ipc.MessageReader.open_stream(buffer):
-            if message.type == "dictionary":
-                dictionaries += max(_message_bytes(message, pages), message.body.size)
-            elif message.type == "record batch":
-                largest = max(largest, _message_bytes(message, pages))
-            pages.madvise(mmap.MADV_DONTNEED)
-    except (struct.error, OverflowError, IndexError) as error:
-        raise EOFError("its metadata is damaged") from error
-    return dictionaries + largest * (1 if is_file else 2)  # a stream unpacks the next while one is held
+def _unpacked_bytes(pages: mmap.mmap, buffer: pa.Buffer, is_file: bool) -> tuple[int, int]:
+    """All the dictionaries, and the largest batch beside its compressed form. Also returns the count of rows."""
+    dictionaries = largest = rows = 0
+    for message in _file_messages(buffer) if is_file else pa.ipc.MessageReader.open_stream(buffer):
+        if message.type == "dictionary":
+            dictionaries += max(_message_bytes(message, pages), message.body.size)
+        elif message.type == "record batch":
+            largest, data = max(largest, _message_bytes(message, pages)), memoryview(message.metadata)
+            length = field(data, header_of(data), 0)  # RecordBatch.length
+            rows += length and struct.unpack_from("<q", data, length)[0]
+        pages.madvise(mmap.MADV_DONTNEED)
+    return dictionaries + largest * (1 if is_file else 2), rows  # a stream unpacks the next while one is held
+
+
+def _extent_of_schema(data: memoryview, is_file: bool) -> tuple[int, int]:
+    """Of a file's footer, or of a stream's first message."""
+    if not is_file:
+        start = 8 if bytes(data[:4]) == STREAM_MAGIC else 4
+        return start, start + struct.unpack_from("<i", data, start - 4)[0]
+    if bytes(data[-6:]) != FILE_MAGIC:
+        raise EOFError("its footer is missing")
+    return len(data) - 10 - struct.unpack_from("<i", data, len(data) - 10)[0], len(data) - 10
 
 
 def _file_messages(buffer: pa.Buffer) -> Iterator[pa.ipc.Message]:
     data = memoryview(buffer)
-    if bytes(data[-6:]) != FILE_MAGIC:
-        raise EOFError("its footer is missing")
-    footer = _follow(data, len(data) - 10 - struct.unpack_from("<i", data, len(data) - 10)[0])
-    for field in (2, 3):  # Footer.dictionaries, Footer.recordBatches
-        for (offset,) in _structs(data, footer, field, "<q16x"):
+    for index in (2, 3):  # Footer.dictionaries, Footer.recordBatches
+        for (offset,) in structs(data, follow(data, _extent_of_schema(data, True)[0]), index, "<q16x"):
             yield pa.ipc.read_message(buffer.slice(offset))
 
 
 def _message_bytes(message: pa.ipc.Message, pages: mmap.mmap) -> int:
-    data = memoryview(message.metadata)
-    batch = _follow(data, _field(data, _follow(data, 0), 2))  # Message.header
+    batch = header_of(data := memoryview(message.metadata))
     if message.type == "dictionary":
-        batch = _follow(data, _field(data, batch, 1))  # DictionaryBatch.data
-    if not _field(data, batch, 3):  # RecordBatch.compression
+        batch = follow(data, field(data, batch, 1))  # DictionaryBatch.data
+    if not field(data, batch, 3):  # RecordBatch.compression
         return 0
     total, body = int(message.body.size), memoryview(message.body)
-    for offset, length in _structs(data, batch, 2, "<qq"):  # RecordBatch.buffers, each led by its plain size
+    for offset, length in structs(data, batch, 2, "<qq"):  # RecordBatch.buffers, each led by its plain size
         total += max(0, struct.unpack_from("<q", body, offset)[0]) if length else 0
         pages.madvise(mmap.MADV_DONTNEED)
     return total
-
-
-# The metadata are FlatBuffers, of which Arrow's Python interface shows too little.
-
-
-def _follow(data: memoryview, at: int) -> int:
-    return at + int(struct.unpack_from("<I", data, at)[0])
-
-
-def _field(data: memoryview, table: int, index: int) -> int:
-    """Where a table's field lies, or 0 if it is absent."""
-    layout = table - struct.unpack_from("<i", data, table)[0]
-    if 4 + 2 * index >= struct.unpack_from("<H", data, layout)[0]:
-        return 0
-    offset = struct.unpack_from("<H", data, layout + 4 + 2 * index)[0]
-    return int(offset and table + offset)
-
-
-def _structs(data: memoryview, table: int, index: int, shape: str) -> Iterator[tuple[int, ...]]:
-    if place := _field(data, table, index):
-        vector = _follow(data, place)
-        for item in range(struct.unpack_from("<I", data, vector)[0]):
-            yield struct.unpack_from(shape, data, vector + 4 + item * struct.calcsize(shape))

@@ -1,6 +1,6 @@
 """Users' Parquet files, read page by page, so that a row group may be larger than the budget."""
 
-import os
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from itertools import chain
@@ -11,35 +11,34 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from streamcore.formats.arrays import empty_batch
 from streamcore.formats.columns.table import SAMPLE_ROWS
 from streamcore.formats.edges import Reading
+from streamcore.formats.parquet import footer
+from streamcore.formats.parquet.batches import BatchPlan
+from streamcore.formats.parquet.opening import Substitutes, int96_leaves, open_parquet, with_exact_times
+from streamcore.formats.parquet.pages import page_bytes
 from streamcore.formats.readers.bodies import Findings, Range
 from streamcore.formats.readers.columnar import (
     Pick,
     as_list,
+    as_sample,
+    refuse_wide_ends,
     rows_at_once,
     screen_batches,
     table_with,
-    whole_rows_at_once,
-)
-from streamcore.formats.readers.parquet_sizes import (
-    READ_BYTES,
-    decoded_bytes,
-    footer_bytes,
-    page_bytes,
-    without_large_dictionaries,
 )
 from streamcore.formats.readers.partitions import PartitionedFile
+from streamcore.formats.row_sink import Origin
+from streamcore.formats.row_sizes import ParquetWriting, usual_bytes, working_bytes
 from streamcore.formats.sources.inputs import stream_of
 from streamcore.formats.sources.streams import Stream, seekable, unreadable
 from streamcore.formats.text.screen import IdGuesses, Oddities, Screen
-from streamcore.runtime.errors import InputError
+from streamcore.runtime.errors import BudgetError, InputError, shown
 from streamcore.runtime.job import Job
 from streamcore.runtime.tuning import TUNING
 
+_DECODER_BYTES = 12 << 10  # Arrow's, for each column
 _ROW_WORK = 16  # a row takes about as long as so many bytes of text
-_SIGNATURE_BYTES = 28  # a nonce and a tag, after the open footer of an encrypted file
 
 
 class _Share(NamedTuple):
@@ -53,21 +52,22 @@ class _Share(NamedTuple):
 def read_parquet(reading: Reading, stream: Stream, pick: Pick, share: _Share | None = None) -> list[str]:
     """Returns the names of the file's columns."""
     name = stream.label
-    with seekable(stream, reading.job) as file, reading.reserve(footer_bytes(file), f"the footer of {name}"):
-        _refuse_encrypted(name, file)
+    with seekable(stream, reading.job) as file, ExitStack() as held:
+        held.enter_context(reading.reserve(footer.parsed_bytes(file), f"the footer of {name}"))
         with unreadable(name):
-            options = {"pre_buffer": False, "buffer_size": READ_BYTES, "page_checksum_verification": True}
-            parquet = pq.ParquetFile(file, **options)
+            parquet, substitutes = open_parquet(name, file)
             schema = parquet.schema_arrow
-        _refuse_encrypted(name, file, parquet.metadata.serialized_size)
-        with unreadable(name):
-            if (metadata := without_large_dictionaries(file, parquet)) is not None:
-                parquet = pq.ParquetFile(file, metadata=metadata, **options)
         table = table_with(name, schema.names, lambda column: _first_rows(reading, name, file, parquet, column))
-        partitioned = PartitionedFile(reading, stream, table, "Parquet", pick)
+        try:
+            partitioned = PartitionedFile(reading, stream, table, "Parquet", pick)
+            for column in () if share else partitioned.used:  # now, while no other page is held
+                table.sample(column)
+        except BudgetError as error:  # the budget that it names must do for the rest of the file too
+            every = range(parquet.num_row_groups), list(range(len(parquet.schema)))
+            plan, pages = _planned(reading, name, file, parquet, *every, SAMPLE_ROWS)
+            raise _refusal(reading, name, plan, pages) from error
         fields = [schema[column] for column in partitioned.used]
-        for column in () if share else partitioned.used:  # now, while no other page is held
-            table.sample(column)
+        refuse_wide_ends(name, schema, substitutes.wide, partitioned.used)
         names = [field.name for field in fields]
         leaves = [leaf for leaf in range(len(parquet.schema)) if parquet.schema.column(leaf).path in names]
         if len(leaves) != len(set(names)):
@@ -76,44 +76,46 @@ def read_parquet(reading: Reading, stream: Stream, pick: Pick, share: _Share | N
         if reading.bodies is not None and stream.path is not None and parquet.metadata.num_rows:
             reading.bodies.append(ParquetBody(reading, stream, stream.path, partitioned, parquet.metadata))
             return list(schema.names)
-        size = rows_at_once(field.type for field in fields)
         groups = share.groups if share else range(parquet.num_row_groups)
-        owners = {leaf: parquet.schema.column(leaf).path for leaf in leaves}  # the column that each leaf is part of
+        most_rows = rows_at_once(field.type for field in fields)
         if reading.rows is not None:
             if len(set(schema.names)) < len(schema.names):
                 raise InputError(f"{name} has two columns of one name. Rename one of them.")
-            owners = {leaf: path[0] for leaf, path in enumerate(parquet.reader.column_paths)}
-            size = _whole_rows(name, file, parquet)
-            partitioned.keep_rows(empty_batch(schema))
+            leaves, most_rows = list(range(len(parquet.schema))), TUNING.batch_rows
+        plan, pages = _planned(reading, name, file, parquet, groups, leaves, most_rows)
+        is_whole = sum(pages.values()) <= min(reading.job.budget.limit // 8, TUNING.spare_bytes)
+        page_room = sum(pages.values()) if is_whole else max(pages.values())
+        purpose = f"the pages and the largest rows of {name}"
+        rows_room = working_bytes(plan.largest, len(leaves)) + _DECODER_BYTES * len(leaves)
+        if reading.room_for(nbytes := rows_room + page_room * 9 // 8) < nbytes:
+            raise _refusal(reading, name, plan, pages)
+        with reading.reserve(rows_room + page_room * 9 // 8, purpose):
+            if reading.rows is not None:
+                parquet = _begin_rows(reading, name, file, parquet, plan, partitioned, substitutes)
+            else:
+                partitioned.begin_rows(schema, Origin(parquet.metadata.num_rows))
+        held.enter_context(reading.reserve(rows_room, purpose))
 
         def batches(wanted: list[str]) -> Iterator[pa.RecordBatch]:
             with unreadable(name):
-                for group in groups:  # one at a time, or Arrow keeps them all
-                    yield from parquet.iter_batches(size, [group], wanted, use_threads=False)
+                try:
+                    yield from plan.batches(parquet, wanted)
+                except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+                    _blame_a_column(name, parquet, plan, wanted)
+                    raise
 
         def ends_of(batch: pa.RecordBatch) -> list[pa.Array]:
             partitioned.keep_rows(batch)
             return [batch.column(column) for column in names]
 
-        largest = dict.fromkeys(owners, 0)
-        with unreadable(name):
-            for group in map(parquet.metadata.row_group, groups):
-                for leaf in owners:
-                    largest[leaf] = max(largest[leaf], page_bytes(file, group.column(leaf)))
-                    reading.job.count_read(group.column(leaf).total_compressed_size)
-        pages = dict.fromkeys(owners.values(), 0)
-        for leaf, column in owners.items():
-            pages[column] += largest[leaf]
         reading.job.progress.stage("reading Parquet", parquet.metadata.num_rows, "rows")
         with ExitStack() as stack:
-            if 2 * sum(pages.values()) <= min(reading.job.budget.limit // 8, TUNING.spare_bytes):
-                stack.enter_context(reading.reserve(2 * sum(pages.values()), f"the pages of {name}"))  # they vary
+            stack.enter_context(reading.reserve(page_room * 9 // 8, purpose))
+            if is_whole:
                 whole = batches(list(pages))
             else:  # the pages are at their writer's limit, and fit only one column at a time
-                copies = {}
-                for column, nbytes in pages.items():
-                    with reading.reserve(nbytes * 9 // 8, f"the pages of {name}"):
-                        copies[column] = stack.enter_context(_copied(reading.job, batches([column])))
+                copies = {column: held.enter_context(_copied(reading.job, batches([column]))) for column in pages}
+                stack.close()
                 read = pa.schema(map(parquet.schema_arrow.field, copies), schema.metadata)
                 parts = zip(*copies.values(), strict=True)
                 whole = (pa.RecordBatch.from_arrays([one.column(0) for one in part], schema=read) for part in parts)
@@ -124,6 +126,64 @@ def read_parquet(reading: Reading, stream: Stream, pick: Pick, share: _Share | N
             else:
                 partitioned.read(map(ends_of, whole))
         return list(schema.names)
+
+
+def _planned(
+    reading: Reading, name: str, file: BinaryIO, parquet: pq.ParquetFile, groups: range, leaves: list[int], rows: int
+) -> tuple[BatchPlan, dict[str, int]]:
+    """Also returns the memory for the pages of each column."""
+    job, largest, paths = reading.job, dict.fromkeys(leaves, 0), parquet.reader.column_paths
+    with unreadable(name):
+        for group in map(parquet.metadata.row_group, groups):
+            for leaf in leaves:
+                largest[leaf] = max(largest[leaf], page_bytes(file, group.column(leaf)))
+                job.count_read(group.column(leaf).total_compressed_size)
+    pages = dict.fromkeys((paths[leaf][0] for leaf in leaves), 0)
+    for leaf in leaves:
+        pages[paths[leaf][0]] += largest[leaf]
+    # Pages that do not fit are not looked into. The plan's bounds are then loose, but the refusal's advice holds.
+    room = reading.room_for(max(largest.values()))
+    with reading.reserve(room, f"the pages of {name}"), unreadable(name):
+        return BatchPlan(file, parquet, groups, leaves, rows, usual_bytes(job, len(leaves)), room), pages
+
+
+def _refusal(reading: Reading, name: str, plan: BatchPlan, pages: dict[str, int]) -> BudgetError:
+    """It names a budget in which the rows can also be written again."""
+    decoding = _DECODER_BYTES * plan.leaves + max(pages.values()) * 9 // 8
+    writing = ParquetWriting.of(plan.leaves, plan.total).total if reading.rows is not None else 0
+    purpose = f"the pages and the largest rows of {len(pages):,} columns of {name}"
+    return reading.job.budget.refusal(working_bytes(plan.largest, plan.leaves) + max(decoding, writing), purpose)
+
+
+def _begin_rows(
+    reading: Reading,
+    name: str,
+    file: BinaryIO,
+    parquet: pq.ParquetFile,
+    plan: BatchPlan,
+    partitioned: PartitionedFile,
+    substitutes: Substitutes,
+) -> pq.ParquetFile:
+    """Tell the row sink of the file's columns. Returns the opening of it that changes no value."""
+    with unreadable(name):
+        if int96_leaves(parquet):
+            parquet, cut = with_exact_times(file, parquet, plan)
+            for column in cut:
+                reading.warn(
+                    f"the column {shown(column)} of {name} loses its nanoseconds, since the file has times beyond the "
+                    "years 1677 to 2262, and no type holds both"
+                )
+        schema, text = parquet.schema_arrow, footer.read_footer(file)
+        origin = Origin(
+            rows=parquet.metadata.num_rows,
+            annotations=footer.annotations_lost(text, schema),
+            wide=[schema.names[column] for column in substitutes.wide],
+            arrow_schema=footer.arrow_schema_in(text) if substitutes.wide else None,
+        )
+    for place, field in substitutes.categories.items():
+        schema = schema.set(place, field)
+    partitioned.begin_rows(schema, origin)
+    return parquet
 
 
 class ParquetBody:
@@ -162,24 +222,16 @@ class ParquetBody:
         return Screen(reading, str(self._path), "row", self._columns, self._ids)
 
 
-def _whole_rows(name: str, file: BinaryIO, parquet: pq.ParquetFile) -> int:
-    """The rows in a batch of all columns."""
-    size = TUNING.batch_rows
-    with unreadable(name):
-        for group in map(parquet.metadata.row_group, range(parquet.num_row_groups)):
-            nbytes = sum(decoded_bytes(file, group.column(leaf)) for leaf in range(group.num_columns))
-            size = min(size, whole_rows_at_once(nbytes, group.num_rows) if group.num_rows else size)
-    return size
-
-
-def _refuse_encrypted(name: str, file: BinaryIO, parsed_bytes: int | None = None) -> None:
-    """Arrow aborts the process at an encrypted column. A file with any has a closed footer, or a signed one."""
-    tail = os.pread(file.fileno(), 8, max(0, file.seek(0, os.SEEK_END) - 8))
-    is_signed = parsed_bytes is not None and int.from_bytes(tail[:4], "little") == parsed_bytes + _SIGNATURE_BYTES
-    if tail[4:] == b"PARE" or is_signed:
-        raise InputError(
-            f"{name} is encrypted Parquet. Export it without encryption, or read it with its keys in Python."
-        )
+def _blame_a_column(name: str, parquet: pq.ParquetFile, plan: BatchPlan, columns: list[str]) -> None:
+    """Arrow's errors name none. It refuses, for one, the nulls in DuckDB's arrays of a fixed size."""
+    for column in columns:
+        try:
+            deque(plan.batches(parquet, [column]), 0)
+        except (pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
+            raise InputError(
+                f"{name}: the column {shown(column)} is corrupt, or is stored in a way that Arrow cannot read "
+                f"({str(error).splitlines()[0]}). Export it again, if need be as another type."
+            ) from error
 
 
 def _first_rows(reading: Reading, name: str, file: BinaryIO, parquet: pq.ParquetFile, column: int) -> Any:
@@ -192,9 +244,12 @@ def _first_rows(reading: Reading, name: str, file: BinaryIO, parquet: pq.Parquet
             return []
         nbytes = page_bytes(file, parquet.metadata.row_group(group).column(leaves[0]))
     with reading.reserve(nbytes * 9 // 8, f"the pages of {name}"), unreadable(name):
-        batch = next(parquet.iter_batches(SAMPLE_ROWS, [group], [field_name], use_threads=False), None)
-        values = [] if batch is None else as_list(batch.column(0))
-        del batch
+        usual, values = usual_bytes(reading.job, 1), list[str]()
+        plan = BatchPlan(file, parquet, range(group, group + 1), leaves, SAMPLE_ROWS, usual, nbytes, SAMPLE_ROWS)
+        with reading.reserve(working_bytes(plan.largest, 0), f"the largest rows of {name}"):
+            for batch in plan.batches(parquet, [field_name]):
+                values += map(as_sample, as_list(batch.column(0)))
+                del batch
         pa.default_memory_pool().release_unused()
     return values
 

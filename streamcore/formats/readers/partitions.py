@@ -1,6 +1,9 @@
 """Columns that exist only in the names of folders, such as `source=17/part-0.parquet`. Spark and Hive write those."""
 
+import os
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import takewhile
+from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
@@ -10,11 +13,24 @@ from streamcore.formats.arrays import text_scalar
 from streamcore.formats.columns.names import kind_of_thing, names_ends, plain_name
 from streamcore.formats.columns.table import SAMPLE_ROWS, Columns, Table
 from streamcore.formats.edges import Reading
+from streamcore.formats.pandas_index import range_index
 from streamcore.formats.readers.columnar import Pick, read_batches
+from streamcore.formats.row_sink import Origin
 from streamcore.formats.sources.streams import Stream
 from streamcore.runtime.errors import InputError
 
 _NULL = "__HIVE_DEFAULT_PARTITION__"
+
+
+def named_partitions(paths: Sequence[str | os.PathLike[str]]) -> list[tuple[str, ...]]:
+    """For each of several inputs, the partition folders that its own path ends with, if all have those columns."""
+    found = []
+    for path in map(os.path.abspath, paths):
+        folders = Path(path).parts if os.path.isdir(path) else Path(path).parent.parts
+        found.append(tuple(takewhile(lambda folder: "=" in folder[1:], folders[::-1]))[::-1])
+    columns = [{folder.partition("=")[0] for folder in folders} for folders in found]
+    shared = set.intersection(*columns) if len(paths) > 1 else set()
+    return [tuple(folder for folder in folders if folder.partition("=")[0] in shared) for folders in found]
 
 
 def partition_of(stream: Stream, own_names: Sequence[str]) -> dict[str, str]:
@@ -67,13 +83,20 @@ class PartitionedFile:
         self.columns: Columns = pick(self.table, kind)
         self.used = [column - count for column in self.columns.used if column >= count] or [0]  # of its own columns
 
+    def begin_rows(self, schema: pa.Schema, origin: Origin) -> None:
+        if (index := range_index(schema, origin.rows)) is not None:
+            self._reading.index_columns.add(index.column)
+        if (sink := self._reading.rows) is not None:
+            whole = pa.schema([*schema, *(pa.field(name, pa.string()) for name in self._partition)], schema.metadata)
+            sink.begin_columns(self.table.place, whole, origin._replace(columns=len(schema)))
+
     def keep_rows(self, batch: pa.RecordBatch) -> None:
         """Hand all of a batch's columns to the row sink, if there is one, and then those of its folders."""
         if (sink := self._reading.rows) is not None:
             for name, value in self._partition.items():
                 values = pa.repeat(text_scalar(value), len(batch)) if value else pa.nulls(len(batch), pa.string())
                 batch = batch.append_column(name, values)
-            sink.add_columns(self.table.place, batch)
+            sink.add_columns(batch)
 
     def read(self, batches: Iterable[Sequence[pa.Array]]) -> None:
         read_batches(self._reading, self.table, self.completed(batches), self.columns)

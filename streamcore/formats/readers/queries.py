@@ -13,6 +13,7 @@ from streamcore.formats.sources.decoding import Decoder
 from streamcore.formats.sources.inputs import streams_of
 from streamcore.runtime.errors import InputError
 from streamcore.runtime.job import Job
+from streamcore.runtime.memory.floor import WORKING_BYTES
 from streamcore.runtime.sizes import KIB
 
 _BLOCK_BYTES = 64 * KIB
@@ -20,8 +21,8 @@ _LINE_END = re.compile(r"\r\n|\r|\n")
 _SEPARATOR_LINE = re.compile(r"sep=(.)")
 _FORMS: tuple[Literal["NFC", "NFD"], ...] = ("NFC", "NFD")
 _QUOTED = re.compile(r'"[^"]*"')
-# A name's objects, here and in the answer, against the two or more bytes that it takes in the file.
-_GROWTH = 128
+QUERY_BYTES, NAME_BYTES = 2560, 448  # as Python objects, with their answers
+_TEXT_GROWTH = 12  # each way of reading a line has a copy
 
 
 class QueryLine(NamedTuple):
@@ -56,18 +57,29 @@ def read_queries(job: Job, path: str | os.PathLike[str], encoding: str | None) -
 
 
 def _lines(job: Job, name: str, encoding: str | None) -> Iterator[str]:
-    reading = Reading(job, _NoSink(), {})
+    reading, nbytes = Reading(job, _NoSink(), {}), 0
     with closing(streams_of(reading, name)) as streams:
         for stream in streams:
             decoder, data = Decoder(stream, encoding, reading.warn), bytearray()
             while not decoder.ended:
                 data += (block := decoder.read(_BLOCK_BYTES))
-                job.budget.reserve(_GROWTH * len(block), "this many queries")
+                if (nbytes := nbytes + _bytes_for(block)) + WORKING_BYTES > job.budget.free:
+                    data.clear()  # the rest is only counted, so that the refusal names a budget for all of it
+            if nbytes + WORKING_BYTES > job.budget.free:
+                raise job.budget.refusal(nbytes + WORKING_BYTES, "this many queries")
             lines = _LINE_END.split(data.decode(errors="replace").rstrip("\x1a"))
             if decoder.fault:
                 fault = decoder.fault.replace("--format and ", "").replace("--encoding", "--queries-encoding")
                 raise InputError(f"{name}, line {len(lines)}: {fault}")
             yield from lines
+    job.budget.reserve(nbytes)
+
+
+def _bytes_for(text: bytes | bytearray) -> int:
+    """The objects of its queries, from reading them to printing their answers."""
+    lines = max(text.count(b"\n"), text.count(b"\r"))
+    names = lines + sum(map(text.count, (b" ", b"\t", b",", b";", b"|")))
+    return QUERY_BYTES * lines + NAME_BYTES * names + _TEXT_GROWTH * len(text) * (1 if text.isascii() else 4)
 
 
 def _readings(line: str, declared: re.Match[str] | None) -> list[list[str]]:

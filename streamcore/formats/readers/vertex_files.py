@@ -208,10 +208,11 @@ def _read_text(file: TextFile, valued: bool) -> None:
         and not (names and len(names) > 1)
     ):
         layout, width = (layout._replace(dialect=layout.dialect._replace(delimiter=TAB)), 1)  # names with blanks
-    if not names:
-        width = max(1 + valued, min(width, max(map(filled_width, rows), default=0)))
+    named = max((place + 1 for place, name in enumerate(names or ()) if name), default=0)
+    filled = max(1 + valued, min(width, max([named, *map(filled_width, rows)])))  # a line may end with a separator
+    width = width if names else filled
     columns = vertex_columns(
-        f"{file.name}, line {file.line}", names, width, valued, blank_columns(rows), _heading(file.reading)
+        f"{file.name}, line {file.line}", names, min(width, filled), valued, blank_columns(rows), _heading(file.reading)
     )
     columns = _by_content(
         file.reading, columns, width, lambda c: [row.fields[c] for row in rows if c < len(row.fields)]

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from functools import cached_property, partial
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,7 @@ _SAMPLE_BYTES = 64 * KIB
 
 _SAMPLE_FIELDS = 200  # of one row; enough to tell columns apart
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n)")
+_LINE_END = re.compile(r"\r\n|\r|\n")
 _TOKEN = rb'(?:[ \t]*+(?:"[^"]*+"|[^ \t]++)(?=[ \t]))'
 
 
@@ -74,7 +76,7 @@ class TextFile:
         self.separator: tuple[bytes, bytes] | None = None
         self._pending = bytearray()
         self.line = 1  # the number of the first line not yet consumed
-        self.tight_comments = 0
+        self.tight_comments, self._is_too_wide = 0, False
         self.in_preamble = reading.rows is not None  # whether a row sink gets the lines that are consumed
         if reading.rows is not None:
             reading.rows.begin_text()
@@ -104,13 +106,15 @@ class TextFile:
         return TextLayout(self.name, dialect, self.separator, names, width, used, *self._decoder.written_as())
 
     def skip_lines(self, count: int) -> None:
-        for _ in range(count):
-            if not self.next_lines():
+        end = self.line + count
+        while self.line < end:
+            if not (text := self.next_lines()):
                 raise self.error(self.line, f"the file ends here, and --skip-lines is {count:,}. Lower it.")
-            self.take()
+            if not (self.line + _count_lines(text) <= end and self._take_all(text)):
+                self.take(min(end - self.line, _count_lines(text)))
 
     def error(self, line: int, problem: str) -> InputError:
-        return InputError(f"{self.name}, line {line}: {problem}")
+        return InputError(f"{self.name}, line {line}: {problem}{_TOO_WIDE if self._is_too_wide else ''}")
 
     def next_lines(self) -> bytearray:
         """The next whole lines, or the start of one very long line. Empty only at the end of the file."""
@@ -150,15 +154,33 @@ class TextFile:
     def skip_while(self, pattern: re.Pattern[str]) -> list[str]:
         """Consume the lines that match, and return the first and last few."""
         kept: list[str] = []
-        while lines := _LINE.findall(self.next_lines()):
-            for raw in lines:
-                if not pattern.match(line := raw.decode(errors="replace").rstrip("\r\n")):
-                    return kept
-                kept[20:] = [*kept[20:][-4:], line]
-                self.take()
+        while text := self.next_lines():
+            is_blank = not text.strip(b" \t\r\n") and pattern.match("")  # such a block needs no look at each line
+            lines = (
+                [""] * min(25, _count_lines(text)) if is_blank else _LINE_END.split(text.decode(errors="replace"))[:-1]
+            )
+            matching = list(takewhile(pattern.match, lines))
+            kept += matching
+            kept[20:] = kept[20:][-5:]
+            if len(matching) < len(lines):
+                self.take(len(matching))
+                break
+            if not self._take_all(text):
+                self.take(_count_lines(text))
         return kept
 
+    def _take_all(self, text: bytearray) -> bool:
+        """Consume what `next_lines` gave, unless that has a line end which the file lacks."""
+        if not self._pending.startswith(text):
+            return False
+        del self._pending[: len(text)]
+        self.line += _count_lines(text)
+        if self.in_preamble and self.reading.rows is not None:
+            self.reading.rows.add_preamble(text)
+        return True
+
     def sample(self, dialect: Dialect) -> list[SampleRow]:
+        self._is_too_wide = _last_line_end(self._pending[:_SAMPLE_BYTES]) == 0 and len(self._pending) > _SAMPLE_BYTES
         text = self.next_lines().replace(*self.separator) if self.separator else self.next_lines()
         room = Fields(*(np.empty(size, np.uint32) for size in _sizes(len(text), SAMPLE_ROWS)))
         tally = np.zeros(4, np.int64)
@@ -270,12 +292,17 @@ class TextFile:
 
 
 _TOO_LONG = f"it is longer than the limit of {MAX_LINE_BYTES // KIB} KiB. If this is no edge list, use --format."
+_TOO_WIDE = f" Columns are found in the first {_SAMPLE_BYTES // KIB} KiB of a line, so export a wider table as Parquet."
 UNCLOSED = "a quote opens and does not close. Close it, or use --no-quotes if quotes are part of the ids."
 
 
 def _sizes(nbytes: int, rows: int) -> tuple[int, int, int, int]:
     """The room for `nbytes` of text. The first array also takes the fast path's ids, 16 bytes for 4."""
     return nbytes + 2, nbytes + 2, rows + 1, rows
+
+
+def _count_lines(text: bytearray) -> int:
+    return text.count(b"\n") + (text.count(b"\r") - text.count(b"\r\n") if b"\r" in text else 0)
 
 
 def _last_line_end(text: bytearray) -> int:

@@ -4,40 +4,62 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from streamcore.formats.arrays import bytes_to_arrow, text_scalar, to_texts
+from streamcore.formats.arrays import bytes_to_arrow, text_scalar, to_texts, uuids_as_text
+from streamcore.formats.layouts import decoded, plain_type
+from streamcore.formats.row_sizes import ParquetWriting
 from streamcore.formats.writers.streams import Writable, byte_stream
 from streamcore.formats.writers.targets import ARROW_SUFFIXES
 from streamcore.runtime.errors import OptionError, shown
 from streamcore.runtime.files.scratch import replacing
 from streamcore.runtime.job import Job
-from streamcore.runtime.sizes import KIB
 
 TableSink = Callable[[pa.Table], None]
 
 # What a spreadsheet runs as a formula. A signed number is only a number.
 _FORMULA = r"^[=+\-@\t\r]"
 _NUMBER = r"^[+-][0-9]+(\.[0-9]+)?$"
-_FOOTER_BYTES = 2 * KIB  # what a Parquet writer holds for each column chunk until it closes
+_CHUNK_BYTES = 512  # Arrow's objects for one column of a batch
+_ROW_GROUP_BYTES = 16 << 20
+
+
+class Load(NamedTuple):
+    """For a table that may be very wide, so that all that it needs is refused at once."""
+
+    nbytes: int = 0  # of all its rows, about
+    working_bytes: int = 0  # for making one batch
 
 
 @contextmanager
-def table_writer(job: Job, path: Path, schema: pa.Schema, verbatim: bool) -> Iterator[TableSink]:
-    suffix = path.suffix.lower()
+def table_writer(
+    job: Job,
+    path: Path,
+    schema: pa.Schema,
+    verbatim: bool,
+    load: Load | None = None,
+    finish: Callable[[Path], None] | None = None,
+) -> Iterator[TableSink]:
+    """`finish` may change a Parquet file before it gets its name."""
+    suffix, load = path.suffix.lower(), load or Load()
     if suffix == ".parquet":
-        with replacing(path) as draft, _parquet_writer(job, draft, schema) as sink:
-            yield sink
+        with replacing(path) as draft:
+            with _parquet_writer(job, draft, schema, load) as sink:
+                yield sink
+            if finish is not None:
+                finish(draft)
         return
-    if suffix in ARROW_SUFFIXES:
-        with replacing(path) as draft, pa.OSFile(str(draft), "wb") as file, pa.ipc.new_file(file, schema) as arrow:
-            yield arrow.write_table
-        return
-    with byte_stream(path) as file:
-        writer = _DelimitedWriter(file, schema, path, verbatim)
-        yield writer.write
+    with job.budget.hold(load.working_bytes, "the columns and the largest rows of the output"):
+        if suffix in ARROW_SUFFIXES:
+            with replacing(path) as draft, pa.OSFile(str(draft), "wb") as file, pa.ipc.new_file(file, schema) as arrow:
+                yield arrow.write_table
+            return
+        with byte_stream(path) as file:
+            writer = _DelimitedWriter(file, schema, path, verbatim)
+            yield writer.write
     if writer.guarded:
         job.progress.warn(
             f"{writer.guarded:,} id(s) in {path} got a leading apostrophe, so that a spreadsheet does not "
@@ -55,21 +77,30 @@ def write_table(table: pa.Table, path: Path, verbatim: bool) -> None:
 
 
 @contextmanager
-def _parquet_writer(job: Job, path: Path, schema: pa.Schema) -> Iterator[TableSink]:
+def _parquet_writer(job: Job, path: Path, schema: pa.Schema, load: Load) -> Iterator[TableSink]:
     """Gathers batches into row groups as large as memory allows, which keeps the footer small."""
-    room = min(job.budget.spare // 4, 16 << 20)
+    leaves = sum(map(_leaves, schema.types))
+    fixed, least, group_bytes = ParquetWriting.of(leaves, load.nbytes)
+    fixed += load.working_bytes
+    room = max(least, min(job.budget.spare_beside(fixed) // 4, _ROW_GROUP_BYTES))
+    groups = 2 * load.nbytes // max(1, room) + 1  # that are reserved at once
     held: list[pa.Table] = []
     held_bytes, writing = 0, threading.Lock()
     categories = [
         field.name for field in schema if pa.types.is_dictionary(field.type)
     ]  # whose order is in no other place
     options = {"compression": "zstd", "compression_level": 1, "use_dictionary": categories or False}
-    with job.budget.hold(room), pq.ParquetWriter(pa.OSFile(str(path), "wb"), schema, **options) as writer:
+    purpose = f"writing {len(schema):,} columns as Parquet"
+    with (
+        job.budget.hold(fixed + room + groups * group_bytes, purpose),
+        pq.ParquetWriter(pa.OSFile(str(path), "wb"), schema, **options) as writer,
+    ):
 
         def flush() -> None:
-            nonlocal held_bytes
+            nonlocal held_bytes, groups
             if held:
-                job.budget.reserve(_FOOTER_BYTES * len(schema), "the output's footer")
+                groups -= 1
+                job.budget.reserve(group_bytes if groups < 0 else 0, "the output's footer")
                 with writing:
                     writer.write_table(pa.concat_tables(held))
             held.clear()
@@ -78,7 +109,7 @@ def _parquet_writer(job: Job, path: Path, schema: pa.Schema) -> Iterator[TableSi
         def write(table: pa.Table) -> None:
             nonlocal held_bytes
             held.append(table)
-            held_bytes += table.get_total_buffer_size() + _FOOTER_BYTES
+            held_bytes += table.get_total_buffer_size() + _CHUNK_BYTES * (2 + leaves)
             if held_bytes >= room:
                 flush()
 
@@ -90,6 +121,10 @@ def _parquet_writer(job: Job, path: Path, schema: pa.Schema) -> Iterator[TableSi
                 writer.close()
 
 
+def _leaves(kind: pa.DataType) -> int:
+    return sum(_leaves(kind.field(index).type) for index in range(kind.num_fields)) or 1
+
+
 class _DelimitedWriter:
     """Quotes only the fields that need it. Arrow's CSV writer would quote every text id."""
 
@@ -98,28 +133,33 @@ class _DelimitedWriter:
         self._file, self._delimiter, self._verbatim = file, delimiter, verbatim
         self.guarded = 0
         for field in schema:
-            if pa.types.is_nested(field.type):
+            if pa.types.is_nested(plain_type(field.type)):
                 raise OptionError(f"The column {shown(field.name)} is nested, and text cannot hold it. Write Parquet.")
         names = schema.names
         if not all(map(str.isidentifier, names)):  # they are a user's
-            names = self._field(bytes_to_arrow([name.encode() for name in names])).to_pylist()
+            names = self._field(bytes_to_arrow([name.encode() for name in names]), "").to_pylist()
         file.write(f"{delimiter.join(names)}\n".encode())
 
     def write(self, table: pa.Table) -> None:
         import pyarrow.compute as pc
 
-        fields = [self._field(column) for column in table.columns]
+        fields = list(map(self._field, table.columns, table.column_names))
         rows = pc.binary_join_element_wise(*fields, text_scalar(self._delimiter), null_handling="replace")
         self._file.write(to_texts(_wrapped("", rows, "\n")).data.data)
 
-    def _field(self, column: pa.Array) -> pa.Array:
+    def _field(self, column: pa.Array, name: str) -> pa.Array:
         import pyarrow.compute as pc
 
         kind = column.type
         try:
+            if not pa.types.is_primitive(kind) and kind != pa.string():
+                whole = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+                column = uuids_as_text(whole) if kind == pa.uuid() else decoded(whole)
             column = pc.cast(column, pa.string())
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
-            raise OptionError(f"A column of {kind} cannot be written as text. Write Parquet.") from error
+            raise OptionError(
+                f"The column {shown(name)}, of {kind}, cannot be written as text. Write Parquet."
+            ) from error
         if pa.types.is_primitive(kind) or pa.types.is_decimal(kind):
             return column
         if not self._verbatim:

@@ -12,6 +12,7 @@ from streamcore.runtime.progress import Progress
 from streamcore.runtime.sizes import MIB, format_size
 
 _SMALL_BYTES = MIB
+_LOCAL = ("apfs", "btrfs", "ext2", "ext3", "ext4", "f2fs", "overlay", "ramfs", "tmpfs", "xfs", "zfs")
 
 
 def expect_disk(progress: Progress, folder: Path, nbytes: int, purpose: str, option: str = "--scratch") -> None:
@@ -24,11 +25,17 @@ def expect_disk(progress: Progress, folder: Path, nbytes: int, purpose: str, opt
 
 
 def is_in_memory(folder: Path) -> bool:
+    return _file_system_of(folder) in ("tmpfs", "ramfs")
+
+
+def is_local(folder: Path) -> bool:
+    """Whether it is surely on this machine, whose readers all see a write at once."""
+    return _file_system_of(folder) in _LOCAL
+
+
+def _file_system_of(folder: Path) -> str:
     with suppress(OSError):
-        device = folder.stat().st_dev
-        mounts = (mount for mount in psutil.disk_partitions(all=True) if mount.fstype in ("tmpfs", "ramfs"))
-        real = folder.resolve()
-        return any(
-            real.is_relative_to(mount.mountpoint) and os.stat(mount.mountpoint).st_dev == device for mount in mounts
-        )
-    return False
+        device, real = folder.stat().st_dev, folder.resolve()
+        above = [mount for mount in psutil.disk_partitions(all=True) if real.is_relative_to(mount.mountpoint)]
+        return next((mount.fstype for mount in above[::-1] if os.stat(mount.mountpoint).st_dev == device), "")
+    return ""

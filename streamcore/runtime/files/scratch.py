@@ -11,8 +11,9 @@ import tempfile
 import threading
 import time
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from itertools import takewhile
 from pathlib import Path
 from typing import Any, ClassVar
@@ -33,6 +34,10 @@ _ABANDONED_SECONDS = 2 * 24 * 3600
 _inspected: set[Path] = set()
 
 
+def default_folder() -> str:
+    return os.environ.get("STREAMCORE_SCRATCH") or tempfile.gettempdir()
+
+
 class Scratch:
     """The folder for a job's temporary data."""
 
@@ -40,7 +45,7 @@ class Scratch:
         self.users: weakref.WeakSet[Any] = weakref.WeakSet()  # arrays that have a file here
         self._kernels_read, self._python_read, self._lock = ctypes.c_int64(), 0, threading.Lock()
         self.counter = ctypes.addressof(self._kernels_read)  # to which kernels add the bytes that they read
-        self.path = Path(tempfile.gettempdir() if folder is None else folder).absolute()
+        self.path = Path(default_folder() if folder is None else folder).absolute()
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             os.close(self.descriptor())
@@ -144,19 +149,28 @@ def is_work_folder(path: Path) -> bool:
 
 def _release(path: Path, claim: int, owner: int) -> None:
     if os.getpid() == owner:  # a forked child leaves its parent's folder alone
-        with suppress(OSError):
-            _remove(path)
-    os.close(claim)
+        _remove(path, partial(os.close, claim))
+    else:
+        os.close(claim)
 
 
-def _remove(folder: Path) -> None:
-    """The claim goes last, so that whatever a kill leaves is still known to be ours."""
-    for child in sorted(folder.iterdir(), key=lambda child: child.name == _CLAIM):
-        if child.is_dir() and not child.is_symlink():
-            shutil.rmtree(child)
-        else:
-            child.unlink()
-    folder.rmdir()
+def _remove(folder: Path, close_claim: Callable[[], None]) -> None:
+    """The claim goes last, so that whatever a kill or an error leaves is still known to be ours.
+
+    It is closed first, since NFS keeps a deleted file that is open under a hidden name, and so keeps its folder.
+    """
+    with suppress(OSError):
+        for child in [child for child in folder.iterdir() if child.name != _CLAIM]:
+            if child.is_dir() and not child.is_symlink():
+                shutil.rmtree(child, ignore_errors=True)
+            else:
+                with suppress(OSError):
+                    child.unlink()
+    close_claim()
+    with suppress(OSError):
+        if set(os.listdir(folder)) <= {_CLAIM}:
+            (folder / _CLAIM).unlink(missing_ok=True)
+            folder.rmdir()
 
 
 def _is_abandoned(claim: Path) -> bool:
@@ -176,18 +190,21 @@ def reclaim_work_folders(parent: Path, abandoned: bool = False) -> None:
                 with open(folder / _CLAIM, "r+b") as claim:
                     fcntl.flock(claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
                     if abandoned or _is_abandoned(folder / _CLAIM):
-                        _remove(folder)
+                        _remove(folder, claim.close)
             elif folder.name.startswith(RESUME_PREFIX) and not folder.is_symlink():
                 with open(folder / RESUME_CLAIM, "r+b") as claim:
                     fcntl.flock(claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
                     if time.time() - folder.stat().st_mtime > _RESUME_SECONDS or not (folder / "state").exists():
-                        remove_checkpoint(folder)
+                        remove_checkpoint(folder, claim.close)
 
 
-def remove_checkpoint(folder: Path) -> None:
+def remove_checkpoint(folder: Path, close_claim: Callable[[], None]) -> None:
+    for file in (folder / "state", *folder.glob(f"{'[0-9a-f]' * 16}.bin")):
+        with suppress(OSError):
+            file.unlink()
+    close_claim()
     with suppress(OSError):
-        for file in (folder / "state", *folder.glob(f"{'[0-9a-f]' * 16}.bin"), folder / RESUME_CLAIM):
-            file.unlink(missing_ok=True)
+        (folder / RESUME_CLAIM).unlink(missing_ok=True)
         folder.rmdir()
 
 

@@ -6,13 +6,9 @@ cannot make an array behind the budget's back. numba is imported only to compile
 """
 
 import hashlib
-import inspect
-import pickle
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import suppress
-from functools import cache, cached_property
-from pathlib import Path
+from functools import cached_property
 from pkgutil import resolve_name
 from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
@@ -21,7 +17,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamcore.runtime.kernels import cache as disk
-from streamcore.runtime.kernels.linking import MachineCode, link, target
+from streamcore.runtime.kernels import loader_check
+from streamcore.runtime.kernels.fingerprint import fingerprint
+from streamcore.runtime.kernels.linking import MachineCode, link, result_of, target
 from streamcore.runtime.process.interrupts import uninterrupted
 
 U8 = NDArray[np.uint8]
@@ -37,9 +35,6 @@ unsigned: Callable[[Any], Any] = np.uint64
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_SHARED_SOURCES = {
-    str(Path(__file__).with_name(f"{name}.py")) for name in ("compiler", "entry", "intrinsics", "linking")
-}
 _waiting: list["_Kernel"] = []
 _loading = threading.RLock()
 
@@ -54,11 +49,11 @@ class _Compilable:
     """A function that kernels may call. numba asks it for `_numba_type_` when it compiles one that does."""
 
     def __init__(self, function: Callable[..., Any], inlined: bool = False) -> None:
-        self.function, self._inlined = function, inlined
+        self.function, self.is_inlined = function, inlined
 
     @cached_property
     def _dispatcher(self) -> Any:
-        return _compiler().dispatcher(self.function, self._inlined)
+        return _compiler().dispatcher(self.function, self.is_inlined)
 
     @property
     def _numba_type_(self) -> Any:
@@ -67,21 +62,22 @@ class _Compilable:
 
 class _Instruction:
     def __init__(self, name: str) -> None:
-        self._name = name
+        self.intrinsic = name
+
+    def __repr__(self) -> str:
+        return f"instruction({self.intrinsic!r})"
 
     @property
     def _numba_type_(self) -> Any:
-        return _compiler().instruction_type(self._name)
+        return _compiler().instruction_type(self.intrinsic)
 
 
 class _Kernel(_Compilable):
     code: MachineCode | None = None
+    _plain: Callable[[tuple[Any, ...]], Any] | None = None  # in place of the code, where the loader does not work
 
     def __call__(self, *arguments: Any) -> Any:
-        if type(result := self._entry(arguments)) is bytes:
-            kind, details, _ = pickle.loads(result)
-            raise kind(*details or ())
-        return result
+        return result_of(self._entry(arguments))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return resolve_name, (f"{self.function.__module__}:{self.function.__qualname__}",)
@@ -92,19 +88,20 @@ class _Kernel(_Compilable):
         with _loading:
             if not self.load():
                 self.compile()
+            if self._plain is not None:
+                return self._plain
             assert self.code is not None
             return link(self.code)
 
     @cached_property
-    def file_name(self) -> str | None:
-        with suppress(OSError):  # the source is in no file
-            sources = b"".join(map(_source_hash, sorted(_source_files(self.function) | _SHARED_SOURCES)))
-            digest = hashlib.sha256(sources + target()).hexdigest()
-            return f"{self.function.__module__}.{self.function.__name__}-{digest[:16]}"
-        return None
+    def file_name(self) -> str:
+        digest = hashlib.sha256(fingerprint(self.function) + target()).hexdigest()
+        return f"{self.function.__module__}.{self.function.__name__}-{digest[:16]}"
 
     def load(self) -> bool:
-        if self.code is None and self.file_name and (content := disk.read(self.file_name)):
+        if self._plain is not None or loader_check.is_jit_disabled():
+            return self._plain is not None
+        if self.code is None and (content := disk.read(self.file_name)):
             self.code = MachineCode.from_bytes(content)
             if self.code.needs_numba:
                 _compiler().offer_own_functions()
@@ -112,9 +109,15 @@ class _Kernel(_Compilable):
 
     def compile(self) -> bool:
         """Returns whether the cache has kept it."""
+        is_plain = loader_check.reason_for_plain_numba() is not None
         with uninterrupted():  # LLVM calls back into Python, and crashes if that raises
+            if is_plain:
+                from streamcore.runtime.kernels import plain
+
+                self._plain = plain.compiled(self.function, self.file_name)
+                return False
             self.code = code = _compiler().machine_code(self.function)
-        return self.file_name is not None and disk.write(self.file_name, code.to_bytes())
+        return disk.write(self.file_name, code.to_bytes())
 
 
 def kernel(function: Function) -> Function:
@@ -158,7 +161,8 @@ def load_cached() -> list[str]:
 
 
 def can_cache() -> bool:
-    return disk.writable_folder() is not None and all(waiting.file_name for waiting in _waiting)
+    """Whether other processes can compile kernels for this one."""
+    return disk.writable_folder() is not None and not loader_check.is_known_to_fail()
 
 
 def compile_here() -> None:
@@ -173,19 +177,3 @@ def compile_share(share: int, count: int) -> Iterator[bool]:
     for waiting in _waiting[share::count]:
         if not waiting.load():
             yield waiting.compile()
-
-
-@cache
-def _source_files(function: Any) -> frozenset[str]:
-    """The files that define a function, the functions that it calls, and the tuples that it takes."""
-    files = {function.__code__.co_filename}
-    for name in function.__code__.co_names:
-        if isinstance(callee := function.__globals__.get(name), _Compilable):
-            files |= _source_files(callee.function)
-    tuples = (hint for hint in function.__annotations__.values() if isinstance(hint, type) and hasattr(hint, "_fields"))
-    return frozenset(files.union(map(inspect.getfile, tuples)))
-
-
-@cache
-def _source_hash(file: str) -> bytes:
-    return hashlib.sha256(Path(file).read_bytes()).digest()

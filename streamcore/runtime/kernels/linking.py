@@ -2,19 +2,18 @@
 
 import ctypes
 import marshal
-import os
-import sys
+import pickle
 from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
-import llvmlite
 from llvmlite import binding
+
+from streamcore.runtime.kernels.installation import compilers, numba_settings
 
 ENTRY = "streamcore_entry"  # takes a tuple of arguments; returns the result, or a pickled exception as bytes
 
 _ENTRY_TYPE = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.py_object)
-_SETTINGS = ("NUMBA_BOUNDSCHECK", "NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX")
 _engines: list[Any] = []  # each owns one kernel's code
 
 
@@ -33,11 +32,9 @@ class MachineCode(NamedTuple):
 @cache
 def target() -> bytes:
     """All that machine code depends on beside its source. Machines that share a cache differ in this."""
-    settings = {name: os.environ.get(name) or "0" for name in _SETTINGS}
-    processor = binding.get_host_cpu_name(), _features()
-    is_generic = settings["NUMBA_CPU_NAME"] == "generic"
-    versions = sys.version_info[:2], llvmlite.__version__, binding.get_process_triple()
-    return repr((versions, settings, None if is_generic else processor)).encode()
+    settings = numba_settings()
+    processor = None if settings["NUMBA_CPU_NAME"] == "generic" else (binding.get_host_cpu_name(), _features())
+    return repr((compilers(), binding.get_process_triple(), settings, processor)).encode()
 
 
 def _features() -> str:
@@ -67,3 +64,11 @@ def link(code: MachineCode) -> Callable[[tuple[Any, ...]], Any]:
     engine.finalize_object()
     _engines.append(engine)
     return _ENTRY_TYPE(engine.get_function_address(ENTRY))
+
+
+def result_of(returned: Any) -> Any:
+    """From what an entry has returned, the kernel's result. Raises the kernel's exception."""
+    if type(returned) is bytes:
+        kind, details, _ = pickle.loads(returned)
+        raise kind(*details or ())
+    return returned

@@ -14,7 +14,9 @@ from contextlib import suppress
 from importlib import import_module
 from typing import NoReturn
 
+from streamcore.runtime.kernels import loader_check
 from streamcore.runtime.memory import floor, machine
+from streamcore.runtime.process.child_processes import child_environment
 from streamcore.runtime.progress import Progress
 
 NOTICE = "compiling kernels for this machine, once; it takes up to a minute"
@@ -46,11 +48,11 @@ def finish_restart(limit: int, threads: int, progress: Progress) -> None:
 
 def compile_in_helpers(modules: Sequence[str], nbytes: int, threads: int, progress: Progress) -> int:
     """Returns the most memory seen in use. A helper that fails leaves its kernels to the caller."""
+    if loader_check.reason_for_plain_numba() is not None:
+        return 0
     progress.note(NOTICE)
     count = max(1, min(threads, _MOST_HELPERS, nbytes // floor.HELPER_BYTES))
-    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
-    environment["OPENBLAS_NUM_THREADS"] = "1"
-    quiet = subprocess.DEVNULL
+    environment, quiet = child_environment(), subprocess.DEVNULL
 
     def start(share: int) -> subprocess.Popen[bytes]:
         command = [sys.executable, "-P", "-m", __name__, *map(str, (share, count, nbytes // count)), *modules]

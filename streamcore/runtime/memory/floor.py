@@ -24,6 +24,8 @@ THREAD_BYTES = 12 * MIB
 ARROW_POOL_BYTES = 32 * MIB
 # matplotlib, imported and drawing.
 PLOT_BYTES = 64 * MIB
+# The scheduler of `local:N`.
+SCHEDULER_BYTES = 96 * MIB
 # The least that a plan can divide among its buffers.
 WORKING_BYTES = 16 * MIB
 

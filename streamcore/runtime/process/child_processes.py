@@ -8,11 +8,17 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import IO
 
 
+def child_environment() -> dict[str, str]:
+    """In which another Python finds the same modules as this one."""
+    path = os.pathsep.join(map(os.path.abspath, sys.path))
+    return {**os.environ, "PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"}
+
+
 def start_child(
     module: str, arguments: Sequence[str], output: IO[bytes], log: IO[bytes], variables: Mapping[str, str] = {}
 ) -> subprocess.Popen[bytes]:
     """Its module must call `follow_parent`. Closing its standard input tells it to end."""
-    environment = {**os.environ, **variables, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+    environment = {**child_environment(), **variables}
     command = [sys.executable, "-P", "-m", module, *arguments]
     return subprocess.Popen(
         command, stdin=subprocess.PIPE, stdout=output, stderr=log, env=environment, start_new_session=True

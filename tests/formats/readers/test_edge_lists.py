@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import streamcore as sc
 from streamcore.formats.edges import Reading
 from streamcore.formats.readers.vertex_files import read_vertex_file
+from streamcore.formats.text.file import TextFile
 from tests.formats.collect import Sink, collect, edges
 from tests.support import cli, cli_json, cores_of, folder, job, tuned
 
@@ -250,3 +251,20 @@ def test_the_public_small_inputs(data, tmp_path):
             assert lines == [f"{vertex},{core}" for vertex, core in case["cores"].items()], case["name"]
         else:
             assert {str(vertex): core for vertex, core in cores_of(path).items()} == case["cores"], case["name"]
+
+
+@pytest.mark.parametrize("filler", [b"\n", b" \r\n", b"# a comment\n"])
+@pytest.mark.parametrize("skip_lines", [None, 300_000])
+def test_many_lines_above_the_data_are_passed_in_blocks(tmp_path, monkeypatch, filler, skip_lines):
+    (path := tmp_path / "g.txt").write_bytes(filler * 300_000 + b"1 2\n2 3\n4\n")
+    fills, fill = [], TextFile._fill
+    monkeypatch.setattr(TextFile, "_fill", lambda *given: fills.append(fill(*given)))
+    with pytest.raises(sc.InputError, match="line 300003"):
+        sc.import_graph(path, skip_lines=skip_lines)
+    assert len(fills) < 70_000  # the last block is taken line by line
+
+
+def test_a_table_too_wide_for_text_is_told_the_limit(tmp_path):
+    (tmp_path / "g.csv").write_text(",".join(f'"column{n}"' for n in range(9000)) + "\n" + "1," * 8999 + "1\n")
+    with pytest.raises(sc.InputError, match="first 64 KiB of a line"):
+        sc.import_graph(tmp_path / "g.csv")

@@ -7,6 +7,7 @@ import lzma
 import subprocess
 import uuid
 
+import igraph
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -257,7 +258,6 @@ def test_a_directed_graph_of_a_library_is_directed():
 
 
 def test_an_igraph_graph():
-    igraph = pytest.importorskip("igraph")
     graph = igraph.Graph(3, [(0, 1)], directed=True, vertex_attrs={"name": list("bac")}, edge_attrs={"w": [2]})
     stored = sc.import_graph(graph, weight_column="w")
     assert (stored.vertices, edges_of(stored)) == (3, {("b", "a"): 2})

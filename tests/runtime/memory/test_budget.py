@@ -50,7 +50,8 @@ V1 |= {"cpu,cpuacct/cpu.cfs_quota_us": 50000, "cpu,cpuacct/cpu.cfs_period_us": 1
 
 
 @pytest.mark.parametrize(
-    ("membership", "files"), [("0::/a/b", V2), ("4:memory:/docker/x\n2:cpu,cpuacct:/docker/x", V1)]
+    ("membership", "files"),
+    [("0::/a/b", V2), *((f"4:memory:/docker/x\n2:{cpu}:/docker/x", V1) for cpu in ("cpu,cpuacct", "cpuacct,cpu"))],
 )
 def test_container_limits_bind(tmp_path, monkeypatch, request, membership, files):
     for remembered in (machine.total_memory, machine._containers, machine.processor_count):

@@ -1,19 +1,23 @@
 """Graphs that are Python objects already. Their libraries are recognised, never imported."""
 
+import sys
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from streamcore.formats.arrays import empty_batch, to_arrow
+from streamcore.formats.arrays import to_arrow
 from streamcore.formats.columns.table import SAMPLE_ROWS
 from streamcore.formats.edges import NO_PREFIXES, NO_WEIGHTS, Reading, check_vertex_count
-from streamcore.formats.readers.columnar import Pick, read_batches, table_with, whole_rows_at_once
+from streamcore.formats.readers.columnar import Pick, read_batches, table_with
 from streamcore.formats.readers.declared import MATRIX_SIDES
 from streamcore.formats.readers.python.libraries import read_igraph, read_networkx
 from streamcore.formats.readers.python.rows import OBJECT_SHARE, check_rows, label, labels, row_batches
+from streamcore.formats.row_sink import Origin
+from streamcore.formats.row_sizes import parts_of, usual_bytes
 from streamcore.formats.text.lookalikes import MATRIX_REMEDY
 from streamcore.runtime.errors import InputError
 from streamcore.runtime.process.parallel import Task, each, spans
@@ -37,16 +41,16 @@ def read_object(reading: Reading, source: Any, pick: Pick) -> None:
         series = [source.iloc[:, c] if "pandas" in libraries else source[:, c] for c in range(len(source.columns))]
         read_columns(reading, "the data frame", "data frame", list(map(str, source.columns)), series, pick)
     elif hasattr(source, "__arrow_c_stream__"):
-        reader = pa.RecordBatchReader.from_stream(source)
-        first = list(islice(filter(len, reader), 1))
-        table = table_with("the table", reader.schema.names, lambda column: first[0].column(column) if first else [])
-        columns = pick(table, "Arrow")
-        batches = ([batch.column(column) for column in columns.used] for batch in _kept(reading, reader, first))
-        read_batches(reading, table, batches, columns)
+        changes = _changed_by_duckdb(reading, source)
+        _read_stream(reading, pa.RecordBatchReader.from_stream(source), pick, changes)
     elif isinstance(source, np.ndarray) or _are_columns(reading, source):
         _read_arrays(reading, source, pick)
     elif isinstance(source, Iterable) and not isinstance(source, bytes | dict) and not hasattr(source, "read"):
-        _read_rows(reading, iter(source), pick)
+        first = list(islice(items := iter(source), 1))
+        if first and isinstance(first[0], pa.RecordBatch | pa.Table):
+            _read_stream(reading, as_stream(first[0].schema, chain(first, items)), pick, {})
+        else:
+            _read_rows(reading, chain(first, items), pick)
     else:
         raise InputError(
             f"A {type(source).__name__} is not a graph. Give a path, an Arrow table, a data frame, NumPy pairs, "
@@ -54,15 +58,50 @@ def read_object(reading: Reading, source: Any, pick: Pick) -> None:
         )
 
 
-def _kept(reading: Reading, reader: pa.RecordBatchReader, first: list[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    """The batches of a stream. A row sink gets them too, in parts that it can read back inside the budget."""
-    if reading.rows is not None:
-        reading.rows.add_columns("the table", empty_batch(reader.schema))
-    for batch in chain(first, reader):
-        if reading.rows is not None:
-            for start, stop in spans(0, len(batch), whole_rows_at_once(batch.get_total_buffer_size(), len(batch))):
-                reading.rows.add_columns("the table", batch.slice(start, stop - start))
-        yield batch
+def as_stream(schema: pa.Schema, parts: Iterable[Any]) -> pa.RecordBatchReader:
+    """Of record batches or tables."""
+
+    def batches() -> Iterator[pa.RecordBatch]:
+        for number, part in enumerate(parts, 1):
+            if not isinstance(part, pa.RecordBatch | pa.Table) or not part.schema.equals(schema):
+                raise InputError(f"Batch {number:,} has other columns or types than the first. Make them alike.")
+            yield from part.to_batches() if isinstance(part, pa.Table) else [part]
+
+    return pa.RecordBatchReader.from_batches(schema, batches())
+
+
+def _read_stream(reading: Reading, reader: pa.RecordBatchReader, pick: Pick, changes: dict[str, str]) -> None:
+    """A row sink gets its batches too, in parts that it can read back inside the budget."""
+    first, sink, schema = list(islice(filter(len, reader), 1)), reading.rows, reader.schema
+    table = table_with("the table", schema.names, lambda column: first[0].column(column) if first else [])
+    columns, usual = pick(table, "Arrow"), usual_bytes(reading.job, len(schema))
+
+    def batches() -> Iterator[list[pa.Array]]:
+        for batch in chain(first, reader):
+            for part, _ in parts_of(batch, usual, TUNING.batch_rows) if sink is not None and sink.copies else ():
+                assert sink is not None
+                sink.add_columns(part)
+            yield [batch.column(column) for column in columns.used]
+
+    if sink is not None:
+        sink.begin_columns("the table", schema, Origin(changes=changes))
+    read_batches(reading, table, batches(), columns)
+
+
+def _changed_by_duckdb(reading: Reading, source: Any) -> dict[str, str]:
+    """Some of a relation's types, such as a time with its zone, do not last through DuckDB's own export."""
+    if reading.rows is None or type(source).__name__ != "DuckDBPyRelation":
+        return {}
+    duckdb, schema = sys.modules["duckdb"], pa.RecordBatchReader.from_stream(source.limit(0)).schema
+    with duckdb.connect(config={"threads": 1}) as connection:
+        after = connection.from_arrow(pa.Table.from_batches([], schema)).types
+    changes = {}
+    for field, old, new in zip(schema, map(str, source.types), map(str, after), strict=True):
+        if old != new:
+            changes[field.name] = f"changes from {old} to {new}, as DuckDB hands it to Arrow"
+        elif isinstance(field.type, pa.BaseExtensionType) or b"ARROW:extension:name" in (field.metadata or ()):
+            changes[field.name] = f"is stored as {field.type}, and only Arrow's metadata says that it is {old}"
+    return changes
 
 
 def _is_matrix(frame: Any) -> bool:
@@ -140,12 +179,14 @@ def _sliced(columns: Sequence[Any]) -> Iterator[list[pa.Array]]:
 def _as_arrow(values: Any) -> pa.Array:
     if isinstance(values, pa.Array):
         return values
-    if hasattr(values, "to_arrow"):
-        return values.to_arrow()
+    if hasattr(values, "to_arrow"):  # Polars, some of whose types Arrow lacks
+        kind = str(getattr(values, "dtype", ""))
+        return labels(values.to_list()) if kind == "Object" or "Int128" in kind else values.to_arrow()
     if isinstance(values, np.ndarray) and values.dtype.kind in "iuf":
         return to_arrow(values.astype(values.dtype.newbyteorder("=")))
     if hasattr(values, "iloc") and values.dtype != object:
-        return pa.array(values)
+        with suppress(pa.ArrowException, TypeError):  # Arrow has no complex numbers or sparse columns
+            return pa.array(values)
     if hasattr(values, "iloc"):
         values = values.where(values.notna(), None)
     return labels(values.tolist() if hasattr(values, "tolist") else values)
