@@ -42,6 +42,7 @@ class _MappedFile:
                 data, follow(data, field(data, follow(data, 0), 1)) if is_file else header_of(data)
             )
             self.schema = self._open().schema
+            self.names: list[str] = self.schema.names  # here, since they may be damaged
         except DAMAGE as error:
             raise EOFError("its metadata is damaged") from error
 
@@ -117,7 +118,7 @@ def read_ipc(reading: Reading, stream: Stream, pick: Pick) -> list[str]:
                             mapped.pages.madvise(mmap.MADV_DONTNEED)
                 return values
 
-            partitioned = PartitionedFile(reading, stream, table_with(name, schema.names, first_rows), "Arrow", pick)
+            partitioned = PartitionedFile(reading, stream, table_with(name, mapped.names, first_rows), "Arrow", pick)
             refuse_wide_ends(name, schema, mapped.wide, used := partitioned.used)
             held.clear()
             columns = None if reading.rows is not None else sorted(set(used))
