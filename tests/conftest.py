@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from streamcore.runtime.files.scratch import Scratch
+from streamcore.runtime.io.files import Traffic
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -24,4 +24,5 @@ def data():
 @pytest.fixture
 def without_scratch_reads(monkeypatch):
     """`bytes_read` then counts the input and the store alone."""
-    monkeypatch.setattr(Scratch, "bytes_read", 0)
+    monkeypatch.setattr(Traffic, "follow", lambda *_: None)
+    monkeypatch.setattr(Traffic, "settle", lambda *_: None)

@@ -35,7 +35,9 @@ def tuned(**sizes):
         vars(TUNING).update(before)
 
 
-TINY = {"window_arcs": 6, "shard_windows": 8, "batch_rows": 8, "merge_runs": 3, "spare_bytes": 120}
+TINY = {"window_arcs": 6, "shard_windows": 8, "batch_rows": 8, "merge_runs": 3, "spare_bytes": 120} | {
+    "least_kept_bytes": 1
+}
 tunings = st.fixed_dictionaries(
     {
         "window_arcs": st.sampled_from([3, 8, 64]),

@@ -16,7 +16,7 @@ from streamcore.batch.options import MODULES, WRITTEN, choices_of, is_path, loca
 from streamcore.formats.options import REPEATS, ImportOptions
 from streamcore.runtime.errors import InputError, OptionError, as_path, choice
 
-_RESOURCES = ("memory", "threads", "scratch")
+_RESOURCES = ("memory", "threads", "scratch", "file_cache")
 # Keys of the runner's own, with their types and defaults.
 _CONTROLS: dict[str, tuple[tuple[type, ...], str, Any]] = {
     "repeats": ((int,), "a whole number above 0", 1),

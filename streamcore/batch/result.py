@@ -47,8 +47,8 @@ class Batch(HasTable):
         self.ok = all(record["status"] != "failed" for _, record in outcomes)
         ran = [record["stats"] for _, record in outcomes if record["status"] == "done"]
         peak = max((stats["peak_rss_bytes"] for stats in ran), default=0) + machine.resident_bytes()
-        totals = (sum(stats[key] for stats in ran) for key in ("bytes_read", "passes"))
-        self.stats = Stats("batch", time.perf_counter() - began, peak, settings.limit(), *totals)
+        totals = {key: sum(stats[key] for stats in ran) for key in ("bytes_read", "passes", "bytes_written", "reads")}
+        self.stats = Stats("batch", time.perf_counter() - began, peak, settings.limit(), **totals)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""

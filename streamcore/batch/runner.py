@@ -25,7 +25,19 @@ from streamcore.runtime.sizes import MIB, as_option
 
 _RUNNER_BYTES = 48 * MIB  # this process, which imports none of the large libraries
 # Runs that differ only in these must give one answer.
-_MEANS = ("memory", "threads", "scratch", "method", "fresh", "verify", "output", "plot", "save_sketches", "force")
+_MEANS = (
+    "memory",
+    "threads",
+    "scratch",
+    "file_cache",
+    "method",
+    "fresh",
+    "verify",
+    "output",
+    "plot",
+    "save_sketches",
+    "force",
+)
 _CHANGE_STORES = ("import", "index", "update", "generate")
 
 
@@ -76,7 +88,12 @@ def run_batch(
     began, settings = time.perf_counter(), Settings().overridden(resources)
     most = None if settings.memory is None else settings.limit() - _RUNNER_BYTES * Settings.whole_process
     scratch = None if settings.scratch is None else os.path.abspath(settings.scratch)
-    shared = {"memory": most and max(1, most), "threads": settings.threads, "scratch": scratch}
+    shared = {
+        "memory": most and max(1, most),
+        "threads": settings.threads,
+        "scratch": scratch,
+        "file_cache": settings.file_cache,
+    }
     with system_errors(), WorkerPool(cluster, client) as pool:
         plan = read_plan(config, {name: value for name, value in shared.items() if value is not None})
         check_folder(plan.output)

@@ -14,7 +14,7 @@ from streamcore.runtime.errors import too_small
 from streamcore.runtime.kernels.precompile import finish_restart
 from streamcore.runtime.memory.floor import LEAST_PROCESS_BYTES, PLOT_BYTES
 from streamcore.runtime.progress import Reporter, Warnings
-from streamcore.runtime.settings import Settings
+from streamcore.runtime.settings import FILE_CACHES, Settings
 
 
 def add_common(parser: argparse.ArgumentParser) -> None:
@@ -26,6 +26,7 @@ def add_common(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--threads", type=int, metavar="N", help="most threads (default: all processors)")
     group.add_argument("--scratch", metavar="DIR", help="folder for temporary files (default: the system's)")
+    group.add_argument("--file-cache", choices=FILE_CACHES, help="off keeps all files out of the system's file cache")
     group.add_argument("--quiet", action="store_true", help="show no progress")
     group.add_argument("--json", action="store_true", help="print one JSON object instead of the summary")
 
@@ -154,7 +155,13 @@ def resources(args: argparse.Namespace, extra_bytes: int = 0) -> dict[str, Any]:
         raise too_small(limit, least, "this command", ", or start fewer workers" if is_divided else "")
     progress = Warnings() if args.quiet else Reporter()
     finish_restart(limit, settings.thread_count(), progress)
-    return {"memory": limit, "threads": args.threads, "scratch": args.scratch, "progress": progress}
+    return {
+        "memory": limit,
+        "threads": args.threads,
+        "scratch": args.scratch,
+        "file_cache": args.file_cache,
+        "progress": progress,
+    }
 
 
 def reading(args: argparse.Namespace) -> dict[str, Any]:

@@ -20,6 +20,7 @@ from streamcore.runtime.json_text import json_pieces
 from streamcore.runtime.memory import machine
 from streamcore.runtime.settings import Settings
 from streamcore.runtime.sizes import format_size
+from streamcore.runtime.stats import TRAFFIC_OF_PROCESS
 
 ERROR_PREFIX = "streamcore: error: "
 INTERRUPTED = 130
@@ -56,7 +57,9 @@ def execute(argv: list[str], commands: Iterable[ModuleType], both: bool = False)
 def _print(report: Report, as_json: bool, seconds: float, file: TextIO) -> None:
     stats = report.figures["stats"]
     stats["peak_rss_bytes"] = max(stats["peak_rss_bytes"], machine.peak_resident_bytes())
-    stats["seconds"] = seconds  # both include the output
+    stats["seconds"] = seconds  # these figures include the output
+    for name in ("bytes_read", "bytes_written", "reads"):
+        stats[name] = max(stats[name], sum(totals()[name] for totals in TRAFFIC_OF_PROCESS))
     peak, budget = format_size(stats["peak_rss_bytes"]), format_size(stats["budget_bytes"])
     lines = [*report.lines, f"{seconds:.1f} s, peak memory {peak} of {budget}", *report.closing]
     with suppress(BrokenPipeError):

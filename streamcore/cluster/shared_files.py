@@ -50,9 +50,9 @@ def share(job: Job, parent: Path, value: Value) -> Shared[Value]:
     folder, (data, arrays) = new_folder(parent), pickled(job, value)
     for number, array in enumerate(arrays):
         if not _is_local(parent):  # the file stays open, so NFS would keep its end in this machine's cache
-            os.fsync(array.descriptor)
-        if not give_name(array.descriptor, folder / str(number)):
-            with open(folder / str(number), "wb") as file:
+            os.fsync(array.file.descriptor)
+        if not give_name(array.file.descriptor, folder / str(number)):
+            with job.streams.writing(folder / str(number)) as file:
                 for _, batch in array.batches():
                     file.write(batch.data)
     (folder / "value").write_bytes(data)

@@ -60,8 +60,8 @@ def peel_in_memory(sweep: Sweep, ranking: Ranking, places: int, k: int, memory: 
         return False
     queue, left = subgraph.workspace[:places], subgraph.workspace[places:].view(np.uint8)[:places]
     left[:] = 1
-    lists = Longs(subgraph.starts, -1), subgraph.lengths, Words(subgraph.dependents, -1)
-    graph = _Graph(*lists, Words(subgraph.degrees, -1), Octets(left, -1), Words(queue, -1))
+    lists = Longs(subgraph.starts), subgraph.lengths, Words(subgraph.dependents)
+    graph = _Graph(*lists, Words(subgraph.degrees), Octets(left), Words(queue))
     _peel(job, graph, places, ranking, places, k, history, band)
     member = 0
     for start, stop in spans(0, sweep.vertices, TUNING.batch_rows):

@@ -90,8 +90,10 @@ class CoreSubgraph(TableResult):
             return
         from streamcore.formats.writers.graphml import graphml_writer
 
-        writer = graphml_writer(target, self._cores._schema, self._schema, self._graph.directed)
-        with running(self._settings) as job, writer as (nodes, edges):
+        with (
+            running(self._settings) as job,
+            graphml_writer(job, target, self._cores._schema, self._schema, self._graph.directed) as (nodes, edges),
+        ):
             self._emit_members(job, nodes)
             self._emit(job, edges)
 

@@ -50,7 +50,11 @@ def fits(job: Job, nbytes: int, use: Use = Use.LAST) -> bool:
 
 def file_cache_holds(job: Job, nbytes: int) -> bool:
     """Whether the machine has the memory, beyond the budget, and the disk to keep so much scratch data at hand."""
-    room = min(TUNING.file_cache_bytes, (machine.available_memory() - job.budget.free) * 3 // 4)
+    room = (
+        0
+        if job.traffic.is_uncached
+        else min(TUNING.file_cache_bytes, (machine.available_memory() - job.budget.free) * 3 // 4)
+    )
     return nbytes <= max(0, room) and disk_holds(job, nbytes)
 
 

@@ -88,7 +88,7 @@ class TableResult(Result, HasTable):
         with running(self._settings) as job:
             folder = PrivateFolder(job.scratch.path)
             name = str(folder.path / "table")
-            with pa.OSFile(name, "wb") as file, pa.ipc.new_stream(file, self._columns_of(job)) as writer:
+            with job.streams.writing(name) as file, pa.ipc.new_stream(file, self._columns_of(job)) as writer:
                 self._emit(job, writer.write_table)
             file = pa.OSFile(name)  # it outlives its folder
         return pa.ipc.open_stream(file).__arrow_c_stream__(requested_schema)

@@ -89,7 +89,7 @@ class FilteredTable(TableResult):
         with running(self._settings) as job:
             if is_text and suffix not in TYPED_SUFFIXES:
                 self._warn_of_separator(job, suffix)
-                with byte_stream(target) as file:
+                with byte_stream(job.streams, target) as file:
                     self._text.copy_to(job, file, self._fates)
             elif is_text:
                 schema = self._columns_of(job)

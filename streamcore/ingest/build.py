@@ -71,6 +71,7 @@ def scratch_bytes(files: list[Path], options: ImportOptions) -> int:
 
 
 def ranked(spooler: SpoolingSink, reading: Reading) -> Ranked:
+    reading.job.return_freed_memory()
     dense = spooler.rank_dense() if reading.two_kinds is None else None
     ids, ranks = dense or spooler.rank()
     pairs = sum(segment.edges for segment in spooler.segments) - spooler.lone
@@ -92,6 +93,7 @@ def build_store(
     source, store = state.source, folder.parent
     directed, weighted = source.rules.directed, source.rules.weighted
     while True:
+        job.return_freed_memory()
         if checkpoint.due():
             checkpoint.save(state)
         if isinstance(state, Ranked):
@@ -118,11 +120,17 @@ def expect_store(job: Job, store: Path, edges: int, directed: bool) -> None:
 def _write(job: Job, state: _Sorted, layout: Layout) -> Manifest:
     shards, degrees = write_shards(job, layout, state.arcs, state.intervals, range(len(state.intervals) - 1))
     table = write_vertex_table(job, layout, state.source.ids, state.numbers, degrees)
-    return manifest_of(state.source, layout, state.counts, state.intervals, shards, table)
+    return manifest_of(job, state.source, layout, state.counts, state.intervals, shards, table)
 
 
 def manifest_of(
-    source: Source, layout: Layout, counts: Counts, intervals: list[int], shards: Shards, table: list[FileEntry]
+    job: Job,
+    source: Source,
+    layout: Layout,
+    counts: Counts,
+    intervals: list[int],
+    shards: Shards,
+    table: list[FileEntry],
 ) -> Manifest:
     """It writes the last files too, which are the indexes of windows."""
     loops = counts.loops - source.lone
@@ -139,6 +147,6 @@ def manifest_of(
         window_arcs=TUNING.window_arcs,
         intervals=intervals,
         vertex_table=table,
-        adjacencies=index_shards(layout, shards),
+        adjacencies=index_shards(job, layout, shards),
         reading=source.form.to_json(),
     )

@@ -112,7 +112,7 @@ def write_shards(
 
     def writer(name: str, number: int) -> _ShardWriter:
         schema = shard_schema(name, intervals[-1], layout.directed, layout.weighted)
-        file = FileWriter(layout.store, f"{layout.generation}/{name}/{number:05}.parquet", schema, layout.durable)
+        file = FileWriter(job, layout.store, f"{layout.generation}/{name}/{number:05}.parquet", schema, layout.durable)
         return _ShardWriter(job, file, schema, degrees[names.index(name)])
 
     def write(task: Task[int]) -> None:
@@ -143,10 +143,12 @@ def write_shards(
     return shards, degrees
 
 
-def index_shards(layout: Layout, shards: Shards) -> dict[str, AdjacencyEntry]:
+def index_shards(job: Job, layout: Layout, shards: Shards) -> dict[str, AdjacencyEntry]:
     """Write each adjacency's index of windows, given all shards."""
     numbers = range(len(shards) // len(layout.adjacencies))
-    return {name: _entry(layout, name, [shards[name, number] for number in numbers]) for name in layout.adjacencies}
+    return {
+        name: _entry(job, layout, name, [shards[name, number] for number in numbers]) for name in layout.adjacencies
+    }
 
 
 def _written(pieces: Iterator[tuple[U64, U64]], writer: _ShardWriter, task: Task[int]) -> Iterator[U64]:
@@ -157,8 +159,8 @@ def _written(pieces: Iterator[tuple[U64, U64]], writer: _ShardWriter, task: Task
         yield keys
 
 
-def _entry(layout: Layout, name: str, shards: list[Shard]) -> AdjacencyEntry:
-    index = FileWriter(layout.store, f"{layout.generation}/{name}-windows.parquet", INDEX, layout.durable)
+def _entry(job: Job, layout: Layout, name: str, shards: list[Shard]) -> AdjacencyEntry:
+    index = FileWriter(job, layout.store, f"{layout.generation}/{name}-windows.parquet", INDEX, layout.durable)
     windows = np.concatenate([shard.windows for shard in shards])
     files = [shard.file for shard in shards]
     max_degree = max(shard.max_degree for shard in shards)

@@ -40,7 +40,9 @@ def write_vertex_table(
     share_memory(job, job.budget.spare, *degrees)
 
     def write(task: Task[int]) -> None:
-        file = FileWriter(layout.store, f"{layout.generation}/vertices/{task.item:05}.parquet", schema, layout.durable)
+        file = FileWriter(
+            job, layout.store, f"{layout.generation}/vertices/{task.item:05}.parquet", schema, layout.durable
+        )
         start, stop = parts[task.item]
         for batch in ids.batches(start, stop):
             vertices = numbers.slice(start, start + len(batch))

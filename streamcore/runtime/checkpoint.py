@@ -12,7 +12,7 @@ import secrets
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from dataclasses import astuple
 from functools import partial
 from typing import Any
@@ -22,6 +22,7 @@ import xxhash
 from streamcore.runtime.arrays.pickling import give_name, pickled, unpickled
 from streamcore.runtime.build import source_hash
 from streamcore.runtime.files.scratch import RESUME_CLAIM, RESUME_NOTICE, RESUME_PREFIX, remove_checkpoint, sync
+from streamcore.runtime.io.files import File
 from streamcore.runtime.job import Job
 from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.sizes import MIB
@@ -80,7 +81,7 @@ class Checkpoint:
         if self._lock():
             with suppress(OSError):
                 body, arrays = pickled(self._job, state)
-                files = [(os.dup(array.descriptor), array.nbytes) for array in arrays]
+                files = [(array.file, array.nbytes) for array in arrays]
                 self._writer = threading.Thread(target=self._write, args=(files, body), daemon=True)
                 self._writer.start()
                 if not TUNING.checkpoint_seconds:
@@ -105,53 +106,48 @@ class Checkpoint:
                 self._usable = False
         return self._usable
 
-    def _write(self, files: list[tuple[int, int]], body: bytes) -> None:
-        try:
-            with suppress(OSError):
-                named = [(self._name(*file), file[1], self._sum(*file)) for file in files]
-                data = pickle.dumps((named, body))
-                (draft := self._folder / f"{secrets.token_hex(8)}.bin").write_bytes(
-                    hashlib.sha256(self._identity() + data).digest() + data
-                )
-                sync(draft)
-                sync(self._folder)
-                os.replace(draft, self._folder / _STATE)
-                sync(self._folder)
-                self._keep_only(_STATE, *(name for name, _, _ in named))
-        finally:
-            for descriptor, _ in files:
-                os.close(descriptor)
+    def _write(self, files: list[tuple[File, int]], body: bytes) -> None:
+        with suppress(OSError):
+            named = [(self._name(*file), file[1], self._sum(*file)) for file in files]
+            files.clear()
+            data = pickle.dumps((named, body))
+            (draft := self._folder / f"{secrets.token_hex(8)}.bin").write_bytes(
+                hashlib.sha256(self._identity() + data).digest() + data
+            )
+            sync(draft)
+            sync(self._folder)
+            os.replace(draft, self._folder / _STATE)
+            sync(self._folder)
+            self._keep_only(_STATE, *(name for name, _, _ in named))
 
-    def _name(self, descriptor: int, nbytes: int) -> str:
+    def _name(self, file: File, nbytes: int) -> str:
         name = f"{secrets.token_hex(8)}.bin"
-        if not give_name(descriptor, self._folder / name):
-            with open(self._folder / name, "wb") as file:
-                for start, stop in spans(0, nbytes, _BLOCK_BYTES):
-                    file.write(self._block(descriptor, start, stop))
+        if not give_name(file.descriptor, self._folder / name):
+            with self._job.streams.writing(self._folder / name) as copy:
+                for block in self._blocks(file, nbytes):
+                    copy.write(block)
         sync(self._folder / name)
         return name
 
-    def _sum(self, descriptor: int, nbytes: int) -> int:
+    def _sum(self, file: File, nbytes: int) -> int:
         total = xxhash.xxh3_64()  # CRC-32 would take a tenth of an import's time
-        for start, stop in spans(0, nbytes, _BLOCK_BYTES):
-            total.update(self._block(descriptor, start, stop))
+        for block in self._blocks(file, nbytes):
+            total.update(block)
         return total.intdigest()
 
-    def _block(self, descriptor: int, start: int, stop: int) -> bytes:
-        if self._ended:
-            raise InterruptedError
-        return os.pread(descriptor, stop - start, start)
+    def _blocks(self, file: File, nbytes: int) -> Iterator[memoryview]:
+        buffer = memoryview(bytearray(_BLOCK_BYTES))
+        for start, stop in spans(0, nbytes, _BLOCK_BYTES):
+            if self._ended:
+                raise InterruptedError
+            file.read(start, buffer[: stop - start])
+            yield buffer[: stop - start]
 
     def _open(self, files: list[tuple[str, int, int]]) -> list[int]:
-        descriptors = []
-        with ExitStack() as stack:
-            for name, nbytes, total in files:
-                descriptors.append(os.open(self._folder / name, os.O_RDWR))
-                stack.callback(os.close, descriptors[-1])
-                if self._sum(descriptors[-1], nbytes) != total:
-                    raise ValueError("it has changed")
-            stack.pop_all()
-        return descriptors
+        opened = [File(self._job.traffic, os.open(self._folder / name, os.O_RDWR)) for name, _, _ in files]
+        if any(self._sum(file, nbytes) != total for file, (_, nbytes, total) in zip(opened, files, strict=True)):
+            raise ValueError("it has changed")
+        return [os.dup(file.descriptor) for file in opened]
 
     def _keep_only(self, *names: str) -> None:
         for file in (*self._folder.glob("*.bin"), self._folder / _STATE):

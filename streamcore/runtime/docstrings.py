@@ -99,6 +99,8 @@ threads : int, optional
     The most threads to use. The default is one for each processor.
 scratch : path, optional
     The folder for temporary files. The default is the system's.
+file_cache : {"auto", "off"}, default "auto"
+    "off" keeps the input, the store and temporary files out of the system's file cache, and plans for that.
 progress : bool, default False
     Show progress on standard error.
 """,

@@ -1,7 +1,6 @@
 """One public call at work: its budget, threads, scratch space, progress and counters."""
 
 import gc
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,12 +11,14 @@ from streamcore.runtime.errors import system_errors, too_small
 from streamcore.runtime.files.disk import expect_disk
 from streamcore.runtime.files.disk_cache import DiskCache
 from streamcore.runtime.files.scratch import Scratch
+from streamcore.runtime.io.files import File, Traffic
+from streamcore.runtime.io.streams import READ_AHEAD_BYTES, Streams
 from streamcore.runtime.kernels import cache as kernel_cache
 from streamcore.runtime.kernels import jit, loader_check, precompile
 from streamcore.runtime.memory import floor, machine
 from streamcore.runtime.memory.budget import Budget
 from streamcore.runtime.settings import DryRunEnded, Settings
-from streamcore.runtime.stats import Stats
+from streamcore.runtime.stats import TRAFFIC_OF_PROCESS, Stats
 
 
 class Job:
@@ -29,12 +30,14 @@ class Job:
         self._peak_before = machine.peak_resident_bytes()
         self._peak = machine.resident_bytes()
         self._baseline = 0 if Settings.whole_process or settings.hosted else self._peak
-        self._lock = threading.Lock()
         self.settings = settings
         self.limit = settings.checked_limit()
         self.progress = settings.reporter()
         self._helpers_peak = precompile.Restart.peak_bytes
-        self._input_read = 0
+        self.traffic = Traffic(is_uncached=settings.file_cache == "off")
+        if Settings.whole_process:
+            TRAFFIC_OF_PROCESS.append(self.traffic.totals)
+        self.streams = Streams(self.traffic)
         self.passes = 0
         self.fresh = False  # whether results kept with a store are to be computed anew
         self.disk_cache: DiskCache | None = None  # of the graph, for calls that read little of it
@@ -52,12 +55,12 @@ class Job:
         if missing := jit.load_cached():
             self._compile(missing)
         self._require_limit(floor.CACHED_KERNEL_BYTES + least_job_bytes())
-        pa.default_memory_pool().release_unused()
-        machine.return_freed_memory()
+        self.return_freed_memory()
         resident = self.resident()
         pool = _arrow_pool_bytes()
         usable = min(self.limit, machine.total_memory() - self._baseline)
         self.budget = Budget(usable, max(0, resident - self._baseline) + floor.MARGIN_BYTES + pool)
+        self.budget.reserve(READ_AHEAD_BYTES if self.traffic.is_uncached else 0)
         per_thread = floor.THREAD_BYTES + pool // 2
         if self.budget.free < per_thread + floor.WORKING_BYTES:
             raise self.budget.refusal(per_thread + floor.WORKING_BYTES, "any work")
@@ -66,6 +69,12 @@ class Job:
         self.threads = max(1, min(most, self.budget.free // (3 * per_thread)))
         self._thread_bytes = per_thread
         self.budget.reserve(self.threads * per_thread)
+
+    @staticmethod
+    def return_freed_memory() -> None:
+        """After a phase in which libraries have allocated much. The ledger counts it as free, so it must be."""
+        pa.default_memory_pool().release_unused()
+        machine.return_freed_memory()
 
     def trade_threads(self, nbytes: int) -> None:
         """Give up threads if that frees `nbytes`. Only before anything is sized by their number."""
@@ -95,11 +104,14 @@ class Job:
     @property
     def bytes_read(self) -> int:
         """From inputs, the store and scratch space, whether the device or the file cache served them."""
-        return self._input_read + self.scratch.bytes_read
+        return self.traffic.totals()["bytes_read"]
 
-    def count_read(self, nbytes: int) -> None:
-        with self._lock:
-            self._input_read += nbytes
+    def count_read(self, nbytes: int, reads: int = 1) -> None:
+        """Of an input or the store."""
+        self.traffic.count(bytes_read=nbytes, reads=reads)
+
+    def scratch_file(self) -> File:
+        return File(self.traffic, self.scratch.descriptor())
 
     def resident(self) -> int:
         resident = machine.resident_bytes()
@@ -112,7 +124,8 @@ class Job:
         if peak == self._peak_before and not Settings.whole_process:
             peak = self._peak  # the system's figure dates from before the call
         seconds = time.perf_counter() - self._began
-        return Stats(method, seconds, max(peak, self._helpers_peak), self.limit, self.bytes_read, self.passes)
+        peak = max(peak, self._helpers_peak)
+        return Stats(method, seconds, peak, self.limit, passes=self.passes, **self.traffic.totals())
 
     def _require_limit(self, nbytes: int) -> None:
         if self.limit < nbytes:

@@ -10,6 +10,7 @@ from streamcore.runtime.memory.floor import LEAST_PROCESS_BYTES, SCHEDULER_BYTES
 from streamcore.runtime.progress import Progress, PythonWarnings, Reporter
 from streamcore.runtime.sizes import MIB, format_size, parse_size
 
+FILE_CACHES = ("auto", "off")
 MEMORY_VARIABLE = "STREAMCORE_MEMORY"
 
 
@@ -20,6 +21,7 @@ class Resources(TypedDict, total=False):
     threads: int | None
     scratch: str | os.PathLike[str] | None
     progress: bool | Progress | None
+    file_cache: str | None
 
 
 class DryRunEnded(Exception):
@@ -32,6 +34,7 @@ class Settings:
     threads: int | None = None
     scratch: str | os.PathLike[str] | None = None
     progress: bool | Progress | None = None
+    file_cache: str | None = None
     hosted: bool = False  # on a cluster's worker, whose whole process the budget covers
 
     # The command line owns its process, so its budget covers all of it and not only a call's growth.
@@ -42,6 +45,7 @@ class Settings:
     def __post_init__(self) -> None:
         if self.memory is not None and parse_size(self.memory, 0) is None:
             raise OptionError(f"--memory must be a size such as 512MiB, 2GB or 25%, not {self.memory!r}.")
+        choice("--file-cache", self.file_cache or "auto", FILE_CACHES)
         if self.threads is not None:
             whole_number("--threads", self.threads, 1)
 

@@ -1,7 +1,11 @@
 """What a call cost."""
 
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import Any
+
+# In a command's own process: for each of its jobs, what gives the counts of bytes and reads.
+TRAFFIC_OF_PROCESS: list[Callable[[], dict[str, int]]] = []
 
 
 @dataclass(frozen=True)
@@ -14,6 +18,8 @@ class Stats:
     budget_bytes: int
     bytes_read: int
     passes: int
+    bytes_written: int = 0
+    reads: int = 0
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,8 @@ class Tuning:
     cached_read_seconds: float = 20e-6
     # Decoded windows that an open graph keeps in scratch space for local searches.
     kept_window_bytes: int = 1 << 29
+    # A row group that is smaller is as quickly decoded again as read back from scratch space.
+    least_kept_bytes: int = 1 << 16
     # Rows that a delta may hold before the shards are rewritten. Every command keeps them in memory.
     delta_arcs: int = 1 << 18
     # Communities of each k that updates keep current in an index: the largest r in Li et al.'s experiments.
@@ -38,6 +40,8 @@ class Tuning:
     # Whether keys without values take the radix sort, which needs twice the room. NumPy's sort is as quick,
     # except on AMD's Zen 4, where its AVX-512 form stores by microcode and takes four times as long.
     radix_for_keys: bool = get_host_cpu_name() == "znver4"
+    # Whether files that stay out of the file cache are read directly, where their file system can do that.
+    direct_reads: bool = True
     # A cap on what plans may treat as spare memory.
     spare_bytes: int = 1 << 62
     # A cap on what plans may expect the system's file cache to hold.

@@ -42,7 +42,7 @@ def _check_bytes(job: Job, graph: Graph) -> None:
         folder, entry = task.item
         path = folder / entry.path
         try:
-            if file_hash(path) != entry.sha256:
+            if file_hash(job, path) != entry.sha256:
                 raise damaged(path, "its contents have changed")
         except (FileNotFoundError, IsADirectoryError) as error:
             raise missing(folder, entry) from error
@@ -53,7 +53,7 @@ def _check_bytes(job: Job, graph: Graph) -> None:
     each(files, compare, job.threads)
     for path in kept_files(graph):
         with suppress(FileNotFoundError):  # computed anew meanwhile
-            if not is_intact(path):
+            if not is_intact(job, path):
                 raise StoreError(f"The kept result {path} is damaged. Delete it; the graph itself is whole.")
 
 

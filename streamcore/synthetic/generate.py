@@ -83,7 +83,7 @@ def generate_graph(
         job.progress.stage("generating", None, "edges")
         if not isinstance(output, str | os.PathLike):
             return Generated(write_edges(batches, output, job.progress), job.stats(kind))
-        with replacing(output_path(output, [".txt"], [])) as draft, open(draft, "wb") as file:
+        with replacing(output_path(output, [".txt"], [])) as draft, job.streams.writing(draft) as file:
             rows = write_edges(batches, file, job.progress)
         return Generated(rows, job.stats(kind))
 

@@ -105,7 +105,7 @@ def write_delta(
 
     tables["vertices"] = changed_table(job, graph, touched, before)
     files: dict[str, FileEntry] = {
-        name: FileWriter(graph.path, f"{generation}/delta/{name}.parquet", table.schema).write_all(table)
+        name: FileWriter(job, graph.path, f"{generation}/delta/{name}.parquet", table.schema).write_all(table)
         for name, table in tables.items()
     }
     delta = Delta(files["vertices"], {n: files[n] for n in entries}, {n: files[f"{n}-windows"] for n in entries})

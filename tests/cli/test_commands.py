@@ -10,7 +10,7 @@ import pytest
 
 from tests.support import cli, cli_json, command, environment
 
-STATS = {"method", "seconds", "peak_rss_bytes", "budget_bytes", "bytes_read", "passes"}
+STATS = {"method", "seconds", "peak_rss_bytes", "budget_bytes", "bytes_read", "passes", "bytes_written", "reads"}
 
 
 @pytest.fixture

@@ -157,7 +157,7 @@ def test_labels_of_queries_reach_the_table(tmp_path):
 @pytest.mark.parametrize("name", [int, "v{}".format])
 def test_an_open_graph_stops_decoding_what_its_searches_share(name, tmp_path):
     pairs, query = [(name(u), name(v)) for u, v in TWO_CLIQUES], [name(v) for v in (1, 2, 3, 12)]
-    with tuned(window_arcs=16, batch_rows=8):
+    with tuned(window_arcs=16, batch_rows=8, least_kept_bytes=1):
         graph = sc.import_graph(pairs, tmp_path / "s")
         sc.update_graph(graph, add=[(name(1), name(8))])
         sc.core_hierarchy(graph)

@@ -10,7 +10,7 @@ import pytest
 import streamcore as sc
 from streamcore.store.format.files import FileWriter
 from tests import oracles
-from tests.support import ROOT, TINY, cores_of, imported, manifest_of, random_pairs, read_store, tuned
+from tests.support import ROOT, TINY, cores_of, imported, job, manifest_of, random_pairs, read_store, tuned
 
 
 def rewrite_manifest(store, change):
@@ -78,9 +78,10 @@ def test_wrong_arcs_under_right_hashes_are_found(tmp_path, neighbors, message):
     store = imported([(0, 1), (0, 2)], tmp_path / "s").path
     path = manifest_of(store)["adjacencies"]["undirected"]["shards"][0]["path"]
     table = pq.read_table(store / path)
-    writer = FileWriter(store, path, table.schema)
-    writer.write(table.set_column(1, table.schema[1], pa.array(neighbors, pa.int32())))
-    entry = vars(writer.seal())
+    with job() as work:
+        writer = FileWriter(work, store, path, table.schema)
+        writer.write(table.set_column(1, table.schema[1], pa.array(neighbors, pa.int32())))
+        entry = vars(writer.seal())
     rewrite_manifest(store, lambda body: body["adjacencies"]["undirected"]["shards"][0].update(entry))
     with pytest.raises(sc.StoreError, match=message):
         sc.check_store(store)

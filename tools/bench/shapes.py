@@ -97,7 +97,7 @@ def shapes(bench: Bench, memory: str, recipes: Iterable[tuple[str, int, int | No
                 times = _compare(bench, text, store := folder / "store", memory)
                 if more:
                     words = "cores", store, "--fresh", "--memory", memory, "--scratch", folder
-                    uncached = measure([sys.executable, "-m", "tools.bench.uncached", *words]).seconds
+                    uncached = measure([sys.executable, "-m", "streamcore", *words, "--file-cache", "off"]).seconds
                     asked = "-k", 2 if kind == "road" else 8, "-r", 10, "-o", folder / "communities.parquet"
                     run = bench.once("communities", store, *asked, "--fresh", memory=memory)
                     ratios = f"{uncached / times.peer:.2f}", f"{run.seconds / times.tight.seconds:.1f}"

@@ -139,7 +139,7 @@ def write_index(job: Job, graph: Graph, weights: Weights, max_k: int | None, upd
     np.minimum(levels, top, out=levels)
     entries = int(levels.sum(dtype=np.int64))
 
-    with writing_bundle(kept_folder(graph), bundle_name(weights.key)) as bundle:
+    with writing_bundle(job, kept_folder(graph), bundle_name(weights.key)) as bundle:
         _write_roster(job, graph, ranking, bundle)
         write_weights(bundle, by_vertex)
         ranking.ranks.set_resident(job, ranking.ranks.nbytes)

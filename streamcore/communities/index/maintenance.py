@@ -84,7 +84,7 @@ def carry(job: Job, graph: Graph, index: Index, extended: Weights | None, cores:
     if len(levels) > max(_FEW_LEVELS, count // _LEVEL_SHARE):
         return rebuild(job, graph, index, weights)
 
-    with writing_bundle(kept_folder(graph), bundle_name(weights.key)) as bundle:
+    with writing_bundle(job, kept_folder(graph), bundle_name(weights.key)) as bundle:
         tops = dict(old.heads)
         for name in index.table_names:
             if not (name in TOP_TABLES and levels) and not (name == "weights" and extended):

@@ -8,15 +8,15 @@ import os
 import random
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from streamcore.engine.lists.packed import PADDING, pack_numbers
-from streamcore.runtime.arrays.spill_array import Array, Octets, SpillArray, read_file
+from streamcore.runtime.arrays.spill_array import Array, Octets, SpillArray
+from streamcore.runtime.io.transfers import announce, read_at
 from streamcore.runtime.job import Job
-from streamcore.runtime.kernels.instructions import eight_bytes, prefetch, will_need
+from streamcore.runtime.kernels.instructions import eight_bytes, prefetch
 from streamcore.runtime.kernels.jit import I64, U8, U64, helper, signed, subroutine, unsigned
 from streamcore.runtime.sizes import KIB
 from streamcore.runtime.sorting.records import Workspace, radix_sort, workspace_for
@@ -57,8 +57,7 @@ class PackedArray:
         self._file = SpillArray(job, np.uint8, self.nbytes + PADDING, (self.nbytes + PADDING) * in_memory)
         self.column = Column(self._file.octets(), 0, length * in_memory, self._width, length)
         if not in_memory:
-            with suppress(AttributeError, OSError):  # reading ahead would fetch far more than is asked for
-                os.posix_fadvise(self._file.descriptor, 0, 0, os.POSIX_FADV_RANDOM)
+            self._file.file.expect_random_reads()
 
     @property
     def is_resident(self) -> bool:
@@ -93,7 +92,7 @@ class PackedArray:
         """Whether single reads come from the system's file cache, as measured on a few."""
         slow = 0
         for place in random.Random().choices(range(self.nbytes + 1), k=_PROBES * (not self.is_resident)):
-            descriptor, began = self._file.descriptor, time.perf_counter()
+            descriptor, began = self._file.file.descriptor, time.perf_counter()
             os.pread(descriptor, 1, place)
             slow += time.perf_counter() - began > TUNING.cached_read_seconds
         return slow <= _PROBES // 8
@@ -179,10 +178,10 @@ def _read_missed(column: Column, firsts: I64, places: I64, each: int, out: I64, 
     while at < count:
         while uncached and count > 1 and announced < count and in_flight < _IN_FLIGHT:
             announced, start, stop = _next_read(column, firsts, places, each, missed, announced, gap)
-            will_need(column.cells.descriptor, start, stop - start)
+            announce(column.cells.file, start, stop - start)
             in_flight += 1
         following, start, stop = _next_read(column, firsts, places, each, missed, at, gap)
-        read_file(column.cells, start, stop - start, room.buffer.ctypes.data)
+        read_at(column.cells.file, start, stop - start, signed(room.buffer.ctypes.data))
         for request in missed[at:following]:
             index = signed(request) & (1 << _INDEX_BITS) - 1
             place, size = _extent(places, each, index)

@@ -14,7 +14,7 @@ from streamcore.engine.lists.window_file import WindowFile
 from streamcore.engine.order import Order
 from streamcore.engine.sweep import Sweep
 from streamcore.engine.window import Window
-from streamcore.runtime.arrays.spill_array import Words, get
+from streamcore.runtime.arrays.spill_array import NO_WORDS, Words, get, is_absent
 from streamcore.runtime.errors import InputError
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.hashing import scramble
@@ -28,7 +28,6 @@ SAMPLE_BYTES = 56  # for each arc of a batch, with the copies that sorting makes
 _MEASURE, _ADD, _COPY = range(3)
 _UNITS = 1 << 28  # in a list's largest weight. Whole units add up to the same in any order.
 _FILTER = 1 << 16  # bytes that rule out most vertices by their low bits
-_NO_LABELS = -2  # in place of a descriptor
 
 
 class Samples(NamedTuple):
@@ -91,7 +90,7 @@ class ListSamples:
         count, room = len(vertices), min(self.listed, len(vertices) * min(most_arcs(longest), self.max_degree))
         arcs = np.empty(room, np.uint32), np.empty(room, np.uint32), np.empty(room)
         found = Samples(np.zeros(count, np.int64), np.ones(count), np.full(count, -1), np.full(count, -1), *arcs)
-        labels = self._order.labels.words() if self._order else Words(vertices[:0], _NO_LABELS)
+        labels = self._order.labels.words() if self._order else NO_WORDS
         sums = np.zeros(count), np.zeros(count), np.zeros(count, np.int64)
         work = _Work(vertices, *sums, np.zeros(1, np.int64), labels, longest)
         phases = (_MEASURE, _ADD, _COPY) if self._weighted else (_MEASURE, _COPY)
@@ -123,7 +122,7 @@ def _by_label(found: Samples) -> Samples:
 
 @helper
 def _label_of(labels: Words, vertex: int) -> int:
-    return vertex if labels.descriptor == _NO_LABELS else get(labels, vertex)
+    return vertex if is_absent(labels) else get(labels, vertex)
 
 
 @helper

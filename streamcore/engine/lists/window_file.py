@@ -5,10 +5,9 @@ A window is kept when it is wanted a second time. An open graph keeps the file f
 
 import os
 import threading
-import weakref
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,7 +34,8 @@ class WindowFile:
     def __init__(self, windows: int) -> None:
         self._starts, self._arcs = np.full(windows, _UNSEEN), np.zeros(windows, np.int64)
         self._lock, self._owner = threading.Lock(), os.getpid()
-        self._descriptor, self._used = -1, 0
+        self._used = 0
+        self._file: Any = None
 
     @staticmethod
     def of(sweep: Sweep) -> "WindowFile":
@@ -70,7 +70,7 @@ class WindowFile:
         firsts, starts = sweep.first_vertices[windows].astype(np.int64), self._starts[windows]
         neighbors = starts + (sweep.last_vertices[windows] - firsts) + 2
         places = _Places(starts + (vertices - firsts), neighbors, neighbors + self._arcs[windows])
-        file, room = Words(vertices[:0], self._descriptor, sweep.job.scratch.counter), sweep.largest_window
+        file, room = Words(vertices[:0], self._file.state), sweep.largest_window
         offsets, heads = np.zeros(len(vertices) + 2, np.uint32), np.empty(room, np.uint32)
         weights, done = np.empty(room * sweep.weighted), 0
         while done < len(vertices):
@@ -93,11 +93,9 @@ class WindowFile:
         nbytes = sum(part.nbytes for part in parts)
         with suppress(OSError):  # a full disk only makes calls slower
             with self._lock:
-                if self._descriptor < 0:
-                    self._descriptor = sweep.job.scratch.descriptor()
-                    weakref.finalize(self, os.close, self._descriptor)
+                self._file = self._file or sweep.job.scratch_file()
                 start, self._used = self._used, self._used + nbytes
-            if os.pwritev(self._descriptor, [part.data for part in parts], start) == nbytes:
+            if os.pwritev(self._file.descriptor, [part.data for part in parts], start) == nbytes:
                 self._arcs[index], self._starts[index] = len(window.neighbors), start // 4
 
 

@@ -68,7 +68,7 @@ class SlidingWindows:
         """Put those intervals' values on the arcs. With `compare`, set `has_news` and count the arcs that have any."""
         sweep, job, carried = self._sweep, self._sweep.job, self._carried.cells()
         send: Callable[..., None] = _send_longs if self._packed.itemsize == 8 else _send_words
-        counts = np.zeros((job.threads, 2), np.int64)
+        counts = np.zeros((job.threads, 1), np.int64)
 
         def write(task: Task[tuple[int, int]]) -> None:
             buffers = self._words[task.worker], self._received[task.worker]
@@ -81,15 +81,12 @@ class SlidingWindows:
             first = interval << self._shift
             values = self._values.read(first, self._interval[: sweep.vertices - first]).view(self._packed)
             each(list(spans(own.start, own.stop, min(_WINDOWS_AT_ONCE, TUNING.batch_rows))), write, job.threads)
-        sent, news = counts.sum(axis=0).tolist()
-        job.count_read(sent * (4 + self._packed.itemsize * compare))
-        return int(news)
+        return int(counts.sum())
 
     def receive(self, index: int, window: Window, worker: int) -> tuple[Window, Array]:
         """The window, with each neighbor replaced by the place of its value in the array."""
         places, _ = self._places(window, worker)
         values = self._carried.read(int(self._arcs.starts[index]), self._received[worker][: len(places)])
-        self._sweep.job.count_read(values.nbytes)
         return window._replace(neighbors=places), values
 
     def _places(self, window: Window, worker: int) -> tuple[U32, U32]:
@@ -143,8 +140,7 @@ def _send(
         if count and (news or not compare):
             store(carried, low, buffer[:count])
             arcs.has_news[window] = 1
-        counts[0] += count
-        counts[1] += signed(news) * compare
+        counts[0] += signed(news) * compare
 
 
 @kernel

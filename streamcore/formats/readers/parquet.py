@@ -257,7 +257,7 @@ def _first_rows(reading: Reading, name: str, file: BinaryIO, parquet: pq.Parquet
 @contextmanager
 def _copied(job: Job, batches: Iterator[pa.RecordBatch]) -> Iterator[Iterable[pa.RecordBatch]]:
     """The same batches, by way of a scratch file."""
-    with open(job.scratch.descriptor(), "w+b") as file:
+    with job.streams.over(job.scratch_file()) as file:
         first = next(batches, None)
         if first is None:
             yield ()

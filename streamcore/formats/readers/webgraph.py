@@ -4,6 +4,7 @@ A list copies blocks from one of the few lists before it, and adds intervals and
 decoding is sequential, and needs memory only for those few lists.
 """
 
+import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,6 +17,7 @@ from streamcore.formats.sources.streams import Stream, seekable, unreadable
 from streamcore.runtime.arrays.spill_array import Octets, load
 from streamcore.runtime.arrays.texts import word_at
 from streamcore.runtime.errors import InputError, OptionError
+from streamcore.runtime.io.files import File
 from streamcore.runtime.kernels.instructions import bit_length, swap_bytes
 from streamcore.runtime.kernels.jit import I64, U8, U32, helper, kernel, signed, subroutine, unsigned
 from streamcore.runtime.process.parallel import each, spans
@@ -57,7 +59,8 @@ def read_webgraph(reading: Reading, stream: Stream) -> None:
         state = np.zeros(7, np.int64)
         state[_SIZE] = file.seek(0, 2)
         buffer = np.empty(max(16, TUNING.block_bytes), np.uint8)
-        bits = _Bits(Octets(np.zeros(0, np.uint8), file.fileno()), buffer, state)
+        source = File(reading.job.traffic, os.dup(file.fileno()), is_scratch=False)
+        bits = _Bits(Octets(np.zeros(0, np.uint8), source.state), buffer, state)
         reading.job.progress.stage("decoding", codes.arcs)
         try:
             arcs = _read_lists(reading, bits, codes)
@@ -65,7 +68,6 @@ def read_webgraph(reading: Reading, stream: Stream) -> None:
             raise InputError(
                 f"{stream.label} is cut short or corrupt at vertex {state[_VERTEX]:,}: {error}. Download it again."
             ) from error
-        reading.job.count_read(int(state[_SIZE]))
     if arcs != codes.arcs:
         raise InputError(
             f"{stream.label} has {arcs:,} arcs, but its properties count {codes.arcs:,}. Fetch both again."

@@ -7,9 +7,8 @@ import tarfile
 import zipfile
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from io import FileIO
 from pathlib import Path, PurePosixPath
-from typing import TypeVar
+from typing import BinaryIO, TypeVar
 
 from streamcore.formats.edges import Reading
 from streamcore.formats.sources.streams import Stream, decompressed, describe, seekable, unreadable
@@ -148,7 +147,7 @@ def _is_data(reading: Reading, member: str) -> bool:
 def _file(reading: Reading, path: Path) -> Generator[Stream, None, None]:
     with ExitStack() as stack:
         with unreadable(str(path)):
-            file = stack.enter_context(open(path, "rb", buffering=0))
+            file = stack.enter_context(reading.job.streams.reading(path))
         regular = path.is_file()
         stream = Stream(file, str(path), path if regular else None)
         yield from _unpack(reading, _counted(reading, stream, path.stat().st_size if regular else None))
@@ -163,14 +162,14 @@ def stream_of(reading: Reading, path: Path, extent: tuple[int, int] | None = Non
         return
     with ExitStack() as stack:
         with unreadable(str(path)):
-            (file := stack.enter_context(open(path, "rb", buffering=0))).seek(extent[0])
+            (file := stack.enter_context(reading.job.streams.reading(path))).seek(extent[0])
         stream = Stream(_Limited(file, extent[1] - extent[0]), str(path))
         stream.first_bytes = b""  # they say nothing of its format or encoding
         yield _counted(reading, stream, extent[1] - extent[0])
 
 
 class _Limited:
-    def __init__(self, file: FileIO, nbytes: int) -> None:
+    def __init__(self, file: BinaryIO, nbytes: int) -> None:
         self._file, self._left = file, nbytes
 
     def read(self, size: int) -> bytes:

@@ -118,10 +118,10 @@ def decompressed(stream: Stream, reserve: Reserve) -> Iterator[Stream]:
 def seekable(stream: Stream, job: Job) -> Iterator[Any]:
     """The stream as a file that can seek: itself, or a copy in scratch space."""
     if stream.path is not None:
-        with open(stream.path, "rb") as file:
+        with job.streams.reading(stream.path) as file:
             yield file
         return
-    with open(job.scratch.descriptor(), "w+b") as copy:
+    with job.streams.over(job.scratch_file()) as copy:
         while True:
             with unreadable(stream.label):
                 data = stream.read(MIB)

@@ -11,6 +11,7 @@ from typing import Any, Protocol
 from streamcore.formats.writers.targets import STANDARD_OUTPUT
 from streamcore.runtime.errors import printable
 from streamcore.runtime.files.scratch import replacing
+from streamcore.runtime.io.streams import Streams
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]|\r(?!\n)")
 
@@ -30,9 +31,9 @@ class _Screen:
 
 
 @contextmanager
-def byte_stream(target: Path) -> Iterator[Writable]:
+def byte_stream(streams: Streams, target: Path) -> Iterator[Writable]:
     if target != STANDARD_OUTPUT:
-        with replacing(target) as draft, open(draft, "wb") as file:
+        with replacing(target) as draft, streams.writing(draft) as file:
             yield file
         return
     sys.stdout.flush()

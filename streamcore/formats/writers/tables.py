@@ -16,6 +16,8 @@ from streamcore.formats.writers.streams import Writable, byte_stream
 from streamcore.formats.writers.targets import ARROW_SUFFIXES
 from streamcore.runtime.errors import OptionError, shown
 from streamcore.runtime.files.scratch import replacing
+from streamcore.runtime.io.files import Traffic
+from streamcore.runtime.io.streams import Streams
 from streamcore.runtime.job import Job
 
 TableSink = Callable[[pa.Table], None]
@@ -54,10 +56,10 @@ def table_writer(
         return
     with job.budget.hold(load.working_bytes, "the columns and the largest rows of the output"):
         if suffix in ARROW_SUFFIXES:
-            with replacing(path) as draft, pa.OSFile(str(draft), "wb") as file, pa.ipc.new_file(file, schema) as arrow:
+            with replacing(path) as draft, job.streams.writing(draft) as raw, pa.ipc.new_file(raw, schema) as arrow:
                 yield arrow.write_table
             return
-        with byte_stream(path) as file:
+        with byte_stream(job.streams, path) as file:
             writer = _DelimitedWriter(file, schema, path, verbatim)
             yield writer.write
     if writer.guarded:
@@ -69,7 +71,7 @@ def table_writer(
 
 def write_table(table: pa.Table, path: Path, verbatim: bool) -> None:
     """A small table that is in memory already. It may have nulls."""
-    with byte_stream(path) as file:
+    with byte_stream(Streams(Traffic(is_uncached=False)), path) as file:
         if path.suffix.lower() == ".parquet":
             pq.write_table(table, file, compression="zstd")
         else:
@@ -93,7 +95,8 @@ def _parquet_writer(job: Job, path: Path, schema: pa.Schema, load: Load) -> Iter
     purpose = f"writing {len(schema):,} columns as Parquet"
     with (
         job.budget.hold(fixed + room + groups * group_bytes, purpose),
-        pq.ParquetWriter(pa.OSFile(str(path), "wb"), schema, **options) as writer,
+        job.streams.writing(path) as file,
+        pq.ParquetWriter(file, schema, **options) as writer,
     ):
 
         def flush() -> None:

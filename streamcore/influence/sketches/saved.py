@@ -55,7 +55,7 @@ def save(job: Job, target: Path, graph: Graph, saved: Saved) -> None:
         (draft := work / "sketches").mkdir()
         for side, collection in zip(_SIDES, saved[2:], strict=True):
             digest = hashlib.sha256()
-            with open(draft / f"{side}.bin", "wb") as file:
+            with job.streams.writing(draft / f"{side}.bin") as file:
                 for _, batch in collection.data.batches():
                     file.write(batch.data)
                     digest.update(batch.data)
@@ -107,7 +107,7 @@ def load(job: Job, folder: str | os.PathLike[str], graph: Graph, model: str | No
 
 def _load_side(job: Job, path: Path, facts: dict[str, Any], vertices: int) -> Collection:
     collection, digest = Collection(job), hashlib.sha256()
-    with open(path, "rb") as file:
+    with job.streams.reading(path) as file:
         while data := file.read(MIB):
             digest.update(data)
             collection.data.append(np.frombuffer(data, np.uint8))

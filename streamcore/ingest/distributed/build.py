@@ -99,7 +99,7 @@ def build_on_workers(
         layout = Layout(draft, new_generation(), rules.directed, rules.weighted, durable)
         shards, degrees = shards_on_workers(pool, job, layout, attempts, arcs, intervals)
         table = vertex_table_on_workers(pool, job, layout, attempts, ids, numbers, degrees)
-        return source, manifest_of(source, layout, counts, intervals, shards, table)
+        return source, manifest_of(job, source, layout, counts, intervals, shards, table)
 
 
 def _in_two_forms(session: Session, ids: GraphIds) -> str | None:

@@ -6,6 +6,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from streamcore.runtime.arrays.spill_array import Array, SpillArray
+from streamcore.runtime.io.files import File
 from streamcore.runtime.job import Job
 
 
@@ -25,7 +26,7 @@ class Concatenated(SpillArray):
         super().__init__(job, stretches[0].array.dtype, self._starts[-1])
 
     @property
-    def descriptor(self) -> int:
+    def file(self) -> File:
         raise TypeError("a concatenated array has no file")
 
     def read(self, start: int, out: Array) -> Array:

@@ -2,7 +2,6 @@
 
 import os
 import threading
-import weakref
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -10,9 +9,11 @@ import numpy as np
 import xxhash
 from numpy.typing import DTypeLike, NDArray
 
+from streamcore.runtime.io.files import File
+from streamcore.runtime.io.transfers import NO_FILE, FileState, read_at, write_at
 from streamcore.runtime.job import Job
-from streamcore.runtime.kernels.instructions import add_at, pread, pwrite, stack_cell
-from streamcore.runtime.kernels.jit import I64, U8, U32, helper, signed
+from streamcore.runtime.kernels.instructions import stack_cell
+from streamcore.runtime.kernels.jit import I64, U8, U32, helper, signed, subroutine, unsigned
 from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.sizes import KIB
 from streamcore.runtime.tuning import TUNING
@@ -33,9 +34,9 @@ class SpillArray:
         self.dtype = np.dtype(dtype)
         self.length = length
         self.resident = job.budget.array(min(length, nbytes // self.dtype.itemsize), dtype)
-        self._scratch = job.scratch
+        self._scratch, self._traffic = job.scratch, job.traffic
         self._lock = threading.RLock()
-        self._descriptor = -1
+        self._file: File | None = None
 
     @classmethod
     def over(cls, job: Job, values: Array) -> "SpillArray":
@@ -53,41 +54,37 @@ class SpillArray:
         return self.length * self.dtype.itemsize
 
     @property
-    def descriptor(self) -> int:
+    def file(self) -> File:
         """The scratch file, made on first use. Element i lies at i times the item size."""
         with self._lock:
-            if self._descriptor < 0:
-                self.adopt(self._scratch.descriptor())
-                os.ftruncate(self._descriptor, self.nbytes)
-            return self._descriptor
+            if self._file is None:
+                os.ftruncate(self.adopt(self._scratch.descriptor()).descriptor, self.nbytes)
+            assert self._file is not None
+            return self._file
 
-    def adopt(self, descriptor: int) -> None:
+    def adopt(self, descriptor: int) -> File:
         """Take an open file as its own."""
-        self._descriptor, self._close = descriptor, weakref.finalize(self, os.close, descriptor)
+        self._file = File(self._traffic, descriptor)
         self._scratch.users.add(self)
+        return self._file
 
     def release_descriptor(self) -> None:
         """If it is small, move it into memory: a process may keep far more small results than open files.
 
         The array outlives its job, and so its budget. The next job measures it as part of the process.
         """
-        if self._descriptor >= 0 and self.nbytes <= _SMALL_BYTES:
-            self.resident = self.slice(0, self.length)
-            self._close()
-            self._descriptor = -1
+        if self._file is not None and self.nbytes <= _SMALL_BYTES:
+            self.resident, self._file = self.slice(0, self.length), None
 
     def close(self) -> None:
         """Free its memory and disk now."""
-        self.resident, self.length = np.zeros(0, self.dtype), 0
-        if self._descriptor >= 0:
-            self._close()
-            self._descriptor = -1
+        self.resident, self.length, self._file = np.zeros(0, self.dtype), 0, None
 
     def set_resident(self, job: Job, nbytes: int) -> None:
         """Change how much of it is in memory."""
         count = min(self.length, nbytes // self.dtype.itemsize)
         if count != len(self.resident):
-            self._scratch = job.scratch
+            self._scratch, self._traffic = job.scratch, job.traffic
             resident, self.resident = self.resident, np.zeros(0, self.dtype)
             self.write(0, resident)
             del resident
@@ -127,23 +124,16 @@ class SpillArray:
         """Fill `out` from `start` on, and return it."""
         held = self.resident[start : start + len(out)]
         out[: len(held)] = held
-        rest, offset = out[len(held) :].view(np.uint8), (start + len(held)) * self.dtype.itemsize
-        while len(rest):
-            done = os.preadv(self.descriptor, [rest.data], offset)
-            if done == 0:
-                raise OSError("A scratch file was cut short")
-            self._scratch.count_read(done)
-            rest, offset = rest[done:], offset + done
+        if len(held) < len(out):
+            self.file.read((start + len(held)) * self.dtype.itemsize, out[len(held) :])
         return out
 
     def write(self, start: int, values: Array) -> None:
         values = np.ascontiguousarray(values, self.dtype)
         held = self.resident[start : start + len(values)]
         held[:] = values[: len(held)]
-        rest, offset = values[len(held) :].view(np.uint8), (start + len(held)) * self.dtype.itemsize
-        while len(rest):
-            done = os.pwrite(self.descriptor, rest.data, offset)
-            rest, offset = rest[done:], offset + done
+        if len(held) < len(values):
+            self.file.write((start + len(held)) * self.dtype.itemsize, values[len(held) :].view(np.uint8).data)
 
     def append(self, values: Array) -> int:
         """Add values at the end, and return where they start."""
@@ -190,8 +180,12 @@ class SpillArray:
             self.resident[indices] = values
             return
         for places, start, stop in pages(indices, TUNING.batch_rows):
+            found = indices[places]
+            if len(found) == stop - start and (found[1:] > found[:-1]).all():  # a whole range, which need not be read
+                self.write(start, values[places])
+                continue
             page = self.slice(start, stop)
-            page[indices[places] - start] = values[places]
+            page[found - start] = values[places]
             self.write(start, page)
 
     def cells(self) -> "Words | Longs":
@@ -199,21 +193,16 @@ class SpillArray:
         return self.words() if self.dtype.itemsize == 4 else self.longs()
 
     def words(self) -> "Words":
-        return Words(self.resident, self._kernel_descriptor(), self.counter)
+        return Words(self.resident, self._file_state())
 
     def longs(self) -> "Longs":
-        return Longs(self.resident.view(np.int64), self._kernel_descriptor(), self.counter)
+        return Longs(self.resident.view(np.int64), self._file_state())
 
     def octets(self) -> "Octets":
-        return Octets(self.resident, self._kernel_descriptor(), self.counter)
+        return Octets(self.resident, self._file_state())
 
-    @property
-    def counter(self) -> int:
-        """The address to which kernels add the bytes that they read from its file."""
-        return self._scratch.counter
-
-    def _kernel_descriptor(self) -> int:
-        return self.descriptor if len(self.resident) < self.length else -1
+    def _file_state(self) -> FileState:
+        return self.file.state if len(self.resident) < self.length else NO_FILE
 
 
 def share_memory(job: Job, nbytes: int, *arrays: SpillArray) -> None:
@@ -240,79 +229,83 @@ class Words(NamedTuple):
     """A kernel's view of a uint32 array."""
 
     resident: U32
-    descriptor: int
-    counter: int = 0
+    file: FileState = NO_FILE
 
 
 class Longs(NamedTuple):
     """A kernel's view of a 64-bit array."""
 
     resident: I64
-    descriptor: int
-    counter: int = 0
+    file: FileState = NO_FILE
 
 
 class Octets(NamedTuple):
     """A kernel's view of a byte array."""
 
     resident: U8
-    descriptor: int
-    counter: int = 0
+    file: FileState = NO_FILE
 
 
 Cells = Words | Longs | Octets
-
-_ENOSPC = 28  # on Linux and macOS alike
-
-
-@helper
-def read_file(cells: Cells, start: int, count: int, address: int) -> None:
-    size = cells.resident.itemsize
-    if pread(cells.descriptor, address, count * size, start * size) != count * size:
-        raise OSError("A scratch file could not be read")
-    if cells.counter:
-        add_at(cells.counter, count * size)
+NO_WORDS = Words(np.zeros(0, np.uint32))
 
 
 @helper
-def _write_file(cells: Cells, start: int, count: int, address: int) -> None:
-    size = cells.resident.itemsize
-    if pwrite(cells.descriptor, address, count * size, start * size) != count * size:
-        raise OSError(_ENOSPC, "a scratch file could not be written")
+def is_absent(cells: Cells) -> bool:
+    return len(cells.resident) == 0 and cells.file.descriptor < 0
+
+
+@subroutine
+def _get_from_file(cells: Cells, index: int) -> int:
+    cell, address = stack_cell(cells.resident)
+    read_at(cells.file, index * cells.resident.itemsize, cells.resident.itemsize, signed(address))
+    return signed(cell[0])
+
+
+@subroutine
+def _put_in_file(cells: Cells, index: int, value: int) -> None:
+    cell, address = stack_cell(cells.resident)
+    cell[0] = value
+    write_at(cells.file, index * cells.resident.itemsize, cells.resident.itemsize, signed(address))
 
 
 @helper
 def get(cells: Cells, index: int) -> int:
     if index < len(cells.resident):
-        return signed(cells.resident[index])
-    cell, address = stack_cell(cells.resident)
-    read_file(cells, index, 1, address)
-    return signed(cell[0])
+        return signed(cells.resident[unsigned(index)])
+    return _get_from_file(cells, signed(index))
 
 
 @helper
 def put(cells: Cells, index: int, value: int) -> None:
     if index < len(cells.resident):
-        cells.resident[index] = value
+        cells.resident[unsigned(index)] = value
     else:
-        cell, address = stack_cell(cells.resident)
-        cell[0] = value
-        _write_file(cells, index, 1, address)
+        _put_in_file(cells, signed(index), signed(value))
+
+
+@helper
+def add_to(cells: Cells, index: int, amount: int) -> int:
+    """Returns the sum."""
+    value = get(cells, index) + amount
+    put(cells, index, value)
+    return value
 
 
 @helper
 def load(cells: Cells, start: int, stop: int, buffer: Array) -> int:
     """Copy as much of [start, stop) as fits into `buffer`, and return how much that is."""
-    count = min(stop - start, len(buffer))
+    count, size = min(stop - start, len(buffer)), cells.resident.itemsize
     held = cells.resident[start : start + count]
     for index in range(len(held)):
         buffer[index] = held[index]
     if len(held) < count:
-        read_file(cells, start + len(held), count - len(held), buffer[len(held) :].ctypes.data)
+        address = signed(buffer[len(held) :].ctypes.data)
+        read_at(cells.file, signed(start + len(held)) * size, signed(count - len(held)) * size, address)
     return count
 
 
 @helper
 def store(cells: Cells, start: int, values: Array) -> None:
     """Write to an array that is wholly on disk."""
-    _write_file(cells, start, len(values), values.ctypes.data)
+    write_at(cells.file, start * values.itemsize, len(values) * values.itemsize, signed(values.ctypes.data))

@@ -7,12 +7,13 @@ single call writes nothing.
 import os
 import threading
 import weakref
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from contextlib import suppress
 
 import pyarrow as pa
 
 from streamcore.runtime.files.scratch import Scratch
+from streamcore.runtime.io.files import File
 from streamcore.runtime.sizes import MIB
 from streamcore.runtime.tuning import TUNING
 
@@ -28,25 +29,24 @@ class DiskCache:
         self._places: dict[Hashable, tuple[int, int, pa.Schema]] = {}
         self._seen: dict[Hashable, weakref.ref[Scratch]] = {}
         self._lock, self._owner = threading.Lock(), os.getpid()
-        self._descriptor, self._used = -1, 0
+        self._file: File | None = None
+        self._used = 0
 
     @property
     def is_open(self) -> bool:
-        return self._descriptor >= 0
+        return self._file is not None
 
     def get(self, key: Hashable) -> pa.Table | None:
-        if key not in self._places:
+        if key not in self._places or self._file is None:
             return None
         start, nbytes, schema = self._places[key]
-        buffer = pa.allocate_buffer(nbytes)
-        if os.preadv(self._descriptor, [buffer], start) != nbytes:
-            return None
+        self._file.read(start, buffer := pa.allocate_buffer(nbytes))
         return pa.Table.from_batches([pa.ipc.read_record_batch(buffer, schema)])
 
-    def offer(self, key: Hashable, table: pa.Table, scratch: Scratch) -> None:
+    def offer(self, key: Hashable, table: pa.Table, scratch: Scratch, new_file: Callable[[], File]) -> None:
         if os.getpid() != self._owner:  # a forked child shares the file
             return
-        if self._used >= _MOST_BYTES or not TUNING.batch_rows <= table.nbytes <= _LARGEST:
+        if self._used >= _MOST_BYTES or not TUNING.least_kept_bytes <= table.nbytes <= _LARGEST:
             return
         if len(self._seen) >= _MOST_SEEN:
             self._seen.clear()
@@ -54,9 +54,7 @@ class DiskCache:
             return
         buffer = table.combine_chunks().to_batches()[0].serialize()
         with self._lock, suppress(OSError):  # a full disk only makes calls slower
-            if self._descriptor < 0:
-                self._descriptor = scratch.descriptor()
-                weakref.finalize(self, os.close, self._descriptor)
+            self._file = self._file or new_file()
             start, self._used = self._used, self._used + len(buffer)
-            if os.pwrite(self._descriptor, buffer, start) == len(buffer):
-                self._places[key] = start, len(buffer), table.schema
+            self._file.write(start, buffer)
+            self._places[key] = start, len(buffer), table.schema

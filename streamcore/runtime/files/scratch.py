@@ -1,6 +1,5 @@
 """Temporary files and folders that clean up after themselves, and files written whole or not at all."""
 
-import ctypes
 import errno
 import fcntl
 import os
@@ -8,7 +7,6 @@ import re
 import secrets
 import shutil
 import tempfile
-import threading
 import time
 import weakref
 from collections.abc import Callable, Iterator
@@ -43,8 +41,6 @@ class Scratch:
 
     def __init__(self, folder: str | os.PathLike[str] | None) -> None:
         self.users: weakref.WeakSet[Any] = weakref.WeakSet()  # arrays that have a file here
-        self._kernels_read, self._python_read, self._lock = ctypes.c_int64(), 0, threading.Lock()
-        self.counter = ctypes.addressof(self._kernels_read)  # to which kernels add the bytes that they read
         self.path = Path(default_folder() if folder is None else folder).absolute()
         try:
             self.path.mkdir(parents=True, exist_ok=True)
@@ -55,14 +51,6 @@ class Scratch:
             raise OptionError(
                 f"Cannot use {self.path} as scratch space ({error.strerror}). Give --scratch a writable folder."
             ) from error
-
-    @property
-    def bytes_read(self) -> int:
-        return self._kernels_read.value + self._python_read
-
-    def count_read(self, nbytes: int) -> None:
-        with self._lock:
-            self._python_read += nbytes
 
     def descriptor(self) -> int:
         """Open a file with no name. The system frees it on close, however the process ends."""

@@ -12,6 +12,7 @@ from numba import types
 from numba.core import cgutils
 
 from streamcore.runtime.kernels.linking import ENTRY
+from streamcore.runtime.kernels.records import PADDING_BYTES
 
 _POINTER, _INT, _LONG, _DOUBLE, _VOID = (
     cgutils.voidptr_t,
@@ -75,6 +76,8 @@ class _Entry:
         given = next(objects)
         if isinstance(kind, types.Array):
             return self._unbox_array(kind, given)
+        if isinstance(kind, types.Record):
+            return self._unbox_record(kind, given)
         if kind == types.boolean:
             value = cgutils.is_not_null(builder, self._call("PyObject_IsTrue", _INT, given))
         elif kind == types.float64:
@@ -87,22 +90,38 @@ class _Entry:
         self._fail_if(cgutils.is_not_null(builder, self._call("PyErr_Occurred", _POINTER)))
         return value
 
-    def _unbox_array(self, kind: Any, given: Any) -> Any:
-        builder, size = self._builder, _LONG(kind.dtype.bitwidth // 8)
+    def _buffer_of(self, given: Any) -> list[Any]:
+        """Its data, bytes, bytes for each item, dimensions, and the first letter of its format."""
+        builder = self._builder
         view, flags = cgutils.alloca_once(builder, _BUFFER), _INT(_WRITABLE_CONTIGUOUS_WITH_FORMAT)
         self._fail_if(cgutils.is_not_null(builder, self._call("PyObject_GetBuffer", _INT, given, view, flags)))
-        data, nbytes, item_bytes, dimensions, text = (
+        *facts, text = (
             builder.extract_value(builder.load(view), place)
             for place in (_DATA, _BYTES, _ITEM_BYTES, _DIMENSIONS, _FORMAT)
         )
         letter = builder.load(text)  # that of an unaligned or byte-swapped array is a prefix
-        self._call("PyBuffer_Release", _VOID, view)  # the caller's tuple keeps the array alive
-        letters = [builder.icmp_unsigned("==", letter, letter.type(ord(one))) for one in _FORMATS[kind.dtype]]
-        shaped = builder.icmp_signed("==", item_bytes, size), builder.icmp_signed("==", dimensions, _INT(1))
-        with builder.if_then(builder.not_(builder.and_(builder.or_(*letters), builder.and_(*shaped)))):
-            pickled = pickle.dumps((TypeError, (f"{self._name} needs a flat array of {kind.dtype}",), None))
+        self._call("PyBuffer_Release", _VOID, view)  # the caller's tuple keeps it alive
+        return [*facts, letter]
+
+    def _require(self, condition: Any, wanted: str) -> None:
+        builder = self._builder
+        with builder.if_then(builder.not_(condition)):
+            pickled = pickle.dumps((TypeError, (f"{self._name} needs {wanted}",), None))
             constant = builder.bitcast(self._context.insert_const_bytes(self.module, pickled), _POINTER)
             builder.ret(self._call("PyBytes_FromStringAndSize", _POINTER, constant, _LONG(len(pickled))))
+
+    def _unbox_record(self, kind: Any, given: Any) -> Any:
+        builder, (data, nbytes, _, dimensions, _) = self._builder, self._buffer_of(given)
+        fits = builder.icmp_signed("==", nbytes, _LONG(kind.size + PADDING_BYTES))
+        self._require(builder.and_(fits, cgutils.is_null(builder, dimensions)), f"a record of {', '.join(kind.fields)}")
+        return builder.bitcast(data, self._context.get_value_type(kind))
+
+    def _unbox_array(self, kind: Any, given: Any) -> Any:
+        builder, size = self._builder, _LONG(kind.dtype.bitwidth // 8)
+        data, nbytes, item_bytes, dimensions, letter = self._buffer_of(given)
+        letters = [builder.icmp_unsigned("==", letter, letter.type(ord(one))) for one in _FORMATS[kind.dtype]]
+        shaped = builder.icmp_signed("==", item_bytes, size), builder.icmp_signed("==", dimensions, _INT(1))
+        self._require(builder.and_(builder.or_(*letters), builder.and_(*shaped)), f"a flat array of {kind.dtype}")
         array = self._context.make_array(kind)(self._context, builder)
         data, length = builder.bitcast(data, array.data.type), builder.udiv(nbytes, size)
         self._context.populate_array(array, data=data, shape=[length], strides=[size], itemsize=size, meminfo=None)

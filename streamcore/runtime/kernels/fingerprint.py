@@ -4,6 +4,7 @@ numba takes the global names of a function as constants, whichever module they c
 function's own instructions and of the value of every name that they use, down through the functions that they call.
 """
 
+import ctypes
 import hashlib
 from collections.abc import Iterator
 from functools import cache
@@ -49,9 +50,11 @@ def _described(value: Any) -> str:
         return _described(sorted(map(_described, value)))
     if isinstance(value, np.ndarray):
         return repr((value.dtype.str, value.shape, value.tobytes()))
+    if isinstance(value, ctypes.Structure):
+        return repr(bytes(value))
     if isinstance(value, ModuleType):
         return value.__name__
-    if isinstance(value, type) and hasattr(value, "_fields"):
+    if isinstance(value, type) and (hasattr(value, "_fields") or hasattr(value, "layout")):
         return _described((value.__name__, value.__annotations__, getattr(value, "_field_defaults", None)))
     if isinstance(called := getattr(value, "function", None), FunctionType):  # a helper, or another kernel
         return f"{fingerprint(called).hex()} {value.is_inlined}"

@@ -8,7 +8,7 @@ from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
-_OWN_COMPILER = ("compiler", "entry", "intrinsics", "linking", "plain")
+_OWN_COMPILER = ("compiler", "entry", "intrinsics", "linking", "plain", "records")
 # numba's variables that change the code, each with what leaving it out means.
 _SETTINGS = {
     "NUMBA_BOUNDSCHECK": "0",

@@ -29,12 +29,21 @@ count_below = instruction("count_below")
 # widen_eight(bytes, index, words, place): eight little-endian numbers of three bytes become words. It reads 32 bytes.
 widen_eight = instruction("widen_eight")
 # atomic_add(array, index, operand), and so on: change an element while other threads may. Returns its old value.
-atomic_add, atomic_or, atomic_swap = map(instruction, ("atomic_add", "atomic_or", "atomic_swap"))
-
-# add_at(address, operand): the same as atomic_add, for the 64-bit number at an address.
-add_at = instruction("add_at")
-# will_need(descriptor, offset, length): ask the system to begin reading, and do not wait. It does nothing on macOS.
-will_need = instruction("will_need")
+atomic_add, atomic_and, atomic_or, atomic_swap = (
+    instruction(f"atomic_{name}") for name in ("add", "and", "or", "swap")
+)
+# compare_and_swap(array, index, expected, wanted): change an element only if it is as expected. Returns whether it was.
+compare_and_swap = instruction("compare_and_swap")
+# load_latest(array, index), store_last(array, index, value): an element that other threads change, and that stands for
+# other data. Whoever reads the value also sees all that its writer wrote before.
+load_latest, store_last = map(instruction, ("load_latest", "store_last"))
+# add_to_field(record, "name", operand): the same as atomic_add, for a field of a Record.
+add_to_field = instruction("add_to_field")
+# stack_pages(nbytes): the address of so many bytes on the stack, aligned to a page. Only in a subroutine.
+stack_pages = instruction("stack_pages")
+# advise(descriptor, offset, length, advice): posix_fadvise. flush(descriptor): write a file's pages out, and wait.
+# Both do nothing except on Linux.
+advise, flush = map(instruction, ("advise", "flush"))
 
 # As in C, with addresses for pointers.
 memcmp, memmove, strtod, pread, pwrite = map(instruction, ("memcmp", "memmove", "strtod", "pread", "pwrite"))

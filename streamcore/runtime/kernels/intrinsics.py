@@ -1,6 +1,5 @@
 """How numba compiles each of `instructions`."""
 
-import os
 import sys
 from collections.abc import Callable
 from typing import Any, cast
@@ -20,7 +19,7 @@ pread, pwrite = (
 
 
 def _instruction(typer: Callable[..., Any]) -> Callable[..., Any]:
-    return cast(Callable[..., Any], intrinsic(typer))
+    return cast(Callable[..., Any], intrinsic(prefer_literal=True)(typer))
 
 
 @_instruction
@@ -118,30 +117,86 @@ def _atomic(operation: str) -> Callable[..., Any]:
     return _instruction(typer)
 
 
-atomic_add, atomic_or, atomic_swap = map(_atomic, ("add", "or", "xchg"))
+atomic_add, atomic_and, atomic_or, atomic_swap = map(_atomic, ("add", "and", "or", "xchg"))
 
 
 @_instruction
-def add_at(_: Any, address: Any, operand: Any) -> Any:
+def compare_and_swap(_: Any, array: Any, index: Any, expected: Any, wanted: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        builder.atomic_rmw(
-            "add", builder.inttoptr(arguments[0], ir.IntType(64).as_pointer()), arguments[1], "monotonic"
-        )
-        return context.get_dummy_value()
+        view = context.make_array(array)(context, builder, arguments[0])
+        if context.enable_boundscheck:
+            cgutils.do_boundscheck(context, builder, arguments[1], view.nitems)
+        old, new = (context.cast(builder, value, types.int64, array.dtype) for value in arguments[2:])
+        return builder.extract_value(builder.cmpxchg(builder.gep(view.data, [arguments[1]]), old, new, "seq_cst"), 1)
 
-    return types.none(types.int64, types.int64), emit
+    return types.boolean(array, types.int64, types.int64, types.int64), emit
 
 
 @_instruction
-def will_need(_: Any, descriptor: Any, offset: Any, length: Any) -> Any:
+def load_latest(_: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        if hasattr(os, "posix_fadvise"):
-            shape = ir.FunctionType(cgutils.int32_t, [*(value.type for value in arguments), cgutils.int32_t])
-            call = cgutils.get_or_insert_function(builder.module, shape, "posix_fadvise")
-            builder.call(call, [*arguments, cgutils.int32_t(os.POSIX_FADV_WILLNEED)])
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        value = builder.load_atomic(builder.gep(data, [arguments[1]]), "acquire", array.dtype.bitwidth // 8)
+        return context.cast(builder, value, array.dtype, types.int64)
+
+    return types.int64(array, types.int64), emit
+
+
+@_instruction
+def store_last(_: Any, array: Any, index: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        number = context.cast(builder, arguments[2], types.int64, array.dtype)
+        builder.store_atomic(number, builder.gep(data, [arguments[1]]), "release", array.dtype.bitwidth // 8)
         return context.get_dummy_value()
 
-    return types.none(types.int32, types.int64, types.int64), emit
+    return types.none(array, types.int64, types.int64), emit
+
+
+@_instruction
+def add_to_field(_: Any, record: Any, name: Any, operand: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        field = cgutils.get_record_member(builder, arguments[0], record.offset(name.literal_value), ir.IntType(64))
+        return builder.atomic_rmw("add", field, arguments[2], "monotonic")
+
+    return (types.int64(record, name, types.int64), emit) if isinstance(name, types.StringLiteral) else None
+
+
+@_instruction
+def stack_pages(_: Any, nbytes: Any) -> Any:
+    def emit(context: Any, builder: Any, *_: Any) -> Any:
+        with builder.goto_entry_block():  # numba's own helper would fill it with zeros, byte by byte
+            pages = builder.alloca(ir.IntType(8), nbytes.literal_value)
+        pages.align = 4096
+        builder.function.attributes.add("noinline")  # or its callers would all take that much of the stack
+        return builder.ptrtoint(pages, cgutils.intp_t)
+
+    return (types.uintp(nbytes), emit) if isinstance(nbytes, types.IntegerLiteral) else None
+
+
+def _on_linux(builder: Any, name: str, *arguments: Any) -> None:
+    if sys.platform == "linux":
+        shape = ir.FunctionType(cgutils.int32_t, [value.type for value in arguments])
+        builder.call(cgutils.get_or_insert_function(builder.module, shape, name), arguments)
+
+
+@_instruction
+def advise(_: Any, descriptor: Any, offset: Any, length: Any, advice: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        _on_linux(builder, "posix_fadvise", *arguments)
+        return context.get_dummy_value()
+
+    return types.none(types.int32, types.int64, types.int64, types.int32), emit
+
+
+@_instruction
+def flush(_: Any, descriptor: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        everything, write_and_wait = ir.IntType(64)(0), cgutils.int32_t(7)
+        _on_linux(builder, "sync_file_range", arguments[0], everything, everything, write_and_wait)
+        return context.get_dummy_value()
+
+    return types.none(types.int32), emit
 
 
 @_instruction

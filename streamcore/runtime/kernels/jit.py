@@ -121,7 +121,7 @@ class _Kernel(_Compilable):
 
 
 def kernel(function: Function) -> Function:
-    """Mark a function that Python calls. It takes numbers, bools, flat arrays and NamedTuples of them, by position."""
+    """Mark a function that Python calls. It takes numbers, bools, flat arrays, Records and NamedTuples of them."""
     _waiting.append(marked := _Kernel(function))
     return cast(Function, marked)
 

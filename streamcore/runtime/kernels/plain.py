@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
-from types import FunctionType, ModuleType
+from types import CellType, FunctionType, ModuleType
 from typing import Any, get_args
 
 import numba
@@ -54,6 +54,8 @@ def _hints(function: Any) -> list[Any]:
 def _numba_type(hint: Any) -> Any:
     if hint in _SCALARS:
         return _SCALARS[hint]
+    if hasattr(hint, "layout"):
+        return numba.from_dtype(np.dtype(hint.layout, align=True))
     if hasattr(hint, "_fields"):
         return types.BaseTuple.from_types(list(map(_numba_type, _hints(hint))), hint)
     (dtype,) = get_args(get_args(hint)[-1]) or get_args(hint)
@@ -64,6 +66,8 @@ def _converted(hint: Any, value: Any) -> Any:
     """As the loader's entry does it."""
     if hint is int:
         return (int(value) + (1 << 63)) % (1 << 64) - (1 << 63)
+    if hasattr(hint, "layout"):
+        return np.frombuffer(value, np.dtype(hint.layout, align=True), 1)[0]
     if hasattr(hint, "_fields"):
         return hint(*map(_converted, _hints(hint), value))
     return hint(value) if hint in _SCALARS else value
@@ -79,7 +83,8 @@ def _with_dispatchers(function: Any) -> FunctionType:
         elif (replaced := _for_numba(value)) is not value:
             attributes, names[module] = vars(names[module]), ModuleType(module)
             vars(names[module]).update(attributes, **{attribute: replaced})
-    return FunctionType(function.__code__, names, function.__name__, function.__defaults__, function.__closure__)
+    cells = tuple(CellType(_for_numba(cell.cell_contents)) for cell in function.__closure__ or ())
+    return FunctionType(function.__code__, names, function.__name__, function.__defaults__, cells)
 
 
 def _for_numba(value: Any) -> Any:

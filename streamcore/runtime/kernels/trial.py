@@ -7,11 +7,16 @@ import numpy as np
 from streamcore.runtime.kernels.instructions import atomic_add
 from streamcore.runtime.kernels.jit import F64, U32, helper, signed, unsigned
 from streamcore.runtime.kernels.linking import MachineCode, link, result_of
+from streamcore.runtime.kernels.records import Record
+
+
+class _Scale(Record):
+    factor: float
 
 
 class _Scaled(NamedTuple):
     words: U32
-    scale: float
+    scale: _Scale
 
 
 @helper
@@ -22,7 +27,7 @@ def _twice(number: int) -> int:
 def _trial(scaled: _Scaled, index: int, negate: bool, out: F64) -> tuple[float, int, bool]:
     if index < 0:
         raise OSError(28, "no room")
-    out[len(out) - 1] = value = _twice(atomic_add(scaled.words, index, 1)) * scaled.scale * (1 - 2 * negate)
+    out[len(out) - 1] = value = _twice(atomic_add(scaled.words, index, 1)) * scaled.scale.factor * (1 - 2 * negate)
     return value, unsigned(-index), index == 1
 
 
@@ -30,7 +35,7 @@ def passes() -> bool:
     from streamcore.runtime.kernels.compiler import machine_code
 
     entry = link(MachineCode.from_bytes(machine_code(_trial).to_bytes()))
-    scaled, out = _Scaled(np.array([5, 7], np.uint32), 0.25), np.zeros(3)
+    scaled, out = _Scaled(np.array([5, 7], np.uint32), _Scale(factor=0.25)), np.zeros(3)
     is_right = result_of(entry((scaled, 1, True, out))) == (-3.5, 2**64 - 1, True)
     try:
         result_of(entry((scaled, -1, False, out)))

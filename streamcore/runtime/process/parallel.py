@@ -4,7 +4,10 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sized
 from contextlib import contextmanager
+from functools import partial
 from typing import Generic, TypeVar
+
+from streamcore.runtime.process.threads import begin
 
 Item = TypeVar("Item")
 
@@ -99,28 +102,22 @@ def each(items: Iterable[Item], work: Callable[[Task[Item]], object], threads: i
         except BaseException as error:
             order.fail(ticket if isinstance(error, Exception) else -1, error)
 
-    def serve_apart(worker: int) -> None:
-        with busy[worker]:
-            serve(worker)
-
     # With several workers the calling thread only waits, so that it answers signals while one blocks on a pipe.
     threads = min(threads, len(items)) if isinstance(items, Sized) else threads
-    busy = [threading.Lock() for _ in range(threads * (threads > 1))]
-    workers = [threading.Thread(target=serve_apart, args=(worker,), daemon=True) for worker in range(len(busy))]
+    running = []
     try:
         if threads == 1:
             serve(0)
-        for thread in workers:
-            thread.start()
-        for thread in workers:
-            thread.join()
+        for worker in range(threads if threads > 1 else 0):
+            running.append(begin(partial(serve, worker)))
+        while running:
+            running[-1].acquire()
+            running.pop()
     except BaseException as error:
         order.fail(-1, error)
-        # An interrupted join marks its thread as ended, so joining again would not wait.
         deadline = time.monotonic() + _STOP_SECONDS
-        for lock in busy:
-            if lock.acquire(timeout=max(0, deadline - time.monotonic())):
-                lock.release()
+        for lock in running:
+            lock.acquire(timeout=max(0, deadline - time.monotonic()))
         raise
     if order.failure is not None:
         failure, order.failure = order.failure[1], None

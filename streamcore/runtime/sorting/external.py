@@ -21,7 +21,6 @@ from streamcore.runtime.tuning import TUNING
 _BUFFER_RECORDS = 1 << 21
 _FEW_RUNS = 64
 _LARGEST_KEY = (1 << 64) - 1
-_NOTHING: I64 = np.zeros(0, np.int64)
 
 Piece = tuple[I64, I64]  # where it starts and stops in each run
 
@@ -125,8 +124,8 @@ class Runs:
         """Copy a piece into the buffer, from `at` on, unsorted. Returns where it ends."""
         keys, values = buffer.keys[at:].view(np.int64), buffer.values[at:].view(np.int64)
         if self._valued:
-            _read_ranges(Longs(_NOTHING, self.values.descriptor, self.values.counter), *piece, values)
-        return at + _read_ranges(Longs(_NOTHING, self.keys.descriptor, self.keys.counter), *piece, keys)
+            _read_ranges(self.values.longs(), *piece, values)
+        return at + _read_ranges(self.keys.longs(), *piece, keys)
 
 
 class Sorter:

@@ -9,13 +9,12 @@ from streamcore.engine import planner
 from streamcore.engine.lists.list_cache import ABSENT, DONE, PAUSED, CachedLists, ListCache, locate
 from streamcore.engine.planner import Use
 from streamcore.engine.sweep import Sweep
-from streamcore.runtime.arrays.spill_array import SpillArray, Words, get, load, put
+from streamcore.runtime.arrays.spill_array import NO_WORDS, SpillArray, Words, get, is_absent, load, put
 from streamcore.runtime.kernels.jit import I64, U32, helper, kernel, signed, subroutine
 from streamcore.runtime.tuning import TUNING
 
 STEP = 1 << 20  # arcs between returns to Python, for Ctrl-C
 _CHUNK = 1024  # of a list, which often leaves the k-core early
-_NO_LABELS = -2  # in place of a descriptor
 _ARRAYS = 8  # that are in use at once, at most
 
 
@@ -60,7 +59,7 @@ class Region:
         return self._arrays.new()
 
     def core(self, k: int) -> Core:
-        labels = self._labels.words() if self._labels else Words(self._buffer[:0], _NO_LABELS)
+        labels = self._labels.words() if self._labels else NO_WORDS
         last, limit = int(self._lasts[k]), int(self._limits[k])
         return Core(self.lists.neighbors, self._cores.words(), k, last, limit, labels, self._near.words(), self._buffer)
 
@@ -82,7 +81,7 @@ def gather(core: Core, vertex: int) -> int:
     while start < stop:
         loaded = load(core.lists.items, start, stop, core.buffer)
         final = signed(core.buffer[loaded - 1])
-        final = final if core.labels.descriptor == _NO_LABELS else get(core.labels, final)
+        final = final if is_absent(core.labels) else get(core.labels, final)
         start = stop if final > core.limit else start + loaded
         levels, near = core.cores.resident, core.near.resident
         if len(levels) > core.last and len(near) > count + loaded:  # all in memory: no branch to mispredict

@@ -46,7 +46,7 @@ def tree_of(job: Job, graph: Graph) -> tuple[Tree, str]:
         tree, method = build_tree(Sweep(job, graph), cores), "built"
         if not Properties(graph).is_temporary:
             with suppress(OSError):  # read-only, or full
-                _keep(graph, tree)
+                _keep(job, graph, tree)
         job.measure()
     for column in tree:
         column.release_descriptor()  # before another thread's call can use it
@@ -54,8 +54,8 @@ def tree_of(job: Job, graph: Graph) -> tuple[Tree, str]:
     return tree, method
 
 
-def _keep(graph: Graph, tree: Tree) -> None:
-    with writing_bundle(kept_folder(graph), _NAME) as bundle:
+def _keep(job: Job, graph: Graph, tree: Tree) -> None:
+    with writing_bundle(job, kept_folder(graph), _NAME) as bundle:
         for (name, schema), columns in zip(_TABLES.items(), (tree[:2], tree[2:]), strict=True):
             table = bundle.table(name, schema, TUNING.batch_rows)
             for span in spans(0, columns[0].length, TUNING.batch_rows):

@@ -2,12 +2,13 @@
 
 import hashlib
 import inspect
+import io
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -26,17 +27,32 @@ from streamcore.store.format.manifest import MANIFEST, MAX_WINDOW_ARCS, FileEntr
 CHUNK_FOOTER_BYTES = 2 * KIB
 
 
+class _Hashing(io.RawIOBase):
+    """A file that hashes what is written to it, so that it need not be read again."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file, self.digest = file, hashlib.sha256()
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, data: Any) -> int:
+        self.digest.update(data)
+        return self._file.write(data)
+
+
 class FileWriter:
     """Writes each table as one row group."""
 
-    def __init__(self, store: Path, path: str, schema: pa.Schema, durable: bool = True) -> None:
+    def __init__(self, job: Job, store: Path, path: str, schema: pa.Schema, durable: bool = True) -> None:
         self._path, self._full_path, self._durable = path, store / path, durable
         self._rows = self._row_groups = 0
         for folder in reversed(Path(path).parents):  # none above the store: if those have gone, the work was given up
             (store / folder).mkdir(exist_ok=True)
-        self._file = pa.OSFile(str(self._full_path), "wb")
+        self._file = job.streams.writing(self._full_path)
+        self._hashing = _Hashing(self._file)
         self._writer = pq.ParquetWriter(
-            self._file,
+            self._hashing,
             schema,
             compression="zstd",
             compression_level=1,
@@ -66,7 +82,7 @@ class FileWriter:
         if self._durable:
             sync(path)
             sync(path.parent)
-        hashes = footer_hash(path), file_hash(path)
+        hashes = footer_hash(path), self._hashing.digest.hexdigest()
         return FileEntry(self._path, path.stat().st_size, self._rows, self._row_groups, *hashes)
 
 
@@ -93,9 +109,12 @@ def footer_hash(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def file_hash(path: Path) -> str:
-    with open(path, "rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+def file_hash(job: Job, path: Path) -> str:
+    digest = hashlib.sha256()
+    with job.streams.reading(path) as file:
+        while data := file.read(256 * KIB):
+            digest.update(data)
+    return digest.hexdigest()
 
 
 def missing(folder: Path, entry: FileEntry) -> StoreError:
@@ -116,7 +135,8 @@ class FileReader:
         with self._reading():
             if self.path.stat().st_size != entry.bytes or footer_hash(self.path) != entry.footer_sha256:
                 raise damaged(self.path, "it is not the file that was written")
-            self._file = pq.ParquetFile(pa.OSFile(str(self.path)), pre_buffer=False, page_checksum_verification=True)
+            source = job.streams.reading_for_arrow(self.path)
+            self._file = pq.ParquetFile(source, pre_buffer=False, page_checksum_verification=True)
             self._metadata = self._file.metadata
             if not self._file.schema_arrow.equals(schema):
                 raise damaged(self.path, "its columns are not the format's")
@@ -132,9 +152,9 @@ class FileReader:
             table = self._file.reader.read_row_group(row_group, column_indices=columns, use_threads=False)
             if any(len(column) != group.num_rows for column in table.columns):
                 raise damaged(self.path, "a row group is cut short")
-            self._job.count_read(sum(group.column(column).total_compressed_size for column in columns))
+            self._job.count_read(sum(group.column(column).total_compressed_size for column in columns), len(columns))
         if disk_cache is not None:
-            disk_cache.offer(key, table, self._job.scratch)
+            disk_cache.offer(key, table, self._job.scratch, self._job.scratch_file)
         return table
 
     def group_rows(self, row_group: int) -> int:

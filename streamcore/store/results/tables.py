@@ -40,7 +40,8 @@ _FILE_GROUPS = 64  # so that opening a file parses a short footer
 
 
 class TableWriter:
-    def __init__(self, folder: Path, name: str, schema: pa.Schema, group_rows: int) -> None:
+    def __init__(self, job: Job, folder: Path, name: str, schema: pa.Schema, group_rows: int) -> None:
+        self._job = job
         self._folder, self._name, self._schema, self._group_rows = folder, name, schema, group_rows
         self._held = pa.Table.from_batches([], schema)
         self._file: FileWriter | None = None
@@ -63,7 +64,8 @@ class TableWriter:
 
     def _write(self) -> None:
         if self._file is None:
-            self._file = FileWriter(self._folder, f"{self._name}-{len(self._files):05}.parquet", self._schema)
+            name = f"{self._name}-{len(self._files):05}.parquet"
+            self._file = FileWriter(self._job, self._folder, name, self._schema)
         self._file.write(self._held.slice(0, self._group_rows).combine_chunks())
         self._held, self._groups = self._held.slice(self._group_rows), self._groups + 1
         if self._groups % _FILE_GROUPS == 0:
@@ -72,8 +74,8 @@ class TableWriter:
 
 
 class BundleWriter:
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, job: Job, folder: Path) -> None:
+        self._job, self.folder = job, folder
         self.metadata: dict[str, Any] = {}  # what the description says beside the name and the tables
         self.tables: dict[str, TableWriter] = {}
         self.adopted: dict[str, Any] = {}
@@ -88,17 +90,17 @@ class BundleWriter:
                 raise missing(other.folder, file) from error
 
     def table(self, name: str, schema: pa.Schema, group_rows: int) -> TableWriter:
-        self.tables[name] = TableWriter(self.folder, name, schema, group_rows)
+        self.tables[name] = TableWriter(self._job, self.folder, name, schema, group_rows)
         return self.tables[name]
 
 
 @contextmanager
-def writing_bundle(parent: Path, name: str) -> Iterator[BundleWriter]:
+def writing_bundle(job: Job, parent: Path, name: str) -> Iterator[BundleWriter]:
     """It replaces earlier bundles of that name if the block succeeds. The writer's `folder` then says where it is."""
     parent.mkdir(exist_ok=True)
     with WorkFolder(parent) as work:
         (work / "bundle").mkdir()
-        yield (writer := BundleWriter(work / "bundle"))
+        yield (writer := BundleWriter(job, work / "bundle"))
         tables = writer.adopted | {key: table.seal() for key, table in writer.tables.items()}
         body = {**writer.metadata, "name": name, "tables": tables}
         (writer.folder / _DESCRIPTION).write_text(with_checksum(body))

@@ -36,8 +36,8 @@ def kept_files(graph: Graph, name: str = ".+") -> list[Path]:
     return []
 
 
-def is_intact(path: Path) -> bool:
-    return file_hash(path)[:_HASH_DIGITS] == path.stem[-_HASH_DIGITS:]
+def is_intact(job: Job, path: Path) -> bool:
+    return file_hash(job, path)[:_HASH_DIGITS] == path.stem[-_HASH_DIGITS:]
 
 
 def keep(job: Job, graph: Graph, name: str, values: SpillArray) -> None:
@@ -45,6 +45,7 @@ def keep(job: Job, graph: Graph, name: str, values: SpillArray) -> None:
         with suppress(OSError), job.budget.hold(footer_bytes(graph.vertices)):
             batches = spans(0, values.length, 4 * TUNING.batch_rows)
             _write(
+                job,
                 graph,
                 name,
                 values.dtype,
@@ -52,11 +53,11 @@ def keep(job: Job, graph: Graph, name: str, values: SpillArray) -> None:
             )
 
 
-def _write(graph: Graph, name: str, dtype: DTypeLike, batches: Iterable[tuple[U32, Array]]) -> None:
+def _write(job: Job, graph: Graph, name: str, dtype: DTypeLike, batches: Iterable[tuple[U32, Array]]) -> None:
     folder, schema = kept_folder(graph), _schema(dtype)
     folder.mkdir(exist_ok=True)
     with WorkFolder(folder) as work:
-        writer = FileWriter(work, "draft.parquet", schema)
+        writer = FileWriter(job, work, "draft.parquet", schema)
         for columns in batches:
             writer.write(table_of(schema, *columns))
         entry = writer.seal()
@@ -73,7 +74,7 @@ def amend(job: Job, old: Graph, new: Graph, name: str, before: SpillArray, after
     The whole column of some earlier generation is linked in, and the rows that differ from it go beside it.
     """
     amendments = [] if kept_files(old, name) else kept_files(old, f"{_OVER}{name}")
-    whole = [path for path in kept_files(old, f"{_UNDER}{name}" if amendments else name) if is_intact(path)]
+    whole = [path for path in kept_files(old, f"{_UNDER}{name}" if amendments else name) if is_intact(job, path)]
     rows = [_read(job, path, after.dtype, ["vertex"]) for path in amendments]
     vertices = [np.zeros(0, np.uint32), *(batch for batches in rows for (batch,) in batches)]
     for start, values in after.batches():
@@ -85,7 +86,7 @@ def amend(job: Job, old: Graph, new: Graph, name: str, before: SpillArray, after
         keep(job, new, name, after)
         return
     changed = np.unique(np.concatenate(vertices))
-    _write(new, f"{_OVER}{name}", after.dtype, [(changed, after.take(changed))] * bool(len(changed)))
+    _write(job, new, f"{_OVER}{name}", after.dtype, [(changed, after.take(changed))] * bool(len(changed)))
     link(whole[0], kept_folder(new) / f"{_UNDER}{name}-{whole[0].name.rpartition('-')[2]}")
 
 
@@ -101,7 +102,7 @@ def recall(job: Job, graph: Graph, name: str, dtype: DTypeLike = np.uint32, nbyt
     pairs = product(kept_files(graph, f"{_UNDER}{name}"), kept_files(graph, f"{_OVER}{name}"))
     for whole, *amendments in (*zip(kept_files(graph, name)), *pairs):
         with suppress(OSError), job.budget.hold(footer_bytes(graph.vertices)):
-            if not all(map(is_intact, (whole, *amendments))):
+            if not all(is_intact(job, path) for path in (whole, *amendments)):
                 continue
             values, count = SpillArray(job, dtype, graph.vertices, nbytes), 0
             for (batch,) in _read(job, whole, dtype, ["value"]):
@@ -118,7 +119,7 @@ def recall(job: Job, graph: Graph, name: str, dtype: DTypeLike = np.uint32, nbyt
 
 
 def _read(job: Job, path: Path, dtype: DTypeLike, names: list[str]) -> Iterator[list[Array]]:
-    file = pq.ParquetFile(pa.OSFile(str(path)), pre_buffer=False)
+    file = pq.ParquetFile(job.streams.reading_for_arrow(path), pre_buffer=False)
     for group in range(file.num_row_groups if file.schema_arrow.equals(_schema(dtype)) else 0):
         table = file.read_row_group(group, names, use_threads=False)
         yield [to_numpy(table[name], np.uint32 if name == "vertex" else dtype) for name in names]
