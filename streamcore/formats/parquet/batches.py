@@ -8,6 +8,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from streamcore.formats.parquet.pages import Extent, extents, is_even, value_bytes
+from streamcore.runtime.job import Job
+from streamcore.runtime.sizes import MIB
 
 
 class BatchPlan:
@@ -60,6 +62,8 @@ class BatchPlan:
     def batches(self, parquet: pq.ParquetFile, columns: list[str]) -> Iterator[pa.RecordBatch]:
         for group, sizes in self._sizes.items():  # one at a time, or Arrow keeps them all
             batches = None
+            if parquet.metadata.row_group(group).total_byte_size > 8 * MIB:  # the last one's pages may be as large
+                Job.return_freed_memory()
             for size in map(int, sizes):
                 batches = batches or parquet.iter_batches(size, [group], columns, use_threads=False)
                 parquet.reader.set_batch_size(size)  # Arrow looks at it before each batch
