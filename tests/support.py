@@ -35,8 +35,16 @@ def tuned(**sizes):
         vars(TUNING).update(before)
 
 
-TINY = {"window_arcs": 6, "shard_windows": 8, "batch_rows": 8, "merge_runs": 3, "spare_bytes": 120} | {
-    "least_kept_bytes": 1
+TINY = {
+    "window_arcs": 6,
+    "shard_windows": 8,
+    "batch_rows": 8,
+    "merge_runs": 3,
+    "spare_bytes": 120,
+    "least_kept_bytes": 1,
+    "list_batch_arcs": 2,
+    "lone_arcs": 1,
+    "page_values": 2,
 }
 tunings = st.fixed_dictionaries(
     {
@@ -49,6 +57,11 @@ tunings = st.fixed_dictionaries(
         "spare_bytes": st.sampled_from([60, 400, 1500, 1 << 30]),
         "file_cache_bytes": st.sampled_from([0, 1 << 40]),
         "patience_arcs": st.sampled_from([0, 1 << 40]),
+        "list_batch_arcs": st.sampled_from([2, 64]),
+        "queue_vertices": st.just(128),
+        "lone_arcs": st.sampled_from([1, 5, 1000]),
+        "page_values": st.just(4),
+        "local_arcs": st.sampled_from([0, 0.8]),
     }
 )
 thread_counts = st.sampled_from([1, 2, 4])

@@ -10,7 +10,7 @@ import numpy as np
 from streamcore.communities.forward import band_memory
 from streamcore.communities.peel import ABOVE_ALL, LEAF, History, peel_in_memory
 from streamcore.communities.weights import Ranking
-from streamcore.engine.subgraph import Band
+from streamcore.engine.loading.band import Band
 from streamcore.engine.sweep import Sweep
 from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.tuning import TUNING

@@ -7,19 +7,28 @@ weights that rise along it, the peel itself runs over lists on disk.
 
 import numpy as np
 
-from streamcore.communities.peel import CONTAINING, LEAF, NO_KEY, History, peel_in_memory, peel_on_disk
+from streamcore.communities.peel import (
+    CONTAINING,
+    LEAF,
+    LEFT_BYTES,
+    NO_KEY,
+    History,
+    peel_bytes,
+    peel_in_memory,
+    peel_on_disk,
+)
 from streamcore.communities.removal_times import KTH_LARGEST
 from streamcore.communities.weights import Ranking
 from streamcore.engine import planner
-from streamcore.engine.lists.unpacked import VERTEX_COST
+from streamcore.engine.loading.band import MEMBER_BYTES, Band
+from streamcore.engine.loading.on_demand import VERTEX_COST
 from streamcore.engine.planner import Use
 from streamcore.engine.programs.monotone import MonotoneRun
 from streamcore.engine.slices import Slice, run_by_slices, word_of
-from streamcore.engine.subgraph import MEMBER_WORDS, Band
 from streamcore.engine.sweep import Sweep
 from streamcore.engine.window import Window
 from streamcore.runtime.arrays.spill_array import Octets, SpillArray, put
-from streamcore.runtime.kernels.jit import U32, kernel, signed
+from streamcore.runtime.kernels.jit import U8, U32, kernel, signed
 from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.tuning import TUNING
 
@@ -27,11 +36,11 @@ from streamcore.runtime.tuning import TUNING
 _DISK_PEEL_SCANS = 10
 
 
-def band_memory(sweep: Sweep, ranking: Ranking) -> U32 | None:
+def band_memory(sweep: Sweep, ranking: Ranking) -> U8 | None:
     """All the memory that a subgraph of the candidates can use, unless not even its members can be marked."""
-    if not planner.fits(sweep.job, marks := Band.nbytes(sweep.vertices)):
+    if not planner.fits(sweep.job, marks := Band.nbytes(sweep.vertices) + peel_bytes(ranking.count)):
         return None
-    return planner.workspace(sweep.job, MEMBER_WORDS * ranking.count + sweep.arcs, beside=marks)
+    return planner.workspace(sweep.job, (LEFT_BYTES + MEMBER_BYTES) * ranking.count + sweep.decoded_bytes, beside=marks)
 
 
 def forward(sweep: Sweep, ranking: Ranking, k: int, history: History) -> None:
@@ -44,7 +53,9 @@ def forward(sweep: Sweep, ranking: Ranking, k: int, history: History) -> None:
 def streamed_forward(sweep: Sweep, ranking: Ranking, k: int, history: History) -> None:
     times, kinds = history
     times.fill_from(ranking.ranks)
-    if not _converge(sweep, times, k, _DISK_PEEL_SCANS * sweep.arcs + VERTEX_COST * ranking.count):
+    may_peel = peel_bytes(sweep.vertices) <= sweep.job.budget.free // 2
+    price = _DISK_PEEL_SCANS * sweep.arcs + VERTEX_COST * ranking.count if may_peel else None
+    if not _converge(sweep, times, k, price):
         sweep.drop_cache()
         peel_on_disk(sweep, ranking, k, history)
         return
@@ -64,8 +75,9 @@ def streamed_forward(sweep: Sweep, ranking: Ranking, k: int, history: History) -
     sweep.drop_cache()
 
 
-def _converge(sweep: Sweep, times: SpillArray, k: int, price: int) -> bool:
-    return MonotoneRun(sweep, KTH_LARGEST, times, table=k, unsettled=lambda batch: batch > 0).converge_within(price)
+def _converge(sweep: Sweep, times: SpillArray, k: int, price: int | None) -> bool:
+    run = MonotoneRun(sweep, KTH_LARGEST, times, table=k, unsettled=lambda batch: batch > 0)
+    return run.converge() if price is None else run.converge_within(price)
 
 
 @kernel

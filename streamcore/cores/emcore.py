@@ -8,15 +8,19 @@ not even one level fits, or a band finishes little, Montresor's passes tighten t
 
 import numpy as np
 
-from streamcore.cores.band import peel_band
 from streamcore.cores.bounds import count_levels, settled_level
+from streamcore.cores.peel import remove
 from streamcore.engine import planner
+from streamcore.engine.lists.store import width_of
+from streamcore.engine.loading.band import MEMBER_BYTES, Band
 from streamcore.engine.programs.monotone import MonotoneRun
 from streamcore.engine.programs.passes import Selector
-from streamcore.engine.subgraph import MEMBER_WORDS, Band
 from streamcore.engine.sweep import Sweep
+from streamcore.engine.traversal.buckets import Buckets, Schedule, buckets_bytes
+from streamcore.engine.traversal.values import Values
 from streamcore.engine.window import Window
-from streamcore.runtime.kernels.jit import F64, I64, U32, kernel, signed
+from streamcore.runtime.arrays.spill_array import SpillArray
+from streamcore.runtime.kernels.jit import F64, I64, U8, U32, kernel, signed
 
 _SAMPLE_WINDOWS = 32
 _FILL = 0.85  # of the room, since sizes are estimates; halved after each band that overflows
@@ -27,8 +31,8 @@ def emcore(run: MonotoneRun, bound: int) -> bool:
     sweep, trace, estimates, job = run.sweep, run.trace, run.values.resident, run.sweep.job
     members = job.budget.array(bound + 2, np.int64)
     arcs: F64 = job.budget.array(job.threads * (bound + 1), np.float64)
-    room = planner.share(job, beside=Band.nbytes(sweep.vertices))
-    memory: U32 | None = None
+    room = planner.share(job, beside=Band.nbytes(sweep.vertices) + buckets_bytes(sweep.vertices))
+    memory: U8 | None = None
     lowest, ceiling, fill = settled_level(sweep) + 1, min(bound + 1, trace.exact_from), _FILL
     run.wake(_between(lowest, ceiling))
     loose = False  # whether the bounds need tightening before the next band
@@ -52,14 +56,14 @@ def emcore(run: MonotoneRun, bound: int) -> bool:
         # The first band is cut by degrees, and may lie wholly above the largest core. Not so if its
         # mean degree is twice its floor: it then holds a core of that level.
         if not trace.passes:
-            loose = costs[floor] / 4 / size - MEMBER_WORDS < 2 * floor
+            loose = (costs[floor] / size - MEMBER_BYTES) / width_of(size) < 2 * floor
         if loose and floor > lowest:
             run.visit_once(_between(max(lowest, floor // 2), ceiling))
             loose = False
             continue
         if memory is None:
-            memory = job.budget.array(min(room // 4, MEMBER_WORDS * sweep.vertices + 2 * sweep.arcs), np.uint32)
-        outcome = peel_band(sweep, estimates, floor, ceiling, memory, trace.label)
+            memory = job.budget.array(min(room, 4 * sweep.vertices + sweep.decoded_bytes), np.uint8)
+        outcome = _peel_band(sweep, estimates, floor, ceiling, memory, trace.label)
         if outcome is None:
             fill /= 2
             continue
@@ -70,6 +74,22 @@ def emcore(run: MonotoneRun, bound: int) -> bool:
         run.wake(_between(lowest, ceiling))
     sweep.drop_cache()
     return run.converged
+
+
+def _peel_band(sweep: Sweep, estimates: U32, floor: int, ceiling: int, memory: U8, name: str) -> tuple[int, int] | None:
+    """Settle the vertices with floor <= estimate < ceiling, given that those above are exact.
+
+    Each gets its core number if that is at least `floor`, and floor - 1 otherwise. Returns how many
+    changed and how many became exact, or None if the band does not fit in `memory`.
+    """
+    job = sweep.job
+    if (loaded := Band(job.budget, SpillArray.over(job, estimates), floor, ceiling).load(sweep, memory, name)) is None:
+        return None
+    lists, degrees = loaded
+    np.maximum(degrees, max(0, floor - 1), out=degrees)
+    job.progress.stage("peeling", int(lists.parts.arcs.sum()) + len(degrees), "steps")
+    Buckets(job, Values(job, SpillArray.over(job, degrees), 0), lists, Schedule.AT_ONCE, by_one=True).run(remove)
+    return _write_back(degrees, floor, ceiling, estimates)
 
 
 def _between(floor: int, ceiling: int) -> Selector:
@@ -98,8 +118,9 @@ def _band_costs(sweep: Sweep, estimates: U32, lowest: int, ceiling: int, members
         return _has_level(estimates[first : last + 1], lowest, ceiling)
 
     sweep.sample(max(_SAMPLE_WINDOWS, sweep.windows // 128), survey, unfinished)
-    by_level = 4 * rows[:, :ceiling].sum(axis=0) + 4 * MEMBER_WORDS * members[:ceiling]
-    return np.cumsum(by_level[::-1])[::-1]
+    listed, vertices = (np.cumsum(by_level[:ceiling][::-1])[::-1] for by_level in (rows.sum(axis=0), members))
+    widths = 1 + np.searchsorted([1 << 8, 1 << 16, 1 << 24], vertices)
+    return np.asarray(widths * listed + MEMBER_BYTES * vertices)
 
 
 @kernel
@@ -119,3 +140,16 @@ def _count_arcs(window: Window, estimates: U32, ceiling: int, weight: float, arc
             for other in window.dependents[window.dependent_offsets[row] : window.dependent_offsets[row + 1]]:
                 if estimates[other] < ceiling:
                     arcs[min(own, signed(estimates[other]))] += weight
+
+
+@kernel
+def _write_back(cores: U32, floor: int, ceiling: int, estimates: U32) -> tuple[int, int]:
+    changed = exact = member = 0
+    for vertex in range(len(estimates)):
+        if floor <= estimates[vertex] < ceiling:
+            core = min(cores[member], estimates[vertex])
+            member += 1
+            changed += core < estimates[vertex]
+            exact += core >= floor
+            estimates[vertex] = core
+    return changed, exact

@@ -8,8 +8,8 @@ from typing import Any, Unpack
 import numpy as np
 
 from streamcore.cluster.worker_pool import WorkerPool
-from streamcore.cores.bands import Band, bands_of
 from streamcore.cores.bounds import count_levels, most_levels
+from streamcore.cores.histogram import Bin, bins_of
 from streamcore.cores.options import METHODS, directed_option
 from streamcore.cores.plan import Decomposition, decompose
 from streamcore.cores.shells import removal_order
@@ -93,8 +93,8 @@ class CoreNumbers(VertexValues):
         with running(self._settings) as job:
             return names_of(job, self._graph, vertices)
 
-    def _bands(self) -> list[Band]:
-        return bands_of(*self._histogram())
+    def _bins(self) -> list[Bin]:
+        return bins_of(*self._histogram())
 
     def _histogram(self) -> tuple[Array, I64]:
         """Ascending levels, and the count of vertices from each to before the next."""

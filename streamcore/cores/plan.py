@@ -12,12 +12,13 @@ from streamcore.cores.emcore import emcore
 from streamcore.cores.montresor import estimator
 from streamcore.cores.peel import peel, peel_bytes
 from streamcore.engine import planner
-from streamcore.engine.lists.packed import width_of
+from streamcore.engine.lists.store import lists_bytes
+from streamcore.engine.loading.band import Band
 from streamcore.engine.programs import sliding_windows
 from streamcore.engine.programs.gathering import DISK, STREAMED
-from streamcore.engine.subgraph import Band
 from streamcore.engine.sweep import Sweep
 from streamcore.engine.trace import Pass, Trace
+from streamcore.engine.traversal.buckets import buckets_bytes
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.sizes import format_size
@@ -43,8 +44,8 @@ def memory_needs(graph: Graph, mode: str = "undirected", threads: int = 1) -> di
     levels = most_levels(graph) * (_LEVEL_BYTES + 12 * threads)
     streaming = 5 * vertices + levels  # a bound and a flag
     return {
-        "peel": peel_bytes(vertices, hubs_end(graph)) + levels,
-        "emcore": streaming + Band.nbytes(vertices),
+        "peel": peel_bytes(graph) + levels,
+        "emcore": streaming + Band.nbytes(vertices) + buckets_bytes(vertices),
         "montresor": streaming,
         "psw": sliding_windows.least_bytes(vertices, 4) + levels,
     }
@@ -91,7 +92,7 @@ def _compute(
     sweep, trace = Sweep(job, graph, mode), Trace(job, graph.vertices, max_passes)
     reason = on_workers(pool) if pool else "as asked"
     if method == "auto":
-        method, reason = _choose(job, graph, needs, width_of(graph.vertices) * sweep.listed, max_passes)
+        method, reason = _choose(job, graph, needs, lists_bytes(graph.vertices, sweep.listed), max_passes)
     other = "" if method in ("psw", "cluster") else ", or --method auto"
     planner.insist(job, needs[method], f"{'--cluster' if pool else f'--method {method}'} on this graph", other)
 
@@ -123,7 +124,8 @@ def _choose(job: Job, graph: Graph, needs: dict[str, int], lists: int, max_passe
         return "montresor", "every pass tightens every bound"
     if planner.fits(job, needs["peel"] + lists):
         return "peel", "the graph fits in memory"
-    if planner.fits(job, needs["peel"]) and may_spill(job, graph, lists, planner.share(job) - needs["peel"]):
+    has_offsets = planner.fits(job, needs["peel"] + lists_bytes(graph.vertices, 0))
+    if has_offsets and may_spill(job, graph, lists, planner.share(job) - needs["peel"]):
         return "peel", "vertex state fits in memory, and the lists that do not lie in scratch space"
     if planner.fits(job, needs["emcore"]):
         return "emcore", f"vertex state fits in memory, but not the graph's {format_size(needs['peel'] + lists)}"

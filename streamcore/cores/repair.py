@@ -5,7 +5,6 @@ level upwards, a search from the ends of inserted edges finds the vertices that 
 It follows only vertices that still have enough neighbors, so it ends as soon as its starts have dropped out.
 """
 
-import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -13,29 +12,37 @@ import numpy as np
 from streamcore.cores.bounds import last_of_levels, most_levels
 from streamcore.cores.montresor import H_INDEX
 from streamcore.engine import planner
-from streamcore.engine.lists.list_cache import ABSENT, DONE, PAUSED, CachedLists, ListCache, locate
+from streamcore.engine.lists.reading import ListReader, next_arcs, open_list
+from streamcore.engine.lists.store import ABSENT
+from streamcore.engine.loading.on_demand import DONE, PAUSED, ListsOnDemand
 from streamcore.engine.planner import Use
 from streamcore.engine.programs.gathering import Gatherer
-from streamcore.engine.programs.worklist import Worklist
+from streamcore.engine.programs.worklist import Worklist, worklist_bytes
 from streamcore.engine.sweep import Sweep
-from streamcore.runtime.arrays.spill_array import SpillArray, Words, get, load, put
+from streamcore.runtime.arrays.spill_array import SpillArray, Words, get, put
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import I64, U32, helper, kernel, signed, subroutine
+from streamcore.runtime.kernels.records import Record
 from streamcore.runtime.tuning import TUNING
 from streamcore.store.graph import Graph
 
 _STEP = 1 << 20  # arcs between returns to Python
 _VISIT_ARCS = 32  # that take as long as getting to a vertex does
-_CHUNK = 4096  # of a list, read at once
 _QUEUED, _ALIVE, _DOOMED, _OUT = range(1, 5)
 _CALL, _LEAVE, _UNCALL = range(3)  # what a scan of a list does
-_FRONT, _BACK, _SEEN, _PENDING = range(4)
 _ROOT = 1 << 31  # so many calls that it is never forgotten
 
 
+class _Counts(Record):
+    front: int  # of the queue
+    back: int
+    seen: int
+    pending: int  # among the doomed
+
+
 class _Search(NamedTuple):
-    neighbors: CachedLists
-    dependents: CachedLists
+    neighbors: ListReader
+    dependents: ListReader
     symmetric: bool
     cores: Words
     marks: Words
@@ -45,8 +52,7 @@ class _Search(NamedTuple):
     doomed: Words
     vertices: int
     lasts: I64  # the last vertex of each level or above
-    buffer: U32
-    state: I64
+    state: _Counts
 
 
 class _TooWideError(Exception):
@@ -58,12 +64,13 @@ def repair(job: Job, graph: Graph, mode: str, cores: SpillArray, deleted: U32, i
 
     The edges are pairs of rows, of which the first counts the second towards its degree. New vertices are at 0.
     """
-    sweep, count, steps = Sweep(job, graph, mode), graph.vertices, itertools.count(1)
+    sweep, count, work = Sweep(job, graph, mode), graph.vertices, 0
     arrays = planner.EqualArrays(job, count, 5, Use.EVEN)
     gatherer = Gatherer(sweep, H_INDEX, levels := most_levels(graph) + deleted.shape[1], ())
 
-    def watch() -> None:
-        if next(steps) * _STEP > 2 * sweep.arcs + TUNING.patience_arcs:
+    def watch(steps: int = _STEP, _: object = None) -> None:
+        nonlocal work
+        if (work := work + steps) > 2 * sweep.arcs + TUNING.patience_arcs:
             raise _TooWideError
 
     def starts(edges: U32) -> U32:
@@ -72,33 +79,36 @@ def repair(job: Job, graph: Graph, mode: str, cores: SpillArray, deleted: U32, i
         lists.fetch(roots)
         return roots
 
-    lists = ListCache(sweep, arrays.nbytes, watch)
+    lists = ListsOnDemand(sweep, arrays.nbytes + worklist_bytes(count), watch)
     job.progress.stage("repairing core numbers", None, "steps")
     try:
         watch()
-        _lower(lists, cores, starts(deleted), gatherer)
+        if len(roots := starts(deleted)):
+            Worklist(gatherer, cores, [roots]).run_nearby(lists, watch)
         _raise(lists, cores, starts(inserted), levels + 1, arrays)
     except _TooWideError:
         return False
     return True
 
 
-def _lower(lists: ListCache, cores: SpillArray, roots: U32, gatherer: Gatherer) -> None:
-    if len(roots):
-        worklist = Worklist(gatherer, cores)
-        worklist.add([roots])
-        worklist.run(lists)
-
-
-def _raise(lists: ListCache, cores: SpillArray, roots: U32, most: int, room: planner.EqualArrays) -> None:
+def _raise(lists: ListsOnDemand, cores: SpillArray, roots: U32, most: int, room: planner.EqualArrays) -> None:
     if not len(roots):
         return
-    job, state = lists.sweep.job, np.zeros(4, np.int64)
-    arrays = [room.new() for _ in range(5)]
-    sides = lists.neighbors, lists.dependents, lists.sweep.symmetric
-    lasts, buffer = last_of_levels(job, cores, most), np.empty(min(_CHUNK, TUNING.batch_rows), np.uint32)
-    marks, counts, queue, seen, doomed = (array.words() for array in arrays)
-    search = _Search(*sides, cores.words(), marks, counts, queue, seen, doomed, cores.length, lasts, buffer, state)
+    marks, counts, queue, seen, doomed = (room.new() for _ in range(5))
+    search = _Search(
+        neighbors=lists.neighbors,
+        dependents=lists.dependents,
+        symmetric=lists.sweep.symmetric,
+        cores=cores.words(),
+        marks=marks.words(),
+        counts=counts.words(),
+        queue=queue.words(),
+        seen=seen.words(),
+        doomed=doomed.words(),
+        vertices=cores.length,
+        lasts=last_of_levels(lists.sweep.job, cores, most),
+        state=_Counts(),
+    )
     levels, level, risen = cores.take(roots), -1, 0
     while risen or (levels > level).any():
         level = level + 1 if risen else int(levels[levels > level].min())
@@ -111,27 +121,25 @@ def _raise(lists: ListCache, cores: SpillArray, roots: U32, most: int, room: pla
 def _call(search: _Search, vertex: int, calls: int) -> None:
     if get(search.marks, vertex) == 0:
         put(search.marks, vertex, _QUEUED)
-        put(search.queue, search.state[_BACK] % search.vertices, vertex)
-        search.state[_BACK] += 1
+        put(search.queue, search.state.back % search.vertices, vertex)
+        search.state.back += 1
     put(search.counts, vertex, get(search.counts, vertex) + calls)
 
 
 @helper
 def _doom(search: _Search, vertex: int) -> None:
     put(search.marks, vertex, _DOOMED)
-    put(search.doomed, search.state[_PENDING], vertex)
-    search.state[_PENDING] += 1
+    put(search.doomed, search.state.pending, vertex)
+    search.state.pending += 1
 
 
 @subroutine
-def _scan(search: _Search, lists: CachedLists, vertex: int, level: int, action: int) -> int:
+def _scan(search: _Search, lists: ListReader, vertex: int, level: int, action: int) -> int:
     """Act on the list's vertices of this level, and return how many could support a rise."""
-    start, stop = locate(lists, vertex)
+    open_list(lists, vertex)
     supporters, last = 0, search.lasts[level]
-    while start < stop:
-        count = load(lists.items, start, stop, search.buffer)
-        start += count
-        for other in search.buffer[:count]:
+    while next_arcs(lists):
+        for other in lists.neighbors[: lists.batch.arcs]:
             if other > last:
                 return supporters
             core = get(search.cores, other)
@@ -159,29 +167,29 @@ def _enqueue_roots(search: _Search, roots: U32) -> None:
 def _explore(search: _Search, level: int) -> int:
     state, work = search.state, 0
     while work < _STEP:
-        if state[_PENDING]:
-            state[_PENDING] -= 1
-            vertex = get(search.doomed, state[_PENDING])
+        if state.pending:
+            state.pending -= 1
+            vertex = get(search.doomed, state.pending)
             put(search.marks, vertex, _OUT)
             work += _scan(search, search.dependents, vertex, level, _LEAVE)
             if not search.symmetric:
                 _scan(search, search.neighbors, vertex, level, _UNCALL)
             continue
-        if state[_FRONT] == state[_BACK]:
+        if state.front == state.back:
             return DONE
-        vertex = get(search.queue, state[_FRONT] % search.vertices)
+        vertex = get(search.queue, state.front % search.vertices)
         called = get(search.counts, vertex) > 0
-        if called and locate(search.neighbors, vertex)[0] == ABSENT:
+        if called and open_list(search.neighbors, vertex) == ABSENT:
             return vertex
-        state[_FRONT] += 1
+        state.front += 1
         put(search.marks, vertex, _ALIVE * called)
         if called:
             supporters = _scan(search, search.neighbors, vertex, level, _CALL)
             if not search.symmetric:
                 _scan(search, search.dependents, vertex, level, _CALL)
             put(search.counts, vertex, supporters)
-            put(search.seen, state[_SEEN], vertex)
-            state[_SEEN] += 1
+            put(search.seen, state.seen, vertex)
+            state.seen += 1
             work += _VISIT_ARCS + supporters
             if supporters <= level:
                 _doom(search, vertex)
@@ -192,7 +200,7 @@ def _explore(search: _Search, level: int) -> int:
 def _promote(search: _Search, level: int) -> int:
     """Raise those that are left, and queue them for the next level."""
     risen = 0
-    for index in range(search.state[_SEEN]):
+    for index in range(search.state.seen):
         vertex = get(search.seen, index)
         if get(search.marks, vertex) == _ALIVE:
             put(search.cores, vertex, level + 1)
@@ -201,5 +209,5 @@ def _promote(search: _Search, level: int) -> int:
             put(search.counts, vertex, 0)
             _call(search, vertex, _ROOT)
             risen += 1
-    search.state[_SEEN] = 0
+    search.state.seen = 0
     return risen

@@ -11,29 +11,30 @@ One sweep counts for 1 and unpacks the arcs inside shells; a queue then tries 2.
 with the methods that compute core numbers, and nothing has to fit in memory.
 """
 
-from typing import NamedTuple
+import threading
 
 import numpy as np
 
 from streamcore.engine import planner
-from streamcore.engine.lists.unpacked import ListCells, Lists
-from streamcore.engine.sweep import Span, Sweep
-from streamcore.engine.window import Window
-from streamcore.runtime.arrays.spill_array import SpillArray, Words, get, load, put
+from streamcore.engine.lists.reading import ListReader, new_reader, next_arcs, open_list
+from streamcore.engine.lists.store import Lists
+from streamcore.engine.loading.whole import load_selection
+from streamcore.engine.planner import Use
+from streamcore.engine.sweep import Sweep
+from streamcore.engine.window import Piece, Window
+from streamcore.runtime.arrays.spill_array import SpillArray, Words, get, put
 from streamcore.runtime.errors import VerificationError
-from streamcore.runtime.kernels.jit import I64, U32, kernel
-from streamcore.runtime.tuning import TUNING
+from streamcore.runtime.kernels.jit import U32, kernel
+from streamcore.runtime.kernels.records import Record
 
 _STEP = 1 << 18  # arcs and vertices between returns to Python, for progress and Ctrl-C
-_FRONT, _BACK = range(2)
 
 
-class _Shell(NamedTuple):
-    """A window's rows: how many neighbors support each claim, and the dependents in the same shell."""
+class _Line(Record):
+    """The vertices of the order whose lists are still to be read."""
 
-    support: U32
-    offsets: U32
-    peers: U32
+    front: int
+    back: int
 
 
 def removal_order(sweep: Sweep, cores: SpillArray) -> SpillArray:
@@ -44,23 +45,24 @@ def removal_order(sweep: Sweep, cores: SpillArray) -> SpillArray:
     planner.spill(job, cores)
 
     order = SpillArray(job, np.uint32, sweep.vertices)
-    state = np.zeros(2, np.int64)
+    line = _Line()
     for start, support in excess.batches():
         claims = cores.slice(start, start + len(support))
         if (support < claims).any():
             raise refuted("some are too high, since a vertex lacks the neighbors to support its own")
         excess.write(start, support - claims)
         ready = np.flatnonzero(support == claims) + start
-        order.write(int(state[_BACK]), ready)
-        state[_BACK] += len(ready)
+        order.write(line.back, ready)
+        line.back += len(ready)
 
-    buffer = np.empty(TUNING.batch_rows, np.uint32)
-    planner.make_resident(job, excess, order, peers.offsets, peers.items)
+    planner.make_resident(job, excess, order, use=Use.HOT)
+    peers.hold_all(job)
+    reader = new_reader(peers)
     job.progress.stage("peeling shells", sweep.vertices, "vertices")
-    while (front := int(state[_FRONT])) < state[_BACK] < sweep.vertices:
-        _remove(peers.cells(), excess.words(), order.words(), buffer, state)
-        job.progress.advance(int(state[_FRONT]) - front)
-    if stuck := sweep.vertices - int(state[_BACK]):
+    while (front := line.front) < line.back < sweep.vertices:
+        _remove(reader, excess.words(), order.words(), line)
+        job.progress.advance(line.front - front)
+    if stuck := sweep.vertices - line.back:
         raise refuted(f"some are too low, since {stuck:,} vertices cannot be peeled at their level")
     planner.spill(job, order)
     return order
@@ -74,64 +76,51 @@ def refuted(reason: str) -> VerificationError:
 
 
 def _count_support(sweep: Sweep, cores: SpillArray) -> tuple[SpillArray, Lists]:
-    support, peers = SpillArray(sweep.job, np.uint32, sweep.vertices), Lists(sweep.job, sweep.vertices)
-    claims = cores.words()
+    """Also returns the dependents in each vertex's own shell."""
+    support, peers = SpillArray(sweep.job, np.uint32, sweep.vertices), sweep.empty_lists()[-1]
+    claims, lock = cores.words(), threading.Lock()
 
-    def split(window: Window) -> _Shell:
-        rows = len(window.vertices)
-        shell = _Shell(np.empty(rows, np.uint32), np.zeros(rows + 1, np.uint32), np.empty_like(window.dependents))
-        _split(window, claims, shell)
-        return shell
+    def split(window: Window) -> Piece:
+        counts, offsets = np.empty_like(window.vertices), np.zeros_like(window.offsets)
+        _split(window, claims, counts, offsets, same := np.empty_like(window.dependents))
+        with lock:
+            support.put(window.vertices, support.take(window.vertices) + counts)
+        return Piece(window.vertices, offsets, same[: offsets[-1]])
 
-    def visit(span: Span) -> None:
-        shells = ((window.vertices, split(window)) for window in span)
-        ready = shells if span.is_hub else list(shells)
-        with span.turn():
-            carried = np.uint32(0)
-            for vertices, shell in ready:
-                shell.support[0] += carried
-                carried = shell.support[0]
-                support.put(vertices, shell.support)
-                peers.append(vertices, shell.offsets, shell.peers)
-
-    sweep.run("counting support", visit)
-    peers.finish()
+    load_selection(sweep, "counting support", peers, split)
     return support, peers
 
 
 @kernel
-def _split(window: Window, cores: Words, shell: _Shell) -> None:
+def _split(window: Window, cores: Words, supports: U32, offsets: U32, peers: U32) -> None:
     count = 0
     for row in range(len(window.vertices)):
         own, support = get(cores, window.vertices[row]), 0
         for other in window.dependents[window.dependent_offsets[row] : window.dependent_offsets[row + 1]]:
             core = get(cores, other)
-            shell.peers[count] = other
+            peers[count] = other
             count += core == own
             support += core >= own
         if not window.symmetric:
             support = 0
             for neighbor in window.neighbors[window.offsets[row] : window.offsets[row + 1]]:
                 support += get(cores, neighbor) >= own
-        shell.support[row], shell.offsets[row + 1] = support, count
+        supports[row], offsets[row + 1] = support, count
 
 
 @kernel
-def _remove(peers: ListCells, excess: Words, order: Words, buffer: U32, state: I64) -> None:
+def _remove(peers: ListReader, excess: Words, order: Words, line: _Line) -> None:
     """A vertex joins the order when it has no more neighbors left than its claim."""
     work = 0
-    while state[_FRONT] < state[_BACK] and work < _STEP:
-        vertex = get(order, state[_FRONT])
-        state[_FRONT] += 1
-        start, stop = get(peers.offsets, vertex), get(peers.offsets, vertex + 1)
-        work += 1 + stop - start
-        while start < stop:
-            count = load(peers.items, start, stop, buffer)
-            start += count
-            for other in buffer[:count]:
+    while line.front < line.back and work < _STEP:
+        vertex = get(order, line.front)
+        line.front += 1
+        work += 1 + open_list(peers, vertex)
+        while next_arcs(peers):
+            for other in peers.neighbors[: peers.batch.arcs]:
                 left = get(excess, other)
                 if left:
                     put(excess, other, left - 1)
                     if left == 1:
-                        put(order, state[_BACK], other)
-                        state[_BACK] += 1
+                        put(order, line.back, other)
+                        line.back += 1

@@ -7,7 +7,7 @@ import numpy as np
 
 from streamcore.engine import planner
 from streamcore.engine.planner import Use
-from streamcore.engine.sweep import Span, Sweep
+from streamcore.engine.sweep import Sweep
 from streamcore.engine.window import Window
 from streamcore.runtime.arrays.spill_array import SpillArray, Words, get
 from streamcore.runtime.job import Job
@@ -32,15 +32,11 @@ def induced_edges(
         count = _edges_within(window, marks, graph.directed, edges)
         return Edges(edges.sources[:count], edges.targets[:count], edges.weights[:count])
 
-    def visit(span: Span) -> None:
-        batches = map(select, span) if span.is_hub else list(map(select, span))
-        with span.turn():
-            for edges in batches:
-                consume(edges)
-
     with planner.resident(job, members, use=Use.HOT):
         marks = members.words()
-        sweep.run(name, visit, lambda first, last: _any_within(marks, first, last))
+        sweep.run(
+            name, lambda span: span.hand_over(select, consume), lambda first, last: _any_within(marks, first, last)
+        )
 
 
 def count_induced(job: Job, graph: Graph, members: SpillArray) -> int:

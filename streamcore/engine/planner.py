@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from streamcore.runtime.arrays.spill_array import Array, SpillArray
 from streamcore.runtime.job import Job
-from streamcore.runtime.kernels.jit import U32
+from streamcore.runtime.kernels.jit import U8, U32
 from streamcore.runtime.memory import machine
 from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.sorting.external import Sorter
@@ -138,9 +138,9 @@ def slices(job: Job, vertices: int) -> Slices:
     return Slices(list(spans(0, vertices, size)), job.budget.array(size, np.uint32))
 
 
-def workspace(job: Job, words: int, beside: int = 0) -> U32:
-    """That many words of memory, or as many as there are."""
-    return job.budget.array(min(words, share(job, beside=beside) // 4), np.uint32)
+def workspace(job: Job, nbytes: int, beside: int = 0) -> U8:
+    """That much memory, or as much as there is."""
+    return job.budget.array(min(nbytes, share(job, beside=beside)), np.uint8)
 
 
 def sorter(job: Job, expected: int, use: Use = Use.LAST, *, valued: bool = False, unique: bool = False) -> Sorter:

@@ -2,29 +2,30 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from streamcore.engine import planner
 from streamcore.engine.directed_weights import DirectedWeights
+from streamcore.engine.lists.store import Lists, lists_bytes
+from streamcore.engine.lists.window_cache import WindowCache
 from streamcore.engine.planner import Use
 from streamcore.engine.window import Window, window_of
-from streamcore.engine.window_cache import WindowCache
-from streamcore.runtime.errors import OptionError, StoreError
+from streamcore.runtime.arrays.spill_array import Array
+from streamcore.runtime.errors import OptionError
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import I64, U32
 from streamcore.runtime.process.parallel import Task, each
-from streamcore.store.format.manifest import damaged
 from streamcore.store.graph import Graph
-from streamcore.store.windows.adjacency import Adjacency
-from streamcore.store.windows.starts import Starts
+from streamcore.store.windows.adjacency import Adjacency, Degrees
 
 if TYPE_CHECKING:  # its kernels load only for those who use it
     from streamcore.engine.order import Order
 
 VIEWS = ("undirected", "in", "out", "total", "in-arcs", "out-arcs")
 
+_Made = TypeVar("_Made")
 Interval = tuple[int, int]  # the vertices from one number to before another
 # Whether any vertex from the first to the last, inclusive, needs a visit.
 Wanted = Callable[[int, int], bool]
@@ -46,6 +47,10 @@ class Span:
         self.is_hub = self.windows > 1
         self.first, self.last = sweep.extent(task.item[0])
 
+    @property
+    def most_arcs(self) -> int:
+        return int(self._sweep.most_arcs[self.index : self.index + self.windows].sum())
+
     def __iter__(self) -> Iterator[Window]:
         if self.is_hub:
             for index in self._task.item:
@@ -60,6 +65,13 @@ class Span:
         if prefetch and not self.is_hub:
             next(iter(self))
         return self._task.turn()
+
+    def hand_over(self, make: Callable[[Window], _Made], take: Callable[[_Made], object]) -> None:
+        """Make something of each window, and pass it on in store order. Only the latter waits for other threads."""
+        made = map(make, self) if self.is_hub else [make(next(iter(self)))]
+        with self._task.turn():
+            for one in made:
+                take(one)
 
 
 class Sweep:
@@ -98,13 +110,14 @@ class Sweep:
         self.arcs = self._adjacency.entry.arcs
         self.listed = 2 * graph.edges if view == "total" else self.arcs  # the most that all lists hold together
         self.windows = len(self._adjacency.arcs)
-        self.largest_window = int(self._adjacency.arcs.max(initial=0)) * (2 if view == "total" else 1)
-        self.decoded_bytes = (
-            (8 + 4 * weighted + 12 * joined) * self.arcs + 12 * self.vertices + 2048 * self.windows
-        )  # at most
+        self.most_arcs: I64 = self._adjacency.arcs.astype(np.int64) * (2 if view == "total" else 1)  # by window
+        self.largest_window = int(self.most_arcs.max(initial=0))
+        self._extra_bytes = (4 if as_chances else 8) * weighted
+        sides = 1 if self.symmetric else 2
+        self.decoded_bytes = sides * (
+            lists_bytes(self.vertices, self.listed, self._extra_bytes) + 32 * self.windows + 32
+        )
         self._cache: WindowCache | None = None
-        # In place of the cache: from a window's index, that window if it is at hand.
-        self.unpacker: Callable[[int], Window | None] | None = None
         self._decoded = [0] * job.threads
 
     @property
@@ -112,19 +125,40 @@ class Sweep:
         """Arcs read from the store so far; the cache's do not count."""
         return sum(self._decoded)
 
-    def cache(self, use: Use = Use.LAST, beside: int = 0) -> None:
-        """Keep decoded windows from now on, as many as the planner has room for."""
-        self.drop_cache()
-        if nbytes := min(planner.share(self.job, use, beside), self.decoded_bytes):
-            self._cache = WindowCache(self.job.budget, nbytes)
+    def empty_lists(self) -> list[Lists]:
+        """With a part for each window: for the neighbors with any weights, and for the dependents if those differ."""
+        extras = [self._extra_bytes] if self.symmetric else [self._extra_bytes, 0]
+        return [Lists(self.job, self.vertices, self.first_vertices, self.last_vertices, extra) for extra in extras]
 
-    def use_starts(self, starts: Starts | None) -> None:
-        """Where the view's lists begin. Windows are then quicker to decode, unless they are cut from longer lists."""
+    def expected_arcs(self, wanted: Wanted = everything) -> I64:
+        """About how many neighbors each window has, and 0 if it is not wanted."""
+        listed = self.listed if self.symmetric else self.graph.edges
+        arcs: I64 = np.ceil(self._adjacency.arcs * (listed / max(1, self.arcs))).astype(np.int64)
+        return arcs if wanted is everything else arcs * self._wanted_windows(wanted)
+
+    def _wanted_windows(self, wanted: Wanted) -> Array:
+        return np.fromiter((wanted(*self.extent(index)) for index in range(self.windows)), bool, self.windows)
+
+    def cache(self, use: Use = Use.LAST, beside: int = 0, for_many_passes: bool = False) -> None:
+        """Keep decoded windows from now on, as many as the planner has room for.
+
+        For many passes the others go to scratch space, if the system's file cache will hold them.
+        """
+        self.drop_cache()
+        whole = int(self.decoded_bytes * (self.window_starts()[-1] / max(1, self.most_arcs.sum())))
+        whole = min(self.decoded_bytes, whole + 3 * (self.interval[1] - self.interval[0]))
+        nbytes = min(planner.share(self.job, use, beside + 128 * self.windows), whole)
+        spill = for_many_passes and planner.file_cache_holds(self.job, whole - nbytes)
+        if nbytes or spill:
+            self._cache = WindowCache(self.job, self.empty_lists(), nbytes, self.largest_window, spill)
+
+    def use_degrees(self, degrees: Degrees | None) -> None:
+        """The lengths of the view's lists. Windows then decode quicker, unless they are cut from longer lists."""
         if self.view not in ("in", "out", "total"):
-            self._adjacency.starts = starts
+            self._adjacency.degrees = degrees
 
     def drop_cache(self) -> None:
-        self._cache = self.unpacker = None
+        self._cache = None
 
     def run(
         self,
@@ -151,10 +185,6 @@ class Sweep:
         self.job.progress.stage(name, int(self._adjacency.arcs.sum(dtype=np.int64, where=overlaps)))
         self.job.passes += first == 0
         each(busy_spans(), lambda task: visit(Span(self, task)), max(1, min(self.job.threads, self.windows)))
-
-    def damaged(self, cause: str) -> StoreError:
-        """The error for lists that contradict the store's own counts."""
-        return damaged(self.graph.path, cause)
 
     def gaps(self) -> list[Interval]:
         """The ranges of vertices that lie in no window, and so have no list."""
@@ -200,15 +230,11 @@ class Sweep:
 
     def count(self, wanted: Wanted) -> int:
         """How many windows a sweep would read."""
-        return sum(wanted(*self.extent(index)) for index in range(self.windows))
-
-    def unpacked_bytes(self, wanted: Wanted) -> int:
-        """About what the lists of those windows take in scratch space."""
-        return 4 * self.listed * self.count(wanted) // max(1, self.windows)
+        return int(self._wanted_windows(wanted).sum())
 
     def sample(self, count: int, visit: Callable[[Window, float, int], object], wanted: Wanted) -> None:
         """Visit about `count` wanted windows, evenly spread, each with its weight and the worker."""
-        busy = np.fromiter((wanted(*self.extent(index)) for index in range(self.windows)), bool).nonzero()[0]
+        busy = np.flatnonzero(self._wanted_windows(wanted))
         sizes = self._adjacency.arcs[busy]
         if len(busy) <= count:
             picks = [(index, 1.0) for index in busy.tolist()]
@@ -237,9 +263,7 @@ class Sweep:
         return int(self._adjacency.first[index]), int(self._adjacency.last[index])
 
     def window(self, index: int, worker: int) -> Window:
-        if self._cache is not None and (window := self._cache.get(index)) is not None:
-            return window
-        if self.unpacker is not None and (window := self.unpacker(index)) is not None:
+        if self._cache is not None and (window := self._cache.get(index, worker)) is not None:
             return window
         window = self._decode(index, worker)
         if self.order is not None:

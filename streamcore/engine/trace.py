@@ -48,10 +48,15 @@ class Trace:
     def label(self) -> str:
         return f"pass {len(self.passes) + 1}"
 
-    def tick(self) -> None:
+    def tick(self, before_saving: Callable[[], None] | None = None) -> None:
         """Say that work goes on, at a moment when a later run could start from the values."""
         self._job.progress.advance(1)
-        self._save()
+        self._save(before_saving)
+
+    def settle_below(self, level: int) -> None:
+        """The same, for a peel that has removed all vertices below a level."""
+        self.exact_below = level
+        self.tick()
 
     def record(self, kind: str, changed: int, before_saving: Callable[[], None] | None = None) -> None:
         """`before_saving` brings the values up to date, if they are not kept so."""

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamcore.runtime.arrays.spill_array import Array
 from streamcore.runtime.kernels.jit import F64, U8, U32, kernel
 from streamcore.store.format.schemas import INWARD, OUTWARD
 from streamcore.store.windows.adjacency import Rows
@@ -30,6 +31,25 @@ class Window(NamedTuple):
 
 
 EMPTY = Window(_NO_WORDS, _NO_WORDS, _NO_WORDS, _NO_WORDS, _NO_WORDS, True, _NO_WORDS, _NO_WEIGHTS)
+
+
+class Piece(NamedTuple):
+    """One side of a window: vertices[i] has neighbors[offsets[i] : offsets[i + 1]]. `extras` are by arc, or empty."""
+
+    vertices: U32
+    offsets: U32
+    neighbors: U32
+    extras: Array = _NO_WORDS
+
+
+def neighbors_of(window: Window) -> Piece:
+    """With the weights or chances as extras."""
+    extras: Array = window.weights if len(window.weights) else window.chances
+    return Piece(window.vertices, window.offsets, window.neighbors, extras)
+
+
+def dependents_of(window: Window) -> Piece:
+    return Piece(window.vertices, window.dependent_offsets, window.dependents)
 
 
 def window_of(rows: Rows, view: str, as_chances: bool) -> Window:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcore.engine.degrees import read_degrees
-from streamcore.engine.lists.arcs import Arcs
+from streamcore.engine.loading.arcs import Arcs
 from streamcore.engine.order import Order
 from streamcore.engine.sweep import Span, Sweep
 from streamcore.engine.window import CERTAIN, Window

@@ -10,8 +10,8 @@ from streamcore.formats.options import ImportOptions
 from streamcore.formats.sources.sizes import estimate_edges
 from streamcore.ingest.checks import check_sides, check_unicode
 from streamcore.ingest.dense_ids import DenseRanks
-from streamcore.ingest.distinct import Counts, Edges, Rules, distinct_edges
-from streamcore.ingest.numbering import number_by_degree, sort_arcs
+from streamcore.ingest.distinct import Counts, DistinctEdges, Rules, distinct_edges
+from streamcore.ingest.numbering import number_by_degree, number_in_order, sort_arcs
 from streamcore.ingest.shards import Layout, Shards, index_shards, write_shards
 from streamcore.ingest.sink import SpoolingSink
 from streamcore.ingest.spool import Segments
@@ -19,10 +19,14 @@ from streamcore.ingest.vertex_table import SortedIds, write_vertex_table
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.checkpoint import Checkpoint
 from streamcore.runtime.files.disk import expect_disk
+from streamcore.runtime.files.scratch import PrivateFolder
 from streamcore.runtime.job import Job
 from streamcore.runtime.sorting.external import Runs
 from streamcore.runtime.tuning import TUNING
 from streamcore.store.format.manifest import FileEntry, Manifest
+from streamcore.store.generations.draft import new_generation
+from streamcore.store.generations.publish import seal
+from streamcore.store.graph import Graph
 
 SCRATCH_EDGE_BYTES = 24  # an edge's key, and those of its two arcs; twice that with weights
 _STORED_ARC_BYTES = 1.5  # graphs in crawl order take half of that, and random ones a little more
@@ -53,9 +57,10 @@ class Ranked(NamedTuple):
     ranks: SpillArray | DenseRanks
 
 
-class _Distinct(NamedTuple):
+class Distinct(NamedTuple):
     source: Source
-    edges: Edges
+    edges: DistinctEdges
+    in_order: bool = False  # whether the ranks are to be the vertex numbers. Only for a graph that is never stored
 
 
 class _Sorted(NamedTuple):
@@ -83,7 +88,7 @@ def ranked(spooler: SpoolingSink, reading: Reading) -> Ranked:
 
 def build_store(
     job: Job,
-    state: Ranked | _Distinct | _Sorted,
+    state: Ranked | Distinct | _Sorted,
     folder: Path,
     checkpoint: Checkpoint,
     tell: Callable[[Source, Counts], None] | None = None,
@@ -98,18 +103,27 @@ def build_store(
             checkpoint.save(state)
         if isinstance(state, Ranked):
             job.expect_disk(8 * (1 + weighted) * source.pairs, "sorting these edges")
-            state = _Distinct(source, distinct_edges(job, state.segments, state.ranks, source.rules))
+            state = Distinct(source, distinct_edges(job, state.segments, state.ranks, source.rules))
             if tell is not None:
                 tell(source, state.edges.counts)
-        elif isinstance(state, _Distinct):
+        elif isinstance(state, Distinct):
             count = state.edges.keys.length
             job.expect_disk(16 * (1 + weighted) * count, "sorting the arcs of this graph")
             expect_store(job, store, count, directed)
-            numbers, intervals = number_by_degree(job, state.edges, source.ids.count)
+            number = number_in_order if state.in_order else number_by_degree
+            numbers, intervals = number(job, state.edges, source.ids.count)
             arcs = sort_arcs(job, state.edges, numbers, directed)
             state = _Sorted(source, state.edges.counts, numbers, intervals, arcs)
         else:
             return _write(job, state, Layout(store, folder.name, directed, weighted, durable))
+
+
+def scratch_graph(job: Job, state: Ranked | Distinct, inputs: list[Path]) -> Graph:
+    """A graph that lasts as long as its object does."""
+    folder = PrivateFolder(job.scratch.path)
+    manifest = build_store(job, state, folder.path / new_generation(), Checkpoint(job, None), durable=False)
+    seal(folder.path, manifest, False)
+    return Graph(folder.path, job.settings, inputs=inputs, temporary=folder)
 
 
 def expect_store(job: Job, store: Path, edges: int, directed: bool) -> None:

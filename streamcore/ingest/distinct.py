@@ -30,7 +30,7 @@ class Counts(NamedTuple):
         return Counts(*(ours + theirs for ours, theirs in zip(self, other, strict=True)))
 
 
-class Edges(NamedTuple):
+class DistinctEdges(NamedTuple):
     keys: SpillArray  # source rank << 32 | target rank; the smaller first unless directed
     weights: SpillArray  # as `sortable` gives them; empty if there are none
     counts: Counts
@@ -56,7 +56,9 @@ class Rules(NamedTuple):
         return self.valued or self.merging.rule == "count"
 
 
-def distinct_edges(job: Job, segments: Sequence[Segment], ranks: SpillArray | DenseRanks, rules: Rules) -> Edges:
+def distinct_edges(
+    job: Job, segments: Sequence[Segment], ranks: SpillArray | DenseRanks, rules: Rules
+) -> DistinctEdges:
     job.progress.stage("removing repeated edges", 2 * sum(segment.edges for segment in segments), "edges")
     runs, counts = sort_edges(job, segments, ranks, rules)
     for segment in segments:
@@ -65,8 +67,8 @@ def distinct_edges(job: Job, segments: Sequence[Segment], ranks: SpillArray | De
     return edges._replace(counts=edges.counts.plus(counts))
 
 
-def merge_edges(job: Job, runs: Runs, merging: Merging) -> Edges:
-    edges = Edges(SpillArray(job, np.uint64), SpillArray(job, np.uint64), Counts())
+def merge_edges(job: Job, runs: Runs, merging: Merging) -> DistinctEdges:
+    edges = DistinctEdges(SpillArray(job, np.uint64), SpillArray(job, np.uint64), Counts())
     totals, light = Totals(merging.rule), 0
 
     def keep(keys: U64, weights: U64) -> None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcore.ingest.distinct import Edges
+from streamcore.ingest.distinct import DistinctEdges
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.instructions import prefetch
@@ -28,9 +28,21 @@ class Numbering(NamedTuple):
     intervals: list[int]  # shard boundaries, balanced by arcs
 
 
-def number_by_degree(job: Job, edges: Edges, vertices: int) -> Numbering:
+def number_by_degree(job: Job, edges: DistinctEdges, vertices: int) -> Numbering:
     column = count_degrees(job, edges.keys, vertices)
     return Numbering(column, number_by_class(job, column))
+
+
+def number_in_order(job: Job, edges: DistinctEdges, vertices: int) -> Numbering:
+    """Each rank is its own number."""
+    column, starts, arcs = count_degrees(job, edges.keys, vertices), {0}, 0
+    for start, degrees in column.batches():
+        ends = arcs + np.cumsum(degrees, dtype=np.int64)
+        shards = np.append(arcs, ends) // (TUNING.window_arcs * TUNING.shard_windows)
+        starts.update((np.flatnonzero(np.diff(shards)) + start).tolist())
+        column.write(start, np.arange(start, start + len(degrees)))
+        arcs = int(ends[-1])
+    return Numbering(column, [*sorted(starts), vertices])
 
 
 def count_degrees(job: Job, keys: SpillArray, vertices: int) -> SpillArray:
@@ -54,7 +66,7 @@ def count_degrees(job: Job, keys: SpillArray, vertices: int) -> SpillArray:
 
 
 def sort_arcs(
-    job: Job, edges: Edges, numbers: SpillArray, directed: bool, new_sorter: NewSorter = pair_sorter
+    job: Job, edges: DistinctEdges, numbers: SpillArray, directed: bool, new_sorter: NewSorter = pair_sorter
 ) -> list[Runs]:
     """Keys of vertex << 32 | neighbor: all arcs in one sort, or out-arcs and in-arcs in two."""
     count, weighted = edges.keys.length, edges.weights.length > 0

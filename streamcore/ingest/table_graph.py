@@ -3,32 +3,26 @@
 The store's ids are keys: the rank of the user's id, or in a bipartite table twice that, plus one on the right.
 """
 
-from collections.abc import Iterator
 from itertools import accumulate
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
-from streamcore.formats.arrays import to_arrow
 from streamcore.formats.edges import Reading, check_vertex_count
-from streamcore.ingest.build import Ranked, build_store, ranked
+from streamcore.ingest.build import Ranked, ranked, scratch_graph
 from streamcore.ingest.dense_ids import DenseRanks
 from streamcore.ingest.distinct import RankedPairs, Rules, distinct_edges
 from streamcore.ingest.repeats import Merging
 from streamcore.ingest.sink import SpoolingSink
 from streamcore.ingest.spool import Segment, Segments, Spool
+from streamcore.ingest.vertex_table import RankIds
 from streamcore.runtime.arrays.spill_array import SpillArray
-from streamcore.runtime.checkpoint import Checkpoint
-from streamcore.runtime.files.scratch import PrivateFolder
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import U32, U64
 from streamcore.runtime.process.parallel import Task, spans
 from streamcore.runtime.sorting.external import Sorter, in_order
 from streamcore.runtime.tuning import TUNING
-from streamcore.store.generations.draft import new_generation
-from streamcore.store.generations.publish import seal
 from streamcore.store.graph import Graph
 
 NO_KEY = 0xFFFFFFFF  # both ends of a row whose edge --min-weight has dropped
@@ -44,16 +38,6 @@ class TableGraph(NamedTuple):
 class _LastingSpool(Spool):
     def close(self) -> None:
         """The steps of an import close what they have read, and this one is read again."""
-
-
-class _Keys:
-    text = False
-
-    def __init__(self, count: int) -> None:
-        self.count = count
-
-    def batches(self, start: int, stop: int) -> Iterator[pa.Array]:
-        return (to_arrow(np.arange(*span)) for span in spans(start, stop, TUNING.batch_rows))
 
 
 def table_graph(
@@ -83,14 +67,8 @@ def table_graph(
     keyed.weights.close()
 
     rules = Rules(False, False, merging=Merging("count" if count_rows else "max"))
-    state = Ranked(source._replace(rules=rules, ids=_Keys(keys)), segments, _own_ranks(job))
-    folder = PrivateFolder(job.scratch.path)
-    seal(
-        folder.path,
-        build_store(job, state, folder.path / new_generation(), Checkpoint(job, None), durable=False),
-        False,
-    )
-    return TableGraph(Graph(folder.path, job.settings, inputs=inputs, temporary=folder), keyed.pairs, firsts, light)
+    state = Ranked(source._replace(rules=rules, ids=RankIds(keys)), segments, _own_ranks(job))
+    return TableGraph(scratch_graph(job, state, inputs), keyed.pairs, firsts, light)
 
 
 def _own_ranks(job: Job) -> DenseRanks:

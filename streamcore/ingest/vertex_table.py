@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from typing import Protocol
 
+import numpy as np
 import pyarrow as pa
 
-from streamcore.formats.arrays import table_of
+from streamcore.formats.arrays import table_of, to_arrow
 from streamcore.ingest.shards import Layout
 from streamcore.runtime.arrays.spill_array import SpillArray, share_memory
 from streamcore.runtime.job import Job
@@ -23,6 +24,18 @@ class SortedIds(Protocol):
     text: bool
 
     def batches(self, start: int, stop: int) -> Iterator[pa.Array]: ...
+
+
+class RankIds:
+    """The ids from 0 to before `count`."""
+
+    text = False
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+
+    def batches(self, start: int, stop: int) -> Iterator[pa.Array]:
+        return (to_arrow(np.arange(*span)) for span in spans(start, stop, TUNING.batch_rows))
 
 
 def vertex_files(vertices: int) -> list[tuple[int, int]]:

@@ -17,6 +17,16 @@ class Tuning:
     batch_rows: int = 1 << 16
     # Text parsed at once: it stays in the processor's cache along with what it parses to.
     block_bytes: int = 256 * KIB
+    # Arcs that a kernel gets from stored lists at once. They stay in the processor's first cache.
+    list_batch_arcs: int = 1 << 11
+    # Vertices in one thread's queue: a power of two, and at least 128.
+    queue_vertices: int = 1 << 14
+    # Arcs and vertices that one thread takes in a round before others join it, which takes about as long.
+    lone_arcs: int = 1 << 15
+    # Values in a page of an array that is read at random and does not fit. Reading fewer is hardly quicker.
+    page_values: int = 1 << 14
+    # The share of arcs that must stay inside a block of neighboring ids for a traversal to go by blocks.
+    local_arcs: float = 0.8
     # Runs merged at once. With more, reads of the runs grow too short.
     merge_runs: int = 512
     # Arcs that passes may decode in vain before a worklist takes over: about 0.1 s.

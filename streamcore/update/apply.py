@@ -110,7 +110,7 @@ def update_graph(
     ----------
     <store>
     add, remove : path or object, optional
-        Edges, in any form that `import_graph` reads.
+        DistinctEdges, in any form that `import_graph` reads.
     remove_vertices : path, table or list, optional
         Vertices to remove, with their edges. The whole graph is written anew.
     weights : path, table or mapping, optional

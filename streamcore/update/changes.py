@@ -16,7 +16,7 @@ from streamcore.formats.readers.dispatch import paths_of, read_edges
 from streamcore.formats.readers.vertex_files import read_lone_vertices
 from streamcore.formats.text.integers import mark_integers
 from streamcore.ingest.checks import check_unicode, two_forms
-from streamcore.ingest.distinct import Counts, Edges, Rules, distinct_edges
+from streamcore.ingest.distinct import Counts, DistinctEdges, Rules, distinct_edges
 from streamcore.ingest.integer_ids import IntegerIds
 from streamcore.ingest.repeats import Merging
 from streamcore.ingest.sink import SpoolingSink
@@ -43,7 +43,7 @@ class ChangeSet(NamedTuple):
     """One side of an update. Its edges are pairs of ranks among its `ids`; the columns are by rank."""
 
     ids: SortedIds
-    edges: Edges
+    edges: DistinctEdges
     vertices: SpillArray  # or UNKNOWN
     positions: SpillArray  # in the vertex table
     degrees: list[SpillArray]
@@ -113,7 +113,7 @@ def read_change_set(job: Job, graph: Graph, wanted: Wanted, options: ImportOptio
     """`options` are those that were given. The store's own fill in the rest."""
     if wanted.edges is None and wanted.vertices is None:
         none = SpillArray(job, np.uint32)
-        edges = Edges(SpillArray(job, np.uint64), SpillArray(job, np.uint64), Counts())
+        edges = DistinctEdges(SpillArray(job, np.uint64), SpillArray(job, np.uint64), Counts())
         return ChangeSet(
             IntegerIds(SpillArray(job, np.int64)), edges, none, none, [none] * (1 + 2 * graph.directed), 0, 0, 0, 0, []
         )

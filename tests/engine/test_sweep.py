@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import streamcore as sc
-from streamcore.engine.subgraph import Band, extract
+from streamcore.engine.loading.band import Band
 from streamcore.engine.sweep import Sweep
 from streamcore.runtime.arrays.spill_array import SpillArray
 from tests import oracles

@@ -84,18 +84,18 @@ def _answer(result: "CoreNumbers", mode: str) -> list[str]:
     """The innermost core's members, and how the vertices divide among the core numbers."""
     if not result.max_core:
         return []
-    bands = result._bands()
-    size, level = bands[0].vertices, _number(result.max_core)
+    bins = result._bins()
+    size, level = bins[0].vertices, _number(result.max_core)
     each = f"edges that weigh {level} or more" if result.weighted else f"{level} or more {_NEIGHBORS[mode]}s"
     lines = [f"the innermost core has {counted(size, 'vertex', 'vertices')}, each with {each} in it:"]
     if not result.exact:
         lines = [f"{counted(size, 'vertex', 'vertices')} with the largest bound:"]
     lines += wrapped(listed(result._innermost(_NAMED), size))
     joint = " to below " if result.weighted else " to "
-    labels = [joint.join(map(_number, dict.fromkeys((band.low, band.high)))) for band in bands]
-    width, most = max(11, *map(len, labels)), max(band.vertices for band in bands)
+    labels = [joint.join(map(_number, dict.fromkeys((row.low, row.high)))) for row in bins]
+    width, most = max(11, *map(len, labels)), max(row.vertices for row in bins)
     digits = max(8, len(f"{most:,}"))
     lines.append(f"{'core number':>{width}}  {'vertices':>{digits}}")
-    for label, band in zip(labels, bands, strict=True):
-        lines.append(f"{label:>{width}}  {band.vertices:>{digits},}  {'#' * -(-_BAR * band.vertices // most)}")
+    for label, row in zip(labels, bins, strict=True):
+        lines.append(f"{label:>{width}}  {row.vertices:>{digits},}  {'#' * -(-_BAR * row.vertices // most)}")
     return lines

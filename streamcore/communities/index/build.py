@@ -142,7 +142,6 @@ def write_index(job: Job, graph: Graph, weights: Weights, max_k: int | None, upd
     with writing_bundle(job, kept_folder(graph), bundle_name(weights.key)) as bundle:
         _write_roster(job, graph, ranking, bundle)
         write_weights(bundle, by_vertex)
-        ranking.ranks.set_resident(job, ranking.ranks.nbytes)
         lists, influences = lists_by_place(Sweep(job, graph), ranking), ranking.weights
         del ranking
         falls = peel_all_k(job, lists, levels, top)

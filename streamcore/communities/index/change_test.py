@@ -10,13 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcore.communities.index.top_communities import TopCommunities
-from streamcore.engine.lists.list_cache import CachedLists, ListCache, locate
-from streamcore.runtime.arrays.spill_array import load
+from streamcore.engine.lists.reading import ListReader, next_arcs, open_list
+from streamcore.engine.loading.on_demand import ListsOnDemand
 from streamcore.runtime.kernels.jit import F64, I64, U32, kernel, signed, subroutine
 from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.tuning import TUNING
-
-_CHUNK = 1024
 
 
 class _Tree(NamedTuple):
@@ -30,31 +28,30 @@ class _Tree(NamedTuple):
     positions: U32  # in `vertices`
     work: U32
     near: U32  # a list's vertices that last as long as some group
-    lists: CachedLists
-    buffer: U32
+    lists: ListReader
     last: int  # no vertex of the top has a larger number, so a list need not be read beyond it
 
 
 class ChangeTest:
     """Lists are those of the new graph. Edges are two rows of ends."""
 
-    def __init__(self, lists: ListCache, arrays: list[U32], weights: F64, cores: U32) -> None:
+    def __init__(self, lists: ListsOnDemand, arrays: list[U32], weights: F64, cores: U32) -> None:
         self._lists, self._arrays, self._weights, self._cores = lists, arrays, weights, cores
-        self._buffer = np.empty(min(_CHUNK, TUNING.batch_rows), np.uint32)
 
     def change(self, top: TopCommunities, horizon: float, k: int, deleted: U32, inserted: U32) -> bool:
         """False only if the top is surely the same. All ends are heavier than the horizon."""
         groups, positions, work, near = self._arrays
         tree = _Tree(
-            *top[1:3],
-            *top[4:],
-            groups,
-            positions,
-            work,
-            near,
-            self._lists.neighbors,
-            self._buffer,
-            int(top.vertices.max(initial=0)),
+            starts=top.starts,
+            sizes=top.sizes,
+            vertices=top.vertices,
+            places=top.places,
+            groups=groups,
+            positions=positions,
+            work=work,
+            near=near,
+            lists=self._lists.neighbors,
+            last=int(top.vertices.max(initial=0)),
         )
         _assign_groups(tree)
         try:
@@ -127,12 +124,11 @@ def _group_size(tree: _Tree, group: int) -> int:
 @subroutine
 def _gather(tree: _Tree, vertex: int, group: int) -> int:
     """Put the neighbors that last as long as the group into `near`."""
-    start, stop = locate(tree.lists, vertex)
-    count = 0
-    while start < stop:
-        loaded = load(tree.lists.items, start, stop, tree.buffer)
-        start = stop if tree.buffer[loaded - 1] > tree.last else start + loaded
-        for other in tree.buffer[:loaded]:
+    open_list(tree.lists, vertex)
+    count, is_past = 0, False
+    while not is_past and next_arcs(tree.lists):
+        is_past = tree.lists.neighbors[tree.lists.batch.arcs - 1] > tree.last
+        for other in tree.lists.neighbors[: tree.lists.batch.arcs]:
             tree.near[count] = other
             count += (tree.groups[other] > 0) & (tree.groups[other] <= group)
     return count
@@ -169,11 +165,9 @@ def _survive(tree: _Tree, k: int, firsts: U32, seconds: U32) -> bool:
 @kernel
 def _count_heavy(tree: _Tree, weights: F64, cores: U32, horizon: float, k: int, vertices: U32, counts: I64) -> None:
     for index in range(len(vertices)):
-        start, stop = locate(tree.lists, signed(vertices[index]))
-        while start < stop:
-            loaded = load(tree.lists.items, start, stop, tree.buffer)
-            start += loaded
-            for other in tree.buffer[:loaded]:
+        open_list(tree.lists, vertices[index])
+        while next_arcs(tree.lists):
+            for other in tree.lists.neighbors[: tree.lists.batch.arcs]:
                 counts[index] += cores[other] >= k and weights[other] > horizon
 
 

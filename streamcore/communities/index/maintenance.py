@@ -27,7 +27,7 @@ from streamcore.communities.index.top_communities import (
 from streamcore.communities.needs import community_needs
 from streamcore.communities.weights import Weights, rank_vertices
 from streamcore.engine import planner
-from streamcore.engine.lists.list_cache import ListCache
+from streamcore.engine.loading.on_demand import ListsOnDemand
 from streamcore.engine.planner import Use
 from streamcore.engine.sweep import Sweep
 from streamcore.runtime.arrays.spill_array import SpillArray
@@ -130,7 +130,7 @@ def _changed_levels(
     built = graph._lasting[name] = graph._lasting.get(name) or BuiltTops(job)
     built.unpack(job, index, [k for k in levels if not has_own_rows(index, k)])
     sweep = Sweep(job, graph)
-    test = ChangeTest(ListCache(sweep, beside=8 * graph.vertices), arrays, *loaded)
+    test = ChangeTest(ListsOnDemand(sweep, beside=8 * graph.vertices), arrays, *loaded)
 
     def change(k: int) -> bool:
         inside = (changed.levels >= k) & (lighter > horizons[k - 1])

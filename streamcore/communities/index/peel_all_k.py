@@ -11,20 +11,21 @@ import numpy as np
 
 from streamcore.communities.weights import Ranking
 from streamcore.engine import planner
-from streamcore.engine.lists.unpacked import ListCells, Lists
+from streamcore.engine.derive import derive
+from streamcore.engine.lists.reading import ListReader, new_reader, next_arcs, open_list
+from streamcore.engine.lists.store import Lists
+from streamcore.engine.loading.whole import load_selection
 from streamcore.engine.planner import Use
-from streamcore.engine.sweep import Span, Sweep
-from streamcore.engine.window import Window
-from streamcore.runtime.arrays.spill_array import SpillArray, get, load
+from streamcore.engine.sweep import Sweep
+from streamcore.engine.window import neighbors_of
+from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.job import Job
-from streamcore.runtime.kernels.jit import I64, U32, U64, kernel, signed, subroutine, unsigned
+from streamcore.runtime.kernels.jit import I64, U32, U64, helper, kernel, signed, unsigned
+from streamcore.runtime.kernels.records import Record
 from streamcore.runtime.process.parallel import Task, spans
 from streamcore.runtime.tuning import TUNING
-from streamcore.store.windows.runs import find_lists
 
 _STEP = 1 << 24  # arcs between returns to Python, for progress and Ctrl-C
-_FIRST_READ = 256  # neighbors; often all the live ones
-_KEY, _WAITING = range(2)
 
 
 class Falls(NamedTuple):
@@ -35,6 +36,11 @@ class Falls(NamedTuple):
     vertices: SpillArray
 
 
+class _Progress(Record):
+    key: int  # the vertices before it are live
+    waiting: int
+
+
 class _Cores(NamedTuple):
     levels: U32
     support: U32  # live neighbors at its level or above
@@ -42,25 +48,12 @@ class _Cores(NamedTuple):
 
 
 def lists_by_place(sweep: Sweep, ranking: Ranking) -> Lists:
-    job = sweep.job
-    sorter = planner.sorter(job, sweep.arcs)
-    lists = Lists(job, ranking.count)
-
-    def collect(span: Span) -> None:
-        for window in span:
-            keys = np.empty(len(window.neighbors), np.uint64)
-            _arcs_by_place(window, ranking.ranks.resident, ranking.count, keys)
-            sorter.add(span.worker, keys)
-
-    def append(keys: U64, _: U64, task: Task[Any]) -> None:
-        with task.turn():
-            for start, stop in spans(0, len(keys), TUNING.batch_rows):
-                neighbors, vertices = keys[start:stop].view("<u4").reshape(-1, 2).T.copy()
-                lists.append(*find_lists(vertices), neighbors)
-
-    sweep.run("ordering lists by weight", collect)
-    sorter.finish().drain(append)
-    lists.finish()
+    """They are all on disk."""
+    job, places = sweep.job, SpillArray(sweep.job, np.uint32)
+    for _, ranks in ranking.ranks.parts():
+        places.append(ranking.count + 1 - ranks.astype(np.int64))
+    by_place = Sweep(job, derive(sweep, merge_by=places, in_order=True).graph)
+    load_selection(by_place, "loading", lists := by_place.empty_lists()[0], neighbors_of)
     return lists
 
 
@@ -69,19 +62,19 @@ def peel_all_k(job: Job, lists: Lists, levels: U32, top: int) -> Falls:
     count = len(levels)
     cores = _Cores(levels, job.budget.array(count, np.uint32), job.budget.array(count, np.uint32))
     sorter = planner.sorter(job, int(levels.sum(dtype=np.int64)), Use.COLD, valued=True)
-    buffer, ends = np.empty(TUNING.batch_rows, np.uint32), job.budget.array(top + 1, np.int64)
-    planner.make_resident(job, lists.offsets, lists.items)
+    ends = job.budget.array(top + 1, np.int64)
+    lists.hold_all(job)
+    reader, state = new_reader(lists), _Progress(key=count)
     for start, stop in spans(0, count, TUNING.batch_rows):
-        _count_support(lists.cells(), cores, start, stop, buffer)
+        _count_support(reader, cores, start, stop, state)
     keys, vertices = np.empty(TUNING.batch_rows, np.uint64), np.empty(TUNING.batch_rows, np.uint64)
-    state = np.array([count, 0])
     job.progress.stage("peeling every level", count, "vertices")
-    while (before := int(state[_KEY])) or state[_WAITING]:
-        found = _delete(lists.cells(), cores, state, keys, vertices, ends, buffer)
+    while (before := state.key) or state.waiting:
+        found = _delete(reader, cores, state, keys, vertices, ends)
         sorter.add(0, keys[:found], vertices[:found])
-        job.progress.advance(before - int(state[_KEY]))
-    del cores
-    planner.spill(job, lists.offsets, lists.items)
+        job.progress.advance(before - state.key)
+    del cores, reader
+    lists.release(job)
     falls = Falls(np.cumsum(ends, out=ends), SpillArray(job, np.uint32), SpillArray(job, np.uint32))
 
     def append(keys: U64, vertices: U64, task: Task[Any]) -> None:
@@ -94,66 +87,55 @@ def peel_all_k(job: Job, lists: Lists, levels: U32, top: int) -> Falls:
     return falls
 
 
-@kernel
-def _arcs_by_place(window: Window, ranks: U32, candidates: int, keys: U64) -> None:
-    for row in range(len(window.vertices)):
-        high = unsigned(candidates - signed(ranks[window.vertices[row]])) << unsigned(32)
-        for arc in range(window.offsets[row], window.offsets[row + 1]):
-            keys[arc] = high | unsigned(candidates - signed(ranks[window.neighbors[arc]]))
-
-
-@subroutine
-def _visit(
-    lists: ListCells, cores: _Cores, vertex: int, live: int, low: int, high: int, state: I64, buffer: U32
-) -> int:
+@helper
+def _visit(lists: ListReader, cores: _Cores, vertex: int, live: int, low: int, high: int, state: _Progress) -> int:
     """Take support from the live neighbors whose level is above `low` and at most `high`.
 
     Sets the vertex's own support at level `low`, and returns the arcs seen.
     """
     levels, support, waiting = cores
-    first = start = get(lists.offsets, vertex)
-    stop, own, size = get(lists.offsets, vertex + 1), 0, _FIRST_READ
-    while start < stop:
-        count = load(lists.items, start, min(stop, start + size), buffer)
-        start, size = start + count, 4 * count
-        for other in buffer[:count]:
+    open_list(lists, vertex)
+    own, seen, is_past = 0, 1, False
+    while not is_past and next_arcs(lists):
+        batch = lists.neighbors[: lists.batch.arcs]
+        seen, is_past = seen + len(batch), batch[-1] >= live
+        for other in batch:
             if other >= live:
-                stop = start
                 break
             level = levels[other]
             own += level >= low
             if (low < level) & (level <= high):
                 support[other] -= 1
                 if signed(support[other]) + 1 == level:
-                    waiting[state[_WAITING]] = other
-                    state[_WAITING] += 1
+                    waiting[state.waiting] = other
+                    state.waiting += 1
     support[vertex] = own
-    return start - first + 1
+    return seen
 
 
 @kernel
-def _count_support(lists: ListCells, cores: _Cores, start: int, stop: int, buffer: U32) -> None:
+def _count_support(lists: ListReader, cores: _Cores, start: int, stop: int, state: _Progress) -> None:
     for vertex in range(start, stop):
         level = signed(cores.levels[vertex])
-        _visit(lists, cores, vertex, len(cores.levels), level, level, lists.offsets.resident, buffer)
+        _visit(lists, cores, vertex, len(cores.levels), level, level, state)
 
 
 @kernel
-def _delete(lists: ListCells, cores: _Cores, state: I64, keys: U64, vertices: U64, counts: I64, buffer: U32) -> int:
+def _delete(lists: ListReader, cores: _Cores, state: _Progress, keys: U64, vertices: U64, counts: I64) -> int:
     """Go on for a step, and return the number of falls. One deletion lowers a core number by one at most."""
     found = work = 0
-    while found < len(keys) and work < _STEP and (state[_KEY] or state[_WAITING]):
-        if state[_WAITING]:
-            state[_WAITING] -= 1
-            vertex = signed(cores.waiting[state[_WAITING]])
+    while found < len(keys) and work < _STEP and (state.key or state.waiting):
+        if state.waiting:
+            state.waiting -= 1
+            vertex = signed(cores.waiting[state.waiting])
             high = signed(cores.levels[vertex])
             low = cores.levels[vertex] = high - 1
-            keys[found], vertices[found] = unsigned(high) << unsigned(32) | unsigned(state[_KEY]), vertex
+            keys[found], vertices[found] = unsigned(high) << unsigned(32) | unsigned(state.key), vertex
             counts[high] += 1
             found += 1
         else:
-            state[_KEY] -= 1
-            vertex = state[_KEY]
+            state.key -= 1
+            vertex = state.key
             low, high = 0, signed(cores.levels[vertex])
-        work += _visit(lists, cores, vertex, state[_KEY], low, high, state, buffer)
+        work += _visit(lists, cores, vertex, state.key, low, high, state)
     return found

@@ -12,12 +12,10 @@ import numpy as np
 
 from streamcore.communities.forest import Forest, adopt, arrange, plant
 from streamcore.communities.index.peel_all_k import Falls
-from streamcore.engine import planner
-from streamcore.engine.lists.unpacked import ListCells, Lists
-from streamcore.runtime.arrays.spill_array import get, load
+from streamcore.engine.lists.reading import ListReader, new_reader, next_arcs, open_list
+from streamcore.engine.lists.store import Lists
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import U8, U32, kernel, signed, subroutine
-from streamcore.runtime.tuning import TUNING
 
 _NO_GROUP = 0xFFFFFFFF
 
@@ -37,26 +35,28 @@ def levels_of(job: Job, lists: Lists, last_levels: U32, falls: Falls) -> Iterato
     count, most_falls = len(last_levels), int(np.diff(falls.ends).max(initial=0))
     keys, groups, heaviest, members, *trees = (job.budget.array(count, np.uint32) for _ in range(7))
     fall_keys, fallen = (job.budget.array(most_falls, np.uint32) for _ in range(2))
-    leaves, buffer = job.budget.array(count, np.uint8), np.empty(TUNING.batch_rows, np.uint32)
-    planner.make_resident(job, lists.offsets, lists.items)
-    _begin(lists.cells(), keys, groups, heaviest)
+    leaves = job.budget.array(count, np.uint8)
+    lists.hold_all(job)
+    reader = new_reader(lists)
+    _begin(reader, keys, groups, heaviest)
     for k in range(1, len(falls.ends)):
         keys = keys[: _keep_keys(keys, last_levels, k)]
         start, size = int(falls.ends[k - 1]), int(falls.ends[k] - falls.ends[k - 1])
         fell = falls.keys.read(start, fall_keys[:size]), falls.vertices.read(start, fallen[:size])
         level = Level(keys, *fell, leaves[: len(keys)], members[: len(keys) + size])
         forest = Forest(*(array[: len(keys)] for array in trees))
-        _grow(lists.cells(), level, forest, groups, heaviest, buffer)
+        _grow(reader, level, forest, groups, heaviest)
         arrange(forest)
         _lay_out(level, forest, groups)
         yield level, forest
 
 
 @kernel
-def _begin(lists: ListCells, keys: U32, groups: U32, heaviest: U32) -> None:
+def _begin(lists: ListReader, keys: U32, groups: U32, heaviest: U32) -> None:
     for vertex in range(len(keys)):
         keys[vertex], groups[vertex] = vertex, _NO_GROUP
-        heaviest[vertex] = get(lists.items, get(lists.offsets, vertex))
+        open_list(lists, vertex)
+        heaviest[vertex] = lists.neighbors[0] if next_arcs(lists) else vertex
 
 
 @kernel
@@ -69,13 +69,12 @@ def _keep_keys(keys: U32, last_levels: U32, k: int) -> int:
 
 
 @subroutine
-def _join(lists: ListCells, forest: Forest, groups: U32, vertex: int, key: int, trees: int, buffer: U32) -> int:
+def _join(lists: ListReader, forest: Forest, groups: U32, vertex: int, key: int, trees: int) -> int:
     """Adopt the trees that a vertex touches, until only one is left. Returns how many there are then."""
-    group, start, stop = groups[vertex], get(lists.offsets, vertex), get(lists.offsets, vertex + 1)
-    while start < stop:
-        count = load(lists.items, start, stop, buffer)
-        start += count
-        for other in buffer[:count]:
+    group = groups[vertex]
+    open_list(lists, vertex)
+    while next_arcs(lists):
+        for other in lists.neighbors[: lists.batch.arcs]:
             if other > key or trees == 1:
                 return trees
             if groups[other] < group:
@@ -84,7 +83,7 @@ def _join(lists: ListCells, forest: Forest, groups: U32, vertex: int, key: int, 
 
 
 @kernel
-def _grow(lists: ListCells, level: Level, forest: Forest, groups: U32, heaviest: U32, buffer: U32) -> None:
+def _grow(lists: ListReader, level: Level, forest: Forest, groups: U32, heaviest: U32) -> None:
     trees = fall = 0
     for group in range(len(level.keys)):
         key, first, before = signed(level.keys[group]), fall, trees
@@ -98,9 +97,7 @@ def _grow(lists: ListCells, level: Level, forest: Forest, groups: U32, heaviest:
             trees -= adopt(forest, group, groups[heaviest[key]])
         for index in range(first - 1, fall):
             if trees > 1:
-                trees = _join(
-                    lists, forest, groups, key if index < first else signed(level.fallen[index]), key, trees, buffer
-                )
+                trees = _join(lists, forest, groups, key if index < first else signed(level.fallen[index]), key, trees)
         level.leaves[group] = trees > before
 
 

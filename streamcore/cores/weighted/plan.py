@@ -10,7 +10,7 @@ from streamcore.cores.weighted.strengths import strength_bounds
 from streamcore.engine import planner
 from streamcore.engine.directed_weights import JOIN_BYTES
 from streamcore.engine.distributed import filled
-from streamcore.engine.lists.weighted import ARC_BYTES
+from streamcore.engine.lists.store import lists_bytes
 from streamcore.engine.programs import sliding_windows
 from streamcore.engine.sweep import Sweep
 from streamcore.engine.trace import Trace
@@ -19,7 +19,6 @@ from streamcore.runtime.sizes import format_size
 from streamcore.runtime.tuning import TUNING
 from streamcore.store.graph import Graph
 from streamcore.store.properties import Properties
-from streamcore.store.vertices.table import hubs_end
 
 
 def decompose(
@@ -46,17 +45,17 @@ def _compute(
     job: Job, graph: Graph, mode: str, method: str, max_passes: int | None, pool: WorkerPool | None
 ) -> Decomposition:
     # Each thread's table or copy of a window, and what joins a directed graph's weights to its lists.
-    buffers = job.threads * (
-        8 * TUNING.batch_rows + (2 * ARC_BYTES + (JOIN_BYTES + 8) * graph.directed) * TUNING.window_arcs
-    )
+    buffers = job.threads * (8 * TUNING.batch_rows + (24 + (JOIN_BYTES + 8) * graph.directed) * TUNING.window_arcs)
     needs = {
-        "peel": peel_bytes(graph.vertices, hubs_end(graph)) + buffers,
+        "peel": peel_bytes(graph.vertices) + buffers,
         "montresor": 9 * graph.vertices + buffers,
         "psw": sliding_windows.least_bytes(graph.vertices, 8) + buffers,
     }
     reason, trace = on_workers(pool) if pool else "as asked", Trace(job, graph.vertices, max_passes)
     if method == "auto":
-        method, reason = _choose(job, graph, needs, ARC_BYTES * Properties(graph).arcs(mode), max_passes)
+        method, reason = _choose(
+            job, graph, needs, lists_bytes(graph.vertices, Properties(graph).arcs(mode), 8), max_passes
+        )
     if method in needs:
         planner.insist(job, needs[method], f"--method {method} on this graph", ", or --method auto" * (method != "psw"))
 
@@ -79,6 +78,7 @@ def _choose(job: Job, graph: Graph, needs: dict[str, int], lists: int, max_passe
         return "montresor", "every pass tightens every bound"
     if planner.fits(job, needs["peel"] + 8 * graph.vertices + lists):
         return "peel", "the graph fits in memory"
-    if planner.fits(job, needs["peel"]) and may_spill(job, graph, lists, planner.share(job) - needs["peel"]):
+    has_offsets = planner.fits(job, needs["peel"] + lists_bytes(graph.vertices, 0))
+    if has_offsets and may_spill(job, graph, lists, planner.share(job) - needs["peel"]):
         return "peel", "vertex state fits in memory, and the lists that do not lie in scratch space"
     return "montresor", "only vertex state fits in memory"

@@ -54,37 +54,31 @@ def _sum_or_more(first: float, second: float, inexact: I64) -> float:
 
 
 @helper
-def plus(high: float, low: float, term: float, inexact: I64) -> tuple[float, float]:
-    total, error = two_sum(high, term)
-    return two_sum(total, _sum_or_more(low, error, inexact))
+def _as_kept(high: float, low: float, has_lows: bool, inexact: I64) -> tuple[float, float]:
+    high, low = two_sum(high, low)
+    return (high, low) if has_lows else (_sum_or_more(high, low, inexact), 0.0)
 
 
 @helper
-def put_strength(strengths: Strengths, vertex: int, high: float, low: float) -> float:
-    """Returns the high part as it is stored."""
-    if len(strengths.low):
-        strengths.low[vertex] = low
-    else:
-        high = _sum_or_more(high, low, strengths.inexact)
-    strengths.high[vertex] = high
-    return high
-
-
-@helper
-def low_part(strengths: Strengths, vertex: int) -> float:
-    return float(strengths.low[vertex]) if len(strengths.low) else 0.0
+def less(high: float, low: float, weight: float, has_lows: bool, inexact: I64) -> tuple[float, float]:
+    """A strength without one of its weights."""
+    total, error = two_sum(high, -weight)
+    return _as_kept(total, _sum_or_more(low, error, inexact), has_lows, inexact)
 
 
 @kernel
 def _add_rows(offsets: U32, weights: F64, places: U32, strengths: Strengths) -> int:
     """Returns the first row whose sum is too large, or -1."""
+    has_lows = len(strengths.low) > 0
     for row in range(len(places)):
         place = signed(places[row])
-        high, low = strengths.high[place], low_part(strengths, place)
+        high, low = strengths.high[place], strengths.low[place] if has_lows else 0.0
         for weight in weights[offsets[row] : offsets[row + 1]]:
             high, error = two_sum(high, weight)
             low = _sum_or_more(low, error, strengths.inexact)
-        high, low = two_sum(high, low)
-        if not put_strength(strengths, place, high, low) <= _LARGEST:
+        strengths.high[place], low = _as_kept(high, low, has_lows, strengths.inexact)
+        if has_lows:
+            strengths.low[place] = low
+        if not strengths.high[place] <= _LARGEST:
             return row
     return -1

@@ -1,1 +1,1 @@
-"""Lists on demand: the engine's door for work that follows single vertices."""
+"""Decoded lists, for work that wants them in an order of its own: `store` writes them, and `reading` reads them."""

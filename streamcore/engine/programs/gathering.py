@@ -7,7 +7,7 @@ import numpy as np
 
 from streamcore.engine import planner
 from streamcore.engine.programs.program import VertexProgram
-from streamcore.engine.programs.templates import Room
+from streamcore.engine.programs.templates import Room, Tally
 from streamcore.engine.sweep import Span, Sweep, Wanted, everything
 from streamcore.engine.window import EMPTY, Window
 from streamcore.runtime.arrays.spill_array import Array, SpillArray
@@ -53,9 +53,13 @@ class Gatherer:
         self.recipe = Recipe(program, sweep.view, sweep.weighted, table, self.parameters)
         numbers, budget = np.array(self.parameters, np.float64), sweep.job.budget
         self.rooms = [
-            Room(floats.view(np.uint32)[:table], floats, numbers, np.zeros(1, np.int64), np.zeros(3, np.int64))
+            Room(floats.view(np.uint32)[:table], floats, numbers, Tally())
             for floats in (budget.array(-(-table // 2), np.float64) for _ in range(sweep.job.threads))
         ]
+
+    def total(self, name: str) -> int:
+        """Of one of the threads' counts."""
+        return sum(getattr(room.counts, name) for room in self.rooms)
 
     def in_memory(self, values: SpillArray) -> Source:
         packed = values.resident.view(self.program.packed_dtype)

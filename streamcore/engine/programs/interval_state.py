@@ -9,7 +9,6 @@ from numpy.typing import DTypeLike
 
 from streamcore.engine import planner
 from streamcore.engine.degrees import read_degrees
-from streamcore.engine.lists.packed import cache_packed
 from streamcore.engine.planner import Use
 from streamcore.engine.programs.gathering import DISK, STREAMED, Gatherer, choose_way
 from streamcore.engine.programs.sliding_windows import SlidingWindows
@@ -18,8 +17,6 @@ from streamcore.runtime.arrays.spill_array import Array, SpillArray
 from streamcore.runtime.kernels.jit import I64
 from streamcore.runtime.process.parallel import Task, each, spans
 from streamcore.runtime.tuning import TUNING
-from streamcore.store.vertices.table import hubs_end
-from streamcore.store.windows.starts import Starts, starts_bytes, starts_of
 
 Batch = SimpleNamespace  # consecutive vertices: `first`, the number of the first, and a NumPy array for each name
 Update = Callable[[Batch], Sequence[int] | None]
@@ -45,13 +42,9 @@ class IntervalState:
         self._arrays = {"result": self._results, **given, **self._written}
         self.way = choose_way(sweep, self.values)
         self._windows: SlidingWindows | None = None
-        self._starts: Starts | None = None
         self._is_cached = False
         if self.way == STREAMED and sweep.view not in ("in", "out", "total"):
-            nbytes = starts_bytes(sweep.vertices, hubs_end(sweep.graph))
-            if planner.fits(job, self.values.nbytes + 2 * nbytes):
-                self._starts = starts_of(job, read_degrees(job, sweep.graph, sweep.view, in_memory=True))
-                sweep.use_starts(self._starts)
+            sweep.use_degrees(read_degrees(job, sweep.graph, sweep.view).part)
         if self.way == DISK:
             self._windows = SlidingWindows(sweep, self.values, program.packed_dtype)
         else:
@@ -82,10 +75,7 @@ class IntervalState:
             self._results.write(start - self._first, results.view(self._results.dtype))
 
         if not self._is_cached:
-            if self._starts is None or sweep.weighted or sweep.order is not None:
-                sweep.cache()
-            else:
-                cache_packed(sweep, self._starts)
+            sweep.cache(for_many_passes=self.way != DISK)
             self._is_cached = True
         if self._windows is not None:
             self._windows.send(list(range(self._windows.intervals)), compare=False)
@@ -105,8 +95,8 @@ class IntervalState:
 
     def finish(self, name: str) -> SpillArray:
         self._sweep.drop_cache()
-        self._sweep.use_starts(None)
-        self._windows, self._starts, wanted = None, None, self._arrays[name]
+        self._sweep.use_degrees(None)
+        self._windows, wanted = None, self._arrays[name]
         for array in (self._results, *self._written.values()):
             if array is not wanted:
                 array.close()

@@ -5,14 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from streamcore.cluster.worker_pool import WorkerPool
-from streamcore.engine import planner
-from streamcore.engine.lists.list_cache import ListCache
-from streamcore.engine.planner import Use
 from streamcore.engine.programs.distributed.monotone import run_rounds
 from streamcore.engine.programs.gathering import DISK, WORKLIST, Gatherer, choose_way
 from streamcore.engine.programs.passes import DiskPasses, Selector, StreamedPasses
 from streamcore.engine.programs.program import VertexProgram
-from streamcore.engine.programs.worklist import Worklist
+from streamcore.engine.programs.worklist import Worklist, worklist_bytes
 from streamcore.engine.sweep import Sweep
 from streamcore.engine.trace import Patience, Trace
 from streamcore.runtime.arrays.spill_array import Array, SpillArray
@@ -68,6 +65,7 @@ class MonotoneRun:
         self._gatherer = gatherer = Gatherer(sweep, program, table, parameters)
         work = program.suffix, Properties(sweep.graph).fingerprint(), sweep.view, sweep.weighted
         self.trace.resume((work, table, gatherer.parameters, values.digest()), values)
+        self._has_room = worklist_bytes(sweep.vertices) <= sweep.job.budget.free // 2 + values.resident.nbytes
         self.way = way or choose_way(sweep, values, beside=sweep.vertices)
         self._passes: StreamedPasses | DiskPasses | None = (
             DiskPasses(gatherer, values)
@@ -113,7 +111,8 @@ class MonotoneRun:
 
     def step(self) -> None:
         """One pass; or, once passes have stopped paying, all the rest by worklist."""
-        if (self._patience.lost or TUNING.way == WORKLIST) and self.trace.limit is None:
+        is_due = (self._patience.lost or TUNING.way == WORKLIST) and self.trace.limit is None
+        if is_due and self._has_room:
             assert self._passes is not None
             self._finish_by_worklist(self._passes.waiting())
         else:
@@ -137,17 +136,11 @@ class MonotoneRun:
         return work.cost, work.worklist_cost
 
     def _finish_by_worklist(self, waiting: Iterator[Array]) -> None:
-        job, values, trace, self._passes = self.sweep.job, self.values, self.trace, None
+        values, trace, self._passes = self.values, self.trace, None
         self.sweep.drop_cache()
-        if not values.is_resident:
-            planner.make_resident(job, values, use=Use.EVEN)
-        worklist = Worklist(self._gatherer, values)
-        worklist.add(waiting)
+        worklist = Worklist(self._gatherer, values, waiting)
 
         def may_change(first: int, last: int) -> bool:
             return any(self._unsettled(values.part(*span)).any() for span in spans(first, last + 1, TUNING.batch_rows))
 
-        lists = ListCache(self.sweep, on_pause=trace.tick)
-        lists.fetch_all(may_change)
-        job.progress.stage(f"{trace.label}, by worklist", None, "steps")
-        trace.record(WORKLIST, worklist.run(lists))
+        trace.record(WORKLIST, worklist.run(may_change, lambda _, flush: trace.tick(flush)))

@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcore.engine.lists.unpacked import VERTEX_COST
+from streamcore.engine.loading.on_demand import VERTEX_COST
 from streamcore.engine.programs.gathering import Gatherer
 from streamcore.engine.programs.sliding_windows import SlidingWindows
-from streamcore.engine.programs.templates import ARCS, CHANGED
 from streamcore.engine.sweep import Span, Wanted, everything
 from streamcore.engine.window import EMPTY
 from streamcore.runtime.arrays.spill_array import Array, SpillArray
@@ -76,11 +75,11 @@ class StreamedPasses:
 
         decoded = sweep.decoded
         for room in gatherer.rooms:
-            room.counts[:] = 0
+            room.counts.changed = room.counts.visited = room.counts.arcs = 0
         sweep.run(name, *((visit_in_order, everything) if self._in_order else (visit, is_active)))
         for gap in sweep.gaps():
             gatherer.program.visit(EMPTY, 0, *gap, self.values, self.active, gatherer.rooms[0], announce)
-        changed, visited, arcs = np.sum([room.counts for room in gatherer.rooms], axis=0).tolist()
+        changed, visited, arcs = map(gatherer.total, ("changed", "visited", "arcs"))
         return Work(changed, sweep.decoded - decoded + arcs + (high - low) // 8, VERTEX_COST * visited + arcs)
 
     def _visit_hub(self, span: Span, announce: bool) -> None:
@@ -88,10 +87,10 @@ class StreamedPasses:
         self.active[hub] = 0
         value, result = gatherer.hub(hub, ((window, self.values) for window in span), self._own, span.worker)
         old, new = int(value[0]), int(result[0])
-        counts[ARCS] += gatherer.sweep.largest_window * span.windows
+        counts.arcs += gatherer.sweep.largest_window * span.windows
         if new != old:
             self.values[hub] = new
-            counts[CHANGED] += 1
+            counts.changed += 1
             for window in span if announce else ():
                 gatherer.program.wake(window.dependents, self.values, self.active, old, new)
             self.active[hub] = announce  # a neighbor may have changed meanwhile without waking it

@@ -10,7 +10,6 @@ from numpy.typing import DTypeLike
 
 from streamcore.engine.programs import templates
 from streamcore.engine.programs.templates import Vertex as Vertex
-from streamcore.runtime.arrays.spill_array import Longs, Words
 from streamcore.runtime.kernels.instructions import bits_of_float, float_of_bits
 from streamcore.runtime.kernels.jit import I64, U32, helper, instantiate, kernel, signed
 
@@ -125,12 +124,13 @@ class VertexProgram:
             "as_total": _as_float if float_total else _as_integer,
         }
         wide = self.dtype.itemsize == 8
-        hints = {templates.Values: I64 if wide else U32, templates.ValueCells: Longs if wide else Words}
+        hints = {templates.Packed: I64 if wide else U32}
 
         def copy(template: Callable[..., Any]) -> Callable[..., Any]:
             return instantiate(template, self.suffix, self._module, names, hints)
 
-        names |= {template.__name__: helper(copy(template)) for template in (templates.fold_list, templates.wake_list)}
+        inner = templates.fold_list, templates.wake_list, templates.wake_dependents
+        names |= {template.__name__: helper(copy(template)) for template in inner}
         self.gather = kernel(copy(templates.gather))
         if self.is_monotone:
             self.visit, self.wake = kernel(copy(templates.visit)), kernel(copy(templates.wake))

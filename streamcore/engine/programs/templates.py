@@ -6,11 +6,14 @@ names that are unbound below, so that they are inlined. Values travel as integer
 
 from typing import Any, NamedTuple, NewType
 
-from streamcore.engine.lists.list_cache import ABSENT, DONE, PAUSED, CachedLists, locate
+from streamcore.engine.lists.reading import ListReader, announce_list, next_arcs, open_list
+from streamcore.engine.lists.store import ABSENT
+from streamcore.engine.traversal.frontier import Share, defer, has_work, push, queued
+from streamcore.engine.traversal.values import ValuesView, exchange, value_of, values_of
 from streamcore.engine.window import Window
-from streamcore.runtime.arrays.spill_array import Longs, Words, get, load, put
 from streamcore.runtime.kernels.instructions import fence
-from streamcore.runtime.kernels.jit import F64, I64, U8, U32, signed, unsigned
+from streamcore.runtime.kernels.jit import F64, I64, U8, U32, helper, signed, unsigned
+from streamcore.runtime.kernels.records import Record
 
 
 def _unbound(*_: Any) -> Any:
@@ -21,14 +24,12 @@ def _unbound(*_: Any) -> Any:
 start = fold = is_complete = finish = wakes = slack = is_partial = _unbound
 # From the integers that travel to the program's values and totals, and back.
 unpack_value = unpack_total = pack_total = pack_result = as_total = _unbound
-# Annotations that stand for arrays as wide as the program's values.
-Values = NewType("Values", I64)
-ValueCells = NewType("ValueCells", Longs)
+# An annotation that stands for an array as wide as the program's values.
+Packed = NewType("Packed", I64)
 
-QUEUED = 0xFFFFFFFF  # in place of a vertex's slack
-CHANGED, VISITED, ARCS = range(3)  # places in `Room.counts`
-SIDE, AT, WAITING, NEXT = range(4)  # places in `Worklist.state`
-_STEP = 1 << 18  # arcs and vertices between returns to Python, for progress and Ctrl-C
+# In place of a vertex's slack. A neighbor's change during a visit disturbs it, and calls for another.
+DISTURBED, VISITING, QUEUED = 253, 254, 255
+_ANNOUNCED = 64  # vertices of a queue whose lists are on their way from the disk
 
 
 class Vertex(NamedTuple):
@@ -41,29 +42,36 @@ class Vertex(NamedTuple):
     parameters: F64
 
 
+class Tally(Record):
+    changed: int
+    visited: int
+    arcs: int
+    carried: int  # a hub's total, between one of its windows and the next
+
+
 class Room(NamedTuple):
     """What one thread needs for its visits."""
 
     table: U32
     floats: F64
     parameters: F64
-    carried: I64  # a hub's total, between one of its windows and the next
-    counts: I64
+    counts: Tally
 
 
-class Worklist(NamedTuple):
-    neighbors: CachedLists
-    dependents: CachedLists
-    weights: Longs  # of the neighbors
-    slack: Words  # for each vertex, how many more changes of neighbors it can ignore, or QUEUED
-    queue: Words  # this round's vertices and the next round's, interleaved
-    state: I64
-    buffer: U32
-    weight_buffer: F64  # empty without weights
-    weight_bits: I64  # the same memory
+class Follower(NamedTuple):
+    """One thread's view of a worklist."""
+
+    share: Share
+    neighbors: ListReader
+    dependents: ListReader
+    symmetric: bool
+    is_on_demand: bool  # whether lists that are ABSENT will come. Otherwise their vertices are settled
+    values: ValuesView
+    slack: ValuesView  # for each vertex, how many more changes of neighbors it can ignore
+    seen: I64  # the values of a batch
 
 
-def fold_list(total: Any, neighbors: U32, weights: F64, values: Values, vertex: Vertex) -> tuple[Any, int]:
+def fold_list(total: Any, neighbors: U32, weights: F64, values: Packed, vertex: Vertex) -> tuple[Any, int]:
     """Also returns the sum of the values that it read."""
     seen = 0
     for arc in range(len(neighbors)):
@@ -78,9 +86,9 @@ def fold_list(total: Any, neighbors: U32, weights: F64, values: Values, vertex: 
 def gather(
     window: Window,
     row: int,
-    values: Values,
+    values: Packed,
     first: int,
-    own: Values,
+    own: Packed,
     results: I64,
     room: Room,
     begins: bool,
@@ -95,16 +103,16 @@ def gather(
         if row < len(window.vertices) and window.vertices[row] == first + index:
             low, high, row = signed(window.offsets[row]), signed(window.offsets[row + 1]), row + 1
         vertex = Vertex(first + index, unpack_value(own[index]), room.table, room.floats, room.parameters)
-        total = as_total(start(vertex)) if begins else unpack_total(room.carried[0])
+        total = as_total(start(vertex)) if begins else unpack_total(room.counts.carried)
         if begins or not is_complete(total, vertex):
             total, _ = fold_list(total, window.neighbors[low:high], window.weights[low:high], values, vertex)
         if ends:
             results[index] = pack_result(finish(total, vertex))
         else:
-            room.carried[0] = pack_total(total)
+            room.counts.carried = pack_total(total)
 
 
-def wake_list(dependents: U32, values: Values, active: U8, old: int, new: int) -> int:
+def wake_list(dependents: U32, values: Packed, active: U8, old: int, new: int) -> int:
     """Returns the sum of their values."""
     seen = 0
     for other in dependents:
@@ -115,12 +123,12 @@ def wake_list(dependents: U32, values: Values, active: U8, old: int, new: int) -
     return seen
 
 
-def wake(dependents: U32, values: Values, active: U8, old: int, new: int) -> None:
+def wake(dependents: U32, values: Packed, active: U8, old: int, new: int) -> None:
     wake_list(dependents, values, active, old, new)
 
 
 def visit(
-    window: Window, row: int, first: int, stop: int, values: Values, active: U8, room: Room, announce: bool
+    window: Window, row: int, first: int, stop: int, values: Packed, active: U8, room: Room, announce: bool
 ) -> None:
     """Update the active vertices of a range in place, while other threads do the same without locks.
 
@@ -159,55 +167,101 @@ def visit(
                     seen_again += signed(values[neighbor])
             if seen_again != seen or is_partial(vertex):
                 active[number] = 1
-    room.counts[CHANGED] += changed
-    room.counts[VISITED] += visited
-    room.counts[ARCS] += arcs
+    room.counts.changed += changed
+    room.counts.visited += visited
+    room.counts.arcs += arcs
 
 
-def follow(work: Worklist, values: ValueCells, room: Room) -> int:
-    """Visit the queued vertices, and queue those whose slack that uses up. For `ListCache.run`."""
-    state, buffer, steps = work.state, work.buffer, 0
-    while state[WAITING] and steps < _STEP:
-        number = get(work.queue, 2 * state[AT] + state[SIDE])
-        low, high = locate(work.neighbors, number)
-        if low == ABSENT:
-            return number
-        steps += 1 + high - low
-        old = get(values, number)
+@helper
+def _next_vertex(work: Follower) -> int:
+    share, queue = work.share, work.share.queue
+    if share.file.is_slow:
+        for place in range(max(queue.head + 1, queue.announced), min(queue.tail, queue.head + _ANNOUNCED)):
+            announce_list(work.neighbors.lists, queued(share, place))
+            queue.announced = place + 1
+    queue.head += 1
+    return queued(share, queue.head - 1)
+
+
+@helper
+def _set(values: ValuesView, vertex: int, value: int, is_alone: int) -> None:
+    while True:
+        if exchange(values, vertex, value_of(values, vertex), value, is_alone):
+            return
+
+
+@helper
+def _use_slack(work: Follower, vertex: int) -> None:
+    while True:
+        left = value_of(work.slack, vertex)
+        if left == QUEUED or left == DISTURBED:
+            return
+        if exchange(work.slack, vertex, left, left - 1 if left else QUEUED, work.share.step.is_alone):
+            if left == 0:
+                push(work.share, vertex)
+            return
+
+
+@helper
+def _look_at(work: Follower, reader: ListReader) -> int:
+    """Put the values of the reader's batch into `seen`, and return their sum."""
+    count, total = reader.batch.arcs, 0
+    values_of(work.values, reader.neighbors, count, work.seen)
+    for arc in range(count):
+        total += work.seen[arc]
+    return total
+
+
+def wake_dependents(work: Follower, number: int, old: int, new: int, is_at_hand: bool) -> int:
+    """`is_at_hand` says that the neighbors' last batch has them all. Returns the sum of their values."""
+    reader, total = work.neighbors if is_at_hand else work.dependents, 0
+    if not is_at_hand:
+        open_list(reader, number)
+    while is_at_hand or next_arcs(reader):
+        if not (is_at_hand and work.share.step.is_alone):
+            total += _look_at(work, reader)
+        for arc in range(reader.batch.arcs):
+            if wakes(unpack_value(old), unpack_value(new), unpack_value(work.seen[arc])):
+                _use_slack(work, signed(reader.neighbors[arc]))
+        is_at_hand = False
+    return total
+
+
+def follow(work: Follower, room: Room) -> None:
+    """Visit the vertices of the frontier, and add those whose slack that uses up. Threads race as in `visit`."""
+    share, reader, is_alone = work.share, work.neighbors, work.share.step.is_alone
+    while has_work(share):
+        number = _next_vertex(work)
+        length = open_list(reader, number)
+        if length == ABSENT:
+            if work.is_on_demand:
+                defer(share, number)
+            continue
+        share.queue.steps += 1 + length
+        _set(work.slack, number, VISITING, is_alone)
+        old = value_of(work.values, number)
         vertex = Vertex(number, unpack_value(old), room.table, room.floats, room.parameters)
-        total = as_total(start(vertex))
-        while low < high:
-            count = load(work.neighbors.items, low, high, buffer)
-            load(work.weights, low, high, work.weight_bits)
-            low += count
-            for arc in range(count):
-                weight = work.weight_buffer[arc] if len(work.weight_buffer) else 1.0
-                total = as_total(fold(total, unpack_value(get(values, buffer[arc])), weight, vertex))
-                if is_complete(total, vertex):
-                    low = high
+        total, before, is_over, count = as_total(start(vertex)), 0, False, 0
+        while not is_over and count < length and next_arcs(reader):
+            before, count = before + _look_at(work, reader), count + reader.batch.arcs
+            for arc in range(reader.batch.arcs):
+                weight = reader.weights[arc] if len(reader.weights) else 1.0
+                total = as_total(fold(total, unpack_value(work.seen[arc]), weight, vertex))
+                is_over = is_complete(total, vertex)
+                if is_over:
                     break
         new = pack_result(finish(total, vertex))
-        put(work.slack, number, min(slack(unpack_value(new), vertex), QUEUED - 1))
+        spare, is_settled = min(slack(unpack_value(new), vertex), DISTURBED - 1), True
         if new != old:
-            put(values, number, new)
-            room.counts[CHANGED] += 1
-            if is_partial(vertex):
-                put(work.slack, number, QUEUED)
-                put(work.queue, 2 * state[NEXT] + 1 - state[SIDE], number)
-                state[NEXT] += 1
-            low, high = locate(work.dependents, number)
-            while low < high:
-                count = load(work.dependents.items, low, high, buffer)
-                low += count
-                for other in buffer[:count]:
-                    if wakes(unpack_value(old), unpack_value(new), unpack_value(get(values, other))):
-                        left = get(work.slack, other)
-                        if left != QUEUED:
-                            put(work.slack, other, left - 1 if left else QUEUED)
-                        if left == 0:
-                            put(work.queue, 2 * state[NEXT] + 1 - state[SIDE], other)
-                            state[NEXT] += 1
-        state[AT] += 1
-        if state[AT] == state[WAITING]:
-            state[SIDE], state[AT], state[WAITING], state[NEXT] = 1 - state[SIDE], 0, state[NEXT], 0
-    return PAUSED if state[WAITING] else DONE
+            _set(work.values, number, new, is_alone)
+            room.counts.changed += 1
+            after = wake_dependents(work, number, old, new, work.symmetric and 0 < length == reader.batch.arcs)
+            if not (work.symmetric or is_alone):
+                after, _ = 0, open_list(reader, number)
+                while next_arcs(reader):
+                    after += _look_at(work, reader)
+            is_settled = not is_partial(vertex) and (is_alone != 0 or after == before)
+        is_settled = is_settled and value_of(work.slack, number) == VISITING
+        if not (is_settled and exchange(work.slack, number, VISITING, spare, is_alone)):
+            _set(work.slack, number, QUEUED, is_alone)
+            push(share, number)

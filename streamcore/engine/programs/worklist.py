@@ -1,45 +1,102 @@
 """Running a monotone program vertex by vertex, instead of pass by pass.
 
-On a path or a mesh a change travels one step in each pass, and each pass costs whole windows. Here a queue holds
-the vertices that need a visit, and their lists come on demand. Nothing has to fit in memory.
+On a path or a mesh a change travels one step in each pass, and each pass costs whole windows. Here the frontier holds
+the vertices that need a visit. As in SemiCore* (Wen, Qin, Zhang, Lin and Yu, 2016), a vertex is visited again only
+when enough of its neighbors have changed. Only a bit for each vertex has to fit in memory.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from streamcore.engine import planner
-from streamcore.engine.lists.list_cache import ListCache
+from streamcore.engine.lists.reading import new_reader
+from streamcore.engine.lists.store import Lists
+from streamcore.engine.loading.on_demand import ListsOnDemand
 from streamcore.engine.planner import Use
-from streamcore.engine.programs import templates
 from streamcore.engine.programs.gathering import Gatherer
-from streamcore.engine.programs.templates import CHANGED, QUEUED, WAITING
+from streamcore.engine.programs.templates import QUEUED, Follower
+from streamcore.engine.sweep import Wanted
+from streamcore.engine.traversal.blocks import Blocks
+from streamcore.engine.traversal.frontier import Frontier, bitmap_bytes, set_bits
+from streamcore.engine.traversal.values import Values
 from streamcore.runtime.arrays.spill_array import Array, SpillArray
 from streamcore.runtime.tuning import TUNING
 
+_LONG_LIST = 256  # a vertex with one loses its slack too often to be visited each time
+
+# Is told of the arcs and vertices since it was last called, and how to bring the array of values up to date.
+OnPause = Callable[[int, Callable[[], None]], object]
+
+
+def worklist_bytes(vertices: int) -> int:
+    """What must be in memory."""
+    return bitmap_bytes(vertices)
+
 
 class Worklist:
-    """It takes memory, so make it before its ListCache, or have that leave some `beside`."""
+    """It runs once, and changes `values` in place."""
 
-    def __init__(self, gatherer: Gatherer, values: SpillArray) -> None:
-        job = gatherer.sweep.job
-        self._gatherer, self._values, self._waiting = gatherer, values, 0
-        self._slack = planner.new_array(job, np.uint32, values.length, Use.HOT)
-        self._queue = planner.new_array(job, np.uint32, 2 * values.length + 2, Use.COLD)
+    def __init__(self, gatherer: Gatherer, values: SpillArray, waiting: Iterable[Array]) -> None:
+        """`waiting` are batches of the vertices that need a visit."""
+        self._gatherer, self._sweep, self._values = gatherer, gatherer.sweep, values
+        self._slack = planner.new_array(self._sweep.job, np.uint8, values.length, Use.COLD)
+        for vertices in waiting:
+            self._slack.put(vertices, np.full(len(vertices), QUEUED, np.uint8))
 
-    def add(self, batches: Iterable[Array]) -> None:
-        """Queue vertices, none of them twice."""
-        for vertices in batches:
-            self._slack.put(vertices, np.full(len(vertices), QUEUED, np.uint32))
-            self._queue.write(2 * self._waiting, np.repeat(vertices, 2))
-            self._waiting += len(vertices)
+    def run(self, wanted: Wanted, on_pause: OnPause) -> int:
+        """For much of a graph, whose `wanted` windows it loads first. Returns the number of changes."""
+        sweep, job = self._sweep, self._sweep.job
+        blocks = Blocks(sweep, [self._values, self._slack], worklist_bytes(sweep.vertices), wanted)
+        job.progress.stage("following changes", None, "steps")
+        self._begin(blocks.sides, *blocks.values, has_blocks=bool(blocks), is_on_demand=False)
+        for is_spent in blocks.phases(self._frontier):
+            while not is_spent() and self._step(on_pause):
+                pass
+        return self._end()
 
-    def run(self, lists: ListCache) -> int:
-        """Visit those, and all that their changes wake, until none is left. Returns the number of changes."""
-        room, state = self._gatherer.rooms[0], np.zeros(4, np.int64)
-        state[WAITING], room.counts[CHANGED], self._waiting = self._waiting, 0, 0
-        buffer, weights = np.empty(TUNING.batch_rows, np.uint32), np.empty(TUNING.batch_rows * lists.sweep.weighted)
-        arrays = lists.weights, self._slack.words(), self._queue.words(), state, buffer, weights, weights.view(np.int64)
-        work = templates.Worklist(lists.neighbors, lists.dependents, *arrays)
-        lists.run(self._gatherer.program.follow, work, self._values.cells(), room)
-        return int(room.counts[CHANGED])
+    def run_nearby(self, lists: ListsOnDemand, on_pause: OnPause) -> int:
+        """For few changes. The lists must have left it some memory."""
+        job, beside = self._sweep.job, worklist_bytes(self._sweep.vertices)
+        values, slack = (
+            Values(job, array, planner.share(job, Use.EVEN, beside)) for array in (self._values, self._slack)
+        )
+        self._begin(lists.sides, values, slack, has_blocks=False, is_on_demand=True)
+        while (waiting := self._frontier.waiting_by_part()).any():
+            lists.fetch_windows(np.flatnonzero(waiting))
+            self._step(on_pause)
+        return self._end()
+
+    def _begin(
+        self, sides: list[Lists], values: Values, slack: Values, *, has_blocks: bool, is_on_demand: bool
+    ) -> None:
+        sweep, self._flush = self._sweep, values.flush
+        is_long = sweep.most_arcs > _LONG_LIST * (sweep.last_vertices.astype(np.int64) - sweep.first_vertices + 1)
+        eager_from = int(sweep.last_vertices[is_long].max()) + 1 if is_long.any() else 0
+        self._frontier = Frontier(sweep.job, sides[0], has_blocks, eager_from)
+        set_bits(self._frontier.waiting, ((start, part == QUEUED) for start, part in slack.parts()))
+        self._followers = [
+            Follower(
+                share=share,
+                neighbors=new_reader(sides[0]),
+                dependents=new_reader(sides[-1]),
+                symmetric=sweep.symmetric,
+                is_on_demand=is_on_demand,
+                values=values.view,
+                slack=slack.view,
+                seen=np.empty(TUNING.list_batch_arcs, np.int64),
+            )
+            for share in self._frontier.shares
+        ]
+        for room in self._gatherer.rooms:
+            room.counts.changed = 0
+
+    def _step(self, on_pause: OnPause) -> bool:
+        follow, rooms = self._gatherer.program.follow, self._gatherer.rooms
+        if has_run := self._frontier.step(lambda worker: follow(self._followers[worker], rooms[worker])):
+            on_pause(sum(share.queue.steps for share in self._frontier.shares), self._flush)
+        return has_run
+
+    def _end(self) -> int:
+        self._flush()
+        return self._gatherer.total("changed")

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcore.engine.lists.arcs import Arcs, Columns
-from streamcore.engine.lists.gather import Room, reads_made
+from streamcore.engine.loading.arcs import Arcs, ArcsView
 from streamcore.engine.window import CERTAIN
 from streamcore.influence.cascades.step import (
     PAUSE,
@@ -34,12 +33,17 @@ from streamcore.runtime.arrays.spill_array import Longs, SpillArray, Words, get,
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.instructions import trailing_zeros
 from streamcore.runtime.kernels.jit import I64, U8, U32, helper, kernel, signed
+from streamcore.runtime.kernels.records import Record
 from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.tuning import TUNING
 
 WIDEST = 32
 
 _BLOCK_BITS = 10  # bits that share a flag
+
+
+class _Cursor(Record):
+    block: int  # whose turn it is
 
 
 class _State(NamedTuple):
@@ -49,7 +53,7 @@ class _State(NamedTuple):
     waiting: Longs  # reached, and still to spread
     pressure: Words  # by the same number, under a forward threshold model
     busy: U8  # whether a block has any that wait
-    cursor: I64  # the block whose turn it is
+    cursor: _Cursor
     shift: int
 
 
@@ -73,20 +77,14 @@ class GiantCascades:
             nbytes -= self._arrays[-1].resident.nbytes
         self._busy: U8 = job.budget.array(blocks, np.uint8)
         size = max(64, step_arcs)  # a word's bits go into one step
-        self._slots, self._step, self._reader = (
-            new_slots(job.budget, width),
-            new_step(job.budget, size),
-            arcs.reader(size),
-        )
+        self._slots, self._step = new_slots(job.budget, width), new_step(job.budget, size, not arcs.in_memory)
 
     def run(self, cascades: I64, starts: U32, sentinels: Places, pause: Callable[[], object]) -> Iterator[Finished]:
         reached, waiting, pressure = self._arrays
-        state = _State(
-            reached.longs(), waiting.longs(), pressure.words(), self._busy, np.zeros(1, np.int64), self._shift
-        )
+        state = _State(reached.longs(), waiting.longs(), pressure.words(), self._busy, _Cursor(), self._shift)
         slots = first_slots(self._slots, len(cascades))
         _admit(self._model, state, slots, cascades, starts, sentinels)
-        while not _run(self._model, self._arcs.columns, state, slots, self._step, sentinels, self._reader.room()):
+        while not _run(self._model, self._arcs.view, state, slots, self._step, sentinels):
             pause()
         slots.sizes[slots.statuses == STOPPED] = 0
         for slot in range(len(cascades)):
@@ -137,7 +135,7 @@ def _take_waiting(state: _State, slots: Slots, step: Step) -> int:
     """Fill the step's entries from the cursor on, once round at most."""
     count = 0
     for _ in range(len(state.busy)):
-        block = state.cursor[0]
+        block = state.cursor.block
         for word in range(block << _BLOCK_BITS - 6, (block + state.busy[block]) << _BLOCK_BITS - 6):
             if count + 64 > len(step.vertices):
                 return count
@@ -148,26 +146,25 @@ def _take_waiting(state: _State, slots: Slots, step: Step) -> int:
                 bit, bits = (word << 6) + trailing_zeros(bits), bits & bits - 1
                 step.slots[count], step.vertices[count] = bit & (1 << state.shift) - 1, bit >> state.shift
                 count += slots.statuses[step.slots[count]] == RUNNING
-        state.busy[block], state.cursor[0] = 0, block + 1 if block + 1 < len(state.busy) else 0
+        state.busy[block], state.cursor.block = 0, block + 1 if block + 1 < len(state.busy) else 0
     return count
 
 
 @kernel
-def _run(
-    model: Model, columns: Columns, state: _State, slots: Slots, step: Step, sentinels: Places, room: Room
-) -> bool:
+def _run(model: Model, graph: ArcsView, state: _State, slots: Slots, step: Step, sentinels: Places) -> bool:
     """Returns whether all have ended. If not, call it again."""
-    work, reads = 0, reads_made(room)
-    while work + READ_COST * (reads_made(room) - reads) < PAUSE:
+    file = graph.lists.records.file
+    work, reads = 0, file.reads
+    while work + READ_COST * (file.reads - reads) < PAUSE:
         if is_spent(step):
             count = _take_waiting(state, slots, step)
             if count == 0:
                 return True
-            begin(model, columns, slots, step, count, room)
+            begin(model, graph, slots, step, count)
             work += len(state.busy) >> 4
-        found, arcs = advance(model, columns, slots, step, room)
+        found, arcs = advance(model, graph, slots, step)
         for index in range(found):
-            slot, vertex, is_reached = signed(step.head_slots[index]), step.heads[index], True
+            slot, vertex, is_reached = signed(step.head_slots[index]), signed(step.heads[index]), True
             if model.forward and model.threshold:
                 is_reached, after = crosses(step.weights[index], get(state.pressure, (vertex << state.shift) + slot))
                 put(state.pressure, (vertex << state.shift) + slot, after)

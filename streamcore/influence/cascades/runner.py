@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcore.engine import planner
-from streamcore.engine.lists.arcs import Arcs
+from streamcore.engine.loading.arcs import Arcs
 from streamcore.engine.planner import Use
 from streamcore.influence.cascades.giant import WIDEST, GiantCascades, giant_bytes
 from streamcore.influence.cascades.small import ENTRY_BYTES, LEAST_ENTRIES, SmallCascades

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcore.engine.lists.arcs import Arcs, Columns
-from streamcore.engine.lists.gather import Room, reads_made
+from streamcore.engine.loading.arcs import Arcs, ArcsView
 from streamcore.engine.window import CERTAIN
 from streamcore.influence.cascades.step import (
     CROWDED,
@@ -34,6 +33,7 @@ from streamcore.influence.places import Places, first_cell, place_of
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.instructions import prefetch
 from streamcore.runtime.kernels.jit import I64, U32, helper, kernel, signed, unsigned
+from streamcore.runtime.kernels.records import Record
 from streamcore.runtime.tuning import TUNING
 
 _ENTRIES_PER_SLOT, _ENTRIES_PER_ARC = 4, 8
@@ -42,7 +42,12 @@ LEAST_ENTRIES = 16
 
 _AHEAD = 12
 _NOT_GIANT = 4096  # below this size, the calls that a giant takes cost more than its bits save
-_FRONT, _QUEUED, _FILLED = range(3)
+
+
+class _Counts(Record):
+    front: int  # of the queue
+    queued: int
+    filled: int  # cells
 
 
 class _State(NamedTuple):
@@ -52,7 +57,7 @@ class _State(NamedTuple):
     table: I64
     pressure: U32  # by cell, under a forward threshold model, whose table holds all that have felt any
     cells: I64  # that each slot has filled
-    counts: I64
+    counts: _Counts
     largest: int
 
 
@@ -63,12 +68,9 @@ class SmallCascades:
         self._model, self._arcs, self._most, array = model, arcs, entries, job.budget.array
         slots, size = entries // _ENTRIES_PER_SLOT, entries // _ENTRIES_PER_ARC
         tables = array(2 * entries, np.int64), array(2 * entries * has_pressure(model), np.uint32)
-        self._state = _State(array(entries, np.int64), *tables, array(slots, np.int64), np.zeros(3, np.int64), 0)
-        self._slots, self._step, self._reader = (
-            new_slots(job.budget, slots),
-            new_step(job.budget, size),
-            arcs.reader(size),
-        )
+        self._state = _State(array(entries, np.int64), *tables, array(slots, np.int64), _Counts(), 0)
+        self._slots, self._step = new_slots(job.budget, slots), new_step(job.budget, size, not arcs.in_memory)
+        self._threads = job.threads
         self._entries = min(entries, max(LEAST_ENTRIES, TUNING.cascade_entries))  # in use
         self.mean = 64.0  # entries that a cascade has lately taken
 
@@ -81,17 +83,17 @@ class SmallCascades:
         self, cascades: I64, starts: U32, sentinels: Places, pause: Callable[[], object]
     ) -> tuple[Finished, I64, I64]:
         """Also returns the giants, and those that found no room. `starts` are the seeds of all, or each one's root."""
-        model, entries, reads = self._model, self._entries, self._reader.reads
+        model, entries, reads = self._model, self._entries, self._arcs.reads
         queue, table, pressure, cells, counts, _ = self._state
         largest = min(entries // 4, max(_NOT_GIANT, model.vertices // 256))
         state = _State(queue[:entries], table[: 2 * entries], pressure[: 2 * entries], cells, counts, largest)
         slots = first_slots(self._slots, len(cascades))
         _admit(model, state, slots, cascades, starts, sentinels)
         size = entries // _ENTRIES_PER_ARC
-        step = self._step._replace(vertices=self._step.vertices[:size], heads=self._step.heads[:size])
-        while not _run(model, self._arcs.columns, state, slots, step, sentinels, self._reader.room()):
+        step = self._step._replace(vertices=self._step.vertices[:size], head_slots=self._step.head_slots[:size])
+        while not _run(model, self._arcs.view, state, slots, step, sentinels):
             pause()
-        filled, ended = int(counts[_FILLED]), slots.statuses <= STOPPED
+        filled, ended = counts.filled, slots.statuses <= STOPPED
         members = table.view(np.uint32)
         members = members[: _collect(state, slots, members)]
         crowded = cascades[slots.statuses == CROWDED]
@@ -100,7 +102,7 @@ class SmallCascades:
             if len(crowded)
             else max(self.mean / 4, filled / len(cascades), 1)
         )
-        if 64 * (self._reader.reads - reads) > filled > entries // 4:  # larger batches share more reads
+        if 64 * (self._arcs.reads - reads) // self._threads > filled > entries // 4:  # larger batches share more reads
             self._entries = min(self._most, 2 * entries)
         finished = Finished(cascades[ended], slots.sizes[ended], slots.arcs[ended], (members,))
         return finished, cascades[slots.statuses == GIANT], crowded
@@ -115,18 +117,18 @@ def _reach(state: _State, slots: Slots, sentinels: Places, slot: int, vertex: in
         cell = cell + unsigned(1) if cell + unsigned(1) < len(table) else unsigned(0)
     is_new = table[cell] == 0
     if is_new:
-        if state.cells[slot] == state.largest or state.counts[_FILLED] == len(state.queue):
+        if state.cells[slot] == state.largest or state.counts.filled == len(state.queue):
             slots.statuses[slot] = GIANT if state.cells[slot] == state.largest else CROWDED
             return
         table[cell] = entry
         state.cells[slot] += 1
-        state.counts[_FILLED] += 1
+        state.counts.filled += 1
     if len(state.pressure):
         before = 0 if is_new else signed(state.pressure[cell])
         is_new, state.pressure[cell] = (True, CERTAIN) if weight < 0 else crosses(weight, before)
     if is_new:
-        state.queue[state.counts[_QUEUED]] = entry
-        state.counts[_QUEUED] += 1
+        state.queue[state.counts.queued] = entry
+        state.counts.queued += 1
         slots.sizes[slot] += 1
         if len(sentinels.vertices) and place_of(sentinels, vertex) >= 0:
             slots.statuses[slot] = STOPPED
@@ -136,7 +138,7 @@ def _reach(state: _State, slots: Slots, sentinels: Places, slot: int, vertex: in
 def _admit(model: Model, state: _State, slots: Slots, cascades: I64, starts: U32, sentinels: Places) -> None:
     for cell in range(len(state.table)):
         state.table[cell] = 0
-    state.counts[_FRONT] = state.counts[_QUEUED] = state.counts[_FILLED] = 0
+    state.counts.front = state.counts.queued = state.counts.filled = 0
     for slot in range(len(cascades)):
         slots.keys[slot], slots.statuses[slot] = cascade_key(model, cascades[slot]), RUNNING
         slots.sizes[slot] = slots.arcs[slot] = state.cells[slot] = 0
@@ -146,32 +148,37 @@ def _admit(model: Model, state: _State, slots: Slots, cascades: I64, starts: U32
 
 
 @kernel
-def _run(
-    model: Model, columns: Columns, state: _State, slots: Slots, step: Step, sentinels: Places, room: Room
-) -> bool:
+def _run(model: Model, graph: ArcsView, state: _State, slots: Slots, step: Step, sentinels: Places) -> bool:
     """Returns whether all have ended. If not, call it again."""
-    work, reads = 0, reads_made(room)
-    while work + READ_COST * (reads_made(room) - reads) < PAUSE:
+    file = graph.lists.records.file
+    work, reads = 0, file.reads
+    while work + READ_COST * (file.reads - reads) < PAUSE:
         if is_spent(step):
-            count, front = 0, state.counts[_FRONT]
-            while count < len(step.vertices) and front < state.counts[_QUEUED]:
+            count, front = 0, state.counts.front
+            while count < len(step.vertices) and front < state.counts.queued:
                 slot = (state.queue[front] >> 32) - 1
                 step.slots[count], step.vertices[count] = slot, state.queue[front] & 0xFFFFFFFF
                 count, front = count + (slots.statuses[slot] == RUNNING), front + 1
-            state.counts[_FRONT] = front
+            state.counts.front = front
             if count == 0:
                 return True
-            begin(model, columns, slots, step, count, room)
-        found, arcs = advance(model, columns, slots, step, room)
+            begin(model, graph, slots, step, count)
+        found, arcs = advance(model, graph, slots, step)
         for index in range(found):
             ahead = min(index + _AHEAD, found - 1)
             prefetch(
-                state.table, first_cell(signed(step.head_slots[ahead]) + 1 << 32 | step.heads[ahead], len(state.table))
+                state.table,
+                first_cell(signed(step.head_slots[ahead]) + 1 << 32 | signed(step.heads[ahead]), len(state.table)),
             )
             slot = signed(step.head_slots[index])
             if slots.statuses[slot] == RUNNING:
                 _reach(
-                    state, slots, sentinels, slot, step.heads[index], step.weights[index] if len(state.pressure) else -1
+                    state,
+                    slots,
+                    sentinels,
+                    slot,
+                    signed(step.heads[index]),
+                    step.weights[index] if len(state.pressure) else -1,
                 )
         work += arcs + 1
     return False
@@ -184,7 +191,7 @@ def _collect(state: _State, slots: Slots, members: U32) -> int:
     for slot in range(len(slots.sizes)):
         slots.sizes[slot] *= slots.statuses[slot] == RUNNING
         places[slot], total = total, total + slots.sizes[slot]
-    for entry in state.queue[: state.counts[_QUEUED]]:
+    for entry in state.queue[: state.counts.queued]:
         slot = (entry >> 32) - 1
         if slots.sizes[slot]:
             members[places[slot]] = entry & 0xFFFFFFFF

@@ -10,7 +10,7 @@ from streamcore.cluster.shared_files import Shared
 from streamcore.cluster.worker_pool import WorkerPool
 from streamcore.formats.edges import Reading
 from streamcore.ingest.checks import has_both_sides, side_keys, tell_of_sides
-from streamcore.ingest.distinct import Counts, Edges, Rules, merge_edges, sort_edges
+from streamcore.ingest.distinct import Counts, DistinctEdges, Rules, merge_edges, sort_edges
 from streamcore.ingest.distributed.ids import Ranking
 from streamcore.ingest.distributed.parts import SpooledPart
 from streamcore.ingest.numbering import count_degrees, sort_arcs
@@ -31,7 +31,7 @@ Columns = list[Shared[SpillArray]]  # of one array, end to end
 class Distinct(NamedTuple):
     """The edges of one range of keys."""
 
-    edges: Shared[Edges]
+    edges: Shared[DistinctEdges]
     degrees: Shared[SpillArray]  # in those edges, of every vertex
     counts: Counts
 
@@ -142,7 +142,7 @@ def arcs_on_workers(
 
 
 def _scatter_arcs(
-    session: Session, edges: Shared[Edges], numbers: Columns, directed: bool, precision: int
+    session: Session, edges: Shared[DistinctEdges], numbers: Columns, directed: bool, precision: int
 ) -> Shared[list[Scattered]]:
     job = session.job
     sides = sort_arcs(job, edges.open(job), opened(job, numbers), directed, partial(scattering_sorter, precision))

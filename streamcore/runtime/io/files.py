@@ -17,7 +17,7 @@ from streamcore.runtime.sizes import MIB
 from streamcore.runtime.tuning import TUNING
 
 _STEP_BYTES = 4 * MIB
-_PROBES = 16
+_PROBES, _PROBE_SECONDS = 16, 0.2
 _COUNTS = ("bytes_read", "bytes_written", "reads")
 
 
@@ -58,6 +58,7 @@ class File:
     """
 
     is_read_by_others = False
+    _probed = -_PROBE_SECONDS
 
     def __init__(self, traffic: Traffic, descriptor: int, is_scratch: bool = True) -> None:
         self.descriptor, uncached = descriptor, traffic.is_uncached
@@ -89,8 +90,8 @@ class File:
 
     def measure_reads(self, nbytes: int) -> None:
         """Find out whether the file cache holds its first `nbytes`, from the time that a few reads take."""
-        if not self.state.is_uncached:
-            slow = 0
+        if not self.state.is_uncached and time.monotonic() - self._probed >= _PROBE_SECONDS:
+            slow, self._probed = 0, time.monotonic()
             for place in random.Random().choices(range(nbytes + 1), k=_PROBES):
                 began = time.perf_counter()
                 os.pread(self.descriptor, 1, place)

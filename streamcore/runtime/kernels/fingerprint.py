@@ -8,7 +8,7 @@ import ctypes
 import hashlib
 from collections.abc import Iterator
 from functools import cache
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, FunctionType, GenericAlias, ModuleType
 from typing import Any
 
 import numpy as np
@@ -55,9 +55,20 @@ def _described(value: Any) -> str:
     if isinstance(value, ModuleType):
         return value.__name__
     if isinstance(value, type) and (hasattr(value, "_fields") or hasattr(value, "layout")):
-        return _described((value.__name__, value.__annotations__, getattr(value, "_field_defaults", None)))
+        return _described_class(value)
     if isinstance(called := getattr(value, "function", None), FunctionType):  # a helper, or another kernel
         return f"{fingerprint(called).hex()} {value.is_inlined}"
     if isinstance(value, FunctionType):
         return f"{value.__module__}.{value.__qualname__}"
-    return repr(value)
+    return _described_hint(value) if isinstance(value, GenericAlias) else repr(value)
+
+
+@cache
+def _described_class(kind: type) -> str:
+    text = _described((kind.__name__, kind.__annotations__, getattr(kind, "_field_defaults", None)))
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+@cache
+def _described_hint(hint: GenericAlias) -> str:
+    return repr(hint)

@@ -6,6 +6,8 @@ from streamcore.runtime.kernels.jit import instruction
 fence = instruction("fence")
 # prefetch(array, index): start loading an element that will be needed soon.
 prefetch = instruction("prefetch")
+# prefetch_to_write(array, index): the same, and take it out of other cores' caches.
+prefetch_to_write = instruction("prefetch_to_write")
 # count_ones(word): the number of set bits.
 count_ones = instruction("count_ones")
 # bit_length(word): as int.bit_length, for an unsigned 64-bit word.
@@ -16,8 +18,8 @@ stack_cell = instruction("stack_cell")
 trailing_zeros = instruction("trailing_zeros")
 # swap_bytes(word): the word with its bytes in the other order.
 swap_bytes = instruction("swap_bytes")
-# eight_bytes(array, index): those bytes as a little-endian word. Never checked against the bounds.
-eight_bytes = instruction("eight_bytes")
+# four_bytes(array, index), eight_bytes(array, index): as a little-endian word. Never checked against the bounds.
+four_bytes, eight_bytes = map(instruction, ("four_bytes", "eight_bytes"))
 # bits_of_float(number): the integer with the same 64 bits.
 bits_of_float = instruction("bits_of_float")
 # float_of_bits(word): the float with the same 64 bits.
@@ -26,6 +28,9 @@ float_of_bits = instruction("float_of_bits")
 put_four_bytes = instruction("put_four_bytes")
 # count_below(words, index, limit): how many of the eight 32-bit words from there on are less than the limit.
 count_below = instruction("count_below")
+# bits_up_to(array, index, limit): a bit for each of the 64 numbers from there on, set if it is at most the limit.
+# least_above(array, index, limit): the least of the others, if there are any. Neither numbers nor limit are negative.
+bits_up_to, least_above = map(instruction, ("bits_up_to", "least_above"))
 # widen_eight(bytes, index, words, place): eight little-endian numbers of three bytes become words. It reads 32 bytes.
 widen_eight = instruction("widen_eight")
 # atomic_add(array, index, operand), and so on: change an element while other threads may. Returns its old value.
@@ -47,3 +52,4 @@ advise, flush = map(instruction, ("advise", "flush"))
 
 # As in C, with addresses for pointers.
 memcmp, memmove, strtod, pread, pwrite = map(instruction, ("memcmp", "memmove", "strtod", "pread", "pwrite"))
+sched_yield = instruction("sched_yield")

@@ -31,17 +31,22 @@ def fence(_: Any) -> Any:
     return types.none(), emit
 
 
-@_instruction
-def prefetch(_: Any, array: Any, index: Any) -> Any:
-    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
-        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] + [cgutils.int32_t] * 3)
-        call = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
-        builder.call(call, [address] + [cgutils.int32_t(flag) for flag in (0, 3, 1)])  # read, keep, data
-        return context.get_dummy_value()
+def _prefetch(for_writing: bool) -> Callable[..., Any]:
+    def typer(_: Any, array: Any, index: Any) -> Any:
+        def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+            data = context.make_array(array)(context, builder, arguments[0]).data
+            address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+            shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] + [cgutils.int32_t] * 3)
+            call = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+            builder.call(call, [address] + [cgutils.int32_t(flag) for flag in (int(for_writing), 3, 1)])  # keep, data
+            return context.get_dummy_value()
 
-    return types.none(array, types.int64), emit
+        return types.none(array, types.int64), emit
+
+    return _instruction(typer)
+
+
+prefetch, prefetch_to_write = _prefetch(False), _prefetch(True)
 
 
 @_instruction
@@ -81,15 +86,20 @@ def swap_bytes(_: Any, word: Any) -> Any:
     return types.uint64(types.uint64), lambda _, builder, __, arguments: builder.bswap(arguments[0])
 
 
-@_instruction
-def eight_bytes(_: Any, array: Any, index: Any) -> Any:
-    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), ir.IntType(64).as_pointer())
-        word = builder.load(address, align=1)
-        return word if sys.byteorder == "little" else builder.bswap(word)
+def _little_endian(bits: int, result: Any) -> Callable[..., Any]:
+    def typer(_: Any, array: Any, index: Any) -> Any:
+        def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+            data = context.make_array(array)(context, builder, arguments[0]).data
+            address = builder.bitcast(builder.gep(data, [arguments[1]]), ir.IntType(bits).as_pointer())
+            word = builder.load(address, align=1)
+            return builder.zext(word if sys.byteorder == "little" else builder.bswap(word), ir.IntType(64))
 
-    return types.uint64(array, types.int64), emit
+        return result(array, types.int64), emit
+
+    return _instruction(typer)
+
+
+four_bytes, eight_bytes = _little_endian(32, types.int64), _little_endian(64, types.uint64)
 
 
 @_instruction
@@ -200,6 +210,17 @@ def flush(_: Any, descriptor: Any) -> Any:
 
 
 @_instruction
+def sched_yield(_: Any) -> Any:
+    def emit(context: Any, builder: Any, *_: Any) -> Any:
+        builder.call(
+            cgutils.get_or_insert_function(builder.module, ir.FunctionType(cgutils.int32_t, []), "sched_yield"), []
+        )
+        return context.get_dummy_value()
+
+    return types.none(), emit
+
+
+@_instruction
 def put_four_bytes(_: Any, array: Any, index: Any, word: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         data = context.make_array(array)(context, builder, arguments[0]).data
@@ -222,6 +243,44 @@ def count_below(_: Any, array: Any, index: Any, limit: Any) -> Any:
         return builder.ctpop(builder.zext(builder.bitcast(below, ir.IntType(8)), ir.IntType(64)))
 
     return types.int64(array, types.int64, types.uint32), emit
+
+
+def _sixty_four(context: Any, builder: Any, array: Any, arguments: Any) -> tuple[Any, Any]:
+    """The numbers from an index on, and which of them are at most a limit."""
+    view, bits = context.make_array(array)(context, builder, arguments[0]), array.dtype.bitwidth
+    lanes, limit = ir.VectorType(ir.IntType(bits), 64), arguments[2]
+    if context.enable_boundscheck:
+        cgutils.do_boundscheck(context, builder, builder.add(arguments[1], limit.type(63)), view.nitems)
+    numbers = builder.load(builder.bitcast(builder.gep(view.data, [arguments[1]]), lanes.as_pointer()), align=1)
+    largest = limit.type((1 << min(63, bits)) - 1)
+    capped = builder.select(builder.icmp_signed("<", limit, largest), limit, largest)
+    limits = builder.insert_element(lanes(None), builder.trunc(capped, lanes.element), ir.IntType(32)(0))
+    limits = builder.shuffle_vector(limits, limits, ir.VectorType(ir.IntType(32), 64)(None))
+    compare = builder.icmp_signed if bits == 64 else builder.icmp_unsigned
+    return numbers, compare("<=", numbers, limits)
+
+
+@_instruction
+def bits_up_to(_: Any, array: Any, index: Any, limit: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        bits = builder.bitcast(_sixty_four(context, builder, array, arguments)[1], ir.IntType(64))
+        return builder.select(builder.icmp_signed("<", arguments[2], bits.type(0)), bits.type(0), bits)
+
+    return types.int64(array, types.int64, types.int64), emit
+
+
+@_instruction
+def least_above(_: Any, array: Any, index: Any, limit: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        (numbers, are_low), bits = _sixty_four(context, builder, array, arguments), array.dtype.bitwidth
+        others = builder.select(are_low, numbers.type([(1 << min(63, bits)) - 1] * 64), numbers)
+        name = f"llvm.vector.reduce.{'s' if bits == 64 else 'u'}min.v64i{bits}"
+        reduce = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(numbers.type.element, [numbers.type]), name
+        )
+        return builder.zext(builder.call(reduce, [others]), ir.IntType(64))
+
+    return types.int64(array, types.int64, types.int64), emit
 
 
 @_instruction

@@ -2,7 +2,7 @@
 
 A kernel's signature comes from its annotations, so all kernels can be loaded before a job measures its
 floor, and none compiles later while buffers are live. Kernels run without numba's allocator: they
-cannot make an array behind the budget's back. numba is imported only to compile.
+cannot make an array behind the budget's back. numba is imported only to compile. It cannot type `:=` on a call.
 """
 
 import hashlib

@@ -10,30 +10,46 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcore.engine.lists.list_cache import ABSENT, DONE, PAUSED, locate
-from streamcore.runtime.arrays.spill_array import Words, get, put
-from streamcore.runtime.kernels.jit import I64, U32, helper, kernel, signed, subroutine
+from streamcore.engine.lists.reading import open_list
+from streamcore.engine.lists.store import ABSENT
+from streamcore.engine.loading.on_demand import DONE, PAUSED
+from streamcore.runtime.arrays.spill_array import Words, add_to, get, put
+from streamcore.runtime.kernels.jit import U32, helper, kernel, signed, subroutine
+from streamcore.runtime.kernels.records import Record
 from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.tuning import TUNING
 from streamcore.search.answer import Community
-from streamcore.search.dense.region import STEP, Core, Region, add_to, gather
+from streamcore.search.dense.region import STEP, Core, Region, gather
 
 # Bits of a mark. Members have the highest, so with marks for core numbers they are a core of their own.
 _SHUNNED, _SHORT, _NEEDED, _SEEN, _SEARCHED, _MEMBER = 1, 2, 4, 8, 16, 32
-# Places in the state.
-_COUNT, _COUNTED, _CURSOR, _PENDING, _FRONT, _BACK, _PIECES, _ALLOWANCE, _WAITING, _ARCS, _VOLUME, _LEAST = range(12)
 
 _FIRST_ALLOWANCE = 16  # arcs; communities are no smaller with a larger one
 _MOST_SPENT = (1 << 32) - 1
 
 
+class _Progress(Record):
+    count: int  # of the members
+    counted: int  # those that are in `inside` and `helps`
+    cursor: int  # among the members
+    pending: int  # in `queue`: members that are no longer short
+    front: int  # of `queue`, in a search
+    back: int
+    pieces: int
+    allowance: int  # of arcs for each piece
+    waiting: int  # whether a piece has used it up
+    arcs: int  # these three are of the piece that was last reached
+    volume: int
+    least: int
+
+
 class _Members(NamedTuple):
-    order: Words  # as they came; the first _COUNTED of them are in `inside` and `helps`
+    order: Words  # as they came
     marks: Words
     inside: Words  # by vertex: its neighbors among the members
     helps: Words  # and those of them that are _SHORT
     queue: Words
-    state: I64
+    state: _Progress
 
 
 def grow(region: Region, kept: U32, shunned: U32, k: int, most: int) -> Community | None:
@@ -43,15 +59,15 @@ def grow(region: Region, kept: U32, shunned: U32, k: int, most: int) -> Communit
     """
     core, run = region.core(k), region.lists.run
     order, marks, inside, helps, queue = (region.array() for _ in range(5))
-    state = np.zeros(_LEAST + 1, np.int64)
+    state = _Progress()
     members = _Members(order.words(), marks.words(), inside.words(), helps.words(), queue.words(), state)
     order.write(0, kept)
     marks.put(shunned, np.full(len(shunned), _SHUNNED, np.uint32))
     marks.put(kept, np.full(len(kept), _MEMBER, np.uint32))
-    state[_COUNT] = len(kept)
+    state.count = len(kept)
 
     def among() -> Core:
-        came = spans(0, int(state[_COUNT]), TUNING.batch_rows)
+        came = spans(0, state.count, TUNING.batch_rows)
         last, limit = np.max([region.limits(order.slice(*span)) for span in came], axis=0).tolist()
         return core._replace(cores=members.marks, k=_MEMBER, last=last, limit=limit)
 
@@ -62,30 +78,29 @@ def grow(region: Region, kept: U32, shunned: U32, k: int, most: int) -> Communit
         return bool((marks.take(kept) & _SEEN).all())
 
     run(_fill, core, members, most)
-    if state[_COUNT] <= most and not reach():
+    if state.count <= most and not reach():
         pieces = region.array()
         _begin_join(members, pieces.words())
         run(_join, core, members, pieces.words())
         del pieces
         _forget_paths(members)
         run(_fill, core, members, most)
-        if state[_COUNT] <= most:
+        if state.count <= most:
             reach()
-    if state[_COUNT] > most:
+    if state.count > most:
         return None
     _protect(members, kept)
-    state[_CURSOR] = state[_COUNT]
+    state.cursor = state.count
     run(_prune, among(), members, k)
     reach()
-    arcs, volume, least = state[_ARCS:].tolist()
-    return Community(queue.copy(region.job, 0, int(state[_BACK])), arcs // 2, least, volume)
+    return Community(queue.copy(region.job, 0, state.back), state.arcs // 2, state.least, state.volume)
 
 
 @subroutine
 def _admit(members: _Members, vertex: int) -> None:
     put(members.marks, vertex, get(members.marks, vertex) | _MEMBER)
-    put(members.order, members.state[_COUNT], vertex)
-    members.state[_COUNT] += 1
+    put(members.order, members.state.count, vertex)
+    members.state.count += 1
 
 
 @helper
@@ -96,8 +111,8 @@ def _count_in(core: Core, members: _Members, vertex: int, count: int) -> None:
         other = get(core.near, index)
         add_to(members.helps, other, short)
         if add_to(members.inside, other, 1) == core.k and get(members.marks, other) & _SHORT:
-            put(members.queue, members.state[_PENDING], other)
-            members.state[_PENDING] += 1
+            put(members.queue, members.state.pending, other)
+            members.state.pending += 1
 
 
 @helper
@@ -120,31 +135,29 @@ def _fill(core: Core, members: _Members, most: int) -> int:
     """Add members until none is short."""
     state, work = members.state, 0
     while work < STEP:
-        if state[_COUNT] > most:
+        if state.count > most:
             return DONE
-        if state[_PENDING]:  # no longer short
-            vertex = get(members.queue, state[_PENDING] - 1)
-        elif state[_COUNTED] < state[_COUNT]:
-            vertex = get(members.order, state[_COUNTED])
+        if state.pending:  # no longer short
+            vertex = get(members.queue, state.pending - 1)
+        elif state.counted < state.count:
+            vertex = get(members.order, state.counted)
         else:
-            while (
-                state[_CURSOR] < state[_COUNT] and not get(members.marks, get(members.order, state[_CURSOR])) & _SHORT
-            ):
-                state[_CURSOR] += 1
-            if state[_CURSOR] == state[_COUNT]:
+            while state.cursor < state.count and not get(members.marks, get(members.order, state.cursor)) & _SHORT:
+                state.cursor += 1
+            if state.cursor == state.count:
                 return DONE
-            vertex = get(members.order, state[_CURSOR])
+            vertex = get(members.order, state.cursor)
         count = gather(core, vertex)
         if count == ABSENT:
             return vertex
         work += 1 + count
-        if state[_PENDING]:
-            state[_PENDING] -= 1
+        if state.pending:
+            state.pending -= 1
             put(members.marks, vertex, get(members.marks, vertex) & ~_SHORT)
             for index in range(count):
                 add_to(members.helps, get(core.near, index), -1)
-        elif state[_COUNTED] < state[_COUNT]:
-            state[_COUNTED] += 1
+        elif state.counted < state.count:
+            state.counted += 1
             _count_in(core, members, vertex, count)
         else:
             best = _best_neighbor(core, members, count)
@@ -159,37 +172,37 @@ def _fill(core: Core, members: _Members, most: int) -> int:
 
 @kernel
 def _begin_reach(members: _Members) -> None:
-    for index in range(members.state[_COUNT]):
+    for index in range(members.state.count):
         vertex = get(members.order, index)
         put(members.marks, vertex, get(members.marks, vertex) & ~_SEEN | _SEEN * (index == 0))
         put(members.helps, vertex, vertex if index == 0 else 0)
     put(members.queue, 0, get(members.order, 0))
-    members.state[_FRONT], members.state[_BACK], members.state[_ARCS], members.state[_LEAST] = 0, 1, 0, 1 << 32
-    members.state[_VOLUME] = 0
+    members.state.front, members.state.back, members.state.arcs, members.state.least = 0, 1, 0, 1 << 32
+    members.state.volume = 0
 
 
 @kernel
 def _reach(core: Core, members: _Members) -> int:
     state, work = members.state, 0
-    while state[_FRONT] < state[_BACK] and work < STEP:
-        vertex = get(members.queue, state[_FRONT])
-        degree, (start, stop) = gather(core, vertex), locate(core.lists, vertex)
-        state[_VOLUME] += stop - start
+    while state.front < state.back and work < STEP:
+        vertex = get(members.queue, state.front)
+        state.volume += open_list(core.lists, vertex)
+        degree = gather(core, vertex)
         for index in range(degree):
             other = get(core.near, index)
             mark = get(members.marks, other)
             if not mark & _SEEN:
                 put(members.marks, other, mark | _SEEN)
                 put(members.helps, other, vertex)
-                put(members.queue, state[_BACK], other)
-                state[_BACK] += 1
-        state[_FRONT], state[_ARCS], state[_LEAST] = (
-            state[_FRONT] + 1,
-            state[_ARCS] + degree,
-            min(state[_LEAST], degree),
+                put(members.queue, state.back, other)
+                state.back += 1
+        state.front, state.arcs, state.least = (
+            state.front + 1,
+            state.arcs + degree,
+            min(state.least, degree),
         )
         work += 1 + degree
-    return DONE if state[_FRONT] == state[_BACK] else PAUSED
+    return DONE if state.front == state.back else PAUSED
 
 
 @kernel
@@ -197,14 +210,14 @@ def _begin_join(members: _Members, pieces: Words) -> None:
     """`pieces` is a union-find of the vertices reached, each as its number plus one. A root's `helps`
     are the arcs that its piece has followed.
     """
-    for index in range(members.state[_COUNT]):
+    for index in range(members.state.count):
         vertex = get(members.order, index)
         put(members.queue, index, vertex)
         put(pieces, vertex, vertex + 1)
         put(members.helps, vertex, 0)
-    members.state[_FRONT] = -members.state[_COUNT]
-    members.state[_BACK] = members.state[_PIECES] = members.state[_COUNT]
-    members.state[_ALLOWANCE] = _FIRST_ALLOWANCE
+    members.state.front = -members.state.count
+    members.state.back = members.state.pieces = members.state.count
+    members.state.allowance = _FIRST_ALLOWANCE
 
 
 @subroutine
@@ -231,17 +244,17 @@ def _search_from(core: Core, members: _Members, pieces: Words, vertex: int, coun
             if piece != own:
                 put(pieces, piece, own + 1)
                 _spend(members, own, get(members.helps, piece))
-                state[_PIECES] -= 1
+                state.pieces -= 1
                 for end in (vertex, other):
                     while not get(members.marks, end) & _MEMBER:
                         _admit(members, end)
                         end = get(members.helps, end)
-        elif state[_FRONT] >= 0:
+        elif state.front >= 0:
             put(pieces, other, own + 1)
             put(members.helps, other, vertex)
-            put(members.queue, state[_BACK], other)
-            state[_BACK] += 1
-    if state[_FRONT] >= 0:
+            put(members.queue, state.back, other)
+            state.back += 1
+    if state.front >= 0:
         put(members.marks, vertex, get(members.marks, vertex) | _SEARCHED)
         _spend(members, own, count)
 
@@ -255,28 +268,28 @@ def _join(core: Core, members: _Members, pieces: Words) -> int:
     among hubs would flood the graph while another walks in from its rim.
     """
     state, work = members.state, 0
-    while state[_PIECES] > 1 and work < STEP:
-        if state[_FRONT] == state[_BACK]:
-            if not state[_WAITING]:
+    while state.pieces > 1 and work < STEP:
+        if state.front == state.back:
+            if not state.waiting:
                 return DONE
-            state[_FRONT], state[_WAITING], state[_ALLOWANCE] = 0, 0, 2 * state[_ALLOWANCE]
-        vertex, count = get(members.queue, state[_FRONT] if state[_FRONT] >= 0 else -1 - state[_FRONT]), 0
+            state.front, state.waiting, state.allowance = 0, 0, 2 * state.allowance
+        vertex, count = get(members.queue, state.front if state.front >= 0 else -1 - state.front), 0
         if not get(members.marks, vertex) & _SEARCHED:
-            if get(members.helps, _piece_of(pieces, vertex)) >= state[_ALLOWANCE]:
-                state[_WAITING] = 1
+            if get(members.helps, _piece_of(pieces, vertex)) >= state.allowance:
+                state.waiting = 1
             else:
                 count = gather(core, vertex)
                 if count == ABSENT:
                     return vertex
                 _search_from(core, members, pieces, vertex, count)
-        state[_FRONT] += 1
+        state.front += 1
         work += 1 + count
     return PAUSED if work >= STEP else DONE
 
 
 @kernel
 def _forget_paths(members: _Members) -> None:
-    for index in range(members.state[_BACK]):
+    for index in range(members.state.back):
         put(members.helps, get(members.queue, index), 0)
 
 
@@ -294,9 +307,9 @@ def _protect(members: _Members, kept: U32) -> None:
 def _prune(core: Core, members: _Members, k: int) -> int:
     """From the last member to the first, remove those whose neighbors can all spare one."""
     state, work = members.state, 0
-    while state[_CURSOR] and work < STEP:
-        state[_CURSOR] -= 1
-        vertex = get(members.order, state[_CURSOR])
+    while state.cursor and work < STEP:
+        state.cursor -= 1
+        vertex = get(members.order, state.cursor)
         spare = not get(members.marks, vertex) & _NEEDED
         count, index = gather(core, vertex) if spare else 0, 0
         while spare and index < count:
@@ -306,4 +319,4 @@ def _prune(core: Core, members: _Members, k: int) -> int:
             for index in range(count):
                 add_to(members.inside, get(core.near, index), -1)
         work += 1 + count
-    return PAUSED if state[_CURSOR] else DONE
+    return PAUSED if state.cursor else DONE

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcore.engine.lists.samples import SAMPLE_BYTES, ListSamples, Samples, most_arcs
+from streamcore.engine.loading.samples import SAMPLE_BYTES, ListSamples, Samples, most_arcs
 from streamcore.runtime.kernels.hashing import scramble
 from streamcore.runtime.kernels.jit import F64, I64, U32, helper, kernel, signed, unsigned
 

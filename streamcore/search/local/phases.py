@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcore.engine.lists.samples import ListSamples
+from streamcore.engine.loading.samples import ListSamples
 from streamcore.engine.order import Order
 from streamcore.engine.sweep import Sweep
 from streamcore.runtime.arrays.spill_array import SpillArray

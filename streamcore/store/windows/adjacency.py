@@ -1,5 +1,6 @@
 """Reading windows: row groups of a shard, checked so that a kernel can index with what they hold."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,10 @@ from streamcore.store.format.manifest import FileEntry, Manifest, damaged
 from streamcore.store.format.schemas import INDEX, shard_schema, window_limit
 from streamcore.store.graph import Graph
 from streamcore.store.windows.overlay import ROW_BYTES, Overlay
-from streamcore.store.windows.runs import find_lists
-from streamcore.store.windows.starts import Starts, lists_between
+from streamcore.store.windows.runs import find_lists, lists_of_degrees
+
+# From a first vertex and a stop, the lengths of the lists between.
+Degrees = Callable[[int, int], Array]
 
 _OPEN_SHARDS = 2  # for each thread; sweeps move forward, so few are worth keeping
 
@@ -91,7 +94,7 @@ class Adjacency:
     def __init__(self, job: Job, graph: Graph, name: str) -> None:
         self._graph, self.shards, delta = graph, Shards(job, graph, name), graph._manifest.delta
         self.entry, self._overlay = self.shards.entry, None
-        self.starts: Starts | None = None  # of its lists, if a caller has them
+        self.degrees: Degrees | None = None  # if a caller has them, they spare decoding the vertex column
         self.first, self.last, self.arcs = self.shards.first, self.shards.last, self.shards.arcs
         if delta is not None:
             limit = window_limit(graph._manifest.window_arcs)
@@ -99,10 +102,13 @@ class Adjacency:
             self._overlay = Overlay(job, graph, name, np.cumsum(self.arcs, dtype=np.int64))
 
     def read(self, window: int, worker: int, extras: bool = False) -> Rows:
-        if self._overlay is None and self.starts is not None:
+        first, last, arcs = int(self.first[window]), int(self.last[window]), int(self.arcs[window])
+        if self._overlay is None and self.degrees is not None and last - first < 2 * arcs:
             columns = self.shards.columns(window, worker, extras, skipped=1)
-            first, last, arcs = int(self.first[window]), int(self.last[window]), int(self.arcs[window])
-            vertices, offsets = lists_between(self.starts, first, last, int(self.shards.starts[window]), arcs)
+            # A single vertex may be a hub, of whose list this is a part.
+            vertices, offsets = lists_of_degrees(first, self.degrees(first, last + 1) if last > first else [arcs])
+            if offsets[-1] != arcs:
+                raise damaged(self._graph.path, "its lists are not as long as its degrees say")
         elif self._overlay is None:
             column, *columns = self.shards.columns(window, worker, extras)
             vertices, offsets = find_lists(column)
@@ -111,8 +117,8 @@ class Adjacency:
             column, *columns = self.shards.between(start, stop, worker, extras)
             vertices, offsets, columns = self._overlay.apply(window, *find_lists(column), columns)
         if not (
-            offsets[-1] == len(columns[0]) == self.arcs[window]
-            and (vertices[0], vertices[-1]) == (self.first[window], self.last[window])
+            offsets[-1] == len(columns[0]) == arcs
+            and (vertices[0], vertices[-1]) == (first, last)
             and _is_valid(vertices, columns[0], self._graph.vertices)
         ):
             raise damaged(self._graph.path, "a window holds vertices that cannot be there")

@@ -1,8 +1,9 @@
-"""From a sorted column of vertices, one for each arc, to the offsets of their lists."""
+"""The offsets of lists: from a sorted column of vertices, one for each arc, or from their degrees."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from streamcore.runtime.kernels.jit import U32, kernel
+from streamcore.runtime.kernels.jit import U32, kernel, signed, unsigned
 
 
 def find_lists(column: U32) -> tuple[U32, U32]:
@@ -11,6 +12,24 @@ def find_lists(column: U32) -> tuple[U32, U32]:
     vertices, offsets = np.empty(most, np.uint32), np.empty(most + 1, np.uint32)
     _find_runs(column, vertices, offsets)
     return vertices, offsets
+
+
+def lists_of_degrees(first: int, degrees: ArrayLike) -> tuple[U32, U32]:
+    """The same for the vertices from `first` on that have a list."""
+    lengths = np.asarray(degrees, np.uint32)
+    vertices, offsets = np.empty(len(lengths) + 1, np.uint32), np.empty(len(lengths) + 1, np.uint32)
+    count = _add_up(first, lengths, vertices, offsets)
+    return vertices[:count], offsets[: count + 1]
+
+
+@kernel
+def _add_up(first: int, degrees: U32, vertices: U32, offsets: U32) -> int:
+    count, total = unsigned(0), 0
+    for index in range(len(degrees)):
+        vertices[count], offsets[count] = first + index, total
+        count, total = count + unsigned(degrees[index] > 0), total + signed(degrees[index])
+    offsets[count] = min(total, 0xFFFFFFFF)
+    return signed(count)
 
 
 @kernel

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcore.engine.lists.window_file import WindowFile
+from streamcore.engine.loading.few_lists import FewLists
 from streamcore.engine.order import Order
 from streamcore.engine.sweep import Sweep
 from streamcore.engine.window import Window
@@ -20,6 +20,7 @@ from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.hashing import scramble
 from streamcore.runtime.kernels.instructions import atomic_add
 from streamcore.runtime.kernels.jit import F64, I64, U8, U32, helper, kernel, signed, unsigned
+from streamcore.runtime.structures.binary_search import index_of
 from streamcore.store.graph import Graph
 from streamcore.store.vertices.ids import id_of_vertex
 
@@ -64,7 +65,7 @@ class ListSamples:
         self.sweep = Sweep(job, graph, weighted=weighted and not graph.directed)
         views = ("out-arcs", "in-arcs") if weighted and graph.directed else ()
         self._sweeps = [Sweep(job, graph, view, weighted) for view in views] or [self.sweep]
-        self._files = {sweep: WindowFile.of(sweep) for sweep in {self.sweep, *self._sweeps}}
+        self._files = {sweep: FewLists.of(sweep) for sweep in {self.sweep, *self._sweeps}}
         self._order, self._weighted = order, weighted
         self.listed = sum(sweep.arcs for sweep in self._sweeps)
         self.max_degree = graph.max_degree * len(self._sweeps)
@@ -152,34 +153,22 @@ def _copy(window: Window, start: int, stop: int, index: int, work: _Work, found:
     found.stops[index] = at
 
 
-@helper
-def _place_in(ordered: U32, vertex: int) -> int:
-    """-1 if it is not there."""
-    if not ordered[0] <= vertex <= ordered[len(ordered) - 1]:
-        return -1
-    low, high = 0, len(ordered) - 1
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if ordered[middle] < vertex else (low, middle)
-    return low if ordered[low] == vertex else -1
-
-
 @kernel
 def _count_among(window: Window, ordered: U32, filter_: U8, order: I64, inside: I64, degrees: I64) -> None:
     for index in range(len(ordered)):
-        row = _place_in(window.vertices, signed(ordered[index]))
+        row = index_of(window.vertices, signed(ordered[index]))
         if row >= 0:
             neighbors = window.neighbors[window.offsets[row] : window.offsets[row + 1]]
             degrees[order[index]] += len(neighbors)
             for other in neighbors:
-                if filter_[other & _FILTER - 1] and _place_in(ordered, signed(other)) >= 0:
+                if filter_[other & _FILTER - 1] and index_of(ordered, signed(other)) >= 0:
                     inside[order[index]] += 1
 
 
 @kernel
 def _visit(window: Window, phase: int, work: _Work, found: Samples) -> None:
     for index in range(len(work.vertices)):
-        row = _place_in(window.vertices, signed(work.vertices[index]))
+        row = index_of(window.vertices, signed(work.vertices[index]))
         if row < 0:
             continue
         start, stop = signed(window.offsets[row]), signed(window.offsets[row + 1])

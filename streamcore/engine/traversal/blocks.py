@@ -1,0 +1,128 @@
+"""What is in memory during a traversal that may take its vertices in any order.
+
+Where a graph does not fit, but most of its edges join nearby ids, as in a crawl or a map, the traversal goes by
+blocks: a range of ids is loaded, and run to a standstill before the next. Ids ascend inside each degree class, so such
+a range is a few runs of windows. A block for which few vertices wait is not loaded; their lists are read singly.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from streamcore.engine import planner
+from streamcore.engine.lists.gather import CACHED_READ_BYTES, UNCACHED_READ_BYTES
+from streamcore.engine.loading.whole import add_sides, take_memory
+from streamcore.engine.sweep import Sweep, Wanted, everything
+from streamcore.engine.traversal.frontier import Frontier, bitmap_bytes
+from streamcore.engine.traversal.id_ranges import IdRanges, id_ranges, share_of_local_arcs
+from streamcore.engine.traversal.values import Values
+from streamcore.engine.window import Piece, Window, neighbors_of
+from streamcore.runtime.arrays.spill_array import SpillArray
+from streamcore.runtime.kernels.jit import I64
+from streamcore.runtime.tuning import TUNING
+
+_VALUES_SHARE = 0.7  # of the memory, up to which the values are kept whole
+_BORDER = 1.5  # a block's values, with the pages of its neighbors', over its own
+
+
+class Blocks:
+    """It reads the graph once, and takes the memory that is spare, less `beside` bytes. False if it has no blocks.
+
+    `sides` are the sweep's lists, and `values` those of the `arrays`. `check` sees every window that is `wanted`.
+    """
+
+    def __init__(
+        self,
+        sweep: Sweep,
+        arrays: Sequence[SpillArray],
+        beside: int,
+        wanted: Wanted = everything,
+        check: Callable[[Window], object] = lambda _: None,
+    ) -> None:
+        self._job, self.sides, self._blocks = (job := sweep.job), sweep.empty_lists(), list[I64]()
+        self._bytes: I64 = len(self.sides) * self.sides[0].part_bytes(sweep.expected_arcs(wanted))
+        beside -= sum(array.resident.nbytes for array in arrays)
+        room = planner.share(job, beside=beside)
+        state, total = sum(array.nbytes for array in arrays), int(self._bytes.sum())
+        for_values = state if state <= room else int(room * _VALUES_SHARE)
+        if total + state > room:
+            left = planner.share(job, beside=beside + bitmap_bytes(sweep.vertices))
+            paged = state if state <= _VALUES_SHARE * left else int(left * state / (state + total / _BORDER))
+            if blocks := _local_blocks(sweep, self._bytes, left - paged):
+                self._blocks, room, for_values = blocks, left, paged
+        planner.spill(job, *(arrays if for_values < state else ()))
+        self.values = [Values(job, array, for_values * array.nbytes // max(1, state)) for array in arrays]
+        for_side = (room - for_values) // len(self.sides)
+        for lists in self.sides:
+            take_memory(sweep, lists, 0 if self._blocks else for_side, wanted)
+
+        def select(window: Window) -> Piece:
+            check(window)
+            return neighbors_of(window)
+
+        sweep.run("loading", lambda span: add_sides(self.sides, span, select), wanted)
+        for lists in self.sides if self._blocks else ():
+            lists.use_memory(job.budget.array(for_side, np.uint8))
+
+    def __bool__(self) -> bool:
+        return bool(self._blocks)
+
+    def phases(
+        self, frontier: Frontier, least_by_part: Callable[[], I64] | None = None
+    ) -> Iterator[Callable[[], bool]]:
+        """Each time, it has set the frontier's focus. Go on until nothing in focus waits, or what it yields is true.
+
+        Blocks come from the last to the first, or by the least key that waits in them.
+        """
+        if not self._blocks:
+            yield lambda: False
+            return
+        file, place, has_read_singly = self.sides[0].open_file().state, -1, False
+        sizes = np.array([self._bytes[parts].sum() for parts in self._blocks])
+        while (waiting := frontier.waiting_by_part()).any():
+            counts = np.array([waiting[parts].sum() for parts in self._blocks])
+            read_bytes = 2 * (UNCACHED_READ_BYTES if file.is_slow else CACHED_READ_BYTES)  # its offsets, and its list
+            is_due = counts * read_bytes >= sizes
+            if not counts.any() or not (is_due.any() or has_read_singly):
+                frontier.focus_on(None)
+                most = file.reads + int(sizes.mean()) // read_bytes
+                yield lambda: file.reads > most  # noqa: B023
+                has_read_singly = True
+                continue
+            is_due = is_due if is_due.any() else counts > 0
+            if least_by_part is None:
+                place = (place + 1 + int(np.roll(is_due, -place - 1).argmax())) % len(is_due)
+            else:
+                least = least_by_part()
+                place = int(np.lexsort((-counts, [least[parts].min() for parts in self._blocks]))[0])
+            for values in self.values:
+                values.flush()
+            for lists in self.sides:
+                lists.hold(self._job, self._blocks[place])
+            frontier.focus_on(self._blocks[place])
+            yield lambda: False
+            has_read_singly = False
+
+
+def _local_blocks(sweep: Sweep, sizes: I64, room: int) -> list[I64]:
+    """None unless most arcs stay inside one."""
+    if room < sizes.max(initial=0):
+        return []
+    ranges = id_ranges(sweep)
+    blocks = _cut(ranges, sizes, room)
+    is_local = blocks and share_of_local_arcs(sweep, ranges, sweep.vertices / len(blocks)) >= TUNING.local_arcs
+    return blocks if is_local else []
+
+
+def _cut(ranges: IdRanges, sizes: I64, room: int) -> list[I64]:
+    """The windows of each block, from the largest ids down. A window that spans a cut is in both blocks."""
+    order = np.argsort(-ranges.highs, kind="stable")
+    order, blocks, done = order[sizes[order] > 0], [], 0
+    while done < len(order):
+        kept = order[:done][ranges.lows[order[:done]] < ranges.highs[order[done]]]
+        kept = kept[np.cumsum(sizes[kept][::-1])[::-1] <= room // 2]
+        count = int(np.cumsum(sizes[order[done:]]).searchsorted(room - sizes[kept].sum(), side="right"))
+        kept, count = (kept, count) if count else (kept[:0], 1)
+        blocks.append(np.sort(np.concatenate((kept, order[done : done + count]))))
+        done += count
+    return blocks

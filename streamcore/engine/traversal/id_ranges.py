@@ -1,0 +1,66 @@
+"""Where the windows' vertices stand in the order of their ids, and whether edges join nearby ones."""
+
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcore.engine.sweep import Sweep, everything
+from streamcore.engine.window import Window
+from streamcore.runtime.arrays.spill_array import Array
+from streamcore.runtime.kernels.jit import F64, I64
+from streamcore.runtime.process.parallel import Task, each
+from streamcore.store.format.manifest import FileEntry
+from streamcore.store.vertices.table import read_vertex_table
+
+_STRIDE = 64  # of the vertices that are looked at, in windows that have many
+_SAMPLE_WINDOWS, _SAMPLE_ARCS = 32, 512
+
+
+class IdRanges(NamedTuple):
+    """By window, about the least and the largest place of its vertices among all ids."""
+
+    lows: I64
+    highs: I64
+
+
+def id_ranges(sweep: Sweep) -> IdRanges:
+    """It reads one column of the vertex table."""
+    job, graph, lasts, lock = sweep.job, sweep.graph, sweep.last_vertices, threading.Lock()
+    lows, highs = np.full(sweep.windows + 1, sweep.vertices), np.full(sweep.windows + 1, -1)
+    has_few = np.append(lasts - sweep.first_vertices < 8 * _STRIDE, False)
+    all_before = int(lasts[max(0, int(has_few.argmin()) - 1)]) + 1 if sweep.windows else 0
+
+    def look(task: Task[FileEntry]) -> None:
+        for vertices, _, start in read_vertex_table(job, graph, [], [task.item]):
+            rows = np.flatnonzero((vertices % _STRIDE == 0) | (vertices < all_before))
+            windows = lasts.searchsorted(vertices[rows])
+            with lock:
+                np.minimum.at(lows, windows, rows + start)
+                np.maximum.at(highs, windows, rows + start)
+
+    each(graph._manifest.vertex_table, look, job.threads)
+    leaders = sweep.first_vertices.searchsorted(sweep.first_vertices)  # a hub's windows all stand where its first does
+    lows, highs = lows[leaders], highs[leaders]
+    return IdRanges(np.where(highs < 0, 0, lows), np.where(highs < 0, sweep.vertices, highs))
+
+
+def share_of_local_arcs(sweep: Sweep, ranges: IdRanges, ids: float) -> float:
+    """Of a sample: those that would stay inside a block of so many ids, if blocks were cut at random."""
+    totals, lock = np.zeros(2), threading.Lock()
+
+    def places(vertices: Array) -> F64:
+        windows = np.minimum(sweep.last_vertices.searchsorted(vertices), sweep.windows - 1)
+        first, last = (ends[windows].astype(np.float64) for ends in (sweep.first_vertices, sweep.last_vertices))
+        along = np.clip((vertices - first) / np.maximum(1, last - first), 0, 1)
+        return np.asarray(ranges.lows[windows] + along * (ranges.highs - ranges.lows)[windows])
+
+    def look(window: Window, weight: float, _: int) -> None:
+        arcs = np.arange(0, len(window.neighbors), max(1, len(window.neighbors) // _SAMPLE_ARCS))
+        tails = window.vertices[window.offsets.searchsorted(arcs, side="right") - 1]
+        stays = np.maximum(0, 1 - np.abs(places(tails) - places(window.neighbors[arcs])) / ids)
+        with lock:
+            totals[:] += weight * len(window.neighbors) * np.array([stays.sum() / max(1, len(arcs)), 1])
+
+    sweep.sample(_SAMPLE_WINDOWS, look, everything)
+    return float(totals[0] / max(1, totals[1]))
