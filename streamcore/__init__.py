@@ -1,111 +1,62 @@
 """Graph analytics for graphs larger than RAM, inside a memory budget."""
 
+import re
 import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+# The one list of public names. Type checkers follow these lines. Python reads them as text, below, and imports each
+# name on first use: NumPy, Arrow and LLVM take a third of a second and 100 MiB, which `--help` should not.
 if TYPE_CHECKING:
-    from streamcore.batch.runner import run_batch
-    from streamcore.catalog import check_store, store_info
-    from streamcore.centrality.pagerank import pagerank
-    from streamcore.communities.index.build import build_index
-    from streamcore.communities.query import influential_communities
-    from streamcore.components.call import connected_components
-    from streamcore.cores.numbers import core_numbers
-    from streamcore.cores.ordering import degeneracy_ordering
-    from streamcore.cores.subgraph import core_subgraph
-    from streamcore.filtering.call import filter_table
-    from streamcore.influence.seeds import select_seeds
-    from streamcore.influence.spread import estimate_spread
-    from streamcore.ingest.importer import import_graph
-    from streamcore.runtime.errors import (
-        BudgetError,
-        ClusterError,
-        DiskError,
-        InputError,
-        OptionError,
-        StoreError,
-        StreamcoreError,
-        StreamcoreWarning,
-        VerificationError,
-    )
-    from streamcore.search.hierarchy.call import core_hierarchy
-    from streamcore.search.query import search_communities, search_community
-    from streamcore.store.graph import Graph, open_graph
-    from streamcore.synthetic.generate import generate_graph
-    from streamcore.update.apply import update_graph
+    from streamcore.batch.runner import run_batch as run_batch
+    from streamcore.catalog import check_store as check_store
+    from streamcore.catalog import store_info as store_info
+    from streamcore.centrality.pagerank import pagerank as pagerank
+    from streamcore.communities.index.build import build_index as build_index
+    from streamcore.communities.query import influential_communities as influential_communities
+    from streamcore.components.call import connected_components as connected_components
+    from streamcore.cores.numbers import core_numbers as core_numbers
+    from streamcore.cores.ordering import degeneracy_ordering as degeneracy_ordering
+    from streamcore.cores.subgraph import core_subgraph as core_subgraph
+    from streamcore.filtering.call import filter_table as filter_table
+    from streamcore.influence.seeds import select_seeds as select_seeds
+    from streamcore.influence.spread import estimate_spread as estimate_spread
+    from streamcore.ingest.importer import import_graph as import_graph
+    from streamcore.paths.call import distances as distances
+    from streamcore.runtime.errors import BudgetError as BudgetError
+    from streamcore.runtime.errors import ClusterError as ClusterError
+    from streamcore.runtime.errors import DiskError as DiskError
+    from streamcore.runtime.errors import InputError as InputError
+    from streamcore.runtime.errors import OptionError as OptionError
+    from streamcore.runtime.errors import StoreError as StoreError
+    from streamcore.runtime.errors import StreamcoreError as StreamcoreError
+    from streamcore.runtime.errors import StreamcoreWarning as StreamcoreWarning
+    from streamcore.runtime.errors import VerificationError as VerificationError
+    from streamcore.search.hierarchy.call import core_hierarchy as core_hierarchy
+    from streamcore.search.query import search_communities as search_communities
+    from streamcore.search.query import search_community as search_community
+    from streamcore.store.graph import Graph as Graph
+    from streamcore.store.graph import open_graph as open_graph
+    from streamcore.synthetic.generate import generate_graph as generate_graph
+    from streamcore.update.apply import update_graph as update_graph
 
 __version__ = "0.1.0"
 
-__all__ = [
-    "BudgetError",
-    "ClusterError",
-    "DiskError",
-    "Graph",
-    "InputError",
-    "OptionError",
-    "StoreError",
-    "StreamcoreError",
-    "StreamcoreWarning",
-    "VerificationError",
-    "build_index",
-    "check_store",
-    "connected_components",
-    "core_hierarchy",
-    "core_numbers",
-    "core_subgraph",
-    "degeneracy_ordering",
-    "estimate_spread",
-    "filter_table",
-    "generate_graph",
-    "import_graph",
-    "influential_communities",
-    "open_graph",
-    "pagerank",
-    "run_batch",
-    "search_communities",
-    "search_community",
-    "select_seeds",
-    "store_info",
-    "update_graph",
-]
-
-# Imported on first use: NumPy, Arrow and LLVM take a third of a second and 100 MiB, which `--help` should not.
-_HOMES = {
-    "Graph": "store.graph",
-    "build_index": "communities.index.build",
-    "check_store": "catalog",
-    "connected_components": "components.call",
-    "core_hierarchy": "search.hierarchy.call",
-    "core_numbers": "cores.numbers",
-    "core_subgraph": "cores.subgraph",
-    "degeneracy_ordering": "cores.ordering",
-    "estimate_spread": "influence.spread",
-    "filter_table": "filtering.call",
-    "generate_graph": "synthetic.generate",
-    "import_graph": "ingest.importer",
-    "influential_communities": "communities.query",
-    "open_graph": "store.graph",
-    "pagerank": "centrality.pagerank",
-    "run_batch": "batch.runner",
-    "search_communities": "search.query",
-    "search_community": "search.query",
-    "select_seeds": "influence.seeds",
-    "store_info": "catalog",
-    "update_graph": "update.apply",
-}
-
-
+_SOURCE = __loader__.get_source(__name__)  # type: ignore[name-defined]
+_HOMES = {name: module for module, name in re.findall(r"(?m)^    from (\S+) import \(?\s*(\w+) as ", _SOURCE)}
 _NEEDS_WSL = "On Windows, streamcore runs only inside WSL, the Windows Subsystem for Linux."
+
+if not TYPE_CHECKING:
+    __all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    if name not in __all__:
+    if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    if sys.platform == "win32" and name in _HOMES:
+    if sys.platform == "win32" and not _HOMES[name].endswith(".errors"):
         raise ImportError(_NEEDS_WSL)
-    return getattr(import_module(f"{__name__}.{_HOMES.get(name, 'runtime.errors')}"), name)
+    return getattr(import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return sorted(_HOMES)

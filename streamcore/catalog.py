@@ -10,6 +10,7 @@ from streamcore.cores.plan import memory_needs
 from streamcore.engine import planner
 from streamcore.engine.programs import sliding_windows
 from streamcore.engine.result import Result
+from streamcore.engine.traversal.buckets import buckets_bytes
 from streamcore.runtime.docstrings import documented
 from streamcore.runtime.job import least_job_bytes, running
 from streamcore.runtime.memory import floor, machine
@@ -68,6 +69,7 @@ class StoreInfo(Result):
             "subgraph": cores,
             "search": cores,
             "components": least(planner.least_slice_bytes(graph.vertices)),
+            "distances": least(buckets_bytes(graph.vertices)),
             "pagerank": least(sliding_windows.least_bytes(graph.vertices, 8)),
         }
         self.min_memory_bytes |= dict.fromkeys(("seeds", "spread"), least(planner.least_slice_bytes(graph.vertices)))

@@ -208,3 +208,12 @@ def rows_in_core(pairs, left, right=None, count_rows=False):
     while weak := {v for v in {v for place in alive for v in ends[place]} if degree(v) < least[v[0]]}:
         alive = {place for place in alive if weak.isdisjoint(ends[place])}
     return sorted(alive)
+
+
+def onion_layers(pairs, mode="undirected"):
+    lists, layers, k = counted_neighbors(pairs, mode), {}, 0
+    while len(layers) < len(lists):
+        degrees = {v: sum(u not in layers for u in others) for v, others in lists.items() if v not in layers}
+        k, layer = max(k, min(degrees.values())), max(layers.values(), default=0) + 1
+        layers |= {vertex: layer for vertex, degree in degrees.items() if degree <= k}
+    return layers

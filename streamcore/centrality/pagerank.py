@@ -37,7 +37,7 @@ class PageRank(VertexValues):
     _KEYS = ("vertices", "top")
 
     def __init__(self, job: Job, graph: Graph, values: SpillArray, pool: WorkerPool) -> None:
-        super().__init__(job, graph, "weight", values)
+        super().__init__(job, graph, {"weight": values})
         self.rounds, self.stats = pool.rounds, job.stats("cluster" if pool else "pagerank")
 
     def to_dict(self) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from streamcore.cluster.worker_pool import WorkerPool
 from streamcore.cores.bounds import count_levels, most_levels
 from streamcore.cores.histogram import Bin, bins_of
 from streamcore.cores.options import METHODS, directed_option
-from streamcore.cores.plan import Decomposition, decompose
+from streamcore.cores.plan import Decomposition, decompose, in_layers
 from streamcore.cores.shells import removal_order
 from streamcore.engine.access import working_on
 from streamcore.engine.distributed import exchanging, joining
@@ -36,7 +36,7 @@ class CoreNumbers(VertexValues):
 
     `reason` says why `stats.method` ran, `trace` what each pass did, and `shell_sizes[k]` how many
     vertices have core number k. `rounds` says what a cluster exchanged. If `weighted`, core numbers are floats, and
-    `shell_sizes` is None.
+    `shell_sizes` is None. `layers` counts the layers, if the table has that column, and is None otherwise.
     """
 
     _KEYS = ("vertices", "edges", "max_core", "mean_core", "exact", "verified", "mode", "weighted", "reason")
@@ -44,7 +44,7 @@ class CoreNumbers(VertexValues):
     def __init__(
         self, job: Job, graph: Graph, mode: str, found: Decomposition, verified: bool, rounds: list[Round]
     ) -> None:
-        super().__init__(job, graph, "core", found.cores)
+        super().__init__(job, graph, {"core": found.cores} | ({"layer": found.layers} if found.layers else {}))
         self.edges, self.weighted = graph.edges, found.cores.dtype == np.float64
         if mode == "undirected":
             self.edges = Properties(graph).arcs() // 2
@@ -60,12 +60,14 @@ class CoreNumbers(VertexValues):
             self.max_core = largest = int(np.flatnonzero(counts).max(initial=0))
             self.shell_sizes = counts[: largest + 1].copy()
             self.mean_core = int((self.shell_sizes * np.arange(largest + 1)).sum()) / max(1, self.vertices)
+        self.layers = found.layers.largest() if found.layers else None
         self.exact, self.verified, self.mode = found.exact, verified, mode
         self.reason, self.trace, self.rounds = found.reason, found.trace, rounds
         self.stats = job.stats(found.method)
 
     def to_dict(self) -> dict[str, Any]:
-        return {**super().to_dict(), "trace": list(map(asdict, self.trace)), "rounds": list(map(asdict, self.rounds))}
+        figures = super().to_dict() | ({} if self.layers is None else {"layers": self.layers})
+        return figures | {"trace": list(map(asdict, self.trace)), "rounds": list(map(asdict, self.rounds))}
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Draw the cores' sizes and the innermost vertices to a .png, .svg or .pdf file. Needs the `plot` extra."""
@@ -114,6 +116,7 @@ def core_numbers(
     method: str = "auto",
     mode: str = "undirected",
     weighted: bool = False,
+    layers: bool = False,
     max_passes: int | None = None,
     verify: bool = False,
     fresh: bool = False,
@@ -132,6 +135,9 @@ def core_numbers(
     weighted : bool, default False
         Add up the weights of a vertex's edges in place of counting them. None may be negative. Each core number is
         then an exact sum, rounded once to a float. There is no "emcore" for these.
+    layers : bool, default False
+        Add the column `layer`: the round, from 1, in which the vertex goes when each round removes all those that have
+        too few neighbors left for the next core. It is the onion decomposition.
     max_passes : int, optional
         Stop after this many passes over the graph. Unless they were enough, the values are upper bounds.
     verify : bool, default False
@@ -174,6 +180,12 @@ def core_numbers(
     pool = WorkerPool(cluster, client)
     if pool and (method not in ("auto", "montresor") or max_passes is not None):
         raise OptionError("A cluster runs Montresor's protocol to its end. Leave --method and --max-passes out.")
+    if layers and (weighted or pool or max_passes is not None or method not in ("auto", "peel")):
+        raise OptionError(
+            "--layers are the rounds of the plain peel. Leave out --weighted, --method, --max-passes and --cluster."
+        )
+    if layers:
+        from streamcore.cores.layers import onion_layers
     if weighted and method == "emcore":
         raise OptionError("--method emcore counts edges, and cannot weigh them. Leave it out with --weighted.")
     if weighted:  # only now, since their kernels take time to load
@@ -184,7 +196,10 @@ def core_numbers(
     needed, unused = ("--weighted", "") if weighted else ("", "--weighted")
     work = working_on(graph, options, directed_option(mode), needed, unused, fresh, joining(pool), warn_of_stores=False)
     with pool, work as (job, opened), exchanging(pool, job, opened):
-        found = (plan.decompose if weighted else decompose)(job, opened, mode, method, max_passes, pool)
+        if layers:
+            found = in_layers(job, opened, mode, onion_layers)
+        else:
+            found = (plan.decompose if weighted else decompose)(job, opened, mode, method, max_passes, pool)
         if verify:
             job.measure()
             (proof.prove if weighted else removal_order)(Sweep(job, opened, mode, weighted), found.cores)

@@ -9,10 +9,11 @@ from streamcore.engine import planner
 from streamcore.engine.degrees import read_degrees
 from streamcore.engine.lists.store import Lists
 from streamcore.engine.loading.whole import load_lists
+from streamcore.engine.planner import Use
 from streamcore.engine.sweep import Sweep
 from streamcore.engine.trace import Trace
 from streamcore.engine.traversal.buckets import Buckets, Cursor, Schedule, advance, buckets_bytes, decrement
-from streamcore.engine.traversal.values import FallingValues
+from streamcore.engine.traversal.values import FallingValues, Values
 from streamcore.engine.window import dependents_of
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.kernels.jit import kernel
@@ -27,7 +28,7 @@ def peel_bytes(graph: Graph) -> int:
 
 
 def peel(sweep: Sweep, trace: Trace) -> SpillArray:
-    job, (degrees, lists) = sweep.job, load_with_degrees(sweep)
+    job, (degrees, lists) = sweep.job, load_with_degrees(sweep, in_memory=True)
     trace.resume(("peel", Properties(sweep.graph).fingerprint(), sweep.view), degrees.state)
     job.progress.stage("peeling", sweep.listed + sweep.vertices, "steps")
     buckets = Buckets(job, degrees, lists, Schedule.AT_ONCE, by_one=True)
@@ -37,14 +38,17 @@ def peel(sweep: Sweep, trace: Trace) -> SpillArray:
     return degrees.to_array(job)
 
 
-def load_with_degrees(sweep: Sweep) -> tuple[FallingValues, Lists]:
+def load_with_degrees(sweep: Sweep, in_memory: bool) -> tuple[Values, Lists]:
     """Each vertex's degree and dependents. It takes the memory that is spare, and leaves room for `Buckets`."""
-    job, graph = sweep.job, sweep.graph
+    job, graph, beside = sweep.job, sweep.graph, buckets_bytes(sweep.vertices)
     initial = read_degrees(job, graph, sweep.view, planner.fits(job, 4 * graph.vertices + peel_bytes(graph)))
-    degrees = FallingValues(job, initial)
-    initial.close()
+    if in_memory:
+        degrees: Values = FallingValues(job, initial)
+        initial.close()
+    else:
+        degrees = Values(job, initial, planner.share(job, Use.HOT, beside))
     sweep.use_degrees(degrees.part)
-    lists = load_lists(sweep, "loading", dependents_of, beside=buckets_bytes(graph.vertices))
+    lists = load_lists(sweep, "loading", dependents_of, beside=beside)
     sweep.use_degrees(None)
     return degrees, lists
 

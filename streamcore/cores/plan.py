@@ -36,6 +36,7 @@ class Decomposition(NamedTuple):
     method: str
     reason: str
     trace: list[Pass]
+    layers: SpillArray | None = None
 
 
 def memory_needs(graph: Graph, mode: str = "undirected", threads: int = 1) -> dict[str, int]:
@@ -69,6 +70,20 @@ def decompose(
         may_recall,
         lambda: _compute(job, graph, mode, "cluster" if pool else method, max_passes, pool),
     )
+
+
+def in_layers(
+    job: Job, graph: Graph, mode: str, peel: Callable[[Sweep], tuple[SpillArray, SpillArray]]
+) -> Decomposition:
+    """`peel` is `onion_layers`, whose kernel loads only for those who ask for it."""
+
+    def compute() -> Decomposition:
+        trace = Trace(job, graph.vertices)
+        cores, layers = peel(Sweep(job, graph, mode))
+        trace.record("peel", graph.vertices)
+        return Decomposition(cores, True, "peel", "layers are its rounds", trace.passes, layers)
+
+    return kept_or_computed(job, graph, f"cores-{mode}", np.uint32, False, compute)
 
 
 def kept_or_computed(

@@ -15,7 +15,7 @@ from streamcore.engine.access import working_on
 from streamcore.engine.induced import Edges, count_induced, induced_edges
 from streamcore.engine.planner import Use
 from streamcore.engine.result import TableResult, VertexValues
-from streamcore.formats.arrays import required, table_of, to_arrow, to_numpy
+from streamcore.formats.arrays import numbers_in, required, table_of, to_arrow
 from streamcore.formats.writers.tables import TableSink
 from streamcore.formats.writers.targets import GRAPH_SUFFIXES, output_path
 from streamcore.runtime.arrays.spill_array import Array, SpillArray
@@ -47,7 +47,7 @@ class CoreSubgraph(TableResult):
             (batch.max() for _, batch in cores.parts()), default=np.zeros(1, cores.dtype)[0]
         ).item()
         self.k, self.shell, self.vertices = self.max_core if k is None else k, shell, 0
-        self._cores, self._marks = VertexValues(job, graph, "core", cores), SpillArray(job, np.uint32)
+        self._cores, self._marks = VertexValues(job, graph, {"core": cores}, "core"), SpillArray(job, np.uint32)
         for _, batch in cores.parts():
             self._marks.append(inside := self._holds(batch))
             self.vertices += int(np.count_nonzero(inside))
@@ -71,7 +71,7 @@ class CoreSubgraph(TableResult):
 
     def _emit_members(self, job: Job, sink: TableSink) -> None:
         def keep(table: pa.Table) -> None:
-            sink(table.take(to_arrow(np.flatnonzero(self._holds(to_numpy(table["core"], self._cores._dtype))))))
+            sink(table.take(to_arrow(np.flatnonzero(self._holds(numbers_in(table["core"]))))))
 
         self._cores._emit(job, keep)
 

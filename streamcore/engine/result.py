@@ -2,17 +2,18 @@
 
 import os
 from abc import abstractmethod
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import cached_property
-from typing import Any, ClassVar, NoReturn
+from typing import Any, ClassVar, NamedTuple, NoReturn
 
 import numpy as np
 import pyarrow as pa
 
 from streamcore.engine import planner
 from streamcore.engine.planner import Use
-from streamcore.formats.arrays import required, table_of, to_arrow, to_numpy
+from streamcore.formats.arrays import numbers_in, required, table_of, to_arrow, validity_of
 from streamcore.formats.readers.python.rows import label
 from streamcore.formats.writers.frames import SHOWN_ROWS, HasTable, notebook_html
 from streamcore.formats.writers.tables import TableSink, table_writer
@@ -21,6 +22,7 @@ from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.closing import Closable
 from streamcore.runtime.files.scratch import PrivateFolder
 from streamcore.runtime.job import Job, running
+from streamcore.runtime.kernels.jit import U32
 from streamcore.runtime.settings import Settings
 from streamcore.runtime.stats import Stats
 from streamcore.runtime.tuning import TUNING
@@ -132,7 +134,7 @@ class TableResult(Result, HasTable):
 
 
 class ByVertex(TableResult):
-    """A result whose table has each vertex once, with one value. `result[vertex]` gives that value."""
+    """A result whose table has each vertex once. `result[vertex]` gives its first value."""
 
     __iter__: ClassVar[None] = None  # or Python would iterate by asking for the vertices 0, 1, 2 and so on
 
@@ -142,7 +144,7 @@ class ByVertex(TableResult):
 
     def __getitem__(self, vertex: object) -> Any:
         name = label(vertex)
-        if self._graph.vertices <= TUNING.batch_rows // 8:  # few enough to keep, for a loop over all of them
+        if self._graph.vertices <= TUNING.named_vertices:
             if name in self._by_name:
                 return self._by_name[name]
             raise KeyError(vertex)
@@ -161,25 +163,43 @@ class ByVertex(TableResult):
 
     @cached_property
     def _by_name(self) -> dict[str, Any]:
-        ids, values = self.to_arrow().to_pydict().values()
+        ids, values, *_ = self.to_arrow().to_pydict().values()
         return dict(zip(map(str, ids), values, strict=True))
 
 
+class VertexColumn(NamedTuple):
+    values: SpillArray  # by vertex number
+    missing: float | None = None  # stands for null
+
+    @property
+    def dtype(self) -> type[np.generic]:
+        """In the table."""
+        return np.float64 if self.values.dtype == np.float64 else np.int64
+
+    def take(self, vertices: U32) -> pa.Array:
+        values = self.values.take(vertices)
+        return to_arrow(values.astype(self.dtype, copy=False), None if self.missing is None else values != self.missing)
+
+
 class VertexValues(ByVertex):
-    """A result whose table has a row for each vertex, by ascending id: `vertex`, and a column called `name`."""
+    """A result whose table has a row for each vertex, by ascending id: `vertex`, and some named columns."""
 
     _KEYS: ClassVar[tuple[str, ...]] = ("vertices",)
 
-    def __init__(self, job: Job, graph: Graph, name: str, values: SpillArray) -> None:
-        """`values` are by vertex number."""
-        self._dtype = np.float64 if values.dtype == np.float64 else np.int64
-        columns = {"vertex": Properties(graph).id_type, name: pa.from_numpy_dtype(self._dtype)}
-        super().__init__(job, graph, required(**columns))
-        planner.spill(job, values)
-        self._values, self.vertices, self.stats = values, graph.vertices, job.stats(name)
+    def __init__(
+        self, job: Job, graph: Graph, columns: Mapping[str, SpillArray | VertexColumn], method: str = ""
+    ) -> None:
+        self._columns = [one if isinstance(one, VertexColumn) else VertexColumn(one) for one in columns.values()]
+        fields = (
+            pa.field(name, pa.from_numpy_dtype(column.dtype), nullable=column.missing is not None)
+            for name, column in zip(columns, self._columns, strict=True)
+        )
+        super().__init__(job, graph, pa.schema([*required(vertex=Properties(graph).id_type), *fields]))
+        planner.spill(job, *(column.values for column in self._columns))
+        self._values, self.vertices, self.stats = self._columns[0].values, graph.vertices, job.stats(method)
 
     def _value_of(self, job: Job, vertex: int, position: int) -> Any:
-        return self._values.slice(vertex, vertex + 1)[0].item()
+        return self._columns[0].take(np.array([vertex], np.uint32))[0].as_py()
 
     def _shown_rows(self, job: Job) -> tuple[str, pa.Table]:
         return f"The rows with the largest {self._schema.names[1]}", self._largest(job, SHOWN_ROWS)
@@ -191,22 +211,23 @@ class VertexValues(ByVertex):
         def keep(table: pa.Table) -> None:
             nonlocal best
             least = best[1][-1].as_py() if len(best) == count else -np.inf
-            values = to_numpy(table[1], self._dtype)
-            if len(rows := np.flatnonzero(values > least)):
+            values = numbers_in(table[1])
+            if len(rows := np.flatnonzero((values > least) & validity_of(table[1].combine_chunks()))):
                 rows = rows[np.argsort(-values[rows], kind="stable")[:count]]
                 best = pa.concat_tables([best, table.take(to_arrow(rows))])
-                best = best.take(to_arrow(np.argsort(-to_numpy(best[1], self._dtype), kind="stable")[:count]))
+                best = best.take(to_arrow(np.argsort(-numbers_in(best[1]), kind="stable")[:count]))
 
         self._emit(job, keep)
         return best
 
     def _emit(self, job: Job, sink: TableSink) -> None:
         job.progress.stage("writing the table", self.vertices, "rows")
-        values = (
-            self._values.copy(job, self._values.nbytes)
-            if planner.fits(job, self._values.nbytes, Use.HOT)
-            else self._values
-        )
+        columns = [
+            column._replace(values=column.values.copy(job, column.values.nbytes))
+            if planner.fits(job, column.values.nbytes, Use.HOT)
+            else column
+            for column in self._columns
+        ]
         for vertices, (ids,), _ in read_vertex_table(job, self._graph, ["id"]):
-            sink(table_of(self._schema, ids, values.take(vertices).astype(self._dtype, copy=False)))
+            sink(table_of(self._schema, ids, *(column.take(vertices) for column in columns)))
             job.progress.advance(len(vertices))

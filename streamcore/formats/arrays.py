@@ -12,9 +12,11 @@ LARGE_DICTIONARY_BYTES = 1 << 19  # too large for every batch to carry one
 _HEX_DIGITS = np.frombuffer(b"0123456789abcdef", np.uint8)
 
 
-def to_arrow(values: NDArray[Any]) -> pa.Array:
+def to_arrow(values: NDArray[Any], valid: NDArray[np.bool_] | None = None) -> pa.Array:
+    """With nulls where it is not `valid`."""
+    bits = None if valid is None or valid.all() else pa.py_buffer(np.packbits(valid, bitorder="little"))
     buffer = pa.py_buffer(np.ascontiguousarray(values))
-    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, buffer])
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [bits, buffer])
 
 
 def to_numpy(array: pa.Array, dtype: DTypeLike) -> NDArray[Any]:

@@ -92,7 +92,7 @@ def _table_of(job: Job, graph: Graph, simulation: Simulation) -> VertexValues:
     chances = SpillArray(job, np.float64)
     for _, counts in simulation.reached.parts():
         chances.append(counts / simulation.estimate.samples)
-    return VertexValues(job, graph, "probability", chances)
+    return VertexValues(job, graph, {"probability": chances}, "probability")
 
 
 @documented

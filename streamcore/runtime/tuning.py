@@ -27,6 +27,8 @@ class Tuning:
     page_values: int = 1 << 14
     # The share of arcs that must stay inside a block of neighboring ids for a traversal to go by blocks.
     local_arcs: float = 0.8
+    # Vertices whose values a result keeps in a dictionary, for a caller that loops over all of them.
+    named_vertices: int = 1 << 13
     # Runs merged at once. With more, reads of the runs grow too short.
     merge_runs: int = 512
     # Arcs that passes may decode in vain before a worklist takes over: about 0.1 s.

@@ -30,7 +30,7 @@ from streamcore.search.result import Answers, Outcome, SearchedCommunities, Sear
 from streamcore.store.graph import Graph
 from streamcore.store.options import QueryOptions
 from streamcore.store.properties import Properties
-from streamcore.store.vertices.ids import look_up, unknown
+from streamcore.store.vertices.ids import look_up, unknown, vertex_names
 
 
 class _Request(NamedTuple):
@@ -104,7 +104,7 @@ def search_community(
     >>> sc.search_community("edges.txt", [5], method="local", size=2).members
     [5, 4]
     """
-    names, request = _names(vertices, "The query"), _request(method, size, keep_all, min_keep)
+    names, request = vertex_names(vertices, "The query"), _request(method, size, keep_all, min_keep)
     if (keep := request.min_keep) is not None and keep > len(set(names)):
         raise OptionError(f"--min-keep is {keep:,}, but the query has only {len(set(names)):,} vertices. Lower it.")
     with working_on(graph, options, fresh=fresh) as (job, opened):
@@ -171,17 +171,11 @@ def search_communities(
             opened._inputs.append(Path(queries))
             lines = read_queries(job, queries, encoding)
         elif isinstance(queries, Iterable):
-            lines = [QueryLine(f"Query {n}", [_names(query, f"Query {n}")]) for n, query in enumerate(queries, 1)]
+            lines = [QueryLine(f"Query {n}", [vertex_names(query, f"Query {n}")]) for n, query in enumerate(queries, 1)]
             _reserve(job, lines)
         else:
             raise OptionError("The queries must be a file, or a list of lists of vertices.")
         return SearchedCommunities(job, opened, _answer_all(job, opened, lines, request, strict=False))
-
-
-def _names(vertices: Any, subject: str) -> list[str]:
-    if isinstance(vertices, str | bytes) or not isinstance(vertices, Iterable) or not (names := list(vertices)):
-        raise OptionError(f"{subject} must be a list of at least one vertex.")
-    return list(map(str, names))
 
 
 def _reserve(job: Job, lines: Sequence[QueryLine]) -> None:

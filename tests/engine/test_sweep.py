@@ -7,10 +7,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import streamcore as sc
+from streamcore.engine.lists.gather import PADDING
 from streamcore.engine.loading.band import Band
 from streamcore.engine.sweep import Sweep
 from streamcore.runtime.arrays.spill_array import SpillArray
 from tests import oracles
+from tests.engine.programs import read_all
 from tests.support import imported, job, random_pairs, read_store, tuned
 
 
@@ -93,7 +95,7 @@ def test_idle_windows_are_not_read(ring):
 def test_the_cache_saves_reads_and_follows_the_work(ring):
     with tuned(window_arcs=8), job(1) as work:
         sweep = Sweep(work, ring)
-        with tuned(spare_bytes=4 * 25 * 3):  # three windows of 4 vertices, 5 offsets, 8 arcs and 8 words of overhead
+        with tuned(spare_bytes=3 * (5 * 3 + 8) + PADDING):  # three windows of 5 offsets and 8 arcs
             sweep.cache()
         lists_of(sweep), lists_of(sweep)
         assert sweep.decoded == 80 + 56
@@ -107,7 +109,7 @@ def test_a_band_counts_support_from_above_and_refuses_to_overflow(ring):
     values[10:13], values[13] = 5, 9
     with job() as work:
         sweep, band = Sweep(work, ring), Band(work.budget, SpillArray.over(work, values), 5, 9)
-        assert extract(sweep, band, np.empty(18 + 3, np.uint32), "test") is None
-        found = extract(sweep, band, np.empty(18 + 4, np.uint32), "test")
-    lists = [found.dependents[s : s + n].tolist() for s, n in zip(found.starts, found.lengths, strict=True)]
-    assert (lists, found.degrees.tolist()) == ([[1], [0, 2], [1]], [1, 2, 2])
+        needed = 3 * 4 + 4 * 3 + 4 + PADDING  # degrees, offsets and arcs
+        assert band.load(sweep, np.empty(needed - 4, np.uint8), "test") is None
+        lists, degrees = band.load(sweep, np.empty(needed, np.uint8), "test")
+        assert (read_all(lists), degrees.tolist()) == ([[1], [0, 2], [1]], [1, 2, 2])

@@ -37,6 +37,7 @@ def arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--method", choices=METHODS, default="auto", help="all give one answer; auto takes the fastest that fits"
     )
+    parser.add_argument("--layers", action="store_true", help="add the column `layer`: the round that removes it")
     parser.add_argument("--max-passes", type=int, metavar="N", help="stop early, with upper bounds")
     parser.add_argument("--verify", action="store_true", help="prove the answer by other means")
     add_fresh(parser)
@@ -53,6 +54,7 @@ def run(args: argparse.Namespace) -> Report:
         method=args.method,
         mode=args.mode,
         weighted=args.weighted,
+        layers=args.layers,
         max_passes=args.max_passes,
         verify=args.verify,
         cluster=args.cluster,
@@ -66,6 +68,7 @@ def run(args: argparse.Namespace) -> Report:
     lines = [
         size_of(result.vertices, result.edges, bool(degrees)),
         f"largest {kind}core {_number(result.max_core)}, mean {mean} ({quality})",
+        *([] if result.layers is None else [f"peeled in {counted(result.layers, 'layer')}"]),
         *([] if args.json else _answer(result, args.mode)),
         f"method {result.stats.method}, {counted(len(result.trace), 'pass', 'passes')}: {result.reason}",
     ]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, NewType
 from streamcore.engine.lists.reading import ListReader, announce_list, next_arcs, open_list
 from streamcore.engine.lists.store import ABSENT
 from streamcore.engine.traversal.frontier import Share, defer, has_work, push, queued
-from streamcore.engine.traversal.values import ValuesView, exchange, value_of, values_of
+from streamcore.engine.traversal.values import ValuesView, exchange, set_value, value_of, values_of
 from streamcore.engine.window import Window
 from streamcore.runtime.kernels.instructions import fence
 from streamcore.runtime.kernels.jit import F64, I64, U8, U32, helper, signed, unsigned
@@ -184,13 +184,6 @@ def _next_vertex(work: Follower) -> int:
 
 
 @helper
-def _set(values: ValuesView, vertex: int, value: int, is_alone: int) -> None:
-    while True:
-        if exchange(values, vertex, value_of(values, vertex), value, is_alone):
-            return
-
-
-@helper
 def _use_slack(work: Follower, vertex: int) -> None:
     while True:
         left = value_of(work.slack, vertex)
@@ -238,7 +231,7 @@ def follow(work: Follower, room: Room) -> None:
                 defer(share, number)
             continue
         share.queue.steps += 1 + length
-        _set(work.slack, number, VISITING, is_alone)
+        set_value(work.slack, number, VISITING, is_alone)
         old = value_of(work.values, number)
         vertex = Vertex(number, unpack_value(old), room.table, room.floats, room.parameters)
         total, before, is_over, count = as_total(start(vertex)), 0, False, 0
@@ -253,7 +246,7 @@ def follow(work: Follower, room: Room) -> None:
         new = pack_result(finish(total, vertex))
         spare, is_settled = min(slack(unpack_value(new), vertex), DISTURBED - 1), True
         if new != old:
-            _set(work.values, number, new, is_alone)
+            set_value(work.values, number, new, is_alone)
             room.counts.changed += 1
             after = wake_dependents(work, number, old, new, work.symmetric and 0 < length == reader.batch.arcs)
             if not (work.symmetric or is_alone):
@@ -263,5 +256,5 @@ def follow(work: Follower, room: Room) -> None:
             is_settled = not is_partial(vertex) and (is_alone != 0 or after == before)
         is_settled = is_settled and value_of(work.slack, number) == VISITING
         if not (is_settled and exchange(work.slack, number, VISITING, spare, is_alone)):
-            _set(work.slack, number, QUEUED, is_alone)
+            set_value(work.slack, number, QUEUED, is_alone)
             push(share, number)

@@ -83,11 +83,19 @@ class Values:
             self._array.write(first, held[: min(1 << paging.bits, self.length - first)])
         slots[:], paging.used = 0, 0
 
+    def part(self, start: int, stop: int) -> Array:
+        """As whole numbers, as they were at the last `flush`."""
+        part = self._array.part(start, stop)
+        return part.view(np.int64) if part.itemsize == 8 else part
+
     def parts(self) -> Iterator[tuple[int, Array]]:
-        """Batches as whole numbers, each with its start."""
         self.flush()
-        for start, part in self._array.parts():
-            yield start, part.view(np.int64) if part.itemsize == 8 else part
+        for start, stop in spans(0, self.length, TUNING.batch_rows):
+            yield start, self.part(start, stop)
+
+    def to_array(self, job: Job) -> SpillArray:
+        self.flush()
+        return self._array
 
 
 class FallingValues(Values):
@@ -118,10 +126,6 @@ class FallingValues(Values):
         if start < len(words) < stop:
             return np.concatenate((words[start:], octets[len(words) : stop]))
         return words[start:stop] if start < len(words) else octets[start:stop]
-
-    def parts(self) -> Iterator[tuple[int, Array]]:
-        for start, stop in spans(0, self.length, TUNING.batch_rows):
-            yield start, self.part(start, stop)
 
     def to_array(self, job: Job) -> SpillArray:
         array = planner.new_array(job, np.uint32, self.length)
@@ -213,6 +217,14 @@ def exchange(values: ValuesView, index: int, old: int, new: int, is_alone: int) 
             return bool(compare_and_swap(values.words, place, old, new))
         values.words[unsigned(place)] = new
     return True
+
+
+@helper
+def set_value(values: ValuesView, index: int, value: int, is_alone: int) -> None:
+    """`is_alone` says that no other thread touches this value meanwhile."""
+    while True:
+        if exchange(values, index, value_of(values, index), value, is_alone):
+            return
 
 
 @helper

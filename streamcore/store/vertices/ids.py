@@ -10,7 +10,7 @@ import pyarrow as pa
 from streamcore.formats.arrays import bytes_to_arrow, texts_to_arrow, to_arrow, to_numpy, to_texts
 from streamcore.runtime.arrays.spill_array import Array, Longs, Octets, SpillArray, get, load, share_memory
 from streamcore.runtime.arrays.texts import Texts
-from streamcore.runtime.errors import InputError, shown
+from streamcore.runtime.errors import InputError, OptionError, shown
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import I64, U32, kernel
 from streamcore.runtime.sizes import MIB
@@ -70,6 +70,13 @@ class IdLookup:
         texts = Texts(offsets, np.empty(offsets[-1], np.uint8))
         _gather_texts(self._data.octets(), ids >> _LENGTH_BITS, texts)
         return texts_to_arrow(texts)
+
+
+def vertex_names(vertices: Any, subject: str) -> list[str]:
+    """Of a caller's ids."""
+    if isinstance(vertices, str | bytes) or not isinstance(vertices, Iterable) or not (names := list(vertices)):
+        raise OptionError(f"{subject} must be a list of at least one vertex.")
+    return list(map(str, names))
 
 
 def find_vertices(job: Job, graph: Graph, ids: Iterable[object]) -> U32:
