@@ -56,7 +56,7 @@ def version_of(name: str) -> str:
     return digest.hexdigest()
 
 
-class Records:
+class RunRecords:
     def __init__(self, plan: Plan) -> None:
         self._plan, self._updates = plan, [run for run in plan.runs if run.command == "update"]
         self._places = {run.slug: place for place, run in enumerate(plan.runs)}

@@ -12,7 +12,7 @@ from typing import Any, Unpack
 
 from streamcore.batch.attempt import Record, attempt, unstarted
 from streamcore.batch.config import Plan, Run, read_plan
-from streamcore.batch.records import Records, check_folder, owning, version_of
+from streamcore.batch.records import RunRecords, check_folder, owning, version_of
 from streamcore.batch.result import Batch, Outcome
 from streamcore.batch.watch import side_task
 from streamcore.cluster.options import local_workers
@@ -141,7 +141,7 @@ def _check(plan: Plan) -> list[dict[str, Any]]:
 class _Runner:
     def __init__(self, plan: Plan, force: bool, most: int | None, progress: Progress) -> None:
         self._plan, self._force, self._most, self.progress = plan, force, most, progress
-        self._records = Records(plan)
+        self._records = RunRecords(plan)
         self._lost: dict[str, Record] = {}  # paths that an earlier run should have written, and why it did not
         self._coming: set[str] = set()
         self._outcomes: dict[str, Outcome] = {}

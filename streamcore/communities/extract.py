@@ -16,6 +16,7 @@ from streamcore.engine.window import Window
 from streamcore.runtime.arrays.spill_array import SpillArray, Words, put
 from streamcore.runtime.kernels.jit import F64, I64, U32, U64, kernel, signed, unsigned
 from streamcore.runtime.process.parallel import Task, spans
+from streamcore.runtime.structures.binary_search import index_of
 from streamcore.runtime.tuning import TUNING
 from streamcore.store.graph import Graph
 from streamcore.store.vertices.ids import IdLookup
@@ -111,14 +112,10 @@ def _assign_groups(times: U32, candidates: int, keys: U32, forest: Forest) -> in
     """Replace each time by its group's number plus one, or by 0 if that is not wanted. Returns the members."""
     total = 0
     for vertex in range(len(times)):
-        place, low, high = candidates - signed(times[vertex]), 0, len(keys)
-        while low < high and place <= keys[-1]:
-            middle = (low + high) // 2
-            low, high = (middle + 1, high) if keys[middle] < place else (low, middle)
-        times[vertex] = 0
-        if low < len(keys) and keys[low] == place:
-            times[vertex] = low + 1
-            forest.sizes[low] += 1
+        group = index_of(keys, candidates - signed(times[vertex]))
+        times[vertex] = group + 1
+        if group >= 0:
+            forest.sizes[group] += 1
             total += 1
     return total
 

@@ -7,6 +7,7 @@ every community is one range (Li, Qin, Yu and Mao, 2015, section 4.1).
 from typing import NamedTuple
 
 from streamcore.runtime.kernels.jit import U32, helper, kernel, signed
+from streamcore.runtime.structures.union_find import roots_by
 
 
 class Forest(NamedTuple):
@@ -21,14 +22,18 @@ def plant(forest: Forest, group: int) -> None:
     forest.sizes[group] = 0
 
 
+def _point(roots: U32, group: int, parent: int) -> None:
+    roots[group] = parent
+
+
+_root_of = roots_by(lambda roots, group: roots[group], _point)
+
+
 @helper
 def adopt(forest: Forest, group: int, stronger: int) -> bool:
     """Put the tree of a stronger, adjacent group under `group`. Groups must come in order."""
-    roots, root = forest.cursors, signed(stronger)
-    while roots[root] != root:
-        roots[root] = roots[roots[root]]
-        root = signed(roots[root])
-    forest.parents[root] = roots[root] = group
+    root = _root_of(forest.cursors, stronger)
+    forest.parents[root] = forest.cursors[root] = group
     return root != group
 
 

@@ -8,6 +8,7 @@ of the k largest times so far. The total is the least of them.
 import numpy as np
 
 from streamcore.engine.programs.program import Vertex, VertexProgram
+from streamcore.runtime.structures.heap import replace_least
 
 
 def _start(vertex: Vertex) -> int:
@@ -17,17 +18,11 @@ def _start(vertex: Vertex) -> int:
 
 
 def _keep_largest(least: int, time: int, weight: float, vertex: Vertex) -> int:
-    heap, place, time = vertex.table, 0, min(time, vertex.value)
+    time = min(time, vertex.value)
     if time <= least:
         return least
-    while 2 * place + 1 < len(heap):
-        child = 2 * place + 1
-        child += child + 1 < len(heap) and heap[child + 1] < heap[child]
-        if heap[child] >= time:
-            break
-        heap[place], place = heap[child], child
-    heap[place] = time
-    return int(heap[0])
+    replace_least(None, vertex.table, len(vertex.table), time)
+    return int(vertex.table[0])
 
 
 def _cannot_fall(least: int, vertex: Vertex) -> bool:

@@ -11,6 +11,7 @@ from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import I64, U32, kernel, signed
 from streamcore.runtime.process.parallel import spans
+from streamcore.runtime.structures.binary_search import first_at_least
 from streamcore.runtime.tuning import TUNING
 from streamcore.store.graph import Graph
 from streamcore.store.vertices.table import read_vertex_table
@@ -86,10 +87,7 @@ def _mark_firsts(labels: U32, first: int, unseen: U32, marks: U32) -> None:
 def _number_firsts(marks: U32, distinct: U32, cursors: I64) -> None:
     for index in range(len(marks)):
         if marks[index]:
-            low, high = 0, len(distinct) - 1
-            while low < high:
-                middle = (low + high) // 2
-                low, high = (middle + 1, high) if distinct[middle] < marks[index] else (low, middle)
+            low = first_at_least(distinct, 0, len(distinct) - 1, marks[index])
             cursors[low] += 1
             marks[index] = cursors[low]
 

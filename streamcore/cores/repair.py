@@ -33,7 +33,7 @@ _CALL, _LEAVE, _UNCALL = range(3)  # what a scan of a list does
 _ROOT = 1 << 31  # so many calls that it is never forgotten
 
 
-class _Counts(Record):
+class _Repairing(Record):
     front: int  # of the queue
     back: int
     seen: int
@@ -52,7 +52,7 @@ class _Search(NamedTuple):
     doomed: Words
     vertices: int
     lasts: I64  # the last vertex of each level or above
-    state: _Counts
+    state: _Repairing
 
 
 class _TooWideError(Exception):
@@ -107,7 +107,7 @@ def _raise(lists: ListsOnDemand, cores: SpillArray, roots: U32, most: int, room:
         doomed=doomed.words(),
         vertices=cores.length,
         lasts=last_of_levels(lists.sweep.job, cores, most),
-        state=_Counts(),
+        state=_Repairing(),
     )
     levels, level, risen = cores.take(roots), -1, 0
     while risen or (levels > level).any():

@@ -10,7 +10,7 @@ from streamcore.store.format.manifest import damaged
 from streamcore.store.format.schemas import INWARD, OUTWARD
 from streamcore.store.graph import Graph
 from streamcore.store.properties import Properties
-from streamcore.store.windows.adjacency import Rows
+from streamcore.store.windows.adjacency import WindowRows
 from streamcore.store.windows.weights import ArcWeights
 
 JOIN_BYTES = 96  # for one arc of a window: the temporaries, and the windows that ArcWeights keeps
@@ -28,7 +28,7 @@ class DirectedWeights:
         }
         self._reservation = job.budget.array(job.threads * properties.window_arcs * JOIN_BYTES, np.uint8)
 
-    def window(self, rows: Rows, worker: int) -> Window:
+    def window(self, rows: WindowRows, worker: int) -> Window:
         assert rows.extras is not None
         directions = rows.extras
         sides = [

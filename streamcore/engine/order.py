@@ -18,6 +18,7 @@ from streamcore.runtime.arrays.texts import copy
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import U32, U64, helper, kernel, signed, unsigned
 from streamcore.runtime.sorting.records import Workspace, radix_sort, workspace_for
+from streamcore.runtime.structures.binary_search import search_by
 from streamcore.store.format.degree_classes import class_of, number_by_class
 from streamcore.store.graph import Graph
 from streamcore.store.results import vertex_values
@@ -161,11 +162,14 @@ def _arrange(window: Window, moved: U32, labels: Words, keys: U64, chances: U64,
         radix_sort(keys[:count], chances[:count], workspace)
         end = stop - count
         for index in range(count - 1, -1, -1):
-            low, high, label = start, end, signed(keys[index] >> unsigned(32))
-            while low < high:
-                middle = (low + high) // 2
-                low, high = (middle + 1, high) if get(labels, neighbors[middle]) < label else (low, middle)
+            low = _first_with_label((labels, neighbors), start, end, signed(keys[index] >> unsigned(32)))
             _slide(window, low, end, index + 1)
             neighbors[low + index], end = keys[index] & unsigned(0xFFFFFFFF), low
             if len(window.chances):
                 window.chances[low + index] = chances[index]
+
+
+@search_by
+def _first_with_label(arrays: tuple[Words, U32], arc: int, label: int) -> bool:
+    labels, neighbors = arrays
+    return get(labels, neighbors[arc]) < label

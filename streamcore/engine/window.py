@@ -7,7 +7,7 @@ import numpy as np
 from streamcore.runtime.arrays.spill_array import Array
 from streamcore.runtime.kernels.jit import F64, U8, U32, kernel
 from streamcore.store.format.schemas import INWARD, OUTWARD
-from streamcore.store.windows.adjacency import Rows
+from streamcore.store.windows.adjacency import WindowRows
 
 CERTAIN = 1 << 31
 _NO_WORDS: U32 = np.zeros(0, np.uint32)
@@ -52,7 +52,7 @@ def dependents_of(window: Window) -> Piece:
     return Piece(window.vertices, window.dependent_offsets, window.dependents)
 
 
-def window_of(rows: Rows, view: str, as_chances: bool) -> Window:
+def window_of(rows: WindowRows, view: str, as_chances: bool) -> Window:
     vertices, extras = rows.vertices, rows.extras
     if extras is None or extras.dtype == np.float64:
         lists, chances, weights = (rows.offsets, rows.neighbors), _NO_WORDS, _NO_WEIGHTS
@@ -69,7 +69,7 @@ def window_of(rows: Rows, view: str, as_chances: bool) -> Window:
     return Window(vertices, *sides, False, _NO_WORDS, _NO_WEIGHTS)
 
 
-def _side(rows: Rows, directions: U8, wanted: int) -> tuple[U32, U32]:
+def _side(rows: WindowRows, directions: U8, wanted: int) -> tuple[U32, U32]:
     offsets = rows.offsets.copy()
     neighbors = np.empty(wanted.bit_count() * len(rows.neighbors) + 2, np.uint32)
     _select(offsets, rows.neighbors, directions, wanted, neighbors)

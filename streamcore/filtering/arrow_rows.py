@@ -18,7 +18,7 @@ from streamcore.runtime.errors import InputError, shown
 from streamcore.runtime.job import Job
 
 
-class _File(io.RawIOBase):
+class _ArrowFile(io.RawIOBase):
     def __init__(self, data: SpillArray) -> None:
         self._data, self._at = data, 0
 
@@ -67,7 +67,7 @@ class ArrowRows:
             self._is_simple = self.schema.equals(self._spooled) and all(
                 kind == plain_type(kind, dictionaries=False) for kind in self._spooled.types
             )
-            self._writer = pa.ipc.new_stream(_File(self._data), self._spooled)
+            self._writer = pa.ipc.new_stream(_ArrowFile(self._data), self._spooled)
         elif schema.names != self.schema.names and sorted(schema.names) != sorted(self.schema.names):
             raise self._misfit("their names differ")
         elif origin.wide != self.origin.wide:
@@ -118,7 +118,7 @@ class ArrowRows:
     def emit(self, job: Job, fates: SpillArray, schema: pa.Schema, sink: TableSink) -> None:
         row, fields, is_as_spooled = 0, list(schema), schema.equals(self._spooled)
         job.progress.stage("writing rows", fates.length, "rows")
-        for batch in pa.ipc.open_stream(_File(self._data)):
+        for batch in pa.ipc.open_stream(_ArrowFile(self._data)):
             count, rows = len(batch), np.flatnonzero(fates.slice(row, row + len(batch)) == KEPT)
             if len(rows):
                 batch = batch if len(rows) == count else batch.take(to_arrow(rows))

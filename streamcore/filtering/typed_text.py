@@ -61,11 +61,11 @@ class TypedText:
         for part in self._text.parts(TUNING.block_bytes):
             assert self._layout is not None
             block, separator = bytearray(self._text.chosen(part, self._fates, least).data), self._layout.separator
-            text, tally = as_bytes(block.replace(*separator) if separator else block), np.zeros(4, np.int64)
+            text, tally = as_bytes(block.replace(*separator) if separator else block), fields.SplitCounts()
             sizes = len(text) + 2, len(text) + 2, len(part[1]) + 1, len(part[1])
             room = Fields(*(np.empty(size, np.uint32) for size in sizes))
             fields.split(text, Dialect(*self._layout.dialect), room, tally)
-            if count := int(tally[fields.ROWS]):
+            if count := tally.rows:
                 yield Rows(text, room.starts, room.ends, room.rows[: count + 1], np.arange(count), _never)
 
     def _cells(self, rows: Rows, column: int) -> tuple[Cells, Mask]:

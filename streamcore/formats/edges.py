@@ -1,9 +1,9 @@
 """What every reader produces, batches of edges, and what all readers of one import share."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -18,9 +18,6 @@ from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import F64, I64
 from streamcore.runtime.process.parallel import Task, each, spans
 from streamcore.runtime.tuning import TUNING
-
-if TYPE_CHECKING:
-    from streamcore.formats.readers.bodies import Body
 
 MAX_VERTICES = (1 << 32) - 1
 NO_WEIGHTS: F64 = np.zeros(0, np.float64)
@@ -244,3 +241,39 @@ class Reading:
             self.add_lone(np.arange(*task.item), task.worker, prefix)
 
         each(spans(first, first + count, TUNING.batch_rows // 2), add, self.job.threads)
+
+
+class Range(NamedTuple):
+    body: int
+    start: int  # in bytes of text, or in row groups
+    stop: int
+    encoding: str | None = None  # if an earlier range has settled it
+
+
+class LineFault(NamedTuple):
+    name: str
+    line: int  # counted from the start of the range
+    problem: str
+
+
+class Findings(NamedTuple):
+    reading: Reading
+    details: Any  # for the body's `end`
+    lines: int = 0
+    encoding: str | None = None
+    fault: LineFault | InputError | None = None
+
+
+class Body(Protocol):
+    """What is left of a file once all guesses are made. `readers/bodies` has other processes read ranges of it."""
+
+    doubts: list[Doubt]
+    work: int  # about as many bytes of plain text take as long to read
+
+    def cuts(self, shares: Sequence[float]) -> list[int]:
+        """Its start, a place near each of those shares of it, and its end, ascending. Some may be the same."""
+
+    def read(self, reading: Reading, wanted: Range) -> Findings: ...
+
+    def end(self, reading: Reading, found: Sequence[tuple[Any, int]]) -> None:
+        """Say what the whole file showed, from each range's details and the count of lines before it."""

@@ -37,7 +37,7 @@ class Audience(NamedTuple):
         return sum(int(self.units.take(part).sum()) for part in parts) * self.unit
 
 
-class Limits(NamedTuple):
+class SeedLimits(NamedTuple):
     """Which sets of seeds are allowed."""
 
     vertices: int

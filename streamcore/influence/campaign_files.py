@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from streamcore.formats.options import ImportOptions
-from streamcore.influence.campaign import Audience, Limits, in_memory
+from streamcore.influence.campaign import Audience, SeedLimits, in_memory
 from streamcore.influence.model import NOTHING
 from streamcore.runtime.arrays.spill_array import Array, SpillArray
 from streamcore.runtime.errors import InputError, OptionError
@@ -47,7 +47,7 @@ class CampaignFiles:
 
     def limits(
         self, k: int | None, unasked: int, include: Any, exclude: Any, costs: Any, spend: float | None
-    ) -> Limits:
+    ) -> SeedLimits:
         """With neither `k` nor `spend`, up to `unasked` seeds are chosen beside those that are included."""
         allowed = self._graph.vertices
         count, included = self._graph.vertices, self.vertices("include", include)
@@ -70,13 +70,13 @@ class CampaignFiles:
                 raise OptionError(f"-k is {k or 1:,}, but --exclude leaves only {allowed:,} vertices.")
         if k is None and spend is None:
             k = min(len(included) + unasked, allowed)
-        limits = Limits(count, k and min(k, count), included, prices, spend)
+        limits = SeedLimits(count, k and min(k, count), included, prices, spend)
         if spend is not None and prices is not None:
             self._refuse(prices, np.isnan, "--costs has no cost for {}. Give every vertex one, or --exclude it.")
             self._check_spend(limits, prices, spend)
         return limits
 
-    def _check_spend(self, limits: Limits, prices: SpillArray, spend: float) -> None:
+    def _check_spend(self, limits: SeedLimits, prices: SpillArray, spend: float) -> None:
         included = limits.included
         if limits.left_after(included) < 0:
             names = ", ".join(map(self._name, included[:5])) + " and more" * (len(included) > 5)

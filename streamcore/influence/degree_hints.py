@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcore.engine.degrees import read_degrees
-from streamcore.influence.campaign import Audience, Limits
+from streamcore.influence.campaign import Audience, SeedLimits
 from streamcore.influence.choice.bound import highest, most_to_add
 from streamcore.influence.labels import Labels
 from streamcore.influence.model import IN_DEGREE, NOTHING, Model
@@ -30,7 +30,7 @@ class Hints(NamedTuple):
 
 
 def hints_of(
-    job: Job, graph: Graph, model: Model, in_degrees: SpillArray, labels: Labels, limits: Limits, audience: Audience
+    job: Job, graph: Graph, model: Model, in_degrees: SpillArray, labels: Labels, limits: SeedLimits, audience: Audience
 ) -> Hints:
     degrees = labels.arrange(read_degrees(job, graph, "out") if graph.directed else in_degrees)
     ceiling, count = _ceiling(job, graph, model, degrees, limits), (limits.most - len(limits.included)) * 3 // 2
@@ -41,7 +41,7 @@ def hints_of(
     return Hints(ceiling, np.sort(highest(degrees, limits, limits.included, count)))
 
 
-def _ceiling(job: Job, graph: Graph, model: Model, degrees: SpillArray, limits: Limits) -> float:
+def _ceiling(job: Job, graph: Graph, model: Model, degrees: SpillArray, limits: SeedLimits) -> float:
     """Infinite where the sums do not converge."""
     largest = degrees.largest()
     if model.source == IN_DEGREE:  # an edge has the chance 1 / its head's degree, and the walks on sum to that degree

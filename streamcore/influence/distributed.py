@@ -10,7 +10,7 @@ from streamcore.engine.distributed import GraphSession, StoreVersion, open_sessi
 from streamcore.influence.labels import Labels
 from streamcore.influence.model import Model, build_model
 from streamcore.influence.options import Diffusion
-from streamcore.influence.roots import Roots, Round
+from streamcore.influence.roots import Roots, SketchRound
 from streamcore.influence.sampling import LocalSampling, Sample, Sampling
 from streamcore.influence.sketches.collection import Collection, Entry
 from streamcore.runtime.arrays.spill_array import SpillArray
@@ -42,7 +42,7 @@ class _Sampler(GraphSession):
         self._counted = 0
 
     def draw(
-        self, start: int, stop: int, round: Round, sentinels: U32, roots: U32 | None
+        self, start: int, stop: int, round: SketchRound, sentinels: U32, roots: U32 | None
     ) -> tuple[list[_Side], int, int]:
         """Returns both collections, the arcs touched, and the bytes read since the last call."""
         sampling, job = self._sampling, self.job

@@ -16,7 +16,7 @@ from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import I64, U32, kernel
 
 
-class Round(NamedTuple):
+class SketchRound(NamedTuple):
     """The sketches from `first` to before `stop`. The even and the odd ones are each stratified by themselves."""
 
     first: int
@@ -38,7 +38,7 @@ class Roots:
                 totals.append(int(sums[-1]))
         self._ends, self._totals = ends, np.array(totals[1:])
 
-    def of(self, sketches: I64, round: Round) -> U32:
+    def of(self, sketches: I64, round: SketchRound) -> U32:
         _place(self._model, sketches, round, self._total, marks := np.empty(len(sketches), np.int64))
         if not self._labels.length:
             return marks.astype(np.uint32)
@@ -51,7 +51,7 @@ class Roots:
 
 
 @kernel
-def _place(model: Model, sketches: I64, round: Round, total: int, marks: I64) -> None:
+def _place(model: Model, sketches: I64, round: SketchRound, total: int, marks: I64) -> None:
     part = total / (round.stop - round.first >> 1)
     for index in range(len(sketches)):
         within = uniform(cascade_key(model, sketches[index]), -2)

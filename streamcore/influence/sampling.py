@@ -18,7 +18,7 @@ from streamcore.influence.cascades.runner import Cascades
 from streamcore.influence.cascades.step import Finished
 from streamcore.influence.labels import Labels
 from streamcore.influence.model import NOTHING, Model, arcs_of
-from streamcore.influence.roots import Roots, Round
+from streamcore.influence.roots import Roots, SketchRound
 from streamcore.influence.sketches.collection import Collection, in_batches
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.checkpoint import Checkpoint, Pace
@@ -43,7 +43,7 @@ class Sample:
     shares: I64 = field(default_factory=lambda: np.zeros(0, np.int64))  # their gains, in sketches that did not stop
     stop_cost: int = 0  # about the members that a sketch has when it stops
     touched: int = 0  # arcs into the members of `choosing`: Borgs' measure of work
-    round: Round = field(default_factory=lambda: Round(0, 0))
+    round: SketchRound = field(default_factory=lambda: SketchRound(0, 0))
 
     @property
     def sides(self) -> tuple[Collection, Collection]:
@@ -86,7 +86,7 @@ class Sampling(ABC):
         job, sample = self._job, self.sample
         base, drawn = sample.phase << _PHASE_BITS, sample.choosing.drawn
         if count != sample.goal:
-            sample.round = Round(base + 2 * drawn, base + 2 * count)
+            sample.round = SketchRound(base + 2 * drawn, base + 2 * count)
         each_takes = sum(side.data.length for side in sample.sides) / max(1, drawn)
         job.expect_disk(int(each_takes * (count - drawn)), "this many sketches")
         job.progress.stage(f"sampling up to {2 * count:,} sketches{purpose}", 2 * (count - drawn), "sketches")
@@ -113,7 +113,7 @@ class LocalSampling(Sampling):
         super().__init__(job, model)
         self._labels, self._degree_tail, self._size_tail = labels, -1, 1
         roots = roots or Roots(job, model, Audience.everyone(graph.vertices))
-        self.roots_of: Callable[[I64, Round], U32] = roots.of
+        self.roots_of: Callable[[I64, SketchRound], U32] = roots.of
         self._out_degrees: SpillArray | None = None
         self._cascades = Cascades(job, model, arcs_of(job, graph, model, in_degrees, labels.order))
         self.method = self._cascades.method
@@ -127,7 +127,7 @@ class LocalSampling(Sampling):
     def draw(self, start: int, stop: int) -> None:
         self._run(start, stop, self.sample.round, self._take)
 
-    def _run(self, start: int, stop: int, round: Round, sink: Callable[[Finished], None]) -> None:
+    def _run(self, start: int, stop: int, round: SketchRound, sink: Callable[[Finished], None]) -> None:
         sentinels = self._labels.vertices(self.sample.sentinels)
         self._cascades.run(start, stop, lambda some: self._labels.vertices(self.roots_of(some, round)), sink, sentinels)
 
@@ -182,7 +182,9 @@ class LocalSampling(Sampling):
 
         while done < most and scale * largest < _LONGEST_TAIL:
             before, done = done, 64 if self.model.explodes and not done else most
-            self._run(-done - 2, -before - 2, Round(-done - 2, -before - 2), look)  # numbers that no collection uses
+            self._run(
+                -done - 2, -before - 2, SketchRound(-done - 2, -before - 2), look
+            )  # numbers that no collection uses
         return int(max(min(scale * largest, _LONGEST_TAIL), _SHORTEST_TAIL))
 
 

@@ -19,7 +19,7 @@ from streamcore.engine.result import TableResult
 from streamcore.formats.arrays import required, table_of
 from streamcore.formats.options import checked
 from streamcore.formats.writers.tables import TableSink
-from streamcore.influence.campaign import Audience, Limits
+from streamcore.influence.campaign import Audience, SeedLimits
 from streamcore.influence.degree_hints import hints_of
 from streamcore.influence.distributed import SharedSampling
 from streamcore.influence.labels import Labels
@@ -249,7 +249,10 @@ def select_seeds(
         if not opened.vertices and spend is None:
             raise OptionError("The graph has no vertices, and so no seeds. Check the input.")
         unasked = min(_USUAL_SEEDS, -(-opened.vertices // 10))
-        limits, worth = Limits(opened.vertices, k or unasked, NOTHING, None, None), Audience.everyone(opened.vertices)
+        limits, worth = (
+            SeedLimits(opened.vertices, k or unasked, NOTHING, None, None),
+            Audience.everyone(opened.vertices),
+        )
         if reader is not None:
             files = reader(job, opened, reading)
             limits, worth = files.limits(k, unasked, include, exclude, costs, spend), files.audience(audience)

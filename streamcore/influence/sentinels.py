@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcore.influence.campaign import Limits
+from streamcore.influence.campaign import SeedLimits
 from streamcore.influence.choice.bound import highest, with_costs
 from streamcore.influence.choice.cover import count_uncovered, cover, no_cover
 from streamcore.influence.sampling import Sample
@@ -30,7 +30,7 @@ class Sentinels(NamedTuple):
     stop_cost: int
 
 
-def pick_sentinels(job: Job, limits: Limits, pilot: Sample, seeds: U32, gains: F64) -> Sentinels | None:
+def pick_sentinels(job: Job, limits: SeedLimits, pilot: Sample, seeds: U32, gains: F64) -> Sentinels | None:
     """From the seeds of a pilot sample, and their gains in its judging sketches. None if no seed stands out."""
     stands_out = gains >= max(_LEAST_HITS, _LEAST_SHARE * gains.sum())
     chosen = stands_out[len(limits.included) :]
@@ -50,7 +50,7 @@ def pick_sentinels(job: Job, limits: Limits, pilot: Sample, seeds: U32, gains: F
     return Sentinels(labels, shares, pilot.judging.members // int(shares.sum()) // _STOP_SHARE + 1)
 
 
-def _steadiest_like(job: Job, limits: Limits, pilot: Sample, seeds: U32, place: int) -> int:
+def _steadiest_like(job: Job, limits: SeedLimits, pilot: Sample, seeds: U32, place: int) -> int:
     """The lowest label, and so a high degree, that covers nearly as much as seeds[place] and costs no more.
 
     Many vertices lie in all of a pilot's few giants, and greedy's pick among them is due to a small sketch or two.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcore.influence.campaign import Audience, Limits
+from streamcore.influence.campaign import Audience, SeedLimits
 from streamcore.influence.choice.cover import gains_of
 from streamcore.influence.choice.greedy import Choice, choose_among, choose_seeds
 from streamcore.influence.degree_hints import Hints
@@ -23,7 +23,7 @@ _LUCKY = 1.1  # seeds that cover so much more of their own sketches than of othe
 class Goal(NamedTuple):
     """The limits and the audience are by label."""
 
-    limits: Limits
+    limits: SeedLimits
     audience: Audience
     epsilon: float
     delta: float

@@ -12,7 +12,7 @@ from streamcore.ingest.checks import check_sides, check_unicode
 from streamcore.ingest.dense_ids import DenseRanks
 from streamcore.ingest.distinct import Counts, DistinctEdges, Rules, distinct_edges
 from streamcore.ingest.numbering import number_by_degree, number_in_order, sort_arcs
-from streamcore.ingest.shards import Layout, Shards, index_shards, write_shards
+from streamcore.ingest.shards import ShardLayout, Shards, index_shards, write_shards
 from streamcore.ingest.sink import SpoolingSink
 from streamcore.ingest.spool import Segments
 from streamcore.ingest.vertex_table import SortedIds, write_vertex_table
@@ -115,7 +115,7 @@ def build_store(
             arcs = sort_arcs(job, state.edges, numbers, directed)
             state = _Sorted(source, state.edges.counts, numbers, intervals, arcs)
         else:
-            return _write(job, state, Layout(store, folder.name, directed, weighted, durable))
+            return _write(job, state, ShardLayout(store, folder.name, directed, weighted, durable))
 
 
 def scratch_graph(job: Job, state: Ranked | Distinct, inputs: list[Path]) -> Graph:
@@ -131,7 +131,7 @@ def expect_store(job: Job, store: Path, edges: int, directed: bool) -> None:
     expect_disk(job.progress, store if store.exists() else store.parent, nbytes, "this store", "-o")
 
 
-def _write(job: Job, state: _Sorted, layout: Layout) -> Manifest:
+def _write(job: Job, state: _Sorted, layout: ShardLayout) -> Manifest:
     shards, degrees = write_shards(job, layout, state.arcs, state.intervals, range(len(state.intervals) - 1))
     table = write_vertex_table(job, layout, state.source.ids, state.numbers, degrees)
     return manifest_of(job, state.source, layout, state.counts, state.intervals, shards, table)
@@ -140,7 +140,7 @@ def _write(job: Job, state: _Sorted, layout: Layout) -> Manifest:
 def manifest_of(
     job: Job,
     source: Source,
-    layout: Layout,
+    layout: ShardLayout,
     counts: Counts,
     intervals: list[int],
     shards: Shards,

@@ -8,9 +8,17 @@ import numpy as np
 from streamcore.runtime.errors import InputError
 from streamcore.runtime.kernels.exact_sums import MOST_PARTS, add_exactly, rounded
 from streamcore.runtime.kernels.jit import F64, I64, U64, kernel
+from streamcore.runtime.kernels.records import Record
 from streamcore.runtime.sorting.keys import from_sortable, sortable
 
-_KEY, _COUNT, _PARTS, _CERTAIN = range(4)  # what `Totals` knows of the edge that it is adding up
+
+class _Sum(Record):
+    """Of the edge that is being added up."""
+
+    key: int
+    terms: int
+    parts: int
+    is_certain: int
 
 
 class Merging(NamedTuple):
@@ -40,7 +48,7 @@ class Totals:
 
     def __init__(self, rule: str) -> None:
         self._rule = rule
-        self._state, self._parts = np.zeros(4, np.int64), np.zeros(MOST_PARTS + 1)
+        self._state, self._parts = _Sum(), np.zeros(MOST_PARTS + 1)
 
     def add(self, keys: U64, weights: U64) -> tuple[U64, U64]:
         """Returns the edges that are complete. An empty piece is the end."""
@@ -61,22 +69,22 @@ def _finite(totals: F64) -> F64:
 
 
 @kernel
-def _add_up(keys: I64, weights: F64, chances: bool, state: I64, parts: F64, done: I64, totals: F64) -> int:
+def _add_up(keys: I64, weights: F64, chances: bool, state: _Sum, parts: F64, done: I64, totals: F64) -> int:
     """Chances are added as logarithms of failing. The last cell of `parts` has the edge's latest weight."""
     count = 0
     for at in range(max(1, len(keys))):
-        if state[_COUNT] and (len(keys) == 0 or keys[at] != state[_KEY]):
-            total = rounded(parts, state[_PARTS])
+        if state.terms and (len(keys) == 0 or keys[at] != state.key):
+            total = rounded(parts, state.parts)
             if chances:
-                total = 1.0 if state[_CERTAIN] else abs(math.expm1(total))
-            done[count], totals[count] = state[_KEY], parts[-1] if state[_COUNT] == 1 else total
+                total = 1.0 if state.is_certain else abs(math.expm1(total))
+            done[count], totals[count] = state.key, parts[-1] if state.terms == 1 else total
             count += 1
-            state[:] = 0
+            state.terms = state.parts = state.is_certain = 0
         if len(keys):
-            state[_KEY], parts[-1] = keys[at], weights[at]
-            state[_COUNT] += 1
+            state.key, parts[-1] = keys[at], weights[at]
+            state.terms += 1
             if chances and weights[at] == 1:
-                state[_CERTAIN] = 1
+                state.is_certain = 1
             else:
-                state[_PARTS] = add_exactly(parts, state[_PARTS], math.log1p(-weights[at]) if chances else weights[at])
+                state.parts = add_exactly(parts, state.parts, math.log1p(-weights[at]) if chances else weights[at])
     return count

@@ -21,7 +21,7 @@ from streamcore.store.format.schemas import INDEX, INWARD, OUTWARD, shard_schema
 from streamcore.store.windows.runs import find_lists
 
 
-class Layout(NamedTuple):
+class ShardLayout(NamedTuple):
     store: Path
     generation: str
     directed: bool
@@ -102,7 +102,7 @@ Shards = dict[tuple[str, int], Shard]  # by adjacency and interval
 
 
 def write_shards(
-    job: Job, layout: Layout, sides: list[Runs], intervals: list[int], numbers: range
+    job: Job, layout: ShardLayout, sides: list[Runs], intervals: list[int], numbers: range
 ) -> tuple[Shards, list[SpillArray]]:
     """Write some intervals of every adjacency. Also returns each one's degrees, by vertex number."""
     names = layout.adjacencies
@@ -143,7 +143,7 @@ def write_shards(
     return shards, degrees
 
 
-def index_shards(job: Job, layout: Layout, shards: Shards) -> dict[str, AdjacencyEntry]:
+def index_shards(job: Job, layout: ShardLayout, shards: Shards) -> dict[str, AdjacencyEntry]:
     """Write each adjacency's index of windows, given all shards."""
     numbers = range(len(shards) // len(layout.adjacencies))
     return {
@@ -159,7 +159,7 @@ def _written(pieces: Iterator[tuple[U64, U64]], writer: _ShardWriter, task: Task
         yield keys
 
 
-def _entry(job: Job, layout: Layout, name: str, shards: list[Shard]) -> AdjacencyEntry:
+def _entry(job: Job, layout: ShardLayout, name: str, shards: list[Shard]) -> AdjacencyEntry:
     index = FileWriter(job, layout.store, f"{layout.generation}/{name}-windows.parquet", INDEX, layout.durable)
     windows = np.concatenate([shard.windows for shard in shards])
     files = [shard.file for shard in shards]

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from streamcore.formats.arrays import table_of, to_arrow
-from streamcore.ingest.shards import Layout
+from streamcore.ingest.shards import ShardLayout
 from streamcore.runtime.arrays.spill_array import SpillArray, share_memory
 from streamcore.runtime.job import Job
 from streamcore.runtime.process.parallel import Task, each, spans
@@ -44,7 +44,12 @@ def vertex_files(vertices: int) -> list[tuple[int, int]]:
 
 
 def write_vertex_table(
-    job: Job, layout: Layout, ids: SortedIds, numbers: SpillArray, degrees: list[SpillArray], files: range | None = None
+    job: Job,
+    layout: ShardLayout,
+    ids: SortedIds,
+    numbers: SpillArray,
+    degrees: list[SpillArray],
+    files: range | None = None,
 ) -> list[FileEntry]:
     """All its files, or some."""
     schema, parts = vertex_schema(ids.text, layout.directed), vertex_files(ids.count)

@@ -15,6 +15,12 @@ class Tuning:
     shard_windows: int = 64
     # Rows that NumPy or Arrow handle at once; their temporaries must fit a thread's allowance.
     batch_rows: int = 1 << 16
+    # Rows of input up to which starting threads takes longer than the work that they could share.
+    tiny_rows: int = 1 << 12
+    # The same for work of a few nanoseconds an item, such as unpacking sketches or reading an update's edges.
+    unshared_items: int = 1 << 16
+    # Vertices whose kept values an update may change before their whole column is written again.
+    amended_vertices: int = 1 << 16
     # Text parsed at once: it stays in the processor's cache along with what it parses to.
     block_bytes: int = 256 * KIB
     # Arcs that a kernel gets from stored lists at once. They stay in the processor's first cache.

@@ -12,7 +12,7 @@ Query = Sequence[tuple[Any, int]]  # ids with their vertex numbers, ascending an
 _NAMED_GROUPS, _NAMED_VERTICES = 6, 8
 
 
-class Community(NamedTuple):
+class MemberSet(NamedTuple):
     members: SpillArray
     edges: int
     min_degree: int

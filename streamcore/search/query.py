@@ -20,13 +20,13 @@ from streamcore.runtime.docstrings import documented
 from streamcore.runtime.errors import InputError, OptionError, whole_number
 from streamcore.runtime.files.disk_cache import DiskCache
 from streamcore.runtime.job import Job
-from streamcore.search.answer import Community, Query
+from streamcore.search.answer import MemberSet, Query
 from streamcore.search.dense.noise import least_kept
 from streamcore.search.dense.phases import answer
 from streamcore.search.dense.region import Region
 from streamcore.search.hierarchy.tree import Nodes, tree_of
 from streamcore.search.local.phases import LocalSearch
-from streamcore.search.result import Answers, Outcome, SearchedCommunities, SearchedCommunity
+from streamcore.search.result import Answers, QueryAnswer, SearchedCommunities, SearchedCommunity
 from streamcore.store.graph import Graph
 from streamcore.store.options import QueryOptions
 from streamcore.store.properties import Properties
@@ -211,7 +211,7 @@ def _resolve(job: Job, graph: Graph, lines: Sequence[QueryLine]) -> list[Query]:
 
 def _searcher(
     job: Job, graph: Graph, request: _Request, lengths: set[int]
-) -> tuple[Callable[[Query, int], Community], str]:
+) -> tuple[Callable[[Query, int], MemberSet], str]:
     """What answers a query of which so many must stay, and the name of its method."""
     if request.method == "local":
         return LocalSearch(job, graph, order_of(job, graph, Use.COLD), lengths, request.size).answer, "local"
@@ -236,7 +236,7 @@ def _answer_all(job: Job, graph: Graph, lines: Sequence[QueryLine], request: _Re
             if strict:
                 raise
             job.progress.warn(f"{line.place}: {error}")
-            outcomes.append(Outcome(query, start, 0, [], [name for name, _ in query], 0, 0, 0.0, 0.0, str(error)))
+            outcomes.append(QueryAnswer(query, start, 0, [], [name for name, _ in query], 0, 0, 0.0, 0.0, str(error)))
         else:
             for at, batch in found.members.batches():
                 members.append(batch)
@@ -246,6 +246,6 @@ def _answer_all(job: Job, graph: Graph, lines: Sequence[QueryLine], request: _Re
             held = found.members.holds(np.array([vertex for _, vertex in query], np.uint32))
             kept, dropped = ([name for name, _ in compress(query, side)] for side in (held, ~held))
             figures = found.edges, found.min_degree, found.density, found.conductance(arcs)
-            outcomes.append(Outcome(query, start, members.length - start, kept, dropped, *figures, None))
+            outcomes.append(QueryAnswer(query, start, members.length - start, kept, dropped, *figures, None))
         job.progress.advance(1)
     return Answers(outcomes, members, scores, method, [line.label for line in lines if line.label is not None])

@@ -32,7 +32,7 @@ _SCANS = 3  # more than one command makes
 _FIGURES = ("kept", "dropped", "size", "edges", "min_degree", "density", "conductance")
 
 
-class Outcome(NamedTuple):
+class QueryAnswer(NamedTuple):
     query: Query
     start: int  # of its members, which are listed by score, or outward from the first vertex kept
     size: int
@@ -46,7 +46,7 @@ class Outcome(NamedTuple):
 
 
 class Answers(NamedTuple):
-    outcomes: list[Outcome]
+    outcomes: list[QueryAnswer]
     members: SpillArray
     scores: SpillArray | None
     method: str

@@ -73,7 +73,7 @@ class Update(Result):
     reweighted: int = 0
 
 
-class _Request(NamedTuple):
+class _Update(NamedTuple):
     add: Any
     remove: Any
     remove_vertices: Any
@@ -167,7 +167,7 @@ def update_graph(
     weights_options = checked({"decimal": weights_decimal, "encoding": weights_encoding})
     handle = store if isinstance(store, Graph) else open_graph(store)
     check_reading(handle, reading)
-    request = _Request(add, remove, remove_vertices, reading, weights, weights_options, drop_indexes, compact)
+    request = _Update(add, remove, remove_vertices, reading, weights, weights_options, drop_indexes, compact)
     if dry_run:
         with running(handle._settings.overridden(resources)) as job:
             old = handle if is_current(handle.path, handle._manifest) else _reopened(handle)
@@ -194,7 +194,7 @@ def _reopened(graph: Graph, manifest: Manifest | None = None) -> Graph:
     return other
 
 
-def _apply(job: Job, old: Graph, request: _Request, draft: Draft | None) -> Update:
+def _apply(job: Job, old: Graph, request: _Update, draft: Draft | None) -> Update:
     """A dry run has no `draft`."""
     reading, weights = request.reading, (request.weights, request.weights_options)
     among_rows, with_store = merging_of(old, reading)

@@ -9,12 +9,13 @@ from streamcore.runtime.arrays.spill_array import Array
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import F64, I64, U8, U32, U64, kernel, signed, unsigned
 from streamcore.runtime.process.parallel import Task, each
+from streamcore.runtime.structures.binary_search import search_by
 from streamcore.store.windows.adjacency import Shards
 from streamcore.store.windows.overlay import Changes
 from streamcore.update.changes import HIGH
 
 
-class Requests(NamedTuple):
+class ArcChanges(NamedTuple):
     """Distinct keys, ascending. An arc's state is its `direction` where there is such a column, and else 1 or 0."""
 
     keys: U64
@@ -36,10 +37,10 @@ class Edited(NamedTuple):
     reweighted: int  # arcs that stayed, and have another weight
 
 
-def requests_of(removed: list[tuple[U64, int]], added: list[tuple[U64, int]], weights: F64) -> Requests:
+def requests_of(removed: list[tuple[U64, int]], added: list[tuple[U64, int]], weights: F64) -> ArcChanges:
     """From lists of keys, each with its bit. Every list of `added` has the same `weights`."""
     keys = np.unique(np.concatenate([part for part, _ in (*removed, *added)]))
-    requests = Requests(keys, np.zeros(len(keys), np.uint8), np.zeros(len(keys), np.uint8), np.zeros(len(keys)))
+    requests = ArcChanges(keys, np.zeros(len(keys), np.uint8), np.zeros(len(keys), np.uint8), np.zeros(len(keys)))
     for parts, bits in ((removed, requests.clear), (added, requests.set)):
         for part, bit in parts:
             bits[keys.searchsorted(part)] |= bit
@@ -48,7 +49,7 @@ def requests_of(removed: list[tuple[U64, int]], added: list[tuple[U64, int]], we
     return requests
 
 
-def edit(job: Job, shards: Shards, old: Changes, requests: Requests, merging: Merging) -> Edited:
+def edit(job: Job, shards: Shards, old: Changes, requests: ArcChanges, merging: Merging) -> Edited:
     keys, third = requests.keys, shards.schema.names[2:]
     rows, stored, stored_extras = _probe(job, shards, keys, bool(third))
     old_keys = old.values[0].astype(np.uint64) << HIGH | old.values[1]
@@ -109,19 +110,18 @@ def _probe(job: Job, shards: Shards, keys: U64, third: bool) -> tuple[I64, U8, A
     return rows, found, extras
 
 
+@search_by
+def _first_arc_from(arcs: tuple[U32, U32], index: int, key: int) -> bool:
+    vertices, neighbors = arcs
+    return bool(unsigned(vertices[index]) << unsigned(32) | unsigned(neighbors[index]) < key)
+
+
 @kernel
 def _find(vertices: U32, neighbors: U32, keys: U64, places: I64, found: U8) -> None:
     low = 0
     for index in range(len(keys)):
-        vertex, neighbor, high = (
-            signed(keys[index] >> unsigned(32)),
-            signed(keys[index] & unsigned(0xFFFFFFFF)),
-            len(vertices),
-        )
-        while low < high:
-            middle = (low + high) // 2
-            less = vertices[middle] < vertex or (vertices[middle] == vertex and neighbors[middle] < neighbor)
-            low, high = (middle + 1, high) if less else (low, middle)
+        vertex, neighbor = signed(keys[index] >> unsigned(32)), signed(keys[index] & unsigned(0xFFFFFFFF))
+        low = _first_arc_from((vertices, neighbors), low, len(vertices), keys[index])
         places[index], found[index] = (
             low,
             low < len(vertices) and vertices[low] == vertex and neighbors[low] == neighbor,

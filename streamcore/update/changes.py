@@ -125,7 +125,7 @@ def _is_small(source: Any) -> bool:
     """Whether starting threads would take longer than reading it."""
     if isinstance(source, str | os.PathLike):
         return os.path.isfile(source) and os.path.getsize(source) <= TUNING.block_bytes
-    return isinstance(source, Sized) and len(source) <= TUNING.batch_rows and not paths_of(source)
+    return isinstance(source, Sized) and len(source) <= TUNING.unshared_items and not paths_of(source)
 
 
 def _read(job: Job, graph: Graph, wanted: Wanted, options: ImportOptions, merging: Merging) -> ChangeSet:

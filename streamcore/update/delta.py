@@ -19,7 +19,7 @@ from streamcore.store.graph import Graph
 from streamcore.store.vertices.table import changed_vertices
 from streamcore.store.windows.adjacency import Adjacency
 from streamcore.store.windows.overlay import read_changes
-from streamcore.update.arcs import Edits, Requests, edit, requests_of
+from streamcore.update.arcs import ArcChanges, Edits, edit, requests_of
 from streamcore.update.changes import HIGH, UNKNOWN, ChangeSet, both_known, reversed_keys
 from streamcore.update.cuts import recut
 from streamcore.update.degrees import changed_table, largest_degree, touched_by
@@ -118,7 +118,7 @@ def write_delta(
     return Applied(manifest, come, gone, outcomes["undirected"][1], reweighted=reweighted // sides)
 
 
-def _requests(name: str, directed: bool, added: U64, removed: U64, weights: np.ndarray) -> Requests:
+def _requests(name: str, directed: bool, added: U64, removed: U64, weights: np.ndarray) -> ArcChanges:
     def parts(keys: U64) -> list[tuple[U64, int]]:
         if name != "undirected":
             return [(keys if name == "out" else reversed_keys(keys), 1)]

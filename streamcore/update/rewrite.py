@@ -20,6 +20,7 @@ from streamcore.runtime.kernels.jit import F64, U8, U32, U64, kernel, signed, un
 from streamcore.runtime.process.parallel import Task, each, spans
 from streamcore.runtime.sorting.external import Sorter, in_order
 from streamcore.runtime.sorting.keys import from_sortable
+from streamcore.runtime.structures.binary_search import search_by
 from streamcore.runtime.tuning import TUNING
 from streamcore.store.graph import Graph
 from streamcore.store.vertices.ids import IdLookup
@@ -160,15 +161,15 @@ def _feed_additions(reading: Reading, adding: ChangeSet) -> None:
         reading.add_lone(_as_ids(names), 0)
 
 
+@search_by
+def _first_from(keys: Longs, index: int, source: int) -> bool:
+    return signed(unsigned(get(keys, index)) >> unsigned(32)) < source
+
+
 @kernel
 def _mark_gone(sources: U32, targets: U32, gone: Longs, length: int, marks: U8) -> None:
     """Both ascend, so one search finds where to start."""
-    at, high, next_gone = 0, length, unsigned(0)
-    while at < high:
-        middle = (at + high) // 2
-        at, high = (
-            (middle + 1, high) if signed(unsigned(get(gone, middle)) >> unsigned(32)) < sources[0] else (at, middle)
-        )
+    at, next_gone = _first_from(gone, 0, length, signed(sources[0])), unsigned(0)
     for arc in range(len(sources)):
         key = unsigned(sources[arc]) << unsigned(32) | unsigned(targets[arc])
         while next_gone < key and at < length:

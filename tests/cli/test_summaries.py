@@ -11,11 +11,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from streamcore.cores.bands import bands_of
 
 import streamcore as sc
 from streamcore.cli.commands import compile, run
 from streamcore.cli.parser import COMMANDS, command_parser, parse
-from streamcore.cores.bands import bands_of
 from tests import oracles
 from tests.support import ROOT, TINY, cli, clustered_pairs, command, environment, graphs, tuned
 

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import streamcore as sc
-from streamcore.influence.campaign import Limits
+from streamcore.influence.campaign import SeedLimits
 from streamcore.influence.choice.cover import gains_of
 from streamcore.influence.choice.greedy import choose_seeds
 from streamcore.influence.model import NOTHING
@@ -99,7 +99,7 @@ def test_greedy_with_costs_is_the_best_of_its_ways_in_any_memory(seed, spare, co
     )
     sketches = [rng.sample(range(count), min(count, rng.choice([1, 1, 2, 3, 6]))) for _ in range(rng.randint(1, 40))]
     with tuned(batch_rows=4, spare_bytes=spare), job() as work:
-        limits = Limits(count, k, NOTHING, SpillArray.over(work, np.array(costs, float)), spend)
+        limits = SeedLimits(count, k, NOTHING, SpillArray.over(work, np.array(costs, float)), spend)
         choice = choose_seeds(work, collection_of(work, sketches), limits, NOTHING)
 
     def cover(seeds):
@@ -125,7 +125,7 @@ def test_greedy_is_plain_greedy_in_any_memory(seed, spare):
     sketches = [rng.sample(range(count), min(count, rng.choice([1, 1, 2, 3, 9]))) for _ in range(rng.randint(1, 40))]
     with tuned(batch_rows=4, spare_bytes=spare), job() as work:
         collection = collection_of(work, sketches)
-        choice = choose_seeds(work, collection, Limits(count, k, NOTHING, None, None), NOTHING)
+        choice = choose_seeds(work, collection, SeedLimits(count, k, NOTHING, None, None), NOTHING)
         gains = gains_of(work, collection, choice.seeds)
 
     def cover(seeds):

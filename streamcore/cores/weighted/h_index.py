@@ -23,59 +23,45 @@ from streamcore.engine.programs.program import Vertex, VertexProgram
 from streamcore.engine.sweep import Sweep
 from streamcore.engine.trace import Trace
 from streamcore.runtime.arrays.spill_array import SpillArray
-from streamcore.runtime.kernels.jit import F64, helper, subroutine
+from streamcore.runtime.kernels.jit import F64, subroutine
+from streamcore.runtime.structures.heap import heap_by
 from streamcore.runtime.tuning import TUNING
 
-_DROPPED, _IS_PARTIAL, _PAIRS = range(FREE, FREE + 3)  # places in the table. A pair is a bound and a weight
+# Places in the table. A pair is a bound and a weight; the heap sees it as one complex number.
+_DROPPED, _IS_PARTIAL, _PAIRS = range(FREE, FREE + 3)
 
-
-@helper
-def _sift(pairs: F64, node: int, count: int) -> None:
-    """In a heap that has the highest bound on top."""
-    bound, weight = pairs[2 * node], pairs[2 * node + 1]
-    while 2 * node + 1 < count:
-        child = 2 * node + 1
-        child += child + 1 < count and pairs[2 * child + 2] > pairs[2 * child]
-        if pairs[2 * child] <= bound:
-            break
-        pairs[2 * node], pairs[2 * node + 1], node = pairs[2 * child], pairs[2 * child + 1], child
-    pairs[2 * node], pairs[2 * node + 1] = bound, weight
-
-
-@subroutine
-def _heapify(pairs: F64, count: int) -> None:
-    for node in range(count // 2 - 1, -1, -1):
-        _sift(pairs, node, count)
-
-
-@subroutine
-def _pop(pairs: F64, count: int) -> int:
-    """Move the top behind the heap."""
-    for part in range(2):
-        pairs[part], pairs[2 * count - 2 + part] = pairs[2 * count - 2 + part], pairs[part]
-    _sift(pairs, 0, count - 1)
-    return count - 1
+_heapify, _, _, _pop = heap_by(lambda _, pair, other: pair.real > other.real)  # the highest bound is on top
 
 
 @subroutine
 def _drop_lower_half(table: F64, count: int) -> int:
-    pairs, kept = table[_PAIRS:], count // 2
-    _heapify(pairs, count)
-    for _ in range(kept):
-        count = _pop(pairs, count)
-    table[_DROPPED] = pairs[0]
-    for place in range(2 * kept):
-        pairs[place] = pairs[2 * count + place]
+    pairs, kept = table[_PAIRS : _PAIRS + 2 * count].view(np.complex128), count // 2
+    _heapify(None, pairs, count)
+    for taken in range(kept):
+        _pop(None, pairs, count - taken)
+    table[_DROPPED] = pairs[0].real
+    for place in range(kept):
+        pairs[place] = pairs[count - kept + place]
     return kept
 
 
 @subroutine
-def _keep_above(pairs: F64, count: int, level: float) -> int:
-    kept = 0
-    for pair in range(count):
-        pairs[2 * kept], pairs[2 * kept + 1] = pairs[2 * pair], pairs[2 * pair + 1]
-        kept += pairs[2 * pair] > level
-    return kept
+def _level_among(table: F64, count: int, total: float) -> float:
+    """Add the pairs to the support, by falling bound, until it reaches one."""
+    pairs, kept = table[_PAIRS : _PAIRS + 2 * count].view(np.complex128), 0
+    for pair in pairs:
+        pairs[kept] = pair
+        kept += pair.real > total
+    _heapify(None, pairs, kept)
+    while kept and pairs[0].real > max(total, table[_DROPPED]):
+        add_support(table, pairs[0].imag)
+        total = total_support(table)
+        if total >= pairs[0].real:
+            return float(pairs[0].real)
+        _pop(None, pairs, kept)
+        kept -= 1
+    table[_IS_PARTIAL] = total < table[_DROPPED]
+    return max(total, float(table[_DROPPED]))
 
 
 def _start(vertex: Vertex) -> int:
@@ -96,21 +82,9 @@ def _sort_in(count: int, bound: float, weight: float, vertex: Vertex) -> int:
 
 
 def _h_index(count: int, vertex: Vertex) -> float:
-    table, pairs, level = vertex.floats, vertex.floats[_PAIRS:], float(vertex.value)
+    table, level = vertex.floats, float(vertex.value)
     table[_IS_PARTIAL], total = 0, total_support(table)
-    if total >= level:
-        return level
-    count = _keep_above(pairs, count, total)
-    _heapify(pairs, count)
-    while count and pairs[0] > max(total, table[_DROPPED]):
-        level = float(pairs[0])
-        add_support(table, pairs[1])
-        total = total_support(table)
-        if total >= level:
-            return level
-        count = _pop(pairs, count)
-    table[_IS_PARTIAL] = total < table[_DROPPED]
-    return max(total, float(table[_DROPPED]))
+    return level if total >= level else _level_among(table, count, total)
 
 
 def _loses_a_supporter(old: float, new: float, other: float) -> bool:

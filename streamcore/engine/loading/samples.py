@@ -43,7 +43,7 @@ class Samples(NamedTuple):
     weights: F64  # over their list's mean
 
 
-class _Work(NamedTuple):
+class _Sampling(NamedTuple):
     vertices: U32
     largest: F64
     least: F64
@@ -93,7 +93,7 @@ class ListSamples:
         found = Samples(np.zeros(count, np.int64), np.ones(count), np.full(count, -1), np.full(count, -1), *arcs)
         labels = self._order.labels.words() if self._order else NO_WORDS
         sums = np.zeros(count), np.zeros(count), np.zeros(count, np.int64)
-        work = _Work(vertices, *sums, np.zeros(1, np.int64), labels, longest)
+        work = _Sampling(vertices, *sums, np.zeros(1, np.int64), labels, longest)
         phases = (_MEASURE, _ADD, _COPY) if self._weighted else (_MEASURE, _COPY)
         for together in [phases] if len(self._sweeps) == 1 else [(phase,) for phase in phases]:
             for sweep in self._sweeps:
@@ -107,7 +107,7 @@ class ListSamples:
         return _by_label(found) if self._order or len(self._sweeps) > 1 else found
 
 
-def _visit_span(phases: tuple[int, ...], work: _Work, found: Samples, span: Iterable[Window]) -> None:
+def _visit_span(phases: tuple[int, ...], work: _Sampling, found: Samples, span: Iterable[Window]) -> None:
     for phase in phases:
         for window in span:
             _visit(window, phase, work, found)
@@ -132,7 +132,7 @@ def _units_of(weight: float, largest: float) -> int:
 
 
 @helper
-def _copy(window: Window, start: int, stop: int, index: int, work: _Work, found: Samples) -> None:
+def _copy(window: Window, start: int, stop: int, index: int, work: _Sampling, found: Samples) -> None:
     degree, own = found.degrees[index], _label_of(work.labels, signed(work.vertices[index]))
     room = min(degree, work.longest * 3 // 2 + 32)
     if found.starts[index] < 0:
@@ -166,7 +166,7 @@ def _count_among(window: Window, ordered: U32, filter_: U8, order: I64, inside: 
 
 
 @kernel
-def _visit(window: Window, phase: int, work: _Work, found: Samples) -> None:
+def _visit(window: Window, phase: int, work: _Sampling, found: Samples) -> None:
     for index in range(len(work.vertices)):
         row = index_of(window.vertices, signed(work.vertices[index]))
         if row < 0:

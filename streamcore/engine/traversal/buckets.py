@@ -83,7 +83,7 @@ class Bucket(Record):
     again: int
 
 
-class Batch(Record):
+class Visits(Record):
     members: int  # vertices whose visit begins with this batch
     arcs: int
     fallen: int  # these count on from batch to batch: vertices that fell into an open bucket,
@@ -95,7 +95,7 @@ class Cursor(NamedTuple):
     """One thread's view of a traversal. The first six fields are for algorithms."""
 
     bucket: Bucket
-    batch: Batch
+    batch: Visits
     members: U32
     heads: U32  # by arc
     tails: U32  # empty unless the lists have weights
@@ -144,7 +144,7 @@ class Buckets:
         extras = np.empty(arcs * is_weighted, np.int64)
         return Cursor(
             bucket=self._bucket,
-            batch=Batch(),
+            batch=Visits(),
             members=members,
             heads=np.empty(arcs, np.uint32),
             tails=np.empty(arcs * is_weighted, np.uint32),

@@ -27,7 +27,7 @@ _WORTH_SHARING = 16  # vertices in a queue
 _STEP_ROUNDS = 128  # times `TUNING.lone_arcs`, between returns to Python for progress and Ctrl-C
 
 
-class Step(Record):
+class SharedStep(Record):
     """What the threads share between two returns to Python."""
 
     word: int  # the next of the bitmap that is to be taken
@@ -58,7 +58,7 @@ class Share(NamedTuple):
 
     waiting: I64  # a bit for each vertex
     focus: I64  # the same for those that may be taken now; empty if all may
-    step: Step
+    step: SharedStep
     queue: Queue
     ring: U32
     file: FileState
@@ -87,7 +87,7 @@ class Frontier:
         words = bitmap_bytes(lists.vertices) // 8
         self.waiting: I64 = job.budget.array(words, np.int64)
         self.focus: I64 = job.budget.array(words * has_focus, np.int64)
-        self._step, file = Step(patience=TUNING.lone_arcs + words // 8), lists.view.records.file
+        self._step, file = SharedStep(patience=TUNING.lone_arcs + words // 8), lists.view.records.file
         self.shares = [
             Share(self.waiting, self.focus, self._step, Queue(), np.empty(TUNING.queue_vertices, np.uint32), file)
             for _ in range(job.threads)

@@ -7,49 +7,12 @@ with a row, and has the encoding that its own bytes suggest. The ranges before i
 
 from collections.abc import Sequence
 from itertools import accumulate, chain
-from typing import Any, NamedTuple, Protocol
 
-from streamcore.formats.doubts import Doubt
-from streamcore.formats.edges import Reading
+from streamcore.formats.edges import Body, Findings, LineFault, Range, Reading
 from streamcore.formats.text.file import UNCLOSED
 from streamcore.runtime.errors import InputError
 
-
-class Range(NamedTuple):
-    body: int
-    start: int  # in bytes of text, or in row groups
-    stop: int
-    encoding: str | None = None  # if an earlier range has settled it
-
-
-class LineFault(NamedTuple):
-    name: str
-    line: int  # counted from the start of the range
-    problem: str
-
-
-class Findings(NamedTuple):
-    reading: Reading
-    details: Any  # for the body's `end`
-    lines: int = 0
-    encoding: str | None = None
-    fault: LineFault | InputError | None = None
-
-
 Part = tuple[Range, ...]  # what one task reads
-
-
-class Body(Protocol):
-    doubts: list[Doubt]
-    work: int  # about as many bytes of plain text take as long to read
-
-    def cuts(self, shares: Sequence[float]) -> list[int]:
-        """Its start, a place near each of those shares of it, and its end, ascending. Some may be the same."""
-
-    def read(self, reading: Reading, wanted: Range) -> Findings: ...
-
-    def end(self, reading: Reading, found: Sequence[tuple[Any, int]]) -> None:
-        """Say what the whole file showed, from each range's details and the count of lines before it."""
 
 
 def divide(bodies: Sequence[Body], count: int) -> list[Part]:

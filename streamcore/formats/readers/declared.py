@@ -9,7 +9,7 @@ from streamcore.formats.edges import LEFT_RIGHT, NO_PREFIXES, NO_WEIGHTS, EdgeBa
 from streamcore.formats.text.fields import Dialect
 from streamcore.formats.text.file import Parser, TextFile
 from streamcore.formats.text.rows import Rows
-from streamcore.formats.text.size_line import Tally
+from streamcore.formats.text.size_line import EdgesSeen
 from streamcore.runtime.kernels.jit import I64
 
 MATRIX_BANNER = re.compile(r"\s*%%?\s*MatrixMarket", re.IGNORECASE)
@@ -141,7 +141,7 @@ class _EntryParser(Parser):
         self._weight = weight_field(file, self._first + 2)
         self._limits = header.sizes or (_ANY, _ANY)
         self.takes_pairs = self._weight is None and not header.tagged and not header.may_remove
-        self.tally = Tally()
+        self.tally = EdgesSeen()
 
     def accepts(self, ids: I64) -> bool:
         return bool(len(ids) and ids.min() >= 1 and all(ids[s::2].max() <= self._limits[s] for s in (0, 1)))

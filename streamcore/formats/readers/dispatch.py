@@ -47,15 +47,15 @@ def paths_of(source: Any) -> list[str | os.PathLike[str]]:
 def is_tiny(source: Any) -> bool:
     """Whether it is surely so small that starting threads would take longer than the work that they could share."""
     if paths := paths_of(source):
-        return all(os.path.isfile(path) for path in paths) and sum(map(os.path.getsize, paths)) < TUNING.batch_rows // 8
+        return all(os.path.isfile(path) for path in paths) and sum(map(os.path.getsize, paths)) < 2 * TUNING.tiny_rows
     if hasattr(source, "number_of_edges"):
-        return bool(len(source) + source.number_of_edges() < TUNING.batch_rows // 16)
+        return bool(len(source) + source.number_of_edges() < TUNING.tiny_rows)
     is_table = (
         hasattr(source, "columns")
         or (isinstance(source, list) and len(source) > 3)
         or (isinstance(source, np.ndarray) and source.ndim == 2)
     )
-    return is_table and isinstance(source, Sized) and len(source) < TUNING.batch_rows // 16
+    return is_table and isinstance(source, Sized) and len(source) < TUNING.tiny_rows
 
 
 def read_edges(reading: Reading, source: Any) -> None:

@@ -16,7 +16,7 @@ from streamcore.formats.text.numbers import NumberReader
 from streamcore.formats.text.rows import NO_NUMBER, Mask, Rows
 from streamcore.formats.text.screen import IdGuesses, Oddities, Screen
 from streamcore.formats.text.separator import Sample, delimiter_name
-from streamcore.formats.text.size_line import SizeLine, Tally
+from streamcore.formats.text.size_line import EdgesSeen, SizeLine
 from streamcore.runtime.kernels.jit import I64
 
 SNAP_COUNTS = re.compile(r"# Nodes: *\d+\s+Edges: *(\d{1,18})")
@@ -52,7 +52,7 @@ class FirstRow(NamedTuple):
 class Seen(NamedTuple):
     """What a parser has seen of a part of a file."""
 
-    tally: Tally
+    tally: EdgesSeen
     oddities: Oddities
     repeated_headers: int
     tight_comments: int
@@ -74,7 +74,7 @@ class EdgeParser(Parser):
         self.dialect = rows.dialect
         self._screen = Screen(file.reading, file.name, "line", rows.columns, rows.ids)
         self.takes_pairs = rows.columns[:3] == (0, 1, None) and not any(map(is_integer, self._screen.nulls))
-        self.tally = Tally()
+        self.tally = EdgesSeen()
         self._repeated_headers = 0
 
     def pairs(self, ids: I64, worker: int) -> None:

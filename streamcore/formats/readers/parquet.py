@@ -12,12 +12,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from streamcore.formats.columns.table import SAMPLE_ROWS
-from streamcore.formats.edges import Reading
+from streamcore.formats.edges import Findings, Range, Reading
 from streamcore.formats.parquet import footer
 from streamcore.formats.parquet.batches import BatchPlan
 from streamcore.formats.parquet.opening import Substitutes, int96_leaves, open_parquet, with_exact_times
 from streamcore.formats.parquet.pages import page_bytes
-from streamcore.formats.readers.bodies import Findings, Range
 from streamcore.formats.readers.columnar import (
     Pick,
     as_list,

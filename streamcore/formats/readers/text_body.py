@@ -9,8 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from streamcore.formats.edges import Reading
-from streamcore.formats.readers.bodies import Findings, LineFault, Range
+from streamcore.formats.edges import Findings, LineFault, Range, Reading
 from streamcore.formats.readers.edge_rows import EdgeParser, FirstRow, RowFormat, Seen
 from streamcore.formats.sources.decoding import can_begin_at_any_line
 from streamcore.formats.sources.inputs import stream_of
@@ -68,8 +67,8 @@ class TextBody:
         room = fields.Fields(
             *(np.empty(size, np.uint32) for size in (len(text) + 2,) * 2 + (_TRIED_ROWS + 1, _TRIED_ROWS))
         )
-        fields.split(fields.as_bytes(text), self._rows.dialect, room, tally := np.zeros(4, np.int64))
-        widths = np.diff(room.rows[: tally[fields.ROWS] + 1])
+        fields.split(fields.as_bytes(text), self._rows.dialect, room, tally := fields.SplitCounts())
+        widths = np.diff(room.rows[: tally.rows + 1])
         return len(widths) > 1 and bool((widths == self._rows.width).all())
 
     def read(self, reading: Reading, wanted: Range) -> Findings:

@@ -20,13 +20,23 @@ from streamcore.runtime.errors import InputError, OptionError
 from streamcore.runtime.io.files import File
 from streamcore.runtime.kernels.instructions import bit_length, swap_bytes
 from streamcore.runtime.kernels.jit import I64, U8, U32, helper, kernel, signed, subroutine, unsigned
+from streamcore.runtime.kernels.records import Record
 from streamcore.runtime.process.parallel import each, spans
 from streamcore.runtime.tuning import TUNING
 
 _PROPERTY = re.compile(r"^\s*(\w+)[ \t]*[=:][ \t]*(.*?)\s*$", re.MULTILINE)
 _LARGEST_WINDOW = 1 << 16
 _PEEK = 57  # bits that one unaligned word always holds
-_BIT, _LOADED, _LOADED_END, _SIZE, _VERTEX, _LISTS, _NEEDED = range(7)
+
+
+class _Decoding(Record):
+    bit: int
+    loaded: int  # the range of the file's bytes that the buffer has
+    loaded_end: int
+    size: int  # of the file
+    vertex: int
+    lists: int  # that are held
+    needed: int  # room for successors, where there was too little
 
 
 class _Codes(NamedTuple):
@@ -40,7 +50,7 @@ class _Codes(NamedTuple):
 class _Bits(NamedTuple):
     file: Octets
     buffer: U8
-    state: I64
+    state: _Decoding
 
 
 def properties_beside(stream: Stream) -> Path | None:
@@ -56,8 +66,7 @@ def read_webgraph(reading: Reading, stream: Stream) -> None:
     reading.note("WebGraph BV format")
     reading.declared_directed = True
     with seekable(stream, reading.job) as file:
-        state = np.zeros(7, np.int64)
-        state[_SIZE] = file.seek(0, 2)
+        state = _Decoding(size=file.seek(0, 2))
         buffer = np.empty(max(16, TUNING.block_bytes), np.uint8)
         source = File(reading.job.traffic, os.dup(file.fileno()), is_scratch=False)
         bits = _Bits(Octets(np.zeros(0, np.uint8), source.state), buffer, state)
@@ -66,7 +75,7 @@ def read_webgraph(reading: Reading, stream: Stream) -> None:
             arcs = _read_lists(reading, bits, codes)
         except ValueError as error:
             raise InputError(
-                f"{stream.label} is cut short or corrupt at vertex {state[_VERTEX]:,}: {error}. Download it again."
+                f"{stream.label} is cut short or corrupt at vertex {state.vertex:,}: {error}. Download it again."
             ) from error
     if arcs != codes.arcs:
         raise InputError(
@@ -109,10 +118,10 @@ def _read_lists(reading: Reading, bits: _Bits, codes: _Codes) -> int:
 
     def batches() -> Iterator[EdgeBatch]:
         nonlocal arcs
-        while state[_VERTEX] < codes.vertices:
-            old, first_vertex = int(state[_LISTS]), int(state[_VERTEX])
+        while state.vertex < codes.vertices:
+            old, first_vertex = state.lists, state.vertex
             _decode(bits, codes, ends, successors)
-            lists = int(state[_LISTS])
+            lists = state.lists
             if lists == old:
                 return
             for start, stop in spans(int(ends[old]), int(ends[lists]), TUNING.batch_rows):
@@ -122,13 +131,13 @@ def _read_lists(reading: Reading, bits: _Bits, codes: _Codes) -> int:
                 arcs += stop - start
             kept = min(lists, codes.window)
             _slide(ends[lists - kept : lists + 1], ends, successors)
-            state[_LISTS] = kept
+            state.lists = kept
 
     while True:
         each(batches(), lambda task: reading.add(task.item, task.worker), reading.job.threads)
-        if state[_VERTEX] == codes.vertices:
+        if state.vertex == codes.vertices:
             return arcs
-        held, larger = ends[state[_LISTS]], reading.array(int(state[_NEEDED]) * 5 // 4, np.uint32)
+        held, larger = ends[state.lists], reading.array(state.needed * 5 // 4, np.uint32)
         larger[:held] = successors[:held]
         successors = larger
 
@@ -136,17 +145,17 @@ def _read_lists(reading: Reading, bits: _Bits, codes: _Codes) -> int:
 @helper
 def _peek(bits: _Bits) -> int:
     """The next 57 bits or more, at the top of a word; zeros past the end."""
-    state, byte = bits.state, bits.state[_BIT] >> 3
-    if byte < state[_LOADED] or (byte + 8 > state[_LOADED_END] and state[_LOADED_END] < state[_SIZE]):
-        state[_LOADED], state[_LOADED_END] = byte, byte + load(bits.file, byte, state[_SIZE], bits.buffer)
-    word = word_at(bits.buffer, byte - state[_LOADED], state[_LOADED_END] - state[_LOADED])
-    return signed(swap_bytes(unsigned(word)) << unsigned(state[_BIT] & 7))
+    state, byte = bits.state, bits.state.bit >> 3
+    if byte < state.loaded or (byte + 8 > state.loaded_end and state.loaded_end < state.size):
+        state.loaded, state.loaded_end = byte, byte + load(bits.file, byte, state.size, bits.buffer)
+    word = word_at(bits.buffer, byte - state.loaded, state.loaded_end - state.loaded)
+    return signed(swap_bytes(unsigned(word)) << unsigned(state.bit & 7))
 
 
 @helper
 def _skip(bits: _Bits, count: int) -> None:
-    bits.state[_BIT] += count
-    if bits.state[_BIT] > 8 * bits.state[_SIZE]:
+    bits.state.bit += count
+    if bits.state.bit > 8 * bits.state.size:
         raise ValueError("the file ends")
 
 
@@ -248,13 +257,13 @@ def _merge(parts: U32, first_end: int, second_end: int, out: U32) -> None:
 def _decode(bits: _Bits, codes: _Codes, ends: I64, successors: U32) -> None:
     """Decode whole lists while they fit, with as much room again to assemble each in."""
     state = bits.state
-    while state[_VERTEX] < codes.vertices and state[_LISTS] + 1 < len(ends):
-        vertex, lists, mark = state[_VERTEX], state[_LISTS], state[_BIT]
+    while state.vertex < codes.vertices and state.lists + 1 < len(ends):
+        vertex, lists, mark = state.vertex, state.lists, state.bit
         degree, start = _gamma(bits), ends[lists]
         if degree > min(codes.vertices, codes.arcs):
             raise ValueError("a degree is out of range")
         if start + 2 * degree > len(successors):
-            state[_BIT], state[_NEEDED] = mark, start + 2 * degree
+            state.bit, state.needed = mark, start + 2 * degree
             return
         if degree:
             parts = successors[start + degree : start + 2 * degree]
@@ -269,7 +278,7 @@ def _decode(bits: _Bits, codes: _Codes, ends: I64, successors: U32) -> None:
             _read_residuals(bits, codes, vertex, parts[ranged:])
             _merge(parts, copied, ranged, successors[start : start + degree])
         ends[lists + 1] = start + degree
-        state[_VERTEX], state[_LISTS] = vertex + 1, lists + 1
+        state.vertex, state.lists = vertex + 1, lists + 1
 
 
 @kernel

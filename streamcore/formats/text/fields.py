@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcore.runtime.kernels.jit import I64, U8, U32, helper, kernel
+from streamcore.runtime.kernels.jit import U8, U32, helper, kernel
+from streamcore.runtime.kernels.records import Record
 
 TAB, LF, CR, SPACE, QUOTE, HASH, PERCENT, MINUS, SLASH = b'\t\n\r "#%-/'
 LONG_SEPARATOR = 31  # stands for one of several bytes
 _END_OF_FILE = 26  # Ctrl-Z, which old Windows programs append
 
 NO_COMMENTS, SPACED_COMMENTS, ALL_COMMENTS = range(3)
-ROWS, LINES, TIGHT_COMMENTS, BROKEN_QUOTE = range(4)  # what `split` counts
 _BARE, _QUOTED, _UNCLOSED = range(3)
 
 
@@ -127,22 +127,29 @@ def _only_integers(text: U8, at: int, delimiter: int) -> bool:
     return is_line_end(text[at])
 
 
+class SplitCounts(Record):
+    rows: int
+    lines: int
+    tight_comments: int
+    has_broken_quote: int
+
+
 @kernel
-def split(text: U8, dialect: Dialect, fields: Fields, tally: I64) -> None:
+def split(text: U8, dialect: Dialect, fields: Fields, tally: SplitCounts) -> None:
     """Find the rows, until the text or the room for them ends. Doubled quotes are undone in place."""
     at = rows = count = line = 0
     fields.rows[0] = 0
     while at < len(text) and rows < len(fields.lines):
         at = _line_start(text, at, dialect.delimiter)
         comment = _comment(text, at, dialect.comments)
-        tally[TIGHT_COMMENTS] += comment == 2
+        tally.tight_comments += comment == 2
         more, filled = not comment and not is_line_end(text[at]), False
         delimiter = SPACE if dialect.loose and _only_integers(text, at, dialect.delimiter) else dialect.delimiter
         fields.lines[rows] = line
         while more:
             start, end, at, kind = _field(text, at, delimiter, dialect.quotes)
             if kind == _UNCLOSED:
-                tally[ROWS], tally[LINES], tally[BROKEN_QUOTE] = rows, line, 1
+                tally.rows, tally.lines, tally.has_broken_quote = rows, line, 1
                 return
             if kind == _QUOTED:
                 source, stop, end = start, end, start
@@ -159,7 +166,7 @@ def split(text: U8, dialect: Dialect, fields: Fields, tally: I64) -> None:
             fields.rows[rows] = count
         count = fields.rows[rows]
         at, line = next_line(text, at), line + 1
-    tally[ROWS], tally[LINES] = rows, line
+    tally.rows, tally.lines = rows, line
 
 
 @kernel

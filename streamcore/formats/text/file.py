@@ -183,10 +183,10 @@ class TextFile:
         self._is_too_wide = _last_line_end(self._pending[:_SAMPLE_BYTES]) == 0 and len(self._pending) > _SAMPLE_BYTES
         text = self.next_lines().replace(*self.separator) if self.separator else self.next_lines()
         room = Fields(*(np.empty(size, np.uint32) for size in _sizes(len(text), SAMPLE_ROWS)))
-        tally = np.zeros(4, np.int64)
+        tally = fields.SplitCounts()
         fields.split(as_bytes(text), dialect, room, tally)
         rows = []
-        for row in range(tally[fields.ROWS]):
+        for row in range(tally.rows):
             span = slice(room.rows[row], min(room.rows[row + 1], room.rows[row] + _SAMPLE_FIELDS))
             cells = zip(room.starts[span].tolist(), room.ends[span].tolist(), strict=True)
             values = [text[start:end].decode(errors="replace") for start, end in cells]
@@ -226,9 +226,9 @@ class TextFile:
                         sink.enter(task.worker, place, np.arange(count), whole_lines(original, count, block.padded))
                     parser.pairs(ids[: 2 * count], task.worker)
                     return
-            tally, text = np.zeros(4, np.int64), text if sink is None else text.copy()
+            tally, text = fields.SplitCounts(), text if sink is None else text.copy()
             fields.split(text, parser.dialect, room, tally)
-            count, lines, tight_comments, broken = tally.tolist()
+            count, lines, tight_comments, broken = tally.rows, tally.lines, tally.tight_comments, tally.has_broken_quote
             numbers = room.lines[:count].astype(np.int64)
             rows = Rows(text, room.starts, room.ends, room.rows[: count + 1], numbers, self.error)
             own = None if sink is None else rows_of(original, text, room, count, block.padded)

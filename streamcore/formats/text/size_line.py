@@ -12,7 +12,7 @@ from streamcore.runtime.arrays.texts import Texts
 _CONVINCING = 20  # with this many edges, counts that match are no coincidence
 
 
-class Tally:
+class EdgesSeen:
     """The edges seen, and the range of their ids."""
 
     _lock = threading.Lock()
@@ -29,7 +29,7 @@ class Tally:
             if ids.size:
                 self.low, self.high = min(self.low, low), max(self.high, high)
 
-    def absorb(self, other: "Tally") -> None:
+    def absorb(self, other: "EdgesSeen") -> None:
         self.edges, self.text = self.edges + other.edges, self.text or other.text
         self.low, self.high = min(self.low, other.low), max(self.high, other.high)
 
@@ -65,7 +65,7 @@ class SizeLine:
         vertices, edges = int(fields[0]), int(fields[-1])
         return SizeLine(first.line, file.take(), vertices, edges, unlike, fields[-1] in second.fields[:2])
 
-    def settle(self, file: TextFile, rest: Tally) -> bool:
+    def settle(self, file: TextFile, rest: EdgesSeen) -> bool:
         """Whether it is a size line, given the rows below it."""
         numbered = not rest.text and rest.low >= 0 and rest.high <= self.vertices - (rest.low == 0)
         if rest.edges in (self.edges, 2 * self.edges):

@@ -28,13 +28,13 @@ from streamcore.influence.cascades.step import (
     new_step,
 )
 from streamcore.influence.model import Model, cascade_key
-from streamcore.influence.places import Places, place_of
 from streamcore.runtime.arrays.spill_array import Longs, SpillArray, Words, get, put
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.instructions import trailing_zeros
 from streamcore.runtime.kernels.jit import I64, U8, U32, helper, kernel, signed
 from streamcore.runtime.kernels.records import Record
 from streamcore.runtime.process.parallel import spans
+from streamcore.runtime.structures.small_map import Places, place_of
 from streamcore.runtime.tuning import TUNING
 
 WIDEST = 32
@@ -46,7 +46,7 @@ class _Cursor(Record):
     block: int  # whose turn it is
 
 
-class _State(NamedTuple):
+class _GiantState(NamedTuple):
     """The bit of a vertex in a cascade is number (vertex << shift) + slot."""
 
     reached: Longs
@@ -81,7 +81,7 @@ class GiantCascades:
 
     def run(self, cascades: I64, starts: U32, sentinels: Places, pause: Callable[[], object]) -> Iterator[Finished]:
         reached, waiting, pressure = self._arrays
-        state = _State(reached.longs(), waiting.longs(), pressure.words(), self._busy, _Cursor(), self._shift)
+        state = _GiantState(reached.longs(), waiting.longs(), pressure.words(), self._busy, _Cursor(), self._shift)
         slots = first_slots(self._slots, len(cascades))
         _admit(self._model, state, slots, cascades, starts, sentinels)
         while not _run(self._model, self._arcs.view, state, slots, self._step, sentinels):
@@ -98,7 +98,7 @@ class GiantCascades:
                 array.write(start, np.zeros(stop - start, array.dtype))
 
 
-def _pieces(state: _State, slot: int, size: int) -> Iterator[U32]:
+def _pieces(state: _GiantState, slot: int, size: int) -> Iterator[U32]:
     vertex = 0
     for start, stop in spans(0, size, TUNING.batch_rows):
         _find_members(state, slot, vertex, members := np.empty(stop - start, np.uint32))
@@ -107,7 +107,7 @@ def _pieces(state: _State, slot: int, size: int) -> Iterator[U32]:
 
 
 @helper
-def _reach(state: _State, slots: Slots, sentinels: Places, slot: int, vertex: int) -> None:
+def _reach(state: _GiantState, slots: Slots, sentinels: Places, slot: int, vertex: int) -> None:
     bit = (vertex << state.shift) + slot
     word = get(state.reached, bit >> 6)
     if not word >> (bit & 63) & 1:
@@ -120,7 +120,7 @@ def _reach(state: _State, slots: Slots, sentinels: Places, slot: int, vertex: in
 
 
 @kernel
-def _admit(model: Model, state: _State, slots: Slots, cascades: I64, starts: U32, sentinels: Places) -> None:
+def _admit(model: Model, state: _GiantState, slots: Slots, cascades: I64, starts: U32, sentinels: Places) -> None:
     for slot in range(len(cascades)):
         slots.keys[slot], slots.statuses[slot] = cascade_key(model, cascades[slot]), RUNNING
         slots.sizes[slot] = slots.arcs[slot] = 0
@@ -131,7 +131,7 @@ def _admit(model: Model, state: _State, slots: Slots, cascades: I64, starts: U32
 
 
 @helper
-def _take_waiting(state: _State, slots: Slots, step: Step) -> int:
+def _take_waiting(state: _GiantState, slots: Slots, step: Step) -> int:
     """Fill the step's entries from the cursor on, once round at most."""
     count = 0
     for _ in range(len(state.busy)):
@@ -151,7 +151,7 @@ def _take_waiting(state: _State, slots: Slots, step: Step) -> int:
 
 
 @kernel
-def _run(model: Model, graph: ArcsView, state: _State, slots: Slots, step: Step, sentinels: Places) -> bool:
+def _run(model: Model, graph: ArcsView, state: _GiantState, slots: Slots, step: Step, sentinels: Places) -> bool:
     """Returns whether all have ended. If not, call it again."""
     file = graph.lists.records.file
     work, reads = 0, file.reads
@@ -175,7 +175,7 @@ def _run(model: Model, graph: ArcsView, state: _State, slots: Slots, step: Step,
 
 
 @kernel
-def _find_members(state: _State, slot: int, first: int, members: U32) -> None:
+def _find_members(state: _GiantState, slot: int, first: int, members: U32) -> None:
     """Fill `members` with a cascade's, from the vertex `first` on."""
     mask, count = 0, 0
     for place in range(slot, 64, 1 << state.shift):

@@ -12,11 +12,11 @@ from streamcore.influence.cascades.giant import WIDEST, GiantCascades, giant_byt
 from streamcore.influence.cascades.small import ENTRY_BYTES, LEAST_ENTRIES, SmallCascades
 from streamcore.influence.cascades.step import STEP_BYTES, Finished
 from streamcore.influence.model import NOTHING, Model
-from streamcore.influence.places import Places, places_of
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import I64, U32
 from streamcore.runtime.process.parallel import Task, each, spans
+from streamcore.runtime.structures.small_map import Places, places_of
 from streamcore.runtime.tuning import TUNING
 
 _DISK_BATCH = 16  # times the entries and arcs that suit the processor's cache: beyond it, few more reads merge

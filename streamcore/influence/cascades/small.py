@@ -29,11 +29,11 @@ from streamcore.influence.cascades.step import (
     new_step,
 )
 from streamcore.influence.model import Model, cascade_key
-from streamcore.influence.places import Places, first_cell, place_of
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.instructions import prefetch
-from streamcore.runtime.kernels.jit import I64, U32, helper, kernel, signed, unsigned
+from streamcore.runtime.kernels.jit import I64, U32, helper, kernel, signed
 from streamcore.runtime.kernels.records import Record
+from streamcore.runtime.structures.small_map import Places, first_cell, place_of, probe_by
 from streamcore.runtime.tuning import TUNING
 
 _ENTRIES_PER_SLOT, _ENTRIES_PER_ARC = 4, 8
@@ -108,13 +108,16 @@ class SmallCascades:
         return finished, cascades[slots.statuses == GIANT], crowded
 
 
+@probe_by
+def _cell_of(table: I64, cell: int, entry: int) -> bool:
+    return bool(table[cell] != 0 and table[cell] != entry)
+
+
 @helper
 def _reach(state: _State, slots: Slots, sentinels: Places, slot: int, vertex: int, weight: int) -> None:
     """A `weight` is negative if the vertex is reached in any case."""
     table, entry = state.table, slot + 1 << 32 | vertex
-    cell = unsigned(first_cell(entry, len(table)))
-    while table[cell] != 0 and table[cell] != entry:
-        cell = cell + unsigned(1) if cell + unsigned(1) < len(table) else unsigned(0)
+    cell = _cell_of(table, len(table), entry)
     is_new = table[cell] == 0
     if is_new:
         if state.cells[slot] == state.largest or state.counts.filled == len(state.queue):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamcore.influence.campaign import Limits
+from streamcore.influence.campaign import SeedLimits
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.kernels.instructions import bits_of_float
 from streamcore.runtime.kernels.jit import F64, U32, kernel
@@ -14,13 +14,13 @@ _STEP_BITS = 6  # vertices whose gain for their price agrees in this many bits a
 _GROUPS = 64 << _STEP_BITS
 
 
-def with_costs(counts: SpillArray, limits: Limits) -> Iterator[tuple[int, U32, F64]]:
+def with_costs(counts: SpillArray, limits: SeedLimits) -> Iterator[tuple[int, U32, F64]]:
     """Batches: the first vertex, the counts, and the costs."""
     for start, part in counts.parts():
         yield start, part, limits.costs.part(start, start + len(part)) if limits.costs else np.zeros(len(part))
 
 
-def highest(counts: SpillArray, limits: Limits, taken: U32, most: int) -> U32:
+def highest(counts: SpillArray, limits: SeedLimits, taken: U32, most: int) -> U32:
     """A few vertices by falling count, and the lowest first on a tie. None is excluded or taken, or has the count 0."""
     vertices, found = np.zeros(0, np.int64), np.zeros(0, np.int64)
     for start, part, costs in with_costs(counts, limits):
@@ -32,7 +32,7 @@ def highest(counts: SpillArray, limits: Limits, taken: U32, most: int) -> U32:
     return vertices.astype(np.uint32)
 
 
-def most_to_add(counts: SpillArray, limits: Limits) -> int:
+def most_to_add(counts: SpillArray, limits: SeedLimits) -> int:
     """Beside the included seeds. Each limit gives a bound by itself."""
     left, free = limits.left_after(limits.included), limits.most - len(limits.included)
     prices = [(0.0, 1 / free)] if free else []
@@ -41,7 +41,7 @@ def most_to_add(counts: SpillArray, limits: Limits) -> int:
     return min((_knapsack(counts, limits, left, *price) for price in prices), default=0)
 
 
-def _knapsack(counts: SpillArray, limits: Limits, left: float, per_cost: float, per_seed: float) -> int:
+def _knapsack(counts: SpillArray, limits: SeedLimits, left: float, per_cost: float, per_seed: float) -> int:
     """A vertex's price is its share of the limit."""
     gains, prices, ratios = np.zeros((3, _GROUPS))
     for _, part, costs in with_costs(counts, limits):

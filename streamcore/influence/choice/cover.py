@@ -4,11 +4,11 @@ import numpy as np
 
 from streamcore.engine import planner
 from streamcore.engine.planner import Use
-from streamcore.influence.places import Places, place_of, places_of
 from streamcore.influence.sketches.collection import COUNTED, Chunk, Collection
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import I64, U8, U32, helper, kernel, signed, unsigned
+from streamcore.runtime.structures.small_map import Places, place_of, places_of
 
 
 def no_cover(job: Job, sketches: Collection) -> U8:

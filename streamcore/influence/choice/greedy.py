@@ -16,14 +16,15 @@ import numpy as np
 
 from streamcore.engine import planner
 from streamcore.engine.planner import Use
-from streamcore.influence.campaign import Limits
+from streamcore.influence.campaign import SeedLimits
 from streamcore.influence.choice.bound import most_to_add, with_costs
 from streamcore.influence.choice.cover import count_uncovered, cover, gains_of, is_covered, no_cover
-from streamcore.influence.places import Places, place_of, places_of
 from streamcore.influence.sketches.collection import Chunk, Collection
 from streamcore.runtime.arrays.spill_array import Array, SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import F64, I64, U8, U32, helper, kernel, signed
+from streamcore.runtime.structures.heap import heap_by
+from streamcore.runtime.structures.small_map import Places, place_of, places_of
 
 _CANDIDATE_BYTES = 256  # with the copies that finding the best ones makes
 _CANDIDATES_PER_SEED = 64  # indexing more takes longer than the rare scan that it saves
@@ -59,7 +60,9 @@ class _Index(NamedTuple):
 
 
 class _Greedy:
-    def __init__(self, job: Job, sketches: Collection, limits: Limits, first: U32, among: U32 | None = None) -> None:
+    def __init__(
+        self, job: Job, sketches: Collection, limits: SeedLimits, first: U32, among: U32 | None = None
+    ) -> None:
         self._job, self._sketches, self._limits, self._among = job, sketches, limits, among
         self.seeds, self._left = first, limits.left_after(first)
         self._covered = no_cover(job, sketches)
@@ -139,7 +142,7 @@ def _joined(job: Job, *parts: U32) -> Array:
     return np.concatenate(parts, out=job.budget.array(sum(map(len, parts)), np.uint32))
 
 
-def _prices(limits: Limits) -> list[_Price]:
+def _prices(limits: SeedLimits) -> list[_Price]:
     """By gain alone, by gain for the cost, and by gain for the share of both limits together."""
     left, prices = limits.left_after(limits.included), [_Price(0.0, 1.0)]
     if limits.spend is not None and left > 0:
@@ -149,7 +152,7 @@ def _prices(limits: Limits) -> list[_Price]:
     return prices
 
 
-def choose_seeds(job: Job, sketches: Collection, limits: Limits, first: U32) -> Choice:
+def choose_seeds(job: Job, sketches: Collection, limits: SeedLimits, first: U32) -> Choice:
     """`first` begins with the included seeds. The bound is taken at fixed prefixes, so that memory cannot change it."""
     job.progress.stage("choosing seeds", limits.k if limits.spend is None else None, "seeds")
     best = Choice(first, -1, 1 << 62)
@@ -174,7 +177,7 @@ def choose_seeds(job: Job, sketches: Collection, limits: Limits, first: U32) -> 
     return best
 
 
-def choose_among(job: Job, sketches: Collection, limits: Limits, allowed: U32) -> U32:
+def choose_among(job: Job, sketches: Collection, limits: SeedLimits, allowed: U32) -> U32:
     """The included seeds, and then greedy's among a few ascending vertices."""
     greedy = _Greedy(job, sketches, limits, limits.included, allowed)
     greedy.finish(_Price(0.0, 1.0))
@@ -212,16 +215,7 @@ def _is_better(best: _Candidates, one: int, other: int) -> bool:
     return bool(own > rival or (own == rival and best.vertices[one] < best.vertices[other]))
 
 
-@helper
-def _sift(best: _Candidates, heap: U32) -> None:
-    place, moved = 0, heap[0]
-    while 2 * place + 1 < len(heap):
-        child = 2 * place + 1
-        child += child + 1 < len(heap) and _is_better(best, heap[child + 1], heap[child])
-        if _is_better(best, moved, heap[child]):
-            break
-        heap[place], place = heap[child], child
-    heap[place] = moved
+_replace_best = heap_by(lambda best, one, other: _is_better(best, one, other)).replace_top
 
 
 @kernel
@@ -244,6 +238,6 @@ def _choose(best: _Candidates, index: _Index, covered: U8, left: F64, least: int
             left[0] -= best.costs[top]
         if lost == 0 or not is_allowed:
             size -= 1
-            index.heap[0] = index.heap[size]
-        _sift(best, index.heap[: max(1, size)])
+            top = index.heap[size]
+        _replace_best(best, index.heap, size, top)
     return count, gained

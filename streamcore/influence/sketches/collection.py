@@ -120,7 +120,7 @@ class Collection:
                 visit(chunk)
 
         entries = (entry for entry in self.entries() if counted or entry.first != COUNTED)
-        each(entries, work, self._job.threads if self.data.length > TUNING.batch_rows else 1)
+        each(entries, work, self._job.threads if self.data.length > TUNING.unshared_items else 1)
 
 
 def in_batches(sizes: I64) -> Iterator[tuple[slice, slice]]:

@@ -18,7 +18,7 @@ from streamcore.ingest.distributed.files import shards_on_workers, vertex_table_
 from streamcore.ingest.distributed.ids import GraphIds, rank_on_workers
 from streamcore.ingest.distributed.parts import shared_part
 from streamcore.ingest.distributed.reading import Name, read_on_workers
-from streamcore.ingest.shards import Layout
+from streamcore.ingest.shards import ShardLayout
 from streamcore.ingest.sink import SpoolingSink
 from streamcore.ingest.spooling import tell_of_merging, tell_of_rows
 from streamcore.runtime.errors import ClusterError
@@ -96,7 +96,7 @@ def build_on_workers(
         expect_store(job, draft, counts.edges, rules.directed)
         numbers, intervals = number_on_workers(pool, job, found, vertices)
         arcs = arcs_on_workers(pool, job, found, numbers, rules.directed)
-        layout = Layout(draft, new_generation(), rules.directed, rules.weighted, durable)
+        layout = ShardLayout(draft, new_generation(), rules.directed, rules.weighted, durable)
         shards, degrees = shards_on_workers(pool, job, layout, attempts, arcs, intervals)
         table = vertex_table_on_workers(pool, job, layout, attempts, ids, numbers, degrees)
         return source, manifest_of(job, source, layout, counts, intervals, shards, table)

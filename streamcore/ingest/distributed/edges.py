@@ -11,7 +11,7 @@ from streamcore.cluster.worker_pool import WorkerPool
 from streamcore.formats.edges import Reading
 from streamcore.ingest.checks import has_both_sides, side_keys, tell_of_sides
 from streamcore.ingest.distinct import Counts, DistinctEdges, Rules, merge_edges, sort_edges
-from streamcore.ingest.distributed.ids import Ranking
+from streamcore.ingest.distributed.ids import Renumbering
 from streamcore.ingest.distributed.parts import SpooledPart
 from streamcore.ingest.numbering import count_degrees, sort_arcs
 from streamcore.runtime.arrays.concatenated import end_to_end
@@ -28,7 +28,7 @@ from streamcore.store.format.degree_classes import assign_numbers, measure_class
 Columns = list[Shared[SpillArray]]  # of one array, end to end
 
 
-class Distinct(NamedTuple):
+class EdgeRange(NamedTuple):
     """The edges of one range of keys."""
 
     edges: Shared[DistinctEdges]
@@ -47,8 +47,8 @@ def opened(job: Job, columns: Columns) -> SpillArray:
 
 
 def distinct_on_workers(
-    pool: WorkerPool, reading: Reading, parts: list[SpooledPart], rankings: list[Ranking], vertices: int, count: int
-) -> tuple[list[Distinct], Counts]:
+    pool: WorkerPool, reading: Reading, parts: list[SpooledPart], rankings: list[Renumbering], vertices: int, count: int
+) -> tuple[list[EdgeRange], Counts]:
     """In about `count` ranges."""
     job, rules, kinds = reading.job, Rules.of(reading), reading.two_kinds
     common = rules, precision_for(sum(part.pairs for part in parts)), kinds is not None
@@ -68,7 +68,7 @@ def distinct_on_workers(
 
 
 def _scatter_edges(
-    session: Session, part: SpooledPart, ranking: Ranking, rules: Rules, precision: int, has_sides: bool
+    session: Session, part: SpooledPart, ranking: Renumbering, rules: Rules, precision: int, has_sides: bool
 ) -> _Keys:
     job, (segments, own) = session.job, part.edges.open(session.job)
     ranks, sides = ranking.apply(job, own), None
@@ -92,15 +92,15 @@ def _compare_sides(session: Session, shared: list[Shared[Runs]]) -> bool:
 
 def _merge_range(
     session: Session, parts: list[Shared[Scattered]], first: int, stop: int, rules: Rules, vertices: int
-) -> Distinct:
+) -> EdgeRange:
     job, unique = session.job, not rules.merging.adds_up
     runs = gathered(job, job.budget.spare, [part.open(job) for part in parts], first, stop, rules.valued, unique)
     edges = merge_edges(job, runs, rules.merging)
     del runs
-    return Distinct(session.share(edges), session.share(count_degrees(job, edges.keys, vertices)), edges.counts)
+    return EdgeRange(session.share(edges), session.share(count_degrees(job, edges.keys, vertices)), edges.counts)
 
 
-def number_on_workers(pool: WorkerPool, job: Job, found: list[Distinct], vertices: int) -> tuple[Columns, list[int]]:
+def number_on_workers(pool: WorkerPool, job: Job, found: list[EdgeRange], vertices: int) -> tuple[Columns, list[int]]:
     """Each rank's vertex number, and the shards' boundaries."""
     stage, degrees = "numbering vertices", [one.degrees for one in found]
     ranges = list(spans(0, vertices, max(1, -(-vertices // len(found))))) or [(0, 0)]
@@ -132,7 +132,7 @@ def _number(
 
 
 def arcs_on_workers(
-    pool: WorkerPool, job: Job, found: list[Distinct], numbers: Columns, directed: bool
+    pool: WorkerPool, job: Job, found: list[EdgeRange], numbers: Columns, directed: bool
 ) -> list[Shared[list[Scattered]]]:
     """From each range of edges: all its arcs, or its out-arcs and its in-arcs."""
     precision = precision_for(sum(one.counts.edges for one in found) * (1 if directed else 2))

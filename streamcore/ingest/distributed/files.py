@@ -9,7 +9,7 @@ from streamcore.cluster.shared_files import Shared, new_folder
 from streamcore.cluster.worker_pool import WorkerPool
 from streamcore.ingest.distributed.edges import Columns, opened
 from streamcore.ingest.distributed.ids import GraphIds
-from streamcore.ingest.shards import Layout, Shards, write_shards
+from streamcore.ingest.shards import ShardLayout, Shards, write_shards
 from streamcore.ingest.vertex_table import vertex_files, write_vertex_table
 from streamcore.runtime.arrays.concatenated import slice_of
 from streamcore.runtime.files.scratch import sync
@@ -23,7 +23,7 @@ _TASKS = 8  # for each worker, to even out their speeds
 def shards_on_workers(
     pool: WorkerPool,
     job: Job,
-    layout: Layout,
+    layout: ShardLayout,
     attempts: Path,
     arcs: list[Shared[list[Scattered]]],
     intervals: list[int],
@@ -44,7 +44,7 @@ def shards_on_workers(
 
 
 def _write_shards(
-    session: Session, layout: Layout, arcs: list[Shared[list[Scattered]]], intervals: list[int], numbers: range
+    session: Session, layout: ShardLayout, arcs: list[Shared[list[Scattered]]], intervals: list[int], numbers: range
 ) -> tuple[Path, Shards, Columns]:
     job, folder, (first, stop) = (
         session.job,
@@ -61,7 +61,13 @@ def _write_shards(
 
 
 def vertex_table_on_workers(
-    pool: WorkerPool, job: Job, layout: Layout, attempts: Path, ids: GraphIds, numbers: Columns, degrees: list[Columns]
+    pool: WorkerPool,
+    job: Job,
+    layout: ShardLayout,
+    attempts: Path,
+    ids: GraphIds,
+    numbers: Columns,
+    degrees: list[Columns],
 ) -> list[FileEntry]:
     groups = _groups(pool, job, len(vertex_files(ids.open(job).count)))
     tasks = [(layout._replace(store=attempts), ids, numbers, degrees, files) for files in groups]
@@ -71,7 +77,7 @@ def vertex_table_on_workers(
 
 
 def _write_vertex_files(
-    session: Session, layout: Layout, ids: GraphIds, numbers: Columns, degrees: list[Columns], files: range
+    session: Session, layout: ShardLayout, ids: GraphIds, numbers: Columns, degrees: list[Columns], files: range
 ) -> tuple[Path, list[FileEntry]]:
     job, folder = session.job, new_folder(layout.store)
     columns = opened(job, numbers), [opened(job, column) for column in degrees]
@@ -86,7 +92,7 @@ def _groups(pool: WorkerPool, job: Job, files: int) -> list[range]:
     return [range(*pair) for pair in pairwise(files * task // count for task in range(count + 1))]
 
 
-def _move(layout: Layout, files: Iterable[tuple[Path, FileEntry]]) -> None:
+def _move(layout: ShardLayout, files: Iterable[tuple[Path, FileEntry]]) -> None:
     folders = set()
     for folder, file in files:
         (target := layout.store / file.path).parent.mkdir(parents=True, exist_ok=True)

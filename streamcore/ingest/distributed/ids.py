@@ -42,7 +42,7 @@ class _Merged(NamedTuple):
     starts: list[int]  # of each part in `ranks`, and the end
 
 
-class Ranking(NamedTuple):
+class Renumbering(NamedTuple):
     """How one part's edges get the graph's ranks. With neither field, the part's own are those."""
 
     dense: Shared[DenseRanks] | None = None
@@ -67,14 +67,16 @@ class Ranking(NamedTuple):
         return ranks
 
 
-def rank_on_workers(pool: WorkerPool, job: Job, parts: list[SpooledPart], count: int) -> tuple[GraphIds, list[Ranking]]:
+def rank_on_workers(
+    pool: WorkerPool, job: Job, parts: list[SpooledPart], count: int
+) -> tuple[GraphIds, list[Renumbering]]:
     """In about `count` ranges. Small ids need only one task, which joins the parts' bitmaps."""
     stage, shared = "merging ids", [part.ids for part in parts]
     if all(part.kind == IdKind.SMALL for part in parts):
         ((ids, dense),) = pool.map(job, stage, _rank_small, [(shared,)])
-        return GraphIds([ids]), [Ranking(dense)] * len(parts)
+        return GraphIds([ids]), [Renumbering(dense)] * len(parts)
     if len(parts) == 1:
-        return GraphIds(shared), [Ranking()]
+        return GraphIds(shared), [Renumbering()]
     samples = sorted(sample for part in parts for sample in part.samples)
     ends = list(accumulate(weight for _, weight in samples))
     splitters = sorted({samples[bisect_left(ends, ends[-1] * share / count)][0] for share in range(1, count)})
@@ -83,7 +85,7 @@ def rank_on_workers(pool: WorkerPool, job: Job, parts: list[SpooledPart], count:
     check_vertex_count(firsts.pop())
     pool.discard(shared)
     rankings = [
-        Ranking(
+        Renumbering(
             None,
             [
                 (one.ranks, one.starts[part], one.starts[part + 1], first)

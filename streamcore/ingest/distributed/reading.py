@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 from streamcore.cluster.session import Session
 from streamcore.cluster.shared_files import Shared
 from streamcore.cluster.worker_pool import WorkerPool
-from streamcore.formats.edges import Reading
+from streamcore.formats.edges import Findings, Reading
 from streamcore.formats.options import ImportOptions
-from streamcore.formats.readers.bodies import Findings, Part, corrected, divide, end_bodies, read_part
+from streamcore.formats.readers.bodies import Part, corrected, divide, end_bodies, read_part
 from streamcore.ingest.distributed.parts import IdKind, SpooledPart, new_spooler, shared_part
 from streamcore.ingest.sink import SpoolingSink
 from streamcore.ingest.spooling import spool, spool_listed_vertices

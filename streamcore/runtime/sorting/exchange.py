@@ -11,8 +11,8 @@ from streamcore.runtime.kernels.jit import I64, U32
 from streamcore.runtime.process.parallel import Task, each, spans
 from streamcore.runtime.sorting.external import Piece, Runs, Sorter
 from streamcore.runtime.sorting.pairs import (
-    Buckets,
     Grouped,
+    PairBuckets,
     PairSorter,
     bucket_count,
     bucket_of_vertex,
@@ -100,7 +100,7 @@ def _sizes(parts: Sequence[Scattered]) -> I64:
     return total
 
 
-class _Gathered(Buckets):
+class _Gathered(PairBuckets):
     def __init__(
         self, job: Job, parts: Sequence[Scattered], low: int, high: int, sizes: I64, valued: bool, unique: bool
     ) -> None:

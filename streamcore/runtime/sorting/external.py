@@ -15,6 +15,7 @@ from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import I64, U64, helper, kernel, unsigned
 from streamcore.runtime.process.parallel import Task, each, spans
 from streamcore.runtime.sorting.records import NO_VALUES, Records
+from streamcore.runtime.structures.binary_search import search_by
 from streamcore.runtime.tuning import TUNING
 
 # Larger buffers only miss the cache and touch fresh pages, unless they keep the runs this few.
@@ -205,17 +206,15 @@ def _is_above(key: int, other: int) -> bool:
     return bool(unsigned(key) > unsigned(other))
 
 
+@search_by
+def _first_above(keys: Longs, index: int, key: int) -> bool:
+    return not _is_above(get(keys, index), key)
+
+
 @kernel
 def _bisect(keys: Longs, starts: I64, stops: I64, key: int) -> None:
     for run in range(len(starts)):
-        low, high = starts[run], stops[run]
-        while low < high:
-            middle = (low + high) // 2
-            if _is_above(get(keys, middle), key):
-                high = middle
-            else:
-                low = middle + 1
-        starts[run] = low
+        starts[run] = _first_above(keys, starts[run], stops[run], key)
 
 
 @kernel

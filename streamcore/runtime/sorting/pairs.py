@@ -33,7 +33,7 @@ def pair_sorter(job: Job, nbytes: int, expected: int, *, valued: bool, unique: b
     runs, precision = expected // room + job.threads, precision_for(expected)
     if runs > TUNING.merge_runs or 4 * runs * bucket_count(precision) > max(nbytes // 8, 1 << 16):
         return Sorter(job, nbytes, expected, valued=valued, unique=unique)
-    return PairSorter(Buckets(job, valued, unique, precision, runs, room // 2), room)
+    return PairSorter(PairBuckets(job, valued, unique, precision, runs, room // 2), room)
 
 
 def run_records(job: Job, nbytes: int, expected: int, valued: bool) -> int:
@@ -67,7 +67,7 @@ class Grouped(Runs):
         """The last run has come."""
 
 
-class Buckets(Grouped):
+class PairBuckets(Grouped):
     """In run r, bucket b ends at `ends[r, b]`, counted from the run's start."""
 
     def __init__(self, job: Job, valued: bool, unique: bool, precision: int, runs: int, largest: int) -> None:

@@ -14,9 +14,11 @@ from streamcore.runtime.arrays.texts import MAX_ID_BYTES, Texts, compare, copy, 
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.instructions import swap_bytes
 from streamcore.runtime.kernels.jit import I64, U8, U64, helper, kernel, signed, unsigned
+from streamcore.runtime.kernels.records import Record
 from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.sizes import KIB, MIB
 from streamcore.runtime.sorting.records import Records, Workspace, radix_sort
+from streamcore.runtime.structures.heap import heap_by
 from streamcore.runtime.tuning import TUNING
 
 _HEADER = 10
@@ -24,7 +26,6 @@ _LONGEST = 2 * MAX_ID_BYTES  # a record, with room for a prefix on its id
 _BATCH_BYTES = MIB
 _RUN_BUFFER_BYTES = 256 * KIB  # longer reads are no faster
 _STEP = 7  # bytes compared in a round; the key's last byte says how many of them exist
-_CURSOR, _FILLED, _NEXT, _END, _STATE = range(5)  # of a run: places in its buffer and in the file
 
 
 class SortedBatch(NamedTuple):
@@ -33,11 +34,19 @@ class SortedBatch(NamedTuple):
     fresh: U8  # whether a string differs from the one before it
 
 
+class _Heap(Record):
+    runs: int  # that have a record; -1 at first
+
+
 class _Merge(NamedTuple):
     file: Octets
     buffers: U8
-    runs: I64
-    heap: I64  # the runs that have a record; the last element is their count
+    cursors: I64  # by run: places in the buffers,
+    filled: I64
+    unread: I64  # and in the file
+    ends: I64
+    heap: I64
+    size: _Heap
     previous: U8  # the last string given out, after its length plus one in two bytes
 
 
@@ -93,10 +102,17 @@ class TextSorter:
 
     def _merge(self, extents: list[tuple[int, int]], nbytes: int) -> Iterator[SortedBatch]:
         each = max(_LONGEST, min(_RUN_BUFFER_BYTES, nbytes // max(1, len(extents))))
-        runs = np.array([(0, 0, *extent) for extent in extents], np.int64).reshape(-1)
-        heap = np.full(len(extents) + 1, -1, np.int64)
-        buffers = self._job.budget.array(each * len(extents), np.uint8)
-        merge = _Merge(self._file.octets(), buffers, runs, heap, np.zeros(_LONGEST, np.uint8))
+        merge = _Merge(
+            file=self._file.octets(),
+            buffers=self._job.budget.array(each * len(extents), np.uint8),
+            cursors=np.zeros(len(extents), np.int64),
+            filled=np.zeros(len(extents), np.int64),
+            unread=np.array([start for start, _ in extents], np.int64),
+            ends=np.array([stop for _, stop in extents], np.int64),
+            heap=np.zeros(len(extents), np.int64),
+            size=_Heap(runs=-1),
+            previous=np.zeros(_LONGEST, np.uint8),
+        )
         rows = TUNING.batch_rows
         texts = Texts(np.zeros(rows + 1, np.int64), np.empty(_BATCH_BYTES, np.uint8))
         out = SortedBatch(texts, np.empty(rows, np.uint64), np.empty(rows, np.uint8))
@@ -151,55 +167,41 @@ def _length(data: U8, at: int) -> int:
     return signed(data[at]) | signed(data[at + 1]) << 8
 
 
-@helper
 def _precedes(merge: _Merge, run: int, other: int) -> bool:
     data = merge.buffers
-    first, second = merge.runs[_STATE * run] + _HEADER, merge.runs[_STATE * other] + _HEADER
+    first, second = merge.cursors[run] + _HEADER, merge.cursors[other] + _HEADER
     ours, theirs = first + _length(data, first - 2), second + _length(data, second - 2)
     return compare(data[first:ours], data[second:theirs]) < 0
+
+
+_heapify, _replace_first = heap_by(_precedes)[:2]
 
 
 @helper
 def _has_record(merge: _Merge, run: int) -> bool:
     """Refill the run's buffer unless it holds a whole record."""
-    state = merge.runs[_STATE * run :]
-    left = state[_FILLED] - state[_CURSOR]
-    if left >= _HEADER and left >= _HEADER + _length(merge.buffers, state[_CURSOR] + 8):
+    left = merge.filled[run] - merge.cursors[run]
+    if left >= _HEADER and left >= _HEADER + _length(merge.buffers, merge.cursors[run] + 8):
         return True
-    size = len(merge.buffers) // (len(merge.heap) - 1)
-    start = state[_NEXT] - left
-    count = load(merge.file, start, state[_END], merge.buffers[run * size : (run + 1) * size])
-    state[_CURSOR], state[_FILLED], state[_NEXT] = run * size, run * size + count, start + count
+    size, start = len(merge.buffers) // len(merge.heap), merge.unread[run] - left
+    count = load(merge.file, start, merge.ends[run], merge.buffers[run * size : (run + 1) * size])
+    merge.cursors[run], merge.filled[run], merge.unread[run] = run * size, run * size + count, start + count
     return count > 0
-
-
-@helper
-def _sift(merge: _Merge, place: int) -> None:
-    heap, run = merge.heap, merge.heap[place]
-    while 2 * place + 1 < heap[-1]:
-        child = 2 * place + 1
-        child += child + 1 < heap[-1] and _precedes(merge, heap[child + 1], heap[child])
-        if not _precedes(merge, heap[child], run):
-            break
-        heap[place], place = heap[child], child
-    heap[place] = run
 
 
 @kernel
 def _next_batch(merge: _Merge, out: SortedBatch) -> int:
-    heap, data, previous = merge.heap, merge.buffers, merge.previous
-    if heap[-1] < 0:
-        heap[-1] = 0
-        for run in range(len(heap) - 1):
-            if _has_record(merge, run):
-                heap[heap[-1]] = run
-                heap[-1] += 1
-        for place in range(heap[-1] // 2, -1, -1):
-            _sift(merge, place)
+    heap, size, data, previous = merge.heap, merge.size, merge.buffers, merge.previous
+    if size.runs < 0:
+        size.runs = 0
+        for run in range(len(heap)):
+            heap[size.runs] = run
+            size.runs += _has_record(merge, run)
+        _heapify(merge, heap, size.runs)
     count = at = 0
-    while heap[-1] and count < len(out.tags) and at + _LONGEST <= len(out.texts.data):
+    while size.runs and count < len(out.tags) and at + _LONGEST <= len(out.texts.data):
         run = heap[0]
-        start = merge.runs[_STATE * run] + _HEADER
+        start = merge.cursors[run] + _HEADER
         text = data[start : start + _length(data, start - 2)]
         held = _length(previous, 0)
         out.fresh[count] = held == 0 or compare(text, previous[2 : held + 1]) != 0
@@ -208,9 +210,9 @@ def _next_batch(merge: _Merge, out: SortedBatch) -> int:
         copy(text, previous, 2)
         count, at = count + 1, copy(text, out.texts.data, at)
         out.texts.offsets[count] = at
-        merge.runs[_STATE * run] = start + len(text)
+        merge.cursors[run] = start + len(text)
         if not _has_record(merge, run):
-            heap[-1] -= 1
-            heap[0] = heap[heap[-1]]
-        _sift(merge, 0)
+            size.runs -= 1
+            run = heap[size.runs]
+        _replace_first(merge, heap, size.runs, run)
     return count

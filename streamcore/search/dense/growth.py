@@ -17,8 +17,9 @@ from streamcore.runtime.arrays.spill_array import Words, add_to, get, put
 from streamcore.runtime.kernels.jit import U32, helper, kernel, signed, subroutine
 from streamcore.runtime.kernels.records import Record
 from streamcore.runtime.process.parallel import spans
+from streamcore.runtime.structures.union_find import roots_by
 from streamcore.runtime.tuning import TUNING
-from streamcore.search.answer import Community
+from streamcore.search.answer import MemberSet
 from streamcore.search.dense.region import STEP, Core, Region, gather
 
 # Bits of a mark. Members have the highest, so with marks for core numbers they are a core of their own.
@@ -28,7 +29,7 @@ _FIRST_ALLOWANCE = 16  # arcs; communities are no smaller with a larger one
 _MOST_SPENT = (1 << 32) - 1
 
 
-class _Progress(Record):
+class _Growing(Record):
     count: int  # of the members
     counted: int  # those that are in `inside` and `helps`
     cursor: int  # among the members
@@ -49,17 +50,17 @@ class _Members(NamedTuple):
     inside: Words  # by vertex: its neighbors among the members
     helps: Words  # and those of them that are _SHORT
     queue: Words
-    state: _Progress
+    state: _Growing
 
 
-def grow(region: Region, kept: U32, shunned: U32, k: int, most: int) -> Community | None:
+def grow(region: Region, kept: U32, shunned: U32, k: int, most: int) -> MemberSet | None:
     """`kept` must share a component of the k-core. A shunned vertex is taken only where no other will do.
 
     Returns None as soon as there are more than `most` members.
     """
     core, run = region.core(k), region.lists.run
     order, marks, inside, helps, queue = (region.array() for _ in range(5))
-    state = _Progress()
+    state = _Growing()
     members = _Members(order.words(), marks.words(), inside.words(), helps.words(), queue.words(), state)
     order.write(0, kept)
     marks.put(shunned, np.full(len(shunned), _SHUNNED, np.uint32))
@@ -93,7 +94,7 @@ def grow(region: Region, kept: U32, shunned: U32, k: int, most: int) -> Communit
     state.cursor = state.count
     run(_prune, among(), members, k)
     reach()
-    return Community(queue.copy(region.job, 0, state.back), state.arcs // 2, state.least, state.volume)
+    return MemberSet(queue.copy(region.job, 0, state.back), state.arcs // 2, state.least, state.volume)
 
 
 @subroutine
@@ -220,12 +221,9 @@ def _begin_join(members: _Members, pieces: Words) -> None:
     members.state.allowance = _FIRST_ALLOWANCE
 
 
-@subroutine
-def _piece_of(pieces: Words, vertex: int) -> int:
-    while get(pieces, vertex) - 1 != vertex:
-        put(pieces, vertex, get(pieces, get(pieces, vertex) - 1))
-        vertex = get(pieces, vertex) - 1
-    return vertex
+_piece_of = roots_by(
+    lambda pieces, vertex: get(pieces, vertex) - 1, lambda pieces, vertex, parent: put(pieces, vertex, parent + 1)
+)
 
 
 @helper

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from streamcore.runtime.kernels.jit import U32
-from streamcore.search.answer import Community, Query, apart
+from streamcore.search.answer import MemberSet, Query, apart
 from streamcore.search.dense.growth import grow
 from streamcore.search.dense.noise import find_noise, least_kept
 from streamcore.search.dense.region import Region
@@ -21,7 +21,7 @@ _CAP = 8  # times k. A growth that passes it is given up as sparse, unless those
 _LARGE_SHARE, _LARGE = 0.02, (100, 1000)  # of the vertices, within these limits
 
 
-def answer(region: Region, tree: Tree, nodes: Nodes, query: Query, keep: int, keep_all: bool) -> Community:
+def answer(region: Region, tree: Tree, nodes: Nodes, query: Query, keep: int, keep_all: bool) -> MemberSet:
     """At least `keep` stay. With `keep_all`, the minimum degree is the largest possible."""
     size, vertices = len(query), np.array([vertex for _, vertex in query], np.uint32)
     starts = tree.nodes.take(vertices)
@@ -42,7 +42,7 @@ def answer(region: Region, tree: Tree, nodes: Nodes, query: Query, keep: int, ke
     return grown
 
 
-def _small(region: Region, kept: U32, noise: U32, k: int) -> Community | None:
+def _small(region: Region, kept: U32, noise: U32, k: int) -> MemberSet | None:
     """The best community that is dense, or else no large part of the graph."""
     levels = [k, *sorted({int(k * share) for share in _LOWER_SHARES} - {0, 1, 2}, reverse=True)]
     large = int(np.clip(_LARGE_SHARE * region.vertices, *_LARGE)) + 3 * len(kept)
@@ -54,7 +54,7 @@ def _small(region: Region, kept: U32, noise: U32, k: int) -> Community | None:
     return best
 
 
-def _best(region: Region, kept: U32, noise: U32, levels: list[int], most: int | None) -> Community | None:
+def _best(region: Region, kept: U32, noise: U32, levels: list[int], most: int | None) -> MemberSet | None:
     best = None
     for k in levels:
         if best is None or best.density < _SPARSE:
@@ -64,5 +64,5 @@ def _best(region: Region, kept: U32, noise: U32, levels: list[int], most: int | 
     return best
 
 
-def _merit(grown: Community) -> float:
+def _merit(grown: MemberSet) -> float:
     return math.sqrt(grown.min_degree) * grown.density

@@ -14,8 +14,9 @@ from streamcore.engine.planner import Use
 from streamcore.engine.sweep import Span, Sweep
 from streamcore.engine.window import Window
 from streamcore.runtime.arrays.spill_array import SpillArray, Words, get, put
-from streamcore.runtime.kernels.jit import I64, U64, helper, kernel, signed, subroutine, unsigned
+from streamcore.runtime.kernels.jit import I64, U64, helper, kernel, signed, unsigned
 from streamcore.runtime.process.parallel import Task, spans
+from streamcore.runtime.structures.union_find import roots_by
 from streamcore.runtime.tuning import TUNING
 
 _TOP = (1 << 31) - 1  # above any core number
@@ -108,22 +109,13 @@ def _step_up(window: Window, cores: Words, steps: Words) -> None:
         put(steps, window.vertices[row], best)
 
 
-@subroutine
-def _find(roots: Words, vertex: int) -> int:
-    root = vertex
-    while get(roots, root) != root:
-        root = get(roots, root)
-    while vertex != root:
-        following = get(roots, vertex)
-        put(roots, vertex, root)
-        vertex = following
-    return root
+_find = roots_by(lambda roots, vertex: get(roots, vertex), lambda roots, vertex, parent: put(roots, vertex, parent))
 
 
 @kernel
 def _shorten(steps: Words, start: int, stop: int) -> None:
     for vertex in range(start, stop):
-        _find(steps, vertex)
+        put(steps, vertex, _find(steps, vertex))
 
 
 @kernel

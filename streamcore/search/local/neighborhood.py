@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcore.engine.loading.samples import SAMPLE_BYTES, ListSamples, Samples, most_arcs
-from streamcore.runtime.kernels.hashing import scramble
-from streamcore.runtime.kernels.jit import F64, I64, U32, helper, kernel, signed, unsigned
+from streamcore.runtime.kernels.jit import F64, I64, U32, helper, kernel, signed
+from streamcore.runtime.kernels.records import Record
+from streamcore.runtime.structures.small_map import Places, fill_cells, find_or_add
 
 UNREAD = -1
 
@@ -42,6 +43,11 @@ class Limits(NamedTuple):
         return _ARC_BYTES * min(self.arcs, lists.listed) + _VERTEX_BYTES * self.vertices
 
 
+class _Extent(Record):
+    slots: int
+    places: int
+
+
 class Neighborhood(NamedTuple):
     """Each vertex that was met has a slot, and each whose list was read has a place too. The query's come first."""
 
@@ -55,33 +61,47 @@ class Neighborhood(NamedTuple):
     offsets: I64
     heads: U32  # by arc: slots
     weights: F64  # over their list's mean
-    table: U32  # slots plus one, by a hash of their labels. It grows, since a first write to a page is slow.
-    counts: I64  # of slots and places
+    by_label: Places  # the slots. Its table grows, since a first write to a page is slow
+    extent: _Extent
     longest: int
 
 
 def explore(lists: ListSamples, query: U32, limits: Limits) -> Neighborhood:
     arcs, most, word = min(limits.arcs, lists.listed), limits.vertices, np.uint32
     slots = min(lists.sweep.vertices, arcs + len(query))
-    by_slot = np.empty(slots, word), np.empty(slots, word), np.empty(slots, np.int64), np.empty(slots)
-    by_place = np.empty(most, word), np.empty(most, np.int64), np.empty(most), np.zeros(most + 1, np.int64)
-    rest = np.empty(arcs, word), np.empty(arcs), np.zeros(2 * len(query), word), np.zeros(2, np.int64)
-    near = Neighborhood(*by_slot, *by_place, *rest, limits.longest)
+    labels = np.empty(slots, word)
+    near = Neighborhood(
+        vertices=np.empty(slots, word),
+        labels=labels,
+        places=np.empty(slots, np.int64),
+        masses=np.empty(slots),
+        slots=np.empty(most, word),
+        degrees=np.empty(most, np.int64),
+        means=np.empty(most),
+        offsets=np.zeros(most + 1, np.int64),
+        heads=np.empty(arcs, word),
+        weights=np.empty(arcs),
+        by_label=Places(labels, np.zeros(2 * len(query), word)),
+        extent=_Extent(),
+        longest=limits.longest,
+    )
     _admit(near, query, lists.labels_of(query))
     batch, rounds, read = np.arange(len(query)), 0, 0
     while len(batch):
         found = lists.read(near.vertices[batch], limits.longest)
-        if len(near.table) < (cells := 2 * min(slots, int(near.counts[0] + (found.stops - found.starts).sum()))):
-            _rehash(near := near._replace(table=np.zeros(cells, word)))
+        cells = 2 * min(slots, near.extent.slots + int((found.stops - found.starts).sum()))
+        if len(near.by_label.cells) < cells:
+            near = near._replace(by_label=Places(labels, np.zeros(cells, word)))
+            fill_cells(near.by_label, near.extent.slots)
         _enter(near, batch, found)
         del found
-        (met, read), rounds = near.counts.tolist(), rounds + 1
+        met, read, rounds = near.extent.slots, near.extent.places, rounds + 1
         room = (limits.arcs - int(near.offsets[read])) // max(1, min(most_arcs(limits.longest), lists.max_degree))
         if read >= limits.needed and (rounds >= _ROUNDS or room < _FIRST_BATCH):
             break
         waiting = np.flatnonzero(near.places[:met] == UNREAD)
         batch = waiting[_largest(near.masses[waiting], min(room, most - read, max(_FIRST_BATCH, 2 * read)))]
-    met, arcs = int(near.counts[0]), int(near.offsets[read])
+    met, arcs = near.extent.slots, int(near.offsets[read])
     return near._replace(
         **{name: getattr(near, name)[:met] for name in ("vertices", "labels", "places", "masses")},
         **{name: getattr(near, name)[:read] for name in ("slots", "degrees", "means")},
@@ -99,27 +119,12 @@ def _largest(values: F64, count: int) -> I64:
 
 
 @helper
-def _cell_of(near: Neighborhood, label: int) -> int:
-    cell = signed((unsigned(scramble(label)) >> unsigned(32)) * unsigned(len(near.table)) >> unsigned(32))
-    while near.table[cell] and near.labels[signed(near.table[cell]) - 1] != label:
-        cell = cell + 1 if cell + 1 < len(near.table) else 0
-    return cell
-
-
-@kernel
-def _rehash(near: Neighborhood) -> None:
-    for slot in range(near.counts[0]):
-        near.table[_cell_of(near, signed(near.labels[slot]))] = slot + 1
-
-
-@helper
 def _slot_of(near: Neighborhood, vertex: int, label: int) -> int:
-    cell = _cell_of(near, label)
-    if not near.table[cell]:
-        slot = near.counts[0]
-        near.vertices[slot], near.labels[slot], near.places[slot], near.masses[slot] = vertex, label, UNREAD, 0
-        near.table[cell] = near.counts[0] = slot + 1
-    return signed(near.table[cell]) - 1
+    slot = find_or_add(near.by_label, label, near.extent.slots)
+    if slot == near.extent.slots:
+        near.vertices[slot], near.places[slot], near.masses[slot] = vertex, UNREAD, 0
+        near.extent.slots += 1
+    return slot
 
 
 @kernel
@@ -131,15 +136,15 @@ def _admit(near: Neighborhood, query: U32, labels: U32) -> None:
 @kernel
 def _enter(near: Neighborhood, batch: I64, lists: Samples) -> None:
     for index in range(len(batch)):
-        place = near.counts[1]
+        place = near.extent.places
         near.places[batch[index]], near.slots[place], at = place, batch[index], near.offsets[place]
         near.degrees[place], near.means[place] = lists.degrees[index], lists.means[index]
         for arc in range(lists.starts[index], lists.stops[index]):
             near.heads[at] = _slot_of(near, signed(lists.heads[arc]), signed(lists.labels[arc]))
             near.weights[at], at = lists.weights[arc], at + 1
-        near.offsets[place + 1], near.counts[1] = at, place + 1
+        near.offsets[place + 1], near.extent.places = at, place + 1
     for _ in range(_PUSHES):
-        for place in range(near.counts[1]):
+        for place in range(near.extent.places):
             share, near.masses[near.slots[place]] = near.masses[near.slots[place]] * _PASSED_ON / near.degrees[place], 0
             for arc in range(near.offsets[place], near.offsets[place + 1]):
                 near.masses[near.heads[arc]] += share * near.weights[arc]

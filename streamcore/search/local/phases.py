@@ -10,7 +10,7 @@ from streamcore.engine.sweep import Sweep
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import F64, I64, U32
-from streamcore.search.answer import Community, Query, apart
+from streamcore.search.answer import MemberSet, Query, apart
 from streamcore.search.dense.growth import grow
 from streamcore.search.dense.noise import least_kept
 from streamcore.search.dense.region import Region
@@ -25,7 +25,7 @@ _FIRST_LOOK = 256  # vertices, which are enough to tell
 _SMALL_GROUP = 16  # a group of up to so many
 
 
-class Ranking(NamedTuple):
+class ScoredSubgraph(NamedTuple):
     graph: Subgraph
     vertices: U32  # by place
     scores: F64  # by place
@@ -44,7 +44,7 @@ class LocalSearch:
         nbytes = max((Limits.of(self._lists, length, size).nbytes(self._lists) for length in lengths), default=0)
         job.budget.reserve(nbytes, "the neighborhood of a query, which grows with --size")
 
-    def answer(self, query: Query, keep: int) -> Community:
+    def answer(self, query: Query, keep: int) -> MemberSet:
         """At least `keep` of the query stay."""
         ranking = self._small_group(query, keep) or self.rank(query, keep)
         graph, vertices, scores, kept, order, _, size, is_near = ranking
@@ -55,13 +55,13 @@ class LocalSearch:
         listed = SpillArray.over(self._job, vertices[members])
         if is_near:
             inside, degrees = self._lists.degrees_among(vertices[members])
-            return Community(listed, int(inside.sum()) // 2, int(inside.min()), int(degrees.sum()), scores[members])
+            return MemberSet(listed, int(inside.sum()) // 2, int(inside.min()), int(degrees.sum()), scores[members])
         joined = self._join(vertices[members])
         for _, batch in joined.members.batches():
             listed.append(batch[~np.isin(batch, vertices[members])])
         return joined._replace(members=listed, scores=scores[members])
 
-    def _small_group(self, query: Query, keep: int) -> Ranking | None:
+    def _small_group(self, query: Query, keep: int) -> ScoredSubgraph | None:
         """Most groups are small, and show in a quarter of the neighborhood."""
         limits = Limits.of(self._lists, len(query), self._size)
         if limits.needed > _SMALL_GROUP or limits.vertices <= _FIRST_LOOK:
@@ -73,7 +73,7 @@ class LocalSearch:
         ranking = self._ranking(graph, vertices, _without_noise(graph, kept, keep, len(query)), True)
         return ranking if ranking.size <= _SMALL_GROUP else None
 
-    def rank(self, query: Query, keep: int) -> Ranking:
+    def rank(self, query: Query, keep: int) -> ScoredSubgraph:
         graph, vertices = self._subgraph(query, Limits.of(self._lists, len(query), self._size))
         roots, is_whole = (column[: len(query)] for column in components_of(graph))
         if len(kept := _majority(roots)) < keep:
@@ -91,12 +91,12 @@ class LocalSearch:
         near = explore(self._lists, np.array([vertex for _, vertex in query], np.uint32), limits)
         return subgraph_of(near), near.vertices[near.slots]
 
-    def _ranking(self, graph: Subgraph, vertices: U32, kept: I64, is_near: bool) -> Ranking:
+    def _ranking(self, graph: Subgraph, vertices: U32, kept: I64, is_near: bool) -> ScoredSubgraph:
         scores = scores_of(graph, kept)
         order, inward = best_first(graph, kept, scores)
         figures = cut.figures(graph, order, inward, scores, len(kept), self._lists.listed)
         size = max(len(kept), self._size or cut.best_size(figures, len(kept)))
-        return Ranking(graph, vertices, scores, kept, order, figures, size, is_near)
+        return ScoredSubgraph(graph, vertices, scores, kept, order, figures, size, is_near)
 
     def _groups(self, vertices: U32, places: I64) -> list[list[int]]:
         """Divide some places by the components of the whole graph in which their vertices lie."""
@@ -107,7 +107,7 @@ class LocalSearch:
             places = places[~reached]
         return groups
 
-    def _join(self, vertices: U32) -> Community:
+    def _join(self, vertices: U32) -> MemberSet:
         """The first vertex, and those that paths of any length join to it. This alone may read much of the graph."""
         job, graph = self._job, self._graph
         region = Region(Sweep(job, graph, order=self._order), None, 0, graph.max_degree)

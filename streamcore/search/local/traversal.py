@@ -3,7 +3,8 @@
 import numpy as np
 
 from streamcore.runtime.arrays.spill_array import Array
-from streamcore.runtime.kernels.jit import F64, I64, helper, kernel, signed
+from streamcore.runtime.kernels.jit import F64, I64, kernel
+from streamcore.runtime.structures.heap import pop_least, push_number
 from streamcore.search.local.similarity import Subgraph
 
 _UNSEEN = -1
@@ -46,25 +47,6 @@ def _label(graph: Subgraph, roots: I64, stack: I64) -> None:
                         roots[head], stack[height], height = root, head, height + 1
 
 
-@helper
-def _push(heap: I64, size: int, rank: int) -> None:
-    while size and heap[(size - 1) // 2] > rank:
-        heap[size], size = heap[(size - 1) // 2], (size - 1) // 2
-    heap[size] = rank
-
-
-@helper
-def _pop(heap: I64, size: int) -> int:
-    least, last, at = heap[0], heap[size - 1], 0
-    while 2 * at + 2 < size:
-        child = 2 * at + 1 + (2 * at + 3 < size and heap[2 * at + 2] < heap[2 * at + 1])
-        if heap[child] >= last:
-            break
-        heap[at], at = heap[child], child
-    heap[at] = last
-    return signed(least)
-
-
 @kernel
 def _best_first(
     graph: Subgraph, ranked: I64, ranks: I64, first: int, order: I64, heap: I64, states: I64, inward: F64
@@ -73,7 +55,7 @@ def _best_first(
     count, waiting = 0, 0
     while count < first or waiting:
         if count >= first:
-            order[count], waiting = ranked[_pop(heap, waiting)], waiting - 1
+            order[count], waiting = ranked[pop_least(None, heap, waiting)], waiting - 1
         place = order[count]
         states[place] = 2
         for arc in range(graph.offsets[place], graph.offsets[place + 1]):
@@ -81,7 +63,7 @@ def _best_first(
             if states[head] == 2:
                 inward[count] += graph.weights[arc]
             elif states[head] == 0:
-                _push(heap, waiting, ranks[head])
+                push_number(None, heap, waiting, ranks[head])
                 states[head], waiting = 1, waiting + 1
         count += 1
     return count

@@ -78,11 +78,11 @@ def amend(job: Job, old: Graph, new: Graph, name: str, before: SpillArray, after
     rows = [_read(job, path, after.dtype, ["vertex"]) for path in amendments]
     vertices = [np.zeros(0, np.uint32), *(batch for batches in rows for (batch,) in batches)]
     for start, values in after.batches():
-        if sum(map(len, vertices)) <= TUNING.batch_rows:
+        if sum(map(len, vertices)) <= TUNING.amended_vertices:
             earlier = before.slice(min(start, before.length), min(start + len(values), before.length))
             differs = np.append(values[: len(earlier)] != earlier, np.ones(len(values) - len(earlier), bool))
             vertices.append((np.flatnonzero(differs) + start).astype(np.uint32))
-    if len(whole) != 1 or sum(map(len, vertices)) > TUNING.batch_rows:
+    if len(whole) != 1 or sum(map(len, vertices)) > TUNING.amended_vertices:
         keep(job, new, name, after)
         return
     changed = np.unique(np.concatenate(vertices))

@@ -11,6 +11,7 @@ from streamcore.runtime.arrays.spill_array import Array
 from streamcore.runtime.arrays.texts import Texts, compare
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import I64, U32, helper, kernel
+from streamcore.runtime.structures.binary_search import search_by
 from streamcore.store.graph import Graph
 from streamcore.store.vertices.table import read_vertex_table
 
@@ -71,12 +72,14 @@ def _order(ids: Texts, place: int, wanted: Texts, index: int) -> int:
     return compare(ids.data[ours[0] : ours[1]], wanted.data[theirs[0] : theirs[1]])
 
 
+@search_by
+def _first_text_from(both: tuple[Texts, Texts], place: int, index: int) -> bool:
+    return _order(both[0], place, both[1], index) < 0
+
+
 @kernel
 def _search_texts(ids: Texts, wanted: Texts, places: I64, found: I64) -> None:
     low, count = 0, len(ids.offsets) - 1
     for index in range(len(places)):
-        high = count
-        while low < high:
-            middle = (low + high) // 2
-            low, high = (middle + 1, high) if _order(ids, middle, wanted, index) < 0 else (low, middle)
+        low = _first_text_from((ids, wanted), low, count, index)
         places[index], found[index] = low, low < count and _order(ids, low, wanted, index) == 0

@@ -22,7 +22,7 @@ Degrees = Callable[[int, int], Array]
 _OPEN_SHARDS = 2  # for each thread; sweeps move forward, so few are worth keeping
 
 
-class Rows(NamedTuple):
+class WindowRows(NamedTuple):
     """A window's lists: vertices[i] has neighbors[offsets[i] : offsets[i + 1]]."""
 
     vertices: U32
@@ -101,7 +101,7 @@ class Adjacency:
             self.first, self.last, self.arcs = _read_index(job, graph, delta.windows[name], self.entry.arcs, limit)
             self._overlay = Overlay(job, graph, name, np.cumsum(self.arcs, dtype=np.int64))
 
-    def read(self, window: int, worker: int, extras: bool = False) -> Rows:
+    def read(self, window: int, worker: int, extras: bool = False) -> WindowRows:
         first, last, arcs = int(self.first[window]), int(self.last[window]), int(self.arcs[window])
         if self._overlay is None and self.degrees is not None and last - first < 2 * arcs:
             columns = self.shards.columns(window, worker, extras, skipped=1)
@@ -122,7 +122,7 @@ class Adjacency:
             and _is_valid(vertices, columns[0], self._graph.vertices)
         ):
             raise damaged(self._graph.path, "a window holds vertices that cannot be there")
-        return Rows(vertices, offsets, columns[0], columns[1] if extras else None)
+        return WindowRows(vertices, offsets, columns[0], columns[1] if extras else None)
 
 
 def _read_index(job: Job, graph: Graph, entry: FileEntry, total: int, limit: int) -> list[U32]:

@@ -9,7 +9,7 @@ from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import F64, U64
 from streamcore.store.format.manifest import damaged
 from streamcore.store.graph import Graph
-from streamcore.store.windows.adjacency import Adjacency, Rows
+from streamcore.store.windows.adjacency import Adjacency, WindowRows
 
 
 class ArcWeights:
@@ -21,10 +21,10 @@ class ArcWeights:
     def __init__(self, job: Job, graph: Graph, name: str) -> None:
         self._adjacency, self._path, self._threads = Adjacency(job, graph, name), graph.path, job.threads
         self._first_keys: U64 = job.budget.array(len(self._adjacency.arcs), np.uint64)  # 0 until the window is read
-        self._latest: dict[int, Rows] = {}
+        self._latest: dict[int, WindowRows] = {}
         self._lock = threading.Lock()
 
-    def within(self, rows: Rows, count: int, worker: int) -> F64:
+    def within(self, rows: WindowRows, count: int, worker: int) -> F64:
         """The weights of the `count` arcs that lie in an undirected window, in its order."""
         adjacency, parts = self._adjacency, [np.zeros(0)]
         first, last = _key(rows, 0), _key(rows, -1)
@@ -45,7 +45,7 @@ class ArcWeights:
             raise damaged(self._path, "its arcs do not match its lists of neighbors")
         return np.concatenate(parts)
 
-    def _read(self, window: int, worker: int) -> Rows:
+    def _read(self, window: int, worker: int) -> WindowRows:
         if (rows := self._latest.get(window)) is None:
             rows = self._adjacency.read(window, worker, extras=True)
             self._first_keys[window] = _key(rows, 0)
@@ -56,12 +56,12 @@ class ArcWeights:
         return rows
 
 
-def _key(rows: Rows, end: int) -> int:
+def _key(rows: WindowRows, end: int) -> int:
     """Of the first arc or the last: vertex << 32 | neighbor."""
     return int(rows.vertices[end]) << 32 | int(rows.neighbors[end])
 
 
-def _arcs_before(rows: Rows, key: int) -> int:
+def _arcs_before(rows: WindowRows, key: int) -> int:
     vertex, neighbor = np.uint32(key >> 32), np.uint32(key & 0xFFFFFFFF)
     start, stop = (int(rows.offsets[rows.vertices.searchsorted(vertex, side)]) for side in ("left", "right"))
     return start + int(rows.neighbors[start:stop].searchsorted(neighbor))

@@ -38,7 +38,7 @@ def _joined(job: Job, saved: list[Shared[Arrays]]) -> Arrays:
     return {name: end_to_end(job, [part[name] for part in parts]) for name in parts[0]}
 
 
-class _Worker(GraphSession):
+class _RoundWorker(GraphSession):
     def __init__(
         self,
         settings: Settings,
@@ -102,14 +102,14 @@ class DividedState:
     ) -> None:
         self._pool, self._sweep, self._job = pool, gatherer.sweep, gatherer.sweep.job
         shared = share(self._job, pool.folder, dict(given))
-        open_sessions(pool, self._job, self._sweep.graph, _Worker, gatherer.recipe, dict(state), shared)
+        open_sessions(pool, self._job, self._sweep.graph, _RoundWorker, gatherer.recipe, dict(state), shared)
         self._position, self._intervals = _Position([], []), intervals_for(pool, self._sweep, _VERTEX_COST)
         self._stage = "first values"
 
     def apply(self, function: Update) -> list[int]:
         self._position.steps.append(function)
         totals: list[int] = []
-        for numbers in self._pool.map(self._job, self._stage, _Worker.advance, self._tasks()):
+        for numbers in self._pool.map(self._job, self._stage, _RoundWorker.advance, self._tasks()):
             totals = added(totals, numbers)
         return totals
 
@@ -135,6 +135,6 @@ class DividedState:
 
     def _save(self) -> None:
         if self._position.steps or not self._position.saved:
-            saved = self._pool.map(self._job, self._stage, _Worker.save, self._tasks())
+            saved = self._pool.map(self._job, self._stage, _RoundWorker.save, self._tasks())
             self._pool.discard(self._position.saved)
             self._position = _Position(saved, [])
