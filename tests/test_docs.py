@@ -52,9 +52,10 @@ def test_the_example_of_adding_an_algorithm(tmp_path, monkeypatch):
     (tmp_path / "example_algorithm.py").write_text("\n".join(blocks))
     monkeypatch.syspath_prepend(tmp_path)
     example = importlib.import_module("example_algorithm")
-    for way in ("memory", "streamed", "disk", "worklist"):
-        example.test_distances(way)
-    assert example.distances([(1, 2), (3, 4)], [1]).to_dict()["reached"] == 2
+    for spare_bytes in (60, 400, 1 << 20):
+        example.test_distances(spare_bytes)
+    (excerpt,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/architecture.md").read_text(), re.DOTALL)
+    assert excerpt in (ROOT / "streamcore/cores/layers.py").read_text()
     graph = sc.import_graph([(1, 2), (1, 3), (2, 3), (3, 4)], directed=True)
     with job() as work:
         walks = example.count_walks(work, graph, 2).slice(0, 4)

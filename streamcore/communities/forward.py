@@ -53,7 +53,7 @@ def forward(sweep: Sweep, ranking: Ranking, k: int, history: History) -> None:
 def streamed_forward(sweep: Sweep, ranking: Ranking, k: int, history: History) -> None:
     times, kinds = history
     times.fill_from(ranking.ranks)
-    may_peel = peel_bytes(sweep.vertices) <= sweep.job.budget.free // 2
+    may_peel = planner.could_have(sweep.job, 2 * peel_bytes(sweep.vertices))
     price = _DISK_PEEL_SCANS * sweep.arcs + VERTEX_COST * ranking.count if may_peel else None
     if not _converge(sweep, times, k, price):
         sweep.drop_cache()

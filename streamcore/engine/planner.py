@@ -48,6 +48,11 @@ def fits(job: Job, nbytes: int, use: Use = Use.LAST) -> bool:
     return nbytes <= share(job, use)
 
 
+def could_have(job: Job, nbytes: int) -> bool:
+    """For what must be in memory, and so comes before any share."""
+    return nbytes <= job.budget.free
+
+
 def file_cache_holds(job: Job, nbytes: int) -> bool:
     """Whether the machine has the memory, beyond the budget, and the disk to keep so much scratch data at hand."""
     room = (
