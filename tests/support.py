@@ -48,12 +48,14 @@ TINY = {
     "list_batch_arcs": 2,
     "lone_arcs": 1,
     "page_values": 2,
+    "near_values": 8,
 }
 tunings = st.fixed_dictionaries(
     {
         "window_arcs": st.sampled_from([3, 8, 64]),
         "shard_windows": st.sampled_from([8, 16]),
         "batch_rows": st.sampled_from([4, 16]),
+        "near_values": st.sampled_from([2, 8, 16]),
         "tiny_rows": st.just(0),
         "unshared_items": st.just(4),
         "amended_vertices": st.sampled_from([4, 16]),

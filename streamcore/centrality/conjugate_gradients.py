@@ -21,7 +21,7 @@ from streamcore.centrality.power_iteration import ONE
 from streamcore.centrality.stopping import change_limit, most_rounds
 from streamcore.cluster.worker_pool import WorkerPool
 from streamcore.engine.programs.program import Vertex, VertexProgram
-from streamcore.engine.programs.synchronous import Batch, SynchronousRun
+from streamcore.engine.programs.synchronous import Batch, SynchronousRun, Touching
 from streamcore.engine.sweep import Sweep
 from streamcore.runtime.arrays.spill_array import Array, SpillArray
 from streamcore.runtime.kernels.jit import F64, I64, U32, helper, kernel, signed
@@ -68,15 +68,15 @@ def conjugate_gradients(
     def send(square: float, before: float, old_unit: float, old_length: float) -> None:
         """The next direction is the residual, whose square length is `square`, plus `before` times the last."""
         length = max(math.sqrt(square) + before * old_length, 1e-140)  # no entry over its degree is larger
-        run.apply(partial(_on_vectors, _send, (before * old_unit, _MOST / length)))
+        run.apply(_update(_send, before * old_unit, _MOST / length))
         run.carried = square, length / _MOST, length * (1 + math.sqrt(sweep.arcs) / _MOST)
 
     def one_round(square: float, unit: float, length: float) -> bool:
         scale = ONE / (2 * length * max(length, math.sqrt(square)))  # no sum of products can overflow
-        slope, curve, own = run.apply(partial(_on_vectors, _products, (damping, unit, scale)))
+        slope, curve, own = run.apply(_update(_products, damping, unit, scale))
         step, length = slope / curve if curve > 0 else 0.0, math.sqrt((own + sweep.vertices) / scale)
         scale = ONE / (math.sqrt(square) + 2 * abs(step) * length + 1e-140) ** 2
-        left, change = run.apply(partial(_on_vectors, _step, (damping, step * unit, scale, limit)))
+        left, change = run.apply(_update(_step, damping, step * unit, scale, limit))
         if change >= _ENOUGH:
             send(left / scale, left / scale / square if step > 0 else 0.0, unit, length)
         return change < _ENOUGH
@@ -117,6 +117,10 @@ def _end(vertices: Batch) -> list[int]:
 
 def _divide(total: float, vertices: Batch) -> None:
     vertices.rank /= total
+
+
+def _update(function: Callable[..., Any], *numbers: float) -> Touching:
+    return Touching(partial(_on_vectors, function, numbers), *_TOUCHED[function])
 
 
 def _on_vectors(function: Callable[..., Any], numbers: tuple[float, ...], vertices: Batch) -> Any:
@@ -163,3 +167,10 @@ def _step(vectors: _Vectors, damping: float, step: float, scale: float, limit: f
         square += signed(residual * scale * residual / max(1.0, vectors.degree[index])) + 1
         change += signed(min(abs(residual), limit) / limit * _ENOUGH)
     return square, change
+
+
+_TOUCHED: dict[Callable[..., Any], tuple[tuple[str, ...], tuple[str, ...]]] = {
+    _send: (("degree", "residual"), ("value",)),
+    _products: (("value", "result", "degree", "residual"), ()),
+    _step: (("value", "result", "degree"), ("residual", "rank")),
+}

@@ -15,7 +15,8 @@ from streamcore.engine import planner
 from streamcore.engine.lists.store import lists_bytes
 from streamcore.engine.loading.band import Band
 from streamcore.engine.programs import sliding_windows
-from streamcore.engine.programs.gathering import DISK, STREAMED
+from streamcore.engine.programs.gathering import DISK, STREAMED, WORKLIST
+from streamcore.engine.programs.worklist import goes_by_blocks
 from streamcore.engine.sweep import Sweep
 from streamcore.engine.trace import Pass, Trace
 from streamcore.engine.traversal.buckets import buckets_bytes
@@ -24,9 +25,10 @@ from streamcore.runtime.job import Job
 from streamcore.runtime.sizes import format_size
 from streamcore.store.graph import Graph
 from streamcore.store.results import vertex_values
-from streamcore.store.vertices.table import hubs_end
 
 WAYS = {"emcore": STREAMED, "montresor": STREAMED, "psw": DISK}  # otherwise the engine chooses
+BY_BLOCKS = "most edges join nearby ids, so it goes by blocks of ids"
+_SKEW = 3  # times the median degree that the mean is, from which on bands of core numbers are small
 _LEVEL_BYTES = 64  # the counts, costs and temporaries for each possible core number; 12 more a thread
 
 
@@ -107,7 +109,11 @@ def _compute(
     sweep, trace = Sweep(job, graph, mode), Trace(job, graph.vertices, max_passes)
     reason = on_workers(pool) if pool else "as asked"
     if method == "auto":
-        method, reason = _choose(job, graph, needs, lists_bytes(graph.vertices, sweep.listed), max_passes)
+        method, reason = _choose(sweep, needs, max_passes)
+    if method == WORKLIST:
+        cores, bound = capped_degrees(job, graph, mode, in_memory=False)
+        estimator(sweep, cores, bound, trace, WORKLIST).converge()
+        return Decomposition(cores, True, "montresor", reason, trace.passes)
     other = "" if method in ("psw", "cluster") else ", or --method auto"
     planner.insist(job, needs[method], f"{'--cluster' if pool else f'--method {method}'} on this graph", other)
 
@@ -128,19 +134,36 @@ def may_spill(job: Job, graph: Graph, lists: int, room: int) -> bool:
     """Whether the peel is likely to beat EMcore with only `room` bytes of its lists in memory.
 
     Each level reads some lists singly, which is slow without the file cache. EMcore only scans, but gains little
-    from a scan where the degrees are even.
+    from a scan where most vertices have about the mean degree, and so about the same core number.
     """
-    is_quick = lists <= 4 * room or hubs_end(graph) == 0 or planner.file_cache_holds(job, lists - room)
+    is_quick = lists <= 4 * room or planner.file_cache_holds(job, lists - room) or not _is_skewed(job, graph)
     return is_quick and planner.disk_holds(job, lists - room)
 
 
-def _choose(job: Job, graph: Graph, needs: dict[str, int], lists: int, max_passes: int | None) -> tuple[str, str]:
+def _is_skewed(job: Job, graph: Graph) -> bool:
+    sweep = Sweep(job, graph)
+    return sweep.arcs > _SKEW * sweep.median_degree() * graph.vertices
+
+
+def _choose(sweep: Sweep, needs: dict[str, int], max_passes: int | None) -> tuple[str, str]:
+    job, graph, lists = sweep.job, sweep.graph, lists_bytes(sweep.vertices, sweep.listed)
     if max_passes is not None and planner.fits(job, needs["montresor"]):
         return "montresor", "every pass tightens every bound"
     if planner.fits(job, needs["peel"] + lists):
         return "peel", "the graph fits in memory"
-    has_offsets = planner.fits(job, needs["peel"] + lists_bytes(graph.vertices, 0))
-    if has_offsets and may_spill(job, graph, lists, planner.share(job) - needs["peel"]):
+    has_offsets, room = (
+        planner.fits(job, needs["peel"] + lists_bytes(graph.vertices, 0)),
+        planner.share(job) - needs["peel"],
+    )
+    is_at_hand = has_offsets and planner.file_cache_holds(job, lists - room)
+    if (
+        max_passes is None
+        and not is_at_hand
+        and planner.disk_holds(job, sweep.decoded_bytes)
+        and goes_by_blocks(sweep, 4)
+    ):
+        return WORKLIST, BY_BLOCKS
+    if has_offsets and may_spill(job, graph, lists, room):
         return "peel", "vertex state fits in memory, and the lists that do not lie in scratch space"
     if planner.fits(job, needs["emcore"]):
         return "emcore", f"vertex state fits in memory, but not the graph's {format_size(needs['peel'] + lists)}"

@@ -35,8 +35,7 @@ def read_degrees(job: Job, graph: Graph, view: str = "undirected", in_memory: bo
             job.progress.advance(len(vertices))
 
     job.progress.stage("reading degrees", graph.vertices, "vertices")
-    # On disk, `put` rewrites whole ranges, which those of two threads could share.
-    each(graph._manifest.vertex_table, read, job.threads if at_hand else 1)
+    each(graph._manifest.vertex_table, read, job.threads)
     if not in_memory:
         planner.spill(job, degrees)
     return degrees

@@ -125,6 +125,14 @@ class Sweep:
         """Arcs read from the store so far; the cache's do not count."""
         return sum(self._decoded)
 
+    def median_degree(self) -> float:
+        """About, from the window of the middle vertex, since vertices are numbered by degree. It reads nothing."""
+        index = int(self.last_vertices.searchsorted(np.uint32(self.vertices // 2)))
+        if index == self.windows:
+            return 0
+        first, last = self.extent(index)
+        return int(self.most_arcs[index]) / (last - first + 1)
+
     def empty_lists(self) -> list[Lists]:
         """With a part for each window: for the neighbors with any weights, and for the dependents if those differ."""
         extras = [self._extra_bytes] if self.symmetric else [self._extra_bytes, 0]

@@ -28,7 +28,8 @@ from streamcore.store.generations.draft import new_generation
 from streamcore.store.generations.publish import seal
 from streamcore.store.graph import Graph
 
-SCRATCH_EDGE_BYTES = 24  # an edge's key, and those of its two arcs; twice that with weights
+SCRATCH_EDGE_BYTES = 19  # an edge's packed key, and the keys of its two arcs
+_SCRATCH_WEIGHT_BYTES = 24
 _STORED_ARC_BYTES = 1.5  # graphs in crawl order take half of that, and random ones a little more
 
 
@@ -72,7 +73,11 @@ class _Sorted(NamedTuple):
 
 
 def scratch_bytes(files: list[Path], options: ImportOptions) -> int:
-    return SCRATCH_EDGE_BYTES * (1 + (options.get("weight_column") is not None)) * estimate_edges(files)
+    return edge_scratch_bytes(options.get("weight_column") is not None) * estimate_edges(files)
+
+
+def edge_scratch_bytes(weighted: bool) -> int:
+    return SCRATCH_EDGE_BYTES + _SCRATCH_WEIGHT_BYTES * weighted
 
 
 def ranked(spooler: SpoolingSink, reading: Reading) -> Ranked:
@@ -103,11 +108,11 @@ def build_store(
             checkpoint.save(state)
         if isinstance(state, Ranked):
             job.expect_disk(8 * (1 + weighted) * source.pairs, "sorting these edges")
-            state = Distinct(source, distinct_edges(job, state.segments, state.ranks, source.rules))
+            state = Distinct(source, distinct_edges(job, state.segments, state.ranks, source.rules, packed=True))
             if tell is not None:
                 tell(source, state.edges.counts)
         elif isinstance(state, Distinct):
-            count = state.edges.keys.length
+            count = state.edges.source.length
             job.expect_disk(16 * (1 + weighted) * count, "sorting the arcs of this graph")
             expect_store(job, store, count, directed)
             number = number_in_order if state.in_order else number_by_degree

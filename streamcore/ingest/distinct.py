@@ -9,6 +9,7 @@ from streamcore.formats.edges import Reading
 from streamcore.ingest.dense_ids import DenseRanks, to_ranks
 from streamcore.ingest.repeats import Merging, Totals
 from streamcore.ingest.spool import Segment, Spool
+from streamcore.runtime.arrays.packed_pairs import PackedPairs
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import I64, U32, U64, kernel, unsigned
@@ -34,6 +35,15 @@ class DistinctEdges(NamedTuple):
     keys: SpillArray  # source rank << 32 | target rank; the smaller first unless directed
     weights: SpillArray  # as `sortable` gives them; empty if there are none
     counts: Counts
+    packed: PackedPairs | None = None  # in place of the keys, where they are only read in whole batches
+
+    @property
+    def source(self) -> SpillArray | PackedPairs:
+        return self.packed or self.keys
+
+    def spans(self) -> list[tuple[int, int]]:
+        """The batches in which `source` and the weights can be read."""
+        return self.packed.spans() if self.packed else list(spans(0, self.keys.length, TUNING.batch_rows))
 
 
 class Rules(NamedTuple):
@@ -57,18 +67,20 @@ class Rules(NamedTuple):
 
 
 def distinct_edges(
-    job: Job, segments: Sequence[Segment], ranks: SpillArray | DenseRanks, rules: Rules
+    job: Job, segments: Sequence[Segment], ranks: SpillArray | DenseRanks, rules: Rules, packed: bool = False
 ) -> DistinctEdges:
     job.progress.stage("removing repeated edges", 2 * sum(segment.edges for segment in segments), "edges")
     runs, counts = sort_edges(job, segments, ranks, rules)
     for segment in segments:
         segment.spool.close()
-    edges = merge_edges(job, runs, rules.merging)
+    edges = merge_edges(job, runs, rules.merging, packed)
     return edges._replace(counts=edges.counts.plus(counts))
 
 
-def merge_edges(job: Job, runs: Runs, merging: Merging) -> DistinctEdges:
-    edges = DistinctEdges(SpillArray(job, np.uint64), SpillArray(job, np.uint64), Counts())
+def merge_edges(job: Job, runs: Runs, merging: Merging, packed: bool = False) -> DistinctEdges:
+    edges = DistinctEdges(
+        SpillArray(job, np.uint64), SpillArray(job, np.uint64), Counts(), PackedPairs(job) if packed else None
+    )
     totals, light = Totals(merging.rule), 0
 
     def keep(keys: U64, weights: U64) -> None:
@@ -80,7 +92,7 @@ def merge_edges(job: Job, runs: Runs, merging: Merging) -> DistinctEdges:
         if merging.min_weight is not None:
             heavy = from_sortable(weights) >= merging.min_weight
             keys, weights, light = keys[heavy], weights[heavy], light + int(np.count_nonzero(~heavy))
-        edges.keys.append(keys)
+        edges.source.append(keys)
         edges.weights.append(weights)
 
     def spool(keys: U64, weights: U64, task: Task[Any]) -> None:
@@ -90,7 +102,7 @@ def merge_edges(job: Job, runs: Runs, merging: Merging) -> DistinctEdges:
 
     runs.drain(spool)
     keep(NO_VALUES, NO_VALUES)
-    return edges._replace(counts=Counts(edges=edges.keys.length, light=light))
+    return edges._replace(counts=Counts(edges=edges.source.length, light=light))
 
 
 class RankedPairs:

@@ -29,13 +29,13 @@ class Numbering(NamedTuple):
 
 
 def number_by_degree(job: Job, edges: DistinctEdges, vertices: int) -> Numbering:
-    column = count_degrees(job, edges.keys, vertices)
+    column = count_degrees(job, edges, vertices)
     return Numbering(column, number_by_class(job, column))
 
 
 def number_in_order(job: Job, edges: DistinctEdges, vertices: int) -> Numbering:
     """Each rank is its own number."""
-    column, starts, arcs = count_degrees(job, edges.keys, vertices), {0}, 0
+    column, starts, arcs = count_degrees(job, edges, vertices), {0}, 0
     for start, degrees in column.batches():
         ends = arcs + np.cumsum(degrees, dtype=np.int64)
         shards = np.append(arcs, ends) // (TUNING.window_arcs * TUNING.shard_windows)
@@ -45,8 +45,8 @@ def number_in_order(job: Job, edges: DistinctEdges, vertices: int) -> Numbering:
     return Numbering(column, [*sorted(starts), vertices])
 
 
-def count_degrees(job: Job, keys: SpillArray, vertices: int) -> SpillArray:
-    column = SpillArray(job, np.uint32, vertices)
+def count_degrees(job: Job, edges: DistinctEdges, vertices: int) -> SpillArray:
+    column, keys = SpillArray(job, np.uint32, vertices), edges.source
     size = max(1, min(vertices, job.budget.spare // 4))
     threads = max(1, min(job.threads, job.budget.spare // (4 * size)))  # each counts in an array of its own
     buffers = job.budget.array(threads * size, np.uint32).reshape(threads, size)
@@ -59,7 +59,7 @@ def count_degrees(job: Job, keys: SpillArray, vertices: int) -> SpillArray:
     for first, stop in spans(0, vertices, size):
         if first:
             buffers[:] = 0
-        each(spans(0, keys.length, TUNING.batch_rows), count, threads)
+        each(edges.spans(), count, threads)
         for start, end in spans(0, stop - first, TUNING.batch_rows):
             column.write(first + start, np.minimum(buffers[:, start:end].sum(axis=0, dtype=np.int64), 0xFFFFFFFF))
     return column
@@ -69,14 +69,14 @@ def sort_arcs(
     job: Job, edges: DistinctEdges, numbers: SpillArray, directed: bool, new_sorter: NewSorter = pair_sorter
 ) -> list[Runs]:
     """Keys of vertex << 32 | neighbor: all arcs in one sort, or out-arcs and in-arcs in two."""
-    count, weighted = edges.keys.length, edges.weights.length > 0
+    count, weighted = edges.source.length, edges.weights.length > 0
     buffer = job.budget.array(max(1, min(numbers.length, job.budget.spare * 3 // 4 // 4)), np.uint32)
     sides = 1 + directed
     nbytes = job.budget.spare // sides
     sorters = [new_sorter(job, nbytes, 2 * count // sides, valued=weighted) for _ in range(sides)]
 
     def renumber(task: Task[tuple[int, int]]) -> None:
-        keys = edges.keys.slice(*task.item)
+        keys = edges.source.slice(*task.item)
         weights = edges.weights.slice(*task.item) if weighted else NO_VALUES
         job.progress.advance(len(keys))
         kept = _renumber_targets(keys, weights, first, held)
@@ -92,8 +92,8 @@ def sort_arcs(
     job.progress.stage("sorting arcs", count * -(-numbers.length // len(buffer)), "edges")
     for first, stop in spans(0, numbers.length, len(buffer)):
         held = numbers.read(first, buffer[: stop - first])
-        each(spans(0, count, TUNING.batch_rows), renumber, job.threads)
-    edges.keys.close()
+        each(edges.spans(), renumber, job.threads)
+    edges.source.close()
     edges.weights.close()
     return [sorter.finish() for sorter in sorters]
 

@@ -31,6 +31,8 @@ class Tuning:
     lone_arcs: int = 1 << 15
     # Values in a page of an array that is read at random and does not fit. Reading fewer is hardly quicker.
     page_values: int = 1 << 14
+    # Values in a page that a window may read straight from their file: a power of two, up to 2048.
+    near_values: int = 1 << 10
     # The share of arcs that must stay inside a block of neighboring ids for a traversal to go by blocks.
     local_arcs: float = 0.8
     # Vertices whose values a result keeps in a dictionary, for a caller that loops over all of them.

@@ -10,7 +10,7 @@ import pyarrow as pa
 from streamcore.formats.arrays import to_arrow, to_numpy, to_texts
 from streamcore.formats.edges import NO_WEIGHTS, EdgeBatch, Ids, Reading, paired
 from streamcore.formats.options import ImportOptions
-from streamcore.ingest.build import SCRATCH_EDGE_BYTES, build_store, ranked
+from streamcore.ingest.build import build_store, edge_scratch_bytes, ranked
 from streamcore.ingest.repeats import Merging
 from streamcore.ingest.sink import SpoolingSink
 from streamcore.runtime.arrays.spill_array import Array, Longs, SpillArray, get
@@ -36,7 +36,7 @@ def rewrite(
     """`leaving` has the vertices to remove. The new generation is written as `folder`."""
     old, gone = graph._manifest, SpillArray(job, np.uint64)
     edges = graph.edges + adding.edges.keys.length
-    job.expect_disk(SCRATCH_EDGE_BYTES * (1 + graph.weighted) * edges, "writing new shards")
+    job.expect_disk(edge_scratch_bytes(graph.weighted) * edges, "writing new shards")
     keys: Iterator[U64] = map(both_known, removing.keys())
     if not graph.directed:  # an edge is read from its end with the larger number
         keys = (np.maximum(batch, reversed_keys(batch)) for batch in keys)

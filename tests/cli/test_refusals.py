@@ -41,6 +41,7 @@ EVERY_COMMAND = {
     "subgraph": "GRAPH -k 2 -o a.graphml",
     "filter": "GRAPH -k 2 -o a.parquet",
     "components": "GRAPH",
+    "distances": "GRAPH Romeo",
     "pagerank": "GRAPH",
     "communities": "GRAPH",
     "index": "s",

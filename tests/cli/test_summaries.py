@@ -11,11 +11,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from streamcore.cores.bands import bands_of
 
 import streamcore as sc
 from streamcore.cli.commands import compile, run
 from streamcore.cli.parser import COMMANDS, command_parser, parse
+from streamcore.cores.histogram import bins_of
 from tests import oracles
 from tests.support import ROOT, TINY, cli, clustered_pairs, command, environment, graphs, tuned
 
@@ -87,9 +87,9 @@ def test_bash_completes_commands_and_options():
 
 
 @given(st.lists(st.integers(0, 3), min_size=1, max_size=70))
-def test_bands_count_every_vertex_once(sizes):
+def test_bins_count_every_vertex_once(sizes):
     sizes = np.array([*sizes, 1])
-    bands = bands_of(np.arange(len(sizes)), sizes)
+    bands = bins_of(np.arange(len(sizes)), sizes)
     assert [band.vertices for band in bands] == [sizes[band.low : band.high + 1].sum() for band in bands]
     assert sum(band.vertices for band in bands) == sizes.sum() and len(bands) <= 14 and bands[0].low == len(sizes) - 1
 

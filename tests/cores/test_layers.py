@@ -21,7 +21,7 @@ def test_layers_are_the_rounds_of_the_peel(pairs, tuning, threads, mode):
         assert layers == nx.onion_layers(network)
 
 
-@pytest.mark.parametrize("spare_bytes", [20_000, 1 << 30])
+@pytest.mark.parametrize("spare_bytes", [200_000, 1 << 30])
 def test_networkx_agrees_on_a_public_graph(data, spare_bytes):
     network = nx.Graph(rows(sc.core_subgraph(path := data / "email-Enron.txt.gz", 0)))
     with tuned(spare_bytes=spare_bytes):

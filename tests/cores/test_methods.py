@@ -117,7 +117,7 @@ def cliques():
 
 
 def test_emcore_peels_band_after_band(cliques):
-    with tuned(spare_bytes=12_000):
+    with tuned(spare_bytes=7_000):
         result = sc.core_numbers(cliques[0], method="emcore")
     assert kinds(result).count("band") >= 4
     assert dict(rows(result)) == cliques[1]

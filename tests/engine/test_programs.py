@@ -123,7 +123,7 @@ def chain():
         return imported(pairwise(random.Random(0).sample(range(3000), 3000)))
 
 
-@pytest.mark.parametrize(("spare", "way"), [(1 << 20, "memory"), (30_000, "streamed"), (4000, "disk")])
+@pytest.mark.parametrize(("spare", "way"), [(1 << 20, "memory"), (22_000, "streamed"), (4000, "disk")])
 def test_the_engine_chooses_by_memory_and_ends_slow_passes_by_worklist(chain, spare, way):
     with tuned(spare_bytes=spare, patience_arcs=10**5), job() as work:
         labels = planner.vertex_array(work, chain, np.uint32, lambda numbers: numbers)

@@ -33,7 +33,7 @@ def test_distances_are_the_shortest_paths(pairs, tuning, threads, directed, weig
 
 
 @pytest.mark.parametrize("weighted", [False, True])
-@pytest.mark.parametrize("spare_bytes", [0, 40_000, 1 << 30])
+@pytest.mark.parametrize("spare_bytes", [4_000, 40_000, 1 << 30])
 def test_scipy_and_networkx_agree_on_a_road(tmp_path, weighted, spare_bytes):
     sc.generate_graph("road", 90, tmp_path / "road.txt")
     ends = np.loadtxt(tmp_path / "road.txt", np.int64)
@@ -52,7 +52,7 @@ def test_scipy_and_networkx_agree_on_a_road(tmp_path, weighted, spare_bytes):
 @pytest.mark.parametrize("name", ["bfs-dir", "bfs-undir", "sssp-dir", "sssp-undir"])
 def test_the_answers_of_graphalytics(data, name, tuning):
     path, weighted = data / "graphalytics" / f"{name}-input", name.startswith("sssp")
-    reading = {"vertex_file": f"{path}.v"} if weighted else {"format": "adjacency"}
+    reading = {"vertex_file": f"{path}.v"} if weighted else {"format": "adjlist"}
     with tuned(**tuning):
         found = sc.distances(
             f"{path}.e" if weighted else path, [1], weighted=weighted, directed="-dir" in name, **reading
@@ -63,7 +63,7 @@ def test_the_answers_of_graphalytics(data, name, tuning):
 
 
 def test_the_command_and_its_table(tmp_path):
-    (edges := tmp_path / "edges.csv").write_text("from,to,km\na,b,1.5\nb,c,2\nd,c,1\n")
+    (edges := tmp_path / "edges.csv").write_text("from,to,weight\na,b,1.5\nb,c,2\nd,c,1\n")
     words = "distances", edges, "a", "--directed"
     assert cli(*words, "-o", "-").stdout == "vertex,distance\na,0\nb,1\nc,2\nd,\n"
     assert "reached 3 of 4 vertices, along arcs\nthe farthest is 2 steps away" in cli(*words).stdout

@@ -9,6 +9,8 @@ from tools.bench import (
     communities,
     components,
     cores,
+    disk,
+    distances,
     filtering,
     fit_cut,
     formats,
@@ -29,10 +31,12 @@ def main() -> None:
         "shapes": lambda: shapes.shapes(bench, args.memory, SHAPES, seed=1, more=True),
         "untuned": lambda: shapes.shapes(bench, args.memory, shapes.UNTUNED, seed=2, more=False),
         "public": lambda: shapes.public(bench, args.data or parser.error("public needs --data"), args.memory),
+        "disk": lambda: disk.from_disk(bench, args.memory, args.graphs, args.commands, args.networkit),
         "awkward": lambda: cores.awkward(bench, args.memory),
         "scaling": lambda: cores.scaling(bench),
         "headline": lambda: cores.headline(bench),
         "weighted": lambda: filtering.weighted_cores(bench, args.memory),
+        "distances": lambda: distances.against_scipy(bench, args.memory),
         "filter": lambda: filtering.against_frames(bench, args.memory),
         "components": lambda: components.against_networkit(bench, args.memory),
         "vertices": lambda: components.many_vertices(bench, args.memory),
@@ -75,6 +79,9 @@ def main() -> None:
     parser.add_argument("--cgroup", type=Path, help="the folder of a cgroup whose memory you have limited, for denied")
     parser.add_argument("--facebook", type=Path, help="SNAP's facebook_combined edge list, for quality")
     parser.add_argument("--data", type=Path, help="a folder with the public graphs that some suites name")
+    parser.add_argument("--graphs", nargs="+", choices=disk.LARGE, default=list(disk.LARGE), help="for disk")
+    parser.add_argument("--commands", nargs="+", choices=disk.COMMANDS, default=list(disk.COMMANDS), help="for disk")
+    parser.add_argument("--networkit", action="store_true", help="also time its core numbers, for disk")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory(dir=args.scratch) as folder:
         bench = Bench(Path(folder), args.repeats)

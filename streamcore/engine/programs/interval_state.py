@@ -3,6 +3,7 @@
 import operator
 import threading
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from types import SimpleNamespace
 
 from numpy.typing import DTypeLike
@@ -20,6 +21,18 @@ from streamcore.runtime.tuning import TUNING
 
 Batch = SimpleNamespace  # consecutive vertices: `first`, the number of the first, and a NumPy array for each name
 Update = Callable[[Batch], Sequence[int] | None]
+
+
+@dataclass(frozen=True)
+class Touching:
+    """An update that sees only the arrays that it names, the others being empty. On disk that saves moving them."""
+
+    update: Update
+    reads: tuple[str, ...]
+    writes: tuple[str, ...] = ()
+
+    def __call__(self, vertices: Batch) -> Sequence[int] | None:
+        return self.update(vertices)
 
 
 def added(totals: list[int], numbers: list[int]) -> list[int]:
@@ -46,21 +59,27 @@ class IntervalState:
         if self.way == STREAMED and sweep.view not in ("in", "out", "total"):
             sweep.use_degrees(read_degrees(job, sweep.graph, sweep.view).part)
         if self.way == DISK:
-            self._windows = SlidingWindows(sweep, self.values, program.packed_dtype)
+            self._windows = SlidingWindows(sweep, self.values, program.packed_dtype, is_synchronous=True)
         else:
             self.values.set_resident(job, self.values.nbytes)
         planner.make_resident(job, self._results, *given.values(), *own.values(), use=Use.EVEN)
 
     def apply(self, function: Update) -> list[int]:
         totals, lock = list[int](), threading.Lock()
+        every = Touching(function, tuple(self._arrays), tuple(self._written))
+        touched = function if isinstance(function, Touching) else every
+        reads, writes = touched.reads, touched.writes
 
         def work(task: Task[tuple[int, int]]) -> None:
             start, stop = task.item
-            parts = {name: array.part(*self._places(array, start, stop)) for name, array in self._arrays.items()}
+            parts = {
+                name: array.part(*self._places(array, start, stop if name in reads + writes else start))
+                for name, array in self._arrays.items()
+            }
             numbers = [operator.index(number) for number in function(Batch(first=start, **parts)) or ()]
             for name, array in self._written.items():
                 low, high = self._places(array, start, stop)
-                if high > len(array.resident):
+                if name in writes and high > len(array.resident):
                     array.write(low, parts[name])
             with lock:
                 totals[:] = added(totals, numbers)

@@ -42,7 +42,8 @@ class MonotoneRun:
     trace
         Records the passes, and may limit them.
     way
-        Overrides the engine's choice, for a method that a user has asked for by name.
+        Overrides the engine's choice, for a method that a user has asked for by name. With WORKLIST, only
+        `converge` may be called.
     """
 
     def __init__(
@@ -67,12 +68,12 @@ class MonotoneRun:
         self.trace.resume((work, table, gatherer.parameters, values.digest()), values)
         self._has_room = worklist_bytes(sweep.vertices) <= sweep.job.budget.free // 2 + values.resident.nbytes
         self.way = way or choose_way(sweep, values, beside=sweep.vertices)
-        self._passes: StreamedPasses | DiskPasses | None = (
-            DiskPasses(gatherer, values)
-            if self.way == DISK
-            else StreamedPasses(gatherer, values, in_order=self.trace.limit is not None)
-        )
-        self._patience = Patience(self._passes.price)
+        self._passes: StreamedPasses | DiskPasses | None = None
+        if self.way == DISK:
+            self._passes = DiskPasses(gatherer, values)
+        elif self.way != WORKLIST:
+            self._passes = StreamedPasses(gatherer, values, in_order=self.trace.limit is not None)
+        self._patience = Patience(self._passes.price if self._passes else 0)
         self.wake(unsettled)
 
     @property
@@ -87,6 +88,8 @@ class MonotoneRun:
 
     def converge(self, pool: WorkerPool | None = None) -> bool:
         """Returns False if the trace's limit came first. With a `pool`, a cluster's workers make the passes."""
+        if self.way == WORKLIST:
+            self._finish_by_worklist(None)
         if pool and not self.converged:
             self._passes = None
             left = run_rounds(pool, self._gatherer, self.values, self._unsettled, self._patience, self.trace)
@@ -135,10 +138,13 @@ class MonotoneRun:
         self.trace.record(self._passes.kind, work.changed)
         return work.cost, work.worklist_cost
 
-    def _finish_by_worklist(self, waiting: Iterator[Array]) -> None:
+    def _finish_by_worklist(self, waiting: Iterator[Array] | None) -> None:
+        """With None, all unsettled vertices wait."""
         values, trace, self._passes = self.values, self.trace, None
         self.sweep.drop_cache()
-        worklist = Worklist(self._gatherer, values, waiting)
+        worklist = Worklist(self._gatherer, values, waiting or ())
+        if waiting is None:
+            worklist.add_where(self._unsettled)
 
         def may_change(first: int, last: int) -> bool:
             return any(self._unsettled(values.part(*span)).any() for span in spans(first, last + 1, TUNING.batch_rows))

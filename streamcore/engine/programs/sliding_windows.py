@@ -4,6 +4,8 @@ Kyrola, Blelloch and Guestrin, "GraphChi", 2012. Every arc carries its neighbor'
 one stretch for each window of the graph. The vertices are cut into intervals that do fit in memory, and inside a
 stretch the arcs are grouped by their neighbor's interval. So a pass reads each stretch in one piece, and to send
 new values, one interval at a time is loaded and its group in every stretch is written again.
+
+Where values do not change during a pass, only the far arcs carry any. The others' are read as `near_values` says.
 """
 
 from collections.abc import Callable
@@ -14,6 +16,7 @@ import numpy as np
 
 from streamcore.engine import planner
 from streamcore.engine.planner import Use
+from streamcore.engine.programs.near_values import NearValues, near_bytes
 from streamcore.engine.sweep import Span, Sweep
 from streamcore.engine.window import Window
 from streamcore.runtime.arrays.spill_array import Array, Cells, Longs, SpillArray, Words, get, load, store
@@ -39,9 +42,12 @@ def least_bytes(vertices: int, itemsize: int) -> int:
 
 
 class SlidingWindows:
-    """Making it takes one pass. The arcs carry zeros until the first `send`."""
+    """Making it takes one pass. The arcs carry zeros until the first `send`.
 
-    def __init__(self, sweep: Sweep, values: SpillArray, packed: np.dtype[Any]) -> None:
+    `is_synchronous` says that the values stay as they were sent throughout each pass, and that `has_news` is not used.
+    """
+
+    def __init__(self, sweep: Sweep, values: SpillArray, packed: np.dtype[Any], is_synchronous: bool = False) -> None:
         job = sweep.job
         self._sweep, self._values, self._packed = sweep, values, packed
         planner.spill(job, values)
@@ -51,6 +57,8 @@ class SlidingWindows:
         # Each thread's: the senders of a group, or the places of a window's arcs; and the values of either.
         self._words = [job.budget.array(sweep.largest_window, np.uint32) for _ in range(job.threads)]
         self._received = [job.budget.array(sweep.largest_window, packed) for _ in range(job.threads)]
+        reads_near = is_synchronous and planner.could_have(job, 2 * job.threads * near_bytes(sweep, packed.itemsize))
+        self._near = [NearValues(sweep, values, packed) for _ in range(job.threads * reads_near)]
         most = max(planner.how_many(job, packed.itemsize, Use.HOT), least_bytes(sweep.vertices, 1))
         self._shift = min(max(1, most).bit_length() - 1, sweep.vertices.bit_length())
         self._interval = job.budget.array(min(1 << self._shift, sweep.vertices), values.dtype)
@@ -85,20 +93,23 @@ class SlidingWindows:
 
     def receive(self, index: int, window: Window, worker: int) -> tuple[Window, Array]:
         """The window, with each neighbor replaced by the place of its value in the array."""
-        places, _ = self._places(window, worker)
-        values = self._carried.read(int(self._arcs.starts[index]), self._received[worker][: len(places)])
-        return window._replace(neighbors=places), values
+        near = self._near[worker] if self._near else None
+        places, _ = self._places(near.split(window.neighbors) if near else window.neighbors, worker)
+        values = near.buffer if near else self._received[worker]
+        self._carried.read(int(self._arcs.starts[index]), values[: len(places)])
+        return window._replace(neighbors=near.complete(len(window.neighbors), places) if near else places), values
 
-    def _places(self, window: Window, worker: int) -> tuple[U32, U32]:
-        places, cuts = self._words[worker][: len(window.neighbors)], np.zeros(self.intervals + 2, np.uint32)
-        _place_arcs(window.neighbors, self._shift, cuts, places)
+    def _places(self, neighbors: U32, worker: int) -> tuple[U32, U32]:
+        places, cuts = self._words[worker][: len(neighbors)], np.zeros(self.intervals + 2, np.uint32)
+        _place_arcs(neighbors, self._shift, cuts, places)
         return places, cuts[:-1]
 
     def _group(self, span: Span) -> None:
         for index, window in enumerate(span, span.index):
-            places, cuts = self._places(window, span.worker)
+            far = self._near[span.worker].split(window.neighbors) if self._near else window.neighbors
+            places, cuts = self._places(far, span.worker)
             senders = np.empty_like(places)
-            senders[places] = window.neighbors & np.uint32(min((1 << self._shift) - 1, 0xFFFFFFFF))
+            senders[places] = far & np.uint32(min((1 << self._shift) - 1, 0xFFFFFFFF))
             self._senders.write(int(self._arcs.starts[index]), senders)
             self._cuts.write(index * len(cuts), cuts)
 

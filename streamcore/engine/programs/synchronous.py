@@ -11,6 +11,7 @@ from streamcore.engine.programs.distributed.synchronous import DividedState
 from streamcore.engine.programs.gathering import WORKLIST, Gatherer
 from streamcore.engine.programs.interval_state import Batch as Batch
 from streamcore.engine.programs.interval_state import IntervalState, Update
+from streamcore.engine.programs.interval_state import Touching as Touching
 from streamcore.engine.programs.program import VertexProgram
 from streamcore.engine.sweep import Sweep
 from streamcore.runtime.arrays.spill_array import SpillArray

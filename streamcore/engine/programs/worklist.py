@@ -16,8 +16,8 @@ from streamcore.engine.loading.on_demand import ListsOnDemand
 from streamcore.engine.planner import Use
 from streamcore.engine.programs.gathering import Gatherer
 from streamcore.engine.programs.templates import QUEUED, Follower
-from streamcore.engine.sweep import Wanted
-from streamcore.engine.traversal.blocks import Blocks
+from streamcore.engine.sweep import Sweep, Wanted
+from streamcore.engine.traversal.blocks import Blocks, divide_memory
 from streamcore.engine.traversal.frontier import Frontier, bitmap_bytes, set_bits
 from streamcore.engine.traversal.values import Values
 from streamcore.runtime.arrays.spill_array import Array, SpillArray
@@ -27,6 +27,12 @@ _LONG_LIST = 256  # a vertex with one loses its slack too often to be visited ea
 
 # Is told of the arcs and vertices since it was last called, and how to bring the array of values up to date.
 OnPause = Callable[[int, Callable[[], None]], object]
+
+
+def goes_by_blocks(sweep: Sweep, value_bytes: int) -> bool:
+    """Whether a worklist would, in the memory that is spare. It then reads the lists about twice, in long reads."""
+    state, beside = (value_bytes + 1) * sweep.vertices, worklist_bytes(sweep.vertices)
+    return planner.fits(sweep.job, 2 * beside, Use.EVEN) and bool(divide_memory(sweep, state, beside).blocks)
 
 
 def worklist_bytes(vertices: int) -> int:
@@ -43,6 +49,11 @@ class Worklist:
         self._slack = planner.new_array(self._sweep.job, np.uint8, values.length, Use.COLD)
         for vertices in waiting:
             self._slack.put(vertices, np.full(len(vertices), QUEUED, np.uint8))
+
+    def add_where(self, select: Callable[[Array], Array]) -> None:
+        """In place of `waiting`: from a batch of values to whether each of those vertices needs a visit."""
+        for start, values in self._values.parts():
+            self._slack.write(start, select(values) * np.uint8(QUEUED))
 
     def run(self, wanted: Wanted, on_pause: OnPause) -> int:
         """For much of a graph, whose `wanted` windows it loads first. Returns the number of changes."""

@@ -6,6 +6,7 @@ a range is a few runs of windows. A block for which few vertices wait is not loa
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,27 @@ _VALUES_SHARE = 0.7  # of the memory, up to which the values are kept whole
 _BORDER = 1.5  # a block's values, with the pages of its neighbors', over its own
 
 
+class Division(NamedTuple):
+    blocks: list[I64]  # the windows of each. None if all fits, or if few arcs would stay inside a block
+    window_bytes: I64
+    room: int
+    for_values: int  # of that room
+
+
+def divide_memory(sweep: Sweep, state: int, beside: int, wanted: Wanted = everything) -> Division:
+    """For values of `state` bytes and the sweep's lists."""
+    job, sides = sweep.job, sweep.empty_lists()
+    sizes = len(sides) * sides[0].part_bytes(sweep.expected_arcs(wanted))
+    del sides
+    room, total = planner.share(job, beside=beside), int(sizes.sum())
+    if total + state > room:
+        left = planner.share(job, beside=beside + bitmap_bytes(sweep.vertices))
+        paged = state if state <= _VALUES_SHARE * left else int(left * state / (state + total / _BORDER))
+        if blocks := _local_blocks(sweep, sizes, left - paged):
+            return Division(blocks, sizes, left, paged)
+    return Division([], sizes, room, state if state <= room else int(room * _VALUES_SHARE))
+
+
 class Blocks:
     """It reads the graph once, and takes the memory that is spare, less `beside` bytes. False if it has no blocks.
 
@@ -39,17 +61,9 @@ class Blocks:
         wanted: Wanted = everything,
         check: Callable[[Window], object] = lambda _: None,
     ) -> None:
-        self._job, self.sides, self._blocks = (job := sweep.job), sweep.empty_lists(), list[I64]()
-        self._bytes: I64 = len(self.sides) * self.sides[0].part_bytes(sweep.expected_arcs(wanted))
-        beside -= sum(array.resident.nbytes for array in arrays)
-        room = planner.share(job, beside=beside)
-        state, total = sum(array.nbytes for array in arrays), int(self._bytes.sum())
-        for_values = state if state <= room else int(room * _VALUES_SHARE)
-        if total + state > room:
-            left = planner.share(job, beside=beside + bitmap_bytes(sweep.vertices))
-            paged = state if state <= _VALUES_SHARE * left else int(left * state / (state + total / _BORDER))
-            if blocks := _local_blocks(sweep, self._bytes, left - paged):
-                self._blocks, room, for_values = blocks, left, paged
+        self._job, self.sides = (job := sweep.job), sweep.empty_lists()
+        state, beside = sum(array.nbytes for array in arrays), beside - sum(array.resident.nbytes for array in arrays)
+        self._blocks, self._bytes, room, for_values = divide_memory(sweep, state, beside, wanted)
         planner.spill(job, *(arrays if for_values < state else ()))
         self.values = [Values(job, array, for_values * array.nbytes // max(1, state)) for array in arrays]
         for_side = (room - for_values) // len(self.sides)

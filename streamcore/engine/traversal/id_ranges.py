@@ -2,6 +2,7 @@
 
 import threading
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -24,8 +25,17 @@ class IdRanges(NamedTuple):
     highs: I64
 
 
+_known: WeakKeyDictionary[Sweep, IdRanges] = WeakKeyDictionary()
+
+
 def id_ranges(sweep: Sweep) -> IdRanges:
-    """It reads one column of the vertex table."""
+    """The first call reads one column of the vertex table."""
+    if sweep not in _known:
+        _known[sweep] = _read_ranges(sweep)
+    return _known[sweep]
+
+
+def _read_ranges(sweep: Sweep) -> IdRanges:
     job, graph, lasts, lock = sweep.job, sweep.graph, sweep.last_vertices, threading.Lock()
     lows, highs = np.full(sweep.windows + 1, sweep.vertices), np.full(sweep.windows + 1, -1)
     has_few = np.append(lasts - sweep.first_vertices < 8 * _STRIDE, False)

@@ -97,7 +97,7 @@ def _merge_range(
     runs = gathered(job, job.budget.spare, [part.open(job) for part in parts], first, stop, rules.valued, unique)
     edges = merge_edges(job, runs, rules.merging)
     del runs
-    return EdgeRange(session.share(edges), session.share(count_degrees(job, edges.keys, vertices)), edges.counts)
+    return EdgeRange(session.share(edges), session.share(count_degrees(job, edges, vertices)), edges.counts)
 
 
 def number_on_workers(pool: WorkerPool, job: Job, found: list[EdgeRange], vertices: int) -> tuple[Columns, list[int]]:

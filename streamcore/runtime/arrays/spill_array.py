@@ -175,18 +175,17 @@ class SpillArray:
         return values
 
     def put(self, indices: Array, values: Array) -> None:
-        """self[indices] = values."""
+        """self[indices] = values. Threads may put at different indices."""
         if self.is_resident:
             self.resident[indices] = values
             return
         for places, start, stop in pages(indices, TUNING.batch_rows):
-            found = indices[places]
-            if len(found) == stop - start and (found[1:] > found[:-1]).all():  # a whole range, which need not be read
-                self.write(start, values[places])
-                continue
-            page = self.slice(start, stop)
-            page[found - start] = values[places]
-            self.write(start, page)
+            found, some = indices[places], values[places]
+            is_whole = len(found) == stop - start and (found[1:] > found[:-1]).all()  # and so need not be read
+            with self._lock:
+                if not is_whole:
+                    (page := self.slice(start, stop))[found - start] = some
+                self.write(start, some if is_whole else page)
 
     def cells(self) -> "Words | Longs":
         """A kernel's view of 32-bit or 64-bit numbers. It sees a float as its bits."""

@@ -19,7 +19,7 @@ from streamcore.runtime.memory import floor, machine
 from streamcore.runtime.process.child_processes import child_environment
 from streamcore.runtime.progress import Progress
 
-NOTICE = "compiling kernels for this machine, once; it takes up to a minute"
+NOTICE = "compiling kernels for this machine, once; it takes a minute or two"
 
 _RESTARTED = "STREAMCORE_COMPILE"  # the modules to compile, handed across a restart
 _MORE_TO_DO = 75
@@ -79,10 +79,28 @@ def compile_in_helpers(modules: Sequence[str], nbytes: int, threads: int, progre
     return peak
 
 
+class _Absent:
+    """Stands in for Arrow and all that is in it. No kernel uses it, and the largest need its 35 MiB to compile."""
+
+    __path__ = ()
+
+    def __getattr__(self, name: str) -> "_Absent":
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return self
+
+    def __call__(self, *_: object, **__: object) -> "_Absent":
+        return self
+
+    __or__ = __ror__ = __call__
+
+
 def _help(share: int, count: int, nbytes: int, modules: Sequence[str]) -> int:
     import compileall
 
     sys.modules["scipy"] = None  # type: ignore[assignment]
+    for part in ("", ".compute", ".parquet"):
+        sys.modules[f"pyarrow{part}"] = _Absent()  # type: ignore[assignment]
     for module in modules:
         import_module(module)
     from streamcore.runtime.kernels import cache, jit

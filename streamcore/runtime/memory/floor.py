@@ -12,7 +12,7 @@ LOADED_BYTES = 168 * MIB
 CACHED_KERNEL_BYTES = 32 * MIB
 # A process that compiles kernels needs this much to get on, and may grow this much over one kernel.
 HELPER_BYTES = 232 * MIB
-KERNEL_PEAK_BYTES = 28 * MIB
+KERNEL_PEAK_BYTES = 60 * MIB
 # Compiling inside the job, where no cache is writable: to start the compiler and SciPy, and for each kernel.
 COMPILER_BYTES = 72 * MIB
 KERNEL_BYTES = 2 * MIB
