@@ -56,6 +56,7 @@ H_INDEX = VertexProgram(
     finish=_h_index,
     wakes=_loses_a_supporter,
     slack=_spare_supporters,
+    only_falls=True,
 )
 
 

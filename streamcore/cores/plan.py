@@ -12,6 +12,7 @@ from streamcore.cores.emcore import emcore
 from streamcore.cores.montresor import estimator
 from streamcore.cores.peel import peel, peel_bytes
 from streamcore.engine import planner
+from streamcore.engine.degrees import read_degrees
 from streamcore.engine.lists.store import lists_bytes
 from streamcore.engine.loading.band import Band
 from streamcore.engine.programs import sliding_windows
@@ -20,11 +21,13 @@ from streamcore.engine.programs.worklist import goes_by_blocks
 from streamcore.engine.sweep import Sweep
 from streamcore.engine.trace import Pass, Trace
 from streamcore.engine.traversal.buckets import buckets_bytes
+from streamcore.engine.traversal.values import FallingValues
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.sizes import format_size
 from streamcore.store.graph import Graph
 from streamcore.store.results import vertex_values
+from streamcore.store.vertices.table import hubs_end
 
 WAYS = {"emcore": STREAMED, "montresor": STREAMED, "psw": DISK}  # otherwise the engine chooses
 BY_BLOCKS = "most edges join nearby ids, so it goes by blocks of ids"
@@ -111,8 +114,7 @@ def _compute(
     if method == "auto":
         method, reason = _choose(sweep, needs, max_passes)
     if method == WORKLIST:
-        cores, bound = capped_degrees(job, graph, mode, in_memory=False)
-        estimator(sweep, cores, bound, trace, WORKLIST).converge()
+        cores = _by_worklist(sweep, trace)
         return Decomposition(cores, True, "montresor", reason, trace.passes)
     other = "" if method in ("psw", "cluster") else ", or --method auto"
     planner.insist(job, needs[method], f"{'--cluster' if pool else f'--method {method}'} on this graph", other)
@@ -123,6 +125,17 @@ def _compute(
     run = estimator(sweep, cores, bound, trace, WAYS.get(method))
     exact = emcore(run, bound) if method == "emcore" else run.converge(pool)
     return Decomposition(cores, exact, method, reason, trace.passes)
+
+
+def _by_worklist(sweep: Sweep, trace: Trace) -> SpillArray:
+    job, graph = sweep.job, sweep.graph
+    if hubs_end(graph):
+        cores, bound = capped_degrees(job, graph, sweep.view, in_memory=False)
+        estimator(sweep, cores, bound, trace, WORKLIST).converge()
+        return cores
+    estimator(sweep, small := read_degrees(job, graph, sweep.view, as_bytes=True), 255, trace, WORKLIST).converge()
+    (cores := SpillArray(job, np.uint32, small.length)).fill_from(small)
+    return cores
 
 
 def on_workers(pool: WorkerPool) -> str:
@@ -138,6 +151,10 @@ def may_spill(job: Job, graph: Graph, lists: int, room: int) -> bool:
     """
     is_quick = lists <= 4 * room or planner.file_cache_holds(job, lists - room) or not _is_skewed(job, graph)
     return is_quick and planner.disk_holds(job, lists - room)
+
+
+def suits_blocks(sweep: Sweep, value_bytes: int) -> bool:
+    return planner.disk_holds(sweep.job, sweep.decoded_bytes) and goes_by_blocks(sweep, value_bytes)
 
 
 def _is_skewed(job: Job, graph: Graph) -> bool:
@@ -159,8 +176,7 @@ def _choose(sweep: Sweep, needs: dict[str, int], max_passes: int | None) -> tupl
     if (
         max_passes is None
         and not is_at_hand
-        and planner.disk_holds(job, sweep.decoded_bytes)
-        and goes_by_blocks(sweep, 4)
+        and suits_blocks(sweep, FallingValues.nbytes(graph.vertices, hubs_end(graph)))
     ):
         return WORKLIST, BY_BLOCKS
     if has_offsets and may_spill(job, graph, lists, room):

@@ -20,10 +20,13 @@ from streamcore.store.vertices.table import read_vertex_table
 _COLUMNS = {"undirected": ["degree"], "in": ["in_degree"], "out": ["out_degree"], "total": ["out_degree", "in_degree"]}
 
 
-def read_degrees(job: Job, graph: Graph, view: str = "undirected", in_memory: bool = False) -> SpillArray:
-    """The length of each vertex's list in a view, by vertex number."""
-    at_hand = in_memory or planner.fits(job, 4 * graph.vertices)
-    degrees = SpillArray(job, np.uint32, graph.vertices, 4 * graph.vertices * at_hand)
+def read_degrees(
+    job: Job, graph: Graph, view: str = "undirected", in_memory: bool = False, as_bytes: bool = False
+) -> SpillArray:
+    """The length of each vertex's list in a view, by vertex number. `as_bytes` is for graphs where all fit one."""
+    dtype = np.dtype(np.uint8 if as_bytes else np.uint32)
+    at_hand = in_memory or planner.fits(job, dtype.itemsize * graph.vertices)
+    degrees = SpillArray(job, dtype, graph.vertices, dtype.itemsize * graph.vertices * at_hand)
     names = _COLUMNS[view.removesuffix("-arcs") if graph.directed else "undirected"]
 
     def read(task: Task[FileEntry]) -> None:

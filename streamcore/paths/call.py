@@ -73,4 +73,5 @@ def distances(
     needed, unused = ("--weighted", "") if weighted else ("", "--weighted")
     with working_on(graph, options, "", needed, unused, warn_of_stores=False) as (job, opened):
         sources = find_vertices(job, opened, names)
+        job.measure()  # looking up ids has loaded more of Arrow
         return Distances(job, opened, distances_from(Sweep(job, opened, "out-arcs", weighted), sources))

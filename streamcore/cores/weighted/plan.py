@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamcore.cluster.worker_pool import WorkerPool
-from streamcore.cores.plan import WAYS, Decomposition, kept_or_computed, may_spill, on_workers
+from streamcore.cores.plan import BY_BLOCKS, WAYS, Decomposition, kept_or_computed, may_spill, on_workers, suits_blocks
 from streamcore.cores.weighted.h_index import estimator
 from streamcore.cores.weighted.peel import peel, peel_bytes
 from streamcore.cores.weighted.strengths import strength_bounds
@@ -12,6 +12,7 @@ from streamcore.engine.directed_weights import JOIN_BYTES
 from streamcore.engine.distributed import filled
 from streamcore.engine.lists.store import lists_bytes
 from streamcore.engine.programs import sliding_windows
+from streamcore.engine.programs.gathering import WORKLIST
 from streamcore.engine.sweep import Sweep
 from streamcore.engine.trace import Trace
 from streamcore.runtime.job import Job
@@ -56,6 +57,14 @@ def _compute(
         method, reason = _choose(
             job, graph, needs, lists_bytes(graph.vertices, Properties(graph).arcs(mode), 8), max_passes
         )
+        if (
+            method == "montresor"
+            and max_passes is None
+            and suits_blocks(sweep := Sweep(job, graph, mode, True), 8 * graph.vertices)
+        ):
+            cores = filled(sweep, np.float64, strength_bounds, None)
+            estimator(sweep, cores, trace, WORKLIST).converge()
+            return Decomposition(cores, True, method, BY_BLOCKS, trace.passes)
     if method in needs:
         planner.insist(job, needs[method], f"--method {method} on this graph", ", or --method auto" * (method != "psw"))
 

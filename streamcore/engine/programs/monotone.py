@@ -43,7 +43,7 @@ class MonotoneRun:
         Records the passes, and may limit them.
     way
         Overrides the engine's choice, for a method that a user has asked for by name. With WORKLIST, only
-        `converge` may be called.
+        `converge` may be called, and values that only fall may be bytes.
     """
 
     def __init__(
@@ -60,7 +60,8 @@ class MonotoneRun:
     ) -> None:
         if not program.is_monotone or sweep.view.endswith("-arcs"):
             raise ValueError("A monotone run needs a program with `wakes`, and a view whose name has no `-arcs`.")
-        if (values.dtype, values.length) != (program.dtype, sweep.vertices):
+        is_narrow = way == WORKLIST and program.only_falls and values.dtype == np.uint8
+        if values.length != sweep.vertices or not (values.dtype == program.dtype or is_narrow):
             raise ValueError(f"The program {program.name} needs one value of {program.dtype} for each vertex.")
         self.sweep, self.values, self.trace = sweep, values, trace or Trace(sweep.job, sweep.vertices)
         self._gatherer = gatherer = Gatherer(sweep, program, table, parameters)

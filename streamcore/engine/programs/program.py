@@ -80,6 +80,8 @@ class VertexProgram:
     is_partial : (vertex) -> bool
         Just after a `finish` that has changed the value: whether another visit may move it further, though no
         neighbor changes. It is for a program whose table can be too short for a list.
+    only_falls
+        Whether no value is ever above its vertex's degree, or rises. Most can then be held in one byte.
     """
 
     def __init__(
@@ -94,9 +96,10 @@ class VertexProgram:
         wakes: Callable[..., bool] | None = None,
         slack: Callable[..., int] = _no_slack,
         is_partial: Callable[..., bool] = _is_never_partial,
+        only_falls: bool = False,
     ) -> None:
         self.name, self.dtype, self.is_monotone = name, np.dtype(dtype), wakes is not None
-        self.may_be_partial = is_partial is not _is_never_partial
+        self.may_be_partial, self.only_falls = is_partial is not _is_never_partial, only_falls
         if self.dtype not in (np.uint32, np.int64, np.float64):
             raise TypeError(f"A vertex program's values are np.uint32, np.int64 or np.float64, not {self.dtype}.")
         float_values, float_total = self.dtype == np.float64, _returns_float(fold)

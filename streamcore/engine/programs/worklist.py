@@ -6,6 +6,7 @@ when enough of its neighbors have changed. Only a bit for each vertex has to fit
 """
 
 from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 
@@ -19,10 +20,12 @@ from streamcore.engine.programs.templates import QUEUED, Follower
 from streamcore.engine.sweep import Sweep, Wanted
 from streamcore.engine.traversal.blocks import Blocks, divide_memory
 from streamcore.engine.traversal.frontier import Frontier, bitmap_bytes, set_bits
-from streamcore.engine.traversal.values import Values
+from streamcore.engine.traversal.values import FallingValues, Values
 from streamcore.runtime.arrays.spill_array import Array, SpillArray
 from streamcore.runtime.tuning import TUNING
+from streamcore.store.vertices.table import hubs_end
 
+_FAR_ARCS = 1e-3  # with a larger share, values on disk would be read singly too often
 _LONG_LIST = 256  # a vertex with one loses its slack too often to be visited each time
 
 # Is told of the arcs and vertices since it was last called, and how to bring the array of values up to date.
@@ -30,9 +33,12 @@ OnPause = Callable[[int, Callable[[], None]], object]
 
 
 def goes_by_blocks(sweep: Sweep, value_bytes: int) -> bool:
-    """Whether a worklist would, in the memory that is spare. It then reads the lists about twice, in long reads."""
-    state, beside = (value_bytes + 1) * sweep.vertices, worklist_bytes(sweep.vertices)
-    return planner.fits(sweep.job, 2 * beside, Use.EVEN) and bool(divide_memory(sweep, state, beside).blocks)
+    """Whether a worklist would, with values of so many bytes in all, and would then read little else than blocks."""
+    state, beside = value_bytes + sweep.vertices, worklist_bytes(sweep.vertices)
+    if not planner.fits(sweep.job, 2 * beside, Use.EVEN):
+        return False
+    division = divide_memory(sweep, state, beside)
+    return bool(division.blocks) and (division.for_values == state or division.far_arcs < _FAR_ARCS)
 
 
 def worklist_bytes(vertices: int) -> int:
@@ -46,6 +52,7 @@ class Worklist:
     def __init__(self, gatherer: Gatherer, values: SpillArray, waiting: Iterable[Array]) -> None:
         """`waiting` are batches of the vertices that need a visit."""
         self._gatherer, self._sweep, self._values = gatherer, gatherer.sweep, values
+        self._flush: Callable[[], None] = lambda: None  # brings the array of values up to date
         self._slack = planner.new_array(self._sweep.job, np.uint8, values.length, Use.COLD)
         for vertices in waiting:
             self._slack.put(vertices, np.full(len(vertices), QUEUED, np.uint8))
@@ -58,9 +65,18 @@ class Worklist:
     def run(self, wanted: Wanted, on_pause: OnPause) -> int:
         """For much of a graph, whose `wanted` windows it loads first. Returns the number of changes."""
         sweep, job = self._sweep, self._sweep.job
-        blocks = Blocks(sweep, [self._values, self._slack], worklist_bytes(sweep.vertices), wanted)
+        values, narrow = self._values, list[FallingValues]()
+        if self._gatherer.program.only_falls and values.dtype == np.uint32:
+            beside = values.length - values.resident.nbytes - self._slack.resident.nbytes
+            if planner.fits(job, FallingValues.nbytes(values.length, hubs_end(sweep.graph)) + beside, Use.HOT):
+                planner.spill(job, values, self._slack)
+                narrow.append(FallingValues(job, values))
+        blocks = Blocks(sweep, [values, self._slack][len(narrow) :], worklist_bytes(sweep.vertices), wanted)
         job.progress.stage("following changes", None, "steps")
-        self._begin(blocks.sides, *blocks.values, has_blocks=bool(blocks), is_on_demand=False)
+        held, slack = narrow[0] if narrow else blocks.values[0], blocks.values[-1]
+        self._begin(blocks.sides, held, slack, has_blocks=bool(blocks), is_on_demand=False)
+        if narrow:
+            self._flush = partial(narrow[0].write_to, values)
         for is_spent in blocks.phases(self._frontier):
             while not is_spent() and self._step(on_pause):
                 pass

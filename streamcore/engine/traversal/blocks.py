@@ -15,7 +15,7 @@ from streamcore.engine.lists.gather import CACHED_READ_BYTES, UNCACHED_READ_BYTE
 from streamcore.engine.loading.whole import add_sides, take_memory
 from streamcore.engine.sweep import Sweep, Wanted, everything
 from streamcore.engine.traversal.frontier import Frontier, bitmap_bytes
-from streamcore.engine.traversal.id_ranges import IdRanges, id_ranges, share_of_local_arcs
+from streamcore.engine.traversal.id_ranges import IdRanges, id_ranges, locality
 from streamcore.engine.traversal.values import Values
 from streamcore.engine.window import Piece, Window, neighbors_of
 from streamcore.runtime.arrays.spill_array import SpillArray
@@ -31,6 +31,7 @@ class Division(NamedTuple):
     window_bytes: I64
     room: int
     for_values: int  # of that room
+    far_arcs: float = 1  # the share that lead beyond the next block
 
 
 def divide_memory(sweep: Sweep, state: int, beside: int, wanted: Wanted = everything) -> Division:
@@ -42,8 +43,10 @@ def divide_memory(sweep: Sweep, state: int, beside: int, wanted: Wanted = everyt
     if total + state > room:
         left = planner.share(job, beside=beside + bitmap_bytes(sweep.vertices))
         paged = state if state <= _VALUES_SHARE * left else int(left * state / (state + total / _BORDER))
-        if blocks := _local_blocks(sweep, sizes, left - paged):
-            return Division(blocks, sizes, left, paged)
+        if left - paged >= sizes.max(initial=0) and (blocks := _cut(id_ranges(sweep), sizes, left - paged)):
+            local, far = locality(sweep, sweep.vertices / len(blocks))
+            if local >= TUNING.local_arcs:
+                return Division(blocks, sizes, left, paged, far)
     return Division([], sizes, room, state if state <= room else int(room * _VALUES_SHARE))
 
 
@@ -63,7 +66,7 @@ class Blocks:
     ) -> None:
         self._job, self.sides = (job := sweep.job), sweep.empty_lists()
         state, beside = sum(array.nbytes for array in arrays), beside - sum(array.resident.nbytes for array in arrays)
-        self._blocks, self._bytes, room, for_values = divide_memory(sweep, state, beside, wanted)
+        self._blocks, self._bytes, room, for_values, _ = divide_memory(sweep, state, beside, wanted)
         planner.spill(job, *(arrays if for_values < state else ()))
         self.values = [Values(job, array, for_values * array.nbytes // max(1, state)) for array in arrays]
         for_side = (room - for_values) // len(self.sides)
@@ -116,16 +119,6 @@ class Blocks:
             frontier.focus_on(self._blocks[place])
             yield lambda: False
             has_read_singly = False
-
-
-def _local_blocks(sweep: Sweep, sizes: I64, room: int) -> list[I64]:
-    """None unless most arcs stay inside one."""
-    if room < sizes.max(initial=0):
-        return []
-    ranges = id_ranges(sweep)
-    blocks = _cut(ranges, sizes, room)
-    is_local = blocks and share_of_local_arcs(sweep, ranges, sweep.vertices / len(blocks)) >= TUNING.local_arcs
-    return blocks if is_local else []
 
 
 def _cut(ranges: IdRanges, sizes: I64, room: int) -> list[I64]:

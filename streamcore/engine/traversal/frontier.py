@@ -2,7 +2,8 @@
 
 Each thread follows its own additions from a short queue, so a long chain costs no more than its lists. All else waits
 in a bitmap, which the threads go through in order. Lists on disk wait longest, so that neighboring ones are read
-together. Little work is done by one thread alone, which may then go on to the next round without returning to Python.
+together. Those go from the last to the first: changes mostly run from low degrees to high ones, and so travel far in
+one turn. Little work is done by one thread alone, which may then go on to the next round without returning to Python.
 """
 
 from collections.abc import Callable, Iterable
@@ -32,6 +33,7 @@ class SharedStep(Record):
 
     word: int  # the next of the bitmap that is to be taken
     end: int
+    mirror: int  # unless it is -1, the words are taken backwards: each is this less the one named
     queued_from: int  # vertices before this one skip the queues
     ahead: int  # vertices that a queue should have
     is_alone: int  # whether one thread runs
@@ -118,13 +120,14 @@ class Frontier:
             if when_idle is None:
                 return False
             when_idle()
+            step.end = 0
         is_small = on_disk + held < min(_FEW_WORDS, TUNING.lone_arcs) and not (self._is_large and on_disk + held)
-        if is_small or step.is_small or not first < step.word < step.end:
-            step.word = max(first, boundary) if held and not is_small else first
-            step.end = stop
+        if is_small or step.is_small or step.word >= step.end:
+            step.word, step.end = max(first, boundary) if held and not is_small else first, stop
+            step.mirror = step.word + step.end - 1 if step.word < boundary and not is_small else -1
         shares = self.shares[: 1 if is_small else None]
         step.queued_from = max(self._eager_from, 0 if is_small else 64 * boundary)
-        step.ahead = len(shares[0].ring) // (4 if step.word < boundary else 64)
+        step.ahead = len(shares[0].ring) // (4 if step.word < boundary or step.mirror >= 0 else 64)
         step.is_small, step.is_alone = is_small, len(shares) == 1
         step.is_help_at_hand = is_small and (len(self.shares) > 1 or boundary > 0)
         self.lists.measure_reads()
@@ -225,7 +228,10 @@ def _refill(share: Share) -> None:
     step, queue = share.step, share.queue
     while queue.tail - queue.head <= step.ahead and step.word < step.end:
         first, before = add_to_field(step, "word", queue.claim), queue.tail
-        for word in range(first, min(first + queue.claim, step.end)):
+        stop = min(first + queue.claim, step.end)
+        if step.mirror >= 0:
+            first, stop = step.mirror + 1 - stop, step.mirror + 1 - first
+        for word in range(first, stop):
             mask = share.focus[word] if len(share.focus) else -1
             if share.waiting[word] & mask:
                 push_word(share, word, atomic_and(share.waiting, word, ~mask) & mask)

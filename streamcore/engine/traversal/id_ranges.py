@@ -55,9 +55,9 @@ def _read_ranges(sweep: Sweep) -> IdRanges:
     return IdRanges(np.where(highs < 0, 0, lows), np.where(highs < 0, sweep.vertices, highs))
 
 
-def share_of_local_arcs(sweep: Sweep, ranges: IdRanges, ids: float) -> float:
-    """Of a sample: those that would stay inside a block of so many ids, if blocks were cut at random."""
-    totals, lock = np.zeros(2), threading.Lock()
+def locality(sweep: Sweep, ids: float) -> tuple[float, float]:
+    """Of a sample of arcs, for blocks of so many ids, cut at random: the share inside one, and that longer than one."""
+    ranges, totals, lock = id_ranges(sweep), np.zeros(3), threading.Lock()
 
     def places(vertices: Array) -> F64:
         windows = np.minimum(sweep.last_vertices.searchsorted(vertices), sweep.windows - 1)
@@ -70,7 +70,12 @@ def share_of_local_arcs(sweep: Sweep, ranges: IdRanges, ids: float) -> float:
         tails = window.vertices[window.offsets.searchsorted(arcs, side="right") - 1]
         stays = np.maximum(0, 1 - np.abs(places(tails) - places(window.neighbors[arcs])) / ids)
         with lock:
-            totals[:] += weight * len(window.neighbors) * np.array([stays.sum() / max(1, len(arcs)), 1])
+            totals[:] += (
+                weight
+                * len(window.neighbors)
+                * np.array([stays.sum(), (stays == 0).sum(), len(arcs)])
+                / max(1, len(arcs))
+            )
 
     sweep.sample(_SAMPLE_WINDOWS, look, everything)
-    return float(totals[0] / max(1, totals[1]))
+    return float(totals[0] / max(1, totals[2])), float(totals[1] / max(1, totals[2]))

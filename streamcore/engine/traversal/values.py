@@ -128,10 +128,12 @@ class FallingValues(Values):
         return words[start:stop] if start < len(words) else octets[start:stop]
 
     def to_array(self, job: Job) -> SpillArray:
-        array = planner.new_array(job, np.uint32, self.length)
+        self.write_to(array := planner.new_array(job, np.uint32, self.length))
+        return array
+
+    def write_to(self, array: SpillArray) -> None:
         for start, part in self.parts():
             array.write(start, part)
-        return array
 
 
 def _view(memory: Array, pages: Pages) -> ValuesView:
