@@ -30,7 +30,7 @@ def distances_from(sweep: Sweep, sources: U32) -> SpillArray:
     distances.put(sources, np.zeros(len(sources)))
     blocks = Blocks(sweep, [distances], buckets_bytes(sweep.vertices), check=partial(_check_lengths, sweep))
     job.progress.stage("following paths", None, "steps")
-    buckets = Buckets(job, blocks.values[0], blocks.sides[0], Schedule.ANY_TIME, blocks=blocks)
+    buckets = Buckets(job, blocks.values[0], blocks.sides[0], Schedule.ANY_TIME, blocks=blocks, with_tails=True)
     buckets.run(_by_weight if sweep.weighted else _by_steps, last_key=0)
     return distances
 
@@ -45,8 +45,8 @@ def _check_lengths(sweep: Sweep, window: Window) -> None:
 @kernel
 def _by_steps(cursor: Cursor) -> None:
     while advance(cursor):
-        for head in cursor.heads[: cursor.batch.arcs]:
-            lower(cursor, head, cursor.bucket.level + 1)
+        for arc in range(cursor.batch.arcs):
+            lower(cursor, cursor.heads[arc], key_of(cursor, cursor.tails[arc]) + 1)
 
 
 @kernel

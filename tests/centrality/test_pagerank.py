@@ -159,3 +159,15 @@ def test_the_error_stays_below_ten_times_the_tolerance_on_a_long_path(damping):
     for tolerance in (1e-3, 1e-6, 1e-9):
         found = sc.pagerank(path, damping=damping, tolerance=tolerance, personalize=personal).to_arrow()["weight"]
         assert np.abs(found.to_numpy() - exact).sum() < 10 * tolerance
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_values_that_do_not_fit_are_not_written_on_arcs_between_nearby_ids(directed):
+    band = np.array([(v, (v + step) % 1000) for v in range(1000) for step in range(1, 40 + v % 3)])
+    with tuned(window_arcs=4096):
+        graph = sc.import_graph(band, directed=directed)
+    expected = rows(sc.pagerank(graph, fresh=True))
+    with tuned(way="disk", near_values=64):
+        result = sc.pagerank(graph, fresh=True)
+    assert rows(result) == expected
+    assert result.stats.bytes_written < 2 * len(band) * result.stats.passes

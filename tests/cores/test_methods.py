@@ -210,3 +210,22 @@ def test_published_figures(data):
     assert (astro.max_core, round(astro.mean_core, 1)) == (56, 12.6)
     assert (condmat.max_core, round(condmat.mean_core, 2)) == (25, 4.90)
     assert [astro.shell_sizes[k:].sum() for k in (2, 4, 8, 16, 32)] == [17439, 13741, 9425, 5664, 1926]
+
+
+@pytest.mark.parametrize(
+    ("kind", "size", "options", "spare_bytes", "expected"),
+    [
+        ("road", 200, {}, 60_000, "blocks of ids"),
+        ("web", 14, {}, 200_000, "blocks of ids"),
+        ("preferential", 8000, {"degree": 10}, 100_000, "lie in scratch space"),
+        ("rmat", 13, {}, 120_000, "not the graph"),
+    ],
+)
+def test_without_the_file_cache_the_plan_goes_by_the_graph(tmp_path, kind, size, options, spare_bytes, expected):
+    sc.generate_graph(kind, size, path := tmp_path / "edges.txt", **options)
+    with tuned(window_arcs=128):
+        graph = sc.import_graph(path)
+    with tuned(spare_bytes=spare_bytes, page_values=64, file_cache_bytes=0):
+        result = sc.core_numbers(graph)
+    (network := nx.read_edgelist(path, nodetype=int)).remove_edges_from(list(nx.selfloop_edges(network)))
+    assert expected in result.reason and dict(rows(result)) == nx.core_number(network)

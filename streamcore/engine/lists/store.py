@@ -103,6 +103,10 @@ class Lists:
             from_end = np.cumsum(arcs[::-1], dtype=np.int64) * self._stride + self._stride
             self._first_held = len(arcs) - int(from_end.searchsorted(self._high - self._kept, side="right"))
 
+    def prefer_offsets(self) -> None:
+        """After `use_memory`, for parts that come in any order. A list on disk then takes one read, not two."""
+        self._kept = min(self._high, int(self.offset_bytes().sum()))
+
     def _use(self, memory: U8) -> None:
         """Offsets fill it from its start, and records from its end."""
         self._memory, self._low, self._high, self._kept = memory, 0, len(memory) - PADDING, 0

@@ -34,6 +34,7 @@ class ListsOnDemand:
             whole = lists.nbytes(sweep.most_arcs)
             lists.use_memory(sweep.job.budget.array(min(whole, nbytes), np.uint8))
             if whole > nbytes:
+                lists.prefer_offsets()
                 lists.open_file()
         self.neighbors, self.dependents = new_reader(self.sides[0]), new_reader(self.sides[-1])
 

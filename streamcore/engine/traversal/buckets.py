@@ -55,6 +55,8 @@ from streamcore.runtime.kernels.records import Record
 from streamcore.runtime.tuning import TUNING
 
 _FULL_BUCKET = 4096  # vertices, from which on a wider bucket saves little
+_LONG_SEARCH = 32  # rounds, after which a level is unlikely to be many times the last
+_MOST_STEPS = 7  # in a bucket of such a search
 _WIDEST = 1 << 54  # among the bits of floats, this is a factor of 16
 
 
@@ -98,7 +100,7 @@ class Cursor(NamedTuple):
     batch: Visits
     members: U32
     heads: U32  # by arc
-    tails: U32  # empty unless the lists have weights
+    tails: U32  # empty unless they are asked for, or the lists have weights
     weights: F64
     extras: I64  # the same memory as the weights
     seen: I64  # room for the heads' keys
@@ -119,6 +121,7 @@ class Buckets:
     Keys are not negative. `by_one` says that they are counts. They are then looked at again for each level, which is
     quicker than keeping track of them, and takes no longer than counting them down did.
     With `blocks`, which have the same keys and lists, the schedule must be ANY_TIME.
+    `with_tails` says that the kernel goes by each arc's tail and not by the level, as it does where there are weights.
     """
 
     def __init__(
@@ -130,16 +133,18 @@ class Buckets:
         *,
         by_one: bool = False,
         blocks: Blocks | None = None,
+        with_tails: bool = False,
     ) -> None:
         none = np.zeros(0, np.int64)
         self._job, self._keys, self._blocks, lists = job, keys, blocks, lists or Lists(job, keys.length, none, none)
         self._frontier = Frontier(job, lists, has_focus=bool(blocks))
         self._tree, records = new_least_keys(job.budget, keys.length), lists.view.records
         is_weighted = records.stride > records.width
-        self._bucket = Bucket(schedule=schedule, by_one=by_one, widens=is_weighted and schedule == Schedule.ANY_TIME)
-        self._cursors = [self._new_cursor(share, is_weighted) for share in self._frontier.shares]
+        with_tails = with_tails or is_weighted
+        self._bucket = Bucket(schedule=schedule, by_one=by_one, widens=with_tails and schedule == Schedule.ANY_TIME)
+        self._cursors = [self._new_cursor(share, is_weighted, with_tails) for share in self._frontier.shares]
 
-    def _new_cursor(self, share: Share, is_weighted: bool) -> Cursor:
+    def _new_cursor(self, share: Share, is_weighted: bool, with_tails: bool) -> Cursor:
         arcs, members = TUNING.list_batch_arcs, np.empty(len(share.ring) // 4, np.uint32)
         extras = np.empty(arcs * is_weighted, np.int64)
         return Cursor(
@@ -147,14 +152,14 @@ class Buckets:
             batch=Visits(),
             members=members,
             heads=np.empty(arcs, np.uint32),
-            tails=np.empty(arcs * is_weighted, np.uint32),
+            tails=np.empty(arcs * with_tails, np.uint32),
             weights=extras.view(np.float64),
             extras=extras,
             seen=np.empty(arcs, np.int64),
             keys=self._keys.view,
             tree=self._tree,
             share=share,
-            supply=new_supply(self._frontier.lists.view, len(members), is_weighted),
+            supply=new_supply(self._frontier.lists.view, len(members), with_tails),
         )
 
     def run(
@@ -232,6 +237,9 @@ def _open_bucket(cursor: Cursor) -> bool:
         taken, again = counts.taken - bucket.taken, counts.again - bucket.again
         if 8 * again > taken:
             bucket.width //= 2
+        elif len(cursor.extras) == 0:  # a queue keeps steps in order, as long as it holds a whole level
+            is_slim = bucket.round > _LONG_SEARCH and 2 * taken < len(share.ring) * (bucket.width + 1)
+            bucket.width = min(_MOST_STEPS, 2 * bucket.width + 1) if is_slim else 0
         elif taken < _FULL_BUCKET or share.file.descriptor >= 0:
             bucket.width = min(_WIDEST, 2 * bucket.width + 1)
         bucket.taken, bucket.again = counts.taken, counts.again
@@ -273,10 +281,14 @@ def advance(cursor: Cursor) -> bool:
     first, count = stock.given, min(stock.arcs - stock.given, stock.batch)
     heads, seen, level, kept = supply.heads[first:], cursor.seen, cursor.bucket.level, unsigned(0)
     values_of(cursor.keys, heads, count, seen)
-    if len(cursor.tails):
+    if len(cursor.extras):
         tails, extras = supply.tails[first:], supply.extras[first:]
         for arc in range(count):
             cursor.heads[kept], cursor.tails[kept], cursor.extras[kept] = heads[arc], tails[arc], extras[arc]
+            kept += unsigned(seen[arc] > level)
+    elif len(cursor.tails):
+        for arc in range(count):
+            cursor.heads[kept], cursor.tails[kept] = heads[arc], supply.tails[unsigned(first + arc)]
             kept += unsigned(seen[arc] > level)
     else:
         for arc in range(count):  # whether a head is done cannot be predicted, so there is no branch on that
