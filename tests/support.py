@@ -56,6 +56,7 @@ tunings = st.fixed_dictionaries(
         "shard_windows": st.sampled_from([8, 16]),
         "batch_rows": st.sampled_from([4, 16]),
         "near_values": st.sampled_from([2, 8, 16]),
+        "far_arcs": st.just(2),
         "tiny_rows": st.just(0),
         "unshared_items": st.just(4),
         "amended_vertices": st.sampled_from([4, 16]),

@@ -16,6 +16,7 @@ import pyarrow as pa
 from numpy.typing import ArrayLike, DTypeLike
 
 from streamcore.runtime.arrays.spill_array import Array, SpillArray
+from streamcore.runtime.io.files import read_rate
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import U8, U32
 from streamcore.runtime.memory import machine
@@ -27,6 +28,7 @@ from streamcore.store.properties import Properties
 from streamcore.store.vertices.ids import IdLookup
 from streamcore.store.windows.adjacency import adjacency_bytes
 
+_LEAST_SAVING = 0.05  # seconds: about what trying the disk takes
 _MOST_SLICES = 256  # work by slices may keep a scratch file open for each
 
 
@@ -61,6 +63,12 @@ def file_cache_holds(job: Job, nbytes: int) -> bool:
         else min(TUNING.file_cache_bytes, (machine.available_memory() - job.budget.free) * 3 // 4)
     )
     return nbytes <= max(0, room) and disk_holds(job, nbytes)
+
+
+def disk_reads_within(job: Job, nbytes: int, seconds: float) -> bool:
+    """Whether scratch space has room for so much, and gives it back so quickly without the file cache."""
+    is_worth_trying = nbytes > 0 and seconds > _LEAST_SAVING and disk_holds(job, nbytes)
+    return is_worth_trying and nbytes <= seconds * read_rate(job.scratch.descriptor(), nbytes)
 
 
 def disk_holds(job: Job, nbytes: int) -> bool:

@@ -25,6 +25,8 @@ if TYPE_CHECKING:  # its kernels load only for those who use it
 
 VIEWS = ("undirected", "in", "out", "total", "in-arcs", "out-arcs")
 
+_DECODING_SECONDS = 6e-9  # for an arc of the store, with reading it
+
 _Made = TypeVar("_Made")
 Interval = tuple[int, int]  # the vertices from one number to before another
 # Whether any vertex from the first to the last, inclusive, needs a visit.
@@ -150,13 +152,17 @@ class Sweep:
     def cache(self, use: Use = Use.LAST, beside: int = 0, for_many_passes: bool = False) -> None:
         """Keep decoded windows from now on, as many as the planner has room for.
 
-        For many passes the others go to scratch space, if the system's file cache will hold them.
+        For many passes the others go to scratch space, if they come back from there quicker than they are decoded.
         """
         self.drop_cache()
         whole = int(self.decoded_bytes * (self.window_starts()[-1] / max(1, self.most_arcs.sum())))
         whole = min(self.decoded_bytes, whole + 3 * (self.interval[1] - self.interval[0]))
         nbytes = min(planner.share(self.job, use, beside + 128 * self.windows), whole)
-        spill = for_many_passes and planner.file_cache_holds(self.job, whole - nbytes)
+        rest = whole - nbytes
+        decoding = _DECODING_SECONDS * self.arcs * rest / max(1, self.decoded_bytes) / self.job.threads
+        spill = for_many_passes and (
+            planner.file_cache_holds(self.job, rest) or planner.disk_reads_within(self.job, rest, decoding)
+        )
         if nbytes or spill:
             self._cache = WindowCache(self.job, self.empty_lists(), nbytes, self.largest_window, spill)
 

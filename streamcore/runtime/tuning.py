@@ -35,6 +35,8 @@ class Tuning:
     near_values: int = 1 << 10
     # The share of arcs that must stay inside a block of neighboring ids for a traversal to go by blocks.
     local_arcs: float = 0.8
+    # The share that may lead beyond the next block if the values do not fit. Each of them costs a read of its own.
+    far_arcs: float = 1e-3
     # Vertices whose values a result keeps in a dictionary, for a caller that loops over all of them.
     named_vertices: int = 1 << 13
     # Runs merged at once. With more, reads of the runs grow too short.

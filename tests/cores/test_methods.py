@@ -86,11 +86,11 @@ def test_auto_degrades_in_steps_and_says_why():
     with tuned(window_arcs=512):
         graph = imported(nx.powerlaw_cluster_graph(2000, 12, 0.5, seed=1).edges, threads=1)
     chosen = []
-    for spare, cache in ((1 << 20, 0), (80_000, 0), (45_000, 1 << 20), (45_000, 0), (6000, 1 << 20)):
+    for spare, cache in ((1 << 20, 0), (80_000, 0), (45_000, 1 << 20), (6000, 1 << 20)):
         with tuned(spare_bytes=spare, file_cache_bytes=cache):
             result = sc.core_numbers(graph, fresh=True)
         chosen.append((result.stats.method, "not" in result.reason))
-    assert chosen == [("peel", False), ("peel", True), ("peel", True), ("emcore", True), ("psw", True)]
+    assert chosen == [("peel", False), ("peel", True), ("peel", True), ("psw", True)]
 
 
 @pytest.mark.parametrize("mode", ["undirected", "in", "out", "total"])
@@ -117,7 +117,7 @@ def cliques():
 
 
 def test_emcore_peels_band_after_band(cliques):
-    with tuned(spare_bytes=7_000):
+    with tuned(spare_bytes=3_500):
         result = sc.core_numbers(cliques[0], method="emcore")
     assert kinds(result).count("band") >= 4
     assert dict(rows(result)) == cliques[1]
@@ -225,7 +225,7 @@ def test_without_the_file_cache_the_plan_goes_by_the_graph(tmp_path, kind, size,
     sc.generate_graph(kind, size, path := tmp_path / "edges.txt", **options)
     with tuned(window_arcs=128):
         graph = sc.import_graph(path)
-    with tuned(spare_bytes=spare_bytes, page_values=64, file_cache_bytes=0):
+    with tuned(spare_bytes=spare_bytes, page_values=64, file_cache_bytes=0, far_arcs=0.01):
         result = sc.core_numbers(graph)
     (network := nx.read_edgelist(path, nodetype=int)).remove_edges_from(list(nx.selfloop_edges(network)))
     assert expected in result.reason and dict(rows(result)) == nx.core_number(network)

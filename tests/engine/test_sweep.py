@@ -7,10 +7,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import streamcore as sc
+from streamcore.engine import planner
 from streamcore.engine.lists.gather import PADDING
 from streamcore.engine.loading.band import Band
 from streamcore.engine.sweep import Sweep
 from streamcore.runtime.arrays.spill_array import SpillArray
+from streamcore.runtime.io.files import read_rate
 from tests import oracles
 from tests.engine.programs import read_all
 from tests.support import imported, job, random_pairs, read_store, tuned
@@ -113,3 +115,15 @@ def test_a_band_counts_support_from_above_and_refuses_to_overflow(ring):
         assert band.load(sweep, np.empty(needed - 4, np.uint8), "test") is None
         lists, degrees = band.load(sweep, np.empty(needed, np.uint8), "test")
         assert (read_all(lists), degrees.tolist()) == ([[1], [0, 2], [1]], [1, 2, 2])
+
+
+@pytest.mark.parametrize(("rate", "spills"), [(1e6, False), (1e12, True)])
+def test_without_the_file_cache_windows_are_kept_on_a_quick_disk_only(monkeypatch, rate, spills):
+    monkeypatch.setattr(planner, "_LEAST_SAVING", 0)
+    monkeypatch.setattr(planner, "read_rate", lambda *tried: rate * (read_rate(*tried) > 0))
+    graph = imported([(v, v + 1) for v in range(1000)])
+    with tuned(spare_bytes=0, file_cache_bytes=0), job() as work:
+        (sweep := Sweep(work, graph)).cache(for_many_passes=True)
+        for _ in range(2):
+            sweep.run("test", list)
+        assert sweep.decoded == sweep.arcs * (1 if spills else 2)

@@ -90,7 +90,7 @@ def test_a_checkpoint_that_cannot_be_trusted_is_not_used(tmp_path, scratch, harm
 )
 def test_a_decomposition_resumes_by_any_method(tmp_path, scratch, first, then):
     sc.generate_graph("rmat", 8, tmp_path / "g.txt")
-    with tuned(window_arcs=256, spare_bytes=6_000, lone_arcs=1):
+    with tuned(window_arcs=256, spare_bytes=3_000, lone_arcs=1):
         graph = sc.import_graph(tmp_path / "g.txt")
         whole = sc.core_numbers(graph, method=then)
         saves = 9 if first == "peel" else 3  # at the peel's first levels, no degree falls far enough to count

@@ -62,7 +62,9 @@ class IntervalState:
             self._windows = SlidingWindows(sweep, self.values, program.packed_dtype, is_synchronous=True)
         else:
             self.values.set_resident(job, self.values.nbytes)
-        planner.make_resident(job, self._results, *given.values(), *own.values(), use=Use.EVEN)
+        # A byte of the state is moved several times in a round, and a byte of the lists once.
+        first, *rest = [*own.values(), self._results]
+        planner.make_resident(job, first, *rest[-1:], *given.values(), *rest[:-1], use=Use.HOT)
 
     def apply(self, function: Update) -> list[int]:
         totals, lock = list[int](), threading.Lock()

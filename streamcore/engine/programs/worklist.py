@@ -25,7 +25,6 @@ from streamcore.runtime.arrays.spill_array import Array, SpillArray
 from streamcore.runtime.tuning import TUNING
 from streamcore.store.vertices.table import hubs_end
 
-_FAR_ARCS = 1e-3  # with a larger share, values on disk would be read singly too often
 _LONG_LIST = 256  # a vertex with one loses its slack too often to be visited each time
 
 # Is told of the arcs and vertices since it was last called, and how to bring the array of values up to date.
@@ -38,7 +37,7 @@ def goes_by_blocks(sweep: Sweep, value_bytes: int) -> bool:
     if not planner.fits(sweep.job, 2 * beside, Use.EVEN):
         return False
     division = divide_memory(sweep, state, beside)
-    return bool(division.blocks) and (division.for_values == state or division.far_arcs < _FAR_ARCS)
+    return bool(division.blocks) and (division.for_values == state or division.far_arcs < TUNING.far_arcs)
 
 
 def worklist_bytes(vertices: int) -> int:

@@ -17,6 +17,7 @@ from streamcore.runtime.sizes import MIB
 from streamcore.runtime.tuning import TUNING
 
 _STEP_BYTES = 4 * MIB
+_TRIED_BYTES = 32 * MIB
 _PROBES, _PROBE_SECONDS = 16, 0.2
 _COUNTS = ("bytes_read", "bytes_written", "reads")
 
@@ -97,6 +98,19 @@ class File:
                 os.pread(self.descriptor, 1, place)
                 slow += time.perf_counter() - began > TUNING.cached_read_seconds
             self.state.is_slow = slow > _PROBES // 8
+
+
+def read_rate(descriptor: int, nbytes: int) -> float:
+    """The bytes a second of long reads from the device, tried on up to so many. It takes over an empty file."""
+    file, block = File(Traffic(is_uncached=True), descriptor), np.ones(min(nbytes, MIB // 2), np.uint8)
+    offsets = range(0, min(nbytes, _TRIED_BYTES), len(block))
+    for offset in offsets:
+        file.write(offset, block)
+    drop_pages(file.state)
+    began = time.perf_counter()
+    for offset in offsets:
+        file.read(offset, block)
+    return len(offsets) * len(block) / max(1e-9, time.perf_counter() - began)
 
 
 def _opened_directly(descriptor: int) -> int:
