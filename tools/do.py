@@ -2,10 +2,11 @@
 
 python3 tools/do.py example
 python3 tools/do.py test [pytest's arguments]
-python3 tools/do.py floors
+python3 tools/do.py floors [--prepare]
 """
 
 import hashlib
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -42,8 +43,11 @@ def example() -> None:
     run(ROOT / ".venv/bin/streamcore", "run", "configs/demo.toml")
 
 
-def floors() -> None:
-    """A quick part of the tests, in an environment of its own with the oldest releases that pyproject.toml allows."""
+def floors(only_prepare: bool) -> None:
+    """A quick part of the tests, in an environment of its own with the oldest releases that pyproject.toml allows.
+
+    Preparing installs and compiles, which is most of the work, and can be done beside other things.
+    """
     import tomllib
 
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
@@ -65,7 +69,13 @@ def floors() -> None:
         "pytest-xdist",
         "hypothesis",
     )
-    run(python, "-m", "pytest", "--numprocesses=2", "--dist=loadfile", *QUICK_TESTS)
+    os.environ["NUMBA_CACHE_DIR"] = str(python.parent.parent / "kernels")
+    if only_prepare:
+        for checks_bounds in "01":
+            os.environ["NUMBA_BOUNDSCHECK"] = checks_bounds
+            run(python, "-m", "tests.compile_kernels")
+    else:
+        run(python, "-m", "pytest", "--numprocesses=2", "--dist=loadfile", *QUICK_TESTS)
 
 
 def main() -> None:
@@ -73,8 +83,8 @@ def main() -> None:
         sys.exit("streamcore needs Python 3.11 or later.")
     if sys.argv[1:] == ["example"]:
         example()
-    elif sys.argv[1:] == ["floors"]:
-        floors()
+    elif sys.argv[1:] in (["floors"], ["floors", "--prepare"]):
+        floors(only_prepare=len(sys.argv) == 3)
     elif sys.argv[1:2] == ["test"]:
         set_up("[dev]")
         run(PYTHON, "-m", "pytest", "--numprocesses=2", "--dist=loadfile", *sys.argv[2:])

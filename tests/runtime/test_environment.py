@@ -51,14 +51,32 @@ def test_a_batch_that_is_refused_whole_exits_3(tmp_path):
     assert "Is a unit missing, as in 384MiB?" in cli("run", tmp_path / "b.toml", status=3).stdout
 
 
+_COPY_MOST_KERNELS = """
+import importlib, os, pathlib, pkgutil, streamcore
+from streamcore.runtime.kernels import cache, jit
+
+for module in pkgutil.walk_packages(streamcore.__path__, "streamcore."):
+    importlib.import_module(module.name)
+files = {kernel: cache.writable_folder() / kernel.file_name for kernel in jit._waiting}
+sizes = {kernel: file.stat().st_size for kernel, file in files.items() if file.exists()}
+by_size = sorted(sizes, key=sizes.get, reverse=True)
+smallest = {kernel.function.__module__: kernel for kernel in by_size}
+os.makedirs("cache/streamcore", 0o700)
+for kernel in set(by_size) - set(smallest.values()):
+    pathlib.Path("cache/streamcore", kernel.file_name).write_bytes(files[kernel].read_bytes())
+"""
+
+
 def test_compile_leaves_no_kernel_out(tmp_path):
-    assert "compiling kernels" in cli("compile", env={"NUMBA_CACHE_DIR": tmp_path}).stderr
+    """It goes by modules, so it is enough that each lacks its smallest kernel."""
+    assert python(_COPY_MOST_KERNELS, tmp_path).returncode == 0
+    assert "compiling kernels" in cli("compile", env={"NUMBA_CACHE_DIR": tmp_path / "cache"}).stderr
     code = (
         "import importlib, pkgutil, streamcore; from streamcore.runtime.kernels import jit; "
         "[importlib.import_module(m.name) for m in pkgutil.walk_packages(streamcore.__path__, 'streamcore.')]; "
         "print(len(jit._waiting) > 100, jit.load_cached())"
     )
-    assert python(code, tmp_path, NUMBA_CACHE_DIR=tmp_path).stdout.strip() == "True []"
+    assert python(code, tmp_path, NUMBA_CACHE_DIR=tmp_path / "cache").stdout.strip() == "True []"
 
 
 _USES_CONSTANTS = """

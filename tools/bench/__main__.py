@@ -35,8 +35,8 @@ def main() -> None:
         "awkward": lambda: cores.awkward(bench, args.memory),
         "scaling": lambda: cores.scaling(bench),
         "headline": lambda: cores.headline(bench),
-        "weighted": lambda: filtering.weighted_cores(bench, args.memory),
-        "distances": lambda: distances.against_scipy(bench, args.memory),
+        "weighted": lambda: filtering.weighted_cores(bench, args.memory, args.graphs),
+        "distances": lambda: distances.against_scipy(bench, args.memory, args.graphs),
         "filter": lambda: filtering.against_frames(bench, args.memory),
         "components": lambda: components.against_networkit(bench, args.memory),
         "vertices": lambda: components.many_vertices(bench, args.memory),
@@ -79,7 +79,9 @@ def main() -> None:
     parser.add_argument("--cgroup", type=Path, help="the folder of a cgroup whose memory you have limited, for denied")
     parser.add_argument("--facebook", type=Path, help="SNAP's facebook_combined edge list, for quality")
     parser.add_argument("--data", type=Path, help="a folder with the public graphs that some suites name")
-    parser.add_argument("--graphs", nargs="+", choices=disk.LARGE, default=list(disk.LARGE), help="for disk")
+    parser.add_argument(
+        "--graphs", nargs="+", choices=disk.LARGE, default=list(disk.LARGE), help="for disk, distances and weighted"
+    )
     parser.add_argument("--commands", nargs="+", choices=disk.COMMANDS, default=list(disk.COMMANDS), help="for disk")
     parser.add_argument("--networkit", action="store_true", help="also time its core numbers, for disk")
     args = parser.parse_args()

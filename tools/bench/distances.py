@@ -12,10 +12,10 @@ from tools.bench.common import SHAPES, Bench, heading, row
 from tools.bench.measure import measure
 
 
-def against_scipy(bench: Bench, memory: str) -> None:
+def against_scipy(bench: Bench, memory: str, kinds: list[str]) -> None:
     columns = "SciPy s", "Seconds", "Ratio", "Without file cache"
     heading(f"Distances from the store at {memory}", "Graph", "By", *columns)
-    for kind, size, degree in SHAPES:
+    for kind, size, degree in (shape for shape in SHAPES if shape[0] in kinds):
         with bench.place(kind, 12) as folder:
             edges, store = tables.weighted_edges(kind, size, degree, folder / "edges.parquet"), folder / "store"
             bench.once("import", edges, "--weight-column", "weight", "-o", store, memory="2GiB")

@@ -29,10 +29,10 @@ def against_frames(bench: Bench, memory: str, rows: int = 50_000_000) -> None:
         row(f"{suffix}, {'text' if text_ids else 'integer'} ids", f"{ours[0].result['kept']:,}", *cells)
 
 
-def weighted_cores(bench: Bench, memory: str) -> None:
+def weighted_cores(bench: Bench, memory: str, kinds: list[str]) -> None:
     columns = "Graph", "Plain, s", "Weighted, s", "Peak MiB", "Ratio", "Method, passes"
     heading(f"Cores by random weights, from the store at {memory}", *columns)
-    for kind, size, degree in SHAPES:
+    for kind, size, degree in (shape for shape in SHAPES if shape[0] in kinds):
         with bench.place(kind, 12) as folder:
             edges, store = tables.weighted_edges(kind, size, degree, folder / "edges.parquet"), folder / "store"
             bench.once("import", edges, "--weight-column", "weight", "-o", store, memory="2GiB")
