@@ -62,7 +62,7 @@ def _watching_file_cache() -> Iterator[list[int]]:
 
 
 def _answer(run: Run) -> dict[str, object]:
-    return {key: value for key, value in run.result.items() if key not in ("stats", "trace", "reason")}
+    return {key: value for key, value in run.result.items() if key not in ("stats", "trace", "reason", "sketch_bytes")}
 
 
 def _networkit_seconds(text: Path) -> str:
