@@ -71,9 +71,9 @@ def floors(only_prepare: bool) -> None:
     )
     os.environ["NUMBA_CACHE_DIR"] = str(python.parent.parent / "kernels")
     if only_prepare:
-        for checks_bounds in "01":
-            os.environ["NUMBA_BOUNDSCHECK"] = checks_bounds
-            run(python, "-m", "tests.compile_kernels")
+        command = [python, "-m", "tests.compile_kernels"]
+        compilers = [subprocess.Popen(command, cwd=ROOT, env=os.environ | {"NUMBA_BOUNDSCHECK": on}) for on in "01"]
+        sys.exit(max([abs(compiler.wait()) for compiler in compilers]))
     else:
         run(python, "-m", "pytest", "--numprocesses=2", "--dist=loadfile", *QUICK_TESTS)
 
