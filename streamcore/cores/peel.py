@@ -32,7 +32,7 @@ def peel(sweep: Sweep, trace: Trace) -> SpillArray:
     trace.resume(("peel", Properties(sweep.graph).fingerprint(), sweep.view), degrees.state)
     job.progress.stage("peeling", sweep.listed + sweep.vertices, "steps")
     buckets = Buckets(job, degrees, lists, Schedule.AT_ONCE, by_one=True)
-    changed = buckets.run(remove, first_key=trace.exact_below, between_levels=trace.settle_below)
+    changed = buckets.run(remove, first_key=trace.exact_below, between_levels=trace.settle_below, uses_up_lists=True)
     del buckets, lists
     trace.record("peel", changed)
     return degrees.to_array(job)

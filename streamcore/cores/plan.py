@@ -8,11 +8,11 @@ from numpy.typing import DTypeLike
 
 from streamcore.cluster.worker_pool import WorkerPool
 from streamcore.cores.bounds import capped_degrees, most_levels
+from streamcore.cores.by_blocks import by_blocks
 from streamcore.cores.emcore import emcore
 from streamcore.cores.montresor import estimator
 from streamcore.cores.peel import peel, peel_bytes
 from streamcore.engine import planner
-from streamcore.engine.degrees import read_degrees
 from streamcore.engine.lists.store import lists_bytes
 from streamcore.engine.loading.band import Band
 from streamcore.engine.programs import sliding_windows
@@ -114,8 +114,7 @@ def _compute(
     if method == "auto":
         method, reason = _choose(sweep, needs, max_passes)
     if method == WORKLIST:
-        cores = _by_worklist(sweep, trace)
-        return Decomposition(cores, True, "montresor", reason, trace.passes)
+        return Decomposition(by_blocks(sweep, trace), True, "montresor", reason, trace.passes)
     other = "" if method in ("psw", "cluster") else ", or --method auto"
     planner.insist(job, needs[method], f"{'--cluster' if pool else f'--method {method}'} on this graph", other)
 
@@ -125,17 +124,6 @@ def _compute(
     run = estimator(sweep, cores, bound, trace, WAYS.get(method))
     exact = emcore(run, bound) if method == "emcore" else run.converge(pool)
     return Decomposition(cores, exact, method, reason, trace.passes)
-
-
-def _by_worklist(sweep: Sweep, trace: Trace) -> SpillArray:
-    job, graph = sweep.job, sweep.graph
-    if hubs_end(graph):
-        cores, bound = capped_degrees(job, graph, sweep.view, in_memory=False)
-        estimator(sweep, cores, bound, trace, WORKLIST).converge()
-        return cores
-    estimator(sweep, small := read_degrees(job, graph, sweep.view, as_bytes=True), 255, trace, WORKLIST).converge()
-    (cores := SpillArray(job, np.uint32, small.length)).fill_from(small)
-    return cores
 
 
 def on_workers(pool: WorkerPool) -> str:

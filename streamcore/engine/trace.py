@@ -30,6 +30,7 @@ class Trace:
         self._mark = time.perf_counter(), job.bytes_read
         self.exact_from = 1 << 32  # an algorithm that knows values from some level up to be final says so here
         self.exact_below = 0  # or from the bottom to before some level
+        self.is_resumed = False
         self._saving: tuple[Checkpoint, SpillArray] | None = None
 
     def resume(self, slot: object, values: SpillArray) -> None:
@@ -39,6 +40,7 @@ class Trace:
             if (state := self._saving[0].load()) is not None:
                 earlier, self.exact_from, self.exact_below = state
                 values.fill_from(earlier)
+                self.is_resumed = True
 
     @property
     def exhausted(self) -> bool:

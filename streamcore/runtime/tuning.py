@@ -37,6 +37,10 @@ class Tuning:
     local_arcs: float = 0.8
     # The share that may lead beyond the next block if the values do not fit. Each of them costs a read of its own.
     far_arcs: float = 1e-3
+    # The most that the subgraph of a range of ids takes. Smaller ones are quicker to traverse, but cut more arcs.
+    subgraph_bytes: int = 1 << 28
+    # The share of its arcs that a peel must have visited before it rewrites the lists that are left on disk.
+    pruned_share: float = 0.25
     # Vertices whose values a result keeps in a dictionary, for a caller that loops over all of them.
     named_vertices: int = 1 << 13
     # Runs merged at once. With more, reads of the runs grow too short.

@@ -57,7 +57,9 @@ def peel(job: Job, graph: Graph, mode: str, trace: Trace) -> tuple[SpillArray, b
     trace.resume(("weighted peel", Properties(graph).fingerprint(), mode, has_lows), state)
     job.progress.stage("peeling", sweep.listed + count, "steps")
     buckets = Buckets(job, Values(job, SpillArray.over(job, highs), 0), lists, Schedule.AT_ONCE)
-    buckets.run(_remove, lows, inexact, first_key=trace.exact_below, between_levels=trace.settle_below)
+    buckets.run(
+        _remove, lows, inexact, first_key=trace.exact_below, between_levels=trace.settle_below, uses_up_lists=True
+    )
     del buckets, lists
     cores = SpillArray(job, np.float64, count)
     cores.write(0, strengths.high)

@@ -6,7 +6,7 @@ an offset of three bytes for each vertex of its range, and one to end them.
 """
 
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -146,7 +146,12 @@ class Lists:
         count *= most > 0
         if (positions := self._claim(count, most, hold and part >= self._first_held, spill)) is None:
             return False
-        (offsets, records), arcs = positions, 0
+        self._fill(part, pieces, count, *positions)
+        return True
+
+    def _fill(self, part: int, pieces: Iterable[Piece], count: int, offsets: int, records: int) -> None:
+        """`count` is that of its offsets."""
+        first, arcs = int(self.parts.firsts[part]), 0
         for piece in pieces:
             for start, stop in spans(0, count, TUNING.batch_rows):
                 out = self._room(offsets + start, stop - start, OFFSET_BYTES)
@@ -159,7 +164,6 @@ class Lists:
             arcs += size
         self.parts.arcs[part], self.parts.offsets[part] = arcs, offsets
         self.parts.records[part] = records  # last, since another thread may be looking
-        return True
 
     def _claim(self, count: int, arcs: int, hold: bool, spill: bool) -> tuple[int, int] | None:
         """The positions for so many offsets and records."""
@@ -226,11 +230,40 @@ class Lists:
         self.use_memory(np.zeros(0, np.uint8))
         self.hold(job, np.zeros(0, np.int64))
 
-    def piece(self, part: int, out: Piece, with_empty: bool) -> Piece:
-        """A whole part, in the arrays of `out`. They have SLACK. `with_empty` keeps the vertices that have no list."""
+    def rewrite(self, job: Job, select: Callable[[Piece], Piece]) -> None:
+        """Keep only the arcs that `select` leaves, and fill the memory anew, as `hold` does. Views stay valid."""
+        table, counts = self.parts, self.offset_bytes() // OFFSET_BYTES
+        homes, parts = self._homes or (table.offsets, table.records), np.flatnonzero(table.arcs)
+        most = int(np.where(counts > 0, table.arcs[:-1], np.minimum(table.arcs[:-1], TUNING.window_arcs)).max())
+        extras = {0: None, 4: np.uint32, 8: np.float64}[self._stride - self._width]
+        rooms = [new_piece(most + 1, most, extras) for _ in range(job.threads)]
+
+        def write(task: Task[int]) -> None:
+            part, room, arcs = task.item, rooms[task.worker], int(table.arcs[task.item])
+            with self._lock:
+                offsets, records = (
+                    int(home[part]) if home[part] >= ON_DISK else self._claim_disk(count, stride)
+                    for home, count, stride in zip(
+                        homes, (int(counts[part]), arcs), (OFFSET_BYTES, self._stride), strict=True
+                    )
+                )
+            pieces = (select(self.piece(part, room, False, start)) for start in range(0, arcs, most))
+            self._fill(part, pieces, int(counts[part]), offsets, records)
+
+        each(parts.tolist(), write, job.threads)
+        table.records[(table.arcs == 0) & (table.records != ABSENT)], self._homes = 0, None
+        self._use(self._memory)
+        self.hold(job, parts)
+
+    def piece(self, part: int, out: Piece, with_empty: bool, start: int = 0) -> Piece:
+        """A part, in the arrays of `out`. They have SLACK. `with_empty` keeps the vertices that have no list.
+
+        Of a hub, it is as much as fits from the arc `start` on.
+        """
         first, last, arcs = (int(column[part]) for column in self.parts[:3])
+        arcs = min(arcs - start, len(out.neighbors) - SLACK)
         view, extras = self.view, out.extras[:arcs]
-        records = self._bytes(int(self.parts.records[part]), arcs, self._stride)
+        records = self._bytes(int(self.parts.records[part]) + start, arcs, self._stride)
         _unpack_records(view.records, records, arcs, out.neighbors, extras.view(np.uint8))
         if arcs == 0:
             rows = (last - first + 1) * with_empty

@@ -1,6 +1,6 @@
 """Running a monotone vertex program to its fixed point, in whichever way suits the graph and the budget."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -43,7 +43,7 @@ class MonotoneRun:
         Records the passes, and may limit them.
     way
         Overrides the engine's choice, for a method that a user has asked for by name. With WORKLIST, only
-        `converge` may be called, and values that only fall may be bytes.
+        `converge` or `converge_from` may be called, and values that only fall may be bytes.
     """
 
     def __init__(
@@ -102,6 +102,10 @@ class MonotoneRun:
         self.sweep.drop_cache()
         return self.converged
 
+    def converge_from(self, vertices: SpillArray) -> None:
+        """With WORKLIST, where a visit would change none but these vertices, until one of their neighbors changes."""
+        self._finish_by_worklist((batch for _, batch in vertices.batches()), may_be_few=True)
+
     def converge_within(self, price: int) -> bool:
         """For an algorithm with a slow but sure method of its own, which costs as much as decoding `price` arcs.
 
@@ -139,7 +143,7 @@ class MonotoneRun:
         self.trace.record(self._passes.kind, work.changed)
         return work.cost, work.worklist_cost
 
-    def _finish_by_worklist(self, waiting: Iterator[Array] | None) -> None:
+    def _finish_by_worklist(self, waiting: Iterator[Array] | None, may_be_few: bool = False) -> None:
         """With None, all unsettled vertices wait."""
         values, trace, self._passes = self.values, self.trace, None
         self.sweep.drop_cache()
@@ -150,4 +154,10 @@ class MonotoneRun:
         def may_change(first: int, last: int) -> bool:
             return any(self._unsettled(values.part(*span)).any() for span in spans(first, last + 1, TUNING.batch_rows))
 
-        trace.record(WORKLIST, worklist.run(may_change, lambda _, flush: trace.tick(flush)))
+        def on_pause(_: int, flush: Callable[[], None]) -> None:
+            trace.tick(flush)
+
+        changed = worklist.run_while_few(on_pause) if may_be_few else 0
+        if not may_be_few or worklist.has_waiting:
+            changed += worklist.run(may_change, on_pause)
+        trace.record(WORKLIST, changed)

@@ -46,14 +46,16 @@ def worklist_bytes(vertices: int) -> int:
 
 
 class Worklist:
-    """It runs once, and changes `values` in place."""
+    """It changes `values` in place."""
 
     def __init__(self, gatherer: Gatherer, values: SpillArray, waiting: Iterable[Array]) -> None:
         """`waiting` are batches of the vertices that need a visit."""
         self._gatherer, self._sweep, self._values = gatherer, gatherer.sweep, values
         self._flush: Callable[[], None] = lambda: None  # brings the array of values up to date
         self._slack = planner.new_array(self._sweep.job, np.uint8, values.length, Use.COLD)
+        self._has_waiting = np.zeros(self._sweep.windows + 1, bool)  # by window
         for vertices in waiting:
+            self._has_waiting[self._sweep.last_vertices.searchsorted(vertices.astype(np.uint32))] = True
             self._slack.put(vertices, np.full(len(vertices), QUEUED, np.uint8))
 
     def add_where(self, select: Callable[[Array], Array]) -> None:
@@ -81,22 +83,46 @@ class Worklist:
                 pass
         return self._end()
 
-    def run_nearby(self, lists: ListsOnDemand, on_pause: OnPause) -> int:
-        """For few changes. The lists must have left it some memory."""
+    @property
+    def has_waiting(self) -> bool:
+        return bool(self._has_waiting.any())
+
+    def run_while_few(self, on_pause: OnPause) -> int:
+        """It reads only the windows that it needs, and stops if they outgrow the memory. `run` can then go on."""
+        sweep, job = self._sweep, self._sweep.job
+        nbytes = planner.share(job, Use.HOT, worklist_bytes(sweep.vertices))
+        most_arcs = nbytes * sweep.listed // sweep.decoded_bytes
+        if sweep.most_arcs[self._has_waiting[:-1]].sum() > most_arcs:
+            return 0
+        job.progress.stage("following changes", None, "steps")
+        changed = self.run_nearby(ListsOnDemand(sweep, beside=planner.share(job) - nbytes), on_pause, most_arcs)
+        self._slack_values.flush()
+        self._has_waiting = self._frontier.waiting_by_part() > 0
+        del self._frontier, self._followers, self._flush, self._slack_values
+        return changed
+
+    def run_nearby(self, lists: ListsOnDemand, on_pause: OnPause, most_arcs: int = 1 << 62) -> int:
+        """For few changes, in windows of up to so many arcs. The lists must have left it some memory."""
         job, beside = self._sweep.job, worklist_bytes(self._sweep.vertices)
         values, slack = (
             Values(job, array, planner.share(job, Use.EVEN, beside)) for array in (self._values, self._slack)
         )
         self._begin(lists.sides, values, slack, has_blocks=False, is_on_demand=True)
         while (waiting := self._frontier.waiting_by_part()).any():
+            is_needed = (waiting[:-1] > 0) | (lists.sides[0].parts.arcs[:-1] > 0)
+            if self._sweep.most_arcs[is_needed].sum() > most_arcs:
+                break
             lists.fetch_windows(np.flatnonzero(waiting))
             self._step(on_pause)
+            for held in (values, slack):
+                if held.is_full:
+                    held.flush()
         return self._end()
 
     def _begin(
         self, sides: list[Lists], values: Values, slack: Values, *, has_blocks: bool, is_on_demand: bool
     ) -> None:
-        sweep, self._flush = self._sweep, values.flush
+        sweep, self._flush, self._slack_values = self._sweep, values.flush, slack
         is_long = sweep.most_arcs > _LONG_LIST * (sweep.last_vertices.astype(np.int64) - sweep.first_vertices + 1)
         eager_from = int(sweep.last_vertices[is_long].max()) + 1 if is_long.any() else 0
         self._frontier = Frontier(sweep.job, sides[0], has_blocks, eager_from)

@@ -39,6 +39,7 @@ from streamcore.engine.traversal.least_keys import (
     plant,
     take_up_to,
 )
+from streamcore.engine.traversal.pruning import Pruning
 from streamcore.engine.traversal.values import (
     Values,
     ValuesView,
@@ -169,16 +170,22 @@ class Buckets:
         first_key: int = 0,
         last_key: int = NO_KEY,
         between_levels: Callable[[int], object] = lambda _: None,
+        uses_up_lists: bool = False,
     ) -> int:
         """Call `visit(cursor, *arguments)` on each thread until no item is pending.
 
         At the start, those with keys from `first_key` to `last_key` are.
         A peel ends as soon as every key is final. It tells `between_levels`, now and then, of a key below which all
         items have been visited while no other has. Returns how many fell into an open bucket.
+        `uses_up_lists` lets a peel drop the arcs that it is done with.
         """
         frontier, bucket, counts = self._frontier, self._bucket, self._cursors[0].batch
         chosen = ((start, (part >= first_key) & (part <= last_key)) for start, part in self._keys.parts())
         pending, bucket.limit = set_bits(frontier.waiting, chosen), first_key - 1
+
+        pruning = (
+            Pruning(self._job, frontier, self._keys.view) if uses_up_lists and bucket.schedule == _AT_ONCE else None
+        )
 
         def work(worker: int) -> None:
             visit(self._cursors[worker], *arguments)
@@ -192,6 +199,8 @@ class Buckets:
             while not (bucket.is_last or is_spent() or (bucket.schedule == _AT_ONCE and counts.taken == pending)):
                 frontier.step(work, when_idle)
                 self._after_step()
+                if pruning is not None and counts.taken < pending:
+                    pruning.after_step(bucket.level)
             if self._blocks:
                 frontier.waiting |= self._tree.pending
         self._keys.flush()

@@ -96,6 +96,10 @@ class Frontier:
         ]
         self._held_from, self._is_large = lists.held_from, False
 
+    def notice_lists(self) -> None:
+        """Other lists are in memory now."""
+        self._held_from, self._step.end = self.lists.held_from, 0
+
     def focus_on(self, parts: I64 | None) -> None:
         """Only the vertices of these parts are taken from now on, or all with None. It must have been made for that."""
         self.focus[:], self._held_from, self._step.end = -1 if parts is None else 0, 0, 0

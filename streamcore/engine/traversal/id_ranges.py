@@ -6,15 +6,18 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from streamcore.engine import planner
+from streamcore.engine.planner import Use
 from streamcore.engine.sweep import Sweep, everything
 from streamcore.engine.window import Window
-from streamcore.runtime.arrays.spill_array import Array
+from streamcore.runtime.arrays.spill_array import Array, SpillArray
 from streamcore.runtime.kernels.jit import F64, I64
 from streamcore.runtime.process.parallel import Task, each
 from streamcore.store.format.manifest import FileEntry
 from streamcore.store.vertices.table import read_vertex_table
 
-_STRIDE = 64  # of the vertices that are looked at, in windows that have many
+GROUP_BITS = 6
+GROUP = 1 << GROUP_BITS  # consecutive vertices, of which only the first is looked at in windows that have many
 _SAMPLE_WINDOWS, _SAMPLE_ARCS = 32, 512
 
 
@@ -23,6 +26,7 @@ class IdRanges(NamedTuple):
 
     lows: I64
     highs: I64
+    places: SpillArray  # by group of vertices, that of its first
 
 
 _known: WeakKeyDictionary[Sweep, IdRanges] = WeakKeyDictionary()
@@ -38,21 +42,25 @@ def id_ranges(sweep: Sweep) -> IdRanges:
 def _read_ranges(sweep: Sweep) -> IdRanges:
     job, graph, lasts, lock = sweep.job, sweep.graph, sweep.last_vertices, threading.Lock()
     lows, highs = np.full(sweep.windows + 1, sweep.vertices), np.full(sweep.windows + 1, -1)
-    has_few = np.append(lasts - sweep.first_vertices < 8 * _STRIDE, False)
+    has_few = np.append(lasts - sweep.first_vertices < 8 * GROUP, False)
     all_before = int(lasts[max(0, int(has_few.argmin()) - 1)]) + 1 if sweep.windows else 0
+    places = planner.new_array(job, np.uint32, -(-sweep.vertices // GROUP), Use.COLD)
 
     def look(task: Task[FileEntry]) -> None:
         for vertices, _, start in read_vertex_table(job, graph, [], [task.item]):
-            rows = np.flatnonzero((vertices % _STRIDE == 0) | (vertices < all_before))
+            rows = np.flatnonzero((vertices & GROUP - 1 == 0) | (vertices < all_before))
+            firsts = rows[vertices[rows] % GROUP == 0]
+            places.put(vertices[firsts] // GROUP, firsts + start)
             windows = lasts.searchsorted(vertices[rows])
             with lock:
                 np.minimum.at(lows, windows, rows + start)
                 np.maximum.at(highs, windows, rows + start)
 
     each(graph._manifest.vertex_table, look, job.threads)
+    planner.spill(job, places)
     leaders = sweep.first_vertices.searchsorted(sweep.first_vertices)  # a hub's windows all stand where its first does
     lows, highs = lows[leaders], highs[leaders]
-    return IdRanges(np.where(highs < 0, 0, lows), np.where(highs < 0, sweep.vertices, highs))
+    return IdRanges(np.where(highs < 0, 0, lows), np.where(highs < 0, sweep.vertices, highs), places)
 
 
 def locality(sweep: Sweep, ids: float) -> tuple[float, float]:

@@ -75,6 +75,12 @@ class Values:
             memory, Pages(slots, memory.view(np.uint8), NO_FILE if is_whole else array.file.state, paging)
         )
 
+    @property
+    def is_full(self) -> bool:
+        """Whether it has pages, and no room for another."""
+        slots, memory, _, paging = self.view.pages
+        return len(slots) > 0 and (paging.used + 1) * paging.size << paging.bits > len(memory)
+
     def flush(self) -> None:
         """Bring the array up to date, while no kernel runs."""
         slots, memory, _, paging = self.view.pages
