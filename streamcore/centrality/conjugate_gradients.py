@@ -68,12 +68,13 @@ def conjugate_gradients(
     def send(square: float, before: float, old_unit: float, old_length: float) -> None:
         """The next direction is the residual, whose square length is `square`, plus `before` times the last."""
         length = max(math.sqrt(square) + before * old_length, 1e-140)  # no entry over its degree is larger
-        run.apply(_update(_send, before * old_unit, _MOST / length))
-        run.carried = square, length / _MOST, length * (1 + math.sqrt(sweep.arcs) / _MOST)
-
-    def one_round(square: float, unit: float, length: float) -> bool:
+        unit, length = length / _MOST, length * (1 + math.sqrt(sweep.arcs) / _MOST)
         scale = ONE / (2 * length * max(length, math.sqrt(square)))  # no sum of products can overflow
-        slope, curve, own = run.apply(_update(_products, damping, unit, scale))
+        slope, own = run.apply(_update(_send, before * old_unit, unit, scale))
+        run.carried = square, unit, scale, slope, own
+
+    def one_round(square: float, unit: float, scale: float, slope: int, own: int) -> bool:
+        curve = own - run.apply(_update(_with_neighbors, damping * unit, unit * scale))[0]
         step, length = slope / curve if curve > 0 else 0.0, math.sqrt((own + sweep.vertices) / scale)
         scale = ONE / (math.sqrt(square) + 2 * abs(step) * length + 1e-140) ** 2
         left, change = run.apply(_update(_step, damping, step * unit, scale, limit))
@@ -139,22 +140,25 @@ def _image(vectors: _Vectors, index: int, damping: float) -> float:
 
 
 @kernel
-def _send(vectors: _Vectors, before: float, per_unit: float) -> None:
+def _send(vectors: _Vectors, before: float, unit: float, scale: float) -> tuple[int, int]:
+    """Returns the direction's products with the residual and with itself."""
+    slope, own, per_unit = 0, 0, 1 / unit
     for index in range(len(vectors.value)):
         entry = vectors.residual[index] / max(1.0, vectors.degree[index]) + before * _sent(vectors, index)
         vectors.value[index] = signed(min(max(entry * per_unit, -_MOST), _MOST) + (_ZERO + 0.5))
+        scaled = _sent(vectors, index) * (unit * scale)
+        slope += signed(scaled * vectors.residual[index])
+        own += signed(scaled * _sent(vectors, index) * vectors.degree[index] * unit)
+    return slope, own
 
 
 @kernel
-def _products(vectors: _Vectors, damping: float, unit: float, scale: float) -> tuple[int, int, int]:
-    """Of the direction: with the residual, with its image, and with itself."""
-    slope = curve = own = 0
+def _with_neighbors(vectors: _Vectors, damped_unit: float, scaled_unit: float) -> tuple[int]:
+    """The direction's product with what the damped walk brings of it."""
+    total = 0
     for index in range(len(vectors.value)):
-        scaled = _sent(vectors, index) * (unit * scale)
-        slope += signed(scaled * vectors.residual[index])
-        curve += signed(scaled * _image(vectors, index, damping) * unit)
-        own += signed(scaled * _sent(vectors, index) * vectors.degree[index] * unit)
-    return slope, curve, own
+        total += signed(_sent(vectors, index) * scaled_unit * vectors.result[index] * damped_unit)
+    return (total,)
 
 
 @kernel
@@ -171,6 +175,6 @@ def _step(vectors: _Vectors, damping: float, step: float, scale: float, limit: f
 
 _TOUCHED: dict[Callable[..., Any], tuple[tuple[str, ...], tuple[str, ...]]] = {
     _send: (("degree", "residual"), ("value",)),
-    _products: (("value", "result", "degree", "residual"), ()),
+    _with_neighbors: (("value", "result"), ()),
     _step: (("value", "result", "degree"), ("residual", "rank")),
 }

@@ -9,6 +9,10 @@ import numpy as np
 from streamcore.cores.bounds import most_levels
 from streamcore.cores.montresor import estimator
 from streamcore.cores.peel import remove
+from streamcore.engine import planner
+from streamcore.engine.degrees import decode_by_degrees
+from streamcore.engine.lists.store import Lists
+from streamcore.engine.loading.id_ranges import locality
 from streamcore.engine.programs.gathering import WORKLIST
 from streamcore.engine.sweep import Sweep
 from streamcore.engine.trace import Trace
@@ -27,20 +31,23 @@ def by_blocks(sweep: Sweep, trace: Trace) -> SpillArray:
     if trace.is_resumed:
         run.converge()
     else:
-        border = _peel_each(sweep, bounds, largest)
+        border, lists = _peel_each(sweep, bounds, largest)
         trace.record("peel", sweep.vertices)
-        run.converge_from(border)
+        run.converge_from(border, lists)
     if is_wide:
         return bounds
     (cores := SpillArray(job, np.uint32, sweep.vertices)).fill_from(bounds)
     return cores
 
 
-def _peel_each(sweep: Sweep, bounds: SpillArray, largest: int) -> SpillArray:
-    """Fill in the bounds, and return the vertices on the borders."""
-    job, subgraphs = sweep.job, IdSubgraphs(sweep)
+def _peel_each(sweep: Sweep, bounds: SpillArray, largest: int) -> tuple[SpillArray, list[Lists]]:
+    """Fill in the bounds. Returns the vertices on the borders, and the lists if those will be in most windows."""
+    job, ranges = sweep.job, sweep.decoded_bytes / max(1, planner.share(sweep.job))
+    _, far_arcs = locality(sweep, sweep.vertices / max(1, ranges))
+    decode_by_degrees(sweep)
+    subgraphs = IdSubgraphs(sweep, keeps_lists=far_arcs * sweep.arcs > sweep.windows)
     job.progress.stage("peeling ranges of ids", sweep.listed + sweep.vertices, "steps")
     for lists, degrees in subgraphs:
         Buckets(job, Values(job, SpillArray.over(job, degrees), 0), lists, Schedule.AT_ONCE, by_one=True).run(remove)
         subgraphs.write_back(np.minimum(degrees, largest, out=degrees), bounds)
-    return subgraphs.border
+    return subgraphs.border, subgraphs.sides

@@ -18,6 +18,7 @@ from streamcore.store.vertices.ids import id_of_vertex
 from streamcore.store.vertices.table import read_vertex_table
 
 _COLUMNS = {"undirected": ["degree"], "in": ["in_degree"], "out": ["out_degree"], "total": ["out_degree", "in_degree"]}
+_ARCS_PER_DEGREE = 8  # whose vertex column takes as long to decode as one degree takes to read
 
 
 def read_degrees(
@@ -42,6 +43,12 @@ def read_degrees(
     if not in_memory:
         planner.spill(job, degrees)
     return degrees
+
+
+def decode_by_degrees(sweep: Sweep) -> None:
+    """Let the sweep cut its windows by the degrees, if those are quicker to read than the windows' vertex column."""
+    if sweep.view not in ("in", "out", "total") and sweep.arcs > _ARCS_PER_DEGREE * sweep.vertices:
+        sweep.use_degrees(read_degrees(sweep.job, sweep.graph, sweep.view).part)
 
 
 def refuse_negative(sweep: Sweep, window: Window) -> None:

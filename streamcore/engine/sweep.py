@@ -159,7 +159,7 @@ class Sweep:
         whole = min(self.decoded_bytes, whole + 3 * (self.interval[1] - self.interval[0]))
         nbytes = min(planner.share(self.job, use, beside + 128 * self.windows), whole)
         rest = whole - nbytes
-        decoding = _DECODING_SECONDS * self.arcs * rest / max(1, self.decoded_bytes) / self.job.threads
+        decoding = _DECODING_SECONDS * self.arcs * rest / max(1, self.decoded_bytes) / self.job.processors
         spill = for_many_passes and (
             planner.file_cache_holds(self.job, rest) or planner.disk_reads_within(self.job, rest, decoding)
         )

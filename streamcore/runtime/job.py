@@ -70,6 +70,11 @@ class Job:
         self._thread_bytes = per_thread
         self.budget.reserve(self.threads * per_thread)
 
+    @property
+    def processors(self) -> int:
+        """The threads that can compute at the same time."""
+        return min(self.threads, machine.processor_count())
+
     @staticmethod
     def return_freed_memory() -> None:
         """After a phase in which libraries have allocated much. The ledger counts it as free, so it must be."""

@@ -68,6 +68,8 @@ class Tuning:
     radix_for_keys: bool = get_host_cpu_name() == "znver4"
     # Whether files that stay out of the file cache are read directly, where their file system can do that.
     direct_reads: bool = True
+    # Whether many direct reads go to the system in one call, where it has such a call.
+    submitted_reads: bool = True
     # A cap on what plans may treat as spare memory.
     spare_bytes: int = 1 << 62
     # A cap on what plans may expect the system's file cache to hold.

@@ -1,7 +1,7 @@
 """Many ranges at once from a column that lies in memory, on disk, or partly in each. Only this module merges reads.
 
 Reads that lie close together become one, so a dense request is a scan of the file. Where the system's file cache
-does not hold the file, many reads are announced ahead, so that the device works on them at the same time.
+does not hold the file, they go to the device in batches.
 """
 
 from typing import NamedTuple
@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcore.runtime.arrays.spill_array import Array, SpillArray
-from streamcore.runtime.io.transfers import FileState, announce, read_at
+from streamcore.runtime.io.read_batches import ReadBatch, add_read, clear, new_read_batch, read_all
+from streamcore.runtime.io.transfers import FileState
 from streamcore.runtime.kernels.instructions import eight_bytes, four_bytes, prefetch, widen_eight
 from streamcore.runtime.kernels.jit import I64, U8, U32, U64, helper, signed, subroutine, unsigned
 from streamcore.runtime.memory.budget import Budget
@@ -26,7 +27,6 @@ CACHED_READ_BYTES, UNCACHED_READ_BYTES = 4 * KIB, 32 * KIB
 
 _SECTOR_BITS, _INDEX_BITS = 9, 24  # requests are sorted by their sector of the file, and carry their index
 _READ_BYTES = 256 * KIB
-_IN_FLIGHT = 128
 _AHEAD = 16  # requests, from memory into the processor's cache
 
 
@@ -58,14 +58,14 @@ class Requests(NamedTuple):
     places: I64
     missed: U64
     workspace: Workspace
-    buffer: U8
+    reads: ReadBatch
 
 
 def new_requests(budget: Budget, most: int, on_disk: bool) -> Requests:
     assert most <= 1 << _INDEX_BITS
     missed, spare = (budget.array(most * on_disk, np.uint64) for _ in range(2))
     positions, places = budget.array(most, np.int64), budget.array(most + 1, np.int64)
-    return Requests(positions, places, missed, workspace_for(spare), np.empty(_READ_BYTES + PADDING, np.uint8))
+    return Requests(positions, places, missed, workspace_for(spare), new_read_batch(PADDING))
 
 
 @helper
@@ -131,22 +131,26 @@ def _read_missed(column: Column, requests: Requests, each: int, count: int, out:
         ascends &= missed[at - 1] < missed[at]
     if not ascends:
         radix_sort(missed, missed[:0], requests.workspace)
-    at = announced = in_flight = 0
+    at, reads = 0, requests.reads
+    ends = requests.workspace.counts  # by read: the first request that it leaves out
     while at < count:
-        while column.file.is_slow and count > 1 and announced < count and in_flight < _IN_FLIGHT:
-            announced, start, stop = _next_read(column, requests, each, announced, count)
-            announce(column.file, start, stop - start)
-            in_flight += 1
-        following, start, stop = _next_read(column, requests, each, at, count)
-        read_at(column.file, start, stop - start, signed(requests.buffer.ctypes.data))
-        for request in missed[at:following]:
-            index = signed(request) & (1 << _INDEX_BITS) - 1
-            place, size = _extent(requests, each, index)
-            begin, whole = offset_in_file(column, requests.positions[index]) - start, size & ~7
-            unpack(column, requests.buffer, begin, whole, out, extras, place)
-            rest = begin + whole * column.stride
-            unpack_exactly(column, requests.buffer, rest, size - whole, out, extras, place + whole)
-        at, in_flight = following, in_flight - 1
+        planned = at
+        clear(reads)
+        while planned < count:
+            following, start, stop = _next_read(column, requests, each, planned, count)
+            if not add_read(column.file, reads, start, stop):
+                break
+            planned = ends[reads.plan.count - 1] = following
+        read_all(column.file, reads)
+        for read in range(reads.plan.count):
+            for request in missed[at : ends[read]]:
+                index = signed(request) & (1 << _INDEX_BITS) - 1
+                place, size = _extent(requests, each, index)
+                begin, whole = offset_in_file(column, requests.positions[index]) + reads.shifts[read], size & ~7
+                unpack(column, reads.buffer, begin, whole, out, extras, place)
+                rest = begin + whole * column.stride
+                unpack_exactly(column, reads.buffer, rest, size - whole, out, extras, place + whole)
+            at = ends[read]
 
 
 @helper

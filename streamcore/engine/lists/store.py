@@ -110,6 +110,7 @@ class Lists:
     def _use(self, memory: U8) -> None:
         """Offsets fill it from its start, and records from its end."""
         self._memory, self._low, self._high, self._kept = memory, 0, len(memory) - PADDING, 0
+        self._holds_copies = False
 
     def open_file(self) -> File:
         """It is made on first use. A view that is taken before then cannot read what goes into it."""
@@ -130,6 +131,11 @@ class Lists:
         """A vertex from which on no list is on disk."""
         on_disk = np.flatnonzero(self.parts.records >= ON_DISK)
         return int(self.parts.lasts[on_disk[-1]]) + 1 if len(on_disk) else 0
+
+    @property
+    def room(self) -> int:
+        """The bytes that `hold` can fill."""
+        return self._high
 
     def has(self, part: int) -> bool:
         return bool(self.parts.records[part] != ABSENT)
@@ -194,24 +200,26 @@ class Lists:
         if position >= ON_DISK:
             self.open_file().write((position - ON_DISK) * stride, data.data)
 
-    def hold(self, job: Job, parts: I64) -> None:
+    def hold(self, job: Job, parts: I64, all_offsets: bool = False) -> None:
         """For lists that were all added without memory: copy some parts into what it has now, in place of any before.
 
-        It takes their offsets from the first on, and then their records from the last on, as far as they fit.
+        It takes their offsets, or all, from the first on, and then their records from the last on, as far as they fit.
         """
         table = self.parts
         self._homes = self._homes or (table.offsets.copy(), table.records.copy())
+        before = table.offsets.copy() if self._holds_copies else self._homes[0]
         table.offsets[:], table.records[:] = self._homes
         parts, reads, used = parts[table.arcs[parts] > 0], [], 0
         for positions, chosen, sizes, stride in (
-            (table.offsets, parts, self.offset_bytes(), OFFSET_BYTES),
+            (table.offsets, np.flatnonzero(table.arcs) if all_offsets else parts, self.offset_bytes(), OFFSET_BYTES),
             (table.records, parts[::-1], table.arcs * self._stride, self._stride),
         ):
             first = -(-used // stride) * stride
             ends = first + np.cumsum(sizes[chosen])
             chosen, ends = chosen[ends <= self._high], ends[ends <= self._high]
             starts = ends - sizes[chosen]
-            reads += np.column_stack(((positions[chosen] - ON_DISK) * stride, starts, ends))[starts < ends].tolist()
+            is_new = (starts < ends) & ((positions is table.records) | (before[chosen] != starts // stride))
+            reads += np.column_stack(((positions[chosen] - ON_DISK) * stride, starts, ends))[is_new].tolist()
             positions[chosen], used = starts // stride, int(ends.max(initial=used))
 
         def read(task: Task[list[int]]) -> None:
@@ -219,6 +227,7 @@ class Lists:
             self.open_file().read(offset, self._memory[start:stop])
 
         each(reads, read, job.threads)
+        self._holds_copies = True
 
     def hold_all(self, job: Job, use: Use = Use.LAST) -> None:
         """As far as the spare memory reaches."""

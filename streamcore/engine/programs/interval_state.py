@@ -9,7 +9,7 @@ from types import SimpleNamespace
 from numpy.typing import DTypeLike
 
 from streamcore.engine import planner
-from streamcore.engine.degrees import read_degrees
+from streamcore.engine.degrees import decode_by_degrees
 from streamcore.engine.planner import Use
 from streamcore.engine.programs.gathering import DISK, STREAMED, Gatherer, choose_way
 from streamcore.engine.programs.sliding_windows import SlidingWindows
@@ -56,8 +56,8 @@ class IntervalState:
         self.way = choose_way(sweep, self.values)
         self._windows: SlidingWindows | None = None
         self._is_cached = False
-        if self.way == STREAMED and sweep.view not in ("in", "out", "total"):
-            sweep.use_degrees(read_degrees(job, sweep.graph, sweep.view).part)
+        if self.way == STREAMED:
+            decode_by_degrees(sweep)
         if self.way == DISK:
             self._windows = SlidingWindows(sweep, self.values, program.packed_dtype, is_synchronous=True)
         else:
@@ -100,6 +100,7 @@ class IntervalState:
             self._is_cached = True
         if self._windows is not None:
             self._windows.send(list(range(self._windows.intervals)), compare=False)
+        self._results.forget_spilled()
         source = gatherer.in_memory(self.values) if self._windows is None else self._windows.receive
         gatherer.gather(name, source, self.values, write)
 

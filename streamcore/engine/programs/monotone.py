@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from streamcore.cluster.worker_pool import WorkerPool
+from streamcore.engine.lists.store import Lists
 from streamcore.engine.programs.distributed.monotone import run_rounds
 from streamcore.engine.programs.gathering import DISK, WORKLIST, Gatherer, choose_way
 from streamcore.engine.programs.passes import DiskPasses, Selector, StreamedPasses
@@ -102,9 +103,12 @@ class MonotoneRun:
         self.sweep.drop_cache()
         return self.converged
 
-    def converge_from(self, vertices: SpillArray) -> None:
-        """With WORKLIST, where a visit would change none but these vertices, until one of their neighbors changes."""
-        self._finish_by_worklist((batch for _, batch in vertices.batches()), may_be_few=True)
+    def converge_from(self, vertices: SpillArray, loaded: Sequence[Lists]) -> None:
+        """With WORKLIST, where a visit would change none but these vertices, until one of their neighbors changes.
+
+        `loaded` are the sweep's lists in scratch space, if the caller has them. If not, few are expected to be needed.
+        """
+        self._finish_by_worklist((batch for _, batch in vertices.batches()), not loaded, loaded)
 
     def converge_within(self, price: int) -> bool:
         """For an algorithm with a slow but sure method of its own, which costs as much as decoding `price` arcs.
@@ -143,7 +147,9 @@ class MonotoneRun:
         self.trace.record(self._passes.kind, work.changed)
         return work.cost, work.worklist_cost
 
-    def _finish_by_worklist(self, waiting: Iterator[Array] | None, may_be_few: bool = False) -> None:
+    def _finish_by_worklist(
+        self, waiting: Iterator[Array] | None, may_be_few: bool = False, loaded: Sequence[Lists] = ()
+    ) -> None:
         """With None, all unsettled vertices wait."""
         values, trace, self._passes = self.values, self.trace, None
         self.sweep.drop_cache()
@@ -159,5 +165,5 @@ class MonotoneRun:
 
         changed = worklist.run_while_few(on_pause) if may_be_few else 0
         if not may_be_few or worklist.has_waiting:
-            changed += worklist.run(may_change, on_pause)
+            changed += worklist.run(may_change, on_pause, loaded)
         trace.record(WORKLIST, changed)

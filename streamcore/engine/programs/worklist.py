@@ -5,7 +5,7 @@ the vertices that need a visit. As in SemiCore* (Wen, Qin, Zhang, Lin and Yu, 20
 when enough of its neighbors have changed. Only a bit for each vertex has to fit in memory.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 import numpy as np
@@ -63,8 +63,8 @@ class Worklist:
         for start, values in self._values.parts():
             self._slack.write(start, select(values) * np.uint8(QUEUED))
 
-    def run(self, wanted: Wanted, on_pause: OnPause) -> int:
-        """For much of a graph, whose `wanted` windows it loads first. Returns the number of changes."""
+    def run(self, wanted: Wanted, on_pause: OnPause, loaded: Sequence[Lists] = ()) -> int:
+        """For much of a graph, whose `wanted` windows it loads unless they are. Returns the number of changes."""
         sweep, job = self._sweep, self._sweep.job
         values, narrow = self._values, list[FallingValues]()
         if self._gatherer.program.only_falls and values.dtype == np.uint32:
@@ -72,7 +72,9 @@ class Worklist:
             if planner.fits(job, FallingValues.nbytes(values.length, hubs_end(sweep.graph)) + beside, Use.HOT):
                 planner.spill(job, values, self._slack)
                 narrow.append(FallingValues(job, values))
-        blocks = Blocks(sweep, [values, self._slack][len(narrow) :], worklist_bytes(sweep.vertices), wanted)
+        blocks = Blocks(
+            sweep, [values, self._slack][len(narrow) :], worklist_bytes(sweep.vertices), wanted, loaded=loaded
+        )
         job.progress.stage("following changes", None, "steps")
         held, slack = narrow[0] if narrow else blocks.values[0], blocks.values[-1]
         self._begin(blocks.sides, held, slack, has_blocks=bool(blocks), is_on_demand=False)

@@ -12,10 +12,11 @@ import numpy as np
 
 from streamcore.engine import planner
 from streamcore.engine.lists.gather import CACHED_READ_BYTES, UNCACHED_READ_BYTES
+from streamcore.engine.lists.store import Lists
+from streamcore.engine.loading.id_ranges import cut_into_blocks, id_ranges, locality
 from streamcore.engine.loading.whole import add_sides, take_memory
 from streamcore.engine.sweep import Sweep, Wanted, everything
 from streamcore.engine.traversal.frontier import Frontier, bitmap_bytes
-from streamcore.engine.traversal.id_ranges import IdRanges, id_ranges, locality
 from streamcore.engine.traversal.values import Values
 from streamcore.engine.window import Piece, Window, neighbors_of
 from streamcore.runtime.arrays.spill_array import SpillArray
@@ -43,7 +44,7 @@ def divide_memory(sweep: Sweep, state: int, beside: int, wanted: Wanted = everyt
     if total + state > room:
         left = planner.share(job, beside=beside + bitmap_bytes(sweep.vertices))
         paged = state if state <= _VALUES_SHARE * left else int(left * state / (state + total / _BORDER))
-        if left - paged >= sizes.max(initial=0) and (blocks := _cut(id_ranges(sweep), sizes, left - paged)):
+        if left - paged >= sizes.max(initial=0) and (blocks := cut_into_blocks(id_ranges(sweep), sizes, left - paged)):
             local, far = locality(sweep, sweep.vertices / len(blocks))
             if local >= TUNING.local_arcs:
                 return Division(blocks, sizes, left, paged, far)
@@ -54,6 +55,7 @@ class Blocks:
     """It reads the graph once, and takes the memory that is spare, less `beside` bytes. False if it has no blocks.
 
     `sides` are the sweep's lists, and `values` those of the `arrays`. `check` sees every window that is `wanted`.
+    It reads nothing if it is given the sides as `loaded`, wholly in scratch space.
     """
 
     def __init__(
@@ -63,23 +65,29 @@ class Blocks:
         beside: int,
         wanted: Wanted = everything,
         check: Callable[[Window], object] = lambda _: None,
+        loaded: Sequence[Lists] = (),
     ) -> None:
-        self._job, self.sides = (job := sweep.job), sweep.empty_lists()
+        self._job, self.sides = (job := sweep.job), list(loaded) or sweep.empty_lists()
         state, beside = sum(array.nbytes for array in arrays), beside - sum(array.resident.nbytes for array in arrays)
         self._blocks, self._bytes, room, for_values, _ = divide_memory(sweep, state, beside, wanted)
         planner.spill(job, *(arrays if for_values < state else ()))
         self.values = [Values(job, array, for_values * array.nbytes // max(1, state)) for array in arrays]
         for_side = (room - for_values) // len(self.sides)
-        for lists in self.sides:
-            take_memory(sweep, lists, 0 if self._blocks else for_side, wanted)
+        if not loaded:
+            self._load(sweep, 0 if self._blocks else for_side, wanted, check)
+        for lists in self.sides if self._blocks or loaded else ():
+            lists.use_memory(job.budget.array(min(for_side, lists.nbytes(lists.parts.arcs[:-1])), np.uint8))
+            if not self._blocks:
+                lists.hold(job, np.flatnonzero(lists.parts.arcs))
 
+    def _load(self, sweep: Sweep, nbytes: int, wanted: Wanted, check: Callable[[Window], object]) -> None:
         def select(window: Window) -> Piece:
             check(window)
             return neighbors_of(window)
 
+        for lists in self.sides:
+            take_memory(sweep, lists, nbytes, wanted)
         sweep.run("loading", lambda span: add_sides(self.sides, span, select), wanted)
-        for lists in self.sides if self._blocks else ():
-            lists.use_memory(job.budget.array(for_side, np.uint8))
 
     def __bool__(self) -> bool:
         return bool(self._blocks)
@@ -119,17 +127,3 @@ class Blocks:
             frontier.focus_on(self._blocks[place])
             yield lambda: False
             has_read_singly = False
-
-
-def _cut(ranges: IdRanges, sizes: I64, room: int) -> list[I64]:
-    """The windows of each block, from the largest ids down. A window that spans a cut is in both blocks."""
-    order = np.argsort(-ranges.highs, kind="stable")
-    order, blocks, done = order[sizes[order] > 0], [], 0
-    while done < len(order):
-        kept = order[:done][ranges.lows[order[:done]] < ranges.highs[order[done]]]
-        kept = kept[np.cumsum(sizes[kept][::-1])[::-1] <= room // 2]
-        count = int(np.cumsum(sizes[order[done:]]).searchsorted(room - sizes[kept].sum(), side="right"))
-        kept, count = (kept, count) if count else (kept[:0], 1)
-        blocks.append(np.sort(np.concatenate((kept, order[done : done + count]))))
-        done += count
-    return blocks

@@ -11,10 +11,10 @@ import numpy as np
 
 from streamcore.engine import planner
 from streamcore.engine.lists.store import OFFSET_BYTES, Lists, width_of
-from streamcore.engine.loading.whole import add_span
+from streamcore.engine.loading.id_ranges import GROUP, GROUP_BITS, id_ranges
+from streamcore.engine.loading.whole import add_sides, add_span
 from streamcore.engine.sweep import Span, Sweep
 from streamcore.engine.traversal.buckets import buckets_bytes
-from streamcore.engine.traversal.id_ranges import GROUP, GROUP_BITS, id_ranges
 from streamcore.engine.window import Piece, Window
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.kernels.jit import I64, U32, helper, kernel, signed, unsigned
@@ -28,11 +28,14 @@ _MEMBER_BYTES = 5 + OFFSET_BYTES  # a degree, room for a traversal's bitmaps, an
 class IdSubgraphs:
     """It takes the memory that is spare, and leaves room for `Buckets` on each subgraph.
 
-    `border` collects the vertices that have a neighbor outside their own subgraph.
+    `border` collects the vertices that have a neighbor outside their own subgraph. With `keeps_lists`, the sweep's
+    whole lists go to scratch space on the way, as `sides`.
     """
 
-    def __init__(self, sweep: Sweep) -> None:
+    def __init__(self, sweep: Sweep, keeps_lists: bool) -> None:
         self._sweep, job = sweep, sweep.job
+        self.sides = sweep.empty_lists() if keeps_lists else []
+        job.expect_disk(sweep.decoded_bytes * keeps_lists, "unpacking these lists")
         self._places, self.border = id_ranges(sweep).places, SpillArray(job, np.uint32)
         self._before: U32 = job.budget.array(self._places.length + 2, np.uint32)  # by group: the members before it
         planner.make_resident(job, self._places, use=planner.Use.COLD)
@@ -91,6 +94,8 @@ class IdSubgraphs:
 
         def add(span: Span) -> None:
             add_span(lists, span, select)
+            if self.sides and not self.sides[0].has(span.index):
+                add_sides(self.sides, span)
 
         sweep.run_some(sweep.windows_of(sweep.first_vertices[stops > firsts]), add)
         return lists, degrees

@@ -59,17 +59,18 @@ class Cascades:
 
     def _run_small(self, start: int, stop: int, work: _Work, giants: SpillArray) -> None:
         job = self._job
-        room = planner.how_many(job, ENTRY_BYTES * job.threads, Use.LAST if self._arcs.in_memory else Use.EVEN)
+        room = self._arcs.spare_bytes() // (ENTRY_BYTES * job.threads)
         entries = max(LEAST_ENTRIES, min(self._entries, room, 4 * self._model.vertices * (stop - start)))
         runners = [SmallCascades(job, self._model, self._arcs, entries) for _ in range(job.threads)]
         for runner in runners:
             runner.mean = self._mean or runner.mean
 
-        def batches() -> Iterator[I64]:
-            first, most = start, min(TUNING.batch_rows, -(-(stop - start) // job.threads))
-            while first < stop:
-                numbers = np.arange(first, first := min(stop, first + min(most, max(r.batch for r in runners))))
-                yield np.concatenate((numbers[numbers[0] & 1 :: 2], numbers[~numbers[0] & 1 :: 2]))  # even ones first
+        def batches(group: range | I64) -> Iterator[I64]:
+            done, most = 0, min(TUNING.batch_rows, -(-len(group) // job.threads))
+            while done < len(group):
+                some = group[done : (done := done + min(most, max(runner.batch for runner in runners)))]
+                numbers = start + (np.arange(some.start, some.stop) if isinstance(some, range) else some)
+                yield np.concatenate((numbers[numbers & 1 == 0], numbers[numbers & 1 == 1]))  # even ones first
 
         def run(task: Task[I64]) -> None:
             runner, left = runners[task.worker], task.item
@@ -83,8 +84,11 @@ class Cascades:
                 left = np.concatenate((crowded, left))
                 task.checkpoint()
 
-        with self._arcs.loaded():
-            each(batches(), run, job.threads)
+        has_roots = not (self._model.forward or self._arcs.in_memory)
+        with self._arcs.loaded((stop - start) * has_roots):
+            groups = self._arcs.by_blocks(stop - start, lambda some: work.starts_of(start + some), self._mean or 1)
+            for group in groups if has_roots else [range(stop - start)]:
+                each(batches(group), run, job.threads)
         self._mean = max(runner.mean for runner in runners)
 
     def _run_giants(self, giants: SpillArray, work: _Work) -> None:

@@ -80,6 +80,12 @@ class SpillArray:
         """Free its memory and disk now."""
         self.resident, self.length, self._file = np.zeros(0, self.dtype), 0, None
 
+    def forget_spilled(self) -> None:
+        """Before it is written anew. The system would otherwise read each page of which a write covers only a part."""
+        if self._file is not None and self._file.state.is_slow:
+            for size in (0, self.nbytes):
+                os.ftruncate(self._file.descriptor, size)
+
     def set_resident(self, job: Job, nbytes: int) -> None:
         """Change how much of it is in memory."""
         count = min(self.length, nbytes // self.dtype.itemsize)

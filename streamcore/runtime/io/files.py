@@ -67,6 +67,8 @@ class File:
         traffic.follow(self.state)
         weakref.finalize(self, _close, traffic, self.state, uncached and not is_scratch)
         if uncached:
+            with suppress(AttributeError, OSError):  # macOS has a flag, in place of direct reads
+                fcntl.fcntl(descriptor, fcntl.F_NOCACHE, 1)  # type: ignore[attr-defined]
             self.state.direct = _opened_directly(descriptor)
             self.expect_random_reads()
             dropping.watch(self)
@@ -98,6 +100,8 @@ class File:
                 os.pread(self.descriptor, 1, place)
                 slow += time.perf_counter() - began > TUNING.cached_read_seconds
             self.state.is_slow = slow > _PROBES // 8
+            if self.state.is_slow and not self.state.direct:
+                self.state.direct = _opened_directly(self.descriptor)
 
 
 def read_rate(descriptor: int, nbytes: int) -> float:
@@ -114,9 +118,7 @@ def read_rate(descriptor: int, nbytes: int) -> float:
 
 
 def _opened_directly(descriptor: int) -> int:
-    """0 where the file system has no direct reads. macOS has a flag instead, for the descriptor itself."""
-    with suppress(AttributeError, OSError):
-        fcntl.fcntl(descriptor, fcntl.F_NOCACHE, 1)  # type: ignore[attr-defined]
+    """0 where the file system has no direct reads."""
     with suppress(AttributeError, OSError):
         return os.open(f"/proc/self/fd/{descriptor}", os.O_RDONLY | os.O_DIRECT) if TUNING.direct_reads else 0
     return 0

@@ -1,7 +1,7 @@
 """Reading and writing a range of a file, from Python or from a kernel.
 
-A file that is to stay out of the system's file cache is read directly, where its file system allows that. Small reads
-and all writes pass through the cache, so that the device can work on many at once, and their pages are then dropped.
+A file that is to stay out of the system's file cache is read directly, where its file system allows that. Single
+small reads and all writes pass through the cache, so that they need not wait, and their pages are then dropped.
 """
 
 import os
@@ -89,7 +89,8 @@ def _read_directly(file: FileState, offset: int, nbytes: int, address: int) -> i
 
 @subroutine
 def read_at(file: FileState, offset: int, nbytes: int, address: int) -> None:
-    done = _read_directly(file, offset, nbytes, address) if file.direct and nbytes >= DIRECT_BYTES else 0
+    is_direct = file.is_slow and file.direct and nbytes >= DIRECT_BYTES
+    done = _read_directly(file, offset, nbytes, address) if is_direct else 0
     while done < nbytes:
         count = pread(file.descriptor, address + done, min(nbytes - done, _STEP_BYTES), offset + done)
         if count <= 0:

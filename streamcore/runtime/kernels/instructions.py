@@ -49,6 +49,8 @@ stack_pages = instruction("stack_pages")
 # advise(descriptor, offset, length, advice): posix_fadvise. flush(descriptor): write a file's pages out, and wait.
 # Both do nothing except on Linux.
 advise, flush = map(instruction, ("advise", "flush"))
+# system_call(number, first, second, third, fourth): one of Linux's, whose fifth argument is 0. It gives -1 elsewhere.
+system_call = instruction("system_call")
 
 # As in C, with addresses for pointers.
 memcmp, memmove, strtod, pread, pwrite = map(instruction, ("memcmp", "memmove", "strtod", "pread", "pwrite"))

@@ -210,6 +210,18 @@ def flush(_: Any, descriptor: Any) -> Any:
 
 
 @_instruction
+def system_call(_: Any, number: Any, first: Any, second: Any, third: Any, fourth: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        word = ir.IntType(64)
+        if sys.platform != "linux":
+            return word(-1)
+        function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(word, [word], True), "syscall")
+        return builder.call(function, [*arguments, word(0)])
+
+    return types.int64(*[types.int64] * 5), emit
+
+
+@_instruction
 def sched_yield(_: Any) -> Any:
     def emit(context: Any, builder: Any, *_: Any) -> Any:
         builder.call(

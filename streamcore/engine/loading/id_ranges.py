@@ -87,3 +87,17 @@ def locality(sweep: Sweep, ids: float) -> tuple[float, float]:
 
     sweep.sample(_SAMPLE_WINDOWS, look, everything)
     return float(totals[0] / max(1, totals[2])), float(totals[1] / max(1, totals[2]))
+
+
+def cut_into_blocks(ranges: IdRanges, sizes: I64, room: int) -> list[I64]:
+    """The windows of each block, from the largest ids down. A window that spans a cut is in both blocks."""
+    order = np.argsort(-ranges.highs, kind="stable")
+    order, blocks, done = order[sizes[order] > 0], [], 0
+    while done < len(order):
+        kept = order[:done][ranges.lows[order[:done]] < ranges.highs[order[done]]]
+        kept = kept[np.cumsum(sizes[kept][::-1])[::-1] <= room // 2]
+        count = int(np.cumsum(sizes[order[done:]]).searchsorted(room - sizes[kept].sum(), side="right"))
+        kept, count = (kept, count) if count else (kept[:0], 1)
+        blocks.append(np.sort(np.concatenate((kept, order[done : done + count]))))
+        done += count
+    return blocks
