@@ -13,6 +13,7 @@ from streamcore.centrality.conjugate_gradients import conjugate_gradients
 from streamcore.centrality.options import DAMPING, TOLERANCE
 from streamcore.centrality.power_iteration import power_iteration
 from streamcore.cluster.worker_pool import WorkerPool
+from streamcore.engine import planner
 from streamcore.engine.access import working_on
 from streamcore.engine.degrees import read_degrees, weighted_degrees
 from streamcore.engine.distributed import exchanging, joining
@@ -26,9 +27,12 @@ from streamcore.runtime.job import Job, running
 from streamcore.runtime.stats import rounds_as_dict
 from streamcore.store.graph import Graph
 from streamcore.store.options import GraphOptions
+from streamcore.store.properties import Properties
 from streamcore.store.results import vertex_values
 
 _TOP = 10
+
+_STATE_BYTES = 32  # for each vertex
 
 
 class PageRank(VertexValues):
@@ -142,7 +146,11 @@ def pagerank_values(
         return values
     out_weights = weighted_degrees(job, graph, "out-arcs", pool) if weighted else read_degrees(job, graph, "out-arcs")
     solve = power_iteration if weighted or graph.directed else conjugate_gradients
+    sent = graph.vertices * (4 if solve is conjugate_gradients else 8)
+    threads = job.threads
+    planner.overlap_reads(job, 4 * Properties(graph).arcs("in") + _STATE_BYTES * graph.vertices, beside=sent)
     values = solve(Sweep(job, graph, "in-arcs", weighted), out_weights, jumps, damping, tolerance, pool)
+    job.keep_threads(threads)
     if is_default:
         vertex_values.keep(job, graph, "pagerank", values)
     return values

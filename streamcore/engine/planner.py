@@ -174,6 +174,15 @@ def prefer_memory_to_threads(job: Job, graph: Graph, nbytes: int) -> None:
     job.trade_threads(nbytes + 2 * adjacency_bytes(graph._manifest, job.threads))
 
 
+def overlap_reads(job: Job, nbytes: int, beside: int = 0) -> None:
+    """For work that reads `nbytes` again and again, and had better keep `beside` bytes in memory.
+
+    If the device must serve that, the job gets more threads. Call it before the sweep is made.
+    """
+    if not fits(job, nbytes) and not file_cache_holds(job, nbytes - share(job)):
+        job.add_threads(beside * fits(job, beside))
+
+
 def insist(job: Job, nbytes: int, purpose: str, alternative: str = "") -> None:
     """Raise BudgetError unless `nbytes` can be had, for a method that a user has asked for by name."""
     if nbytes > job.budget.free:

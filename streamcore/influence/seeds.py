@@ -12,7 +12,7 @@ import pyarrow as pa
 import xxhash
 
 from streamcore.cluster.worker_pool import WorkerPool
-from streamcore.engine import id_lists
+from streamcore.engine import id_lists, planner
 from streamcore.engine.access import working_on
 from streamcore.engine.distributed import joining
 from streamcore.engine.result import TableResult
@@ -268,13 +268,13 @@ def select_seeds(
         if loaded is not None:
             drawn, method, verdict = loaded, "sketches", judge(job, goal, Sample(loaded.choosing, loaded.judging))
         else:
-            roots = None if worth.units is None else Roots(job, built, worth)
+            roots, arcs = None if worth.units is None else Roots(job, built, worth), Properties(opened).arcs("in")
+            planner.overlap_reads(job, 4 * arcs, beside=8 * opened.vertices)
             sampling: Sampling = (
                 SharedSampling(pool, job, opened, built, roots, chosen, seed, keep, limits.most)
                 if pool
                 else LocalSampling(job, opened, built, in_degrees, labels, keep, limits.most, roots)
             )
-            arcs = Properties(opened).arcs("in")
             question = chosen, seed, keep, stop, target is None, _identity(goal)
             sampling.resume(Checkpoint(job, ("seeds", Properties(opened).fingerprint(), question)))
             if stop == "opim":

@@ -20,6 +20,8 @@ from streamcore.runtime.memory.budget import Budget
 from streamcore.runtime.settings import DryRunEnded, Settings
 from streamcore.runtime.stats import TRAFFIC_OF_PROCESS, Stats
 
+_WAITING_THREADS = 2
+
 
 class Job:
     budget: Budget
@@ -85,8 +87,24 @@ class Job:
         """Give up threads if that frees `nbytes`. Only before anything is sized by their number."""
         fewer = max(0, -((self.budget.free - nbytes) // self._thread_bytes))
         if fewer < self.threads:
-            self.threads -= fewer
-            self.budget.release(fewer * self._thread_bytes)
+            self.keep_threads(self.threads - fewer)
+
+    def keep_threads(self, most: int) -> None:
+        """Give up any others."""
+        self.budget.release(max(0, self.threads - most) * self._thread_bytes)
+        self.threads = min(self.threads, most)
+
+    def add_threads(self, beside: int) -> None:
+        """More than there are processors, so that some compute while others wait for the disk, unless the user has
+        named their count. `beside` bytes stay free. Only before anything is sized by their number.
+        """
+        most = min(
+            self.processors + _WAITING_THREADS, machine.threads_within_ulimits(self._baseline + self.budget.limit)
+        )
+        more = min(most - self.threads, self.budget.spare_beside(beside) // (3 * self._thread_bytes))
+        if self.settings.threads is None and more > 0:
+            self.threads += more
+            self.budget.reserve(more * self._thread_bytes)
 
     @contextmanager
     def single_threaded(self, wanted: bool) -> Iterator[None]:

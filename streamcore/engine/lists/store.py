@@ -7,6 +7,7 @@ an offset of three bytes for each vertex of its range, and one to end them.
 
 import threading
 from collections.abc import Callable, Iterable
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -152,12 +153,7 @@ class Lists:
         count *= most > 0
         if (positions := self._claim(count, most, hold and part >= self._first_held, spill)) is None:
             return False
-        self._fill(part, pieces, count, *positions)
-        return True
-
-    def _fill(self, part: int, pieces: Iterable[Piece], count: int, offsets: int, records: int) -> None:
-        """`count` is that of its offsets."""
-        first, arcs = int(self.parts.firsts[part]), 0
+        (offsets, records), arcs = positions, 0
         for piece in pieces:
             for start, stop in spans(0, count, TUNING.batch_rows):
                 out = self._room(offsets + start, stop - start, OFFSET_BYTES)
@@ -170,6 +166,7 @@ class Lists:
             arcs += size
         self.parts.arcs[part], self.parts.offsets[part] = arcs, offsets
         self.parts.records[part] = records  # last, since another thread may be looking
+        return True
 
     def _claim(self, count: int, arcs: int, hold: bool, spill: bool) -> tuple[int, int] | None:
         """The positions for so many offsets and records."""
@@ -240,29 +237,27 @@ class Lists:
         self.hold(job, np.zeros(0, np.int64))
 
     def rewrite(self, job: Job, select: Callable[[Piece], Piece]) -> None:
-        """Keep only the arcs that `select` leaves, and fill the memory anew, as `hold` does. Views stay valid."""
-        table, counts = self.parts, self.offset_bytes() // OFFSET_BYTES
-        homes, parts = self._homes or (table.offsets, table.records), np.flatnonzero(table.arcs)
-        most = int(np.where(counts > 0, table.arcs[:-1], np.minimum(table.arcs[:-1], TUNING.window_arcs)).max())
+        """Keep only the arcs that `select` leaves, in a new file, and fill the memory anew. Earlier views are void."""
+        old, table, memory = copy(self), self.parts, self._memory
+        old.parts = table._replace(arcs=table.arcs.copy(), offsets=table.offsets.copy(), records=table.records.copy())
+        self._file, self._homes, self.file_bytes = None, None, 0
+        self._use(np.zeros(PADDING, np.uint8))
+        most = int(np.where(table.firsts < table.lasts, table.arcs, np.minimum(table.arcs, TUNING.window_arcs)).max())
         extras = {0: None, 4: np.uint32, 8: np.float64}[self._stride - self._width]
         rooms = [new_piece(most + 1, most, extras) for _ in range(job.threads)]
 
         def write(task: Task[int]) -> None:
-            part, room, arcs = task.item, rooms[task.worker], int(table.arcs[task.item])
-            with self._lock:
-                offsets, records = (
-                    int(home[part]) if home[part] >= ON_DISK else self._claim_disk(count, stride)
-                    for home, count, stride in zip(
-                        homes, (int(counts[part]), arcs), (OFFSET_BYTES, self._stride), strict=True
-                    )
-                )
-            pieces = (select(self.piece(part, room, False, start)) for start in range(0, arcs, most))
-            self._fill(part, pieces, int(counts[part]), offsets, records)
+            arcs = int(old.parts.arcs[task.item])
+            pieces = (select(old.piece(task.item, rooms[task.worker], False, at)) for at in range(0, arcs, most))
+            if arcs > most:
+                self.add(task.item, pieces, arcs)
+            else:
+                self.add(task.item, [piece := next(pieces)], len(piece.neighbors))
 
-        each(parts.tolist(), write, job.threads)
-        table.records[(table.arcs == 0) & (table.records != ABSENT)], self._homes = 0, None
-        self._use(self._memory)
-        self.hold(job, parts)
+        each(np.flatnonzero(table.arcs).tolist(), write, job.threads)
+        table.records[(table.arcs == 0) & (table.records != ABSENT)] = 0
+        self._use(memory)
+        self.hold(job, np.flatnonzero(table.arcs))
 
     def piece(self, part: int, out: Piece, with_empty: bool, start: int = 0) -> Piece:
         """A part, in the arrays of `out`. They have SLACK. `with_empty` keeps the vertices that have no list.
@@ -272,7 +267,7 @@ class Lists:
         first, last, arcs = (int(column[part]) for column in self.parts[:3])
         arcs = min(arcs - start, len(out.neighbors) - SLACK)
         view, extras = self.view, out.extras[:arcs]
-        records = self._bytes(int(self.parts.records[part]) + start, arcs, self._stride)
+        packed, records = self._bytes(part, (last - first + 2) * (first < last and arcs > 0), start, arcs)
         _unpack_records(view.records, records, arcs, out.neighbors, extras.view(np.uint8))
         if arcs == 0:
             rows = (last - first + 1) * with_empty
@@ -280,14 +275,24 @@ class Lists:
         elif first == last:
             out.vertices[0], out.offsets[:2], rows = first, (0, arcs), 1
         else:
-            packed = self._bytes(int(self.parts.offsets[part]), last - first + 2, OFFSET_BYTES)
             rows = _unpack_offsets(packed, first, last, with_empty, out.vertices, out.offsets)
         return Piece(out.vertices[:rows], out.offsets[: rows + 1], out.neighbors[:arcs], extras)
 
-    def _bytes(self, position: int, count: int, stride: int) -> U8:
-        if position < ON_DISK:
-            return self._memory[position * stride :]
-        data = np.empty(count * stride + PADDING, np.uint8)
+    def _bytes(self, part: int, count: int, start: int, arcs: int) -> tuple[U8, U8]:
+        """So many offsets, and records from the arc `start` on. Both take one read if they lie side by side."""
+        offsets, records = int(self.parts.offsets[part]), int(self.parts.records[part]) + start
+        gap = (records - ON_DISK) * self._stride - (offsets - ON_DISK) * OFFSET_BYTES
+        if min(offsets, records) >= ON_DISK and count and 0 <= gap - count * OFFSET_BYTES < self._stride:
+            both = self._read(offsets, OFFSET_BYTES, gap + arcs * self._stride)
+            return both, both[gap:]
+        return self._read(offsets, OFFSET_BYTES, count * OFFSET_BYTES), self._read(
+            records, self._stride, arcs * self._stride
+        )
+
+    def _read(self, position: int, stride: int, nbytes: int) -> U8:
+        if position < ON_DISK or nbytes == 0:
+            return self._memory[position * stride * (nbytes > 0) :]
+        data = np.empty(nbytes + PADDING, np.uint8)
         self.open_file().read((position - ON_DISK) * stride, data[:-PADDING])
         return data
 

@@ -26,16 +26,22 @@ class ListsOnDemand:
     `neighbors` and `dependents` are readers for one thread, and have the same lists unless direction matters.
     """
 
-    def __init__(self, sweep: Sweep, beside: int = 0, on_pause: Callable[[], object] = lambda: None) -> None:
-        """It takes the memory that is spare, less `beside` bytes that the caller has yet to ask for."""
+    def __init__(
+        self, sweep: Sweep, beside: int = 0, on_pause: Callable[[], object] = lambda: None, are_few: bool = False
+    ) -> None:
+        """It takes the memory that is spare, less `beside` bytes that the caller has yet to ask for.
+
+        `are_few` says that the caller will ask for no more windows than fit.
+        """
         self.sweep, self.sides, self._on_pause, self._misses = sweep, sweep.empty_lists(), on_pause, 0
         nbytes = planner.share(sweep.job, beside=beside) // len(self.sides)
         for lists in self.sides:
             whole = lists.nbytes(sweep.most_arcs)
             lists.use_memory(sweep.job.budget.array(min(whole, nbytes), np.uint8))
             if whole > nbytes:
-                lists.prefer_offsets()
                 lists.open_file()
+                if not are_few:
+                    lists.prefer_offsets()
         self.neighbors, self.dependents = new_reader(self.sides[0]), new_reader(self.sides[-1])
 
     def run(self, kernel: Callable[..., int], *arguments: Any) -> None:

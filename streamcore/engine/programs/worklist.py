@@ -97,7 +97,8 @@ class Worklist:
         if sweep.most_arcs[self._has_waiting[:-1]].sum() > most_arcs:
             return 0
         job.progress.stage("following changes", None, "steps")
-        changed = self.run_nearby(ListsOnDemand(sweep, beside=planner.share(job) - nbytes), on_pause, most_arcs)
+        lists = ListsOnDemand(sweep, beside=planner.share(job) - nbytes, are_few=True)
+        changed = self.run_nearby(lists, on_pause, most_arcs)
         self._slack_values.flush()
         self._has_waiting = self._frontier.waiting_by_part() > 0
         del self._frontier, self._followers, self._flush, self._slack_values

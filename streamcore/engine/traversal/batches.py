@@ -22,6 +22,7 @@ class Stock(Record):
     arcs: int
     given: int
     done: int  # arcs of the list at the head of the queue
+    total: int  # arcs since Python last took this count
 
 
 class Supply(NamedTuple):
@@ -82,5 +83,6 @@ def restock(supply: Supply, share: Share, members: U32) -> int:
     requests.places[count] = arcs
     gather(supply.lists.records, requests, count, 0, supply.heads, supply.extras)
     queue.steps += arcs + begun
+    stock.total += arcs
     queue.head, stock.done, stock.arcs, stock.given = head, done, arcs, 0
     return signed(begun)

@@ -177,14 +177,16 @@ class Buckets:
         At the start, those with keys from `first_key` to `last_key` are.
         A peel ends as soon as every key is final. It tells `between_levels`, now and then, of a key below which all
         items have been visited while no other has. Returns how many fell into an open bucket.
-        `uses_up_lists` lets a peel drop the arcs that it is done with.
+        `uses_up_lists` lets a peel without a `last_key` drop the arcs that it is done with.
         """
         frontier, bucket, counts = self._frontier, self._bucket, self._cursors[0].batch
         chosen = ((start, (part >= first_key) & (part <= last_key)) for start, part in self._keys.parts())
         pending, bucket.limit = set_bits(frontier.waiting, chosen), first_key - 1
 
         pruning = (
-            Pruning(self._job, frontier, self._keys.view) if uses_up_lists and bucket.schedule == _AT_ONCE else None
+            Pruning(self._job, frontier, self._tree, self._keys.view)
+            if uses_up_lists and bucket.schedule == _AT_ONCE
+            else None
         )
 
         def work(worker: int) -> None:
@@ -200,7 +202,7 @@ class Buckets:
                 frontier.step(work, when_idle)
                 self._after_step()
                 if pruning is not None and counts.taken < pending:
-                    pruning.after_step(bucket.level)
+                    self._prune(pruning)
             if self._blocks:
                 frontier.waiting |= self._tree.pending
         self._keys.flush()
@@ -221,6 +223,16 @@ class Buckets:
         if bucket.width and not bucket.is_last and 4 * (counts.again - bucket.again) > counts.taken - bucket.taken:
             bucket.width //= 2  # too many are visited again, so the bucket is closed early
             self._plant()
+
+    def _prune(self, pruning: Pruning) -> None:
+        visited, frontier = 0, self._frontier
+        for stock in (cursor.supply.stock for cursor in self._cursors):
+            visited, stock.total = visited + stock.total, 0
+        if pruning.after_step(self._bucket.level, visited):
+            self._cursors = [
+                cursor._replace(share=share, supply=cursor.supply._replace(lists=frontier.lists.view))
+                for cursor, share in zip(self._cursors, frontier.shares, strict=True)
+            ]
 
     def _least_by_part(self) -> I64:
         least = np.full(len(self._frontier.lists.parts.arcs), NO_KEY)

@@ -97,7 +97,8 @@ class Frontier:
         self._held_from, self._is_large = lists.held_from, False
 
     def notice_lists(self) -> None:
-        """Other lists are in memory now."""
+        """They have been rewritten."""
+        self.shares = [share._replace(file=self.lists.view.records.file) for share in self.shares]
         self._held_from, self._step.end = self.lists.held_from, 0
 
     def focus_on(self, parts: I64 | None) -> None:

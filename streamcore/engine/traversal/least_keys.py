@@ -153,3 +153,11 @@ def plant(tree: LeastKeys, keys: ValuesView, waiting: I64, focus: I64, low: int,
     for tier in range(len(tiers) - 1):
         for first in range(tiers[tier], tiers[tier + 1], 8):
             least[tiers[tier + 1] + (first - tiers[tier]) // 8] = _least_of_group(least, first)
+
+
+@kernel
+def drop_up_to(tree: LeastKeys, keys: ValuesView, level: int) -> None:
+    """In a peel: leave pending only the items whose keys are above the level."""
+    for word in range(len(tree.pending)):
+        if tree.pending[word]:
+            tree.pending[word] &= ~_compare(keys, word, tree.pending[word], level, level, 1)[0]
