@@ -83,18 +83,20 @@ def conjugate_gradients(
         return change < _ENOUGH
 
     if sweep.vertices:
-        (isolated,) = run.apply(partial(_jumps_to_isolated, sweep.vertices))
-        (square,) = run.apply(partial(_begin, sweep.vertices, sweep.arcs, damping, min(1, isolated / ONE)))
+        (isolated,) = run.apply(Touching(partial(_jumps_to_isolated, sweep.vertices), tuple(given)))
+        begin = partial(_begin, sweep.vertices, sweep.arcs, damping, min(1, isolated / ONE))
+        (square,) = run.apply(Touching(begin, tuple(given), tuple(state)))
         send(4 * max(1, square) / ONE, 0.0, 0.0, 0.0)
         for _ in run.rounds(2 * most_rounds(damping)):
             if one_round(*run.carried):
                 break
-        run.apply(partial(_divide, run.apply(_end)[0] / ONE))
+        (total,) = run.apply(Touching(_end, ("residual",), ("rank",)))
+        run.apply(Touching(partial(_divide, total / ONE), (), ("rank",)))
     return run.finish("rank")
 
 
 def _jumps_of(count: int, vertices: Batch) -> Array:
-    return np.asarray(vertices.jumps) if hasattr(vertices, "jumps") else np.full(len(vertices.rank), 1 / count)
+    return np.asarray(vertices.jumps) if hasattr(vertices, "jumps") else np.full(len(vertices.degree), 1 / count)
 
 
 def _jumps_to_isolated(count: int, vertices: Batch) -> list[int]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcore.runtime.arrays.spill_array import Array, SpillArray
-from streamcore.runtime.io.read_batches import ReadBatch, add_read, clear, new_read_batch, read_all
+from streamcore.runtime.io.read_batches import LONGEST_READ, ReadBatch, add_read, clear, new_read_batch, read_all
 from streamcore.runtime.io.transfers import FileState
 from streamcore.runtime.kernels.instructions import eight_bytes, four_bytes, prefetch, widen_eight
 from streamcore.runtime.kernels.jit import I64, U8, U32, U64, helper, signed, subroutine, unsigned
@@ -26,7 +26,6 @@ REQUEST_BYTES = 16  # for each request that can be made at once
 CACHED_READ_BYTES, UNCACHED_READ_BYTES = 4 * KIB, 32 * KIB
 
 _SECTOR_BITS, _INDEX_BITS = 9, 24  # requests are sorted by their sector of the file, and carry their index
-_READ_BYTES = 256 * KIB
 _AHEAD = 16  # requests, from memory into the processor's cache
 
 
@@ -118,7 +117,7 @@ def _next_read(column: Column, requests: Requests, each: int, at: int, count: in
         index = signed(requests.missed[at]) & (1 << _INDEX_BITS) - 1
         begin = offset_in_file(column, requests.positions[index])
         end = begin + _extent(requests, each, index)[1] * column.stride
-        if begin > stop + gap or end - start > _READ_BYTES:
+        if begin > stop + gap or end - start > LONGEST_READ:
             break
         at, stop = at + 1, max(stop, end)
     return at, start, stop

@@ -106,6 +106,7 @@ class Blocks:
         sizes = np.array([self._bytes[parts].sum() for parts in self._blocks])
         while (waiting := frontier.waiting_by_part()).any():
             counts = np.array([waiting[parts].sum() for parts in self._blocks])
+            self.sides[0].measure_reads()
             read_bytes = 2 * (UNCACHED_READ_BYTES if file.is_slow else CACHED_READ_BYTES)  # its offsets, and its list
             is_due = counts * read_bytes >= sizes
             if not counts.any() or not (is_due.any() or has_read_singly):

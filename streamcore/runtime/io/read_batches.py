@@ -12,11 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcore.runtime.io.transfers import PAGE_BYTES, FileState, announce, read_at
-from streamcore.runtime.kernels.instructions import add_to_field, system_call
-from streamcore.runtime.kernels.jit import I64, U8, helper, signed, subroutine
+from streamcore.runtime.kernels.instructions import add_to_field, memmove, system_call
+from streamcore.runtime.kernels.jit import I64, U8, helper, kernel, signed, subroutine
 from streamcore.runtime.kernels.records import Record
-from streamcore.runtime.sizes import MIB
+from streamcore.runtime.sizes import KIB, MIB
 from streamcore.runtime.tuning import TUNING
+
+LONGEST_READ = 256 * KIB
 
 _MOST_READS, _BUFFER_BYTES = 64, MIB
 _CALLS = {"x86_64": (206, 209, 208), "aarch64": (0, 2, 4)}
@@ -46,6 +48,7 @@ class ReadBatch(NamedTuple):
     plan: Plan
     starts: I64
     stops: I64
+    is_read: U8
     context: I64
     blocks: I64
     addresses: I64  # of the blocks
@@ -70,6 +73,7 @@ def new_read_batch(padding: int) -> ReadBatch:
         plan=Plan(may_submit=_HAS_CALLS and TUNING.submitted_reads),
         starts=starts,
         stops=stops,
+        is_read=np.zeros(_MOST_READS, np.uint8),
         context=context,
         blocks=blocks,
         addresses=blocks.ctypes.data + 8 * _BLOCK_WORDS * np.arange(_MOST_READS),
@@ -90,13 +94,13 @@ def add_read(file: FileState, batch: ReadBatch, start: int, stop: int) -> bool:
     if plan.count == (_MOST_READS if file.is_slow else 1) or plan.used + nbytes > _BUFFER_BYTES:
         return False
     batch.starts[plan.count], batch.stops[plan.count], batch.shifts[plan.count] = start, stop, plan.used - first
+    batch.is_read[plan.count] = False
     plan.count, plan.used = plan.count + 1, plan.used + nbytes
     return True
 
 
 @helper
 def _submit(file: FileState, batch: ReadBatch) -> None:
-    """Each read that it completes becomes an empty range."""
     count, context, events = batch.plan.count, batch.context[0], batch.events
     for index in range(count):
         block, first = batch.blocks[_BLOCK_WORDS * index :], batch.starts[index] // PAGE_BYTES * PAGE_BYTES
@@ -110,7 +114,7 @@ def _submit(file: FileState, batch: ReadBatch) -> None:
         for event in range(0, _EVENT_WORDS * done, _EVENT_WORDS):
             index = events[event + _INDEX]
             if batch.blocks[_BLOCK_WORDS * index + _OFFSET] + events[event + _RESULT] >= batch.stops[index]:
-                nbytes, batch.starts[index] = nbytes + batch.stops[index] - batch.starts[index], batch.stops[index]
+                nbytes, batch.is_read[index] = nbytes + batch.stops[index] - batch.starts[index], True
         left, tries = left - done, tries + 1
         if tries > _MOST_INTERRUPTIONS:
             raise OSError("A scratch file could not be read")
@@ -126,9 +130,28 @@ def read_all(file: FileState, batch: ReadBatch) -> None:
         else:
             plan.may_submit = 0
     for index in range(plan.count if plan.count > 1 else 0):
-        if batch.starts[index] < batch.stops[index]:
+        if not batch.is_read[index]:
             announce(file, batch.starts[index], batch.stops[index] - batch.starts[index])
     for index in range(plan.count):
         start, stop = batch.starts[index], batch.stops[index]
-        if start < stop:
+        if not batch.is_read[index]:
             read_at(file, start, stop - start, signed(batch.buffer.ctypes.data) + start + batch.shifts[index])
+
+
+@kernel
+def read_ranges(file: FileState, batch: ReadBatch, starts: I64, stops: I64, out: U8) -> None:
+    """Copy ranges of bytes into `out`, end to end."""
+    index = done = filled = 0
+    while index < len(starts):
+        clear(batch)
+        while index < len(starts):
+            start = starts[index] + done
+            stop = min(stops[index], start + LONGEST_READ)
+            if start < stop and not add_read(file, batch, start, stop):
+                break
+            index, done = (index + 1, 0) if stop == stops[index] else (index, stop - starts[index])
+        read_all(file, batch)
+        for read in range(batch.plan.count):
+            source, nbytes = batch.starts[read] + batch.shifts[read], batch.stops[read] - batch.starts[read]
+            memmove(signed(out[filled:].ctypes.data), signed(batch.buffer[source:].ctypes.data), nbytes)
+            filled += nbytes

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from streamcore.runtime.arrays.spill_array import Longs, SpillArray, get, load
+from streamcore.runtime.io.read_batches import new_read_batch, read_ranges
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import I64, U64, helper, kernel, unsigned
 from streamcore.runtime.process.parallel import Task, each, spans
@@ -125,8 +126,8 @@ class Runs:
         """Copy a piece into the buffer, from `at` on, unsorted. Returns where it ends."""
         keys, values = buffer.keys[at:].view(np.int64), buffer.values[at:].view(np.int64)
         if self._valued:
-            _read_ranges(self.values.longs(), *piece, values)
-        return at + _read_ranges(self.keys.longs(), *piece, keys)
+            _read_piece(self.values, piece, values)
+        return at + _read_piece(self.keys, piece, keys)
 
 
 class Sorter:
@@ -190,6 +191,17 @@ def _after(keys: Longs, starts: I64, stops: I64, key: int) -> I64:
     found = starts.copy()
     _bisect(keys, found, stops, key - (key >> 63 << 64))
     return found
+
+
+def _read_piece(array: SpillArray, piece: Piece, out: I64) -> int:
+    """Returns the count. From the device, the runs' parts are asked for together."""
+    (starts, stops), cells = piece, array.longs()
+    if len(starts) > 1 and len(array.resident) == 0 < array.length:
+        array.file.measure_reads(array.nbytes)
+        if cells.file.is_slow:
+            read_ranges(cells.file, new_read_batch(0), 8 * starts, 8 * stops, out.view(np.uint8))
+            return int((stops - starts).sum())
+    return _read_ranges(cells, starts, stops, out)
 
 
 @kernel
