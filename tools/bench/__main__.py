@@ -31,10 +31,10 @@ def main() -> None:
         "shapes": lambda: shapes.shapes(bench, args.memory, SHAPES, seed=1, more=True),
         "untuned": lambda: shapes.shapes(bench, args.memory, shapes.UNTUNED, seed=2, more=False),
         "public": lambda: shapes.public(bench, args.data or parser.error("public needs --data"), args.memory),
-        "disk": lambda: disk.from_disk(bench, args.memory, args.graphs, args.commands, args.networkit),
+        "disk": lambda: disk.from_disk(bench, args.memory, args.graphs, args.commands, args.networkit, args.keep),
         "awkward": lambda: cores.awkward(bench, args.memory),
         "scaling": lambda: cores.scaling(bench),
-        "headline": lambda: cores.headline(bench),
+        "headline": lambda: cores.headline(bench, args.keep),
         "weighted": lambda: filtering.weighted_cores(bench, args.memory, args.graphs),
         "distances": lambda: distances.against_scipy(bench, args.memory, args.graphs),
         "filter": lambda: filtering.against_frames(bench, args.memory),
@@ -84,9 +84,13 @@ def main() -> None:
     )
     parser.add_argument("--commands", nargs="+", choices=disk.COMMANDS, default=list(disk.COMMANDS), help="for disk")
     parser.add_argument("--networkit", action="store_true", help="also time its core numbers, for disk")
+    parser.add_argument(
+        "--keep", type=Path, help="a folder in which graphs stay for a later run, for disk and headline"
+    )
+    parser.add_argument("--most-seconds", type=float, help="after which a command is given up, for disk")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory(dir=args.scratch) as folder:
-        bench = Bench(Path(folder), args.repeats)
+        bench = Bench(Path(folder), args.repeats, most_seconds=args.most_seconds)
         bench.once("cores", generated("path", 10, Path(folder, "tiny.txt")), memory="1GiB")  # compiles
         for suite in args.suites:
             suites[suite]()

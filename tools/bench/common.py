@@ -32,12 +32,14 @@ class Bench(NamedTuple):
     folder: Path
     repeats: int
     cgroup: Path | None = None  # the folder of one that each command joins
+    most_seconds: float | None = None  # after which a command is stopped, with TimeoutError
 
     def once(self, *words: object, memory: str, stdin: IO[bytes] | None = None) -> Run:
         """Run a command in its own process, and insist that it held its budget."""
         options = ["--memory", memory, "--scratch", self.folder, "--json"]
         join = ["sh", "-c", 'echo $$ > "$0/cgroup.procs" && exec "$@"', self.cgroup] if self.cgroup else []
-        command = [*join, sys.executable, "-m", "streamcore", *words, *options]
+        limit = ["timeout", self.most_seconds] if self.most_seconds else []
+        command = [*join, *limit, sys.executable, "-m", "streamcore", *words, *options]
         run = measure(command, stdin=stdin, tree=words[0] == "run")
         result = json.loads(run.stdout)
         if run.peak_bytes > result["stats"]["budget_bytes"]:

@@ -2,19 +2,17 @@
 
 import shutil
 import statistics
-import subprocess
 import sys
 import threading
 import timeit
 from functools import partial
+from pathlib import Path
 
 import pandas as pd
 
 import streamcore as sc
 from tools.bench.common import MIB, Bench, generated, heading, row, size_on_disk
-from tools.bench.measure import measure
-
-_PIPED = "import sys, streamcore; streamcore.generate_graph('rmat', 27, sys.stdout.buffer, degree=10)"
+from tools.bench.measure import measure, set_file_cache
 
 
 def startup(bench: Bench) -> None:
@@ -81,9 +79,12 @@ def scaling(bench: Bench) -> None:
         row(f"RMAT-{scale}", f"{edges:,}", *rates, f"{max(made.peak_bytes, run.peak_bytes) / MIB:.0f}", run.plan)
 
 
-def headline(bench: Bench) -> None:
-    """Twitter-2010's size. The text is piped from the generator, which shares the processors."""
-    with bench.place("headline", 50) as folder:
+def headline(bench: Bench, kept: Path | None) -> None:
+    """Twitter-2010's size, without the file cache. The disk's figures leave out the text's 24 GB."""
+    with bench.place("headline", 35) as folder:
+        if not (text := (kept or folder) / "headline.txt").exists():
+            generated("rmat", 27, text, degree=10)
+        set_file_cache(text, False)
         free = lowest = shutil.disk_usage(folder).free
         finished = threading.Event()
 
@@ -98,15 +99,13 @@ def headline(bench: Bench) -> None:
             lowest = shutil.disk_usage(folder).free
 
         threading.Thread(target=watch, daemon=True).start()
-        command = [sys.executable, "-c", _PIPED]
-        with subprocess.Popen(command, stdout=subprocess.PIPE) as generator:
-            made = bench.once("import", "-", "-o", folder / "store", memory="1GiB", stdin=generator.stdout)
+        made = bench.once("import", text, "-o", folder / "store", "--file-cache=off", memory="1GiB")
         counts = f"{made.result['vertices']:,} vertices, {2 * made.result['edges']:,} arcs"
         stored = f"{size_on_disk(folder / 'store') / 1e9:.1f} GB stored"
         heading(f"{counts} at 1GiB, {stored}", "Step", "Seconds", "Peak MiB", "Method, passes", "Peak disk GB")
         report("`import`", *made.cells, "")
-        run = bench.once("cores", folder / "store", "--fresh", memory="1GiB")
+        run = bench.once("cores", folder / "store", "--fresh", "--file-cache=off", memory="1GiB")
         report(f"`cores` (largest {run.result['max_core']:,})", *run.cells, run.plan)
         run = bench.once("cores", folder / "store", "--verify", memory="1GiB")
-        report("`cores --verify` of those numbers", *run.cells, "")
+        report("`cores --verify` of those numbers, with the file cache", *run.cells, "")
         finished.set()

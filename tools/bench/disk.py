@@ -3,14 +3,15 @@
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
 import pyarrow as pa
 import pyarrow.csv as csv
 
+from streamcore.runtime.memory.machine import processor_count
 from streamcore.synthetic.kinds import GENERATORS, shuffled
 from tools.bench.common import MIB, Bench, Run, heading, row, size_on_disk
 from tools.bench.measure import set_file_cache
@@ -34,6 +35,10 @@ COMMANDS = {
     "communities": ("--fresh",),
     "seeds": ("-k", 50),
 }
+_COLUMNS = (
+    *("Serial share", f"At {_AMPLE}, s", "From the disk, s", "Ratio", "Read, GB", "Written, GB", "Over the store"),
+    *("Reads", "File cache, MiB", "Method"),
+)
 
 
 def write_edges(name: str, path: Path) -> Path:
@@ -46,51 +51,99 @@ def write_edges(name: str, path: Path) -> Path:
 
 
 @contextmanager
-def _watching_file_cache() -> Iterator[list[int]]:
-    """The list gets how much the system's file cache has grown, from moment to moment."""
-    before, growth, ended = psutil.virtual_memory().cached, [0], threading.Event()
+def _sampling(look: Callable[[], int], seconds: float) -> Iterator[list[int]]:
+    """The list gets what `look` returns, from moment to moment."""
+    samples, ended = [look()], threading.Event()
 
     def watch() -> None:
-        while not ended.wait(0.1):
-            growth.append(psutil.virtual_memory().cached - before)
+        while not ended.wait(seconds):
+            samples.append(look())
 
     threading.Thread(target=watch).start()
     try:
-        yield growth
+        yield samples
     finally:
         ended.set()
+
+
+def _running_threads() -> int:
+    """Of all descendants of this process (Linux only)."""
+    count, processes = 0, [Path("/proc/self")]
+    for process in processes:
+        with suppress(OSError):
+            for task in (process / "task").iterdir():
+                processes += [Path("/proc", pid) for pid in (task / "children").read_text().split()]
+                count += process.name != "self" and (task / "stat").read_text().rpartition(") ")[2][0] == "R"
+    return count
+
+
+def _serial_share(running: list[int]) -> str:
+    """Amdahl's: the work that is done while only one thread runs, over all work."""
+    work = sum(min(count, processor_count()) for count in running)
+    return f"{running.count(1) / max(1, work):.0%}"
 
 
 def _answer(run: Run) -> dict[str, object]:
     return {key: value for key, value in run.result.items() if key not in ("stats", "trace", "reason", "sketch_bytes")}
 
 
-def _networkit_seconds(text: Path) -> str:
-    command = [sys.executable, Path(__file__).with_name("networkit_cores.py"), text, text.with_suffix(".npy")]
-    peer = subprocess.run(command, input=b"\n", stdout=subprocess.PIPE)
-    return "cannot load it" if peer.returncode else f"{float(peer.stdout.split()[1]):.1f}"
+def _networkit_seconds(store: Path, max_core: int | None) -> str:
+    command = [sys.executable, Path(__file__).with_name("networkit_store_cores.py"), store]
+    peer = subprocess.run(command, stdout=subprocess.PIPE, text=True)
+    if peer.returncode:
+        return "cannot load it"
+    seconds, largest = peer.stdout.split()
+    if max_core not in (None, int(largest)):
+        raise SystemExit(f"NetworKit's largest core is {largest}, and not {max_core}")
+    return f"{float(seconds):.1f}"
 
 
-def from_disk(bench: Bench, memory: str, names: Sequence[str], commands: Sequence[str], peer: bool) -> None:
-    columns = f"At {_AMPLE}, s", "From the disk, s", "Ratio", "Read, GB", "Written, GB", "Over the store", "Reads"
-    heading(f"At {memory} without the file cache", "Graph", "Command", *columns, "File cache, MiB", "Method")
+def _compare(bench: Bench, memory: str, name: str, command: str, text: Path, store: Path) -> Run | None:
+    """Print one row."""
+    source, words = (text, ("-o", store, "--force")) if command == "import" else (store, COMMANDS[command])
+    cells: list[object] = []
+    try:
+        set_file_cache(source, True)
+        with _sampling(_running_threads, 0.02) as running:
+            ample = bench.once(command, source, *words, memory=_AMPLE)
+        cells += _serial_share(running), f"{ample.seconds:.1f}"
+        set_file_cache(source, False)
+        with _sampling(lambda: psutil.virtual_memory().cached, 0.1) as cached:
+            run = bench.once(command, source, *words, "--file-cache", "off", memory=memory)
+    except TimeoutError:
+        cells += [""] * (not cells) + [f"over {bench.most_seconds:.0f}"]
+        row(name, f"`{command}`", *cells, *[""] * (len(_COLUMNS) - len(cells)))
+        return None
+    if _answer(run) != _answer(ample):
+        raise SystemExit(f"{command} on {name} gives another answer from the disk")
+    stats = run.result["stats"]
+    moved = stats["bytes_read"], stats["bytes_written"]
+    figures = (
+        run.seconds,
+        run.seconds / ample.seconds,
+        *(count / 1e9 for count in moved),
+        sum(moved) / size_on_disk(store),
+    )
+    cells += *(f"{figure:.1f}" for figure in figures), f"{stats['reads']:,}", (max(cached) - cached[0]) // MIB
+    row(name, f"`{command}`", *cells, stats["method"])
+    return run
+
+
+def from_disk(
+    bench: Bench, memory: str, names: Sequence[str], commands: Sequence[str], peer: bool, kept: Path | None
+) -> None:
+    """Each figure is of one run. Graphs that are in the folder `kept` are not made again, and new ones stay there."""
+    heading(f"At {memory} without the file cache", "Graph", "Command", *_COLUMNS)
     for name in names:
         with bench.place(name, 20) as folder:
-            text, store = write_edges(name, folder / "edges.txt"), folder / "store"
-            if "import" not in commands:
+            text, store, max_core = (kept or folder) / f"{name}.txt", (kept or folder) / f"{name}.store", None
+            if not text.exists() and ("import" in commands or not store.exists()):
+                write_edges(name, text)
+            if "import" not in commands and not store.exists():
                 bench.once("import", text, "-o", store, memory=_AMPLE)
             for command in (command for command in COMMANDS if command in commands):
-                source, words = (text, ("-o", store, "--force")) if command == "import" else (store, COMMANDS[command])
-                ample = bench.run(command, source, *words, memory=_AMPLE)
-                set_file_cache(source, False)
-                with _watching_file_cache() as growth:
-                    run = bench.run(command, source, *words, "--file-cache", "off", memory=memory, warm=False)
-                if _answer(run) != _answer(ample):
-                    raise SystemExit(f"{command} on {name} gives another answer from the disk")
-                stats = run.result["stats"]
-                moved = stats["bytes_read"], stats["bytes_written"]
-                figures = ample.seconds, run.seconds, run.seconds / ample.seconds, *(count / 1e9 for count in moved)
-                cells = (f"{figure:.1f}" for figure in (*figures, sum(moved) / size_on_disk(store)))
-                row(name, f"`{command}`", *cells, f"{stats['reads']:,}", max(growth) // MIB, stats["method"])
+                with bench.place(f"{name}-{command}", 0) as scratch:  # a run that is stopped leaves a checkpoint
+                    run = _compare(bench._replace(folder=scratch), memory, name, command, text, store)
+                max_core = run.result["max_core"] if run and command == "cores" else max_core
             if peer:
-                row(name, "NetworKit's cores", _networkit_seconds(text), *[""] * 8)
+                row(name, "NetworKit's cores", "", _networkit_seconds(store, max_core), *[""] * (len(_COLUMNS) - 2))

@@ -18,6 +18,7 @@ _, status, usage = os.wait4(os.posix_spawnp(sys.argv[2], sys.argv[2:], os.enviro
 with open(sys.argv[1], "w") as file:
     print(time.perf_counter() - began, usage.ru_maxrss, os.waitstatus_to_exitcode(status), file=file)
 """
+_TIMED_OUT = 124  # the status of `timeout`
 
 
 class Measured(NamedTuple):
@@ -46,6 +47,8 @@ def measure(
                 except subprocess.TimeoutExpired:
                     summed = max(summed, _descendants_bytes(process.pid))
         seconds, peak, status = figures.read().split()
+    if int(status) == _TIMED_OUT:
+        raise TimeoutError
     if int(status):
         raise RuntimeError(f"{' '.join(words)} ended with status {status}:\n{stderr}")
     unit = 1 if sys.platform == "darwin" else 1024

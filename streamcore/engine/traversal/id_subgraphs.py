@@ -46,7 +46,7 @@ class IdSubgraphs:
         self._cuts = np.unique(np.concatenate(([0], cuts, [_BINS])))
         most = GROUP * int(np.add.reduceat(groups, self._cuts[:-1]).max())
         self._degrees: U32 = job.budget.array(most, np.uint32)
-        self._memory = planner.workspace(job, room * 9 // 8 - 4 * most, beside=buckets_bytes(most))
+        self._memory = planner.workspace(job, max(0, room * 9 // 8 - 4 * most), beside=buckets_bytes(most))
 
     def _bins(self) -> Iterator[tuple[int, I64]]:
         for start, places in self._places.parts():

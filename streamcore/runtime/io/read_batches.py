@@ -34,7 +34,7 @@ _spare_contexts: list[I64] = []
 os.register_at_fork(after_in_child=_spare_contexts.clear)
 
 
-class Plan(Record):
+class ReadPlan(Record):
     count: int
     used: int  # bytes of the buffer
     may_submit: int
@@ -45,7 +45,7 @@ class ReadBatch(NamedTuple):
 
     buffer: U8
     shifts: I64
-    plan: Plan
+    plan: ReadPlan
     starts: I64
     stops: I64
     is_read: U8
@@ -70,7 +70,7 @@ def new_read_batch(padding: int) -> ReadBatch:
     return ReadBatch(
         buffer=memory[-memory.ctypes.data % PAGE_BYTES :],
         shifts=shifts,
-        plan=Plan(may_submit=_HAS_CALLS and TUNING.submitted_reads),
+        plan=ReadPlan(may_submit=_HAS_CALLS and TUNING.submitted_reads),
         starts=starts,
         stops=stops,
         is_read=np.zeros(_MOST_READS, np.uint8),
