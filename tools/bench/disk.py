@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 import pyarrow as pa
@@ -37,7 +38,7 @@ COMMANDS = {
 }
 _COLUMNS = (
     *("Serial share", f"At {_AMPLE}, s", "From the disk, s", "Ratio", "Read, GB", "Written, GB", "Over the store"),
-    *("Reads", "File cache, MiB", "Method"),
+    *("Reads", "Peak MiB", "File cache, MiB", "Method"),
 )
 
 
@@ -98,41 +99,56 @@ def _networkit_seconds(store: Path, max_core: int | None) -> str:
     return f"{float(seconds):.1f}"
 
 
-def _compare(bench: Bench, memory: str, name: str, command: str, text: Path, store: Path) -> Run | None:
-    """Print one row."""
-    source, words = (text, ("-o", store, "--force")) if command == "import" else (store, COMMANDS[command])
-    cells: list[object] = []
+class _Turn(NamedTuple):
+    ample: Run
+    run: Run
+    serial_share: str
+    cache_growth: int
+
+
+def _turn(bench: Bench, memory: str, command: str, source: Path, words: Sequence[object]) -> _Turn | list[str]:
+    """Or the first cells of its row, if a run was given up."""
+    cells = [""]
     try:
         set_file_cache(source, True)
         with _sampling(_running_threads, 0.02) as running:
             ample = bench.once(command, source, *words, memory=_AMPLE)
-        cells += _serial_share(running), f"{ample.seconds:.1f}"
+        cells = [_serial_share(running), f"{ample.seconds:.1f}"]
         set_file_cache(source, False)
         with _sampling(lambda: psutil.virtual_memory().cached, 0.1) as cached:
             run = bench.once(command, source, *words, "--file-cache", "off", memory=memory)
     except TimeoutError:
-        cells += [""] * (not cells) + [f"over {bench.most_seconds:.0f}"]
-        row(name, f"`{command}`", *cells, *[""] * (len(_COLUMNS) - len(cells)))
-        return None
+        return [*cells, f"over {bench.most_seconds:.0f}"]
     if _answer(run) != _answer(ample):
-        raise SystemExit(f"{command} on {name} gives another answer from the disk")
+        raise SystemExit(f"{command} on {source.name} gives another answer from the disk")
+    return _Turn(ample, run, cells[0], max(cached) - cached[0])
+
+
+def _compare(bench: Bench, memory: str, name: str, command: str, text: Path, store: Path) -> Run | None:
+    """Print the row of the turn with the median ratio."""
+    source, words = (text, ("-o", store, "--force")) if command == "import" else (store, COMMANDS[command])
+    turns = []
+    for _ in range(bench.repeats):
+        if not isinstance(turn := _turn(bench, memory, command, source, words), _Turn):
+            row(name, f"`{command}`", *turn, *[""] * (len(_COLUMNS) - len(turn)))
+            return None
+        turns.append(turn)
+    turns.sort(key=lambda turn: turn.run.seconds / turn.ample.seconds)
+    ample, run, serial_share, cache_growth = turns[len(turns) // 2]
     stats = run.result["stats"]
     moved = stats["bytes_read"], stats["bytes_written"]
-    figures = (
-        run.seconds,
-        run.seconds / ample.seconds,
-        *(count / 1e9 for count in moved),
-        sum(moved) / size_on_disk(store),
-    )
-    cells += *(f"{figure:.1f}" for figure in figures), f"{stats['reads']:,}", (max(cached) - cached[0]) // MIB
-    row(name, f"`{command}`", *cells, stats["method"])
+    ratios = [f"{turn.run.seconds / turn.ample.seconds:.1f}" for turn in turns]
+    ratio = ratios[len(ratios) // 2] + (f" ({ratios[0]} to {ratios[-1]})" if len(ratios) > 1 else "")
+    traffic = (f"{figure:.1f}" for figure in (moved[0] / 1e9, moved[1] / 1e9, sum(moved) / size_on_disk(store)))
+    times, memories = (f"{ample.seconds:.1f}", f"{run.seconds:.1f}"), (run.peak_bytes // MIB, cache_growth // MIB)
+    row(name, f"`{command}`", serial_share, *times, ratio, *traffic, f"{stats['reads']:,}", *memories, stats["method"])
     return run
 
 
 def from_disk(
     bench: Bench, memory: str, names: Sequence[str], commands: Sequence[str], peer: bool, kept: Path | None
 ) -> None:
-    """Each figure is of one run. Graphs that are in the folder `kept` are not made again, and new ones stay there."""
+    """Graphs that are in the folder `kept` are not made again, and new ones stay there."""
     heading(f"At {memory} without the file cache", "Graph", "Command", *_COLUMNS)
     for name in names:
         with bench.place(name, 20) as folder:

@@ -2,7 +2,8 @@
 
 Where a graph does not fit, but most of its edges join nearby ids, as in a crawl or a map, the traversal goes by
 blocks: a range of ids is loaded, and run to a standstill before the next. Ids ascend inside each degree class, so such
-a range is a few runs of windows. A block for which few vertices wait is not loaded; their lists are read singly.
+a range is a few runs of windows. A block for which few vertices wait is not loaded; their lists are read singly,
+until that has cost as much as loading it.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -102,20 +103,22 @@ class Blocks:
         if not self._blocks:
             yield lambda: False
             return
-        file, place, has_read_singly = self.sides[0].open_file().state, -1, False
+        file, place = self.sides[0].open_file().state, -1
+        spent = np.zeros(
+            len(self._blocks)
+        )  # on reading its lists singly, as the bytes that could have been read instead
         sizes = np.array([self._bytes[parts].sum() for parts in self._blocks])
         while (waiting := frontier.waiting_by_part()).any():
             counts = np.array([waiting[parts].sum() for parts in self._blocks])
             self.sides[0].measure_reads()
             read_bytes = 2 * (UNCACHED_READ_BYTES if file.is_slow else CACHED_READ_BYTES)  # its offsets, and its list
-            is_due = counts * read_bytes >= sizes
-            if not counts.any() or not (is_due.any() or has_read_singly):
+            is_due = (counts > 0) & (spent + counts * read_bytes >= sizes)
+            if not is_due.any():
                 frontier.focus_on(None)
-                most = file.reads + int(sizes.mean()) // read_bytes
+                before, most = file.reads, file.reads + int(sizes.mean()) // read_bytes
                 yield lambda: file.reads > most  # noqa: B023
-                has_read_singly = True
+                spent += (file.reads - before) * read_bytes / 2 * counts / max(1, counts.sum())
                 continue
-            is_due = is_due if is_due.any() else counts > 0
             if least_by_part is None:
                 place = (place + 1 + int(np.roll(is_due, -place - 1).argmax())) % len(is_due)
             else:
@@ -127,4 +130,4 @@ class Blocks:
                 lists.hold(self._job, self._blocks[place])
             frontier.focus_on(self._blocks[place])
             yield lambda: False
-            has_read_singly = False
+            spent[place if least_by_part is None else slice(None)] = 0
