@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from streamcore.components.call import connected_components as connected_components
     from streamcore.cores.numbers import core_numbers as core_numbers
     from streamcore.cores.ordering import degeneracy_ordering as degeneracy_ordering
-    from streamcore.cores.subgraph import core_subgraph as core_subgraph
     from streamcore.filtering.call import filter_table as filter_table
     from streamcore.influence.seeds import select_seeds as select_seeds
     from streamcore.influence.spread import estimate_spread as estimate_spread
@@ -37,6 +36,7 @@ if TYPE_CHECKING:
     from streamcore.search.query import search_community as search_community
     from streamcore.store.graph import Graph as Graph
     from streamcore.store.graph import open_graph as open_graph
+    from streamcore.subgraphs.call import core_subgraph as core_subgraph
     from streamcore.synthetic.generate import generate_graph as generate_graph
     from streamcore.update.apply import update_graph as update_graph
 

@@ -9,7 +9,7 @@ from streamcore.communities.needs import community_needs
 from streamcore.cores.plan import memory_needs
 from streamcore.engine import planner
 from streamcore.engine.programs import sliding_windows
-from streamcore.engine.result import Result
+from streamcore.engine.results.tables import Result
 from streamcore.engine.traversal.buckets import buckets_bytes
 from streamcore.runtime.docstrings import documented
 from streamcore.runtime.job import least_job_bytes, running

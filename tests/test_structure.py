@@ -11,7 +11,17 @@ import streamcore as sc
 from tests.support import ROOT
 
 PACKAGE = ROOT / "streamcore"
-ALGORITHMS = ("centrality", "communities", "components", "cores", "filtering", "influence", "paths", "search")
+ALGORITHMS = (
+    "centrality",
+    "communities",
+    "components",
+    "cores",
+    "filtering",
+    "influence",
+    "paths",
+    "search",
+    "subgraphs",
+)
 CALLS = [call for call in (getattr(sc, name) for name in sc.__all__) if inspect.isfunction(call)]
 
 

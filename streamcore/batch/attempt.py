@@ -17,6 +17,7 @@ from streamcore.batch.config import Run
 from streamcore.batch.options import arguments_of
 from streamcore.batch.watch import Watched, side_task, watch
 from streamcore.cli.report import KEPT_IN_BATCH, REFUSED
+from streamcore.formats.sources.names import is_remote, paths_of
 from streamcore.runtime.errors import StreamcoreError, system_errors
 from streamcore.runtime.files.scratch import RESUME_NOTICE
 from streamcore.runtime.kernels.precompile import NOTICE
@@ -53,8 +54,9 @@ def unstarted(status: str, message: str) -> Record:
 
 def _watch(run: Run) -> Watched:
     for target in run.paths(written=True):
-        Path(target).parent.mkdir(parents=True, exist_ok=True)
-    for path in run.paths(written=False) if run.drop_cache else ():
+        if not is_remote(target):
+            Path(target).parent.mkdir(parents=True, exist_ok=True)
+    for path in paths_of(run.paths(written=False)) if run.drop_cache else ():
         _drop_from_cache(Path(path))
     return watch(arguments_of(run.command, run.options), run.timeout)
 

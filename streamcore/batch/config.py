@@ -9,11 +9,13 @@ import re
 import tomllib
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
 from streamcore.batch.options import MODULES, WRITTEN, choices_of, is_path, located, options_of, unknown_key
 from streamcore.formats.options import REPEATS, ImportOptions
+from streamcore.formats.sources.names import is_pattern, paths_of
 from streamcore.runtime.errors import InputError, OptionError, as_path, choice
 
 _RESOURCES = ("memory", "threads", "scratch", "file_cache")
@@ -59,6 +61,16 @@ class Run:
         pairs = [(name, item) for name, v in chosen.items() for item in (v if isinstance(v, list) else [v])]
         return [item for name, item in pairs if is_path(self.command, name, item)]
 
+    def reads_any(self, paths: Collection[str]) -> bool:
+        return any(names_any(own, paths) for own in self.paths(written=False))
+
+
+def names_any(name: str, paths: Collection[str]) -> bool:
+    """Whether an input is one of the paths, or a pattern that one of them will match."""
+    if name in paths or not is_pattern(name):
+        return name in paths
+    return any(Path(path).match(name) or ("**" in name and fnmatchcase(path, name)) for path in paths)
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -89,8 +101,37 @@ def read_plan(config: str | os.PathLike[str], resources: dict[str, Any]) -> Plan
         raise OptionError(f"{path} has no job. Begin each with a line [[jobs]], in double brackets.")
     for number, table in enumerate(jobs, 1):
         plan.runs.extend(_job_runs(plan, number, table, defaults, stores))
+    plan.runs[:] = _imports_after_their_inputs([_with_earlier_outputs(plan, run) for run in plan.runs])
     _check_targets(plan)
     return plan
+
+
+def _with_earlier_outputs(plan: Plan, run: Run) -> Run:
+    """A job's name stands for its output, wherever a path is read."""
+    if not (paths := {path for path in run.paths(written=False) if not os.path.exists(path)}):
+        return run
+    folder, outputs = plan.path.absolute().parent, {}
+    for other in plan.runs if run.prepares else itertools.takewhile(lambda other: other.job != run.job, plan.runs):
+        if not other.prepares and (path := str(folder / other.job)) in paths:
+            if path in outputs or "output" not in other.options:
+                raise OptionError(f"{run.place}: the job {other.job} has no single output to stand for. Give a path.")
+            outputs[path] = other.options["output"]
+
+    def resolved(value: Any) -> Any:
+        return list(map(resolved, value)) if isinstance(value, list) else outputs.get(value, value)
+
+    return replace(run, options={name: v if name in WRITTEN else resolved(v) for name, v in run.options.items()})
+
+
+def _imports_after_their_inputs(runs: list[Run]) -> list[Run]:
+    """A graph is made before all jobs, unless one of them writes its input."""
+    ordered = list(runs)
+    for run in reversed([run for run in runs if run.prepares]):
+        writers = [other for other in ordered if not other.prepares and run.reads_any(other.paths(written=True))]
+        if writers:
+            ordered.remove(run)
+            ordered.insert(ordered.index(writers[-1]) + 1, run)
+    return ordered
 
 
 def _check_targets(plan: Plan) -> None:
@@ -98,7 +139,7 @@ def _check_targets(plan: Plan) -> None:
     writers: dict[Path, Run] = {}
     inputs = {plan.path.resolve()}
     for run in plan.runs:
-        inputs |= {Path(path).resolve() for path in run.paths(written=False)} - writers.keys()
+        inputs |= {Path(path).resolve() for path in paths_of(run.paths(written=False))} - writers.keys()
         for target in (Path(path).resolve() for path in run.paths(written=True)):
             if not inputs.isdisjoint((target, *target.parents)):
                 raise OptionError(f"{run.place}: writing {target} would change an input. Choose another name.")
@@ -190,7 +231,7 @@ def _add_graph(plan: Plan, name: str, table: Any, defaults: dict[str, Any]) -> s
 
 def _check_required(place: str, command: str, options: dict[str, Any]) -> None:
     for name, action in options_of(command).items():
-        if name not in options and action.required and action.nargs != "*":
+        if name not in options and (name == "graph" or (action.required and action.nargs != "*")):
             raise OptionError(f"{place}: {command} needs the key {name}.")
 
 
@@ -225,10 +266,11 @@ def _job_runs(plan: Plan, number: int, table: Any, defaults: dict[str, Any], sto
     for repeat, values in itertools.product(range(1, repeats + 1), itertools.product(*matrix.values())):
         written = dict(zip(matrix, values, strict=True))
         options, graph = located(command, written, plan.path.absolute().parent), written.get("graph", "")
+        graph = graph[0] if isinstance(graph, list) else graph
         if graph in stores:
             options["graph"] = stores[graph]
-        elif graph and stores and not re.search(r"[./]", graph) and not os.path.exists(options["graph"]):
-            choice(f"{place}, key graph: it", graph, stores)
+        elif graph and stores and not re.search(r"[./*?]", graph) and not os.path.exists(options["graph"]):
+            choice(f"{place}, key graph: it", graph, [*stores, *sorted(taken)])
         varied = {key: value for key, value in written.items() if len(matrix[key]) > 1}
         run = Run(place, job, command, options, varied, graph, repeat * (repeats > 1), **controls)
         if "output" in known and "output" not in options:

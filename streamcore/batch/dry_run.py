@@ -10,6 +10,7 @@ from typing import Any
 import streamcore
 from streamcore.batch.options import WRITTEN, arguments_of, options_of
 from streamcore.cli.parser import parse
+from streamcore.formats.writers.targets import packing_of, suffix_of
 from streamcore.runtime.errors import OptionError, StreamcoreError
 from streamcore.runtime.memory import floor
 from streamcore.runtime.settings import DryRunEnded, Settings
@@ -30,7 +31,9 @@ def _dry_run(command: str, options: dict[str, Any], pending: list[str], directed
     trial = {name: value for name, value in options.items() if name != "weights" or value not in pending}
     for name in WRITTEN:  # a run replaces what it wrote before, and makes the folders
         if name in trial:
-            trial[name] = os.path.join(tempfile.gettempdir(), f"{secrets.token_hex(8)}{Path(trial[name]).suffix}")
+            trial[name] = os.path.join(
+                tempfile.gettempdir(), f"{secrets.token_hex(8)}{suffix_of(trial[name])}{packing_of(trial[name])}"
+            )
     if graph in pending and "directed" in known:
         trial |= {"graph": os.devnull, "directed": directed or options.get("directed")}
     try:

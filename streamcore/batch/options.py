@@ -2,6 +2,7 @@
 
 import argparse
 import difflib
+import glob
 from collections.abc import Collection, Mapping
 from functools import cache
 from pathlib import Path
@@ -9,12 +10,13 @@ from typing import Any
 
 from streamcore.cli.parser import COMMANDS, command_parser
 from streamcore.communities.options import NAMED_WEIGHTS
+from streamcore.formats.sources.names import WILDCARD, is_pattern, is_remote
 from streamcore.runtime.errors import OptionError
 
 MODULES = {module.NAME: module for module in COMMANDS}
 WRITTEN = ("output", "plot", "save_sketches")
 _PATHS = ("FILE", "DIR", "INPUT", "STORE", "GRAPH", "TABLE", "W")  # by their metavar
-_RUNNER_OWN = ("help", "json", "quiet", "cluster")
+_RUNNER_OWN = ("help", "json", "quiet", "cluster", "further")
 
 
 @cache
@@ -41,7 +43,11 @@ def choices_of(place: str, command: str, name: str, value: Any) -> list[Any]:
     values = value if isinstance(value, list) else [value]
     if not values:
         raise OptionError(f"{place}: the list is empty. Give a value, or leave the key out.")
-    if action.nargs in ("*", "+") or name == "null":
+    if action.metavar in ("GRAPH", "TABLE") or (action.metavar == "FILE" and action.nargs == "+"):
+        if any(isinstance(item, list) for item in values):  # a plain list makes a run for each file
+            groups = [item if isinstance(item, list) and item else [item] for item in values]
+            return [[_checked(place, action, item) for item in items] for items in groups]
+    elif action.nargs in ("*", "+") or name in ("null", "input"):
         lists = values if all(isinstance(item, list) and item for item in values) else [values]
         return [[_checked(place, action, item) for item in items] for items in lists]
     values = [_checked(place, action, item) for item in values]
@@ -74,9 +80,18 @@ def located(command: str, options: Mapping[str, Any], folder: Path) -> dict[str,
     def locate(name: str, value: Any) -> Any:
         if isinstance(value, list):
             return [locate(name, item) for item in value]
-        return str(folder / Path(value).expanduser()) if is_path(command, name, value) else value
+        if not is_path(command, name, value) or is_remote(value):
+            return value
+        path = folder / Path(value).expanduser()
+        is_wild = name not in WRITTEN and WILDCARD.search(value) and is_pattern(path)
+        return str(Path(glob.escape(str(folder))) / Path(value).expanduser() if is_wild else path)
 
-    return {name: locate(name, value) for name, value in options.items()}
+    found = {name: locate(name, value) for name, value in options.items()}
+    for name in found.keys() & {"graph", "table"}:
+        if isinstance(found[name], list):
+            found[name], *further = found[name]
+            found["input"] = further + found.get("input", [])
+    return found
 
 
 def arguments_of(command: str, options: Mapping[str, Any]) -> list[str]:

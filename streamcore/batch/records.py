@@ -12,6 +12,8 @@ from typing import Any
 import streamcore
 from streamcore.batch.attempt import Record
 from streamcore.batch.config import Plan, Run
+from streamcore.batch.watch import side_task
+from streamcore.formats.sources.names import is_remote, paths_of
 from streamcore.formats.sources.sizes import files_of
 from streamcore.runtime.errors import OptionError
 from streamcore.runtime.files.scratch import replacing
@@ -40,9 +42,11 @@ def owning(folder: Path) -> Iterator[None]:
 
 
 def version_of(name: str) -> str:
-    """What changes when a file, a folder or a store does."""
+    """What changes when a file, a folder, a store or the matches of a pattern do."""
+    if is_remote(name):
+        return str(side_task("remote", name))
     path = Path(name)
-    files = [path / "manifest.json"] if (path / "manifest.json").is_file() else files_of([path]) or []
+    files = [path / "manifest.json"] if (path / "manifest.json").is_file() else files_of(paths_of(name)) or []
     digest = hashlib.sha256()
     for file in files:
         with suppress(OSError):
@@ -92,7 +96,9 @@ class RunRecords:
         """Enough to notice one that has been deleted or cut short, or a store that has been changed from outside."""
         paths = run.paths(written=True)
         return [
-            os.path.getsize(path) if os.path.isfile(path) else os.path.isdir(path) and self._version_at(run, path)
+            os.path.getsize(path)
+            if os.path.isfile(path)
+            else (is_remote(path) or os.path.isdir(path)) and self._version_at(run, path)
             for path in paths
         ]
 

@@ -64,11 +64,13 @@ class Batch(HasTable):
             return pq.ParquetFile(self.output / "runs.parquet").read()
 
     def write(self, path: str | os.PathLike[str], *, verbatim: bool = False) -> None:
-        """Write the table of runs to a .parquet, .csv or .tsv file."""
-        from streamcore.formats.writers.tables import write_table
+        """Write the table of runs to a file of any kind that a command's table may be."""
+        from streamcore.formats.writers.tables import table_writer
+        from streamcore.runtime.job import running
 
-        with system_errors():
-            write_table(self.to_arrow(), output_path(path, TABLE_SUFFIXES, []), verbatim)
+        target, table = output_path(path, TABLE_SUFFIXES, []), self.to_arrow()
+        with running(Settings()) as job, table_writer(job, target, table.schema, verbatim) as sink:
+            sink(table)
 
     def __repr__(self) -> str:
         statuses = [job["status"] for job in self.jobs]

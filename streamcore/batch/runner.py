@@ -5,18 +5,21 @@ import os
 import re
 import time
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
 
 from streamcore.batch.attempt import Record, attempt, unstarted
-from streamcore.batch.config import Plan, Run, read_plan
+from streamcore.batch.config import Plan, Run, names_any, read_plan
 from streamcore.batch.records import RunRecords, check_folder, owning, version_of
 from streamcore.batch.result import Batch, Outcome
 from streamcore.batch.watch import side_task
 from streamcore.cluster.options import local_workers
 from streamcore.cluster.worker_pool import WorkerPool
+from streamcore.formats.sources.names import is_remote, paths_of
+from streamcore.formats.writers.targets import STORE_SUFFIX, suffix_of
 from streamcore.runtime.docstrings import documented
 from streamcore.runtime.errors import InputError, OptionError, system_errors
 from streamcore.runtime.progress import Progress
@@ -124,13 +127,18 @@ def _check(plan: Plan) -> list[dict[str, Any]]:
     requests = []
     directed: dict[str, bool] = {}  # for each path that an earlier run writes
     for run in plan.runs:
-        pending = [path for path in run.paths(written=False) if path in directed]
-        for path in run.paths(written=False):
-            if path not in pending and not os.path.exists(path) and not os.path.exists(f"{path}.graph"):
+        pending = [path for path in run.paths(written=False) if names_any(path, directed)]
+        for path in paths_of([path for path in run.paths(written=False) if path not in pending]):
+            if not is_remote(path) and not os.path.exists(path) and not os.path.exists(f"{path}.graph"):
                 raise InputError(f"{run.place}: {path} does not exist. Paths count from the folder of the batch file.")
         is_directed = directed.get(run.options.get("graph", ""), False)
+        if run.command == "subgraph":
+            with suppress(OSError, ValueError, KeyError, TypeError):  # unless its graph is a store already
+                is_directed |= json.loads(Path(run.options["graph"], "manifest.json").read_bytes())["directed"]
         requests.append({"command": run.command, "options": run.options, "pending": pending, "directed": is_directed})
-        directed |= dict.fromkeys(run.paths(written=True), bool(run.options.get("directed")))
+        for path in run.paths(written=True):
+            is_store = run.command == "import" or suffix_of(path) == STORE_SUFFIX
+            directed[path] = is_store and (is_directed or bool(run.options.get("directed")))
     needs: list[dict[str, Any]] = side_task("dry_run", requests)
     for run, need in zip(plan.runs, needs, strict=True):
         if "problem" in need:  # a key is its option without the dashes
@@ -148,7 +156,7 @@ class _Runner:
 
     def foresee(self, run: Run) -> Record:
         fingerprint = self._records.fingerprint(run, self._records.versions(run))
-        if not self._force and self._coming.isdisjoint(run.paths(False)) and self._records.finished(run, fingerprint):
+        if not self._force and not run.reads_any(self._coming) and self._records.finished(run, fingerprint):
             return unstarted("skipped", "")
         self._coming.update(run.paths(written=True), [run.options["graph"]] if run.command == "update" else [])
         return unstarted("planned", "")
@@ -168,7 +176,7 @@ class _Runner:
         written: set[str] = set()
         for run in self._plan.runs:
             alone = run.command in _CHANGE_STORES or (wave and wave[-1].command in _CHANGE_STORES)
-            if wave and (alone or not written.isdisjoint(run.paths(written=False))):
+            if wave and (alone or run.reads_any(written)):
                 yield wave
                 wave, written = [], set()
             wave.append(run)
@@ -178,7 +186,7 @@ class _Runner:
     def _take(self, run: Run, carry_out: Callable[[Run], Record]) -> None:
         versions = self._records.versions(run)
         fingerprint = self._records.fingerprint(run, versions)
-        if obstacle := next((self._lost[path] for path in versions if path in self._lost), None):
+        if obstacle := next((record for path, record in self._lost.items() if run.reads_any([path])), None):
             record = obstacle
         elif not self._force and (finished := self._records.finished(run, fingerprint)):
             record = finished | {"status": "skipped"}
@@ -205,7 +213,9 @@ class _Runner:
     def _obstacle(self, run: Run, versions: dict[str, str]) -> Record | None:
         if self._most is not None and (budget := Settings(str(run.options["memory"])).limit()) > max(1, self._most):
             return unstarted("refused", f"It needs --memory {as_option(budget + _RUNNER_BYTES)} for the whole batch.")
-        if not self._force and any(version != version_of(path) for path, version in versions.items()):
+        if not self._force and any(
+            not is_remote(path) and version != version_of(path) for path, version in versions.items()
+        ):
             return unstarted("failed", "This batch has updated its store since. Use --force to run all of it again.")
         return None
 
@@ -215,7 +225,7 @@ def _replacing(run: Run) -> Run:
     if (sketches := Path(run.options.get("save_sketches", os.devnull), "sketches.json")).is_file():
         for name in ("choosing.bin", "judging.bin", sketches.name):
             sketches.with_name(name).unlink(missing_ok=True)
-    return replace(run, options={"force": True, **run.options}) if run.command == "import" else run
+    return replace(run, options={"force": True, **run.options}) if run.command in ("import", "subgraph") else run
 
 
 def _compare(outcomes: list[Outcome], progress: Progress) -> None:

@@ -40,16 +40,21 @@ def power_iteration(
     damping: float,
     tolerance: float,
     pool: WorkerPool | None = None,
+    iterations: int | None = None,
 ) -> SpillArray:
-    """`out_weights` are out-degrees, or sums of weights. `jumps` sum to 1 and say where a jump lands, if not evenly."""
+    """`out_weights` are out-degrees, or sums of weights. `jumps` sum to 1 and say where a jump lands, if not evenly.
+
+    With `iterations`, it takes just so many plain steps from an even start.
+    """
     given = {"out": out_weights} if jumps is None else {"out": out_weights, "jumps": jumps}
-    state = {"rank": np.float64, "earlier": np.float64}
-    run = SynchronousRun(sweep, INFLOW, state=state, given=given, parameters=(damping, tolerance), pool=pool)
+    state, is_counted = {"rank": np.float64, "earlier": np.float64}, iterations is not None
+    settings = damping, tolerance if iterations is None else iterations
+    run = SynchronousRun(sweep, INFLOW, state=state, given=given, parameters=settings, pool=pool)
     step = partial(_step, sweep.vertices, damping, change_limit(damping, tolerance))
-    run.apply(partial(_begin, sweep.vertices))
-    for number in run.rounds(most_rounds(damping)):
-        boost = 1.0 if sweep.graph.directed else _chebyshev_weight(number, damping)
-        if run.apply(partial(step, run.totals[0], boost))[1] < _ENOUGH:
+    run.apply(partial(_begin, sweep.vertices, is_counted))
+    for number in run.rounds(most_rounds(damping) if iterations is None else iterations):
+        boost = 1.0 if sweep.graph.directed or is_counted else _chebyshev_weight(number, damping)
+        if run.apply(partial(step, run.totals[0], boost))[1] < _ENOUGH and not is_counted:
             break
     run.apply(_undo_overshoot)
     return run.finish("rank")
@@ -66,8 +71,8 @@ def _send(vertices: Batch, ranks: Array | float, change: int = 0) -> tuple[int, 
     return (vertices.rank[dangling] * ONE).astype(np.int64).sum(), change
 
 
-def _begin(count: int, vertices: Batch) -> tuple[int, int]:
-    return _send(vertices, _jump(count, vertices, 1.0))
+def _begin(count: int, evenly: bool, vertices: Batch) -> tuple[int, int]:
+    return _send(vertices, 1 / count if evenly else _jump(count, vertices, 1.0))
 
 
 def _step(count: int, damping: float, limit: float, dangling: int, boost: float, vertices: Batch) -> tuple[int, int]:

@@ -8,7 +8,8 @@ from typing import Any
 from streamcore.cluster.options import local_workers
 from streamcore.cores.options import MODES
 from streamcore.formats.options import FORMATS, REPEATS, ImportOptions
-from streamcore.formats.writers.targets import TABLE_SUFFIXES, output_path, plot_path
+from streamcore.formats.sources.names import is_remote, paths_of
+from streamcore.formats.writers.targets import TABLE_SUFFIXES, listing_of, output_path, packing_of, plot_path, suffix_of
 from streamcore.influence.options import MODELS
 from streamcore.runtime.errors import too_small
 from streamcore.runtime.kernels.precompile import finish_restart
@@ -24,7 +25,7 @@ def add_common(parser: argparse.ArgumentParser) -> None:
         metavar="SIZE",
         help="most resident memory of the whole process: 512MiB, 2GB, 25%% (default: half of what is free)",
     )
-    group.add_argument("--threads", type=int, metavar="N", help="most threads (default: all processors)")
+    group.add_argument("--threads", type=int, metavar="N", help="most threads (default: one for each processor)")
     group.add_argument("--scratch", metavar="DIR", help="folder for temporary files (default: the system's)")
     group.add_argument("--file-cache", choices=FILE_CACHES, help="off keeps all files out of the system's file cache")
     group.add_argument("--quiet", action="store_true", help="show no progress")
@@ -34,6 +35,7 @@ def add_common(parser: argparse.ArgumentParser) -> None:
 def add_reading(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading a file (each is guessed unless given)")
     group.add_argument("--directed", action="store_true", default=None, help="keep the direction of edges")
+    group.add_argument("--where", metavar="CONDITION", help="only the rows for which an SQL condition holds")
     group.add_argument("--format", choices=("auto", *FORMATS), metavar="NAME", help=", ".join(FORMATS))
     for role in ("source", "target"):
         group.add_argument(f"--{role}-column", metavar="COLUMN", help="a name, or a position counted from 1")
@@ -63,19 +65,57 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_graph(parser: argparse.ArgumentParser, table: str = "", suffixes: Sequence[str] = TABLE_SUFFIXES) -> None:
+def add_graph(
+    parser: argparse.ArgumentParser,
+    table: str = "",
+    suffixes: Sequence[str] = TABLE_SUFFIXES,
+    has_vertices: bool = False,
+) -> None:
     """A graph to work on, and a table to write if the command has one."""
-    parser.add_argument("graph", metavar="GRAPH", help="a store, or a graph file to import first")
+    parser.add_argument("graph", metavar="GRAPH", help="a store; or a file, folder, pattern or s3:// address to import")
+    add_further_inputs(parser, positional=not has_vertices)
     add_reading(parser)
     if not table:
         parser.set_defaults(output=None)
         return
     add_output(parser, table, suffixes)
+    parser.add_argument("--sides", action="store_true", help="write a bipartite graph's ids bare, with a column `side`")
+
+
+def add_further_inputs(parser: argparse.ArgumentParser, positional: bool = True) -> None:
+    if positional:
+        parser.add_argument("further", nargs="*", default=[], metavar="INPUT", help="more files of the same table")
+    parser.add_argument("--input", action="append", metavar="INPUT", help="a further input; may be repeated")
+
+
+def add_top(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--top", type=int, metavar="N", help="write only the N largest, in falling order")
+
+
+def add_by(parser: argparse.ArgumentParser, plot: str = "") -> None:
+    parser.add_argument(
+        "--by", metavar="COLUMN[:PERIOD]", help="an answer for each value, or each day, week, month or year"
+    )
+    parser.add_argument(
+        "--plot", metavar="FILE", help=f"draw {plot}how the answer changes with --by (.png, .svg, .pdf)"
+    )
+
+
+def add_members(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--members", metavar="FILE", help="only among these vertices; any table that streamcore wrote")
+    parser.add_argument("--group", type=int, metavar="N", help="only the members of that group, component or rank")
+    parser.add_argument("--members-encoding", metavar="NAME", help="that file's encoding")
+    parser.add_argument("--hops", type=int, default=0, metavar="N", help="add the vertices within N steps of a member")
+    parser.add_argument("--largest-component", action="store_true", help="only the largest connected component")
+
+
+def members(args: argparse.Namespace) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in ("members", "group", "members_encoding", "hops", "largest_component")}
 
 
 def add_output(parser: argparse.ArgumentParser, table: str, suffixes: Sequence[str]) -> None:
     parser.add_argument(
-        "-o", "--output", metavar="FILE", help=f"write {table} to a file: {', '.join(suffixes)}; - is standard output"
+        "-o", "--output", metavar="FILE", help=f"write {table} to a file: {listing_of(suffixes)}; - is standard output"
     )
     parser.set_defaults(suffixes=suffixes)
     parser.add_argument(
@@ -106,7 +146,7 @@ def check_plot(args: argparse.Namespace) -> int:
     """Returns the memory that the plot adds to the least budget."""
     if args.plot is None:
         return 0
-    plot_path(args.plot, [Path(args.graph)] if Path(args.graph).is_file() else [])
+    plot_path(args.plot, _input_files(args), connect=False)
     return PLOT_BYTES
 
 
@@ -155,6 +195,9 @@ def resources(args: argparse.Namespace, extra_bytes: int = 0) -> dict[str, Any]:
         raise too_small(limit, least, "this command", ", or start fewer workers" if is_divided else "")
     progress = Warnings() if args.quiet else Reporter()
     finish_restart(limit, settings.thread_count(), progress)
+    for address in filter(is_remote, (getattr(args, "output", None), getattr(args, "plot", None))):
+        if args.command != "import":  # now, since the work takes long, and the library memory
+            output_path(str(address), [suffix_of(str(address)) + packing_of(str(address))], [])
     return {
         "memory": limit,
         "threads": args.threads,
@@ -168,9 +211,15 @@ def reading(args: argparse.Namespace) -> dict[str, Any]:
     return {name: getattr(args, name) for name in ImportOptions.__annotations__}
 
 
-def check_output(args: argparse.Namespace, *other_inputs: str) -> None:
+def shape(args: argparse.Namespace) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in ("sides", "top") if hasattr(args, name)}
+
+
+def _input_files(args: argparse.Namespace, *others: str | None) -> list[Path]:
+    names = paths_of(args.graph)
+    return [path for path in map(Path, (*names, *filter(None, (*others, args.vertex_file)))) if path.is_file()]
+
+
+def check_output(args: argparse.Namespace, *other_inputs: str | None) -> None:
     if args.output is not None:
-        other_inputs += (args.vertex_file or "",)
-        output_path(
-            args.output, args.suffixes, [path for path in map(Path, (args.graph, *other_inputs)) if path.is_file()]
-        )
+        output_path(args.output, args.suffixes, _input_files(args, *other_inputs), connect=False)

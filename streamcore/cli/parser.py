@@ -27,6 +27,7 @@ from streamcore.cli.commands import (
     update,
 )
 from streamcore.cli.completion import SHELLS, completion_script
+from streamcore.cli.inputs import gather_inputs
 from streamcore.runtime.errors import OptionError
 
 COMMANDS = (
@@ -145,6 +146,7 @@ def parse(argv: list[str], commands: Iterable[ModuleType] = COMMANDS) -> argpars
         )
         for name, value in vars(args).items():
             setattr(args, name, _unmarked(value))
+        gather_inputs(args, len(argv[end + 1 :]))
         args.words = argv
         return args
     parser = _main_parser(modules.values(), with_options=argv[:1] == ["completion"])

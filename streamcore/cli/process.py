@@ -3,6 +3,7 @@
 import atexit
 import gc
 import io
+import json
 import os
 import signal
 import sys
@@ -10,6 +11,7 @@ import threading
 import time
 from collections.abc import Iterable
 from contextlib import suppress
+from itertools import pairwise
 from types import ModuleType
 from typing import NoReturn, TextIO
 
@@ -44,14 +46,26 @@ def execute(argv: list[str], commands: Iterable[ModuleType], both: bool = False)
     except (Exception, KeyboardInterrupt) as error:
         if _stops or isinstance(error, KeyboardInterrupt):  # a library may have turned it into an error of its own
             print("streamcore: interrupted", file=sys.stderr)
-            return INTERRUPTED
+            return _failure(argv, "interrupted", "Interrupted", INTERRUPTED)
         if isinstance(error.__cause__, BrokenPipeError):  # as under `| head`, which has all that it wants
             return 0
         if not isinstance(error, StreamcoreError):
             raise
         print(ERROR_PREFIX + printable(error), file=sys.stderr)
-        return REFUSED if isinstance(error, BudgetError | DiskError) else 2
+        return _failure(
+            argv, str(error), type(error).__name__, REFUSED if isinstance(error, BudgetError | DiskError) else 2
+        )
     return int(report.status)
+
+
+def _failure(argv: list[str], message: str, kind: str, status: int) -> int:
+    """Under --json it is an object on standard output too, unless a table goes there. The words may not be parsed."""
+    words = argv[: argv.index("--")] if "--" in argv else argv
+    has_table = {("-o", "-"), ("--output", "-")} & set(pairwise(words)) or {"-o-", "-o=-", "--output=-"} & set(words)
+    if "--json" in words and not has_table:
+        with suppress(BrokenPipeError):
+            print(json.dumps({"error": message, "kind": kind, "status": status}), flush=True)
+    return status
 
 
 def _print(report: Report, as_json: bool, seconds: float, file: TextIO) -> None:

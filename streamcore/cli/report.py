@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
-    from streamcore.engine.result import TableResult
+    from streamcore.engine.results.tables import TableResult
     from streamcore.influence.campaign import Audience
     from streamcore.influence.spread import Spread
     from streamcore.store.graph import Graph
@@ -75,6 +75,8 @@ def describe_import(graph: "Graph") -> Report:
         "skipped_rows": graph.skipped_rows,
         "notes": graph.notes,
     }
+    if graph.rows_read is not None:
+        figures |= {"rows_read": graph.rows_read, "rows_kept": graph.rows_kept}
     simplified = (
         f"dropped {counted(graph.self_loops, 'self-loop')}, merged {counted(graph.duplicates, 'repeated edge')}"
     )

@@ -24,7 +24,7 @@ from streamcore.runtime.docstrings import documented
 from streamcore.runtime.errors import StoreError, choice, whole_number
 from streamcore.runtime.job import Job
 from streamcore.store.graph import Graph
-from streamcore.store.options import GraphOptions
+from streamcore.store.options import GraphOptions, TableShape
 from streamcore.store.properties import Properties
 from streamcore.store.results import vertex_values
 
@@ -42,6 +42,7 @@ def influential_communities(
     non_containing: bool = False,
     method: str = "auto",
     fresh: bool = False,
+    sides: bool = False,
     **options: Unpack[GraphOptions],
 ) -> Communities:
     """The r most influential communities: connected subgraphs in which every degree is at least k.
@@ -67,6 +68,7 @@ def influential_communities(
         All give the same answer. "auto" uses an index of these weights if the store has one.
     fresh : bool, default False
         Use nothing that is kept with the store, except under the method "index".
+    <sides>
     <reading>
     <resources>
 
@@ -94,7 +96,7 @@ def influential_communities(
     k, r = None if k is None else whole_number("-k", k, 1), whole_number("-r", 10 if r is None else r, 1)
     choice("--method", method, METHODS)
     chosen = Weights(weights, weights_decimal, weights_encoding, weights_default)
-    with working_on(graph, options, fresh=fresh) as (job, opened):
+    with working_on(graph, options, fresh=fresh, shape=TableShape.of(sides)) as (job, opened):
         if isinstance(weights, str | os.PathLike) and not chosen.key:
             opened._guard([weights])
         chosen.read(job, opened)

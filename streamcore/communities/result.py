@@ -9,9 +9,10 @@ import numpy as np
 import pyarrow as pa
 
 from streamcore.communities.extract import Answer
-from streamcore.engine import id_lists, planner
+from streamcore.engine import planner
 from streamcore.engine.planner import Use
-from streamcore.engine.result import TableResult
+from streamcore.engine.results import id_lists
+from streamcore.engine.results.tables import TableResult
 from streamcore.formats.arrays import required, table_of
 from streamcore.formats.writers.tables import TableSink
 from streamcore.runtime.job import Job, running

@@ -55,6 +55,32 @@ def numbers_by_id(job: Job, graph: Graph, labels: SpillArray, sizes: SpillArray)
     return numbers
 
 
+def least_by_id(job: Job, graph: Graph, labels: SpillArray) -> SpillArray:
+    """By ascending id, one more than the number of the vertex that has its component's least id."""
+    by_id, least = SpillArray(job, np.uint32), SpillArray(job, np.uint32)
+    for vertices, _, _ in read_vertex_table(job, graph, []):
+        by_id.append(labels.take(vertices))
+        least.append(vertices + np.uint32(1))
+    ranges, words = planner.slices(job, labels.length)
+    for first, stop in ranges:
+        words[:] = 0
+        for start, batch in by_id.batches():
+            _take_from_firsts(batch, first, words[: stop - first], marks := least.slice(start, start + len(batch)))
+            least.write(start, marks)
+    return least
+
+
+def largest_label(job: Job, graph: Graph, labels: SpillArray) -> int:
+    """That of component 0, or -1 if there are no vertices."""
+    sizes = component_sizes(job, labels)
+    largest = sizes.largest()
+    for vertices, _, _ in read_vertex_table(job, graph, []):
+        found = labels.take(vertices)
+        if len(found := found[sizes.take(found) == largest]):
+            return int(found[0])
+    return -1
+
+
 def _first_numbers(sizes: SpillArray) -> tuple[U32, I64]:
     """The distinct sizes, ascending, and how many components are larger than each.
 
@@ -100,3 +126,13 @@ def _hand_on(labels: U32, first: int, numbers: U32, marks: U32) -> None:
             if marks[index]:
                 numbers[place] = marks[index]
             marks[index] = numbers[place]
+
+
+@kernel
+def _take_from_firsts(labels: U32, first: int, known: U32, marks: U32) -> None:
+    for index in range(len(labels)):
+        place = signed(labels[index]) - first
+        if 0 <= place < len(known):
+            if not known[place]:
+                known[place] = marks[index]
+            marks[index] = known[place]

@@ -3,7 +3,7 @@
 import math
 import os
 from dataclasses import asdict
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack, overload
 
 import numpy as np
 
@@ -13,9 +13,9 @@ from streamcore.cores.histogram import Bin, bins_of
 from streamcore.cores.options import METHODS, directed_option
 from streamcore.cores.plan import Decomposition, decompose, in_layers
 from streamcore.cores.shells import removal_order
-from streamcore.engine.access import working_on
+from streamcore.engine.access import Needs, working_on
 from streamcore.engine.distributed import exchanging, joining
-from streamcore.engine.result import VertexValues
+from streamcore.engine.results.tables import VertexValues
 from streamcore.engine.sweep import Sweep
 from streamcore.runtime.arrays.spill_array import Array
 from streamcore.runtime.docstrings import documented
@@ -24,9 +24,12 @@ from streamcore.runtime.job import Job, running
 from streamcore.runtime.kernels.jit import I64, U32
 from streamcore.runtime.stats import Round
 from streamcore.store.graph import Graph
-from streamcore.store.options import GraphOptions
+from streamcore.store.options import GraphOptions, TableShape
 from streamcore.store.properties import Properties
 from streamcore.store.vertices.ids import names_of
+
+if TYPE_CHECKING:
+    from streamcore.engine.periods import Periods
 
 _WEIGHTED_LEVELS = 200
 
@@ -67,6 +70,7 @@ class CoreNumbers(VertexValues):
 
     def to_dict(self) -> dict[str, Any]:
         figures = super().to_dict() | ({} if self.layers is None else {"layers": self.layers})
+        figures["shell_sizes"] = None if self.shell_sizes is None else self.shell_sizes.tolist()
         return figures | {"trace": list(map(asdict, self.trace)), "rounds": list(map(asdict, self.rounds))}
 
     def plot(self, path: str | os.PathLike[str]) -> None:
@@ -109,7 +113,7 @@ class CoreNumbers(VertexValues):
         return levels, counts
 
 
-@documented
+@overload
 def core_numbers(
     graph: Any,
     *,
@@ -122,8 +126,31 @@ def core_numbers(
     fresh: bool = False,
     cluster: str | None = None,
     client: Any = None,
+    by: None = None,
+    sides: bool = False,
+    top: int | None = None,
     **options: Unpack[GraphOptions],
-) -> CoreNumbers:
+) -> CoreNumbers: ...
+@overload
+def core_numbers(graph: Any, *, by: str, **options: Any) -> "Periods": ...
+@documented  # type: ignore[misc]  # the second form leaves its keywords open
+def core_numbers(
+    graph: Any,
+    *,
+    method: str = "auto",
+    mode: str = "undirected",
+    weighted: bool = False,
+    layers: bool = False,
+    max_passes: int | None = None,
+    verify: bool = False,
+    fresh: bool = False,
+    cluster: str | None = None,
+    client: Any = None,
+    by: str | None = None,
+    sides: bool = False,
+    top: int | None = None,
+    **options: Unpack[GraphOptions],
+) -> "CoreNumbers | Periods":
     """Each vertex's core number: the largest k such that it lies in a subgraph in which every degree is k or more.
 
     Parameters
@@ -144,6 +171,9 @@ def core_numbers(
         Prove the answer by other means.
     <fresh>
     <cluster>
+    <by>
+    <sides>
+    <top>
     <reading>
     <resources>
 
@@ -194,8 +224,9 @@ def core_numbers(
         from streamcore.cores.weighted import proof
 
     needed, unused = ("--weighted", "") if weighted else ("", "--weighted")
-    work = working_on(graph, options, directed_option(mode), needed, unused, fresh, joining(pool), warn_of_stores=False)
-    with pool, work as (job, opened), exchanging(pool, job, opened):
+    shape = TableShape.of(sides, top)
+
+    def answer(job: Job, opened: Graph) -> CoreNumbers:
         if layers:
             found = in_layers(job, opened, mode, onion_layers)
         else:
@@ -204,3 +235,15 @@ def core_numbers(
             job.measure()
             (proof.prove if weighted else removal_order)(Sweep(job, opened, mode, weighted), found.cores)
         return CoreNumbers(job, opened, mode, found, verify, pool.rounds)
+
+    needs = Needs(directed_option(mode), needed, unused)
+    if by is not None:
+        from streamcore.engine.periods import by_period
+
+        plotted = {"max_core": "largest core number", "mean_core": "mean core number"}
+        return by_period(graph, by, options, needs, shape, pool, answer, plotted)
+    work = working_on(
+        graph, options, needs.direction, needed, unused, fresh, joining(pool), warn_of_stores=False, shape=shape
+    )
+    with pool, work as (job, opened), exchanging(pool, job, opened):
+        return answer(job, opened)

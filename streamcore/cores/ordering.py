@@ -11,7 +11,7 @@ from streamcore.cores.shells import removal_order
 from streamcore.engine import planner
 from streamcore.engine.access import working_on
 from streamcore.engine.planner import Use
-from streamcore.engine.result import ByVertex
+from streamcore.engine.results.tables import ByVertex
 from streamcore.engine.sweep import Sweep
 from streamcore.formats.arrays import required, table_of
 from streamcore.formats.writers.tables import TableSink
@@ -22,7 +22,7 @@ from streamcore.runtime.kernels.jit import U64
 from streamcore.runtime.process.parallel import Task, each, spans
 from streamcore.runtime.tuning import TUNING
 from streamcore.store.graph import Graph
-from streamcore.store.options import GraphOptions
+from streamcore.store.options import GraphOptions, TableShape
 from streamcore.store.properties import Properties
 
 
@@ -52,7 +52,9 @@ class DegeneracyOrdering(ByVertex):
 
 
 @documented
-def degeneracy_ordering(graph: Any, *, mode: str = "undirected", **options: Unpack[GraphOptions]) -> DegeneracyOrdering:
+def degeneracy_ordering(
+    graph: Any, *, mode: str = "undirected", sides: bool = False, **options: Unpack[GraphOptions]
+) -> DegeneracyOrdering:
     """The vertices by ascending core number, in an order in which each has at most that many neighbors after it.
 
     The order is the same under any budget.
@@ -61,6 +63,7 @@ def degeneracy_ordering(graph: Any, *, mode: str = "undirected", **options: Unpa
     ----------
     <graph>
     <mode>
+    <sides>
     <reading>
     <resources>
 
@@ -80,7 +83,7 @@ def degeneracy_ordering(graph: Any, *, mode: str = "undirected", **options: Unpa
     >>> ordering.degeneracy, ordering.to_arrow()["vertex"][0].as_py()
     (3, 5)
     """
-    with working_on(graph, options, directed_option(mode)) as (job, opened):
+    with working_on(graph, options, directed_option(mode), shape=TableShape.of(sides)) as (job, opened):
         found = decompose(job, opened, mode)
         job.measure()
         order = removal_order(Sweep(job, opened, mode), found.cores)

@@ -5,6 +5,7 @@ The edges go from the old vertex numbers straight to the last steps of an import
 
 import threading
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from streamcore.engine.slices import Slice, run_by_slices, word_of
 from streamcore.engine.sweep import Sweep
 from streamcore.engine.window import Window
 from streamcore.formats.arrays import to_arrow
-from streamcore.ingest.build import Distinct, Source, scratch_graph
+from streamcore.ingest.build import Distinct, Source, scratch_graph, stored_graph
 from streamcore.ingest.distinct import Counts, DistinctEdges, Rules, merge_edges
 from streamcore.ingest.repeats import Merging
 from streamcore.ingest.vertex_table import RankIds, SortedIds
@@ -27,6 +28,7 @@ from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.sorting.keys import sortable
 from streamcore.runtime.sorting.pairs import pair_sorter
 from streamcore.runtime.sorting.records import NO_VALUES
+from streamcore.store.generations.publish import check_target
 from streamcore.store.graph import Graph
 from streamcore.store.properties import Properties
 from streamcore.store.vertices.ids import IdLookup
@@ -37,8 +39,6 @@ ArcFilter = Callable[[Window], Array]
 
 
 class Derived(NamedTuple):
-    """The graph lies in scratch space."""
-
     graph: Graph
     ranks: SpillArray  # by old vertex number: one more than its place among the new graph's ids, or 0
 
@@ -62,6 +62,8 @@ def derive(
     arcs: ArcFilter | None = None,
     merge_by: SpillArray | None = None,
     in_order: bool = False,
+    store: Path | None = None,
+    force: bool = False,
 ) -> Derived:
     """The view "out-arcs" keeps direction and "undirected" drops it. A weighted sweep keeps the weights.
 
@@ -74,8 +76,12 @@ def derive(
         Edges inside a group go, and those between two become one, which weighs as much as they do or counts them.
     in_order
         With `merge_by`, for groups of one vertex each: the new vertex numbers are the ids, and no weight is made.
+    store, force
+        Where to keep the graph, in place of scratch space, and whether it may replace a store that is there.
     """
     job, graph = sweep.job, sweep.graph
+    if store is not None:
+        check_target(store, force)
     ranks, ids = (merge_by, RankIds(merge_by.largest())) if merge_by else _ranks_by_id(job, graph, vertices)
     merges, directed = merge_by is not None and not in_order, sweep.view == "out-arcs"
     rules = Rules(
@@ -101,10 +107,12 @@ def derive(
         run_by_slices(sweep, "deriving a graph", ranks, collect)
     if sorter is not None:
         edges = merge_edges(job, sorter.finish(), rules.merging)
+    planner.spill(job, ranks)
     count, known = edges.keys.length, Properties(graph)
     source = Source(rules, known.declared_directed and directed, count, 0, [], [], 0, known.form, ids)
     state = Distinct(source, edges._replace(counts=Counts(count)), in_order)
-    return Derived(scratch_graph(job, state, graph._inputs), ranks)
+    made = scratch_graph(job, state, graph._inputs) if store is None else stored_graph(job, state, store, force)
+    return Derived(made, ranks)
 
 
 class _KeptIds:

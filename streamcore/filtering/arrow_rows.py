@@ -1,6 +1,5 @@
 """The rows of Parquet and Arrow tables, kept in scratch space as an Arrow stream, and read again."""
 
-import io
 from typing import Any
 
 import numpy as np
@@ -13,29 +12,10 @@ from streamcore.formats.pandas_index import RangeIndex, range_index
 from streamcore.formats.row_sink import Origin
 from streamcore.formats.row_sizes import size_of
 from streamcore.formats.writers.tables import TableSink
+from streamcore.runtime.arrays.array_file import ArrayFile
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.errors import InputError, shown
 from streamcore.runtime.job import Job
-
-
-class _ArrowFile(io.RawIOBase):
-    def __init__(self, data: SpillArray) -> None:
-        self._data, self._at = data, 0
-
-    def writable(self) -> bool:
-        return True
-
-    def readable(self) -> bool:
-        return True
-
-    def write(self, data: Any) -> int:
-        self._data.append(octets := np.frombuffer(data, np.uint8))
-        return len(octets)
-
-    def readinto(self, buffer: Any) -> int:
-        count = len(self._data.read(self._at, np.frombuffer(buffer, np.uint8)[: self._data.length - self._at]))
-        self._at += count
-        return count
 
 
 class ArrowRows:
@@ -67,7 +47,7 @@ class ArrowRows:
             self._is_simple = self.schema.equals(self._spooled) and all(
                 kind == plain_type(kind, dictionaries=False) for kind in self._spooled.types
             )
-            self._writer = pa.ipc.new_stream(_ArrowFile(self._data), self._spooled)
+            self._writer = pa.ipc.new_stream(ArrayFile(self._data), self._spooled)
         elif schema.names != self.schema.names and sorted(schema.names) != sorted(self.schema.names):
             raise self._misfit("their names differ")
         elif origin.wide != self.origin.wide:
@@ -118,7 +98,7 @@ class ArrowRows:
     def emit(self, job: Job, fates: SpillArray, schema: pa.Schema, sink: TableSink) -> None:
         row, fields, is_as_spooled = 0, list(schema), schema.equals(self._spooled)
         job.progress.stage("writing rows", fates.length, "rows")
-        for batch in pa.ipc.open_stream(_ArrowFile(self._data)):
+        for batch in pa.ipc.open_stream(ArrayFile(self._data)):
             count, rows = len(batch), np.flatnonzero(fates.slice(row, row + len(batch)) == KEPT)
             if len(rows):
                 batch = batch if len(rows) == count else batch.take(to_arrow(rows))

@@ -2,55 +2,71 @@
 
 import os
 from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
-from streamcore.cores.plan import decompose
 from streamcore.filtering.frames import row_picker, streamed
-from streamcore.filtering.options import COUNTS, KEPT, output_suffixes
+from streamcore.filtering.options import COUNTS, ENDS, KEPT, output_suffixes
 from streamcore.filtering.result import FilteredTable
-from streamcore.filtering.selection import select
+from streamcore.filtering.selection import Criteria, Selection, select
 from streamcore.filtering.spool import RowSpool
 from streamcore.formats.columns.names import names_ends
 from streamcore.formats.edges import Reading
 from streamcore.formats.options import ImportOptions, with_weights_implied
-from streamcore.formats.readers.dispatch import paths_of, read_edges
+from streamcore.formats.readers.dispatch import prepare_for, read_edges
+from streamcore.formats.sources.names import paths_of
 from streamcore.formats.sources.sizes import estimate_edges, files_of
 from streamcore.formats.writers.targets import output_path
 from streamcore.ingest.build import SCRATCH_EDGE_BYTES
-from streamcore.ingest.table_graph import table_graph
+from streamcore.ingest.table_graph import TableGraph, table_graph
 from streamcore.runtime.docstrings import documented
 from streamcore.runtime.errors import OptionError, choice, whole_number
 from streamcore.runtime.job import Job, running
 from streamcore.runtime.settings import Settings
 from streamcore.store.graph import Graph
 from streamcore.store.options import GraphOptions, split_options
+from streamcore.subgraphs.parts import GraphPart
 
 
 @documented
 def filter_table(
     table: Any,
-    k: int | Sequence[int],
+    k: int | Sequence[int] | Literal["max"] | None = None,
     output: str | os.PathLike[str] | None = None,
     *,
     count: str = "neighbors",
+    members: Any = None,
+    group: int | None = None,
+    members_encoding: str | None = None,
+    hops: int = 0,
+    largest_component: bool = False,
+    ends: str = "both",
+    distinct: bool = False,
     **options: Unpack[GraphOptions],
 ) -> Any:
-    """The rows of a table whose edge lies in the k-core: in what is left, every vertex has at least k neighbors.
+    """The rows of a table whose edge lies in the k-core, among some members, or in the largest component.
 
     A row that joins a vertex to itself is no edge, and is never kept.
 
     Parameters
     ----------
     table : path, list of paths, or object
-        Text, Parquet or Arrow files, or "-" for standard input; a pandas or Polars frame, an Arrow table or stream, a
-        NumPy array, or a list of rows.
-    k : int or pair of int
-        A pair makes the table bipartite, and gives the thresholds for its source column and for its target column.
+        Text, Parquet or Arrow files, or "-" for standard input; a pandas or Polars frame, an Arrow table, stream or
+        dataset, a NumPy array, or a list of rows.
+    k : int, pair of int or "max", optional
+        In what is left, every vertex has at least so many neighbors; "max" is the most that leaves a row. A pair makes
+        the table bipartite, and gives the thresholds for its source column and for its target column. It applies to
+        the rows that `where`, `members` and `largest_component` leave.
     output : path, optional
         A file to write the rows to, as `write` does. It is not for a table that is in memory.
     count : {"neighbors", "rows"}, default "neighbors"
         With "rows", a pair that is repeated counts each time.
+    <members>
+    ends : {"both", "any"}, default "both"
+        How many of a row's two ends must be members.
+    distinct : bool, default False
+        Keep only the first row of each pair. With `directed`, a pair and its reverse are two.
     <reading>
     <resources>
 
@@ -74,27 +90,34 @@ def filter_table(
     [('ann', 'tea', 5), ('bob', 'tea', 4)]
     """
     resources, reading = split_options(options)
-    thresholds, paths = _thresholds(k, reading), paths_of(table)
+    part, paths = GraphPart.of(members, group, members_encoding, hops, largest_component), paths_of(table)
+    if k is None and part.is_whole and not distinct and "where" not in reading:
+        raise OptionError("Say which rows to keep: give -k, --members, --largest-component, --where or --distinct.")
+    if choice("--ends", ends, ENDS) == "any" and members is None:
+        raise OptionError("--ends any needs --members, a file of vertices.")
+    criteria = Criteria(_thresholds(k, reading), part, ends == "any")
     choice("--count", count, COUNTS)
     if isinstance(table, Graph):
         raise OptionError("A store has no rows to give back. Give the table itself, or use core_subgraph.")
-    table = streamed(table)
+    table = paths or streamed(table)
     pick = None if paths else row_picker(table)
+    inputs = [Path(name) for name in (*paths, members) if isinstance(name, str | os.PathLike)]
     if output is not None:
         if pick is not None:
             raise OptionError("A table in memory comes back as one. Leave `output` out, and save it with its library.")
-        output_path(output, output_suffixes(paths), list(map(Path, paths)))
+        output_path(output, output_suffixes(paths), inputs)
     if count == "rows":  # only now, since its kernels take time to load
-        from streamcore.cores.weighted import plan
+        import_module("streamcore.cores.weighted.plan")
+    prepare_for(table)
 
     with running(Settings().overridden(resources)) as job:
-        result = _filter(job, table, thresholds, count == "rows", reading, copies=pick is None)
+        spool = RowSpool(job, copies=pick is None)
+        read, keyed = _read(job, spool, table, reading, count == "rows", inputs)
+        selection = select(job, keyed, criteria)
+        _warn_of_shared_ids(read, selection)
+        result = FilteredTable(read, spool, keyed, selection, bool(distinct))
         if not result.kept:
-            found = (plan.decompose if count == "rows" else decompose)(job, result._graph, "undirected")
-            result.largest_k = largest = found.cores.largest()
-            both = ", for both columns" * (thresholds[0] != thresholds[1])
-            cause = f"the largest k that leaves any is {largest:,}{both}" if largest else "the table has no edge"
-            job.progress.warn(f"no row is left: {cause}")
+            job.progress.warn(f"no row is left: {_why_none_is_left(read, keyed, criteria, selection)}")
     if pick is not None:
         return pick(result._fates.slice(0, result._fates.length) == KEPT)
     if output is not None:
@@ -102,10 +125,12 @@ def filter_table(
     return result
 
 
-def _thresholds(k: Any, reading: ImportOptions) -> tuple[int, int]:
+def _thresholds(k: Any, reading: ImportOptions) -> tuple[int, int] | None:
     """Two of them also say how the table is read."""
+    if isinstance(k, str) and k == "max":
+        return None
     if not isinstance(k, Sequence) or isinstance(k, str):
-        return (whole_number("-k", k, 0),) * 2
+        return (1 if k is None else whole_number("-k", k, 0),) * 2
     if len(k) != 2:
         raise OptionError(f"-k takes one threshold, or two for a bipartite table, not {len(k)}.")
     if not reading.setdefault("bipartite", True):
@@ -113,13 +138,12 @@ def _thresholds(k: Any, reading: ImportOptions) -> tuple[int, int]:
     return whole_number("-k", k[0], 0), whole_number("-k", k[1], 0)
 
 
-def _filter(
-    job: Job, table: Any, thresholds: tuple[int, int], count_rows: bool, options: ImportOptions, copies: bool
-) -> FilteredTable:
-    files = files_of(paths := paths_of(table)) or []
+def _read(
+    job: Job, spool: RowSpool, table: Any, options: ImportOptions, count_rows: bool, inputs: list[Path]
+) -> tuple[Reading, TableGraph]:
+    files = [] if "where" in options else files_of(paths_of(table)) or []  # a condition may leave few of them
     nbytes = (SCRATCH_EDGE_BYTES + 12) * estimate_edges(files) + sum(file.stat().st_size for file in files)
     job.expect_disk(nbytes, "filtering this table")
-    spool = RowSpool(job, copies)
     reading = Reading(job, spool, with_weights_implied(options), rows=spool)
     if options.get("vertex_file") is not None:
         reading.warn("--vertices adds no rows, and so changes nothing here")
@@ -131,16 +155,29 @@ def _filter(
     if reading.two_kinds is not None and reading.two_kinds.sure:
         reading.note("by their names, the columns are two kinds of thing, so an id in both is two vertices")
         reading.two_kinds, bipartite = None, True
-    keyed = table_graph(spool.edges, reading, bipartite, count_rows, list(map(Path, paths)))
+    keyed = table_graph(spool.edges, reading, bipartite, count_rows, inputs)
     if keyed.light:
         reading.note(f"dropped {keyed.light:,} row(s) whose edge is lighter than {options.get('min_weight'):g}")
     job.measure()
-    selection = select(job, keyed, thresholds)
+    return reading, keyed
+
+
+def _why_none_is_left(reading: Reading, table: TableGraph, criteria: Criteria, selection: Selection) -> str:
+    if selection.largest_k:
+        both = ", for both columns" if len(set(criteria.thresholds or ())) > 1 else ""
+        return f"the largest k that leaves any is {selection.largest_k:,}{both}"
+    if table.graph.edges:
+        return f"none {'has a member at an end' if criteria.any_end else 'joins two members'}"
+    return reading.why_no_edges if reading.selects and not reading.row_counts["kept"] else "the table has no edge"
+
+
+def _warn_of_shared_ids(reading: Reading, selection: Selection) -> None:
     shared = sum(selection.before[:2]) - selection.before[2]
-    is_settled = "bipartite" in options or reading.two_kinds or names_ends(list(reading.form.end_names), weak=True)
+    is_settled = (
+        "bipartite" in reading.options or reading.two_kinds or names_ends(list(reading.form.end_names), weak=True)
+    )
     if shared and not is_settled:
         reading.warn(
             f"{shared:,} id(s) stand in both columns, and each was taken as one vertex. If the columns are two kinds "
             "of thing, such as users and items, give --bipartite; if not, --no-bipartite ends this warning"
         )
-    return FilteredTable(reading, spool, keyed, selection)

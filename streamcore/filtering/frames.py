@@ -11,6 +11,7 @@ import pyarrow as pa
 from streamcore.formats.arrays import to_arrow
 from streamcore.formats.layouts import picked, restorable
 from streamcore.formats.pandas_index import range_index
+from streamcore.formats.readers.python.lazy import is_lazy
 from streamcore.formats.readers.python.objects import as_stream
 from streamcore.formats.text.rows import Mask
 from streamcore.runtime.errors import InputError
@@ -19,6 +20,8 @@ from streamcore.runtime.errors import InputError
 def row_picker(table: Any) -> Callable[[Mask], Any] | None:
     """None for a stream, whose rows have to be kept as they come."""
     libraries = {kind.__module__.partition(".")[0] for kind in type(table).__mro__}
+    if is_lazy(table):
+        return None
     if "pandas" in libraries and hasattr(table, "columns"):
         return lambda kept: table.take(np.flatnonzero(kept))
     if "polars" in libraries and type(table).__name__ == "DataFrame":
@@ -32,8 +35,8 @@ def row_picker(table: Any) -> Callable[[Mask], Any] | None:
     if hasattr(table, "__arrow_c_stream__") or _are_batches(table):
         return None
     raise InputError(
-        f"A {type(table).__name__} is no table of rows. Give a path, a data frame, an Arrow table or a list of rows; "
-        "collect a lazy frame first. core_subgraph takes any graph."
+        f"A {type(table).__name__} is no table of rows. Give a path, a data frame, an Arrow table or a list of rows. "
+        "core_subgraph takes any graph."
     )
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from streamcore.engine.result import TableResult
+from streamcore.engine.results.tables import TableResult
 from streamcore.filtering.options import DROPPED, KEPT, SUFFIXES, TYPED_SUFFIXES, output_suffixes
 from streamcore.filtering.output_types import OutputTypes, output_types
 from streamcore.filtering.selection import Selection
@@ -16,7 +16,7 @@ from streamcore.formats.edges import Reading
 from streamcore.formats.row_sizes import working_bytes
 from streamcore.formats.writers.streams import byte_stream
 from streamcore.formats.writers.tables import Load, TableSink, table_writer
-from streamcore.formats.writers.targets import output_path
+from streamcore.formats.writers.targets import output_path, suffix_of
 from streamcore.ingest.table_graph import TableGraph
 from streamcore.runtime.job import Job, running
 
@@ -25,25 +25,32 @@ class FilteredTable(TableResult):
     """The table is the input's own rows that are kept, with all their columns, in their order.
 
     `rows` counts the input's, and `kept` those. `vertices` and `edges` count what is left. If no id stands in both
-    columns, `sides` has the `name`, `before` and `after` of each. If nothing is left, `largest_k` is the largest k that
-    leaves something.
+    columns, `sides` has the `name`, `before` and `after` of each. If nothing is left, or k was "max",
+    `largest_k` is the largest k that leaves something.
     """
 
     _KEYS = ("rows", "kept", "vertices", "edges", "vertices_before", "edges_before", "sides", "largest_k")
 
-    def __init__(self, reading: Reading, spool: RowSpool, table: TableGraph, selection: Selection) -> None:
+    def __init__(
+        self, reading: Reading, spool: RowSpool, table: TableGraph, selection: Selection, distinct: bool
+    ) -> None:
         job, self._options = reading.job, reading.options
         super().__init__(job, table.graph, None)
         self._text, self._columns = spool.text, spool.columns
         self._fates = spool.fates(selection.dropped, table.firsts)
+        if distinct:
+            spool.drop_repeats(self._fates, table, reading.directed)
         self._typed: TypedText | None = None
         counts = sum((np.bincount(part, minlength=3) for _, part in self._fates.parts()), np.zeros(3, np.int64))
         self.rows, self.kept = int(counts[DROPPED:].sum()) + reading.skipped_rows, int(counts[KEPT])
+        self.rows += reading.row_counts["unmatched"]
+        has_condition = reading.options.get("where") is not None
+        self._matched = {f"rows_{name}": reading.row_counts[name] for name in ("read", "kept") if has_condition}
         self.vertices, self.vertices_before = selection.after[2], selection.before[2]
         self.edges, self.edges_before = selection.edges, table.graph.edges
         self.skipped_rows, self.self_loops = reading.skipped_rows, table.graph.self_loops - table.light
         self.notes = reading.notes
-        self.largest_k: int | None = None
+        self.largest_k = selection.largest_k
         self.sides: list[dict[str, Any]] = []
         if self.rows and sum(selection.before[:2]) == selection.before[2]:
             for side, (name, role) in enumerate(zip(reading.form.end_names, ("source", "target"), strict=True)):
@@ -54,7 +61,7 @@ class FilteredTable(TableResult):
 
     def to_dict(self) -> dict[str, Any]:
         told = {"skipped_rows": self.skipped_rows, "self_loops": self.self_loops, "notes": self.notes}
-        return {**told, **super().to_dict()}
+        return {**told, **self._matched, **super().to_dict()}
 
     def _columns_of(self, job: Job) -> pa.Schema:
         if self._columns.schema is not None:
@@ -78,18 +85,18 @@ class FilteredTable(TableResult):
                 self._columns.emit(job, self._fates, self._columns.schema, sink)
 
     def write(self, path: str | os.PathLike[str], *, verbatim: bool = False) -> None:
-        """Stream the rows to a .parquet, .arrow, .feather, .csv, .tsv or .txt file, whole or not at all.
+        """Stream the rows to a .txt file, or one of the kinds that any table may be, whole or not at all.
 
         Text that was text keeps its bytes. Where other tables become text, a value that a spreadsheet would run as a
         formula gets a leading apostrophe unless `verbatim`.
         """
         inputs = self._graph._inputs
         target = output_path(path, output_suffixes(inputs), inputs)
-        suffix, is_text = target.suffix.lower(), self._columns.schema is None
+        suffix, is_text = suffix_of(target), self._columns.schema is None
         with running(self._settings) as job:
             if is_text and suffix not in TYPED_SUFFIXES:
                 self._warn_of_separator(job, suffix)
-                with byte_stream(job.streams, target) as file:
+                with byte_stream(job, target) as file:
                     self._text.copy_to(job, file, self._fates)
             elif is_text:
                 schema = self._columns_of(job)

@@ -1,19 +1,24 @@
 """The sink of a table that is being filtered. It keeps the rows, and which of them gave which edge."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pyarrow as pa
 
+from streamcore.engine import planner
 from streamcore.filtering.arrow_rows import ArrowRows
-from streamcore.filtering.options import KEPT
+from streamcore.filtering.options import DROPPED, KEPT
 from streamcore.filtering.text_rows import SpooledText
 from streamcore.formats.edges import EdgeBatch
 from streamcore.formats.row_sink import Origin, Place, TextLayout, TextRows
 from streamcore.ingest.sink import SpoolingSink
-from streamcore.runtime.arrays.spill_array import SpillArray
+from streamcore.ingest.table_graph import TableGraph
+from streamcore.runtime.arrays.spill_array import Array, SpillArray
 from streamcore.runtime.errors import InputError
 from streamcore.runtime.job import Job
-from streamcore.runtime.kernels.jit import I64
+from streamcore.runtime.kernels.jit import I64, U64
 from streamcore.runtime.process.parallel import spans
+from streamcore.runtime.sorting.external import in_order
 from streamcore.runtime.tuning import TUNING
 
 _ENTRY = 6  # numbers for one batch of edges
@@ -80,15 +85,38 @@ class RowSpool:
         self._added[worker] += count
         self.edges.add(batch, worker)
 
+    def _batches_of_edges(self, firsts: list[int]) -> Iterator[tuple[int, int, Array | None, int]]:
+        """Each one's first row, its first place in the table's pairs, its rows with an edge, and their count."""
+        for start, stop in spans(0, self._batches.length, _ENTRY * max(1, TUNING.batch_rows // 64)):
+            for row, rows, mask, worker, edge, edges in self._batches.slice(start, stop).reshape(-1, _ENTRY).tolist():
+                yield row, firsts[worker] + edge, self._masks.slice(mask, mask + rows) if mask >= 0 else None, edges
+
     def fates(self, dropped: SpillArray, firsts: list[int]) -> SpillArray:
         """NO_EDGE, DROPPED or KEPT for each row. `dropped` has each worker's edges, from its place in `firsts` on."""
         fates = SpillArray(self._job, np.uint8, self._next.row)
-        for start, stop in spans(0, self._batches.length, _ENTRY * max(1, TUNING.batch_rows // 64)):
-            for row, rows, mask, worker, edge, edges in self._batches.slice(start, stop).reshape(-1, _ENTRY).tolist():
-                found = KEPT - dropped.slice(firsts[worker] + edge, firsts[worker] + edge + edges)
-                if mask >= 0:
-                    every = self._masks.slice(mask, mask + rows)
-                    every[every > 0] = found
-                    found = every
-                fates.write(row, found)
+        for row, edge, has_edge, edges in self._batches_of_edges(firsts):
+            found = KEPT - dropped.slice(edge, edge + edges)
+            if has_edge is not None:
+                has_edge[has_edge > 0] = found
+            fates.write(row, found if has_edge is None else has_edge)
         return fates
+
+    def drop_repeats(self, fates: SpillArray, table: TableGraph, directed: bool) -> None:
+        """Of the rows that are kept, only the first of each pair stays so."""
+        job, firsts = self._job, SpillArray(self._job, np.uint64)
+        sorter = planner.sorter(job, table.pairs.length // 2, valued=True, unique=True)
+        for row, edge, has_edge, edges in self._batches_of_edges(table.firsts):
+            rows = row + (np.arange(edges) if has_edge is None else np.flatnonzero(has_edge))
+            is_kept = fates.take(rows) == KEPT
+            ends = table.pairs.slice(2 * edge, 2 * (edge + edges)).reshape(-1, 2)[is_kept].astype(np.uint64)
+            first, second = ends.T if directed else (ends.min(axis=1), ends.max(axis=1))
+            sorter.add(0, first << np.uint64(32) | second, ~rows[is_kept].view(np.uint64))  # the largest value stays
+        sorter.finish().drain(lambda _, values, task: firsts.append(np.invert(values, out=values)))
+        for start, part in fates.batches():
+            fates.write(start, np.minimum(part, DROPPED))
+
+        def keep(rows: U64) -> None:
+            for start, stop in spans(0, len(rows), TUNING.batch_rows):
+                fates.put(rows[start:stop].view(np.int64), np.full(stop - start, KEPT))
+
+        in_order(job, (rows for _, rows in firsts.batches()), firsts.length, keep)

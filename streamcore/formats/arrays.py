@@ -43,6 +43,14 @@ def validity_of(array: pa.Array) -> NDArray[np.bool_]:
     return np.unpackbits(bits, bitorder="little")[array.offset % 8 :][: len(array)].view(bool)
 
 
+def with_validity(texts: pa.Array, valid: NDArray[np.bool_]) -> pa.Array:
+    """Text that is null just where it is not `valid`."""
+    if not texts.null_count and valid.all():
+        return texts
+    buffers = [pa.py_buffer(np.packbits(valid, bitorder="little")), *texts_to_arrow(to_texts(texts)).buffers()[1:]]
+    return pa.Array.from_buffers(pa.string(), len(texts), buffers)
+
+
 def texts_to_arrow(texts: Texts) -> pa.Array:
     buffers = [None, pa.py_buffer(texts.offsets.astype(np.int32)), pa.py_buffer(texts.data)]
     return pa.Array.from_buffers(pa.string(), len(texts.offsets) - 1, buffers)

@@ -1,7 +1,8 @@
 """What every reader produces, batches of edges, and what all readers of one import share."""
 
 import threading
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple, Protocol
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from streamcore.formats.doubts import Doubt, FewValues, NeverAgain
 from streamcore.formats.form import Form
-from streamcore.formats.options import ImportOptions
+from streamcore.formats.options import Grouping, ImportOptions
 from streamcore.formats.row_sink import RowSink
 from streamcore.runtime.arrays.spill_array import Array
 from streamcore.runtime.arrays.texts import Texts, decimal_texts, hashes_of, interleaved
@@ -22,6 +23,7 @@ from streamcore.runtime.tuning import TUNING
 MAX_VERTICES = (1 << 32) - 1
 NO_WEIGHTS: F64 = np.zeros(0, np.float64)
 NO_PREFIXES, LEFT_RIGHT = ("", ""), ("left:", "right:")
+MOST_PERIODS = 10_000  # each is a graph of its own, and has a line in the summary
 _SHOWN_ROWS = 5  # of those that were skipped
 
 _MOST_DOUBTS = 16  # that a body is asked to settle; each file of a folder may raise one
@@ -35,6 +37,7 @@ class EdgeBatch(NamedTuple):
     weights: F64 = NO_WEIGHTS
     lone: int = 0  # pairs (v, v) that only declare a vertex, and are not self-loops
     lines: I64 | None = None  # of a table: the line or row of each edge, if some rows may have given none
+    periods: I64 | None = None  # under --by: the number of each edge's
 
 
 class EdgeSink(Protocol):
@@ -83,6 +86,12 @@ class Reading:
         self.has_text = False  # whether any id so far is no integer
         self.index_columns: set[str] = set()  # which some of pandas' files keep only in their metadata
         self.two_kinds: TwoKinds | None = None
+        self.by: Grouping | None = None
+        self.periods: dict[str, int] = {}  # their names and numbers, in the order in which they were met
+        self.partition: dict[str, str] = {}  # the columns in the names of the current file's folders
+        self.folder_columns: set[str] | None = None  # those of --where that the first table took from there
+        self.row_counts: Counter[str] = Counter()  # what --where has read, kept and skipped
+        self.rewrite: Callable[[EdgeBatch], EdgeBatch] | None = None  # for each batch on its way to the sink
         self.why_no_edges = "the input has no rows"
         self.notes: list[str] = []
         self.warnings: list[str] = []
@@ -113,6 +122,7 @@ class Reading:
     def absorb(self, branch: "Reading", doubts: list[Doubt], lines: int) -> None:
         """`doubts` are those that the branch was given, and `lines` those of its file that came before its part."""
         self.has_text |= branch.has_text
+        self.row_counts.update(branch.row_counts)
         for warning in branch.warnings:
             self.warn(warning)
         for (name, unit), first in branch._first_skipped.items():
@@ -159,9 +169,44 @@ class Reading:
                 first = self._first_skipped.setdefault((name, unit), [])
                 first[:] = sorted(first + np.sort(numbers)[:_SHOWN_ROWS].tolist())[:_SHOWN_ROWS]
 
+    @property
+    def selects(self) -> bool:
+        return self.by is not None or self.options.get("where") is not None
+
+    def require_all_rows(self, subject: str) -> None:
+        """For an input that has no columns."""
+        if self.by is not None or self.given.get("where") is not None:
+            option = "--where" if self.by is None else "--by"
+            raise OptionError(f"{subject} is no table, so it has no columns for {option}. Leave that out.")
+
+    def count_rows(self, **counts: int) -> None:
+        with self._lock:
+            self.row_counts.update(counts)
+
+    def period_numbers(self, names: list[str]) -> I64:
+        with self._lock:
+            numbers = [self.periods.setdefault(name, len(self.periods)) for name in names]
+        if len(self.periods) > MOST_PERIODS:
+            raise InputError(
+                f"--by gives over {MOST_PERIODS:,} graphs. Give a period, as in day:month, or use --where."
+            )
+        return np.array(numbers, np.int64)
+
+    def _tell_of_condition(self) -> None:
+        counts, condition = self.row_counts, self.options.get("where")
+        if condition is None or not counts:
+            return
+        subject = "--where" if "where" in self.given else f"the import's --where {condition!r}"
+        skipped = " and ".join(f"{counts[part]:,} {part}(s)" for part in ("file", "row group") if counts[part])
+        unread = f"; it skipped {skipped} that cannot match" if skipped else ""
+        self.notes.append(f"{subject} kept {counts['kept']:,} of {counts['read']:,} rows read{unread}")
+        if not counts["kept"]:
+            self.why_no_edges = f"no row meets {subject}"
+
     def finish(self) -> None:
         """Give the warnings that only the whole input could settle."""
-        for doubt in self._doubts:
+        self._tell_of_condition()
+        for doubt in self._doubts if not self.row_counts["unmatched"] else ():  # other rows might have settled them
             self.warn(doubt.message)
         for (name, unit), first in self._first_skipped.items():
             count, listed = self.skipped_rows, ", ".join(map(str, first))
@@ -198,6 +243,7 @@ class Reading:
         return self.job.budget.array(count, dtype)
 
     def add(self, batch: EdgeBatch, worker: int) -> None:
+        batch = batch if self.rewrite is None else self.rewrite(batch)
         if isinstance(batch.ids, Texts) and batch.ids.size:
             self.has_text = True
         if self._doubts and not batch.lone:

@@ -7,7 +7,7 @@ from typing import Any, Literal, cast
 from streamcore.formats.options import ImportOptions
 
 # Options that say what rows mean hold for every update. Those that say how text is laid out hold for files like it.
-_MEANING = ("null", "on_bad_row", "reverse", "repeats", "min_weight")
+_MEANING = ("null", "on_bad_row", "reverse", "repeats", "min_weight", "where")
 _LAYOUT = ("format", "delimiter", "header", "comments", "quotes", "decimal", "skip_lines")
 _COMPARED_ROWS = 10
 
@@ -22,6 +22,7 @@ class Form:
     width: int = 0
     columns: dict[str, int] = field(default_factory=dict)  # of the source, the target and the weight, from 0
     delimiter: str = ""
+    adds_no_negatives: bool = False  # whether its weights are known to be sums of rows of which none was negative
 
     @staticmethod
     def of(options: ImportOptions) -> "Form":

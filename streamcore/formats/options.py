@@ -4,7 +4,7 @@ import codecs
 import math
 from collections.abc import Sequence
 from numbers import Real
-from typing import Any, TypedDict
+from typing import Any, NamedTuple, TypedDict
 
 from streamcore.runtime.errors import OptionError, choice, whole_number
 
@@ -22,6 +22,7 @@ FORMATS = (
     "arrow",
     "npy",
 )
+PERIODS = ("day", "week", "month", "year", "value")
 DELIMITER_NAMES = {"tab": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
 
 
@@ -55,6 +56,23 @@ class ImportOptions(TypedDict, total=False):
     repeats: str | None
     min_weight: float | None
     vertex_file: Any  # --vertices
+    where: str | None
+
+
+class Grouping(NamedTuple):
+    """--by."""
+
+    column: str
+    unit: str | None  # None for each value
+
+    @staticmethod
+    def of(by: object) -> "Grouping":
+        if not isinstance(by, str) or not by:
+            raise OptionError(f"--by must name a column, as in region or day:month, not {by!r}.")
+        column, colon, unit = by.rpartition(":")
+        if not column or not colon:
+            return Grouping(by, None)
+        return Grouping(column, None if choice("The period of --by", unit, PERIODS) == "value" else unit)
 
 
 def checked(options: ImportOptions) -> ImportOptions:
@@ -103,6 +121,8 @@ def _check_rows(options: ImportOptions) -> None:
         if not isinstance(least, Real) or not math.isfinite(least):
             raise OptionError(f"--min-weight must be a finite number, not {least!r}.")
         options["min_weight"] = float(least)
+    if not isinstance(condition := options.get("where"), str | None):
+        raise OptionError(f"--where must be the text of an SQL condition, not a {type(condition).__name__}.")
     if rule == "count" and options.get("weight_column") is not None:
         raise OptionError("--repeats count makes the weights itself. Leave --weight-column out, or use --repeats sum.")
 
@@ -113,6 +133,11 @@ def with_weights_implied(options: ImportOptions, needed: bool = False) -> Import
     if needed and options.get("repeats") != "count" and options.get("weight_column") is None:
         return {**options, "weight_column": "weight"}
     return options
+
+
+def check_reverse(options: ImportOptions) -> None:
+    if options.get("reverse") and not options.get("directed"):
+        raise OptionError("--reverse turns arcs round, and undirected edges have no way round. Add --directed.")
 
 
 def flag_of(keyword: str) -> str:

@@ -12,10 +12,11 @@ import pyarrow as pa
 import xxhash
 
 from streamcore.cluster.worker_pool import WorkerPool
-from streamcore.engine import id_lists, planner
+from streamcore.engine import planner
 from streamcore.engine.access import working_on
 from streamcore.engine.distributed import joining
-from streamcore.engine.result import TableResult
+from streamcore.engine.results import id_lists
+from streamcore.engine.results.tables import TableResult
 from streamcore.formats.arrays import required, table_of
 from streamcore.formats.options import checked
 from streamcore.formats.writers.tables import TableSink
@@ -37,7 +38,7 @@ from streamcore.runtime.job import Job, running
 from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.stats import Round
 from streamcore.store.graph import Graph
-from streamcore.store.options import GraphOptions
+from streamcore.store.options import GraphOptions, TableShape
 from streamcore.store.properties import Properties
 from streamcore.store.vertices.ids import ids_of_vertices
 
@@ -160,6 +161,7 @@ def select_seeds(
     campaign_encoding: str | None = None,
     cluster: str | None = None,
     client: Any = None,
+    sides: bool = False,
     **options: Unpack[GraphOptions],
 ) -> Seeds:
     """The k vertices from which influence spreads furthest.
@@ -192,6 +194,7 @@ def select_seeds(
     spend : float, optional
         The most that the seeds may cost together. The guarantee is then 0.39 - epsilon, or 0.19 - epsilon with `k` too.
     <cluster>
+    <sides>
     <reading>
     <resources>
 
@@ -242,6 +245,7 @@ def select_seeds(
             could_weigh="-p weight" * (p is None and sketches is None),
             weights_as=saved.weight_options(sketches),
             first=joining(pool),
+            shape=TableShape.of(sides),
         ) as (job, opened),
     ):
         if k is not None and spend is None and k > opened.vertices:

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from streamcore.engine.access import working_on
-from streamcore.engine.result import Result, VertexValues
+from streamcore.engine.results.tables import Result, VertexValues
 from streamcore.formats.options import ImportOptions, checked
 from streamcore.formats.writers.frames import HasTable, notebook_html
 from streamcore.influence.campaign import Audience
@@ -25,7 +25,7 @@ from streamcore.runtime.docstrings import documented
 from streamcore.runtime.errors import InputError, OptionError, whole_number
 from streamcore.runtime.job import Job, running
 from streamcore.store.graph import Graph
-from streamcore.store.options import QueryOptions
+from streamcore.store.options import QueryOptions, TableShape
 from streamcore.store.vertices.ids import find_vertices
 from streamcore.store.vertices.table import load_changed_vertices
 
@@ -76,7 +76,7 @@ class Spread(Result, HasTable):
             return notebook_html("Spread", figures, *self._table._shown_rows(job))
 
     def write(self, path: str | os.PathLike[str], *, verbatim: bool = False) -> None:
-        """Stream the table to a .parquet, .csv or .tsv file, whole or not at all, inside the budget."""
+        """Stream the table to a file, whole or not at all, inside the budget, as any other result does."""
         self._probabilities().write(path, verbatim=verbatim)
 
     def _probabilities(self) -> VertexValues:
@@ -109,6 +109,8 @@ def estimate_spread(
     audience: Any = None,
     campaign_decimal: str | None = None,
     campaign_encoding: str | None = None,
+    sides: bool = False,
+    top: int | None = None,
     **options: Unpack[QueryOptions],
 ) -> Spread:
     """The expected number of vertices that some seeds influence, themselves included.
@@ -124,6 +126,8 @@ def estimate_spread(
     runs : int, optional
         How many cascades to simulate. The default is 10,000, or fewer if they are large.
     <audience>
+    <sides>
+    <top>
     <query reading>
     <resources>
 
@@ -145,7 +149,8 @@ def estimate_spread(
     True
     """
     reading = checked({"decimal": campaign_decimal, "encoding": campaign_encoding})
-    return spread_of(graph, vertices, seeds, model, p, seed, runs, sketches, audience, reading, options, False)
+    shape = TableShape.of(sides, top)
+    return spread_of(graph, vertices, seeds, model, p, seed, runs, sketches, audience, reading, options, shape, False)
 
 
 def spread_of(
@@ -160,6 +165,7 @@ def spread_of(
     audience: Any,
     reading: ImportOptions,
     options: QueryOptions,
+    shape: TableShape,
     with_table: bool,
 ) -> Spread:
     """`with_table` makes the table in the same runs."""
@@ -181,6 +187,7 @@ def spread_of(
         needs_weights="-p weight" * (p == "weight"),
         could_weigh="-p weight" * (p is None and sketches is None),
         weights_as=saved.weight_options(sketches),
+        shape=shape,
     ) as (job, opened):
         seeds, worth, table = find_vertices(job, opened, vertices), Audience.everyone(opened.vertices), None
         if reader is not None:

@@ -1,6 +1,7 @@
 """The steps of an import, from batches of edges to the files of one generation. A checkpoint may follow each."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,7 +26,7 @@ from streamcore.runtime.sorting.external import Runs
 from streamcore.runtime.tuning import TUNING
 from streamcore.store.format.manifest import FileEntry, Manifest
 from streamcore.store.generations.draft import new_generation
-from streamcore.store.generations.publish import seal
+from streamcore.store.generations.publish import publishing, seal
 from streamcore.store.graph import Graph
 
 SCRATCH_EDGE_BYTES = 19  # an edge's packed key, and the keys of its two arcs
@@ -45,11 +46,12 @@ class Source(NamedTuple):
     skipped_rows: int
     form: Form
     ids: SortedIds
+    row_counts: Mapping[str, int] = {}  # of --where
 
     @staticmethod
     def of(reading: Reading, pairs: int, lone: int, ids: SortedIds) -> "Source":
         told = reading.notes, reading.warnings, reading.skipped_rows, reading.form
-        return Source(Rules.of(reading), reading.declared_directed, pairs, lone, *told, ids)
+        return Source(Rules.of(reading), reading.declared_directed, pairs, lone, *told, ids, reading.row_counts)
 
 
 class Ranked(NamedTuple):
@@ -123,12 +125,21 @@ def build_store(
             return _write(job, state, ShardLayout(store, folder.name, directed, weighted, durable))
 
 
-def scratch_graph(job: Job, state: Ranked | Distinct, inputs: list[Path]) -> Graph:
+def scratch_graph(
+    job: Job, state: Ranked | Distinct, inputs: list[Path], tell: Callable[[Source, Counts], None] | None = None
+) -> Graph:
     """A graph that lasts as long as its object does."""
     folder = PrivateFolder(job.scratch.path)
-    manifest = build_store(job, state, folder.path / new_generation(), Checkpoint(job, None), durable=False)
+    manifest = build_store(job, state, folder.path / new_generation(), Checkpoint(job, None), tell, durable=False)
     seal(folder.path, manifest, False)
     return Graph(folder.path, job.settings, inputs=inputs, temporary=folder)
+
+
+def stored_graph(job: Job, state: Distinct, store: Path, force: bool) -> Graph:
+    """Whole or not at all."""
+    with publishing(store, force, job.progress) as draft:
+        seal(draft, build_store(job, state, draft / new_generation(), Checkpoint(job, None)))
+    return Graph(store, job.settings)
 
 
 def expect_store(job: Job, store: Path, edges: int, directed: bool) -> None:
@@ -152,7 +163,9 @@ def manifest_of(
     table: list[FileEntry],
 ) -> Manifest:
     """It writes the last files too, which are the indexes of windows."""
-    loops = counts.loops - source.lone
+    loops, form = counts.loops - source.lone, source.form
+    if source.rules.merging.rule == "sum":
+        form = replace(form, adds_no_negatives=not counts.negative)
     return Manifest(
         generation=layout.generation,
         directed=layout.directed,
@@ -167,5 +180,5 @@ def manifest_of(
         intervals=intervals,
         vertex_table=table,
         adjacencies=index_shards(job, layout, shards),
-        reading=source.form.to_json(),
+        reading=form.to_json(),
     )

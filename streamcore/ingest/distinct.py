@@ -26,6 +26,7 @@ class Counts(NamedTuple):
     loops: int = 0  # pairs (v, v) that were dropped
     light: int = 0  # distinct edges that --min-weight dropped
     balance: int = 0  # how many more rows have the smaller id first than last
+    negative: int = 0  # rows with a negative weight, among those that are added up
 
     def plus(self, other: "Counts") -> "Counts":
         return Counts(*(ours + theirs for ours, theirs in zip(self, other, strict=True)))
@@ -102,7 +103,7 @@ def merge_edges(job: Job, runs: Runs, merging: Merging, packed: bool = False) ->
 
     runs.drain(spool)
     keep(NO_VALUES, NO_VALUES)
-    return edges._replace(counts=Counts(edges=edges.source.length, light=light))
+    return edges._replace(counts=Counts(edges=edges.source.length, light=light, negative=totals.negative))
 
 
 class RankedPairs:

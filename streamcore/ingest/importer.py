@@ -10,8 +10,9 @@ from typing import Any, Unpack
 
 from streamcore.cluster.worker_pool import WorkerPool
 from streamcore.formats.edges import Reading
-from streamcore.formats.options import ImportOptions, calls_itself_directed, with_weights_implied
-from streamcore.formats.readers.dispatch import is_tiny, paths_of
+from streamcore.formats.options import ImportOptions, calls_itself_directed, check_reverse, with_weights_implied
+from streamcore.formats.readers.dispatch import is_tiny, prepare_for
+from streamcore.formats.sources.names import is_remote, paths_of
 from streamcore.formats.sources.sizes import files_of, stamps_of
 from streamcore.ingest.build import Source, build_store, ranked, scratch_bytes
 from streamcore.ingest.sink import SpoolingSink
@@ -74,6 +75,9 @@ def import_graph(
     (5, 7)
     """
     resources, reading = split_options(options)
+    if is_remote(store):
+        raise OptionError(f"A store stays on a disk, so it cannot be {store}. Name a folder.")
+    prepare_for(source)
     if pool := WorkerPool(cluster, client):
         import_module("streamcore.ingest.distributed.build")  # a job loads the kernels that are imported before it
     with pool, running(Settings().overridden(resources)) as job:
@@ -92,11 +96,10 @@ def run_import(
     options: ImportOptions,
     pool: WorkerPool | None = None,
 ) -> Graph:
-    options = with_weights_implied(options)
+    options, source = with_weights_implied(options), paths_of(source) or source
     if guessed := "directed" not in options and calls_itself_directed(source):
         options = {**options, "directed": True}
-    if options.get("reverse") and not options.get("directed"):
-        raise OptionError("--reverse turns arcs round, and undirected edges have no way round. Add --directed.")
+    check_reverse(options)
     listed = options.get("vertex_file")
     inputs = [*paths_of(source), *([listed] if isinstance(listed, str | os.PathLike) else [])]
     temporary = PrivateFolder(job.scratch.path) if store is None else None
@@ -124,6 +127,8 @@ def run_import(
     job.passes += 1
     graph = Graph(path, job.settings, inputs=list(map(Path, inputs)), temporary=temporary)
     graph.notes, graph.skipped_rows = told.notes, told.skipped_rows
+    if "where" in options:
+        graph.rows_read, graph.rows_kept = told.row_counts.get("read", 0), told.row_counts.get("kept", 0)
     return graph
 
 
@@ -138,7 +143,7 @@ def _build_here(
     slot = files and ("import", files[0], len(files), sorted(options.items()))
     checkpoint = Checkpoint(job, slot, files and stamps_of(files))
     if (state := checkpoint.load()) is None:
-        job.expect_disk(scratch_bytes(files or [], options), "this import")
+        job.expect_disk(0 if "where" in options else scratch_bytes(files or [], options), "this import")
         spooler, reading = read()
         state = ranked(spooler, reading)
         tell_of_rows(reading, state.source)

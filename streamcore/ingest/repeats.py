@@ -47,7 +47,7 @@ class Totals:
     """
 
     def __init__(self, rule: str) -> None:
-        self._rule = rule
+        self._rule, self.negative = rule, 0
         self._state, self._parts = _Sum(), np.zeros(MOST_PARTS + 1)
 
     def add(self, keys: U64, weights: U64) -> tuple[U64, U64]:
@@ -57,6 +57,7 @@ class Totals:
             raise InputError(
                 f"--repeats any takes weights as chances from 0 to 1, and one is {outside[0]:g}. Use another rule."
             )
+        self.negative += int(np.count_nonzero(values < 0))
         done, totals = np.empty(len(keys) + 1, np.int64), np.empty(len(keys) + 1)
         count = _add_up(keys.view(np.int64), values, self._rule == "any", self._state, self._parts, done, totals)
         return done[:count].view(np.uint64), sortable(_finite(totals[:count]))

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamcore.formats.edges import Reading, check_vertex_count
-from streamcore.ingest.build import Ranked, ranked, scratch_graph
+from streamcore.formats.form import Form
+from streamcore.ingest.build import Distinct, Ranked, Source, ranked, scratch_graph
 from streamcore.ingest.dense_ids import DenseRanks
-from streamcore.ingest.distinct import RankedPairs, Rules, distinct_edges
+from streamcore.ingest.distinct import Counts, DistinctEdges, RankedPairs, Rules, distinct_edges
 from streamcore.ingest.repeats import Merging
 from streamcore.ingest.sink import SpoolingSink
 from streamcore.ingest.spool import Segment, Segments, Spool
@@ -33,6 +34,14 @@ class TableGraph(NamedTuple):
     pairs: SpillArray  # the two keys of each row that gave an edge: worker after worker, each in its own order
     firsts: list[int]  # where each worker's rows begin
     light: int  # rows
+    source: Source  # with the user's ids
+    bipartite: bool
+
+    def graph_of_ids(self, job: Job) -> Graph:
+        """For finding a user's vertices: it has those ids, each with its rank as its number, and no edge."""
+        none = DistinctEdges(SpillArray(job, np.uint64), SpillArray(job, np.uint64), Counts())
+        plain = self.source._replace(rules=Rules(False, False), pairs=0, lone=0, form=Form())
+        return scratch_graph(job, Distinct(plain, none, in_order=True), [])
 
 
 class _LastingSpool(Spool):
@@ -68,7 +77,7 @@ def table_graph(
 
     rules = Rules(False, False, merging=Merging("count" if count_rows else "max"))
     state = Ranked(source._replace(rules=rules, ids=RankIds(keys)), segments, _own_ranks(job))
-    return TableGraph(scratch_graph(job, state, inputs), keyed.pairs, firsts, light)
+    return TableGraph(scratch_graph(job, state, inputs), keyed.pairs, firsts, light, source, bipartite)
 
 
 def _own_ranks(job: Job) -> DenseRanks:

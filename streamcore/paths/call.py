@@ -6,14 +6,14 @@ from typing import Any, Unpack
 import numpy as np
 
 from streamcore.engine.access import working_on
-from streamcore.engine.result import VertexColumn, VertexValues
+from streamcore.engine.results.tables import VertexColumn, VertexValues
 from streamcore.engine.sweep import Sweep
 from streamcore.paths.nearest import UNREACHED, distances_from
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.docstrings import documented
 from streamcore.runtime.job import Job
 from streamcore.store.graph import Graph
-from streamcore.store.options import QueryOptions
+from streamcore.store.options import QueryOptions, TableShape
 from streamcore.store.vertices.ids import find_vertices, vertex_names
 
 
@@ -36,7 +36,13 @@ class Distances(VertexValues):
 
 @documented
 def distances(
-    graph: Any, vertices: Iterable[object], *, weighted: bool = False, **options: Unpack[QueryOptions]
+    graph: Any,
+    vertices: Iterable[object],
+    *,
+    weighted: bool = False,
+    sides: bool = False,
+    top: int | None = None,
+    **options: Unpack[QueryOptions],
 ) -> Distances:
     """Each vertex's distance from the nearest of some vertices. In a directed graph, paths follow arcs forwards.
 
@@ -47,6 +53,8 @@ def distances(
         Where the paths begin.
     weighted : bool, default False
         A path is as long as its edges' weights together, in place of their count. None may be negative.
+    <sides>
+    <top>
     <query reading>
     <resources>
 
@@ -71,7 +79,8 @@ def distances(
     """
     names = vertex_names(vertices, "The sources")
     needed, unused = ("--weighted", "") if weighted else ("", "--weighted")
-    with working_on(graph, options, "", needed, unused, warn_of_stores=False) as (job, opened):
+    shape = TableShape.of(sides, top)
+    with working_on(graph, options, "", needed, unused, warn_of_stores=False, shape=shape) as (job, opened):
         sources = find_vertices(job, opened, names)
         job.measure()  # looking up ids has loaded more of Arrow
         return Distances(job, opened, distances_from(Sweep(job, opened, "out-arcs", weighted), sources))

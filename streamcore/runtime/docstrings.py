@@ -21,6 +21,32 @@ store : Graph or path
 fresh : bool, default False
     Compute anew whatever is kept with the store.
 """,
+    "sides": """
+sides : bool, default False
+    In the table of a bipartite graph, give each id as it stood in the input, and a column `side` of "left" or "right".
+""",
+    "top": """
+top : int, optional
+    Give the table only so many rows: those with the largest values, in falling order.
+""",
+    "by": """
+by : str, optional
+    A column of the input, perhaps followed by :day, :week, :month or :year. Each value or period then gets a graph
+    of its own, from one reading. The result has `periods`, with each one's figures, and `plot(path)`, and its table
+    begins with the column `period`.
+""",
+    "members": """
+members : path, table or iterable of ids, optional
+    Take only the graph among these vertices. Any table that streamcore wrote will do.
+group : int, optional
+    Take only the members whose `group`, `component`, `rank` or `query` is this.
+members_encoding : str, optional
+    The encoding of that file, where it cannot be guessed.
+hops : int, default 0
+    Add the vertices that are within so many steps of a member, along arcs in either direction.
+largest_component : bool, default False
+    Then take only the largest connected component.
+""",
     "mode": """
 mode : {"undirected", "in", "out", "total"}, default "undirected"
     Which neighbors count towards a degree in a directed graph. "total" counts a mutual neighbor twice.
@@ -76,6 +102,8 @@ decimal : {".", ","}, optional
     The decimal mark of edge weights.
 skip_lines : int, optional
     How many lines stand above the data.
+where : str, optional
+    Read only the rows for which this SQL condition holds, such as "day >= '2026-03-25' and amount > 500".
 null : str or list of str, optional
     A field that equals this is empty.
 on_bad_row : {"error", "skip"}, default "error"
@@ -96,7 +124,7 @@ memory : str or int, optional
     The most by which the call may make the process grow: bytes, or a size such as "512MiB", "2GB" or "25%".
     The default is that of an open graph, or else half of what is free.
 threads : int, optional
-    The most threads to use. The default is one for each processor.
+    The most threads to use. The default is one for each processor, and a few that wait for the disk where that helps.
 scratch : path, optional
     The folder for temporary files. The default is the system's.
 file_cache : {"auto", "off"}, default "auto"

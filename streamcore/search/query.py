@@ -28,7 +28,7 @@ from streamcore.search.hierarchy.tree import Nodes, tree_of
 from streamcore.search.local.phases import LocalSearch
 from streamcore.search.result import Answers, QueryAnswer, SearchedCommunities, SearchedCommunity
 from streamcore.store.graph import Graph
-from streamcore.store.options import QueryOptions
+from streamcore.store.options import QueryOptions, TableShape
 from streamcore.store.properties import Properties
 from streamcore.store.vertices.ids import look_up, unknown, vertex_names
 
@@ -54,6 +54,7 @@ def search_community(
     keep_all: bool = False,
     min_keep: int | None = None,
     fresh: bool = False,
+    sides: bool = False,
     **options: Unpack[QueryOptions],
 ) -> SearchedCommunity:
     """A connected group that holds most of some vertices, and which of them do not belong.
@@ -75,6 +76,7 @@ def search_community(
     min_keep : int, optional
         How many of the query's vertices must stay. The default is half to three quarters.
     <fresh>
+    <sides>
     <query reading>
     <resources>
 
@@ -107,7 +109,7 @@ def search_community(
     names, request = vertex_names(vertices, "The query"), _request(method, size, keep_all, min_keep)
     if (keep := request.min_keep) is not None and keep > len(set(names)):
         raise OptionError(f"--min-keep is {keep:,}, but the query has only {len(set(names)):,} vertices. Lower it.")
-    with working_on(graph, options, fresh=fresh) as (job, opened):
+    with working_on(graph, options, fresh=fresh, shape=TableShape.of(sides)) as (job, opened):
         _reserve(job, lines := [QueryLine("", [names])])
         answers = _answer_all(job, opened, lines, request, strict=True)
         return SearchedCommunity(job, opened, answers, 0)
@@ -124,6 +126,7 @@ def search_communities(
     keep_all: bool = False,
     min_keep: int | None = None,
     fresh: bool = False,
+    sides: bool = False,
     **options: Unpack[QueryOptions],
 ) -> SearchedCommunities:
     """`search_community` for many queries at once, which is quicker than one call for each.
@@ -146,6 +149,7 @@ def search_communities(
     min_keep : int, optional
         How many of the query's vertices must stay. The default is half to three quarters.
     <fresh>
+    <sides>
     <query reading>
     <resources>
 
@@ -166,7 +170,7 @@ def search_communities(
     """
     request = _request(method, size, keep_all, min_keep)
     encoding = checked({"encoding": queries_encoding}).get("encoding")
-    with working_on(graph, options, fresh=fresh) as (job, opened):
+    with working_on(graph, options, fresh=fresh, shape=TableShape.of(sides)) as (job, opened):
         if isinstance(queries, str | os.PathLike):
             opened._inputs.append(Path(queries))
             lines = read_queries(job, queries, encoding)
@@ -204,7 +208,7 @@ def _resolve(job: Job, graph: Graph, lines: Sequence[QueryLine]) -> list[Query]:
         missing = [set(names).difference(known) for names in readings]
         if all(missing):
             nearest = max(zip(readings, missing, strict=True), key=lambda pair: len(set(pair[0])) - len(pair[1]))
-            raise InputError(f"{place}: " * bool(place) + unknown(nearest[1]))
+            raise InputError(f"{place}: " * bool(place) + unknown(nearest[1], graph))
         queries.append(sorted({known[name] for name in readings[missing.index(set())]}))
     return queries
 

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 import pyarrow as pa
 
-from streamcore.engine import id_lists, planner
+from streamcore.engine import planner
 from streamcore.engine.planner import Use
-from streamcore.engine.result import TableResult
+from streamcore.engine.results import id_lists
+from streamcore.engine.results.tables import TableResult
 from streamcore.formats.arrays import bytes_to_arrow, required, table_of, to_arrow
 from streamcore.formats.writers.tables import TableSink
 from streamcore.runtime.arrays.spill_array import Array, SpillArray

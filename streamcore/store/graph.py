@@ -15,6 +15,7 @@ from streamcore.runtime.settings import Resources, Settings
 from streamcore.runtime.stats import Round, Stats
 from streamcore.store.format.manifest import GENERATION, Manifest
 from streamcore.store.generations.locks import pin
+from streamcore.store.options import TableShape
 
 
 class Graph(Closable):
@@ -22,7 +23,7 @@ class Graph(Closable):
 
     Calls on it use the memory, threads, scratch and progress that it was opened with, unless they
     name their own. `notes` says what an import guessed, `skipped_rows` how many rows it left out,
-    `stats` what it cost, and `rounds` what a cluster did for it.
+    `rows_read` and `rows_kept` what came of its `where`, `stats` what it cost, and `rounds` what a cluster did for it.
 
     It stays the graph that was opened, whatever happens to the store, unless it is given to `update_graph`.
     `close`, or a `with` block, lets go of the store; its results keep their own hold. A copy that was pickled opens
@@ -46,6 +47,7 @@ class Graph(Closable):
         self._temporary = temporary  # removed with the last reference to it
         self._memo: dict[str, Any] = {}  # what calls on this generation leave in scratch space for later ones
         self._lasting: dict[str, Any] = {}  # the same, for what outlasts an update
+        self._shape = TableShape()  # of the tables of the call that has this copy
         self.vertices = self._manifest.vertices
         self.edges = self._manifest.edges
         self.directed = self._manifest.directed
@@ -55,6 +57,8 @@ class Graph(Closable):
         self.max_degree = self._manifest.adjacencies["undirected"].max_degree
         self.notes: list[str] = []
         self.skipped_rows = 0
+        self.rows_read: int | None = None
+        self.rows_kept: int | None = None
         self.stats: Stats | None = None
         self.rounds: list[Round] = []
 
@@ -67,6 +71,7 @@ class Graph(Closable):
     def __reduce__(self) -> tuple[Any, ...]:
         settings = replace(self._settings, progress=self._settings.progress is True)
         told = {"notes": self.notes, "skipped_rows": self.skipped_rows, "stats": self.stats, "rounds": self.rounds}
+        told |= {"rows_read": self.rows_read, "rows_kept": self.rows_kept, "_shape": self._shape}
         return _unpickled, (self.path, settings, self._inputs, self._manifest), told
 
     def __deepcopy__(self, _: object) -> "Graph":

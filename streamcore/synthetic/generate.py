@@ -5,12 +5,12 @@ from typing import BinaryIO, Unpack
 
 import numpy as np
 
-from streamcore.engine.result import Result
+from streamcore.engine.results.tables import Result
+from streamcore.formats.writers.streams import draft_of
 from streamcore.formats.writers.targets import output_path
 from streamcore.runtime.arrays.texts import decimal_texts, interleaved
 from streamcore.runtime.docstrings import documented
 from streamcore.runtime.errors import OptionError, choice, whole_number
-from streamcore.runtime.files.scratch import replacing
 from streamcore.runtime.job import running
 from streamcore.runtime.progress import Progress
 from streamcore.runtime.settings import Resources, Settings
@@ -83,7 +83,7 @@ def generate_graph(
         job.progress.stage("generating", None, "edges")
         if not isinstance(output, str | os.PathLike):
             return Generated(write_edges(batches, output, job.progress), job.stats(kind))
-        with replacing(output_path(output, [".txt"], [])) as draft, job.streams.writing(draft) as file:
+        with draft_of(job, output_path(output, [".txt"], [])) as draft, job.streams.writing(draft) as file:
             rows = write_edges(batches, file, job.progress)
         return Generated(rows, job.stats(kind))
 

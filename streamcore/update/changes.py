@@ -12,8 +12,9 @@ import pyarrow as pa
 from streamcore.formats.arrays import to_arrow
 from streamcore.formats.edges import EdgeBatch, Reading
 from streamcore.formats.options import ImportOptions
-from streamcore.formats.readers.dispatch import paths_of, read_edges
+from streamcore.formats.readers.dispatch import read_edges
 from streamcore.formats.readers.vertex_files import read_lone_vertices
+from streamcore.formats.sources.names import paths_of
 from streamcore.formats.text.integers import mark_integers
 from streamcore.ingest.checks import check_unicode, two_forms
 from streamcore.ingest.distinct import Counts, DistinctEdges, Rules, distinct_edges
@@ -70,6 +71,13 @@ class ChangeSet(NamedTuple):
                 yield ids.take(to_arrow(rows))
 
 
+class ChangeSets(NamedTuple):
+    adding: ChangeSet
+    removing: ChangeSet
+    leaving: ChangeSet  # vertices
+    subtracting: ChangeSet
+
+
 def listed(ids: pa.Array) -> str:
     names = (shown(name) if isinstance(name, str) else str(name) for name in ids[:5].to_pylist())
     return ", ".join(names) + " and more" * (len(ids) > 5)
@@ -92,7 +100,11 @@ class _SameIds:
                     "integers. Correct it; or give --header if it is a heading; or import the graph again."
                 )
             whole = plain.reshape(-1, 2).all(axis=1)
-            batch = batch._replace(ids=values[np.repeat(whole, 2)], lone=batch.lone and int(whole.sum()))
+            batch = batch._replace(
+                ids=values[np.repeat(whole, 2)],
+                weights=batch.weights[whole] if len(batch.weights) else batch.weights,
+                lone=batch.lone and int(whole.sum()),
+            )
             with self._lock:
                 self.foreign += 0 if batch.lone else int((~whole).sum())
         self._spooler.add(batch, worker)
@@ -106,7 +118,7 @@ class Wanted(NamedTuple):
 
     edges: Any
     vertices: Any
-    adding: bool
+    action: str  # add, remove or subtract
 
 
 def read_change_set(job: Job, graph: Graph, wanted: Wanted, options: ImportOptions, merging: Merging) -> ChangeSet:
@@ -129,8 +141,8 @@ def _is_small(source: Any) -> bool:
 
 
 def _read(job: Job, graph: Graph, wanted: Wanted, options: ImportOptions, merging: Merging) -> ChangeSet:
-    source, adding, form = wanted.edges, wanted.adding, Properties(graph).form
-    weighted = graph.weighted and adding and merging.rule != "count"
+    source, adding, form = wanted.edges, wanted.action == "add", Properties(graph).form
+    weighted = graph.weighted and wanted.action != "remove" and merging.rule != "count"
     spooler, named = SpoolingSink(job, graph._manifest.text_ids), wanted.vertices if source is None else source
     sink = _SameIds(spooler, graph, adding, os.fspath(named) if isinstance(named, str | os.PathLike) else "The input")
     column = options.get("weight_column", "weight") if weighted else None
@@ -142,15 +154,17 @@ def _read(job: Job, graph: Graph, wanted: Wanted, options: ImportOptions, mergin
             read_edges(reading, source)
     except InputError as error:
         if weighted and "weight_column" not in options and "--weight-column" in str(error):
-            raise InputError(f"{graph.path} has edge weights, so added edges need them too. {error}") from error
+            raise InputError(
+                f"{graph.path} has edge weights, so edges to {wanted.action} need them too. {error}"
+            ) from error
         raise
     if wanted.vertices is not None:
         reading.form.sides = form.sides
         read_lone_vertices(reading, wanted.vertices, "--vertices" if adding else "--remove-vertices")
     ids, ranks = spooler.rank()
     if source is not None and sum(segment.edges for segment in spooler.segments) + sink.foreign == spooler.lone:
-        reading.note(f"there are no edges to {'add' if adding else 'remove'}: {reading.why_no_edges}")
-    rules = Rules.of(reading)._replace(merging=merging if adding else Merging())
+        reading.note(f"there are no edges to {wanted.action}: {reading.why_no_edges}")
+    rules = Rules.of(reading)._replace(merging=Merging() if wanted.action == "remove" else merging)
     edges = distinct_edges(job, spooler.segments, ranks, rules)
     names = degree_columns(graph.directed)
     vertices, positions, *degrees = (SpillArray(job, np.uint32) for _ in range(2 + len(names)))
@@ -168,15 +182,15 @@ def _read(job: Job, graph: Graph, wanted: Wanted, options: ImportOptions, mergin
         reading.note(f"dropped {edges.counts.light:,} edge(s) lighter than {merging.min_weight:g}")
     changes = ChangeSet(ids, edges, vertices, positions, degrees, *counts, reading.notes, reading.skipped_rows)
     if unknown:
-        _check_new_ids(reading, graph, changes, adding)
+        _check_new_ids(reading, graph, changes, wanted.action)
     return changes
 
 
-def _check_new_ids(reading: Reading, graph: Graph, changes: ChangeSet, adding: bool) -> None:
+def _check_new_ids(reading: Reading, graph: Graph, changes: ChangeSet, action: str) -> None:
     first, count = next(changes.new_ids()), changes.ids.count
     if graph.vertices and changes.edges.keys.length and changes.unknown >= max(3, _NEARLY_ALL * count):
         reading.warn(
-            f"{changes.unknown:,} of the {count:,} ids to {'add' if adding else 'remove'} are not in the graph "
+            f"{changes.unknown:,} of the {count:,} ids to {action} are not in the graph "
             f"({listed(first)}). If other columns are meant, give --source-column and --target-column; "
             "--dry-run shows how a file is read."
         )
@@ -185,7 +199,7 @@ def _check_new_ids(reading: Reading, graph: Graph, changes: ChangeSet, adding: b
         others = {unicodedata.normalize(form, name) for name in names for form in ("NFC", "NFD")} - set(names)
         if others and (known := look_up(reading.job, graph, others)):
             reading.warn(two_forms(next(iter(known))))
-        elif adding:
+        elif action == "add":
             check_unicode(reading, changes.ids)
 
 

@@ -39,6 +39,8 @@ class Applied(NamedTuple):
     removed_vertices: int = 0
     unlisted: int = 0  # of the removed edges, those that went with a vertex or for their weight
     reweighted: int = 0  # edges that were there already, and have another weight now
+    subtracted: int = 0  # edges from which rows were taken
+    overdrawn: int = 0  # those of them that had less than was taken
 
 
 def fits(job: Job, graph: Graph, adding: ChangeSet, removing: ChangeSet) -> bool:

@@ -7,6 +7,8 @@ from streamcore.runtime.errors import OptionError
 from streamcore.store.graph import Graph
 from streamcore.store.properties import Properties
 
+_LONGEST_LABEL = 200  # every command reads the manifest, which has them all
+
 
 def check_reading(graph: Graph, options: ImportOptions) -> None:
     again = "Leave {} out, or import the graph again."
@@ -20,6 +22,21 @@ def check_reading(graph: Graph, options: ImportOptions) -> None:
     for name in ("weight_column", "repeats", "min_weight"):
         if name in options and not graph.weighted:
             raise OptionError(f"{graph.path} has no edge weights. {again.format(flag_of(name))}")
+
+
+def check_subtracting(graph: Graph, given: ImportOptions) -> None:
+    stored = Properties(graph).form.meaning().get("repeats")
+    if stored not in ("count", "sum") or given.get("repeats", stored) not in ("count", "sum"):
+        raise OptionError(
+            f"--subtract needs a store that was imported with --repeats count or sum, and {graph.path} does not know "
+            "how many rows an edge has. Import it again so, or take whole edges out with --remove."
+        )
+
+
+def checked_label(label: object) -> str | None:
+    if label is None or (isinstance(label, str) and 0 < len(label) <= _LONGEST_LABEL):
+        return label
+    raise OptionError(f"--label must be text of 1 to {_LONGEST_LABEL} characters, such as a date.")
 
 
 def merging_of(graph: Graph, given: ImportOptions) -> tuple[Merging, Merging]:

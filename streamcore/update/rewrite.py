@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,7 @@ from streamcore.runtime.checkpoint import Checkpoint
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import F64, U8, U32, U64, kernel, signed, unsigned
 from streamcore.runtime.process.parallel import Task, each, spans
-from streamcore.runtime.sorting.external import Sorter, in_order
+from streamcore.runtime.sorting.external import in_order
 from streamcore.runtime.sorting.keys import from_sortable
 from streamcore.runtime.structures.binary_search import search_by
 from streamcore.runtime.tuning import TUNING
@@ -26,36 +27,46 @@ from streamcore.store.graph import Graph
 from streamcore.store.vertices.ids import IdLookup
 from streamcore.store.vertices.table import read_vertex_table
 from streamcore.store.windows.adjacency import Adjacency
-from streamcore.update.changes import HIGH, UNKNOWN, ChangeSet, both_known, reversed_keys
+from streamcore.update.changes import HIGH, UNKNOWN, ChangeSet, ChangeSets, both_known, reversed_keys
 from streamcore.update.delta import Applied
+from streamcore.update.stored_edges import StoredEdges
+from streamcore.update.subtract import Subtraction, subtract
 
 
-def rewrite(
-    job: Job, graph: Graph, adding: ChangeSet, removing: ChangeSet, leaving: ChangeSet, merging: Merging, folder: Path
-) -> Applied:
-    """`leaving` has the vertices to remove. The new generation is written as `folder`."""
-    old, gone = graph._manifest, SpillArray(job, np.uint64)
+def rewrite(job: Job, graph: Graph, changes: ChangeSets, merging: Merging, folder: Path) -> Applied:
+    """The new generation is written as `folder`. A vertex goes if subtracting has taken its last edge."""
+    (adding, removing, leaving, subtracting), old, gone = changes, graph._manifest, SpillArray(job, np.uint64)
     edges = graph.edges + adding.edges.keys.length
     job.expect_disk(edge_scratch_bytes(graph.weighted) * edges, "writing new shards")
     keys: Iterator[U64] = map(both_known, removing.keys())
     if not graph.directed:  # an edge is read from its end with the larger number
         keys = (np.maximum(batch, reversed_keys(batch)) for batch in keys)
-    in_order(job, keys, removing.edges.keys.length, gone.append)
+    less = subtract(job, graph, subtracting, merging) if subtracting.edges.keys.length else None
+    emptied = SpillArray(job, np.uint64) if less is None else less.gone
+    total = removing.edges.keys.length + emptied.length
+    in_order(job, chain(keys, (batch for _, batch in emptied.batches())), total, gone.append)
 
     spooler = SpoolingSink(job, old.text_ids, dense=True)
     options: ImportOptions = {"directed": graph.directed, "weight_column": "weight" if graph.weighted else None}
-    options |= {"repeats": "sum" if merging.rule == "count" else merging.rule, "min_weight": merging.min_weight}
+    options |= {"repeats": "sum" if merging.rule == "count" else merging.rule}
+    options |= {"min_weight": merging.min_weight if adding.edges.keys.length else None}
     reading = Reading(job, spooler, options)
     reading.declared_directed = old.declared_directed
     reweighted = _count_reweighted(job, graph, adding, gone, leaving, merging)
-    listed, removed = _feed_graph(reading, graph, gone, _marked(job, graph, leaving))
+    listed, removed = _feed_graph(
+        reading, graph, gone, less, *(_marked(job, graph, one) for one in (leaving, subtracting))
+    )
     spooler.release()
     _feed_additions(reading, adding)
     manifest = build_store(job, ranked(spooler, reading), folder, Checkpoint(job, None))
     manifest = replace(manifest, self_loops=old.self_loops, duplicates=old.duplicates, reading=old.reading)
     removed = max(removed, graph.edges - manifest.edges)  # a repeat can take an edge below --min-weight
     left = graph.vertices + adding.unknown - manifest.vertices
-    return Applied(manifest, manifest.edges - graph.edges + removed, removed, None, left, removed - listed, reweighted)
+    added, unlisted = manifest.edges - graph.edges + removed, removed - listed + emptied.length
+    applied = Applied(manifest, added, removed, None, left, unlisted, reweighted)
+    return (
+        applied._replace(subtracted=emptied.length + less.places.length, overdrawn=less.overdrawn) if less else applied
+    )
 
 
 def _count_reweighted(
@@ -64,37 +75,24 @@ def _count_reweighted(
     """The edges that stay, and that merging with an added one gives another weight."""
     if not graph.weighted or not adding.edges.keys.length:
         return 0
-    sorter = Sorter(job, job.budget.spare // 2, adding.edges.keys.length, valued=True)
-    for keys, (_, weights) in zip(adding.keys(), adding.edges.weights.batches(), strict=True):
-        sorter.add(0, keys if graph.directed else np.maximum(keys, reversed_keys(keys)), weights)
-    runs, marks = sorter.finish(), _marked(job, graph, leaving)
-    adjacency, count = Adjacency(job, graph, "out" if graph.directed else "undirected"), 0
-    buffer = runs.buffer(min(job.budget.spare // 2, 16 * TUNING.batch_rows))
+    marks, count = _marked(job, graph, leaving), 0
     least = -np.inf if merging.min_weight is None else merging.min_weight
-    for window in range(len(adjacency.arcs)):
-        vertices, offsets, targets, old = adjacency.read(window, 0, True)
-        sources, missing = np.repeat(vertices, np.diff(offsets)), np.zeros(len(targets), np.uint8)
-        if old is None or not len(targets):
-            continue
-        _mark_gone(sources, targets, gone.longs(), gone.length, missing)
+    for found in StoredEdges(job, graph, adding).matches():
+        sources, targets = (found.keys >> HIGH).astype(np.uint32), found.keys.astype(np.uint32)
+        _mark_gone(sources, targets, gone.longs(), gone.length, missing := np.zeros(len(targets), np.uint8))
         if marks is not None:
             missing |= marks.take(sources) | marks.take(targets)
-        own = sources.astype(np.uint64) << HIGH | targets
-        for keys, added in runs.scan(buffer, int(own[0]), int(own[-1])):
-            places = own.searchsorted(keys)
-            stays = (own[places] == keys) & (missing[places] == 0)
-            before = old[places[stays]]
-            after = merging.merged(before, from_sortable(added[stays]))
-            count += int(np.count_nonzero((after != before) & (after >= least)))
+        after = merging.merged(before := found.weights[missing == 0], found.amounts[missing == 0])
+        count += int(np.count_nonzero((after != before) & (after >= least)))
     return count
 
 
-def _marked(job: Job, graph: Graph, leaving: ChangeSet) -> SpillArray | None:
-    """1 for each vertex that is to be removed, by number."""
-    if leaving.unknown == leaving.ids.count:
+def _marked(job: Job, graph: Graph, changes: ChangeSet) -> SpillArray | None:
+    """1 for each vertex that it names, by number."""
+    if changes.unknown == changes.ids.count:
         return None
     marks = SpillArray(job, np.uint8, graph.vertices, job.budget.spare // 4)
-    for _, vertices in leaving.vertices.batches():
+    for _, vertices in changes.vertices.batches():
         known = vertices[vertices != UNKNOWN]
         marks.put(known, np.ones(len(known), np.uint8))
     return marks
@@ -110,8 +108,18 @@ def _feed(reading: Reading, ids: IdLookup, sources: U32, targets: U32, weights: 
         reading.add(EdgeBatch(paired(first, second), weights[start:stop]), worker)
 
 
-def _feed_graph(reading: Reading, graph: Graph, gone: SpillArray, leaving: SpillArray | None) -> tuple[int, int]:
-    """Returns how many of its edges are `gone`, and how many are that or have an end that is `leaving`."""
+def _feed_graph(
+    reading: Reading,
+    graph: Graph,
+    gone: SpillArray,
+    less: Subtraction | None,
+    leaving: SpillArray | None,
+    lessened: SpillArray | None,
+) -> tuple[int, int]:
+    """Returns how many of its edges are `gone`, and how many are that or have an end that is `leaving`.
+
+    A vertex that is `lessened` stays only if an edge has it.
+    """
     job, counts = reading.job, np.zeros((reading.job.threads, 2), np.int64)
     adjacency = Adjacency(job, graph, "out" if graph.directed else "undirected")
     gone.set_resident(job, job.budget.spare // 4)
@@ -121,6 +129,8 @@ def _feed_graph(reading: Reading, graph: Graph, gone: SpillArray, leaving: Spill
         vertices, offsets, targets, weights = adjacency.read(task.item, task.worker, graph.weighted)
         sources, missing = np.repeat(vertices, np.diff(offsets)), np.zeros(len(targets), np.uint8)
         _mark_gone(sources, targets, gone.longs(), gone.length, missing)
+        if less is not None and weights is not None:
+            weights = less.apply(task.item, weights)
         counts[task.worker, 0] += np.count_nonzero(missing)
         if leaving is not None:
             missing |= leaving.take(sources) | leaving.take(targets)
@@ -133,7 +143,8 @@ def _feed_graph(reading: Reading, graph: Graph, gone: SpillArray, leaving: Spill
     job.progress.stage("reading the graph", adjacency.entry.arcs)
     each(range(len(adjacency.arcs)), feed, job.threads)
     for vertices, (names,), _ in read_vertex_table(job, graph, ["id"]):
-        staying = names if leaving is None else names.take(to_arrow(np.flatnonzero(leaving.take(vertices) == 0)))
+        marks = [one.take(vertices) for one in (leaving, lessened) if one is not None]
+        staying = names.take(to_arrow(np.flatnonzero(sum(marks) == 0))) if marks else names
         if len(staying):
             reading.add_lone(_as_ids(staying), 0)
     job.passes += 1

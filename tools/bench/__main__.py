@@ -16,6 +16,7 @@ from tools.bench import (
     formats,
     groups,
     influence,
+    parts,
     safety,
     search,
     shapes,
@@ -37,7 +38,8 @@ def main() -> None:
         "headline": lambda: cores.headline(bench, args.keep),
         "weighted": lambda: filtering.weighted_cores(bench, args.memory, args.graphs),
         "distances": lambda: distances.against_scipy(bench, args.memory, args.graphs),
-        "filter": lambda: filtering.against_frames(bench, args.memory),
+        "filter": lambda: filtering.against_frames(bench, args.memory, args.peers),
+        "parts": lambda: parts.parts(bench, args.memory, args.rows),
         "components": lambda: components.against_networkit(bench, args.memory),
         "vertices": lambda: components.many_vertices(bench, args.memory),
         "formats": lambda: formats.rates(bench, args.memory, args.webgraph),
@@ -88,6 +90,8 @@ def main() -> None:
         "--keep", type=Path, help="a folder in which graphs stay for a later run, for disk and headline"
     )
     parser.add_argument("--most-seconds", type=float, help="after which a command is given up, for disk")
+    parser.add_argument("--peers", nargs="+", choices=filtering.PEERS, default=filtering.PEERS, help="for filter")
+    parser.add_argument("--rows", nargs="+", type=int, default=[5_000_000, 50_000_000], help="for parts")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory(dir=args.scratch) as folder:
         bench = Bench(Path(folder), args.repeats, most_seconds=args.most_seconds)

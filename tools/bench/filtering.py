@@ -1,26 +1,27 @@
 """Benchmarks of `filter` and of weighted cores."""
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 from tools.bench import tables
 from tools.bench.common import MIB, SHAPES, Bench, heading, row
 from tools.bench.measure import measure, set_file_cache
 
-_PEERS = ("pandas", "Polars", "DuckDB")
+PEERS = ("pandas", "Polars", "DuckDB")
 
 
-def against_frames(bench: Bench, memory: str, rows: int = 50_000_000) -> None:
+def against_frames(bench: Bench, memory: str, peers: Sequence[str], rows: int = 50_000_000) -> None:
     """The peers count rows, as the usual loop does, so `--count rows` must keep as many. They run once each."""
-    columns = "Table", "Rows kept", "`filter`", "`--count rows`", *_PEERS
+    columns = "Table", "Rows kept", "`filter`", "`--count rows`", *peers
     heading(f"`filter -k 10` on {rows:,} ratings at {memory}: seconds, and peak MiB", *columns)
-    for suffix, text_ids in ((".csv", False), (".parquet", False), (".csv", True)):
+    for suffix, text_ids in ((".csv", False), (".parquet", False), (".csv", True), (".parquet", True)):
         with bench.place("ratings", 12) as folder:
             table, output = tables.ratings(rows, folder / f"in{suffix}", text_ids), folder / f"out{suffix}"
             ways = [], ["--count", "rows"]
             ours = [bench.run("filter", table, "-k", 10, "-o", output, *words, memory=memory) for words in ways]
             cells = [f"{run.seconds:.1f}, {run.cells[1]}" for run in ours]
-            for peer in _PEERS:
+            for peer in peers:
                 set_file_cache(table, True)
                 run = measure([sys.executable, Path(__file__).with_name("filter_peers.py"), peer, table, output, 10])
                 if int(run.stdout) != ours[1].result["kept"]:

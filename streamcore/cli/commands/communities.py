@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING
 
 import streamcore
-from streamcore.cli.arguments import add_fresh, add_graph, add_weights, check_output, reading, resources, weights
+from streamcore.cli.arguments import add_fresh, add_graph, add_weights, check_output, reading, resources, shape, weights
 from streamcore.cli.report import Report, counted, listed, table_report
 from streamcore.communities.options import METHODS, NAMED_WEIGHTS
 
@@ -33,7 +33,7 @@ def arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Report:
     check_output(args, args.weights)
-    options = resources(args) | reading(args) | weights(args)
+    options = resources(args) | reading(args) | shape(args) | weights(args)
     result = streamcore.influential_communities(
         args.graph,
         args.k,

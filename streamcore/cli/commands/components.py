@@ -1,11 +1,22 @@
 """`streamcore components`."""
 
 import argparse
+from operator import itemgetter
 
 import streamcore
-from streamcore.cli.arguments import add_cluster, add_graph, check_output, reading, resources
+from streamcore.cli.arguments import (
+    add_by,
+    add_cluster,
+    add_graph,
+    check_output,
+    check_plot,
+    reading,
+    resources,
+    shape,
+)
+from streamcore.cli.periods import check_by, periods_report
 from streamcore.cli.report import Report, counted, table_report
-from streamcore.components.options import METHODS
+from streamcore.components.options import LABELS, METHODS
 
 NAME = "components"
 SUMMARY = "find the groups of vertices that paths connect"
@@ -15,13 +26,22 @@ EXAMPLE = "components edges.csv -o components.csv"
 def arguments(parser: argparse.ArgumentParser) -> None:
     add_graph(parser, "`vertex, component`")
     parser.add_argument("--method", choices=METHODS, default="auto", help="both give one answer; auto is union-find")
+    parser.add_argument(
+        "--label", choices=LABELS, default="size", help="number them by size, or name each by its least id"
+    )
+    add_by(parser)
     add_cluster(parser)
 
 
 def run(args: argparse.Namespace) -> Report:
     check_output(args)
-    options = resources(args) | reading(args)
-    result = streamcore.connected_components(args.graph, method=args.method, cluster=args.cluster, **options)
+    check_by(args)
+    options = resources(args, check_plot(args)) | reading(args) | shape(args)
+    options |= {name: getattr(args, name) for name in ("method", "label", "cluster")}
+    if args.by is not None:
+        columns = {"components": itemgetter("components"), "largest": itemgetter("largest")}
+        return periods_report(streamcore.connected_components(args.graph, by=str(args.by), **options), args, columns)
+    result = streamcore.connected_components(args.graph, **options)
     kind = "weakly " * result._graph.directed + "connected component"
     lines = [f"{counted(result.vertices, 'vertex', 'vertices')} in {counted(result.components, kind)}"]
     if result.components > 1:

@@ -1,20 +1,25 @@
 """`streamcore cores`."""
 
 import argparse
+from operator import itemgetter
 from typing import TYPE_CHECKING
 
 import streamcore
 from streamcore.cli.arguments import (
+    add_by,
     add_cluster,
     add_fresh,
     add_graph,
     add_mode,
+    add_top,
     add_weighted,
     check_output,
     check_plot,
     reading,
     resources,
+    shape,
 )
+from streamcore.cli.periods import periods_report
 from streamcore.cli.report import Report, counted, listed, size_of, table_report, wrapped
 from streamcore.cores.options import METHODS
 
@@ -26,6 +31,7 @@ SUMMARY = "find how deep in the graph's tightly knit part each vertex lies: its 
 EXAMPLE = "cores edges.csv -o cores.csv"
 
 
+_OPTIONS = ("method", "mode", "weighted", "layers", "max_passes", "verify", "cluster")
 _NAMED, _BAR = 20, 30
 _NEIGHBORS = {"undirected": "neighbor", "in": "in-neighbor", "out": "out-neighbor", "total": "arc"}
 
@@ -42,25 +48,19 @@ def arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--verify", action="store_true", help="prove the answer by other means")
     add_fresh(parser)
     add_cluster(parser)
-    parser.add_argument("--plot", metavar="FILE", help="draw core sizes and convergence (.png, .svg, .pdf)")
+    add_top(parser)
+    add_by(parser, "core sizes and convergence, or ")
 
 
 def run(args: argparse.Namespace) -> Report:
     check_output(args)
     plotting = args.plot is not None
-    options = resources(args, check_plot(args)) | reading(args)
-    result = streamcore.core_numbers(
-        args.graph,
-        method=args.method,
-        mode=args.mode,
-        weighted=args.weighted,
-        layers=args.layers,
-        max_passes=args.max_passes,
-        verify=args.verify,
-        cluster=args.cluster,
-        fresh=args.fresh or plotting,
-        **options,
-    )
+    options = resources(args, check_plot(args)) | reading(args) | shape(args)
+    options |= {name: getattr(args, name) for name in _OPTIONS}
+    if args.by is not None:
+        columns = {"mean core": itemgetter("mean_core"), "largest core": itemgetter("max_core")}
+        return periods_report(streamcore.core_numbers(args.graph, by=str(args.by), **options), args, columns)
+    result = streamcore.core_numbers(args.graph, fresh=args.fresh or plotting, **options)
     quality = "exact" + ", verified" * result.verified if result.exact else "upper bounds, not exact"
     degrees = "" if args.mode == "undirected" else f"{args.mode}-degree "
     mean = _number(result.mean_core) if args.weighted else f"{result.mean_core:.2f}"

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 import streamcore
-from streamcore.cli.arguments import add_fresh, add_graph, check_output, check_plot, reading, resources
+from streamcore.cli.arguments import add_fresh, add_graph, check_output, check_plot, reading, resources, shape
 from streamcore.cli.report import LISTED, Report, counted, listed, table_report
 from streamcore.runtime.errors import OptionError
 
@@ -20,7 +20,7 @@ _NAMED_MEMBERS = 10_000  # more are not worth fetching for a summary
 
 
 def arguments(parser: argparse.ArgumentParser) -> None:
-    add_graph(parser, "`query, vertex`")
+    add_graph(parser, "`query, vertex`", has_vertices=True)
     parser.add_argument("vertices", nargs="*", default=[], metavar="VERTEX", help="the query")
     parser.add_argument(
         "--method",
@@ -47,7 +47,7 @@ def check(args: argparse.Namespace) -> None:
 def run(args: argparse.Namespace) -> Report:
     check(args)
     check_output(args, *filter(None, [args.queries]))
-    options = resources(args, check_plot(args)) | reading(args)
+    options = resources(args, check_plot(args)) | reading(args) | shape(args)
     options |= {name: getattr(args, name) for name in ("method", "size", "keep_all", "min_keep", "fresh")}
     if args.queries is not None:
         return _run_many(args, options)

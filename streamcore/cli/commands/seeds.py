@@ -15,6 +15,7 @@ from streamcore.cli.arguments import (
     model,
     reading,
     resources,
+    shape,
 )
 from streamcore.cli.report import KEPT_IN_BATCH, Report, audience_line, counted, listed, model_line, table_report
 from streamcore.influence.options import KEEPS, STOPS
@@ -53,7 +54,7 @@ def arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Report:
     check_output(args, *filter(None, (getattr(args, name) for name in _FILES)))
-    options = resources(args, check_plot(args)) | reading(args) | model(args)
+    options = resources(args, check_plot(args)) | reading(args) | shape(args) | model(args)
     options |= {name: getattr(args, name) for name in (*_OPTIONS, *_FILES, "campaign_decimal", "campaign_encoding")}
     result = streamcore.select_seeds(args.graph, args.k, **options)
     if args.in_batch:  # whose runner holds the figures in memory

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from streamcore.cli.arguments import add_audience, add_graph, add_model, check_output, reading, resources
+from streamcore.cli.arguments import add_audience, add_graph, add_model, add_top, check_output, reading, resources
 from streamcore.cli.report import Report, audience_line, counted, model_line, table_report
 from streamcore.formats.options import checked
 
@@ -13,7 +13,8 @@ EXAMPLE = "spread edges.csv --seeds seeds.csv -p 0.1"
 
 
 def arguments(parser: argparse.ArgumentParser) -> None:
-    add_graph(parser, "`vertex, probability`")
+    add_graph(parser, "`vertex, probability`", has_vertices=True)
+    add_top(parser)
     parser.add_argument("vertices", nargs="*", metavar="VERTEX", help="the seeds")
     parser.add_argument("--seeds", metavar="FILE", help="a file of seeds, such as the table that `seeds -o` wrote")
     add_audience(parser)
@@ -27,10 +28,13 @@ def run(args: argparse.Namespace) -> Report:
     check_output(args, *filter(None, (args.seeds, args.audience)))
     options: Any = resources(args) | reading(args)
     from streamcore.influence.spread import spread_of
+    from streamcore.store.options import TableShape
 
     files = checked({"decimal": args.campaign_decimal, "encoding": args.campaign_encoding})
     question = args.vertices, args.seeds, args.model, args.p, args.seed, args.runs, args.sketches, args.audience
-    result = spread_of(args.graph, *question, files, options, with_table=args.output is not None)
+    result = spread_of(
+        args.graph, *question, files, options, TableShape.of(args.sides, args.top), with_table=args.output is not None
+    )
     low, high = result.interval
     samples = counted(result.runs, "run") if args.sketches is None else counted(result.runs, "sketch", "sketches")
     line = (

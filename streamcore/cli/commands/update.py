@@ -4,6 +4,7 @@ import argparse
 
 import streamcore
 from streamcore.cli.arguments import add_reading, add_weights_format, reading, resources, weights
+from streamcore.cli.inputs import UPDATE_FILES
 from streamcore.cli.report import Report, counted, size_of
 
 NAME = "update"
@@ -12,9 +13,14 @@ EXAMPLE = "update edges.store --add more.csv"
 
 
 def arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("store", metavar="STORE")
-    parser.add_argument("--add", metavar="FILE", help="edges to add; their vertices may be new")
-    parser.add_argument("--remove", metavar="FILE", help="edges to remove, before any is added")
+    parser.add_argument("store", nargs="?", metavar="STORE")
+    for name, meaning in (
+        ("add", "edges to add; their vertices may be new"),
+        ("remove", "edges to remove, before any is added"),
+        ("subtract", "rows to take back out of a store of --repeats count or sum"),
+    ):
+        parser.add_argument(f"--{name}", nargs="+", action="extend", metavar="FILE", help=meaning)
+    parser.add_argument("--label", metavar="TEXT", help="a name for the update; if the store has had it, do nothing")
     parser.add_argument("--remove-vertices", metavar="FILE", help="vertices to remove, with their edges")
     parser.add_argument("--dry-run", action="store_true", help="show how the files are read and what would change")
     parser.add_argument("--weights", metavar="FILE", help="`vertex, number` for new vertices, which an index needs")
@@ -29,7 +35,8 @@ def arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Report:
     options = resources(args) | reading(args) | weights(args)
     options |= {
-        name: getattr(args, name) for name in ("add", "remove", "remove_vertices", "drop_indexes", "compact", "dry_run")
+        name: getattr(args, name)
+        for name in (*UPDATE_FILES, "label", "remove_vertices", "drop_indexes", "compact", "dry_run")
     }
     done = streamcore.update_graph(args.store, **options)
     kind = "arc" if done.graph.directed else "edge"
@@ -43,7 +50,11 @@ def run(args: argparse.Namespace) -> Report:
     lines = [*done.notes]
     gone = f" with {counted(done.removed_vertices, 'vertex', 'vertices')}" * (done.removed_vertices > 0)
     add, remove, have = ("would add", "remove", "would have") if args.dry_run else ("added", "removed", "has")
-    if any(source is not None for source in (args.add, args.remove, args.remove_vertices, args.vertex_file)):
+    if args.subtract is not None and not done.already_applied:
+        lines.append(f"{'would take' if args.dry_run else 'took'} rows from {counted(done.subtracted, kind)}")
+    if not done.already_applied and any(
+        source is not None for source in (args.add, args.remove, args.subtract, args.remove_vertices, args.vertex_file)
+    ):
         lines.append(f"{add} {counted(done.added, kind)}{new}, {remove} {done.removed:,}{gone}")
     if done.reweighted:
         lines.append(f"{'would change' if args.dry_run else 'changed'} the weight of {counted(done.reweighted, kind)}")

@@ -16,7 +16,7 @@ from streamcore.communities.weights import Ranking, Weights, rank_vertices
 from streamcore.cores.plan import decompose
 from streamcore.engine import planner
 from streamcore.engine.access import working_on
-from streamcore.engine.result import Result
+from streamcore.engine.results.tables import Result
 from streamcore.engine.sweep import Sweep
 from streamcore.formats.arrays import table_of
 from streamcore.runtime.arrays.spill_array import SpillArray

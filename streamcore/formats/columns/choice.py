@@ -40,7 +40,7 @@ def choose_columns(reading: Reading, table: Table, kind: str, last: Collection[i
     if (known := reading.chosen.get(shape)) is None:
         roles = _choose(reading, table, last)
         prefixes = prefixes_of(reading, table, roles["source"], roles["target"])
-        known = reading.chosen[shape] = Columns(roles["source"], roles["target"], roles.get("weight"), prefixes)
+        known = reading.chosen[shape] = roles["source"], roles["target"], roles.get("weight"), prefixes
     columns = Columns(*known)
     reading.note(f"{kind}: {layout}{'; ' * bool(layout)}{_describe(reading, table, columns)}")
     pairs = zip(table.sample(columns.source), table.sample(columns.target), strict=False)
@@ -57,9 +57,10 @@ def first_edge(reading: Reading, columns: Columns, ends: Sequence[str]) -> str:
     prefixes = columns.prefixes if reading.rows is None else NO_PREFIXES
     ids = [prefix + value for prefix, value in zip(prefixes, ends, strict=True)]
     source, target = (value if is_integer(value) else shown(value) for value in ids)
+    subject = "first edge" if reading.options.get("where") is None else "first edge, before --where"
     if reading.options.get("reverse"):
-        return f"first edge: {target} -> {source} (reversed)"
-    return f"first edge: {source} {'->' if reading.directed else '-'} {target}"
+        return f"{subject}: {target} -> {source} (reversed)"
+    return f"{subject}: {source} {'->' if reading.directed else '-'} {target}"
 
 
 def _choose(reading: Reading, table: Table, last: Collection[int]) -> dict[str, int]:

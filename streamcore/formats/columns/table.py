@@ -1,7 +1,7 @@
 """What is known of a table before it is read, and which of its columns are then read."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from streamcore.formats.edges import NO_PREFIXES
 
@@ -13,10 +13,16 @@ class Columns(NamedTuple):
     target: int
     weight: int | None
     prefixes: tuple[str, str] = NO_PREFIXES
+    selector: Any = None  # under --where or --by, a `Selector`
 
     @property
     def used(self) -> list[int]:
         return [self.source, self.target] + ([] if self.weight is None else [self.weight])
+
+    @property
+    def read(self) -> list[int]:
+        """Those that are used, and then those that choose the rows. One may be among both."""
+        return self.used + (self.selector.columns if self.selector else [])
 
 
 class Table(NamedTuple):

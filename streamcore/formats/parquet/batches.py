@@ -23,7 +23,7 @@ class BatchPlan:
         self,
         file: BinaryIO,
         parquet: pq.ParquetFile,
-        groups: range,
+        groups: Sequence[int],
         leaves: Sequence[int],
         most_rows: int,
         usual_bytes: int,

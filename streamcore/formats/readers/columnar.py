@@ -7,7 +7,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from streamcore.formats.arrays import texts_to_arrow, to_numpy, to_texts, uuids_as_text, validity_of
+from streamcore.formats.arrays import (
+    to_arrow,
+    to_numpy,
+    to_texts,
+    uuids_as_text,
+    validity_of,
+    with_validity,
+)
 from streamcore.formats.columns.choice import choose_columns
 from streamcore.formats.columns.table import SAMPLE_ROWS, Columns, Table
 from streamcore.formats.edges import NO_WEIGHTS, EdgeBatch, Ids, Reading, paired
@@ -19,7 +26,7 @@ from streamcore.formats.text.rows import Cells, Mask
 from streamcore.formats.text.screen import IdGuesses, Screen
 from streamcore.runtime.arrays.texts import Texts, decimal_texts
 from streamcore.runtime.errors import InputError, shown
-from streamcore.runtime.kernels.jit import F64
+from streamcore.runtime.kernels.jit import F64, I64
 from streamcore.runtime.process.parallel import Task, each, spans
 from streamcore.runtime.tuning import TUNING
 
@@ -71,11 +78,19 @@ def as_sample(value: Any) -> str:
 def pick_columns(reading: Reading, table: Table, kind: str) -> Columns:
     if table.width < 2:
         raise InputError(f"{table.place} has {table.width} column(s), and edges need a source and a target.")
-    return choose_columns(reading, table, kind)
+    return with_selector(reading, table, choose_columns(reading, table, kind))
+
+
+def with_selector(reading: Reading, table: Table, columns: Columns) -> Columns:
+    if not reading.selects:
+        return columns
+    from streamcore.formats.where.selector import Selector  # only now, since Arrow's functions take time to load
+
+    return columns._replace(selector=Selector(reading, table, columns))
 
 
 def rows_at_once(types: Iterable[pa.DataType]) -> int:
-    numeric = all(pa.types.is_integer(kind) or pa.types.is_floating(kind) for kind in types)
+    numeric = all(map(pa.types.is_primitive, types))
     return max(1, TUNING.batch_rows // (1 if numeric else _TEXT_SHARE))
 
 
@@ -88,44 +103,55 @@ def refuse_wide_ends(name: str, schema: pa.Schema, wide: Sequence[int], used: Se
 
 
 def read_batches(reading: Reading, table: Table, batches: Iterable[Sequence[pa.Array]], columns: Columns) -> None:
-    """Each batch is the source's, the target's and perhaps the weight's array."""
+    """Each batch has an array for each of `columns.read`."""
     screen = Screen(reading, table.place, "row", columns, IdGuesses.of(reading, table, columns))
     screen_batches(reading, table.place, screen, batches)
     screen.report()
 
 
 def screen_batches(
-    reading: Reading, name: str, screen: Screen, batches: Iterable[Sequence[pa.Array]], rows_before: int = 0
+    reading: Reading,
+    name: str,
+    screen: Screen,
+    batches: Iterable[Sequence[pa.Array]],
+    row_in_file: Callable[[int], int] = lambda row: row,
 ) -> None:
-    sink = reading.rows
+    """`row_in_file` is for a reader that leaves rows out between its batches."""
+    sink, columns = reading.rows, screen.columns
 
     def slices() -> Iterator[tuple[int, list[pa.Array], Place | None]]:
-        row = rows_before
+        row = 0
         for arrays in batches:
             for start, stop in spans(0, len(arrays[0]), rows_at_once(array.type for array in arrays)):
                 place = None if sink is None else sink.claim(stop - start)
-                yield row + start, [array.slice(start, stop - start) for array in arrays], place
+                yield row_in_file(row + start), [array.slice(start, stop - start) for array in arrays], place
             row += len(arrays[0])
 
     def add(task: Task[tuple[int, list[pa.Array], Place | None]]) -> None:
         row, arrays, place = task.item
+        count, used, periods = len(arrays[0]), arrays[: len(columns.used)], None
+        lines = np.arange(row + 1, row + 1 + count)
         if sink is not None and place is not None:
-            sink.enter(task.worker, place, np.arange(len(arrays[0])) + row + 1)
-        reading.add(_edges(screen, name, row, arrays), task.worker)
-        reading.job.progress.advance(len(arrays[0]))
+            sink.enter(task.worker, place, lines)
+        if columns.selector is not None:
+            kept, periods = columns.selector.on_arrays(reading, name, lines, arrays[len(used) :])
+            if not kept.all():
+                lines, used = lines[kept], [_decoded(array).take(to_arrow(np.flatnonzero(kept))) for array in used]
+        if len(lines):
+            reading.add(screen.in_periods(_edges(screen, name, lines, used), lines, periods), task.worker)
+        reading.job.progress.advance(count)
 
     each(slices(), add, reading.job.threads)
 
 
-def _edges(screen: Screen, name: str, first_row: int, arrays: list[pa.Array]) -> EdgeBatch:
-    (sources, first_present), (targets, second_present) = (_ids_of(array, name, first_row) for array in arrays[:2])
+def _edges(screen: Screen, name: str, lines: I64, arrays: list[pa.Array]) -> EdgeBatch:
+    (sources, first_present), (targets, second_present) = (_ids_of(array, name, lines) for array in arrays[:2])
     weights = _numbers_of(arrays[2], name, screen.nulls) if len(arrays) > 2 else NO_WEIGHTS
     ids, present = paired(sources, targets), np.column_stack((first_present, second_present)).reshape(-1)
     if not (isinstance(ids, Texts) or screen.nulls or np.isnan(weights).any()) and present.all():
         return screen.integer_edges(ids, weights)
     offsets, data = ids if isinstance(ids, Texts) else decimal_texts(ids)
-    rows = np.repeat(np.arange(len(arrays[0])) + first_row + 1, 2)
-    ends = np.where(present, offsets[1:], offsets[:-1])
+    ends, rows = np.where(present, offsets[1:], offsets[:-1]), np.repeat(lines, 2)
     cells = Cells(data, offsets[:-1], ends, rows, lambda row, problem: InputError(f"{name}, row {row}: {problem}"))
     if len(weights):
         screen.passes(
@@ -136,10 +162,10 @@ def _edges(screen: Screen, name: str, first_row: int, arrays: list[pa.Array]) ->
 
 def vertex_ids(array: pa.Array) -> Ids:
     """For labels of which none is missing."""
-    return _ids_of(array, "the vertices", 0)[0]
+    return _ids_of(array, "the vertices", np.arange(len(array)) + 1)[0]
 
 
-def _ids_of(array: pa.Array, name: str, first_row: int) -> tuple[Ids, Mask]:
+def _ids_of(array: pa.Array, name: str, lines: I64) -> tuple[Ids, Mask]:
     """The ids, and which are present. One that is missing has some other value."""
     array = uuids_as_text(_decoded(array))
     kind, present = array.type, validity_of(array)
@@ -152,7 +178,7 @@ def _ids_of(array: pa.Array, name: str, first_row: int) -> tuple[Ids, Mask]:
             exact = (values == np.floor(values)) & (np.abs(values) <= 2.0 ** (np.finfo(values.dtype).nmant + 1))
             if not exact.all():
                 raise InputError(
-                    f"{name}, row {first_row + int(exact.argmin()) + 1}: an id is a float but no exact integer. If it "
+                    f"{name}, row {lines[exact.argmin()]}: an id is a float but no exact integer. If it "
                     "was a long one, its last digits cannot be recovered. Use integers or text."
                 )
         if letter != "u" or values.max(initial=0) < 1 << 63:
@@ -182,17 +208,12 @@ def _numbers_of(array: pa.Array, name: str, nulls: list[str]) -> F64:
             offsets, data = to_texts(array)
             cells = Cells(data, offsets[:-1], offsets[1:], offsets, lambda *_: InputError())
             named = np.logical_or.reduce([cells.equal(word) for word in nulls]) | ~validity_of(array)
-            array = _with_validity(array, ~named)
+            array = with_validity(array, ~named)
         array = _cast(array, pa.float64(), name, "weights")
     values: F64 = to_numpy(array, np.float64)
     named_values = [float(word) for word in nulls if word.lstrip("-").replace(".", "", 1).isdecimal()]
     usable = np.isfinite(values) & validity_of(array) & ~np.isin(values, named_values)
     return values if usable.all() else np.where(usable, values, np.nan)
-
-
-def _with_validity(array: pa.Array, valid: Mask) -> pa.Array:
-    buffers = [pa.py_buffer(np.packbits(valid, bitorder="little")), *texts_to_arrow(to_texts(array)).buffers()[1:]]
-    return pa.Array.from_buffers(pa.string(), len(array), buffers)
 
 
 def _decoded(array: pa.Array) -> pa.Array:

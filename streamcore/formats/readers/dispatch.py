@@ -16,10 +16,12 @@ from streamcore.formats.readers.edge_list import Shape, read_edge_list
 from streamcore.formats.readers.ipc import read_ipc
 from streamcore.formats.readers.npy import read_npy
 from streamcore.formats.readers.parquet import read_parquet
-from streamcore.formats.readers.partitions import named_partitions, refuse_partitioned_text
+from streamcore.formats.readers.partitions import named_partitions, own_partition, partition_of, refuse_partitioned_text
 from streamcore.formats.readers.python.objects import read_object
 from streamcore.formats.readers.webgraph import read_webgraph
+from streamcore.formats.sources import s3
 from streamcore.formats.sources.inputs import streams_of, without_vertex_lists
+from streamcore.formats.sources.names import is_pattern, is_remote, paths_of
 from streamcore.formats.sources.streams import Stream
 from streamcore.formats.text.file import TextFile
 from streamcore.runtime.errors import InputError
@@ -38,24 +40,30 @@ TABLE_READERS = {"parquet": read_parquet, "arrow": read_ipc, "npy": read_npy}
 _WHOLE_GRAPHS = {"mtx", "konect", "dimacs", "metis", "graph-txt", "webgraph"}
 
 
-def paths_of(source: Any) -> list[str | os.PathLike[str]]:
-    """The paths that a source names; none if it is an object."""
-    sources = source if isinstance(source, list | tuple) else [source]
-    return list(sources) if all(isinstance(name, str | os.PathLike) for name in sources) else []
-
-
 def is_tiny(source: Any) -> bool:
     """Whether it is surely so small that starting threads would take longer than the work that they could share."""
     if paths := paths_of(source):
         return all(os.path.isfile(path) for path in paths) and sum(map(os.path.getsize, paths)) < 2 * TUNING.tiny_rows
     if hasattr(source, "number_of_edges"):
         return bool(len(source) + source.number_of_edges() < TUNING.tiny_rows)
-    is_table = (
+    is_table = isinstance(source, Sized) and (
         hasattr(source, "columns")
         or (isinstance(source, list) and len(source) > 3)
         or (isinstance(source, np.ndarray) and source.ndim == 2)
     )
-    return is_table and isinstance(source, Sized) and len(source) < TUNING.tiny_rows
+    return is_table and len(source) < TUNING.tiny_rows
+
+
+def prepare_for(*sources: Any) -> None:
+    """Load what reading them takes. That must come before the job, which measures what memory is left."""
+    for source in sources:
+        for address in filter(
+            is_remote,
+            source
+            if isinstance(source, list | tuple) and source and isinstance(source[0], str | os.PathLike)
+            else [source],
+        ):
+            s3.connect(address)
 
 
 def read_edges(reading: Reading, source: Any) -> None:
@@ -63,17 +71,33 @@ def read_edges(reading: Reading, source: Any) -> None:
     if not paths:
         read_object(reading, source, partial(pick_columns, reading))
     for path in paths:
-        if path != "-" and not os.path.exists(path) and not os.path.exists(f"{path}.graph"):
-            raise InputError(f"{os.fspath(path) or repr(path)} does not exist. Check the file's name.")
+        require_input(path)
     paths = without_vertex_lists(reading, paths)
     for path, folders in zip(paths, named_partitions(paths), strict=True):
-        group = _Group(reading)
-        with closing(streams_of(reading, path)) as streams:
+        group, above = _Group(reading), own_partition(path)
+        with closing(streams_of(reading, path, partial(_may_match, reading, above))) as streams:
             for stream in streams:
+                reading.partition = partition_of(above + stream.folders)
                 stream.folders = folders + stream.folders
                 group.read(stream)
     if not reading.bodies:
         reading.finish()
+
+
+def require_input(path: str | os.PathLike[str]) -> None:
+    if path != "-" and not is_remote(path) and not os.path.exists(path) and not os.path.exists(f"{path}.graph"):
+        problem = "matches no file" if is_pattern(path) else "does not exist"
+        raise InputError(f"{os.fspath(path) or repr(path)} {problem}. Check the file's name.")
+
+
+def _may_match(reading: Reading, above: tuple[str, ...], below: tuple[str, ...]) -> bool:
+    if not reading.folder_columns or reading.options.get("where") is None:
+        return True
+    from streamcore.formats.where.selector import folders_may_match
+
+    is_wanted = folders_may_match(reading, partition_of(above + below))
+    reading.count_rows(file=not is_wanted)
+    return is_wanted
 
 
 class _Group:
@@ -130,6 +154,8 @@ class _Group:
                 f"{stream.label} has the format {name}, and only tables in text, Parquet or Arrow can be filtered. "
                 f"`streamcore subgraph` gives a core of any graph.{rows * (name == 'konect')}"
             )
+        if name not in ("edges", *TABLE_READERS):
+            self._reading.require_all_rows(f"{stream.label}, of the format {name},")
         if self._first is None:
             self._first = stream.label, name
         elif name != self._first[1]:

@@ -8,6 +8,7 @@ import numpy as np
 from streamcore.formats.columns.choice import choose_columns, counts_rows, first_edge
 from streamcore.formats.columns.names import is_integer, is_number, names_ends
 from streamcore.formats.columns.table import Columns, Table
+from streamcore.formats.readers.columnar import with_selector
 from streamcore.formats.readers.edge_rows import EdgeParser, FirstRow, RowFormat, sampled_table
 from streamcore.formats.readers.text_body import TextBody
 from streamcore.formats.text.fields import LONG_SEPARATOR, as_bytes
@@ -71,6 +72,7 @@ def read_edge_list(file: TextFile, earlier: Shape | None, check_names: Callable[
         reading.form.delimiter = "::" if is_long else chr(layout.dialect.delimiter)
     table = sampled_table(file, names, width, body)
     columns = choose_columns(reading, table, "edge list", _unlikely_ends(file, table, body), layout.description)
+    columns = with_selector(reading, table, columns)
     if (
         names is None
         and options.get("header") is None

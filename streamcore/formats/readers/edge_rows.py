@@ -32,6 +32,11 @@ class RowFormat(NamedTuple):
     ids: IdGuesses
     counted_edges: list[int]  # by its comments
 
+    @property
+    def may_be_counted(self) -> bool:
+        """By a size line or a comment."""
+        return self.names is None or bool(self.counted_edges)
+
     @staticmethod
     def of(file: TextFile, layout: Layout, columns: Columns, width: int) -> "RowFormat":
         first_lines = file.next_lines()[:4096].splitlines()
@@ -74,6 +79,7 @@ class EdgeParser(Parser):
         self.dialect = rows.dialect
         self._screen = Screen(file.reading, file.name, "line", rows.columns, rows.ids)
         self.takes_pairs = rows.columns[:3] == (0, 1, None) and not any(map(is_integer, self._screen.nulls))
+        self.takes_pairs &= rows.columns.selector is None
         self.tally = EdgesSeen()
         self._repeated_headers = 0
 
@@ -82,7 +88,7 @@ class EdgeParser(Parser):
         self._file.reading.add(self._screen.integer_edges(ids), worker)
 
     def rows(self, rows: Rows, worker: int) -> None:
-        (source, target, weight, _), screen = self._columns, self._screen
+        (source, target, weight), screen = self._columns[:3], self._screen
         needed = max(self._columns.used) + 1
         problem = (
             f"expected {needed} fields separated by {delimiter_name(self.dialect)}. Complete the line; or if "
@@ -94,7 +100,8 @@ class EdgeParser(Parser):
             self._repeated_headers += int(repeated.sum())
             rows.filter(~repeated)
         if (rows.widths > self._width).any() and not self._file.reading.options.get("format"):
-            self._filter_surplus(rows, needed > 2 or self._strict)
+            self._filter_surplus(rows, max(self._columns.read) > 1 or self._strict)
+        periods = self._select(rows) if self._columns.selector is not None and len(rows) else None
         if not len(rows):
             return
         weights = NO_WEIGHTS
@@ -106,7 +113,17 @@ class EdgeParser(Parser):
             screen.passes(cells, ~np.isnan(weights), NO_NUMBER)
         batch = screen.edges(rows.pairs(source, target), weights)
         self.tally.count(batch.ids)
-        self._file.reading.add(batch, worker)
+        self._file.reading.add(screen.in_periods(batch, rows.lines, periods), worker)
+
+    def _select(self, rows: Rows) -> I64 | None:
+        """Apply --where, and return the periods of --by. The rows that go still count for a size line."""
+        kept, periods = self._columns.selector.on_text(self._file.reading, self._file.name, rows, self._file.numbers)
+        if self._format.may_be_counted and not kept.all():
+            ends = rows.pairs(*self._columns[:2]).take(np.repeat(~kept, 2))
+            values, plain = ends.integers()
+            self.tally.count(values if plain.all() else ends.texts(line_ends=True))
+        rows.filter(kept)
+        return None if periods is None else np.asarray(periods)
 
     def _filter(self, rows: Rows, good: Mask, shown: I64 | int, problem: str) -> None:
         """`problem` shows each row's field in the column `shown`."""

@@ -1,7 +1,7 @@
 """Users' Parquet files, read page by page, so that a row group may be larger than the budget."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from itertools import chain
 from pathlib import Path
@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 
 from streamcore.formats.columns.table import SAMPLE_ROWS
 from streamcore.formats.edges import Findings, Range, Reading
+from streamcore.formats.pandas_index import range_index
 from streamcore.formats.parquet import footer
 from streamcore.formats.parquet.batches import BatchPlan
 from streamcore.formats.parquet.opening import Substitutes, int96_leaves, open_parquet, with_exact_times
@@ -31,9 +32,10 @@ from streamcore.formats.row_sink import Origin
 from streamcore.formats.row_sizes import ParquetWriting, usual_bytes, working_bytes
 from streamcore.formats.sources.inputs import stream_of
 from streamcore.formats.sources.streams import Stream, seekable, unreadable
-from streamcore.formats.text.screen import IdGuesses, Oddities, Screen
+from streamcore.formats.text.screen import Oddities, Screen
 from streamcore.runtime.errors import BudgetError, InputError, shown
 from streamcore.runtime.job import Job
+from streamcore.runtime.kernels.jit import I64
 from streamcore.runtime.tuning import TUNING
 
 _DECODER_BYTES = 12 << 10  # Arrow's, for each column
@@ -44,7 +46,6 @@ class _Share(NamedTuple):
     """Some row groups of a file whose columns another process has chosen."""
 
     groups: range
-    rows_before: int
     screen: Screen
 
 
@@ -59,8 +60,11 @@ def read_parquet(reading: Reading, stream: Stream, pick: Pick, share: _Share | N
         table = table_with(name, schema.names, lambda column: _first_rows(reading, name, file, parquet, column))
         try:
             partitioned = PartitionedFile(reading, stream, table, "Parquet", pick)
-            for column in () if share else partitioned.used:  # now, while no other page is held
-                table.sample(column)
+            groups: Sequence[int] = share.groups if share else range(parquet.num_row_groups)
+            if reading.bodies is None or share or stream.path is None:
+                groups = _groups_that_may_match(reading, parquet, partitioned, groups)
+            # Now, while no other page is held.
+            screen = share.screen if share else partitioned.screen()
         except BudgetError as error:  # the budget that it names must do for the rest of the file too
             every = range(parquet.num_row_groups), list(range(len(parquet.schema)))
             plan, pages = _planned(reading, name, file, parquet, *every, SAMPLE_ROWS)
@@ -75,7 +79,8 @@ def read_parquet(reading: Reading, stream: Stream, pick: Pick, share: _Share | N
         if reading.bodies is not None and stream.path is not None and parquet.metadata.num_rows:
             reading.bodies.append(ParquetBody(reading, stream, stream.path, partitioned, parquet.metadata))
             return list(schema.names)
-        groups = share.groups if share else range(parquet.num_row_groups)
+        if not groups and reading.rows is None:
+            return list(schema.names)
         most_rows = rows_at_once(field.type for field in fields)
         if reading.rows is not None:
             if len(set(schema.names)) < len(schema.names):
@@ -107,7 +112,9 @@ def read_parquet(reading: Reading, stream: Stream, pick: Pick, share: _Share | N
             partitioned.keep_rows(batch)
             return [batch.column(column) for column in names]
 
-        reading.job.progress.stage("reading Parquet", parquet.metadata.num_rows, "rows")
+        rows = sum(parquet.metadata.row_group(group).num_rows for group in groups)
+        reading.job.progress.stage("reading Parquet", rows, "rows")
+        row_in_file = _row_numbering(parquet.metadata, groups)
         with ExitStack() as stack:
             stack.enter_context(reading.reserve(page_room * 9 // 8, purpose))
             if is_whole:
@@ -118,17 +125,46 @@ def read_parquet(reading: Reading, stream: Stream, pick: Pick, share: _Share | N
                 read = pa.schema(map(parquet.schema_arrow.field, copies), schema.metadata)
                 parts = zip(*copies.values(), strict=True)
                 whole = (pa.RecordBatch.from_arrays([one.column(0) for one in part], schema=read) for part in parts)
-            if share:
-                screen_batches(
-                    reading, name, share.screen, partitioned.completed(map(ends_of, whole)), share.rows_before
-                )
-            else:
-                partitioned.read(map(ends_of, whole))
+            screen_batches(reading, name, screen, partitioned.completed(map(ends_of, whole)), row_in_file)
+        if not share:
+            screen.report()
         return list(schema.names)
 
 
+def _first_rows_of_groups(metadata: pq.FileMetaData) -> I64:
+    return np.cumsum([0, *(metadata.row_group(number).num_rows for number in range(metadata.num_row_groups))])
+
+
+def _row_numbering(metadata: pq.FileMetaData, groups: Sequence[int]) -> Callable[[int], int]:
+    """From a row's place among those of some groups to its place in the file."""
+    firsts, chosen = _first_rows_of_groups(metadata), np.array(groups, np.int64)
+    ends = np.cumsum(np.diff(firsts)[chosen])
+    return lambda row: int(row + (firsts[chosen + 1] - ends)[ends.searchsorted(row, side="right")])
+
+
+def _groups_that_may_match(
+    reading: Reading, parquet: pq.ParquetFile, file: PartitionedFile, groups: Sequence[int]
+) -> Sequence[int]:
+    schema, selector = parquet.schema_arrow, file.columns.selector
+    index = None if reading.rows is None else range_index(schema, parquet.metadata.num_rows)
+    if selector is None or (index is not None and (index.name or not index.is_row_numbers)):  # that needs every row
+        return groups
+    numbers = {parquet.schema.column(leaf).path: leaf for leaf in range(len(parquet.schema))}
+    fields = {column: schema[column - file.first_own] for column in selector.columns if column >= file.first_own}
+    leaves = {column: (numbers[field.name], field.type) for column, field in fields.items() if field.name in numbers}
+    wanted = [group for group in groups if selector.may_match(reading, parquet.metadata.row_group(group), leaves)]
+    reading.count_rows(**{"row group": len(groups) - len(wanted)})
+    return wanted
+
+
 def _planned(
-    reading: Reading, name: str, file: BinaryIO, parquet: pq.ParquetFile, groups: range, leaves: list[int], rows: int
+    reading: Reading,
+    name: str,
+    file: BinaryIO,
+    parquet: pq.ParquetFile,
+    groups: Sequence[int],
+    leaves: list[int],
+    rows: int,
 ) -> tuple[BatchPlan, dict[str, int]]:
     """Also returns the memory for the pages of each column."""
     job, largest, paths = reading.job, dict.fromkeys(leaves, 0), parquet.reader.column_paths
@@ -192,8 +228,8 @@ class ParquetBody:
         self, reading: Reading, stream: Stream, path: Path, file: PartitionedFile, metadata: pq.FileMetaData
     ) -> None:
         self._path, self._folders, self._columns = path, stream.folders, file.columns
-        self._ids = IdGuesses.of(reading, file.table, file.columns)
-        self._first_rows = np.cumsum([0, *(metadata.row_group(n).num_rows for n in range(metadata.num_row_groups))])
+        self._ids = file.id_guesses()
+        self._first_rows = _first_rows_of_groups(metadata)
         self.doubts, self.work = reading.open_doubts(), _ROW_WORK * int(self._first_rows[-1])
 
     def cuts(self, shares: Sequence[float]) -> list[int]:
@@ -202,7 +238,7 @@ class ParquetBody:
 
     def read(self, reading: Reading, wanted: Range) -> Findings:
         screen = self._screen(reading := reading.branch(self.doubts, None))
-        share = _Share(range(wanted.start, wanted.stop), int(self._first_rows[wanted.start]), screen)
+        share = _Share(range(wanted.start, wanted.stop), screen)
         try:
             with stream_of(reading, self._path) as stream:
                 stream.folders = self._folders

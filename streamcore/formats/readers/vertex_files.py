@@ -10,6 +10,7 @@ from contextlib import closing
 from typing import Any, cast
 
 import numpy as np
+import pyarrow as pa
 
 from streamcore.formats.columns.names import is_integer, is_number, plain_name
 from streamcore.formats.columns.table import Columns, Table
@@ -17,13 +18,15 @@ from streamcore.formats.edges import EdgeBatch, Reading
 from streamcore.formats.options import ImportOptions
 from streamcore.formats.readers.detect import binary_format
 from streamcore.formats.readers.dispatch import TABLE_READERS
-from streamcore.formats.readers.edge_rows import EdgeParser, RowFormat
+from streamcore.formats.readers.edge_rows import EdgeParser, RowFormat, sampled_table
+from streamcore.formats.readers.own_tables import as_written, is_edge_table
 from streamcore.formats.readers.python.objects import read_object
 from streamcore.formats.sources.inputs import streams_of
+from streamcore.formats.sources.names import is_remote
 from streamcore.formats.text.fields import SPACE, TAB
 from streamcore.formats.text.file import TextFile
 from streamcore.formats.text.header import blank_columns, filled_width, open_table
-from streamcore.formats.text.rows import Cells
+from streamcore.formats.text.prefixes import NO_SIDE, sides_of
 from streamcore.runtime.arrays.texts import Texts
 from streamcore.runtime.errors import InputError
 
@@ -32,23 +35,24 @@ _TITLE_LINES = 10  # among which the header is looked for
 _VALUE_NAMES = [re.compile(names) for names in ("weight", "score|value|influence|pagerank|core")]
 
 
-def read_vertex_file(reading: Reading, path: Any, numbers_optional: bool = False) -> None:
+def read_vertex_file(reading: Reading, path: Any, numbers_optional: bool = False, group: int | None = None) -> None:
     """A weighted reading takes a number from each row too. A table, mapping or Series may stand for a file.
 
-    With `numbers_optional`, a file that only lists vertices gives batches without weights.
+    With `numbers_optional`, a file that only lists vertices gives batches without weights. With `group`, only the rows
+    of that group, component or rank are read.
     """
 
     def pick(table: Table, kind: str) -> Columns:
         if kind == "pairs":  # from _as_loops
-            return Columns(0, 0, 2 if reading.weighted else None)
+            return as_written(reading, table, Columns(0, 0, 2 if reading.weighted else None), group)
         valued = reading.weighted and not (numbers_optional and table.width == 1)
         columns = vertex_columns(table.place, table.names, table.width, valued, (), _heading(reading))
-        return _by_content(reading, columns, table.width, table.sample)
+        return as_written(reading, table, _by_content(reading, columns, table.width, table.sample), group)
 
     if not reading.weighted and len(getattr(path, "shape", ())) == 1:  # an array or a Series of vertices
         path = iter(path)
     if hasattr(path, "to_arrow") and not hasattr(path, "columns"):  # a result of streamcore's
-        path = path.to_arrow()
+        path = pa.RecordBatchReader.from_stream(path) if hasattr(path, "__arrow_c_stream__") else path.to_arrow()
     if (
         not isinstance(path, str | os.PathLike | np.ndarray)
         and not hasattr(path, "columns")
@@ -60,7 +64,7 @@ def read_vertex_file(reading: Reading, path: Any, numbers_optional: bool = False
     if not isinstance(path, str | os.PathLike):
         read_object(reading, path, pick)
         return
-    if not os.path.exists(path) and path != "-":
+    if not os.path.exists(path) and path != "-" and not is_remote(path):
         raise InputError(f"{os.fspath(path)} does not exist. Check the name.")
     with closing(streams_of(reading, path)) as streams:
         for stream in streams:
@@ -69,14 +73,14 @@ def read_vertex_file(reading: Reading, path: Any, numbers_optional: bool = False
                 TABLE_READERS[kind](reading, stream, pick)
             else:
                 file = TextFile(reading, stream)
-                _read_text(file, reading.weighted and (not numbers_optional or _has_numbers(file)))
+                _read_text(file, reading.weighted and (not numbers_optional or _has_numbers(file)), group)
 
 
 def read_lone_vertices(reading: Reading, source: Any, option: str = "--vertices") -> None:
     """Add the vertices that `option` lists to a graph whose edges have been read."""
     shared = {name: reading.options.get(name) for name in ("encoding", "null", "on_bad_row")}
     listing = Reading(reading.job, _LoneVertices(reading, option), cast(ImportOptions, shared))
-    listing.integer_ids = reading.integer_ids
+    listing.integer_ids, listing.form.sides = reading.integer_ids, reading.form.sides
     read_vertex_file(listing, source)
     if listing.integer_ids and listing.has_text:
         listing.warn(f"{option}: some ids are no plain integers, as the graph's are, and so match none of its vertices")
@@ -92,7 +96,7 @@ class _LoneVertices:
 
     def add(self, batch: EdgeBatch, worker: int) -> None:
         ids, sides = batch.ids, tuple(self._reading.form.sides)
-        if sides and ids.size and not (isinstance(ids, Texts) and _all_begin_with(ids, sides)):
+        if sides and ids.size and not (isinstance(ids, Texts) and (sides_of(ids, sides) != NO_SIDE).all()):
             raise InputError(
                 f"{self._option}: the graph has two sides, so write each vertex as {sides[0]}ID or {sides[1]}ID."
             )
@@ -102,14 +106,6 @@ class _LoneVertices:
     def make_room(self, nbytes: int) -> None:
         with self._reading.reserve(nbytes, f"reading {self._option}"):
             pass
-
-
-def _all_begin_with(ids: Texts, prefixes: tuple[str, ...]) -> bool:
-    starts, found = ids.offsets[:-1], np.zeros(ids.size, bool)
-    for prefix in prefixes:
-        ends = np.minimum(ids.offsets[1:], starts + len(prefix.encode()))
-        found |= Cells(ids.data, starts, ends, starts, lambda *_: InputError()).equal(prefix)
-    return bool(found.all())
 
 
 def _as_loops(pairs: Any) -> Iterator[tuple[Any, Any, Any]]:
@@ -135,6 +131,7 @@ def vertex_columns(
     heading: str = "weight",
 ) -> Columns:
     free = [column for column in range(width) if column not in blank]
+    free = [column for column in free if not (names and list(names[: column + 1][-2:]) == ["vertex", "side"])]
     if names and len(free) > 1 + valued and free[0] == 0 and plain_name(names[0]) in ("", "unnamed0"):
         free.remove(0)  # pandas' row numbers
     vertex = _named(names, free, _VERTEX_NAMES)
@@ -188,12 +185,11 @@ def _has_numbers(file: TextFile) -> bool:
     return 2 * sum(map(has_number, lines)) >= max(1, len(lines))
 
 
-def _read_text(file: TextFile, valued: bool) -> None:
-
+def _read_text(file: TextFile, valued: bool, group: int | None) -> None:
     def sure(names: Sequence[str]) -> bool:
         columns = list(range(len(names)))
         found = [_named(names, columns, patterns) for patterns in (_VERTEX_NAMES, _VALUE_NAMES)[: 1 + valued]]
-        return None not in found and not any(map(is_number, names))
+        return (None not in found or is_edge_table(names)) and not any(map(is_number, names))
 
     def likely(names: Sequence[str]) -> bool:
         return valued and not any(map(is_number, names))
@@ -217,6 +213,7 @@ def _read_text(file: TextFile, valued: bool) -> None:
     columns = _by_content(
         file.reading, columns, width, lambda c: [row.fields[c] for row in rows if c < len(row.fields)]
     )
+    columns = as_written(file.reading, sampled_table(file, names, width, rows), columns, group)
     file.parse(EdgeParser(file, RowFormat.of(file, layout, columns, width), strict=True))
     if file.tight_comments:  # such as a spreadsheet's #N/A
         file.reading.warn(f"{file.name}: {file.tight_comments:,} line(s) that begin with # or % were taken as comments")

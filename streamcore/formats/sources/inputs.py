@@ -5,18 +5,18 @@ import re
 import sys
 import tarfile
 import zipfile
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path, PurePosixPath
 from typing import BinaryIO, TypeVar
 
 from streamcore.formats.edges import Reading
+from streamcore.formats.sources import s3
+from streamcore.formats.sources.names import HIDDEN, is_remote
 from streamcore.formats.sources.streams import Stream, decompressed, describe, seekable, unreadable
 from streamcore.runtime.errors import InputError, printable
 
-# What travels with graphs in folders and archives: markers, checksums, documents, and the side files of
-# KONECT and WebGraph.
-_HIDDEN = re.compile(r"[._].*|.*\.(crc|properties|offsets|obl|ef|md5|md5sums|sha256)", re.IGNORECASE)
+# Documents, and the side files of KONECT.
 _COMPANION = re.compile(
     r"(readme|licen[cs]e|citing|citation|copying)([.-].*)?|(meta|ent|rel)\.(?!(csv|tsv|txt|parquet)\b).*"
     r"|.*\.(md|html?|pdf|bib|json|png|py)",
@@ -26,27 +26,56 @@ _COMPANION = re.compile(
 
 _Name = TypeVar("_Name", bound=str | os.PathLike[str])
 
-# Folders that also keep the files of deleted rows, and the names that show them.
+# Folders that also keep the files of deleted rows, the names that show them, and what reads them in Python.
 _TABLE_FORMATS = {
-    "a Delta": r"_delta_log/.*",
-    "an Iceberg": r"metadata/[^/]*\.metadata\.json(\.gz)?",
-    "a Hudi": r"\.hoodie/.*",
+    "a Delta": (r"_delta_log/.*", "deltalake.DeltaTable({!r}).to_pyarrow_dataset()"),
+    "an Iceberg": (r"metadata/[^/]*\.metadata\.json(\.gz)?", "catalog.load_table(NAME).scan().to_arrow_batch_reader()"),
+    "a Hudi": (r"\.hoodie/.*", ""),
 }
 _VERTEX_LIST = re.compile(r"(.*[/_. -])?(nodes?|vertices|vertex|verts)(list)?([/_. -].*)?|.*\.v(\.\w+)?", re.IGNORECASE)
 _EDGE_LIST = re.compile(r"edge|link|arc|relation", re.IGNORECASE)
 
 
-def streams_of(reading: Reading, name: str | os.PathLike[str]) -> Generator[Stream, None, None]:
+# From the folders between an argument and one of its files, whether that file may have rows that are wanted.
+FolderTest = Callable[[tuple[str, ...]], bool]
+
+
+def streams_of(
+    reading: Reading, name: str | os.PathLike[str], wanted: FolderTest = lambda _: True
+) -> Generator[Stream, None, None]:
     """The graph files that one argument stands for. Each is valid until the next is asked for."""
     found = False
-    for stream in _expand(reading, name):
+
+    def is_wanted(folders: tuple[str, ...]) -> bool:
+        nonlocal found
+        found |= not (answer := wanted(folders))
+        return answer
+
+    for stream in _remote(reading, str(name), is_wanted) if is_remote(name) else _expand(reading, name, is_wanted):
         found = True
         yield stream
     if not found:
         raise InputError(f"{os.fspath(name)} holds no graph file. Name the file with the edges.")
 
 
-def _expand(reading: Reading, name: str | os.PathLike[str]) -> Iterator[Stream]:
+def _remote(reading: Reading, address: str, wanted: FolderTest) -> Iterator[Stream]:
+    objects, is_folder = s3.listing(address)
+    by_member = {one.member: one for one in objects}
+    _refuse_stores(address, list(by_member))
+    for member in _graph_files(reading, address, list(by_member)) if is_folder else by_member:
+        if wanted(PurePosixPath(member).parts[:-1]):
+            with reading.reserve(s3.READING_BYTES, f"downloading {address}"):
+                stream = Stream(s3.Download(stored := by_member[member]), stored.address)
+                yield from _in_folders(member, _unpack(reading, _counted(reading, stream, stored.size)))
+
+
+def _refuse_stores(name: str, members: Sequence[str]) -> None:
+    if any(re.search(r"(^|/)data-[^/]*/vertices/00000\.parquet$", member) for member in members):
+        remedy = "Copy it to a disk" if is_remote(name) else "Name the files with the edges"
+        raise InputError(f"{name} is or holds a store, which is no input. {remedy}.")
+
+
+def _expand(reading: Reading, name: str | os.PathLike[str], wanted: FolderTest) -> Iterator[Stream]:
     if name == "-":
         if sys.stdin is None or sys.stdin.isatty():
             raise InputError("Standard input is not a pipe or a file. Pipe the edges in, or name a file.")
@@ -58,11 +87,11 @@ def _expand(reading: Reading, name: str | os.PathLike[str]) -> Iterator[Stream]:
     if not path.exists():  # WebGraph names a graph without an extension
         path = Path(f"{path}.graph")
     if not path.is_dir():
-        yield from _file(reading, path.with_suffix(".graph") if path.suffix == ".properties" else path)
+        if wanted(()):
+            yield from _file(reading, path.with_suffix(".graph") if path.suffix == ".properties" else path)
         return
     members = [file.relative_to(path).as_posix() for file in files_in(path)]
-    if any(re.search(r"(^|/)data-[^/]*/vertices/00000\.parquet$", member) for member in members):
-        raise InputError(f"{path} is or holds a store, which is no input. Name the files with the edges.")
+    _refuse_stores(str(path), members)
     for folder in (path, *list(path.resolve().parents)[:3]):  # it may be such a table's data, or one partition
         marks = (
             *folder.glob("metadata/*.metadata.json*"),
@@ -70,7 +99,8 @@ def _expand(reading: Reading, name: str | os.PathLike[str]) -> Iterator[Stream]:
         )
         _refuse_table_formats(str(folder), [mark.relative_to(folder).as_posix() for mark in marks])
     for member in _graph_files(reading, str(path), members):
-        yield from _in_folders(member, _file(reading, path / member))
+        if wanted(PurePosixPath(member).parts[:-1]):
+            yield from _in_folders(member, _file(reading, path / member))
 
 
 def files_in(folder: Path) -> list[Path]:
@@ -92,9 +122,12 @@ def files_in(folder: Path) -> list[Path]:
 
 
 def _refuse_table_formats(name: str, members: Sequence[str]) -> None:
-    for kind, pattern in _TABLE_FORMATS.items():
+    for kind, (pattern, call) in _TABLE_FORMATS.items():
         if any(re.fullmatch(f"(.*/)?{pattern}", member) for member in members):
-            raise InputError(f"{name} is {kind} table, whose folder also keeps deleted rows. Export it to Parquet.")
+            remedy = f", or read it in Python: streamcore.import_graph({call.format(name)}, STORE)" if call else "."
+            raise InputError(
+                f"{name} is {kind} table, whose folder also keeps deleted rows. Export it to Parquet{remedy}"
+            )
 
 
 def _graph_files(reading: Reading, name: str, members: Sequence[str]) -> list[str]:
@@ -136,7 +169,7 @@ def _in_folders(member: str, streams: Iterator[Stream]) -> Iterator[Stream]:
 
 def _is_data(reading: Reading, member: str) -> bool:
     parts = PurePosixPath(member).parts
-    if any(_HIDDEN.fullmatch(part) for part in parts):
+    if any(HIDDEN.fullmatch(part) for part in parts):
         return False
     if _COMPANION.fullmatch(parts[-1]):
         reading.note(f"skipped {member}")

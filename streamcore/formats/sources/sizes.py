@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from streamcore.formats.sources.inputs import files_in
+from streamcore.formats.sources.names import is_remote
 from streamcore.runtime.sizes import KIB
 
 _SAMPLE_BYTES = 64 * KIB
@@ -16,6 +17,8 @@ def files_of(paths: Sequence[str | os.PathLike[str]]) -> list[Path] | None:
     """None unless all are files or folders, which can be read again."""
     files: list[Path] = []
     for name in paths:
+        if is_remote(name):
+            return None
         path = Path(name).absolute()
         parts = path, Path(f"{path}.graph"), Path(f"{path}.properties")
         if path.suffix in (".graph", ".properties"):

@@ -93,8 +93,12 @@ class Cells:
         self.require(~np.isnan(values), NO_NUMBER)
         return values
 
+    def floats(self, reader: NumberReader) -> F64:
+        """NaN for a field that is no finite number."""
+        return reader.read(self._text, self._starts, self._ends, self.lines)
+
     def numbers_or_nan(self, reader: NumberReader) -> F64:
-        values = reader.read(self._text, self._starts, self._ends, self.lines)
+        values = self.floats(reader)
         if np.isnan(values).any():
             self.require(
                 self.initials() != ord("{"),

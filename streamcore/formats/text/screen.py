@@ -53,7 +53,7 @@ class Screen:
     """For one file. `unit` is what its rows are counted in."""
 
     def __init__(self, reading: Reading, name: str, unit: str, columns: Columns, guesses: IdGuesses) -> None:
-        self._reading, self._name, self._unit = reading, name, unit
+        self._reading, self._name, self._unit, self.columns = reading, name, unit, columns
         self._prefixes, self._are_edges = columns.prefixes, columns.source != columns.target
         self.nulls = list(reading.options.get("null") or ())
         self._numeric, self._whole, self._respells, self._quoted = guesses
@@ -116,7 +116,14 @@ class Screen:
         if self._prefixes == NO_PREFIXES:
             return EdgeBatch(cells.texts(line_ends=self._unit != "line"), weights, lines=lines)
         sides = (cells.take(slice(side, None, 2)).texts(line_ends=self._unit != "line") for side in (0, 1))
-        return EdgeBatch(paired(next(sides), next(sides), self._prefixes), weights)
+        return EdgeBatch(paired(next(sides), next(sides), self._prefixes), weights, lines=lines)
+
+    @staticmethod
+    def in_periods(batch: EdgeBatch, lines: I64, periods: I64 | None) -> EdgeBatch:
+        """`periods` are of the rows with those `lines`, which ascend. Some of the rows may have given no edge."""
+        if periods is not None and batch.lines is not None and len(batch.lines) < len(lines):
+            periods = periods[lines.searchsorted(batch.lines)]
+        return batch._replace(lines=lines if batch.lines is None else batch.lines, periods=periods)
 
     def integer_edges(self, values: I64, weights: F64 = NO_WEIGHTS) -> EdgeBatch:
         ids: Ids = values

@@ -3,15 +3,15 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from pathlib import Path
 from typing import BinaryIO
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from streamcore.formats.arrays import text_scalar, to_texts
+from streamcore.formats.writers.streams import draft_of
+from streamcore.formats.writers.targets import Target
 from streamcore.runtime.errors import OptionError, shown
-from streamcore.runtime.files.scratch import replacing
 from streamcore.runtime.job import Job
 from streamcore.runtime.process.parallel import spans
 
@@ -25,7 +25,7 @@ _ROWS = 1 << 13  # at once, since tags and escapes make them several times as lo
 
 @contextmanager
 def graphml_writer(
-    job: Job, path: Path, nodes: pa.Schema, edges: pa.Schema, directed: bool
+    job: Job, path: Target, nodes: pa.Schema, edges: pa.Schema, directed: bool
 ) -> Iterator[tuple[Sink, Sink]]:
     """Sinks for the nodes, and then for the edges. Columns after the ids are numbers, and become attributes."""
     lines = ['<?xml version="1.0" encoding="UTF-8"?>', '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">']
@@ -34,7 +34,7 @@ def graphml_writer(
             kind = "double" if pa.types.is_floating(field.type) else "long"
             lines.append(f'<key id="{field.name}" for="{element}" attr.name="{field.name}" attr.type="{kind}"/>')
     lines.append(f'<graph edgedefault="{"directed" if directed else "undirected"}">\n')
-    with replacing(path) as draft, job.streams.writing(draft) as file:
+    with draft_of(job, path) as draft, job.streams.writing(draft) as file:
         file.write("\n".join(lines).encode())
         yield partial(_write, file, "node", ["id"]), partial(_write, file, "edge", ["source", "target"])
         file.write(b"</graph>\n</graphml>\n")

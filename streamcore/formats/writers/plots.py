@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from streamcore.formats.writers.streams import draft_of
 from streamcore.formats.writers.style import plot_style
-from streamcore.formats.writers.targets import plot_path
-from streamcore.runtime.files.scratch import replacing
+from streamcore.formats.writers.targets import plot_path, suffix_of
 from streamcore.runtime.job import Job
 from streamcore.runtime.memory.floor import PLOT_BYTES
 
@@ -19,10 +19,9 @@ if TYPE_CHECKING:
 @contextmanager
 def figure_file(job: Job, path: str | os.PathLike[str], inputs: Collection[Path]) -> Iterator["Figure"]:
     target = plot_path(path, inputs)
-    with job.budget.hold(PLOT_BYTES, "a plot"), plot_style():
+    with draft_of(job, target) as draft, job.budget.hold(PLOT_BYTES, "a plot"), plot_style():
         from matplotlib.figure import Figure  # not pyplot, which would pick a window system
 
         figure = Figure(figsize=(6, 6.6))  # narrow enough to be read on a phone
         yield figure
-        with replacing(target) as draft:
-            figure.savefig(draft, format=target.suffix[1:].lower())
+        figure.savefig(draft, format=suffix_of(target)[1:])

@@ -1,4 +1,4 @@
-"""Result tables as Parquet, CSV or TSV, written batch by batch, whole or not at all."""
+"""Result tables as Parquet, Arrow or text, written batch by batch, whole or not at all."""
 
 import threading
 from collections.abc import Callable, Iterator
@@ -9,15 +9,12 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from streamcore.formats.arrays import bytes_to_arrow, text_scalar, to_texts, uuids_as_text
-from streamcore.formats.layouts import decoded, plain_type
+from streamcore.formats.arrays import bytes_to_arrow, text_scalar, to_texts
 from streamcore.formats.row_sizes import ParquetWriting
-from streamcore.formats.writers.streams import Writable, byte_stream
-from streamcore.formats.writers.targets import ARROW_SUFFIXES
-from streamcore.runtime.errors import OptionError, shown
+from streamcore.formats.writers.streams import Writable, byte_stream, draft_of
+from streamcore.formats.writers.targets import ARROW_SUFFIXES, Target, suffix_of
+from streamcore.formats.writers.text_columns import as_text, json_lines_writer, refuse_nested, wrapped
 from streamcore.runtime.files.scratch import replacing
-from streamcore.runtime.io.files import Traffic
-from streamcore.runtime.io.streams import Streams
 from streamcore.runtime.job import Job
 
 TableSink = Callable[[pa.Table], None]
@@ -39,29 +36,31 @@ class Load(NamedTuple):
 @contextmanager
 def table_writer(
     job: Job,
-    path: Path,
+    path: Target,
     schema: pa.Schema,
     verbatim: bool,
     load: Load | None = None,
     finish: Callable[[Path], None] | None = None,
 ) -> Iterator[TableSink]:
     """`finish` may change a Parquet file before it gets its name."""
-    suffix, load = path.suffix.lower(), load or Load()
+    suffix, load = suffix_of(path), load or Load()
     if suffix == ".parquet":
-        with replacing(path) as draft:
+        with draft_of(job, path) as draft:
             with _parquet_writer(job, draft, schema, load) as sink:
                 yield sink
             if finish is not None:
                 finish(draft)
         return
-    with job.budget.hold(load.working_bytes, "the columns and the largest rows of the output"):
+    with byte_stream(job, path, load.working_bytes) as file:
         if suffix in ARROW_SUFFIXES:
-            with replacing(path) as draft, job.streams.writing(draft) as raw, pa.ipc.new_file(raw, schema) as arrow:
+            with pa.ipc.new_file(file, schema) as arrow:
                 yield arrow.write_table
             return
-        with byte_stream(job.streams, path) as file:
-            writer = _DelimitedWriter(file, schema, path, verbatim)
-            yield writer.write
+        if suffix == ".jsonl":
+            yield json_lines_writer(file, schema)
+            return
+        writer = _DelimitedWriter(file, schema, path, verbatim)
+        yield writer.write
     if writer.guarded:
         job.progress.warn(
             f"{writer.guarded:,} id(s) in {path} got a leading apostrophe, so that a spreadsheet does not "
@@ -70,9 +69,9 @@ def table_writer(
 
 
 def write_table(table: pa.Table, path: Path, verbatim: bool) -> None:
-    """A small table that is in memory already. It may have nulls."""
-    with byte_stream(Streams(Traffic(is_uncached=False)), path) as file:
-        if path.suffix.lower() == ".parquet":
+    """A small table that is in memory already, as Parquet or CSV. It may have nulls."""
+    with replacing(path) as draft, open(draft, "wb") as file:
+        if suffix_of(path) == ".parquet":
             pq.write_table(table, file, compression="zstd")
         else:
             _DelimitedWriter(file, table.schema, path, verbatim).write(table)
@@ -131,13 +130,11 @@ def _leaves(kind: pa.DataType) -> int:
 class _DelimitedWriter:
     """Quotes only the fields that need it. Arrow's CSV writer would quote every text id."""
 
-    def __init__(self, file: Writable, schema: pa.Schema, path: Path, verbatim: bool) -> None:
-        delimiter = "\t" if path.suffix.lower() == ".tsv" else ","
+    def __init__(self, file: Writable, schema: pa.Schema, path: Target, verbatim: bool) -> None:
+        delimiter = "\t" if suffix_of(path) == ".tsv" else ","
         self._file, self._delimiter, self._verbatim = file, delimiter, verbatim
         self.guarded = 0
-        for field in schema:
-            if pa.types.is_nested(plain_type(field.type)):
-                raise OptionError(f"The column {shown(field.name)} is nested, and text cannot hold it. Write Parquet.")
+        refuse_nested(schema)
         names = schema.names
         if not all(map(str.isidentifier, names)):  # they are a user's
             names = self._field(bytes_to_arrow([name.encode() for name in names]), "").to_pylist()
@@ -148,21 +145,12 @@ class _DelimitedWriter:
 
         fields = list(map(self._field, table.columns, table.column_names))
         rows = pc.binary_join_element_wise(*fields, text_scalar(self._delimiter), null_handling="replace")
-        self._file.write(to_texts(_wrapped("", rows, "\n")).data.data)
+        self._file.write(to_texts(wrapped("", rows, "\n")).data.data)
 
     def _field(self, column: pa.Array, name: str) -> pa.Array:
         import pyarrow.compute as pc
 
-        kind = column.type
-        try:
-            if not pa.types.is_primitive(kind) and kind != pa.string():
-                whole = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
-                column = uuids_as_text(whole) if kind == pa.uuid() else decoded(whole)
-            column = pc.cast(column, pa.string())
-        except (pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
-            raise OptionError(
-                f"The column {shown(name)}, of {kind}, cannot be written as text. Write Parquet."
-            ) from error
+        kind, column = column.type, as_text(column, name)
         if pa.types.is_primitive(kind) or pa.types.is_decimal(kind):
             return column
         if not self._verbatim:
@@ -170,15 +158,9 @@ class _DelimitedWriter:
             risky = pc.and_not(risky, pc.match_substring_regex(column, _NUMBER))
             if count := pc.sum(risky).as_py():
                 self.guarded += count
-                column = pc.if_else(risky, _wrapped("'", column, ""), column)
+                column = pc.if_else(risky, wrapped("'", column, ""), column)
         # Also what a tolerant reader would trim or take for a comment, and what a spreadsheet splits on.
         awkward = pc.match_substring_regex(column, r'[",;\t\r\n]|^[ #%]| $')
         if pc.any(awkward).as_py():
-            column = pc.if_else(awkward, _wrapped('"', pc.replace_substring(column, '"', '""'), '"'), column)
+            column = pc.if_else(awkward, wrapped('"', pc.replace_substring(column, '"', '""'), '"'), column)
         return column
-
-
-def _wrapped(before: str, column: pa.Array, after: str) -> pa.Array:
-    import pyarrow.compute as pc
-
-    return pc.binary_join_element_wise(text_scalar(before), column, text_scalar(after), text_scalar(""))

@@ -8,7 +8,7 @@ import pyarrow as pa
 from streamcore.engine import planner
 from streamcore.engine.access import working_on
 from streamcore.engine.planner import Use
-from streamcore.engine.result import TableResult
+from streamcore.engine.results.tables import TableResult
 from streamcore.formats.arrays import required, table_of, to_arrow
 from streamcore.formats.writers.tables import TableSink
 from streamcore.runtime.arrays.spill_array import Octets, Words, get, put

@@ -69,6 +69,7 @@ class Manifest:
     adjacencies: dict[str, AdjacencyEntry]
     delta: Delta | None = None
     reading: dict[str, Any] = field(default_factory=dict, compare=False)  # a `Form`; early stores have none
+    labels: list[str] = field(default_factory=list, compare=False)  # of the updates that it has had
 
     @property
     def version(self) -> int:
@@ -94,8 +95,9 @@ class Manifest:
         body = {"format": FORMAT, "format_version": self.version, **asdict(self)}
         if self.delta is None:
             del body["delta"]
-        if not self.reading:
-            del body["reading"]
+        for key in ("reading", "labels"):
+            if not body[key]:
+                del body[key]
         return json.dumps({**body, "checksum": checksum_of(body)}, indent=1) + "\n"
 
 
@@ -152,6 +154,7 @@ def _parse(body: dict[str, Any]) -> Manifest:
         tables = (dict(zip(delta[key], files(list(delta[key].values())), strict=True)) for key in ("arcs", "windows"))
         body["delta"] = delta = Delta(parse_entry(FileEntry, delta["vertices"]), *tables)
     body["reading"] = dict(body.get("reading", {}))
+    body["labels"] = list(map(str, body.get("labels", ())))
     manifest = parse_entry(Manifest, body)
     if not GENERATION.fullmatch(manifest.generation):
         raise ValueError("its generation is not a folder of the store")

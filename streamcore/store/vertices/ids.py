@@ -16,6 +16,7 @@ from streamcore.runtime.kernels.jit import I64, U32, kernel
 from streamcore.runtime.sizes import MIB
 from streamcore.runtime.tuning import TUNING
 from streamcore.store.graph import Graph
+from streamcore.store.properties import Properties
 from streamcore.store.vertices.matching import match
 from streamcore.store.vertices.table import read_vertex_table
 
@@ -84,13 +85,15 @@ def find_vertices(job: Job, graph: Graph, ids: Iterable[object]) -> U32:
     names = set(map(str, ids))
     found = look_up(job, graph, names)
     if len(found) < len(names):
-        raise InputError(unknown(names.difference(found)))
-    return np.array([vertex for _, vertex in found.values()], np.uint32)
+        raise InputError(unknown(names.difference(found), graph))
+    return np.array([vertex for _, vertex in sorted(set(found.values()))], np.uint32)
 
 
-def unknown(names: Collection[str]) -> str:
+def unknown(names: Collection[str], graph: Graph) -> str:
     listed = ", ".join(map(shown, sorted(names)[:5])) + " and more" * (len(names) > 5)
-    return f"The graph has no vertex {listed}. Give ids as they stand in the input."
+    sides = Properties(graph).form.sides
+    hint = f"; one that both sides have as {sides[0]}ID or {sides[1]}ID" if sides else ""
+    return f"The graph has no vertex {listed}. Give ids as they stand in the input{hint}."
 
 
 def sorted_ids(graph: Graph, names: Collection[str]) -> pa.Array:
@@ -102,7 +105,17 @@ def sorted_ids(graph: Graph, names: Collection[str]) -> pa.Array:
 
 
 def look_up(job: Job, graph: Graph, names: Collection[str]) -> dict[str, tuple[Any, int]]:
-    """For each name that the graph has, in ascending order of id: the id and its vertex number."""
+    """For each name that the graph has: the id and its vertex number. A name may lack the prefix of its only side."""
+    found, prefixes = _look_up_exactly(job, graph, names), Properties(graph).form.sides
+    if prefixes and (bare := set(names).difference(found)):
+        whole = _look_up_exactly(job, graph, {prefix + name for prefix in prefixes for name in bare})
+        for name in bare:
+            if len(matches := [whole[prefix + name] for prefix in prefixes if prefix + name in whole]) == 1:
+                found[name] = matches[0]
+    return found
+
+
+def _look_up_exactly(job: Job, graph: Graph, names: Collection[str]) -> dict[str, tuple[Any, int]]:
     found = {}
     for ids, known, _, vertices, _ in match(job, graph, [sorted_ids(graph, names)]):
         pairs = zip(ids.take(to_arrow(np.flatnonzero(known))).to_pylist(), vertices[known].tolist(), strict=True)

@@ -35,6 +35,7 @@ def _read(
 ) -> None:
     reading.note(kind)
     reading.require_one_side(f"A {kind}")
+    reading.require_all_rows(f"A {kind}")
     reading.declared_directed |= directed
     for chunk in chunks(nodes):
         if "" in (names := list(map(label, chunk))):

@@ -14,6 +14,7 @@ from streamcore.formats.columns.table import SAMPLE_ROWS
 from streamcore.formats.edges import NO_PREFIXES, NO_WEIGHTS, Reading, check_vertex_count
 from streamcore.formats.readers.columnar import Pick, read_batches, table_with
 from streamcore.formats.readers.declared import MATRIX_SIDES
+from streamcore.formats.readers.python.lazy import READING_BYTES, LazyTable, is_lazy
 from streamcore.formats.readers.python.libraries import read_igraph, read_networkx
 from streamcore.formats.readers.python.rows import OBJECT_SHARE, check_rows, label, labels, row_batches
 from streamcore.formats.row_sink import Origin
@@ -35,7 +36,11 @@ def read_object(reading: Reading, source: Any, pick: Pick) -> None:
         read_igraph(reading, source)
     elif "scipy" in libraries and hasattr(source, "tocoo"):
         _read_matrix(reading, source)
-    elif libraries & {"pandas", "polars"} and type(source).__name__ != "LazyFrame" and hasattr(source, "columns"):
+    elif is_lazy(source):
+        with reading.reserve(READING_BYTES, "the library that reads this table"):
+            table = LazyTable(source)
+            _read_stream(reading, as_stream(table.schema, table.batches()), pick, {})
+    elif libraries & {"pandas", "polars"} and hasattr(source, "columns"):
         if "pandas" in libraries and len(source) > 2 and source.columns.equals(source.index) and _is_matrix(source):
             raise InputError(f"The data frame looks like an adjacency matrix. {MATRIX_REMEDY}")
         series = [source.iloc[:, c] if "pandas" in libraries else source[:, c] for c in range(len(source.columns))]
@@ -81,7 +86,7 @@ def _read_stream(reading: Reading, reader: pa.RecordBatchReader, pick: Pick, cha
             for part, _ in parts_of(batch, usual, TUNING.batch_rows) if sink is not None and sink.copies else ():
                 assert sink is not None
                 sink.add_columns(part)
-            yield [batch.column(column) for column in columns.used]
+            yield [batch.column(column) for column in columns.read]
 
     if sink is not None:
         sink.begin_columns("the table", schema, Origin(changes=changes))
@@ -167,7 +172,7 @@ def read_columns(reading: Reading, name: str, kind: str, names: list[str], array
         name, names, lambda column: _as_arrow(getattr(arrays[column], "iloc", arrays[column])[:SAMPLE_ROWS])
     )
     columns = pick(table, kind)
-    read_batches(reading, table, _sliced([arrays[column] for column in columns.used]), columns)
+    read_batches(reading, table, _sliced([arrays[column] for column in columns.read]), columns)
 
 
 def _sliced(columns: Sequence[Any]) -> Iterator[list[pa.Array]]:
@@ -184,6 +189,8 @@ def _as_arrow(values: Any) -> pa.Array:
         return labels(values.to_list()) if kind == "Object" or "Int128" in kind else values.to_arrow()
     if isinstance(values, np.ndarray) and values.dtype.kind in "iuf":
         return to_arrow(values.astype(values.dtype.newbyteorder("=")))
+    if isinstance(values, np.ndarray) and values.dtype.kind == "M":
+        values = values.astype("M8[us]")  # nanoseconds would become integers
     if hasattr(values, "iloc") and values.dtype != object:
         with suppress(pa.ArrowException, TypeError):  # Arrow has no complex numbers or sparse columns
             return pa.array(values)
@@ -195,6 +202,7 @@ def _as_arrow(values: Any) -> pa.Array:
 def _read_matrix(reading: Reading, matrix: Any) -> None:
     if len(matrix.shape) != 2:
         raise InputError(f"A sparse array of the shape {matrix.shape} is no adjacency matrix.")
+    reading.require_all_rows("A sparse matrix")
     rows, columns = map(int, matrix.shape)
     prefixes = reading.sides(NO_PREFIXES if rows == columns else MATRIX_SIDES)
     check_vertex_count(rows + columns * (rows != columns), "The matrix")

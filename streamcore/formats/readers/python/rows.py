@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from streamcore.formats.arrays import texts_to_arrow, to_arrow
+from streamcore.formats.arrays import bytes_to_arrow, to_arrow, with_validity
 from streamcore.formats.columns.table import Columns
 from streamcore.formats.edges import Reading
-from streamcore.runtime.arrays.texts import Texts
 from streamcore.runtime.errors import InputError
 from streamcore.runtime.tuning import TUNING
 
@@ -30,9 +29,10 @@ def labels(values: Sequence[Any]) -> pa.Array:
     """Objects as their text. Integers become integers again if all ids are."""
     if len(values) and all(isinstance(value, float) for value in values):
         return to_arrow(np.array(values))
-    encoded = [b"" if value is None or value != value else label(value).encode(errors="replace") for value in values]
-    offsets = np.cumsum([0, *map(len, encoded)])
-    return texts_to_arrow(Texts(offsets, np.frombuffer(b"".join(encoded), np.uint8)))
+    encoded = [None if value is None or value != value else label(value).encode(errors="replace") for value in values]
+    return with_validity(
+        bytes_to_arrow([text or b"" for text in encoded]), np.array([text is not None for text in encoded])
+    )
 
 
 def chunks(items: Iterator[Any]) -> Iterator[list[Any]]:
@@ -52,13 +52,18 @@ def row_batches(reading: Reading, rows: Iterator[Any], columns: Columns) -> Iter
         with suppress(TypeError, ValueError, OverflowError):
             if math.isfinite(number := float(row[columns.weight])):
                 return number
-        if reading.options.get("on_bad_row") == "skip":
+        if reading.options.get("on_bad_row") == "skip" or columns.selector:  # it may not be a row that is wanted
             return math.nan
         first, second = row[columns.source], row[columns.target]
         subject = repr(first) if first == second else f"the edge {first!r}, {second!r}"
         raise InputError(f"The weight of {subject} is {row[columns.weight]!r}, which is not a finite number.")
 
     for chunk in chunks(rows):
-        check_rows(chunk, max(columns.used) + 1)
+        check_rows(chunk, max(columns.read) + 1)
         ends = [labels([row[column] for row in chunk]) for column in columns[:2]]
-        yield ends if columns.weight is None else [*ends, to_arrow(np.array(list(map(weight, chunk))))]
+        weights = [] if columns.weight is None else [to_arrow(np.array(list(map(weight, chunk))))]
+        yield [
+            *ends,
+            *weights,
+            *(labels([row[column] for row in chunk]) for column in columns.read[len(columns.used) :]),
+        ]

@@ -2,10 +2,10 @@
 
 import os
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import asdict, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, NamedTuple, NoReturn
 
 import numpy as np
@@ -13,7 +13,8 @@ import pyarrow as pa
 
 from streamcore.engine import planner
 from streamcore.engine.planner import Use
-from streamcore.formats.arrays import numbers_in, required, table_of, to_arrow, validity_of
+from streamcore.engine.results.largest import largest_rows
+from streamcore.formats.arrays import required, table_of, to_arrow
 from streamcore.formats.readers.python.rows import label
 from streamcore.formats.writers.frames import SHOWN_ROWS, HasTable, notebook_html
 from streamcore.formats.writers.tables import TableSink, table_writer
@@ -23,7 +24,9 @@ from streamcore.runtime.closing import Closable
 from streamcore.runtime.files.scratch import PrivateFolder
 from streamcore.runtime.job import Job, running
 from streamcore.runtime.kernels.jit import U32
+from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.settings import Settings
+from streamcore.runtime.sizes import MIB
 from streamcore.runtime.stats import Stats
 from streamcore.runtime.tuning import TUNING
 from streamcore.store.graph import Graph
@@ -49,6 +52,12 @@ class Result(Closable):
 
 class _EnoughRows(Exception):
     pass
+
+
+def gathered(schema: pa.Schema, emit: Callable[[TableSink], None]) -> pa.Table:
+    tables = [pa.Table.from_batches([], schema)]
+    emit(tables.append)
+    return pa.concat_tables(tables)
 
 
 class TableResult(Result, HasTable):
@@ -78,20 +87,40 @@ class TableResult(Result, HasTable):
         """For a table whose types take work to find."""
         return self._schema
 
+    def _all_ids(self, job: Job) -> Iterator[pa.Array]:
+        return (ids for _, (ids,), _ in read_vertex_table(job, self._graph, ["id"]))
+
+    def _emit_wanted(self, job: Job, sink: TableSink) -> None:
+        """The rows that the caller has asked for."""
+        self._emit(job, sink)
+
+    def _table(self, job: Job) -> tuple[pa.Schema, Callable[[TableSink], None]]:
+        """As the caller gets it: its columns, and what hands it to a sink."""
+        if not self._graph._shape.sides:
+            return self._columns_of(job), partial(self._emit_wanted, job)
+        from streamcore.engine.results.sides import BareIds
+
+        prefixes = Properties(self._graph).form.sides
+        bare = BareIds(self._columns_of(job), prefixes, self._graph.directed, self._all_ids(job))
+        return bare.schema, lambda sink: self._emit_wanted(job, lambda table: sink(bare.of(table)))
+
+    def _plain_table(self) -> pa.Table:
+        """Whatever `sides` and `top` say."""
+        with running(self._settings) as job:
+            return gathered(self._columns_of(job), partial(self._emit, job))
+
     def to_arrow(self) -> pa.Table:
         """The whole table in memory. It is the caller's, and does not count against the budget."""
         with running(self._settings) as job:
-            tables = [pa.Table.from_batches([], self._columns_of(job))]
-            self._emit(job, tables.append)
-        return pa.concat_tables(tables)
+            return gathered(*self._table(job))
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
         """For DuckDB, Polars and the like. The table goes through scratch space, and comes a batch at a time."""
         with running(self._settings) as job:
-            folder = PrivateFolder(job.scratch.path)
+            folder, (schema, emit) = PrivateFolder(job.scratch.path), self._table(job)
             name = str(folder.path / "table")
-            with job.streams.writing(name) as file, pa.ipc.new_stream(file, self._columns_of(job)) as writer:
-                self._emit(job, writer.write_table)
+            with job.streams.writing(name) as file, pa.ipc.new_stream(file, schema) as writer:
+                emit(writer.write_table)
             file = pa.OSFile(name)  # it outlives its folder
         return pa.ipc.open_stream(file).__arrow_c_stream__(requested_schema)
 
@@ -123,14 +152,17 @@ class TableResult(Result, HasTable):
             return list(self._first_rows(job, count)["vertex"].to_pylist())
 
     def write(self, path: str | os.PathLike[str], *, verbatim: bool = False) -> None:
-        """Stream the table to a .parquet, .csv or .tsv file, whole or not at all, inside the budget.
+        """Stream the table to a file or an s3:// address, whole or not at all, inside the budget.
 
-        In CSV and TSV, a text id that a spreadsheet would run as a formula gets a leading apostrophe
-        unless `verbatim`. The path "-" writes CSV to standard output.
+        The name ends in .parquet, .arrow, .csv, .tsv or .jsonl, the last three perhaps with .gz or .zst. In CSV and
+        TSV, a text id that a spreadsheet would run as a formula gets a leading apostrophe unless `verbatim`. The path
+        "-" writes CSV to standard output.
         """
         target = output_path(path, TABLE_SUFFIXES, self._graph._inputs)
-        with running(self._settings) as job, table_writer(job, target, self._schema, verbatim) as sink:
-            self._emit(job, sink)
+        with running(self._settings) as job:
+            schema, emit = self._table(job)
+            with table_writer(job, target, schema, verbatim) as sink:
+                emit(sink)
 
 
 class ByVertex(TableResult):
@@ -163,7 +195,7 @@ class ByVertex(TableResult):
 
     @cached_property
     def _by_name(self) -> dict[str, Any]:
-        ids, values, *_ = self.to_arrow().to_pydict().values()
+        ids, values, *_ = self._plain_table().to_pydict().values()
         return dict(zip(map(str, ids), values, strict=True))
 
 
@@ -206,25 +238,24 @@ class VertexValues(ByVertex):
 
     def _largest(self, job: Job, count: int) -> pa.Table:
         """Of equal values, the smaller id comes first."""
-        best = pa.Table.from_batches([], self._schema)
+        return largest_rows(job, self._schema, partial(self._emit, job), count, self.vertices)
 
-        def keep(table: pa.Table) -> None:
-            nonlocal best
-            least = best[1][-1].as_py() if len(best) == count else -np.inf
-            values = numbers_in(table[1])
-            if len(rows := np.flatnonzero((values > least) & validity_of(table[1].combine_chunks()))):
-                rows = rows[np.argsort(-values[rows], kind="stable")[:count]]
-                best = pa.concat_tables([best, table.take(to_arrow(rows))])
-                best = best.take(to_arrow(np.argsort(-numbers_in(best[1]), kind="stable")[:count]))
-
-        self._emit(job, keep)
-        return best
+    def _emit_wanted(self, job: Job, sink: TableSink) -> None:
+        if (top := self._graph._shape.top) is None:
+            self._emit(job, sink)
+            return
+        best = self._largest(job, top)
+        with job.budget.hold(best.nbytes):
+            for start, stop in spans(
+                0, len(best), max(1, min(TUNING.batch_rows, MIB * len(best) // (1 + best.nbytes)))
+            ):
+                sink(best.slice(start, stop - start))
 
     def _emit(self, job: Job, sink: TableSink) -> None:
         job.progress.stage("writing the table", self.vertices, "rows")
         columns = [
             column._replace(values=column.values.copy(job, column.values.nbytes))
-            if planner.fits(job, column.values.nbytes, Use.HOT)
+            if planner.fits(job, column.values.nbytes, Use.HOT if self._graph._shape.top is None else Use.COLD)
             else column
             for column in self._columns
         ]

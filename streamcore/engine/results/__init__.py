@@ -1,0 +1,1 @@
+"""What public calls return, and the forms that their tables can take."""

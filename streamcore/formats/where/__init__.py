@@ -1,0 +1,1 @@
+"""Choosing a table's rows by --where, and their periods by --by."""
