@@ -16,7 +16,9 @@ from typing import Any
 from streamcore.batch.options import MODULES, WRITTEN, choices_of, is_path, located, options_of, unknown_key
 from streamcore.formats.options import REPEATS, ImportOptions
 from streamcore.formats.sources.names import is_pattern, paths_of
+from streamcore.formats.writers.targets import STORE_SUFFIX
 from streamcore.runtime.errors import InputError, OptionError, as_path, choice
+from streamcore.store.format.manifest import is_store
 
 _RESOURCES = ("memory", "threads", "scratch", "file_cache")
 # Keys of the runner's own, with their types and defaults.
@@ -101,7 +103,8 @@ def read_plan(config: str | os.PathLike[str], resources: dict[str, Any]) -> Plan
         raise OptionError(f"{path} has no job. Begin each with a line [[jobs]], in double brackets.")
     for number, table in enumerate(jobs, 1):
         plan.runs.extend(_job_runs(plan, number, table, defaults, stores))
-    plan.runs[:] = _imports_after_their_inputs([_with_earlier_outputs(plan, run) for run in plan.runs])
+    runs = [_with_reading_defaults(plan, _with_earlier_outputs(plan, run), defaults) for run in plan.runs]
+    plan.runs[:] = _imports_after_their_inputs(runs)
     _check_targets(plan)
     return plan
 
@@ -121,6 +124,24 @@ def _with_earlier_outputs(plan: Plan, run: Run) -> Run:
         return list(map(resolved, value)) if isinstance(value, list) else outputs.get(value, value)
 
     return replace(run, options={name: v if name in WRITTEN else resolved(v) for name, v in run.options.items()})
+
+
+def _with_reading_defaults(plan: Plan, run: Run, defaults: dict[str, Any]) -> Run:
+    """They are for files. A store has been read already."""
+    source = run.options.get("graph", run.options.get("table", run.options.get("inputs")))
+    if run.prepares or source is None:
+        return run
+    path = Path(source[0] if isinstance(source, list) else source)
+    made = [other.options.get("output") for other in plan.runs if other.command == "import"]
+    if path.suffix == STORE_SUFFIX or str(path) in made or is_store(path):
+        return run
+    reading = {}
+    for key, value in defaults.items():
+        if _is_reading(key, value) and key in options_of(run.command):
+            reading[key], *more = choices_of(f"{plan.path}, [defaults]", run.command, key, value)
+            if more:
+                raise OptionError(f"{plan.path}, [defaults], key {key}: it takes one value. Give the list in a job.")
+    return replace(run, options=located(run.command, reading, plan.path.absolute().parent) | run.options)
 
 
 def _imports_after_their_inputs(runs: list[Run]) -> list[Run]:

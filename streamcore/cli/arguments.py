@@ -25,7 +25,12 @@ def add_common(parser: argparse.ArgumentParser) -> None:
         metavar="SIZE",
         help="most resident memory of the whole process: 512MiB, 2GB, 25%% (default: half of what is free)",
     )
-    group.add_argument("--threads", type=int, metavar="N", help="most threads (default: one for each processor)")
+    group.add_argument(
+        "--threads",
+        type=int,
+        metavar="N",
+        help="most threads (default: one for each processor, and some that wait for the disk)",
+    )
     group.add_argument("--scratch", metavar="DIR", help="folder for temporary files (default: the system's)")
     group.add_argument("--file-cache", choices=FILE_CACHES, help="off keeps all files out of the system's file cache")
     group.add_argument("--quiet", action="store_true", help="show no progress")

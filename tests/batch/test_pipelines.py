@@ -50,3 +50,14 @@ def test_a_job_with_several_runs_cannot_stand_for_an_output(tmp_path):
     (config := tmp_path / "p.toml").write_text(PIPELINE.replace('where = "amount > 5"', "k = [1, 2]"))
     with pytest.raises(sc.OptionError, match="the job large has no single output"):
         read_plan(config, {})
+
+
+def test_reading_defaults_reach_the_jobs_on_files_and_not_those_on_stores(tmp_path):
+    (tmp_path / "a.csv").write_text("source,target,amount\n1,2,9\n")
+    jobs = ['graph = "a.csv"', 'graph = "a.csv"\nwhere = "amount > 1"', 'graph = "g"']
+    (config := tmp_path / "p.toml").write_text(
+        '[defaults]\nwhere = "amount > 5"\n[graphs.g]\ninput = "a.csv"\n'
+        + "".join(f'[[jobs]]\ncommand = "cores"\n{job}\n' for job in jobs)
+    )
+    conditions = [run.options.get("where") for run in read_plan(config, {}).runs]
+    assert conditions == ["amount > 5", "amount > 5", "amount > 1", None]

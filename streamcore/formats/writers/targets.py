@@ -42,9 +42,10 @@ def output_path(path: Name, suffixes: Collection[str], inputs: Collection[Path],
     target = as_path(path, "The output")
     if path == "-" and ".csv" in suffixes:
         return STANDARD_OUTPUT
+    remote = is_remote(path)  # first, since it refuses an address that holds a key
     if suffix_of(target) + packing_of(target) not in suffixes:
         raise OptionError(f"Cannot tell what to write to {os.fspath(path)}: end its name in {listing_of(suffixes)}.")
-    if is_remote(path):
+    if remote:
         return _address(str(path), inputs, connect)
     if suffix_of(target) == STORE_SUFFIX:
         if any(source.resolve().is_relative_to(target.resolve()) for source in inputs):

@@ -142,6 +142,7 @@ def test_a_batch_reruns_what_has_changed_there_and_no_key_is_shown_or_kept(serve
     shown = [
         cli("cores", "s3://data/edges.csv", "--json", status=2),
         cli("cores", f"s3://{KEY}:{SECRET}@data/e", status=2),
+        cli("cores", "s3://data/edges.csv", "-o", f"s3://{KEY}:{SECRET}@data/e.odd", status=2),
     ]
     assert "No: (hidden) (hidden)" in shown[0].stdout and "holds only a bucket and a path" in shown[1].stderr
     texts = [(done.stdout + done.stderr).encode() for done in shown]
