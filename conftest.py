@@ -7,15 +7,16 @@ import sys
 import pytest
 
 # Kernels in this process check every index. Commands that the tests start run as users' do, without.
-os.environ["NUMBA_BOUNDSCHECK"] = "1"
+os.environ.setdefault("NUMBA_BOUNDSCHECK", "1")
 
 
 def pytest_sessionstart(session):
     """Before parallel workers start, fill both kernel caches. Otherwise each would compile the same kernels."""
     if session.config.pluginmanager.has_plugin("dsession"):
         command, root = [sys.executable, "-m", "tests.compile_kernels"], session.config.rootpath
-        compilers = [subprocess.Popen(command, cwd=root, env=os.environ | {"NUMBA_BOUNDSCHECK": on}) for on in "01"]
-        assert [compiler.wait() for compiler in compilers] == [0, 0], "a kernel does not compile"
+        kinds = {"0", os.environ["NUMBA_BOUNDSCHECK"]}
+        compilers = [subprocess.Popen(command, cwd=root, env=os.environ | {"NUMBA_BOUNDSCHECK": on}) for on in kinds]
+        assert not any([compiler.wait() for compiler in compilers]), "a kernel does not compile"
 
 
 @pytest.fixture(autouse=True)

@@ -70,10 +70,9 @@ def floors(only_prepare: bool) -> None:
         "hypothesis",
     )
     os.environ["NUMBA_CACHE_DIR"] = str(python.parent.parent / "kernels")
+    os.environ["NUMBA_BOUNDSCHECK"] = "0"  # the other tests check the bounds, and this halves the compiling
     if only_prepare:
-        command = [python, "-m", "tests.compile_kernels"]
-        compilers = [subprocess.Popen(command, cwd=ROOT, env=os.environ | {"NUMBA_BOUNDSCHECK": on}) for on in "01"]
-        sys.exit(max([abs(compiler.wait()) for compiler in compilers]))
+        run(python, "-m", "tests.compile_kernels")
     else:
         run(python, "-m", "pytest", "--numprocesses=2", "--dist=loadfile", *QUICK_TESTS)
 

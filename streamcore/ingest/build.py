@@ -10,8 +10,8 @@ from streamcore.formats.form import Form
 from streamcore.formats.options import ImportOptions
 from streamcore.formats.sources.sizes import estimate_edges
 from streamcore.ingest.checks import check_sides, check_unicode
-from streamcore.ingest.dense_ids import DenseRanks
 from streamcore.ingest.distinct import Counts, DistinctEdges, Rules, distinct_edges
+from streamcore.ingest.ids.dense import DenseRanks
 from streamcore.ingest.numbering import number_by_degree, number_in_order, sort_arcs
 from streamcore.ingest.shards import ShardLayout, Shards, index_shards, write_shards
 from streamcore.ingest.sink import SpoolingSink

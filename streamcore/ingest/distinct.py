@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamcore.formats.edges import Reading
-from streamcore.ingest.dense_ids import DenseRanks, to_ranks
+from streamcore.ingest.ids.dense import DenseRanks, to_ranks
 from streamcore.ingest.repeats import Merging, Totals
 from streamcore.ingest.spool import Segment, Spool
 from streamcore.runtime.arrays.packed_pairs import PackedPairs

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from streamcore.formats.edges import EdgeBatch
-from streamcore.ingest.dense_ids import Bitmap, DenseRanks
-from streamcore.ingest.integer_ids import IntegerIds, IntegerNumberer, rank_integers
+from streamcore.ingest.ids.dense import Bitmap, DenseRanks
+from streamcore.ingest.ids.integers import IntegerIds, IntegerNumberer, rank_integers
+from streamcore.ingest.ids.texts import TextIds, TextNumberer, rank_texts
 from streamcore.ingest.spool import Segment, Segments, Spool
-from streamcore.ingest.text_ids import TextIds, TextNumberer, rank_texts
 from streamcore.ingest.vertex_table import SortedIds
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.arrays.texts import Texts, decimal_texts

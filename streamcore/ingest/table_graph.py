@@ -12,8 +12,8 @@ import numpy as np
 from streamcore.formats.edges import Reading, check_vertex_count
 from streamcore.formats.form import Form
 from streamcore.ingest.build import Distinct, Ranked, Source, ranked, scratch_graph
-from streamcore.ingest.dense_ids import DenseRanks
 from streamcore.ingest.distinct import Counts, DistinctEdges, RankedPairs, Rules, distinct_edges
+from streamcore.ingest.ids.dense import DenseRanks
 from streamcore.ingest.repeats import Merging
 from streamcore.ingest.sink import SpoolingSink
 from streamcore.ingest.spool import Segment, Segments, Spool

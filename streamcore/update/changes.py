@@ -18,7 +18,7 @@ from streamcore.formats.sources.names import paths_of
 from streamcore.formats.text.integers import mark_integers
 from streamcore.ingest.checks import check_unicode, two_forms
 from streamcore.ingest.distinct import Counts, DistinctEdges, Rules, distinct_edges
-from streamcore.ingest.integer_ids import IntegerIds
+from streamcore.ingest.ids.integers import IntegerIds
 from streamcore.ingest.repeats import Merging
 from streamcore.ingest.sink import SpoolingSink
 from streamcore.ingest.vertex_table import SortedIds

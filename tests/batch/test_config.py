@@ -77,7 +77,7 @@ JOB = '[[jobs]]\ncommand = "cores"\ngraph = "edges.txt"\n'
         (JOB + 'output = "a.csv"\nthreads = [1, 2]', "two runs would write"),
         (JOB + 'name = "a"\n' + JOB + 'name = "a"', "job 2, key name"),
         (JOB.replace("cores", "core"), "Did you mean cores"),
-        (JOB.replace("cores", "subgraph"), "needs the key k"),
+        (JOB.replace("cores", "subgraph"), "give k, members or"),
         (JOB.replace("edges", "gone"), "gone.txt does not exist"),
         (JOB.replace("jobs", "job"), "Did you mean jobs"),
         (JOB.replace("[[jobs]]", "[jobs]"), "double brackets"),

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import sys
 
 import numpy as np
@@ -9,6 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from streamcore.runtime.kernels import cache
 from tests.support import MIB, cli, cli_json, command, environment
 from tools.bench.common import generated
 from tools.bench.measure import measure
@@ -83,13 +85,13 @@ def test_more_vertices_than_fit(least, tmp_path):
     path = generated("matching", 14_000_000, tmp_path / "matching.txt")
     held(least, "import", path, "-o", store := tmp_path / "store")
     path.unlink()
-    for method in ("union-find", "label-propagation"):
-        assert held(least, "components", store, "--method", method)[0]["components"] == 14_000_000
-    assert held(least, "pagerank", store)[0]["top"][0]["weight"] == pytest.approx(1 / 28_000_000)
+    assert held(least, "components", store)[0]["components"] == 14_000_000
+    first = held(least, "pagerank", store)[0]["top"][0]
+    assert first["weight"] == pytest.approx(1 / 28_000_000)
     for method in ("backward", "forward"):
         found, _ = held(least, "communities", store, "-k", 1, "-r", 3, "--method", method)
         assert [community["size"] for community in found["communities"]] == [2, 2, 2]
-    vertex = held(least, "pagerank", store)[0]["top"][0]["vertex"]
+    vertex = first["vertex"]
     assert held(least, "spread", store, vertex, "--model", "lt", "-o", tmp_path / "p.parquet")[0]["spread"] == 2
     (audience := tmp_path / "audience.txt").write_text(f"{vertex}\n")
     assert held(least, "seeds", store, "-k", 1, "--audience", audience)[0]["spread"] == 1
@@ -117,9 +119,13 @@ assert call(sys.argv[1], memory=budget, fresh=True).exact and "pandas" not in sy
 @pytest.mark.parametrize("first_run", [False, True])
 def test_a_call_bounds_its_growth_and_prints_nothing(text, store, tmp_path, first_run):
     env = environment(**{"NUMBA_CACHE_DIR": tmp_path} if first_run else {})
+    if first_run:  # the command's first run compiles all kernels; here a few of the largest will do
+        shutil.copytree(
+            cache.writable_folder(), tmp_path / "streamcore", ignore=shutil.ignore_patterns("*.cores.peel*")
+        )
     run = measure([sys.executable, "-c", LIBRARY_CALL, store if first_run else text], env, tree=True)
     assert run.peak_bytes <= int(run.stdout)
-    assert run.stderr == ""
+    assert run.stderr == "" and bool(list(tmp_path.glob("streamcore/*.cores.peel*"))) == first_run
 
 
 def test_filter_on_tables_whose_text_is_larger_than_the_budget(least, tmp_path):

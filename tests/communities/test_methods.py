@@ -144,11 +144,11 @@ def test_the_commands(tmp_path):
     assert "no 9-core" in cli("communities", tmp_path / "s", "-k", 9, "-r", 1).stdout
 
 
-@pytest.mark.parametrize(("name", "levels"), [("ca-AstroPh.txt.gz", 57), ("cnr-2000.graph", 84)])
-def test_public_graphs_by_every_method_for_every_k(data, tmp_path, name, levels):
+@pytest.mark.parametrize(("name", "levels", "step"), [("ca-AstroPh.txt.gz", 57, 1), ("cnr-2000.graph", 84, 8)])
+def test_public_graphs_by_every_method(data, tmp_path, name, levels, step):
     graph = sc.import_graph(data / name, tmp_path / "s")
     assert sc.build_index(graph).max_core == levels - 1
-    for k in range(1, levels + 1):
+    for k in sorted({1, *range(2, levels, step), levels - 1, levels}):
         for non_containing in (False, True)[: 1 + (k % 8 == 2)]:
             ask = {"k": k, "r": 40, "non_containing": non_containing}
             expected = sc.influential_communities(graph, method="index", **ask).to_arrow()

@@ -3,7 +3,7 @@ import random
 import pytest
 
 import streamcore as sc
-from streamcore.ingest.dense_ids import Bitmap
+from streamcore.ingest.ids.dense import Bitmap
 from tests.support import edges_of, read_store, tuned
 
 

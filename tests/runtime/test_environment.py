@@ -60,7 +60,7 @@ for module in pkgutil.walk_packages(streamcore.__path__, "streamcore."):
 files = {kernel: cache.writable_folder() / kernel.file_name for kernel in jit._waiting}
 sizes = {kernel: file.stat().st_size for kernel, file in files.items() if file.exists()}
 by_size = sorted(sizes, key=sizes.get, reverse=True)
-smallest = {kernel.function.__module__: kernel for kernel in by_size}
+smallest = {kernel.function.__module__.rpartition(".")[0]: kernel for kernel in by_size}
 os.makedirs("cache/streamcore", 0o700)
 for kernel in set(by_size) - set(smallest.values()):
     pathlib.Path("cache/streamcore", kernel.file_name).write_bytes(files[kernel].read_bytes())
@@ -68,7 +68,7 @@ for kernel in set(by_size) - set(smallest.values()):
 
 
 def test_compile_leaves_no_kernel_out(tmp_path):
-    """It goes by modules, so it is enough that each lacks its smallest kernel."""
+    """It walks the packages, so it is enough that each lacks its smallest kernel."""
     assert python(_COPY_MOST_KERNELS, tmp_path).returncode == 0
     assert "compiling kernels" in cli("compile", env={"NUMBA_CACHE_DIR": tmp_path / "cache"}).stderr
     code = (
@@ -144,7 +144,10 @@ if "loader_check" in " ".join(sys.orig_argv):
 from streamcore.runtime.kernels import entry
 entry.entry_module = lambda *_: FAIL
 """
-_GENERATE = "import streamcore as sc; sc.generate_graph('rmat', 6, 'g.txt'); print(open('g.txt').read())"
+_ONLY_WHAT_RUNS = "from streamcore.runtime.kernels import jit; jit.compile_here = lambda: None; "  # is compiled
+_GENERATE = (
+    _ONLY_WHAT_RUNS + "import streamcore as sc; sc.generate_graph('rmat', 6, 'g.txt'); print(open('g.txt').read())"
+)
 
 
 @pytest.mark.parametrize("fault", ["raises", "crashes", "disabled"])
@@ -165,7 +168,10 @@ def test_plain_numba_takes_over_where_the_loader_does_not_work(tmp_path, fault):
 
 def test_plain_numba_gives_the_same_core_numbers(tmp_path):
     store = imported(pairs := random_pairs(3), tmp_path / "s").path
-    done = cli("cores", store, "-o", "-", env={"NUMBA_DISABLE_JIT": 1})
+    code = (
+        f"import sys; sys.argv[1:] = 'cores', {str(store)!r}, '-o', '-'; from streamcore.cli.main import main; main()"
+    )
+    done = python(_ONLY_WHAT_RUNS + code, tmp_path, NUMBA_DISABLE_JIT=1)
     assert dict(map(int, line.split(",")) for line in done.stdout.split()[1:]) == oracles.core_numbers(pairs)
     assert done.stderr.count("NUMBA_DISABLE_JIT is set") == 1
 

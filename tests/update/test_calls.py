@@ -29,7 +29,7 @@ def test_the_command_counts_what_it_passes_over(store, tmp_path):
     assert (counts | {"self_loops": 1, "duplicates": 1, "new_vertices": 1}).items() <= done.items()
     assert cores_of(store) == {1: 2, 2: 2, 3: 2, 4: 2, 5: 0, 6: 0}
     assert contents(next(store.glob("data-*/undirected"))) == shards and sc.store_info(store).format_version == 2
-    assert "takes one file" in cli("update", store, "--add", "add.csv", "--add", "remove.txt", status=2).stderr
+    assert "'x' is text" in cli("update", store, "--add", "remove.txt", "--add", "add.csv", status=2).stderr
 
 
 @pytest.mark.parametrize(

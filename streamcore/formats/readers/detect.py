@@ -2,10 +2,10 @@
 
 import re
 
+from streamcore.formats.readers.binary.ipc import FILE_MAGIC, STREAM_MAGIC
+from streamcore.formats.readers.binary.npy import MAGIC as NPY_MAGIC
+from streamcore.formats.readers.binary.webgraph import properties_beside
 from streamcore.formats.readers.declared import DIMACS_COMMENT, DIMACS_PROBLEM, KONECT_BANNER, MATRIX_BANNER
-from streamcore.formats.readers.ipc import FILE_MAGIC, STREAM_MAGIC
-from streamcore.formats.readers.npy import MAGIC as NPY_MAGIC
-from streamcore.formats.readers.webgraph import properties_beside
 from streamcore.formats.sources.decoding import marked_encoding
 from streamcore.formats.sources.streams import Stream
 from streamcore.formats.text.file import TextFile

@@ -10,15 +10,15 @@ import numpy as np
 
 from streamcore.formats.edges import Reading
 from streamcore.formats.readers import adjacency, declared
+from streamcore.formats.readers.binary.ipc import read_ipc
+from streamcore.formats.readers.binary.npy import read_npy
+from streamcore.formats.readers.binary.parquet import read_parquet
+from streamcore.formats.readers.binary.webgraph import read_webgraph
 from streamcore.formats.readers.columnar import pick_columns
 from streamcore.formats.readers.detect import binary_format, text_format
 from streamcore.formats.readers.edge_list import Shape, read_edge_list
-from streamcore.formats.readers.ipc import read_ipc
-from streamcore.formats.readers.npy import read_npy
-from streamcore.formats.readers.parquet import read_parquet
 from streamcore.formats.readers.partitions import named_partitions, own_partition, partition_of, refuse_partitioned_text
 from streamcore.formats.readers.python.objects import read_object
-from streamcore.formats.readers.webgraph import read_webgraph
 from streamcore.formats.sources import s3
 from streamcore.formats.sources.inputs import streams_of, without_vertex_lists
 from streamcore.formats.sources.names import is_pattern, is_remote, paths_of

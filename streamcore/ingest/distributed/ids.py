@@ -12,11 +12,11 @@ from streamcore.cluster.shared_files import Shared
 from streamcore.cluster.worker_pool import WorkerPool
 from streamcore.formats.arrays import to_texts
 from streamcore.formats.edges import check_vertex_count
-from streamcore.ingest.dense_ids import DenseRanks, rank_marked
 from streamcore.ingest.distributed.parts import IdKind, SpooledPart
-from streamcore.ingest.integer_ids import IntegerIds, rank_integers
+from streamcore.ingest.ids.dense import DenseRanks, rank_marked
+from streamcore.ingest.ids.integers import IntegerIds, rank_integers
+from streamcore.ingest.ids.texts import TextIds, rank_texts
 from streamcore.ingest.spool import Segment, Segments, Spool
-from streamcore.ingest.text_ids import TextIds, rank_texts
 from streamcore.ingest.vertex_table import SortedIds
 from streamcore.runtime.arrays.concatenated import Concatenated, Stretch, end_to_end
 from streamcore.runtime.arrays.spill_array import SpillArray

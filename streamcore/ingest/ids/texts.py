@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from streamcore.formats.arrays import texts_to_arrow
 from streamcore.formats.edges import check_vertex_count
-from streamcore.ingest.ranks import SlotRanks
+from streamcore.ingest.ids.ranks import SlotRanks
 from streamcore.ingest.spool import AHEAD, FIRST_CELLS, LOAD, MOST_CELLS, Segments, Spool, home_cell
 from streamcore.runtime.arrays.concatenated import Concatenated, Stretch, end_to_end
 from streamcore.runtime.arrays.spill_array import SpillArray

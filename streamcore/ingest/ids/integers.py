@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from streamcore.formats.arrays import to_arrow
 from streamcore.formats.edges import check_vertex_count
-from streamcore.ingest.ranks import SlotRanks
+from streamcore.ingest.ids.ranks import SlotRanks
 from streamcore.ingest.spool import AHEAD, FIRST_CELLS, LOAD, MOST_CELLS, Segment, Segments, Spool, home_cell
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.job import Job

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcore.ingest.integer_ids import IntegerIds
+from streamcore.ingest.ids.integers import IntegerIds
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.instructions import atomic_or, count_ones

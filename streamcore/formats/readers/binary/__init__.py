@@ -1,0 +1,1 @@
+"""The readers of files that are no text."""
