@@ -16,7 +16,7 @@ def pytest_sessionstart(session):
         command, root = [sys.executable, "-m", "tests.compile_kernels"], session.config.rootpath
         kinds = {"0", os.environ["NUMBA_BOUNDSCHECK"]}
         compilers = [subprocess.Popen(command, cwd=root, env=os.environ | {"NUMBA_BOUNDSCHECK": on}) for on in kinds]
-        assert not any([compiler.wait() for compiler in compilers]), "a kernel does not compile"
+        assert {compiler.wait() for compiler in compilers} == {0}, "a kernel does not compile"
 
 
 @pytest.fixture(autouse=True)

@@ -111,4 +111,9 @@ def with_table(
     words[end:end] = ["-o", next(name for name in names if not os.path.lexists(name))]
     # Sketches that have just been saved cannot be saved there again, but they can answer.
     words = [re.sub(r"^--save-sketches(?==|$)", "--sketches", word) for word in words[:end]] + words[end:]
-    return report._replace(closing=[f"for the full table: streamcore {shlex.join(words)}"])
+    return report._replace(closing=[f"for the full table: streamcore {' '.join(map(_quoted, words))}"])
+
+
+def _quoted(word: str) -> str:
+    """For a shell. A condition, with its single quotes, is easier to read in double ones."""
+    return f'"{word}"' if "'" in word and not re.search(r'["$`\\!]', word) else shlex.quote(word)
