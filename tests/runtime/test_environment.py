@@ -144,7 +144,7 @@ if "loader_check" in " ".join(sys.orig_argv):
 from streamcore.runtime.kernels import entry
 entry.entry_module = lambda *_: FAIL
 """
-_ONLY_WHAT_RUNS = "from streamcore.runtime.kernels import jit; jit.compile_here = lambda: None; "  # is compiled
+_ONLY_WHAT_RUNS = "from streamcore.runtime.kernels import jit; jit.compile_here = jit._waiting.clear; "  # is compiled
 _GENERATE = (
     _ONLY_WHAT_RUNS + "import streamcore as sc; sc.generate_graph('rmat', 6, 'g.txt'); print(open('g.txt').read())"
 )
