@@ -112,7 +112,8 @@ def filter_table(
 
     with running(Settings().overridden(resources)) as job:
         spool = RowSpool(job, copies=pick is None)
-        read, keyed = _read(job, spool, table, reading, count == "rows", inputs)
+        least = criteria.thresholds if criteria.thresholds and part.is_whole else (1, 1)
+        read, keyed = _read(job, spool, table, reading, count == "rows", inputs, least)
         selection = select(job, keyed, criteria)
         _warn_of_shared_ids(read, selection)
         result = FilteredTable(read, spool, keyed, selection, bool(distinct))
@@ -139,7 +140,13 @@ def _thresholds(k: Any, reading: ImportOptions) -> tuple[int, int] | None:
 
 
 def _read(
-    job: Job, spool: RowSpool, table: Any, options: ImportOptions, count_rows: bool, inputs: list[Path]
+    job: Job,
+    spool: RowSpool,
+    table: Any,
+    options: ImportOptions,
+    count_rows: bool,
+    inputs: list[Path],
+    least: tuple[int, int],
 ) -> tuple[Reading, TableGraph]:
     files = [] if "where" in options else files_of(paths_of(table)) or []  # a condition may leave few of them
     nbytes = (SCRATCH_EDGE_BYTES + 12) * estimate_edges(files) + sum(file.stat().st_size for file in files)
@@ -155,7 +162,7 @@ def _read(
     if reading.two_kinds is not None and reading.two_kinds.sure:
         reading.note("by their names, the columns are two kinds of thing, so an id in both is two vertices")
         reading.two_kinds, bipartite = None, True
-    keyed = table_graph(spool.edges, reading, bipartite, count_rows, inputs)
+    keyed = table_graph(spool.edges, reading, bipartite, count_rows, inputs, least)
     if keyed.light:
         reading.note(f"dropped {keyed.light:,} row(s) whose edge is lighter than {options.get('min_weight'):g}")
     job.measure()
@@ -166,7 +173,7 @@ def _why_none_is_left(reading: Reading, table: TableGraph, criteria: Criteria, s
     if selection.largest_k:
         both = ", for both columns" if len(set(criteria.thresholds or ())) > 1 else ""
         return f"the largest k that leaves any is {selection.largest_k:,}{both}"
-    if table.graph.edges:
+    if table.edges:
         return f"none {'has a member at an end' if criteria.any_end else 'joins two members'}"
     return reading.why_no_edges if reading.selects and not reading.row_counts["kept"] else "the table has no edge"
 

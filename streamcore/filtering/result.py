@@ -47,7 +47,7 @@ class FilteredTable(TableResult):
         has_condition = reading.options.get("where") is not None
         self._matched = {f"rows_{name}": reading.row_counts[name] for name in ("read", "kept") if has_condition}
         self.vertices, self.vertices_before = selection.after[2], selection.before[2]
-        self.edges, self.edges_before = selection.edges, table.graph.edges
+        self.edges, self.edges_before = selection.edges, table.edges
         self.skipped_rows, self.self_loops = reading.skipped_rows, table.graph.self_loops - table.light
         self.notes = reading.notes
         self.largest_k = selection.largest_k

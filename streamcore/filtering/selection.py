@@ -98,7 +98,8 @@ def select(job: Job, table: TableGraph, criteria: Criteria) -> Selection:
     values.close()
     if not edges and largest_k is None:
         job.measure()
-        largest_k = _largest_k(_core_numbers(job, graph), component)
+        whole = table.whole() if table.graph.edges < table.edges else graph
+        largest_k = _largest_k(_core_numbers(job, whole), component)
 
     dropped, counts = SpillArray(job, np.uint8, table.pairs.length // 2), np.zeros(2 * _INSIDE, np.int64)
     ranges, words = planner.slices(job, -(-graph.vertices // 4))

@@ -75,7 +75,7 @@ def _add_up(keys: I64, weights: F64, chances: bool, state: _Sum, parts: F64, don
     count = 0
     for at in range(max(1, len(keys))):
         if state.terms and (len(keys) == 0 or keys[at] != state.key):
-            total = rounded(parts, state.parts)
+            total = parts[0] if state.parts == 1 else rounded(parts, state.parts)
             if chances:
                 total = 1.0 if state.is_certain else abs(math.expm1(total))
             done[count], totals[count] = state.key, parts[-1] if state.terms == 1 else total

@@ -3,6 +3,7 @@
 The store's ids are keys: the rank of the user's id, or in a bipartite table twice that, plus one on the right.
 """
 
+from collections.abc import Callable
 from itertools import accumulate
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,6 +19,7 @@ from streamcore.ingest.repeats import Merging
 from streamcore.ingest.sink import SpoolingSink
 from streamcore.ingest.spool import Segment, Segments, Spool
 from streamcore.ingest.vertex_table import RankIds
+from streamcore.ingest.weak_ends import without_weak_ends
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import U32, U64
@@ -30,7 +32,11 @@ NO_KEY = 0xFFFFFFFF  # both ends of a row whose edge --min-weight has dropped
 
 
 class TableGraph(NamedTuple):
-    graph: Graph  # undirected; if rows are counted, an edge's weight is their count
+    graph: (
+        Graph  # undirected; if rows are counted, an edge's weight is their count. Weak ends may have lost their edges
+    )
+    edges: int  # before that
+    whole: Callable[[], Graph]  # the graph with all of those
     pairs: SpillArray  # the two keys of each row that gave an edge: worker after worker, each in its own order
     firsts: list[int]  # where each worker's rows begin
     light: int  # rows
@@ -50,8 +56,14 @@ class _LastingSpool(Spool):
 
 
 def table_graph(
-    spooler: SpoolingSink, reading: Reading, bipartite: bool, count_rows: bool, inputs: list[Path]
+    spooler: SpoolingSink,
+    reading: Reading,
+    bipartite: bool,
+    count_rows: bool,
+    inputs: list[Path],
+    least: tuple[int, int],
 ) -> TableGraph:
+    """Only the core with the thresholds `least`, for even keys and for odd ones, is sure to be in its `graph`."""
     job, (source, segments, ranks), keyed = reading.job, ranked(spooler, reading), _LastingSpool(reading.job)
     check_vertex_count(keys := source.ids.count * (1 + bipartite), "The table")
     *firsts, total = accumulate((spool.pairs.length // 2 for spool in spooler.spools), initial=0)
@@ -76,8 +88,17 @@ def table_graph(
     keyed.weights.close()
 
     rules = Rules(False, False, merging=Merging("count" if count_rows else "max"))
-    state = Ranked(source._replace(rules=rules, ids=RankIds(keys)), segments, _own_ranks(job))
-    return TableGraph(scratch_graph(job, state, inputs), keyed.pairs, firsts, light, source, bipartite)
+    of_keys = source._replace(rules=rules, ids=RankIds(keys))
+
+    def whole() -> Graph:
+        return scratch_graph(job, Ranked(of_keys, segments, _own_ranks(job)), inputs)
+
+    job.return_freed_memory()
+    job.expect_disk(8 * total, "sorting these edges")
+    edges = distinct_edges(job, segments, _own_ranks(job), rules, packed=True)
+    kept = without_weak_ends(job, edges, keys, least) if max(least) > 1 else edges
+    graph = scratch_graph(job, Distinct(of_keys, kept), inputs)
+    return TableGraph(graph, edges.counts.edges, whole, keyed.pairs, firsts, light, source, bipartite)
 
 
 def _own_ranks(job: Job) -> DenseRanks:
