@@ -1,24 +1,21 @@
 """The rows of Parquet and Arrow tables, kept in scratch space as an Arrow stream, and read again."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from streamcore.engine import planner
 from streamcore.filtering.options import KEPT
 from streamcore.formats.arrays import to_arrow
 from streamcore.formats.layouts import REFUSALS, converted, has_large_dictionary, plain_type, restorable
 from streamcore.formats.pandas_index import RangeIndex, range_index
 from streamcore.formats.row_sink import Origin
-from streamcore.formats.row_sizes import size_of, working_bytes
+from streamcore.formats.row_sizes import size_of
 from streamcore.formats.writers.tables import TableSink
 from streamcore.runtime.arrays.array_file import ArrayFile
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.errors import InputError, shown
 from streamcore.runtime.job import Job
-from streamcore.runtime.process.parallel import Task, each
 
 
 class ArrowRows:
@@ -99,29 +96,16 @@ class ArrowRows:
             self._warn(f"the column {shown(self._index.column)} is a pandas index of a table with other rows")
 
     def emit(self, job: Job, fates: SpillArray, schema: pa.Schema, sink: TableSink) -> None:
-        fields, is_as_spooled = list(schema), schema.equals(self._spooled)
-
-        def batches() -> Iterator[tuple[int, pa.RecordBatch]]:
-            row = 0
-            for batch in pa.ipc.open_stream(ArrayFile(self._data)):
-                yield row, batch
-                row += len(batch)
-
-        def write(task: Task[tuple[int, pa.RecordBatch]]) -> None:
-            row, batch = task.item
-            count, rows = len(batch), np.flatnonzero(fates.slice(row, row + len(batch)) == KEPT)
-            batch = batch if len(rows) == count else batch.take(to_arrow(rows))
-            arrays = batch.columns if is_as_spooled else list(map(_written_as, batch.columns, fields))
-            with task.turn():
-                if len(rows):
-                    sink(pa.Table.from_arrays(arrays, schema=schema))
-            job.progress.advance(count)
-
+        row, fields, is_as_spooled = 0, list(schema), schema.equals(self._spooled)
         job.progress.stage("writing rows", fates.length, "rows")
-        room = working_bytes(self.largest, len(fields))  # for a second thread, which picks rows while the first writes
-        threads = 2 if job.threads > 1 and planner.fits(job, 2 * room) else 1
-        with job.budget.hold(room * (threads - 1)):
-            each(batches(), write, threads)
+        for batch in pa.ipc.open_stream(ArrayFile(self._data)):
+            count, rows = len(batch), np.flatnonzero(fates.slice(row, row + len(batch)) == KEPT)
+            if len(rows):
+                batch = batch if len(rows) == count else batch.take(to_arrow(rows))
+                arrays = batch.columns if is_as_spooled else list(map(_written_as, batch.columns, fields))
+                sink(pa.Table.from_arrays(arrays, schema=schema))
+            row += count
+            job.progress.advance(count)
 
 
 def _written_as(array: pa.Array, field: pa.Field) -> pa.Array:
