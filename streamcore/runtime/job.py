@@ -141,6 +141,9 @@ class Job:
         self._peak = max(self._peak, resident)
         return resident
 
+    def is_over_budget(self) -> bool:
+        return self.resident() - self._baseline > self.limit
+
     def stats(self, method: str) -> Stats:
         self.resident()
         peak = machine.peak_resident_bytes()

@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import polars as pl
 import pyarrow as pa
 import pyarrow.dataset as ds
@@ -10,7 +11,7 @@ import pytest
 
 import streamcore as sc
 from streamcore.cli.parser import parse
-from tests.support import cli, edges_of
+from tests.support import cli, edges_of, warned
 
 
 @pytest.fixture
@@ -69,6 +70,20 @@ def test_lazy_frames_datasets_and_scanners_are_read_and_filtered(tmp_path):
     ):
         assert set(edges_of(sc.import_graph(make(), where=where))) == {("b", "c"), ("c", "d")}
         assert sc.filter_table(make(), 1, where=where).to_arrow().to_pylist() == table[1:].to_pylist()
+
+
+def test_a_query_that_breaks_the_budget_is_reported():
+    held = []
+
+    def batches():
+        for size in (0, 200 << 20, 0):
+            held.append(np.ones(size, np.uint8))
+            yield pa.record_batch({"source": [len(held)], "target": [0]})
+
+    schema = pa.schema({"source": pa.int64(), "target": pa.int64()})
+    with warned() as said:
+        assert sc.import_graph(ds.Scanner.from_batches(batches(), schema=schema), memory="160MiB").edges == 3
+    assert ["took more memory" in text for text in said] == [True]
 
 
 def test_the_refusal_of_a_delta_table_shows_the_line_that_reads_it(tmp_path):

@@ -7,6 +7,7 @@ from typing import Any
 import pyarrow as pa
 
 from streamcore.runtime.errors import InputError
+from streamcore.runtime.job import Job
 from streamcore.runtime.sizes import MIB
 from streamcore.runtime.tuning import TUNING
 
@@ -33,6 +34,10 @@ class LazyTable:
         else:
             self.schema = source.projected_schema if self._is_scanner else source.schema
 
+    def reading_bytes(self, job: Job) -> int:
+        """A query reads ahead as far as it likes, so it gets most of the memory."""
+        return max(READING_BYTES, 0 if self.can_be_read_twice else 3 * job.budget.spare // 4)
+
     def batches(self, columns: list[str] | None = None) -> Iterator[pa.RecordBatch]:
         """Only a dataset leaves the other columns out."""
         rows = max(1, TUNING.batch_rows // 2)
@@ -48,3 +53,15 @@ class LazyTable:
                 paged = datasets.ParquetFragmentScanOptions(use_buffered_stream=True, buffer_size=MIB, pre_buffer=False)
                 options["fragment_scan_options"] = paged
             yield from self._source.to_batches(columns=columns, **options)
+
+
+def watched(job: Job, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """Warn if the library that makes them takes the process beyond the budget."""
+    for batch in batches:
+        yield batch
+        if job.is_over_budget():
+            job.progress.warn(
+                "the library that runs this query took more memory than the budget has. To keep the budget, "
+                "name the files themselves, and choose their rows with `where`."
+            )
+            yield from batches

@@ -14,7 +14,7 @@ from streamcore.formats.columns.table import SAMPLE_ROWS
 from streamcore.formats.edges import NO_PREFIXES, NO_WEIGHTS, Reading, check_vertex_count
 from streamcore.formats.readers.columnar import Pick, read_batches, table_with
 from streamcore.formats.readers.declared import MATRIX_SIDES
-from streamcore.formats.readers.python.lazy import READING_BYTES, LazyTable, is_lazy
+from streamcore.formats.readers.python.lazy import LazyTable, is_lazy, watched
 from streamcore.formats.readers.python.libraries import read_igraph, read_networkx
 from streamcore.formats.readers.python.rows import OBJECT_SHARE, check_rows, label, labels, row_batches
 from streamcore.formats.row_sink import Origin
@@ -37,9 +37,9 @@ def read_object(reading: Reading, source: Any, pick: Pick) -> None:
     elif "scipy" in libraries and hasattr(source, "tocoo"):
         _read_matrix(reading, source)
     elif is_lazy(source):
-        with reading.reserve(READING_BYTES, "the library that reads this table"):
-            table = LazyTable(source)
-            _read_stream(reading, as_stream(table.schema, table.batches()), pick, {})
+        table = LazyTable(source)
+        with reading.reserve(table.reading_bytes(reading.job), "the library that reads this table"):
+            _read_stream(reading, as_stream(table.schema, watched(reading.job, table.batches())), pick, {})
     elif libraries & {"pandas", "polars"} and hasattr(source, "columns"):
         if "pandas" in libraries and len(source) > 2 and source.columns.equals(source.index) and _is_matrix(source):
             raise InputError(f"The data frame looks like an adjacency matrix. {MATRIX_REMEDY}")
