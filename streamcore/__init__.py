@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from streamcore.influence.spread import estimate_spread as estimate_spread
     from streamcore.ingest.importer import import_graph as import_graph
     from streamcore.paths.call import distances as distances
+    from streamcore.peeking import peek as peek
     from streamcore.runtime.errors import BudgetError as BudgetError
     from streamcore.runtime.errors import ClusterError as ClusterError
     from streamcore.runtime.errors import DiskError as DiskError

@@ -44,6 +44,8 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--format", choices=("auto", *FORMATS), metavar="NAME", help=", ".join(FORMATS))
     for role in ("source", "target"):
         group.add_argument(f"--{role}-column", metavar="COLUMN", help="a name, or a position counted from 1")
+    for role in ("source", "target"):
+        group.add_argument(f"--{role}-scope", metavar="COLUMN", help=f"a {role} is unique only within this column")
     group.add_argument("--weight-column", metavar="COLUMN", help="keep this column as edge weights")
     group.add_argument(
         "--delimiter", metavar="CHAR", help="a character, ::, or ctrl-a, tab, comma, semicolon, pipe, space"
@@ -56,6 +58,7 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
         ("quotes", "whether double quotes enclose fields"),
         ("bipartite", "whether the ends are two kinds of thing, with ids left:ID and right:ID"),
         ("reverse", "turn every arc round"),
+        ("fold-case", "whether ids that differ only in letter case are one, in lower case"),
     ):
         group.add_argument(f"--{name}", action=argparse.BooleanOptionalAction, help=meaning)
     group.add_argument("--skip-lines", type=int, metavar="N", help="lines above the data")

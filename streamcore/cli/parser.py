@@ -20,6 +20,7 @@ from streamcore.cli.commands import (
     index,
     info,
     pagerank,
+    peek,
     search,
     seeds,
     spread,
@@ -31,6 +32,7 @@ from streamcore.cli.inputs import gather_inputs
 from streamcore.runtime.errors import OptionError
 
 COMMANDS = (
+    peek,
     import_,
     info,
     check,

@@ -55,7 +55,8 @@ def refuse_negative(sweep: Sweep, window: Window) -> None:
     if window.weights.min(initial=0) < 0:
         arc = int((window.weights < 0).argmax())
         vertex = window.vertices[window.offsets.searchsorted(arc, side="right") - 1]
-        problem = f"an edge has the negative weight {window.weights[arc]:g}. Correct it, or leave --weighted out"
+        remedy = "Leave --weighted out, or import with --min-weight 0 to drop such edges"
+        problem = f"an edge has the negative weight {window.weights[arc]:g}. {remedy}"
         raise weight_error(sweep, vertex, problem)
 
 

@@ -11,12 +11,13 @@ from streamcore.filtering.options import DROPPED, KEPT, SUFFIXES, TYPED_SUFFIXES
 from streamcore.filtering.output_types import OutputTypes, output_types
 from streamcore.filtering.selection import Selection
 from streamcore.filtering.spool import RowSpool
+from streamcore.filtering.typed_json import TypedJson
 from streamcore.filtering.typed_text import TypedText
 from streamcore.formats.edges import Reading
 from streamcore.formats.row_sizes import working_bytes
 from streamcore.formats.writers.streams import byte_stream
 from streamcore.formats.writers.tables import Load, TableSink, table_writer
-from streamcore.formats.writers.targets import output_path, suffix_of
+from streamcore.formats.writers.targets import ARROW_SUFFIXES, output_path, suffix_of
 from streamcore.ingest.table_graph import TableGraph
 from streamcore.runtime.job import Job, running
 
@@ -40,7 +41,8 @@ class FilteredTable(TableResult):
         self._fates = spool.fates(selection.dropped, table.firsts)
         if distinct:
             spool.drop_repeats(self._fates, table, reading.directed)
-        self._typed: TypedText | None = None
+        self._typed: TypedText | TypedJson | None = None
+        self._is_json = bool(spool.text.layout and spool.text.layout.is_json)
         counts = sum((np.bincount(part, minlength=3) for _, part in self._fates.parts()), np.zeros(3, np.int64))
         self.rows, self.kept = int(counts[DROPPED:].sum()) + reading.skipped_rows, int(counts[KEPT])
         self.rows += reading.row_counts["unmatched"]
@@ -66,6 +68,8 @@ class FilteredTable(TableResult):
     def _columns_of(self, job: Job) -> pa.Schema:
         if self._columns.schema is not None:
             return self._output_types(job, None).schema
+        if self._is_json:
+            self._typed = self._typed or TypedJson(job, self._text, self._fates)
         self._typed = self._typed or TypedText(job, self._text, self._fates, self._options)
         return self._typed.schema
 
@@ -94,7 +98,9 @@ class FilteredTable(TableResult):
         target = output_path(path, output_suffixes(inputs), inputs)
         suffix, is_text = suffix_of(target), self._columns.schema is None
         with running(self._settings) as job:
-            if is_text and suffix not in TYPED_SUFFIXES:
+            if is_text and suffix not in (
+                (".csv", ".tsv", ".parquet", *ARROW_SUFFIXES) if self._is_json else TYPED_SUFFIXES
+            ):
                 self._warn_of_separator(job, suffix)
                 with byte_stream(job, target) as file:
                     self._text.copy_to(job, file, self._fates)

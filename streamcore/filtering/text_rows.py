@@ -60,7 +60,12 @@ class SpooledText:
         if self._is_first or first is None:
             self.layout = layout
         elif has_rows:
-            alike = first.dialect[0] == layout.dialect[0] and first.used == layout.used and first.width == layout.width
+            alike = (
+                first.is_json == layout.is_json
+                and first.dialect[0] == layout.dialect[0]
+                and first.used == layout.used
+                and first.width == layout.width
+            )
             if not alike or (layout.names and layout.names != first.names):
                 raise InputError(
                     f"{layout.label} has other columns or another separator than {first.label}, so their rows cannot "

@@ -10,10 +10,10 @@ import numpy as np
 
 from streamcore.formats.doubts import Doubt, FewValues, NeverAgain
 from streamcore.formats.form import Form
-from streamcore.formats.options import Grouping, ImportOptions
+from streamcore.formats.options import Grouping, ImportOptions, flag_of
 from streamcore.formats.row_sink import RowSink
 from streamcore.runtime.arrays.spill_array import Array
-from streamcore.runtime.arrays.texts import Texts, decimal_texts, hashes_of, interleaved
+from streamcore.runtime.arrays.texts import Texts, decimal_texts, hashes_of, interleaved, lowered
 from streamcore.runtime.errors import InputError, OptionError
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import F64, I64
@@ -81,11 +81,14 @@ class Reading:
         self.weighted = options.get("weight_column") is not None
         self.declared_directed = False
         self.size_lines = True  # whether a first row may count the vertices and edges
-        self.chosen: dict[object, tuple[int, int, int | None, tuple[str, str]]] = {}  # columns, by a table's shape
+        self.chosen: dict[object, Any] = {}  # `Columns`, by a table's shape
         self.integer_ids = False  # whether these ids go with a graph's that are integers, so that `2.0` means 2
         self.has_text = False  # whether any id so far is no integer
         self.index_columns: set[str] = set()  # which some of pandas' files keep only in their metadata
         self.two_kinds: TwoKinds | None = None
+        self.unrelated_ends = ""  # their names, if those are two kinds of thing should any row be a self-loop
+        self.other_ends = ""  # the options for other readings, if the columns were guessed and others might do
+        self.may_be_row_ids = False  # whether such an end had no id twice in the first rows
         self.by: Grouping | None = None
         self.periods: dict[str, int] = {}  # their names and numbers, in the order in which they were met
         self.partition: dict[str, str] = {}  # the columns in the names of the current file's folders
@@ -107,6 +110,9 @@ class Reading:
 
     def resume(self, job: Job, sink: EdgeSink) -> None:
         self.job, self._sink, self._lock = job, sink, threading.Lock()
+
+    def watch(self, table: Any, kind: str) -> None:
+        """For a subclass. It is told each file's format, and then its table, before the ends are chosen."""
 
     def open_doubts(self) -> list[Doubt]:
         return [doubt.afresh() for doubt in self._doubts[-_MOST_DOUBTS:]]
@@ -159,7 +165,7 @@ class Reading:
 
     def warn_if_never_again(self, ids: list[str], message: str) -> None:
         """Warn at the end, unless one of a row's text ids has turned up in another row by then."""
-        self._doubts.append(NeverAgain(ids, message))
+        self._doubts.append(NeverAgain([id.lower() for id in ids] if self.options.get("fold_case") else ids, message))
 
     def skip(self, name: str, unit: str, numbers: I64) -> None:
         """Count rows that cannot be edges. `unit` is what their numbers count."""
@@ -175,8 +181,10 @@ class Reading:
 
     def require_all_rows(self, subject: str) -> None:
         """For an input that has no columns."""
-        if self.by is not None or self.given.get("where") is not None:
-            option = "--where" if self.by is None else "--by"
+        given = [
+            flag_of(name) for name in ("where", "source_scope", "target_scope") if self.given.get(name) is not None
+        ]
+        for option in given + ["--by"] * (self.by is not None):
             raise OptionError(f"{subject} is no table, so it has no columns for {option}. Leave that out.")
 
     def count_rows(self, **counts: int) -> None:
@@ -246,6 +254,7 @@ class Reading:
         batch = batch if self.rewrite is None else self.rewrite(batch)
         if isinstance(batch.ids, Texts) and batch.ids.size:
             self.has_text = True
+            batch = batch._replace(ids=lowered(batch.ids)) if self.options.get("fold_case") else batch
         if self._doubts and not batch.lone:
             keys = hashes_of(batch.ids) if isinstance(batch.ids, Texts) else batch.ids
             with self._lock:

@@ -7,7 +7,17 @@ from typing import Any, Literal, cast
 from streamcore.formats.options import ImportOptions
 
 # Options that say what rows mean hold for every update. Those that say how text is laid out hold for files like it.
-_MEANING = ("null", "on_bad_row", "reverse", "repeats", "min_weight", "where")
+_MEANING = (
+    "null",
+    "on_bad_row",
+    "reverse",
+    "repeats",
+    "min_weight",
+    "where",
+    "source_scope",
+    "target_scope",
+    "fold_case",
+)
 _LAYOUT = ("format", "delimiter", "header", "comments", "quotes", "decimal", "skip_lines")
 _COMPARED_ROWS = 10
 

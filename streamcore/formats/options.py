@@ -21,6 +21,12 @@ FORMATS = (
     "parquet",
     "arrow",
     "npy",
+    "jsonl",
+    "graphml",
+    "gexf",
+    "gml",
+    "pajek",
+    "edge-index",
 )
 PERIODS = ("day", "week", "month", "year", "value")
 DELIMITER_NAMES = {"tab": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
@@ -57,6 +63,9 @@ class ImportOptions(TypedDict, total=False):
     min_weight: float | None
     vertex_file: Any  # --vertices
     where: str | None
+    source_scope: str | int | None
+    target_scope: str | int | None
+    fold_case: bool | None
 
 
 class Grouping(NamedTuple):
@@ -83,7 +92,7 @@ def checked(options: ImportOptions) -> ImportOptions:
         options["format"] = None if name == "auto" else name
     if (mark := options.get("decimal")) not in (None, ".", ","):
         raise OptionError(f'--decimal must be "." or ",", not {mark!r}.')
-    for role in ("source_column", "target_column", "weight_column"):
+    for role in ("source_column", "target_column", "weight_column", "source_scope", "target_scope"):
         if not isinstance(column := options.get(role), str | None):
             whole_number(f"--{role.replace('_', '-')}", column, 1)
     if (given := options.get("delimiter")) is not None:

@@ -32,6 +32,7 @@ class TextLayout(NamedTuple):
     used: list[int]  # the columns of the source, the target and perhaps the weight
     encoding: str  # of a codec that writes no mark
     mark: bytes
+    is_json: bool = False
 
 
 class Origin(NamedTuple):

@@ -9,10 +9,11 @@ from streamcore.formats.edges import Reading
 from streamcore.formats.form import Form
 from streamcore.formats.options import ImportOptions
 from streamcore.formats.sources.sizes import estimate_edges
-from streamcore.ingest.checks import check_sides, check_unicode
+from streamcore.ingest.checks import check_sides, check_spelling
 from streamcore.ingest.distinct import Counts, DistinctEdges, Rules, distinct_edges
 from streamcore.ingest.ids.dense import DenseRanks
 from streamcore.ingest.numbering import number_by_degree, number_in_order, sort_arcs
+from streamcore.ingest.plausibility import Guesses
 from streamcore.ingest.shards import ShardLayout, Shards, index_shards, write_shards
 from streamcore.ingest.sink import SpoolingSink
 from streamcore.ingest.spool import Segments
@@ -47,11 +48,21 @@ class Source(NamedTuple):
     form: Form
     ids: SortedIds
     row_counts: Mapping[str, int] = {}  # of --where
+    guesses: Guesses = Guesses()
 
     @staticmethod
     def of(reading: Reading, pairs: int, lone: int, ids: SortedIds) -> "Source":
         told = reading.notes, reading.warnings, reading.skipped_rows, reading.form
-        return Source(Rules.of(reading), reading.declared_directed, pairs, lone, *told, ids, reading.row_counts)
+        return Source(
+            Rules.of(reading),
+            reading.declared_directed,
+            pairs,
+            lone,
+            *told,
+            ids,
+            reading.row_counts,
+            Guesses.of(reading),
+        )
 
 
 class Ranked(NamedTuple):
@@ -89,7 +100,7 @@ def ranked(spooler: SpoolingSink, reading: Reading) -> Ranked:
     pairs = sum(segment.edges for segment in spooler.segments) - spooler.lone
     if isinstance(ranks, SpillArray):
         check_sides(reading, spooler.segments, ranks, spooler.lone)
-    check_unicode(reading, ids)
+    check_spelling(reading, ids)
     return Ranked(Source.of(reading, pairs, spooler.lone, ids), spooler.segments, ranks)
 
 

@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from streamcore.formats.edges import Reading, TwoKinds
 from streamcore.ingest.spool import Segment
 from streamcore.ingest.vertex_table import SortedIds
 from streamcore.runtime.arrays.spill_array import SpillArray
-from streamcore.runtime.arrays.texts import Texts, hashes_of
+from streamcore.runtime.arrays.texts import Texts, changed, hashes_of, lowered
 from streamcore.runtime.errors import InputError, shown
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import I64, U64
@@ -19,6 +20,8 @@ from streamcore.runtime.process.parallel import Task, spans
 from streamcore.runtime.sorting.external import Runs, Sorter
 from streamcore.runtime.tuning import TUNING
 
+_SIDES_REMEDY = "Give --bipartite to keep them apart, or --no-bipartite if the same id is the same vertex."
+_COMPARED_IDS = 1 << 18
 _FIRST_COMBINING = 0xCC  # in UTF-8, every character that normalizing can change begins with this byte or a higher
 
 
@@ -31,11 +34,13 @@ def check_sides(reading: Reading, segments: Sequence[Segment], ranks: SpillArray
 
 
 def tell_of_sides(reading: Reading, kinds: TwoKinds) -> None:
-    subject, sure = kinds
-    remedy = "Give --bipartite to keep them apart, or --no-bipartite if the same id is the same vertex."
-    if sure:
-        raise InputError(f"{subject} are two kinds of thing, but some ids stand in both columns. {remedy}")
-    reading.warn(f"{subject} may be two kinds of thing, and the ids that stand in both were merged. {remedy}")
+    if kinds.sure:
+        raise InputError(f"{kinds.subject} are two kinds of thing, but some ids stand in both columns. {_SIDES_REMEDY}")
+    reading.warn(sides_warning(kinds.subject))
+
+
+def sides_warning(subject: str) -> str:
+    return f"{subject} may be two kinds of thing, and the ids that stand in both were merged. {_SIDES_REMEDY}"
 
 
 def side_keys(job: Job, segments: Sequence[Segment], ranks: SpillArray) -> tuple[Runs, int]:
@@ -70,13 +75,47 @@ def has_both_sides(runs: Runs) -> bool:
     return found
 
 
-def check_unicode(reading: Reading, ids: SortedIds) -> None:
-    """Warn if two ids look the same, and differ only in whether an accent is a character of its own."""
-    if (name := in_two_forms(reading.job, ids)) is not None:
-        reading.warn(two_forms(name))
+def check_spelling(reading: Reading, ids: SortedIds) -> None:
+    for warning in misspellings(reading.job, ids, reading.options.get("fold_case") is None):
+        reading.warn(warning)
 
 
-def in_two_forms(job: Job, ids: SortedIds) -> str | None:
+def misspellings(job: Job, ids: SortedIds, by_case: bool) -> list[str]:
+    """Warnings of two ids that differ only in whether an accent is a character of its own, or in letter case."""
+    warnings = []
+    if (name := _in_two_forms(job, ids)) is not None:
+        warnings.append(two_forms(name))
+    if by_case and ids.text and (name := _in_two_cases(ids)) is not None:
+        warnings.append(
+            f"ids such as {shown(name)} are written in upper and in lower case, and each form is a vertex of its own. "
+            "Give --fold-case if they are one, or --no-fold-case if not."
+        )
+    return warnings
+
+
+def two_forms(name: str) -> str:
+    return (
+        f"{shown(name)} is written in two Unicode forms, which are two vertices. "
+        "If they are one, normalize the input to NFC."
+    )
+
+
+def _in_two_cases(ids: SortedIds) -> str | None:
+    """Of many ids, it looks at a share that is picked by hash, and so has either both forms of an id or neither."""
+    share, kept, has_capitals = 1 + ids.count // _COMPARED_IDS, [np.zeros(0, np.int64)], False
+    for batch in ids.batches(0, ids.count):
+        hashes = hashes_of(lower := lowered(texts := to_texts(batch)))
+        kept.append(hashes[((hashes >> 20) % share == 0) & (np.diff(lower.offsets) > 2)])
+        has_capitals |= lower is not texts
+    hashes = np.sort(np.concatenate(kept)) if has_capitals else kept[0]
+    for twice in hashes[1:][hashes[1:] == hashes[:-1]][:1]:
+        for batch in ids.batches(0, ids.count):
+            if (found := hashes_of(lowered(texts := to_texts(batch))) == twice).any():
+                return texts.item(int(found.argmax()))
+    return None
+
+
+def _in_two_forms(job: Job, ids: SortedIds) -> str | None:
     for suspects in _changed_by_normalizing(job, ids) if ids.text else ():
         seen = np.zeros(len(suspects), bool)
         for batch in ids.batches(0, ids.count):
@@ -90,13 +129,6 @@ def in_two_forms(job: Job, ids: SortedIds) -> str | None:
                 return texts.item(int(twice[0]))
             seen[places[rows]] = True
     return None
-
-
-def two_forms(name: str) -> str:
-    return (
-        f"{shown(name)} is written in two Unicode forms, which are two vertices. "
-        "If they are one, normalize the input to NFC."
-    )
 
 
 def _changed_by_normalizing(job: Job, ids: SortedIds) -> Iterator[I64]:
@@ -121,13 +153,7 @@ def _changed_by_normalizing(job: Job, ids: SortedIds) -> Iterator[I64]:
 
 
 def _normalized(texts: Texts) -> Texts:
-    """In NFC; the same object if they are already. They are joined by a byte that UTF-8 never has."""
-    data = texts.data[texts.offsets[0] : texts.offsets[-1]]
-    if data.max(initial=0) < _FIRST_COMBINING:
+    """In NFC; the same object if they are already."""
+    if texts.data[texts.offsets[0] : texts.offsets[-1]].max(initial=0) < _FIRST_COMBINING:
         return texts
-    joined = np.insert(data, texts.offsets[1:] - texts.offsets[0], 0xFF).tobytes().decode(errors="surrogateescape")
-    if (normal := unicodedata.normalize("NFC", joined)) == joined:
-        return texts
-    data = np.frombuffer(normal.encode(errors="surrogateescape"), np.uint8)
-    ends = np.flatnonzero(data == 0xFF)
-    return Texts(np.concatenate(([0], ends - np.arange(len(ends)))), data[data != 0xFF])
+    return changed(texts, partial(unicodedata.normalize, "NFC"))

@@ -15,6 +15,7 @@ from streamcore.formats.readers.dispatch import is_tiny, prepare_for
 from streamcore.formats.sources.names import is_remote, paths_of
 from streamcore.formats.sources.sizes import files_of, stamps_of
 from streamcore.ingest.build import Source, build_store, ranked, scratch_bytes
+from streamcore.ingest.plausibility import hub_warning, odd_hub
 from streamcore.ingest.sink import SpoolingSink
 from streamcore.ingest.spooling import spool, tell_of_merging, tell_of_rows
 from streamcore.runtime.checkpoint import Checkpoint
@@ -127,6 +128,10 @@ def run_import(
     job.passes += 1
     graph = Graph(path, job.settings, inputs=list(map(Path, inputs)), temporary=temporary)
     graph.notes, graph.skipped_rows = told.notes, told.skipped_rows
+    hub = odd_hub(job, graph) if told.form.width else None
+    if hub and not any(f"--null '{hub[0]}'" in warning for warning in told.warnings):
+        graph.notes.append(hub_warning(*hub))
+        job.progress.warn(graph.notes[-1])
     if "where" in options:
         graph.rows_read, graph.rows_kept = told.row_counts.get("read", 0), told.row_counts.get("kept", 0)
     return graph

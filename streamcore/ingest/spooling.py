@@ -7,6 +7,7 @@ from streamcore.formats.readers.dispatch import read_edges
 from streamcore.formats.readers.vertex_files import read_lone_vertices
 from streamcore.ingest.build import Source
 from streamcore.ingest.distinct import Counts
+from streamcore.ingest.plausibility import doubts_of_counts
 from streamcore.ingest.sink import SpoolingSink
 from streamcore.runtime.job import Job
 
@@ -43,6 +44,8 @@ def tell_of_merging(job: Job, source: Source, counts: Counts) -> None:
     if source.pairs and not counts.edges:
         cause = "every edge is lighter than --min-weight" if counts.light else "every row joins a vertex to itself"
         warn(f"the graph has no edges: {cause}")
+    for doubt in doubts_of_counts(source.guesses, source.pairs, counts.loops - source.lone, source.ids.count, distinct):
+        warn(doubt)
     from_both_ends = not rules.directed and repeats == distinct and counts.balance == 0
     if rules.valued and repeats and not from_both_ends and "repeats" not in source.form.options:
         warn(

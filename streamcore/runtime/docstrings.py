@@ -86,9 +86,14 @@ directed : bool, optional
     Keep the direction of edges. The default is False, but for a directed graph of networkx or igraph. This and the
     options down to `vertex_file` say how to read an input. A guess that may be wrong is a `StreamcoreWarning`.
 format : str, optional
-    "edges", "adjlist", "sif", "mtx", "konect", "metis", "dimacs", "webgraph", "graph-txt", "parquet", "arrow" or "npy".
+    "edges", "adjlist", "sif", "mtx", "konect", "metis", "dimacs", "webgraph", "graph-txt", "parquet", "arrow", "npy",
+    "jsonl", "graphml", "gexf", "gml", "pajek" or "edge-index".
 source_column, target_column : str or int, optional
     The columns with an edge's two ends: a name, or a position counted from 1.
+source_scope, target_scope : str or int, optional
+    The column within whose value that end's ids are unique. They are then written SCOPE:ID.
+fold_case : bool, optional
+    Whether ids that differ only in letter case are one vertex, in lower case. By default they are not, with a warning.
 weight_column : str or int, optional
     The column to keep as edge weights. Without it, no weights are read.
 delimiter : str, optional

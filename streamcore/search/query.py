@@ -38,6 +38,7 @@ class _Request(NamedTuple):
     size: int | None
     keep_all: bool
     min_keep: int | None
+    weighted: bool
 
     def kept_of(self, count: int) -> int:
         """How many must stay, of a query of so many."""
@@ -53,6 +54,7 @@ def search_community(
     size: int | None = None,
     keep_all: bool = False,
     min_keep: int | None = None,
+    weighted: bool = True,
     fresh: bool = False,
     sides: bool = False,
     **options: Unpack[QueryOptions],
@@ -75,6 +77,8 @@ def search_community(
         Drop no vertex of the query. `dense` then reaches the largest minimum degree that is possible.
     min_keep : int, optional
         How many of the query's vertices must stay. The default is half to three quarters.
+    weighted : bool, default True
+        Whether `local` uses the edges' weights, if the graph has any.
     <fresh>
     <sides>
     <query reading>
@@ -106,7 +110,7 @@ def search_community(
     >>> sc.search_community("edges.txt", [5], method="local", size=2).members
     [5, 4]
     """
-    names, request = vertex_names(vertices, "The query"), _request(method, size, keep_all, min_keep)
+    names, request = vertex_names(vertices, "The query"), _request(method, size, keep_all, min_keep, weighted)
     if (keep := request.min_keep) is not None and keep > len(set(names)):
         raise OptionError(f"--min-keep is {keep:,}, but the query has only {len(set(names)):,} vertices. Lower it.")
     with working_on(graph, options, fresh=fresh, shape=TableShape.of(sides)) as (job, opened):
@@ -125,6 +129,7 @@ def search_communities(
     size: int | None = None,
     keep_all: bool = False,
     min_keep: int | None = None,
+    weighted: bool = True,
     fresh: bool = False,
     sides: bool = False,
     **options: Unpack[QueryOptions],
@@ -148,6 +153,8 @@ def search_communities(
         Drop no vertex of the query. `dense` then reaches the largest minimum degree that is possible.
     min_keep : int, optional
         How many of the query's vertices must stay. The default is half to three quarters.
+    weighted : bool, default True
+        Whether `local` uses the edges' weights, if the graph has any.
     <fresh>
     <sides>
     <query reading>
@@ -168,7 +175,7 @@ def search_communities(
     >>> [found.members for found in sc.search_communities("edges.txt", [[1], [4, 5]]).queries]
     [[1, 2, 3, 4], [4, 5]]
     """
-    request = _request(method, size, keep_all, min_keep)
+    request = _request(method, size, keep_all, min_keep, weighted)
     encoding = checked({"encoding": queries_encoding}).get("encoding")
     with working_on(graph, options, fresh=fresh, shape=TableShape.of(sides)) as (job, opened):
         if isinstance(queries, str | os.PathLike):
@@ -189,7 +196,7 @@ def _reserve(job: Job, lines: Sequence[QueryLine]) -> None:
     job.budget.reserve(nbytes)
 
 
-def _request(method: str, size: int | None, keep_all: bool, min_keep: int | None) -> _Request:
+def _request(method: str, size: int | None, keep_all: bool, min_keep: int | None, weighted: bool) -> _Request:
     if method not in ("dense", "local"):
         raise OptionError(f"--method must be dense or local, not {method!r}.")
     if size is not None and method != "local":
@@ -197,7 +204,8 @@ def _request(method: str, size: int | None, keep_all: bool, min_keep: int | None
     if keep_all and min_keep is not None:
         raise OptionError("--keep-all keeps every vertex, so --min-keep has nothing to say. Leave one out.")
     size = None if size is None else whole_number("--size", size, 1)
-    return _Request(method, size, bool(keep_all), None if min_keep is None else whole_number("--min-keep", min_keep, 1))
+    min_keep = None if min_keep is None else whole_number("--min-keep", min_keep, 1)
+    return _Request(method, size, bool(keep_all), min_keep, bool(weighted))
 
 
 def _resolve(job: Job, graph: Graph, lines: Sequence[QueryLine]) -> list[Query]:
@@ -218,7 +226,9 @@ def _searcher(
 ) -> tuple[Callable[[Query, int], MemberSet], str]:
     """What answers a query of which so many must stay, and the name of its method."""
     if request.method == "local":
-        return LocalSearch(job, graph, order_of(job, graph, Use.COLD), lengths, request.size).answer, "local"
+        return LocalSearch(
+            job, graph, order_of(job, graph, Use.COLD), lengths, request.size, request.weighted
+        ).answer, "local"
     tree, method = tree_of(job, graph)
     nodes, sweep = Nodes(tree), Sweep(job, graph, order=order_of(job, graph, Use.COLD))
     region = Region(sweep, tree.cores, nodes[0][1] if graph.vertices else 0, graph.max_degree)

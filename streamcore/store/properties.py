@@ -23,6 +23,7 @@ class Properties:
         self.is_temporary: bool = graph._temporary is not None  # imported for one call, so nothing is kept with it
         self.window_arcs: int = manifest.window_arcs
         self.form = Form.from_json(manifest.reading)  # how its input was read
+        self.folds_case = bool(self.form.options.get("fold_case"))
 
     def arcs(self, view: str = "undirected") -> int:
         """The length of all of a view's lists together."""

@@ -16,7 +16,7 @@ from streamcore.formats.readers.dispatch import read_edges
 from streamcore.formats.readers.vertex_files import read_lone_vertices
 from streamcore.formats.sources.names import paths_of
 from streamcore.formats.text.integers import mark_integers
-from streamcore.ingest.checks import check_unicode, two_forms
+from streamcore.ingest.checks import check_spelling, two_forms
 from streamcore.ingest.distinct import Counts, DistinctEdges, Rules, distinct_edges
 from streamcore.ingest.ids.integers import IntegerIds
 from streamcore.ingest.repeats import Merging
@@ -200,7 +200,7 @@ def _check_new_ids(reading: Reading, graph: Graph, changes: ChangeSet, action: s
         if others and (known := look_up(reading.job, graph, others)):
             reading.warn(two_forms(next(iter(known))))
         elif action == "add":
-            check_unicode(reading, changes.ids)
+            check_spelling(reading, changes.ids)
 
 
 def both_known(keys: U64) -> U64:

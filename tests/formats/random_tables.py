@@ -1,6 +1,7 @@
 """Random graphs written as tables, with columns that are no ends. Run it to count how they are read."""
 
 import random
+import re
 from collections import Counter
 from datetime import datetime, timedelta
 
@@ -45,6 +46,35 @@ _EXTRA_NAMES = {
     "rating": ["rating", "stars", "y"],
 }
 
+# Names that belong to ends, for two columns that are none; and names of other columns, for the ends.
+_MISLEADING = [
+    ("from", "to"),
+    ("source", "target"),
+    ("start", "end"),
+    ("Source.db", "Target.site"),
+    ("value_a", "value_b"),
+    ("user_id", "item_id"),
+    ("left", "right"),
+]
+_MISNAMED_ENDS = [("id", "value"), ("name", "label"), ("key", "count"), ("type", "ref")]
+
+
+def _unknown_word(rng):
+    return "".join(rng.choice("bdgklmnprvz") + rng.choice("aeiou") for _ in range(rng.randint(2, 4)))
+
+
+def _names(rng, kinds, words):
+    """Of the two ends, and then of the other columns."""
+    known = [*rng.choice(_END_NAMES), *(rng.choice(_EXTRA_NAMES[kind]) for kind in kinds)]
+    if words == "known":
+        return known
+    names = [_unknown_word(rng) for _ in known]
+    if words == "misleading" and len(kinds) > 1:
+        names[2:4] = rng.choice(_MISLEADING)
+    elif words == "misleading":
+        names[:2] = rng.choice(_MISNAMED_ENDS)
+    return names
+
 
 def random_graph(rng):
     count = rng.choice([12, 40, 300, 5000])
@@ -63,17 +93,18 @@ def plain_graph(rng):
     return [(str(v), str(v + 1)) for v in range(size)] if shape < 0.3 else random_graph(rng)
 
 
-def write_table(rng, place, pairs, anywhere):
+def write_table(rng, place, pairs, anywhere, words):
     """With `anywhere`, the other columns may stand before and between the ends."""
-    columns = list(zip(rng.choice(_END_NAMES), zip(*pairs, strict=True), strict=True))
     kinds = (
         rng.sample(sorted(EXTRAS), rng.randint(1, 3))
         if anywhere
         else rng.sample(["unix", "fraction", "rating", "date"], rng.randint(0, 2))
     )
-    for kind in kinds:
+    names = _names(rng, kinds, words)
+    columns = list(zip(names, zip(*pairs, strict=True), strict=False))
+    for kind, name in zip(kinds, names[2:], strict=True):
         at = rng.randint(0, len(columns)) if anywhere else len(columns)
-        columns.insert(at, (rng.choice(_EXTRA_NAMES[kind]), EXTRAS[kind](rng, len(pairs))))
+        columns.insert(at, (name, EXTRAS[kind](rng, len(pairs))))
     if rng.random() < 0.15:
         typed = {name: [int(v) if str(v).isdigit() else v for v in values] for name, values in columns}
         pq.write_table(pa.table(typed), place / "t.parquet")
@@ -84,22 +115,42 @@ def write_table(rng, place, pairs, anywhere):
     return place / "t.txt"
 
 
-def outcome(seed, anywhere):
-    rng = random.Random(seed)
-    pairs = random_graph(rng) if anywhere else plain_graph(rng)
-    with folder() as place, job(1) as work:
+WORDS = ("known", "unknown", "misleading")
+
+
+def _read(path, options):
+    with job(1) as work:
         work.progress.warn = lambda text: None
-        reading = Reading(work, sink := Sink(), {})
+        reading = Reading(work, sink := Sink(), options)
         try:
-            read_edges(reading, write_table(rng, place, pairs, anywhere))
+            read_edges(reading, path)
         except sc.InputError as error:
-            return "refused" if "--" in str(error) else "refused without an option"
-    right = sorted(sink.rows) == sorted(pairs)
-    if reading.warnings:
-        return "right, with a warning" if right else "wrong, with a warning"
-    return "right" if right else "wrong, in silence"
+            return None, " ".join([*reading.warnings, str(error)])
+    return sorted(sink.rows), " ".join(reading.warnings)
+
+
+def _advice(message):
+    for source, target in re.findall(r"--source-column ([\w.]*\w) --target-column ([\w.]*\w)", message):
+        yield {"source_column": source, "target_column": target}
+
+
+def outcome(seed, anywhere, words="known"):
+    """A wrong graph or a refusal is `unhelpful` if no options that the message names give the right one."""
+    rng = random.Random(seed)
+    pairs = sorted(drawn := random_graph(rng) if anywhere else plain_graph(rng))
+    with folder() as place:
+        found, said = _read(path := write_table(rng, place, drawn, anywhere, words), {})
+        if found == pairs:
+            return "right, with a warning" if said else "right"
+        if not said:
+            return "wrong, in silence"
+        headers = [{}, {"header": True}] if "--header" in said else [{}]
+        if not any(_read(path, ends | header)[0] == pairs for ends in [{}, *_advice(said)] for header in headers):
+            return "unhelpful"
+    return "refused" if found is None else "wrong, with a warning"
 
 
 if __name__ == "__main__":
-    for anywhere, name in ((True, "extra columns anywhere"), (False, "edge lists")):
-        print(name, dict(Counter(outcome(seed, anywhere) for seed in range(2000))))
+    for anywhere, words in [*((True, words) for words in WORDS), (False, "known"), (False, "unknown")]:
+        counts = Counter(outcome(seed, anywhere, words) for seed in range(2000))
+        print("extra columns anywhere," if anywhere else "edge lists,", words, "words:", dict(counts))

@@ -34,6 +34,14 @@ def _write_csv(table: pa.Table, path: Path, header: str, delimiter: str = " ") -
         csv.write_csv(table, file, options)
 
 
+def _write_json_lines(table: pa.Table, path: Path) -> None:
+    with open(path, "wb") as file:
+        for batch in table.to_batches(1 << 20):
+            source, target = (column.cast(pa.string()) for column in batch.columns)
+            lines = pc.binary_join_element_wise('{"source": ', source, ', "target": ', target, "}\n", "")
+            file.write(lines.buffers()[2][: pc.sum(pc.binary_length(lines)).as_py()])
+
+
 def _write_metis(table: pa.Table, path: Path) -> None:
     sources, targets = (column.to_numpy() for column in table.columns)
     keys = np.unique(np.concatenate((sources << 32 | targets, targets << 32 | sources)))
@@ -75,6 +83,7 @@ def rates(bench: Bench, memory: str, webgraph: Path | None) -> None:
                 lambda path: _write_csv(weighted, path, "source,target,weight\n", ","),
                 "--weight-column=weight",
             ),
+            ("JSON Lines", "g.jsonl", lambda path: _write_json_lines(table, path)),
             ("Matrix Market", "g.mtx", lambda path: _write_csv(table, path, banner)),
             ("METIS", "g.graph", lambda path: _write_metis(table, path)),
             ("Parquet, one row group", "g.parquet", lambda path: pq.write_table(table, path, rows)),

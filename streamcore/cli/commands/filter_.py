@@ -74,5 +74,5 @@ def run(args: argparse.Namespace) -> Report:
         lines.append(f"k is {result.largest_k:,}, the largest that leaves something")
     elif result.largest_k:
         lines.append(f"nothing is left; the largest k that leaves something is {result.largest_k:,}")
-    is_typed = result._columns.schema is not None
-    return with_table(Report(result.to_dict(), lines), result, args, ".parquet" if is_typed else ".csv")
+    suffix = ".parquet" if result._columns.schema is not None else ".jsonl" if result._is_json else ".csv"
+    return with_table(Report(result.to_dict(), lines), result, args, suffix)

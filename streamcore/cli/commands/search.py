@@ -29,6 +29,9 @@ def arguments(parser: argparse.ArgumentParser) -> None:
         help="a small group of high minimum degree (default), or the natural group, ranked by a `score`",
     )
     parser.add_argument("--size", type=int, metavar="N", help="for local: about so many members")
+    parser.add_argument(
+        "--weighted", action=argparse.BooleanOptionalAction, help="whether local uses a store's weights"
+    )
     parser.add_argument("--keep-all", action="store_true", help="none is noise; dense has the largest minimum degree")
     parser.add_argument("--min-keep", type=int, metavar="N", help="how many must stay (default: 50%% to 75%%)")
     parser.add_argument("--queries", metavar="FILE", help="answer many queries, one on each line")
@@ -49,6 +52,7 @@ def run(args: argparse.Namespace) -> Report:
     check_output(args, *filter(None, [args.queries]))
     options = resources(args, check_plot(args)) | reading(args) | shape(args)
     options |= {name: getattr(args, name) for name in ("method", "size", "keep_all", "min_keep", "fresh")}
+    options["weighted"] = args.weighted is not False
     if args.queries is not None:
         return _run_many(args, options)
     result = streamcore.search_community(args.graph, args.vertices, **options)

@@ -101,8 +101,8 @@ class ListSamples:
         if (work.least < 0).any():
             name = id_of_vertex(self.sweep.job, self.sweep.graph, vertices[work.least.argmin()])
             raise InputError(
-                f"At the vertex {name!r}, an edge has the negative weight {work.least.min():g}. Correct it, or import "
-                "the graph without weights."
+                f"At the vertex {name!r}, an edge has the negative weight {work.least.min():g}. Give --no-weighted "
+                "to ignore the weights, or import with --min-weight 0 to drop such edges."
             )
         return _by_label(found) if self._order or len(self._sweeps) > 1 else found
 

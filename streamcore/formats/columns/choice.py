@@ -2,10 +2,12 @@
 
 import difflib
 from collections.abc import Collection, Sequence
+from typing import Any
 
-from streamcore.formats.columns.ends import judged_ends
-from streamcore.formats.columns.names import ROW_NUMBERS, is_integer, names_ends, plain_name
-from streamcore.formats.columns.sides import prefixes_of
+from streamcore.formats.columns.ends import Judge
+from streamcore.formats.columns.names import RELATIONS, is_integer, names_ends, plain_name
+from streamcore.formats.columns.profiles import Profile
+from streamcore.formats.columns.sides import doubt_scopes, prefixes_of
 from streamcore.formats.columns.table import Columns, Table
 from streamcore.formats.edges import NO_PREFIXES, Reading
 from streamcore.formats.options import REPEATS
@@ -31,19 +33,29 @@ def find_column(option: str, wanted: str | int, names: Sequence[str] | None, wid
     raise InputError(f"{place}: there is no column {wanted!r} for {option}. {hint}")
 
 
-def choose_columns(reading: Reading, table: Table, kind: str, last: Collection[int] = (), layout: str = "") -> Columns:
-    """Choose, and say so in a note that `kind` and `layout` begin. The columns in `last` are the least likely ends.
+def choose_columns(
+    reading: Reading, table: Table, kind: str, barred: Collection[int] = (), layout: str = ""
+) -> Columns:
+    """Choose, and say so in a note that `kind` and `layout` begin. The columns in `barred` are no ends.
 
     Files with the same columns are read alike, whatever their first rows hold.
     """
     shape = tuple(table.names or ()), table.width
     if (known := reading.chosen.get(shape)) is None:
-        roles = _choose(reading, table, last)
-        prefixes = prefixes_of(reading, table, roles["source"], roles["target"])
-        known = reading.chosen[shape] = roles["source"], roles["target"], roles.get("weight"), prefixes
-    columns = Columns(*known)
+        reading.watch(table, kind)
+        roles = _choose(reading, table, barred)
+        ends, scopes = (
+            (roles["source"], roles["target"]),
+            (_scope(reading, table, "source"), _scope(reading, table, "target")),
+        )
+        if scopes == (None, None):
+            doubt_scopes(reading, table, ends)
+        known = reading.chosen[shape] = Columns(
+            *ends, roles.get("weight"), prefixes_of(reading, table, *ends), None, scopes
+        )
+    columns: Columns = known
     reading.note(f"{kind}: {layout}{'; ' * bool(layout)}{_describe(reading, table, columns)}")
-    pairs = zip(table.sample(columns.source), table.sample(columns.target), strict=False)
+    pairs = zip(*(table.scoped_sample(*pair) for pair in zip(columns[:2], columns.scopes, strict=True)), strict=False)
     if not reading.form.width and (first := next(filter(all, pairs), None)):
         reading.note(first_edge(reading, columns, first))
     if not reading.form.width:
@@ -63,7 +75,12 @@ def first_edge(reading: Reading, columns: Columns, ends: Sequence[str]) -> str:
     return f"{subject}: {source} {'->' if reading.directed else '-'} {target}"
 
 
-def _choose(reading: Reading, table: Table, last: Collection[int]) -> dict[str, int]:
+def _scope(reading: Reading, table: Table, role: str) -> int | None:
+    wanted: Any = reading.options.get(f"{role}_scope")
+    return None if wanted is None else find_column(f"--{role}-scope", wanted, table.names, table.width, table.place)
+
+
+def _choose(reading: Reading, table: Table, barred: Collection[int]) -> dict[str, int]:
     place, names, width = table.place, table.names, table.width
     chosen = _as_imported(reading, table)
     for role in _ROLES:
@@ -71,37 +88,31 @@ def _choose(reading: Reading, table: Table, last: Collection[int]) -> dict[str, 
         if role == wanted == "weight" and names is None and role not in chosen:
             if width < 3:
                 raise InputError(f"{place}: weights are needed, but there is no third column for --weight-column.")
-            wanted = 3
+            wanted = _unnamed_weight(reading, table)
         if wanted is not None and role not in chosen:
             chosen[role] = find_column(f"--{role}-column", wanted, names, width, place)  # type: ignore[arg-type]
     if len(set(chosen.values())) < len(chosen):
         raise InputError(f"{place}: two of --source-column, --target-column and --weight-column are one column.")
 
+    if not (missing := [role for role in _ROLES[:2] if role not in chosen]):
+        return chosen
     free = [column for column in range(max(2, width)) if column not in chosen.values()]
-    named = names_ends(names, weak=True) if names else None
-    halves = {"source", "target"} & set(map(plain_name, names or ()))
-    if width > 2 and len(halves) == 1 and not named and not {"source", "target"} & chosen.keys():
+    free = kept if len(kept := [column for column in free if column not in barred]) >= len(missing) else free
+    plain, is_named = list(map(plain_name, names or ())), bool(names_ends(names or (), weak=True))
+    if width > 2 and len(halves := {"source", "target"} & set(plain)) == 1 and not is_named and len(missing) == 2:
         raise InputError(
             f"{place}: only the {halves.pop()} has a column of its name. Use --source-column and --target-column."
         )
-    free.sort(key=lambda column: column in last)
-    if names and width > 2 and free[:1] == [0] and not named:
-        first = plain_name(names[0])
-        if ROW_NUMBERS.fullmatch(first) or (first == "id" and counts_rows(table.sample(0))):
-            last, free = {*last, 0}, [*free[1:], 0]
-    guessed = []
-    for side, role in enumerate(_ROLES[:2]):
-        if role not in chosen:
-            by_name = [column for column in (named or ())[side:] + (named or ()) if column in free]
-            if not free:
-                raise InputError(f"{place}: no column is left for the {role}. Check the column options.")
-            chosen[role] = (by_name or free)[0]
-            free.remove(chosen[role])
-            guessed += [side] * (not by_name)
-    if guessed and (others := [column for column in free if column not in last]):
-        ends = chosen["source"], chosen["target"]
-        chosen["source"], chosen["target"] = judged_ends(reading, table, ends, guessed, others)
-    if guessed and width > 2 and (before := reading.remembered) and before.columns and before.ends != (0, 1):
+    if len(free) < len(missing):
+        raise InputError(f"{place}: no column is left for the {missing[-1]}. Check the column options.")
+    fixed = chosen.get("source", chosen.get("target"))
+    ends = [end for end in Judge(table, free, fixed).choose(reading) if end != fixed]
+    if len(ends) == 2 and plain[ends[0] :][:1] in (["head"], ["headid"]) and not any(map(RELATIONS.fullmatch, plain)):
+        if ends[0] < ends[1] and reading.directed:  # triples run from head to tail, and a network's arcs the other way
+            reading.warn(f"{place}: the head was read as the source. If not, give {table.options_for(*ends[::-1])}")
+        ends.sort()
+    chosen |= zip(missing, ends, strict=True)
+    if width > 2 and not is_named and (before := reading.remembered) and before.columns and before.ends != (0, 1):
         reading.warn(
             f"{place}: its columns are not those that the store was imported from, so they were guessed. "
             f"Give {table.options_for(chosen['source'], chosen['target'])} if that is meant."
@@ -109,8 +120,16 @@ def _choose(reading: Reading, table: Table, last: Collection[int]) -> dict[str, 
     return chosen
 
 
-def counts_rows(values: Sequence[str]) -> bool:
-    return any(list(values) == [str(number + base) for number in range(len(values))] for base in (0, 1))
+def _unnamed_weight(reading: Reading, table: Table) -> int:
+    """The position of the third column, with a word if it holds no weights."""
+    third, *later = (Profile("", table.sample(column)) for column in range(2, min(table.width, 16)))
+    numeric = [f"--weight-column {place}" for place, column in enumerate(later, 4) if column.is_numeric]
+    remedy = f"Give {' or '.join(numeric) or 'another --weight-column'}."
+    if third.values and numeric and not any(char.isdigit() for value in third.counts for char in value):
+        raise InputError(f"{table.place}: the third column has no numbers, and so no weights. {remedy}")
+    if third.kind and "times" in third.kind.reason:
+        reading.warn(f"{table.place}: the third column {third.kind.reason}, and was read as weights. {remedy}")
+    return 3
 
 
 def _as_imported(reading: Reading, table: Table) -> dict[str, int]:
@@ -137,11 +156,13 @@ def _as_imported(reading: Reading, table: Table) -> dict[str, int]:
 
 def _describe(reading: Reading, table: Table, columns: Columns) -> str:
     parts = [f"source {table.label(columns.source)}", f"target {table.label(columns.target)}"]
+    for side, scope in enumerate(columns.scopes):
+        parts[side] += "" if scope is None else f" within {table.label(scope)}"
     if columns.weight is not None:
         parts.append(
             f"weight {table.label(columns.weight)} (a repeated edge {REPEATS[reading.options.get('repeats') or 'max']})"
         )
-    if (ignored := table.width - len(parts)) > 0 and reading.rows is None:
+    if (ignored := table.width - len(set(columns.taken))) > 0 and reading.rows is None:
         keep = " (--weight-column keeps one)" * (columns.weight is None)
         parts.append(f"{ignored} more column{'s' * (ignored > 1)} ignored{keep}")
     if columns.prefixes != NO_PREFIXES and reading.rows is not None:

@@ -1,174 +1,143 @@
-"""Judging ends that were taken only because they come first, by the names and first values of all columns.
+"""Which two columns are the ends: every pair gets points from its values, its names and its place.
 
-Where a column is surely no end and the others leave one reading, that is taken. Where they leave several, or the
-sample speaks strongly against the first two, the table is refused with the options for each reading. Weaker signs
-give a warning, since stars, paths and sorted lists show most of them too.
+The *usual* pair is the one that names or places suggest. It gives way only if another has far more points. A pair is
+read without a word only if it stands out, and no other is far better by its values alone.
 """
 
-import operator
+from contextlib import suppress
 from functools import cache
 from itertools import combinations
+from typing import NamedTuple
 
-from streamcore.formats.columns.profiles import FRACTION, ROW_ID, Profile
-from streamcore.formats.columns.table import Table
+from streamcore.formats.columns.names import ROW_NUMBERS, names_an_id, names_ends, plain_name, twin_marks, words_of
+from streamcore.formats.columns.pairs import signs_of
+from streamcore.formats.columns.profiles import CERTAIN, FEW_ROWS, Profile, Sign
+from streamcore.formats.columns.table import SAMPLE_ROWS, Table
 from streamcore.formats.edges import Reading
-from streamcore.runtime.errors import InputError
+from streamcore.runtime.errors import BudgetError, InputError
 
-_MOST_COLUMNS = 16  # that are looked at
-_LEAST_ROWS = 6  # for a sample of integers to show anything
+_MOST_COLUMNS = 16  # that are looked at, and as many again that are named like ids
+_CLEAR, _SURE = 2, 4  # leads, in points
+_EVIDENCE = 3  # the points of a sign that is no accident
 _HANDFUL = 20  # distinct values in a whole column
 
 Ends = tuple[int, int]
 
 
-def judged_ends(reading: Reading, table: Table, ends: Ends, guessed: list[int], others: list[int]) -> Ends:
-    """`guessed` says which of the two ends, 0 or 1, no name or option has settled. `others` are the unused columns."""
-    return _Judge(reading, table, others[:_MOST_COLUMNS]).judge(ends, guessed)
+class Candidate(NamedTuple):
+    ends: Ends
+    signs: list[Sign]  # each with its subject
+
+    def points(self, values_only: bool = False) -> float:
+        return sum(sign.points for sign in self.signs if not (values_only and sign.by_name))
+
+    def is_suspect(self) -> bool:
+        return any(sign.points <= -_EVIDENCE for sign in self.signs)
+
+    def reasons(self, sense: int) -> str:
+        """The weightiest for it, or with -1 against it."""
+        signs = sorted((sign for sign in self.signs if sense * sign.points > 0), key=lambda sign: -abs(sign.points))
+        return ", and ".join(sign.reason for sign in signs[:2])
 
 
-class _Judge:
-    def __init__(self, reading: Reading, table: Table, others: list[int]) -> None:
-        self._reading, self._table, self._others = reading, table, others
-        self._of = cache(lambda column: Profile(table.name(column), table.sample(column)))
+class Judge:
+    """`free` are the columns that may be ends. `fixed` is an end that an option has named, if there is one."""
 
-    def judge(self, ends: Ends, guessed: list[int]) -> Ends:
-        if not any(self._of(end).values for end in ends):
-            return ends
-        if wrong := [side for side in guessed if self._of(ends[side]).holds]:
-            return self._replace(ends, wrong, guessed)
-        apart = self._of(ends[0]).overlap(self._of(ends[1])) < 0.75
-        doubts = (self._doubt(ends, side, other) for side in guessed for other in self._candidates(ends))
-        if not (apart and any(doubts)) and len(guessed) == 2:
-            self._doubt_both(ends, apart)
-        return ends
+    def __init__(self, table: Table, free: list[int], fixed: int | None = None) -> None:
+        self.table, self._fixed = table, [] if fixed is None else [fixed]
+        self.profile = cache(self._profile)
+        names = [table.name(column) for column in (*self._fixed, *free)]
+        named = [[*self._fixed, *free][place] for place in names_ends(names, weak=True) or ()]
+        self._named = self._ordered(*named) if named and set(self._fixed) <= set(named) else None
+        later = [c for c in free[_MOST_COLUMNS:] if names_an_id(table.name(c)) or c in named]
+        self._free = free[:_MOST_COLUMNS] + later[:_MOST_COLUMNS]
+        if table.names and len(free) > 2 and free[0] == 0 and ROW_NUMBERS.fullmatch(plain_name(table.name(0))):
+            self._free.remove(0)
+        self._first = self._ordered(*[*self._fixed, *self._free][:2])
 
-    def _doubt_both(self, ends: Ends, apart: bool) -> None:
-        """Warn if neither end looks like ids, and other columns do. A star or a path may have one such column."""
-        varied = [column for column in self._candidates(ends) if len(self._of(column).distinct) > 1]
-        likelier = [column for column in varied if not self._of(column).is_monotonous]
-        counting = any(self._of(end).counts_rows for end in ends)
-        if not all(self._of(end).is_monotonous for end in ends) or not likelier:
-            return
-        loopless = self._without_loops(ends, likelier)
-        if loopless or len(likelier) > 1 or (apart and (len(varied) > 1 or not counting)):
-            readings = loopless or list(combinations(likelier, 2)) or list(combinations(varied, 2))
-            table, remedy = self._table, self._remedy(ends, readings or [(end, likelier[0]) for end in ends])
-            self._reading.warn(
-                f"{table.place}: {table.label(ends[0])} and {table.label(ends[1])} look like row numbers, times or "
-                f"categories, and not like ends. {remedy}"
-            )
+    def _profile(self, column: int) -> Profile:
+        with suppress(BudgetError):  # its pages are too large to read
+            return Profile(self.table.name(column), self.table.sample(column))
+        return Profile(self.table.name(column), [])
 
-    def _without_loops(self, ends: Ends, columns: list[int]) -> list[Ends]:
-        """Other readings, if the ends are often equal, as unrelated columns of few values are and true ends are not."""
+    def _ordered(self, first: int, second: int) -> Ends:
+        """The source first, by the names, or else by the place."""
+        ends = min(first, second), max(first, second)
+        names = [self.table.name(end) for end in ends]
+        order = names_ends(names, weak=True) or names_ends(twin_marks(*names) or (), weak=True) or (0, 1)
+        return ends[order[0]], ends[order[1]]
 
-        def loops(first: int, second: int) -> int:
-            return sum(map(operator.eq, self._table.sample(first), self._table.sample(second)))
+    def candidate(self, ends: Ends) -> Candidate:
+        first, second = profiles = list(map(self.profile, ends))
+        labels = list(map(self.table.label, ends))
+        signs = [sign._replace(reason=f"{' and '.join(labels)} {sign.reason}") for sign in signs_of(first, second)]
+        for label, profile in zip(labels, profiles, strict=True):
+            signs += [sign._replace(reason=f"{label} {sign.reason}") for sign in profile.signs]
+        if ends == self._first:
+            is_all_there_is = not self.table.names or len(first.sample) < FEW_ROWS
+            signs.append(Sign(_CLEAR if is_all_there_is else 1, f"{' and '.join(labels)} come first", True))
+        return Candidate(ends, signs)
 
-        if 10 * loops(*ends) < len(self._table.sample(ends[0])):
-            return []
-        meeting = [(end, c) for end in ends for c in columns if self._of(end).overlap(self._of(c)) >= 0.3]
-        return [pair for pair in meeting if not loops(*pair)]
+    def ranked(self) -> list[Candidate]:
+        pairs = (pair for pair in combinations([*self._fixed, *self._free], 2) if set(self._fixed) <= set(pair))
+        return sorted((self.candidate(self._ordered(*pair)) for pair in pairs), key=lambda one: -one.points())
 
-    def _candidates(self, ends: Ends) -> list[int]:
-        timeless = not all(self._of(end).may_be_times for end in ends)
-        return [c for c in self._others if not self._of(c).holds and not (timeless and self._of(c).may_be_times)]
+    def choose(self, reading: Reading) -> Ends:
+        if len(self._free) + len(self._fixed) == 2:
+            return self._first
+        table, usual = self.table, self.candidate(self._named or self._first)
+        if not any(table.sample(end) for end in usual.ends) or (self._named and usual.points(True) >= _CLEAR):
+            return usual.ends
+        ranked, chosen = self.ranked(), usual
+        is_impossible = any(self.profile(end).points <= CERTAIN for end in usual.ends)
+        lead = ranked[0].points() - usual.points()
+        if lead >= _CLEAR if is_impossible else lead >= _SURE and ranked[0].points() >= 1:
+            chosen = ranked[0]
+        rivals = [other for other in ranked if self._rivals(other, chosen)]
+        cause = usual.reasons(-1) or (rivals or [chosen])[0].reasons(1) or "other columns look like ids too"
+        if chosen is not usual and rivals:
+            raise InputError(f"{table.place}: {cause}, so which columns are the ends? {self._remedy(usual, ranked)}")
+        if chosen is not usual:
+            say = reading.note if is_impossible or chosen.points() >= _EVIDENCE else reading.warn
+            say(f"{cause}, so other columns were read ({table.options_for(*usual.ends)} overrides)")
+        if rivals or (is_impossible and chosen is usual):
+            doubt = f"{table.place}: the ends are in doubt, since {cause}. {self._remedy(usual, rivals)}"
+            self._warn(reading, doubt, chosen)
+        elif not self._named or chosen is not usual:
+            plausible = [one for one in ranked if one.ends != chosen.ends and one.points(True) > -_CLEAR]
+            reading.other_ends = self._remedy(chosen, plausible) if plausible else ""
+            fewer, more = sorted(map(self.profile, chosen.ends), key=lambda end: len(end.counts))
+            reading.may_be_row_ids = more.is_unique and len(fewer.counts) < 0.9 * len(more.counts)
+        return chosen.ends
 
-    def _replace(self, ends: Ends, wrong: list[int], guessed: list[int]) -> Ends:
-        table, kinds = self._table, {self._of(ends[side]).holds for side in wrong}
-        cause = " and ".join(f"{table.label(ends[side])} holds {self._of(ends[side]).holds}" for side in wrong)
-        kept, candidates = [ends[side] for side in (0, 1) if side not in wrong], self._candidates(ends)
-        readings = [_in_order(ends, wrong, guessed, chosen) for chosen in combinations(candidates, len(wrong))]
-        if len(guessed) == 2 and kept and len(candidates) > 1:
-            readings += list(combinations(candidates, 2))
-        alike = [pair for pair in readings if self._of(pair[0]).resembles(self._of(pair[1]))]
-        may_be_ids = kinds == {FRACTION}  # as those of arXiv are
-        if not readings or (may_be_ids and not alike and not kept):
-            if (kept or len(kinds) > 1) and not kinds <= {ROW_ID, FRACTION}:
-                self._reading.warn(f"{table.place}: {cause}, but was read as an end. {self._remedy(ends, [])}")
-            return ends
-        if may_be_ids and not (kept and alike):
-            self._reading.warn(
-                f"{table.place}: {cause}, but was read as an end. {self._remedy(ends, alike + readings)}"
-            )
-            return ends
-        meeting = [pair for pair in alike if self._of(pair[0]).overlap(self._of(pair[1])) >= 0.3]
-        if len(readings) > 1 and len(meeting) != 1:
-            raise InputError(
-                f"{table.place}: {cause}, so which columns are the ends? {self._remedy(ends, alike + readings)}"
-            )
-        chosen = (meeting or readings)[0]
-        self._reading.note(f"{cause}, and is no end ({table.options_for(*ends)} overrides)")
-        self._others = [column for column in self._others if column not in chosen]
-        return self.judge(chosen, guessed)
+    def _warn(self, reading: Reading, doubt: str, chosen: Candidate) -> None:
+        """A sorted list has few ids at first in one column too, so that is judged at the end."""
+        for side, end in enumerate(map(self.profile, chosen.ends)):
+            if len(end.sample) >= SAMPLE_ROWS - 20 and end.is_grouped and len(end.counts) < _HANDFUL:
+                return reading.warn_if_few_values(side, _HANDFUL, doubt)
+        return reading.warn(doubt)
 
-    def _doubt(self, ends: Ends, side: int, column: int) -> bool:
-        """Whether `column` may be an end in place of the one on that side. It warns or refuses if so."""
-        suspect, partner, other = self._of(ends[side]), self._of(ends[1 - side]), self._of(column)
-        table, rows, few = self._table, len(suspect.values), len(suspect.distinct)
-        remedy = self._remedy(ends, [_in_order(ends, [side], [0, 1], (column,))])
-        alike, overlap = partner.resembles(other), partner.overlap(other)
-        foreign = 2 * len(suspect.distinct & (partner.distinct | other.distinct)) < few
-        if (
-            rows < 3
-            or other.is_weight_beside(partner)
-            or (suspect.integers and rows < _LEAST_ROWS and not suspect.may_be_times)
-        ):
+    def _rivals(self, other: Candidate, chosen: Candidate) -> bool:
+        if other.ends == chosen.ends or self._is_same_graph(other.ends, chosen.ends):
             return False
-
-        def message(what: str) -> str:
-            return f"{table.place}: {table.label(ends[side])} looks like {what}, and not like an end. {remedy}"
-
-        if suspect.may_be_times and not partner.may_be_times:
-            if alike and (suspect.is_ordered or overlap >= 0.3):
-                raise InputError(message("a time"))
-            self._reading.warn(message("a time"))
-            return True
-        if (
-            suspect.counts_rows
-            and not (partner.is_unique and suspect.overlap(partner) > 0.3)
-            and len(partner.distinct) > 1
-        ):
-            if partner.shape == other.shape or not partner.is_numeric:
-                self._reading.warn(message("a row number"))
-                return True
+        if other.points() < _EVIDENCE and not chosen.is_suspect() and chosen.ends in (self._named, self._first):
             return False
-        is_star = few == 1 and partner.is_unique and suspect.shape == partner.shape
-        if 2 * few <= len(other.distinct) and not (is_star and 10 * len(other.distinct) < 9 * rows):
-            what = "a constant" if few == 1 else "a relation, with its handful of values"
-            if alike and foreign and not suspect.is_numeric and overlap >= 0.3 and (few > 1 or not is_star):
-                raise InputError(message(what))
-            if few == 1 and not alike and not is_star and not other.is_monotonous:
-                self._reading.warn_if_few_values(side, 1, message(what))
-                return True
-            if alike or (suspect.shape != partner.shape == other.shape and few <= 10 and not suspect.is_numeric):
-                # A sorted list has few sources in its first rows too, so only the whole column can tell.
-                self._reading.warn_if_few_values(side, max(_HANDFUL, 4 * few * (not suspect.is_numeric)), message(what))
-                return True
-        if (
-            alike
-            and foreign
-            and (suspect.shape != partner.shape or (overlap >= 0.4 and len(other.distinct) >= _LEAST_ROWS))
-            and (overlap >= 0.2 or not partner.is_numeric)
-        ):
-            self._reading.warn(
-                f"{table.place}: {table.label(ends[1 - side])} has the same kind of ids as {table.label(column)}, "
-                f"and not as {table.label(ends[side])}, which was read as an end. {remedy}"
-            )
-            return True
-        return False
+        by_values = other.points(True) >= max(1, chosen.points(True) + _SURE)
+        return by_values or other.points() > chosen.points() - _CLEAR
 
-    def _remedy(self, ends: Ends, readings: list[Ends]) -> str:
-        first = self._table.options_for(*ends)
-        if not readings:
-            return f"Give other columns, or {first} if that is meant."
-        others = ", or ".join(self._table.options_for(*pair) for pair in list(dict.fromkeys(readings))[:3])
-        return f"Give {others}; or {first} if the first columns are meant."
+    def _is_same_graph(self, ours: Ends, theirs: Ends) -> bool:
+        """Whether the columns only call the same things otherwise, as `user_id` and `user_name` do."""
+        pairs = [(self.profile(one), self.profile(other)) for one, other in zip(ours, theirs, strict=True)]
+        return all(
+            set(words_of(one.name)) & set(words_of(other.name)) - {"id"}
+            and len(set(one.sample)) == len(set(other.sample)) == len(set(zip(one.sample, other.sample, strict=False)))
+            for one, other in pairs
+            if one is not other
+        )
 
-
-def _in_order(ends: Ends, wrong: list[int], guessed: list[int], replacements: tuple[int, ...]) -> Ends:
-    """The ends with the wrong ones replaced. The source comes first in the table, unless an option has named one."""
-    found = list(ends)
-    for side, column in zip(wrong, replacements, strict=True):
-        found[side] = column
-    source, target = sorted(found) if len(guessed) == 2 else found
-    return source, target
+    def _remedy(self, usual: Candidate, others: list[Candidate]) -> str:
+        options = [self.table.options_for(*one.ends) for one in others if one.ends != usual.ends][:3]
+        return (
+            f"Give {', or '.join(options) or 'other columns'}; or {self.table.options_for(*usual.ends)} if those are "
+            "meant. `streamcore peek` shows every column."
+        )

@@ -30,8 +30,10 @@ _END_NAMES = [
         ("payer", "payee"),
     )
 ]
-_END_NAMES += [(re.compile(f"{a}[a-z]+"), re.compile(f"{b}[a-z]+")) for a, b in (("source", "target"), ("src", "dst"))]
 _END_NAMES += [(re.compile("from(address|account|station|bank)"), re.compile("to(address|account|station|bank)"))]
+_OPEN_END_NAMES = [
+    (re.compile(f"{a}[a-z]+"), re.compile(f"{b}[a-z]+")) for a, b in (("source", "target"), ("src", "dst"))
+]
 # Names that mean an edge's ends only where they cannot be ids themselves.
 _WEAK_END_NAMES = [
     (re.compile(f"{stem}(?:1|a)"), re.compile(f"{stem}(?:2|b)"))
@@ -41,7 +43,9 @@ _WEAK_END_NAMES += [
     (re.compile(source), re.compile(target))
     for source, target in (
         ("u", "v"),
-        ("head", "tail"),
+        ("head(id)?", "tail(id)?"),
+        ("left", "right"),
+        ("orig", "dest"),
         ("start", "end"),
         ("aname", "bname"),
         ("aid", "bid"),
@@ -50,6 +54,8 @@ _WEAK_END_NAMES += [
     )
 ]
 _NUMBERED_NAME = re.compile(r"([\w .-]{3,}?)(?:1|[\W_]a|(?<=[a-z])A)")  # as in drug1, drug_a or drugA
+DEFAULT_NAMES = r"(v|x|c|col|column)[0-9]+"  # of R, Spark, DuckDB and Polars
+TYPED = re.compile(r"(?<=\w):(token|float|double|int|long|string)(_seq)?$")
 ROW_NUMBERS = re.compile(r"|unnamed0|indexlevel0|index|idx|edgeid|rowid|rownr")
 ROW_IDS = re.compile(
     r"(edge|row|line|record|interaction|transaction|txn?|event|call|message|rating|review|trip)(id|no|nr|num|number|hash)"
@@ -83,7 +89,8 @@ _KINDS = [
 ]
 _KIND_OF_WORD = {word: kind for kind, words in enumerate(_KINDS) for word in words.split()}
 _ID_ENDING = re.compile(r"(id|ids|idx|index|no|nr|num|number|key|code|name|title|token)$")
-_ROLE = re.compile(r".*(er|ee|ed|or|ing|ent|ant|to|by|from|link|other|mention|match|next|prev)")
+_AGENT = re.compile(r".*(er|ee|or|ent|ant)")
+_ROLE = re.compile(r".*(ed|ing|to|by|from|link|other|mention|match|next|prev|parent|neighbou?r|partner)")
 
 
 def is_integer(field: str) -> bool:
@@ -99,16 +106,40 @@ def is_number(field: str) -> bool:
 
 
 def plain_name(name: str) -> str:
-    """Without case, punctuation, or Neo4j's decorations, as in `user:START_ID(Person)`."""
+    """Without case, punctuation, or a type, as in `user_id:token` and Neo4j's `user:START_ID(Person)`."""
     if typed := re.search(r":(START|END)_ID", name, re.IGNORECASE):
         name = typed[0]
-    return re.sub(r"[\W_]", "", name.lower())
+    return re.sub(r"[\W_]", "", TYPED.sub("", name).lower())
+
+
+def words_of(name: str) -> list[str]:
+    return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[^\W\d_][^\W\d_A-Z]*|\d+", TYPED.sub("", name))]
+
+
+def twin_marks(first: str, second: str) -> list[str] | None:
+    """The one word in which two names differ, if it only tells two of a kind apart, as in `id_l` and `id_r`."""
+    ours, theirs = words_of(first), words_of(second)
+    marks = [word for pair in zip(ours, theirs, strict=False) if pair[0] != pair[1] for word in pair]
+    if len(ours) != len(theirs) or len(ours) < 2 or len(marks) != 2 or re.fullmatch(DEFAULT_NAMES, plain_name(first)):
+        return None
+    return marks if max(map(len, marks)) == 1 or names_ends(marks, weak=True) else None
+
+
+def is_named_pair(first: str, second: str) -> bool:
+    if twin_marks(first, second) and names_ends([first, second]):
+        return True
+    ours, theirs = plain_name(first), plain_name(second)
+    return any(a.fullmatch(x) and b.fullmatch(y) for a, b in _END_NAMES for x, y in ((ours, theirs), (theirs, ours)))
+
+
+def names_an_id(name: str) -> bool:
+    return kind_of_thing(name) is not None or words_of(name)[-1:] in (["id"], ["key"], ["address"])
 
 
 def names_ends(names: Sequence[str], weak: bool = False) -> tuple[int, int] | None:
     """The positions of a source's name and a target's, if both are there."""
     plain = list(map(plain_name, names))
-    for patterns in _END_NAMES + _WEAK_END_NAMES * weak:
+    for patterns in _END_NAMES + _OPEN_END_NAMES + _WEAK_END_NAMES * weak:
         found = [[place for place, name in enumerate(plain) if pattern.fullmatch(name)] for pattern in patterns]
         if all(found):
             source, target = (min(places, key=lambda place: len(plain[place])) for places in found)
@@ -139,15 +170,15 @@ def kind_of_thing(name: str) -> int | None:
 
 
 def may_be_two_kinds(first: str, second: str) -> bool:
-    """For names of which one is unknown: both name ids, and neither a role, as `blocked_id` or `reply_to_id` do."""
-    stems = [plain_name(name).removesuffix("id") for name in (first, second) if plain_name(name).endswith("id")]
-    unrelated = (
-        len(stems) == 2
-        and all(len(stem) > 3 for stem in stems)
-        and stems[0] not in stems[1]
-        and stems[1] not in stems[0]
+    """Whether neither name repeats the other, and they are no roles of one kind, as `user` and `blocked_id` are."""
+    stems = [_ID_ENDING.sub("", plain_name(name)) for name in (first, second)]
+    kinds = [kind_of_thing(stem) for stem in stems]
+    unknown = [stem for stem, kind in zip(stems, kinds, strict=True) if kind is None]
+    persons = kinds.count(0) + sum(bool(_AGENT.fullmatch(stem)) for stem in unknown)
+    is_related = stems[0] in stems[1] or stems[1] in stems[0] or kinds[0] == kinds[1] is not None or persons == 2
+    return min(map(len, stems)) > 3 and not (
+        is_related or twin_marks(first, second) or any(map(_ROLE.fullmatch, unknown))
     )
-    return unrelated and not any(_ROLE.fullmatch(stem) and kind_of_thing(stem) is None for stem in stems)
 
 
 def follows(source: str, target: str) -> bool:

@@ -1,11 +1,14 @@
 """Whether a table's two ends are two kinds of thing, such as users and films, whose ids must be kept apart."""
 
 import re
+from itertools import permutations
 
-from streamcore.formats.columns.names import kind_of_thing, may_be_two_kinds, names_ends
+from streamcore.formats.columns.names import kind_of_thing, may_be_two_kinds, names_ends, plain_name, twin_marks
+from streamcore.formats.columns.profiles import Profile
 from streamcore.formats.columns.table import Table
 from streamcore.formats.edges import LEFT_RIGHT, NO_PREFIXES, Reading, TwoKinds
 
+_MOST_SCOPES = 12
 _ID_SPACE = re.compile(r":(?:START|END)_ID\((.{1,100})\)", re.IGNORECASE)  # Neo4j's
 _RATINGS_FILE = re.compile(r"(^|/)(ratings?[^/]*|u[1-5ab]?\.(data|base|test)), line", re.IGNORECASE)  # as in MovieLens
 
@@ -15,6 +18,8 @@ def prefixes_of(reading: Reading, table: Table, source: int, target: int) -> tup
     first, second = table.name(source), table.name(target)
     spaces = [space[1] for name in (first, second) if (space := _ID_SPACE.search(name))]
     declared = (f"{spaces[0]}:", f"{spaces[1]}:") if len(set(spaces)) == 2 else NO_PREFIXES
+    if reading.options.get("fold_case"):
+        declared = declared[0].lower(), declared[1].lower()
     if (prefixes := reading.sides(declared)) != NO_PREFIXES:
         written = [value for end in (source, target) for value in table.sample(end) if value]
         has_them = prefixes != declared and written and all(value.startswith(prefixes) for value in written)
@@ -28,6 +33,32 @@ def prefixes_of(reading: Reading, table: Table, source: int, target: int) -> tup
     if sure and (set(table.sample(source)) & set(table.sample(target))) - {""}:
         reading.note(f"{first!r} and {second!r} are two kinds of thing that share ids (--no-bipartite merges them)")
         return LEFT_RIGHT
-    if sure or (None in kinds and may_be_two_kinds(first, second)):
-        reading.two_kinds = TwoKinds(f"{table.place}: {first!r} and {second!r}", sure)
+    if not sure and not may_be_two_kinds(first, second):
+        return NO_PREFIXES
+    ends, subject = (
+        [Profile("", table.sample(end)) for end in (source, target)],
+        f"{table.place}: {first!r} and {second!r}",
+    )
+    tops = sorted(max(end.integers) for end in ends if end.integers and not end.is_ordered)
+    are_numbered_apart = len(tops) == 2 and len(ends[0].values) > 20 and 3 * tops[0] < tops[1]
+    if sure or are_numbered_apart or all(plain_name(name).endswith("id") for name in (first, second)):
+        reading.two_kinds = TwoKinds(subject, sure)
+    elif all(end.integers for end in ends):
+        reading.unrelated_ends = subject
     return NO_PREFIXES
+
+
+def doubt_scopes(reading: Reading, table: Table, ends: tuple[int, int]) -> None:
+    """Warn if two more columns have the marks of the ends, as `set_l` and `set_r` have, and differ for one id."""
+    marks = twin_marks(*map(table.name, ends))
+    for scopes in permutations(range(min(table.width, 64)), 2) if marks else ():
+        if set(scopes).isdisjoint(ends) and twin_marks(*map(table.name, scopes)) == marks:
+            ids, words = ([value for column in pair for value in table.sample(column)] for pair in (ends, scopes))
+            is_category = len(set(words)) <= _MOST_SCOPES and all(re.search(r"[^\W\d]", word) for word in words)
+            if is_category and len(set(zip(ids, words, strict=False))) > len(set(ids)):
+                reading.warn(
+                    f"{table.place}: one id stands with several values of {' and '.join(map(table.label, scopes))}, "
+                    "and was read as one vertex. If ids are unique only within those, give "
+                    f"{table.options_for(*scopes).replace('-column ', '-scope ')}"
+                )
+                return

@@ -14,15 +14,20 @@ class Columns(NamedTuple):
     weight: int | None
     prefixes: tuple[str, str] = NO_PREFIXES
     selector: Any = None  # under --where or --by, a `Selector`
+    scopes: tuple[int | None, int | None] = (None, None)  # for each end, the column within which its ids are unique
 
     @property
     def used(self) -> list[int]:
         return [self.source, self.target] + ([] if self.weight is None else [self.weight])
 
     @property
+    def taken(self) -> list[int]:
+        return self.used + [scope for scope in self.scopes if scope is not None]
+
+    @property
     def read(self) -> list[int]:
-        """Those that are used, and then those that choose the rows. One may be among both."""
-        return self.used + (self.selector.columns if self.selector else [])
+        """Those that are taken, and then those that choose the rows. One may be among both."""
+        return self.taken + (self.selector.columns if self.selector else [])
 
 
 class Table(NamedTuple):
@@ -34,6 +39,10 @@ class Table(NamedTuple):
     def name(self, column: int) -> str:
         return self.names[column] if self.names and column < len(self.names) else ""
 
+    def scoped_sample(self, column: int, scope: int | None) -> list[str]:
+        values = self.sample(column)
+        return values if scope is None else [f"{a}:{b}" for a, b in zip(self.sample(scope), values, strict=False)]
+
     def label(self, column: int) -> str:
         return repr(self.name(column)) if self.names and column < len(self.names) else f"column {column + 1}"
 
@@ -42,6 +51,10 @@ class Table(NamedTuple):
 
         def word(column: int) -> str:
             name = self.name(column)
-            return name if name.isidentifier() and list(self.names or ()).count(name) == 1 else str(column + 1)
+            return (
+                name
+                if name.replace(".", "").isidentifier() and list(self.names or ()).count(name) == 1
+                else str(column + 1)
+            )
 
         return f"--source-column {word(source)} --target-column {word(target)}"

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from streamcore.formats.columns.names import is_measure, names_ends
 from streamcore.formats.edges import NO_PREFIXES, NO_WEIGHTS, EdgeBatch, paired
 from streamcore.formats.readers.declared import PERCENT_COMMENT, header_numbers
 from streamcore.formats.text.fields import ALL_COMMENTS, NO_COMMENTS, SPACE, SPACED_COMMENTS, TAB, Dialect
@@ -19,7 +20,7 @@ _BATCH_BYTES = 1 << 20  # a batch repeats its row's first id for every neighbor,
 
 
 def read_adjacency_list(file: TextFile) -> None:
-    _refuse_weights(file, "An adjacency list")
+    refuse_weights(file, "An adjacency list")
     options = file.reading.options
     comments = NO_COMMENTS if options.get("comments") is False else ALL_COMMENTS
     dialect = Dialect(SPACE, comments, options.get("quotes") is not False)
@@ -38,13 +39,22 @@ def read_adjacency_list(file: TextFile) -> None:
 
 def read_sif(file: TextFile) -> None:
     """Cytoscape's: a vertex, a relation, and any number of neighbors. Tabs separate them if the file has any."""
-    _refuse_weights(file, "A SIF file")
+    refuse_weights(file, "A SIF file")
     file.reading.require_one_side(f"{file.name}, a SIF file,")
     dialect = Dialect(
         TAB if b"\t" in file.next_lines() else SPACE, SPACED_COMMENTS, file.reading.options.get("quotes") is not False
     )
-    file.reading.note("SIF: each line is a vertex, a relation, and its neighbors")
+    header, first = file.reading.options.get("header"), file.sample(dialect)[:1]
+    if has_header := bool(first and (header or (header is None and _heads_triples(first[0].fields)))):
+        file.take(first[0].line + 1 - file.line)
+    file.reading.note(f"SIF: each line is a vertex, a relation, and its neighbors{'; header skipped' * has_header}")
     file.parse(_ListParser(file, dialect, colons=False, ignored=1))
+
+
+def _heads_triples(words: list[str]) -> bool:
+    return len(words) == 3 and bool(
+        names_ends(words[::2]) or (names_ends(words[::2], weak=True) and is_measure(words[1]))
+    )
 
 
 def read_metis(file: TextFile) -> None:
@@ -54,7 +64,7 @@ def read_metis(file: TextFile) -> None:
     if not set(str(flags)) <= set("01") or flags > 111 or constraints > 1 << 20:
         raise file.error(line, f"{flags} is no METIS format code. If this is an edge list, use --format edges.")
     if flags % 10 == 0:
-        _refuse_weights(file, "This METIS file")
+        refuse_weights(file, "This METIS file")
     skipped = flags // 100 + flags // 10 % 10 * max(1, constraints)
     file.reading.note("METIS format")
     file.reading.require_one_side(f"{file.name}, a METIS file,")
@@ -71,7 +81,7 @@ def read_metis(file: TextFile) -> None:
 
 
 def read_successor_lists(file: TextFile) -> None:
-    _refuse_weights(file, "This file")
+    refuse_weights(file, "This file")
     line = file.line
     (vertices,) = header_numbers(file, 1, 1, "the count of vertices")
     file.reading.note("WebGraph text format")
@@ -80,7 +90,7 @@ def read_successor_lists(file: TextFile) -> None:
     _NumberedParser(file, 0, vertices, 0, 1, symmetric=False).read(line)
 
 
-def _refuse_weights(file: TextFile, subject: str) -> None:
+def refuse_weights(file: TextFile, subject: str) -> None:
     if file.reading.weighted:
         raise OptionError(f"{subject} has no edge weights ({file.name}). Leave out --weight-column.")
 

@@ -129,7 +129,7 @@ def screen_batches(
 
     def add(task: Task[tuple[int, list[pa.Array], Place | None]]) -> None:
         row, arrays, place = task.item
-        count, used, periods = len(arrays[0]), arrays[: len(columns.used)], None
+        count, used, periods = len(arrays[0]), arrays[: len(columns.taken)], None
         lines = np.arange(row + 1, row + 1 + count)
         if sink is not None and place is not None:
             sink.enter(task.worker, place, lines)
@@ -146,18 +146,23 @@ def screen_batches(
 
 def _edges(screen: Screen, name: str, lines: I64, arrays: list[pa.Array]) -> EdgeBatch:
     (sources, first_present), (targets, second_present) = (_ids_of(array, name, lines) for array in arrays[:2])
-    weights = _numbers_of(arrays[2], name, screen.nulls) if len(arrays) > 2 else NO_WEIGHTS
+    weights = NO_WEIGHTS if screen.columns.weight is None else _numbers_of(arrays[2], name, screen.nulls)
+    scopes = [_cells(*_ids_of(array, name, lines), name, lines) for array in arrays[len(screen.columns.used) :]]
     ids, present = paired(sources, targets), np.column_stack((first_present, second_present)).reshape(-1)
-    if not (isinstance(ids, Texts) or screen.nulls or np.isnan(weights).any()) and present.all():
+    if not (isinstance(ids, Texts) or scopes or screen.nulls or np.isnan(weights).any()) and present.all():
         return screen.integer_edges(ids, weights)
-    offsets, data = ids if isinstance(ids, Texts) else decimal_texts(ids)
-    ends, rows = np.where(present, offsets[1:], offsets[:-1]), np.repeat(lines, 2)
-    cells = Cells(data, offsets[:-1], ends, rows, lambda row, problem: InputError(f"{name}, row {row}: {problem}"))
+    cells = _cells(ids, present, name, np.repeat(lines, 2))
     if len(weights):
         screen.passes(
             cells.take(slice(0, None, 2)), ~np.isnan(weights), "a weight is missing, or is not a finite number."
         )
-    return screen.edges(cells, weights)
+    return screen.edges(screen.scoped(cells, scopes) if scopes else cells, weights)
+
+
+def _cells(ids: Ids, present: Mask, name: str, rows: I64) -> Cells:
+    offsets, data = ids if isinstance(ids, Texts) else decimal_texts(ids)
+    ends = np.where(present, offsets[1:], offsets[:-1])
+    return Cells(data, offsets[:-1], ends, rows, lambda row, problem: InputError(f"{name}, row {row}: {problem}"))
 
 
 def vertex_ids(array: pa.Array) -> Ids:

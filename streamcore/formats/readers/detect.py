@@ -6,6 +6,7 @@ from streamcore.formats.readers.binary.ipc import FILE_MAGIC, STREAM_MAGIC
 from streamcore.formats.readers.binary.npy import MAGIC as NPY_MAGIC
 from streamcore.formats.readers.binary.webgraph import properties_beside
 from streamcore.formats.readers.declared import DIMACS_COMMENT, DIMACS_PROBLEM, KONECT_BANNER, MATRIX_BANNER
+from streamcore.formats.readers.json_lines import is_json_lines
 from streamcore.formats.sources.decoding import marked_encoding
 from streamcore.formats.sources.streams import Stream
 from streamcore.formats.text.file import TextFile
@@ -24,22 +25,26 @@ _BY_SUFFIX = {
     ".gr": "dimacs",
     ".dimacs": "dimacs",
 }
-_NETWORKX = "Load it with networkx.{}, and pass the graph to streamcore.import_graph."
 _SKIPPED = r"\s*(?:[#%][^\r\n]*\s+)*+"
+_BY_START = {
+    "graphml": r"(?=<).*?<(\w+:)?graphml[\s>]",
+    "gexf": r"(?=<).*?<(\w+:)?gexf[\s>]",
+    "gml": r'(?:(?:creator|version|comment)\s+(?:"[^"]*"|[^\r\n]*)\s+)*graph\s*\[',
+    "pajek": r"\*(?:vertices|network|description)\s",
+    # Two lines with six or more numbers each, or the start of one that is longer than any list of columns.
+    "edge-index": r"(?:(?:\d[\d.e+]*+[ \t,]*+){6,}+\s*+){1,2}\Z",
+}
 _FOREIGN = [
-    (re.compile(_SKIPPED + pattern, re.IGNORECASE | re.DOTALL), name, remedy)
-    for pattern, name, remedy in (
-        (r"(?=<).*?<graphml[\s>]", "GraphML", _NETWORKX.format("read_graphml")),
-        (r"(?=<).*?<gexf[\s>]", "GEXF", _NETWORKX.format("read_gexf")),
-        (r"(?:(?:creator|version|comment)\s[^\r\n]*\s+)*graph\s*\[", "GML", _NETWORKX.format("read_gml")),
-        (r"\*(?:vertices|network)\s", "Pajek", _NETWORKX.format("read_pajek")),
-        (r"(?:strict\s+)?(?:di)?graph\b[^{\r\n,;]*\s*\{", "Graphviz", _NETWORKX.format("nx_pydot.read_dot")),
-        (r"<(?:!doctype|html|\?xml)", "a web page or XML", "If it was meant to be a download, fetch the raw file."),
-        (r'\{\s*"|\[\s*[\[{]', "JSON", "Load it in Python, and pass the edges to streamcore.import_graph."),
-        (r"version https://git-lfs", "a Git LFS pointer", "Fetch the real file with `git lfs pull`."),
-    )
+    (
+        r"(?:strict\s+)?(?:di)?graph\b[^{\r\n,;]*\s*\{",
+        "Graphviz",
+        "Load it with networkx, and pass the graph from Python.",
+    ),
+    (r"<(?:!doctype|html|\?xml)", "a web page or XML", "If it was meant to be a download, fetch the raw file."),
+    (r'\{\s*"|\[\s*[\[{]', "JSON", "Write one object on each line, as `jq -c '.[]'` does for a list of them."),
+    (r"version https://git-lfs", "a Git LFS pointer", "Fetch the real file with `git lfs pull`."),
 ]
-_BINARY_MAGIC = (b"7z\xbc\xaf", b"Rar!\x1a", b"\x04\x22\x4d\x18", b"\xd0\xcf\x11\xe0", b"PK\x03\x04")
+_BINARY_MAGIC = (b"7z\xbc\xaf", b"Rar!\x1a", b"\x04\x22\x4d\x18", b"PK\x03\x04")
 _CONTROL = re.compile(rb"[\x02-\x08\x0e-\x19\x1c]")
 
 
@@ -58,6 +63,8 @@ def binary_format(stream: Stream) -> str | None:
         first_bytes and stream.suffix in (".arrow", ".feather")
     ):
         return "arrow"
+    if first_bytes.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{stream.label} is an older spreadsheet or document, such as .xls. Save the sheet as CSV.")
     if first_bytes.startswith(_BINARY_MAGIC) or (_CONTROL.search(first_bytes) and marked_encoding(first_bytes) is None):
         if stream.suffix == ".graph":
             return "webgraph"
@@ -70,18 +77,34 @@ def binary_format(stream: Stream) -> str | None:
 
 def text_format(file: TextFile) -> str:
     text = file.next_lines().decode(errors="replace")
-    for pattern, name, remedy in _FOREIGN:
-        if pattern.match(text):
-            raise InputError(f"{file.name} is {name}, which streamcore does not read. {remedy}")
-    name = _native_format(file, [line for line in re.split(r"[\r\n]+", text) if line.strip()])
+    if re.match(r"\s*\{", text) and is_json_lines(file):
+        return "jsonl"
+    lines = [line for line in re.split(r"[\r\n]+", text) if line.strip()]
+    name = next((name for name, pattern in _BY_START.items() if _begins(file.head(), pattern)), "")
+    if name == "edge-index" and (file.suffix in _BY_SUFFIX or not _is_edge_index(file, lines)):
+        name = ""
+    for pattern, kind, remedy in () if name else _FOREIGN:
+        if _begins(text, pattern):
+            raise InputError(f"{file.name} is {kind}, which streamcore does not read. {remedy}")
+    name = name or _native_format(file, lines)
     chosen = any(file.reading.options.get(f"{end}_column") is not None for end in ("source", "target"))
-    if name == "sif" and (chosen or file.reading.weighted):
+    if name in ("sif", "edge-index") and (chosen or file.reading.weighted):
         return "edges"
     if name != "edges" and chosen:
         raise InputError(
             f"{file.name} has the format {name}, whose columns are fixed. Add --format edges to choose them."
         )
     return name
+
+
+def _begins(text: str, pattern: str) -> bool:
+    return re.match(_SKIPPED + pattern, text, re.IGNORECASE | re.DOTALL) is not None
+
+
+def _is_edge_index(file: TextFile, lines: list[str]) -> bool:
+    rows = [line.replace(",", " ").split() for line in lines if not re.match(r"\s*[#%]", line)]
+    are_whole = not any(re.search(r"\.\d*[1-9]\d*$|e-", word) for row in rows for word in row[:20])
+    return are_whole and (len(rows[0]) > 1000 if len(rows) == 1 else len(rows[0]) == len(rows[1]))
 
 
 def _native_format(file: TextFile, lines: list[str]) -> str:

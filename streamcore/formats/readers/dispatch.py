@@ -16,7 +16,10 @@ from streamcore.formats.readers.binary.parquet import read_parquet
 from streamcore.formats.readers.binary.webgraph import read_webgraph
 from streamcore.formats.readers.columnar import pick_columns
 from streamcore.formats.readers.detect import binary_format, text_format
+from streamcore.formats.readers.edge_index import read_edge_index
 from streamcore.formats.readers.edge_list import Shape, read_edge_list
+from streamcore.formats.readers.json_lines import read_json_lines
+from streamcore.formats.readers.networks import gml, pajek, xml_graphs
 from streamcore.formats.readers.partitions import named_partitions, own_partition, partition_of, refuse_partitioned_text
 from streamcore.formats.readers.python.objects import read_object
 from streamcore.formats.sources import s3
@@ -35,9 +38,15 @@ _TEXT_READERS = {
     "graph-txt": adjacency.read_successor_lists,
     "adjlist": adjacency.read_adjacency_list,
     "sif": adjacency.read_sif,
+    "jsonl": read_json_lines,
+    "edge-index": read_edge_index,
+    "graphml": xml_graphs.read_graphml,
+    "gexf": xml_graphs.read_gexf,
+    "gml": gml.read_gml,
+    "pajek": pajek.read_pajek,
 }
 TABLE_READERS = {"parquet": read_parquet, "arrow": read_ipc, "npy": read_npy}
-_WHOLE_GRAPHS = {"mtx", "konect", "dimacs", "metis", "graph-txt", "webgraph"}
+_WHOLE_GRAPHS = {"mtx", "konect", "dimacs", "metis", "graph-txt", "webgraph", "graphml", "gexf", "gml", "pajek"}
 
 
 def is_tiny(source: Any) -> bool:
@@ -148,14 +157,15 @@ class _Group:
             _TEXT_READERS[name](file)
 
     def _admit(self, stream: Stream, name: str) -> None:
-        if self._reading.rows is not None and name not in ("edges", "parquet", "arrow"):
+        if self._reading.rows is not None and name not in ("edges", "jsonl", "parquet", "arrow"):
             rows = " To take its lines as rows, give --format edges, and --bipartite if it has two sides."
             raise InputError(
                 f"{stream.label} has the format {name}, and only tables in text, Parquet or Arrow can be filtered. "
                 f"`streamcore subgraph` gives a core of any graph.{rows * (name == 'konect')}"
             )
-        if name not in ("edges", *TABLE_READERS):
+        if name not in ("edges", "jsonl", *TABLE_READERS):
             self._reading.require_all_rows(f"{stream.label}, of the format {name},")
+        self._reading.watch(None, name)
         if self._first is None:
             self._first = stream.label, name
         elif name != self._first[1]:

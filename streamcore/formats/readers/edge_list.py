@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from streamcore.formats.columns.choice import choose_columns, counts_rows, first_edge
+from streamcore.formats.columns.choice import choose_columns, first_edge
 from streamcore.formats.columns.names import is_integer, is_number, names_ends
-from streamcore.formats.columns.table import Columns, Table
+from streamcore.formats.columns.table import Columns
 from streamcore.formats.readers.columnar import with_selector
 from streamcore.formats.readers.edge_rows import EdgeParser, FirstRow, RowFormat, sampled_table
 from streamcore.formats.readers.text_body import TextBody
@@ -19,7 +19,6 @@ from streamcore.formats.text.originals import whole_lines
 from streamcore.formats.text.separator import Sample
 from streamcore.formats.text.size_line import SizeLine
 
-_ARROW = re.compile(r"<?[-=:]+>?|→")
 _CALLS_ITSELF_DIRECTED = re.compile(r"[#%\s]*directed\b", re.IGNORECASE)
 
 # What the files of one folder must agree on: their header, if any, and their width.
@@ -71,21 +70,21 @@ def read_edge_list(file: TextFile, earlier: Shape | None, check_names: Callable[
         is_long = layout.dialect.delimiter == LONG_SEPARATOR
         reading.form.delimiter = "::" if is_long else chr(layout.dialect.delimiter)
     table = sampled_table(file, names, width, body)
-    columns = choose_columns(reading, table, "edge list", _unlikely_ends(file, table, body), layout.description)
+    barred = blank_columns(body) | ({1} if file.suffix == ".sif" and names is None else set())
+    columns = choose_columns(reading, table, "edge list", barred, layout.description)
     columns = with_selector(reading, table, columns)
-    if (
-        names is None
-        and options.get("header") is None
-        and not size_line
-        and columns[:2] == (0, 1)
-        and may_be_header(body)
-    ):
+    ends = [
+        row._replace(fields=[*map(row.fields.__getitem__, columns[:2])])
+        for row in body
+        if max(columns[:2]) < len(row.fields)
+    ]
+    if names is None and options.get("header") is None and not size_line and may_be_header(ends or body):
         doubt = (
             f"{file.name}, line {body[0].line} was read as an edge, but its ids never recur. "
             "If it names the columns, give --header"
         )
         reading.warn_if_never_again(
-            [prefix + id for prefix, id in zip(columns.prefixes, body[0].fields, strict=False)], doubt
+            [prefix + id for prefix, id in zip(columns.prefixes, (ends or body)[0].fields, strict=False)], doubt
         )
     if names and "Type" in names:
         reading.declared_directed |= any("Directed" in row.fields for row in body)
@@ -144,18 +143,3 @@ def _agree(file: TextFile, line: int, earlier: Shape, names: list[str] | None, w
             line, "its columns differ from those of the files beside it. Name the files with the edges, unpacked."
         )
     return names or earlier[0]
-
-
-def _unlikely_ends(file: TextFile, table: Table, body: Sample) -> set[int]:
-    options = file.reading.options
-    unguided = table.names is None and options.get("source_column") is None and options.get("target_column") is None
-    if unguided and all(len(row.fields) > 2 for row in body):
-        if file.suffix == ".sif" or all(_ARROW.fullmatch(row.fields[1]) for row in body):
-            return {1}
-        if (
-            counts_rows(table.sample(0))
-            and len(body) > 2
-            and not any(is_number(f) for row in body for f in row.fields[1:3])
-        ):
-            return {0}  # pandas' index
-    return blank_columns(body)

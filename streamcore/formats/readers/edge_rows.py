@@ -1,6 +1,7 @@
 """The rows of an edge list, once its layout and its columns are known."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,15 +10,16 @@ from streamcore.formats.columns.names import is_integer
 from streamcore.formats.columns.table import Columns, Table
 from streamcore.formats.edges import NO_WEIGHTS
 from streamcore.formats.row_sink import Place
-from streamcore.formats.text.fields import HASH, Dialect
+from streamcore.formats.text.fields import HASH, Dialect, Fields, SplitCounts
 from streamcore.formats.text.file import Block, Parser, TextFile
 from streamcore.formats.text.header import Layout
+from streamcore.formats.text.json_fields import NO_OBJECT, path_hashes, split_objects
 from streamcore.formats.text.numbers import NumberReader
 from streamcore.formats.text.rows import NO_NUMBER, Mask, Rows
 from streamcore.formats.text.screen import IdGuesses, Oddities, Screen
 from streamcore.formats.text.separator import Sample, delimiter_name
 from streamcore.formats.text.size_line import EdgesSeen, SizeLine
-from streamcore.runtime.kernels.jit import I64
+from streamcore.runtime.kernels.jit import I64, U8
 
 SNAP_COUNTS = re.compile(r"# Nodes: *\d+\s+Edges: *(\d{1,18})")
 
@@ -31,11 +33,12 @@ class RowFormat(NamedTuple):
     width: int
     ids: IdGuesses
     counted_edges: list[int]  # by its comments
+    paths: Sequence[str] = ()  # in JSON Lines, the fields that are the columns
 
     @property
     def may_be_counted(self) -> bool:
         """By a size line or a comment."""
-        return self.names is None or bool(self.counted_edges)
+        return (self.names is None and not self.paths) or bool(self.counted_edges)
 
     @staticmethod
     def of(file: TextFile, layout: Layout, columns: Columns, width: int) -> "RowFormat":
@@ -79,7 +82,8 @@ class EdgeParser(Parser):
         self.dialect = rows.dialect
         self._screen = Screen(file.reading, file.name, "line", rows.columns, rows.ids)
         self.takes_pairs = rows.columns[:3] == (0, 1, None) and not any(map(is_integer, self._screen.nulls))
-        self.takes_pairs &= rows.columns.selector is None
+        self.takes_pairs &= rows.columns.selector is None and rows.columns.scopes == (None, None) and not rows.paths
+        self._paths = path_hashes(rows.paths)
         self.tally = EdgesSeen()
         self._repeated_headers = 0
 
@@ -87,14 +91,17 @@ class EdgeParser(Parser):
         self.tally.count(ids)
         self._file.reading.add(self._screen.integer_edges(ids), worker)
 
+    def split(self, text: U8, room: Fields, tally: SplitCounts) -> Fields:
+        return split_objects(text, self._paths, room, tally) if len(self._paths) else super().split(text, room, tally)
+
     def rows(self, rows: Rows, worker: int) -> None:
         (source, target, weight), screen = self._columns[:3], self._screen
-        needed = max(self._columns.used) + 1
+        needed = max(self._columns.taken) + 1
         problem = (
             f"expected {needed} fields separated by {delimiter_name(self.dialect)}. Complete the line; or if "
             "the guess is wrong, use --delimiter or --format."
         )
-        self._filter(rows, rows.widths >= needed, 0, problem)
+        self._filter(rows, rows.widths >= needed, 0, NO_OBJECT if self._format.paths else problem)
         if names := self._format.names:
             repeated = rows.column(source).equal(names[source]) & rows.column(target).equal(names[target])
             self._repeated_headers += int(repeated.sum())
@@ -111,7 +118,11 @@ class EdgeParser(Parser):
             if screen.nulls:
                 weights[~screen.are_present(cells)] = np.nan
             screen.passes(cells, ~np.isnan(weights), NO_NUMBER)
-        batch = screen.edges(rows.pairs(source, target), weights)
+        ends, scopes = (
+            rows.pairs(source, target),
+            list(map(rows.column, self._columns.taken[len(self._columns.used) :])),
+        )
+        batch = screen.edges(screen.scoped(ends, scopes) if scopes else ends, weights)
         self.tally.count(batch.ids)
         self._file.reading.add(screen.in_periods(batch, rows.lines, periods), worker)
 

@@ -78,7 +78,7 @@ def read_vertex_file(reading: Reading, path: Any, numbers_optional: bool = False
 
 def read_lone_vertices(reading: Reading, source: Any, option: str = "--vertices") -> None:
     """Add the vertices that `option` lists to a graph whose edges have been read."""
-    shared = {name: reading.options.get(name) for name in ("encoding", "null", "on_bad_row")}
+    shared = {name: reading.options.get(name) for name in ("encoding", "null", "on_bad_row", "fold_case")}
     listing = Reading(reading.job, _LoneVertices(reading, option), cast(ImportOptions, shared))
     listing.integer_ids, listing.form.sides = reading.integer_ids, reading.form.sides
     read_vertex_file(listing, source)

@@ -1,7 +1,9 @@
 """Any text encoding to UTF-8, as a stream."""
 
 import codecs
+import re
 from collections.abc import Callable
+from contextlib import suppress
 
 from streamcore.formats.sources.streams import READ_ERRORS, Stream, describe
 
@@ -16,10 +18,15 @@ _FALLBACK = "cp1252"  # what Excel and Notepad write in the Americas and western
 
 
 def marked_encoding(first_bytes: bytes) -> str | None:
-    """The encoding that a byte-order mark, or the zero bytes of UTF-16 or UTF-32, show."""
+    """The encoding that a byte-order mark, XML's declaration, or the zero bytes of UTF-16 or UTF-32, show."""
     for mark, name in _MARKS:
         if first_bytes.startswith(mark):
             return name
+    if declared := re.match(
+        rb"""<\?xml[^>]*encoding=["']((?:iso-|windows-|cp|koi|shift|euc|gb)[\w-]+)""", first_bytes, re.I
+    ):
+        with suppress(LookupError):
+            return codecs.lookup(declared[1].decode()).name
     if b"\0" in first_bytes:
         for name in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
             text = first_bytes.decode(name, "replace")

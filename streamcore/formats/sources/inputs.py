@@ -33,6 +33,8 @@ _TABLE_FORMATS = {
     "a Hudi": (r"\.hoodie/.*", ""),
 }
 _VERTEX_LIST = re.compile(r"(.*[/_. -])?(nodes?|vertices|vertex|verts)(list)?([/_. -].*)?|.*\.v(\.\w+)?", re.IGNORECASE)
+_ANSWER = re.compile(r"(-(BFS|CDLP|LCC|PR|SSSP|WCC)|\.properties)$")
+_LABELS = re.compile(r"(.*[/_. -])?(labels?|features?|attributes|cmty)([_. -][^/]*)?", re.IGNORECASE)
 _EDGE_LIST = re.compile(r"edge|link|arc|relation", re.IGNORECASE)
 
 
@@ -132,18 +134,30 @@ def _refuse_table_formats(name: str, members: Sequence[str]) -> None:
 
 def _graph_files(reading: Reading, name: str, members: Sequence[str]) -> list[str]:
     _refuse_table_formats(name, members)
-    return without_vertex_lists(reading, [member for member in members if _is_data(reading, member)], whole_names=True)
+    visible = [member for member in members if not any(map(HIDDEN.fullmatch, PurePosixPath(member).parts))]
+    lines = [member for member in visible if member.endswith(".json")]  # as Spark names JSON Lines
+    if lines and all(
+        member.endswith(".json") or _COMPANION.fullmatch(PurePosixPath(member).name) for member in visible
+    ):
+        return lines
+    graphs = [member.removesuffix(".e") for member in visible if member.endswith(".e")]
+    data = [member for member in visible if _is_data(reading, member, graphs)]
+    return without_vertex_lists(reading, data, whole_names=True)
 
 
 def without_vertex_lists(reading: Reading, names: Sequence[_Name], whole_names: bool = False) -> list[_Name]:
     """Leave out files such as `nodes.csv` and `graph.v`, if there are others beside them."""
     texts = [str(name) if whole_names else Path(name).name for name in names]
-    are_lists = [_lists_vertices(text) for text in texts]
+    are_lists = [_lists_vertices(text) or (whole_names and _has_labels(text)) for text in texts]
     if all(are_lists):
         return list(names)
     if any(are_lists):
         _warn_of_vertex_list(reading, str(names[are_lists.index(True)]), sum(are_lists))
     return [name for name, is_list in zip(names, are_lists, strict=True) if not is_list]
+
+
+def _has_labels(name: str) -> bool:
+    return bool(_LABELS.fullmatch(name) and not _EDGE_LIST.search(PurePosixPath(name).name))
 
 
 def _lists_vertices(name: str) -> bool:
@@ -167,11 +181,13 @@ def _in_folders(member: str, streams: Iterator[Stream]) -> Iterator[Stream]:
         yield stream
 
 
-def _is_data(reading: Reading, member: str) -> bool:
+def _is_data(reading: Reading, member: str, graphs: Sequence[str]) -> bool:
+    """`graphs` are the names of LDBC's graphs, which have their answers beside them."""
     parts = PurePosixPath(member).parts
     if any(HIDDEN.fullmatch(part) for part in parts):
         return False
-    if _COMPANION.fullmatch(parts[-1]):
+    stem = _ANSWER.sub("", parts[-1])
+    if _COMPANION.fullmatch(parts[-1]) or (stem != parts[-1] and any(Path(name).name == stem for name in graphs)):
         reading.note(f"skipped {member}")
         return False
     return True
@@ -264,9 +280,11 @@ def _tar_members(reading: Reading, stream: Stream) -> Iterator[Stream]:
     with unreadable(stream.label), tarfile.open(fileobj=stream, mode="r|") as archive:
         for member in archive:
             _refuse_table_formats(stream.label, [member.name])
-            if not member.isfile() or not _is_data(reading, member.name):
+            if not member.isfile() or not _is_data(reading, member.name, [stream.label.partition(".tar")[0]]):
                 continue
-            if _lists_vertices(PurePosixPath(member.name).name):  # what else the archive holds is not known yet
+            if _lists_vertices(name := PurePosixPath(member.name).name) or _has_labels(
+                name
+            ):  # what else the archive holds is not known yet
                 _warn_of_vertex_list(reading, member.name)
                 continue
             inner = Stream(archive.extractfile(member), f"{stream.label}/{member.name}")

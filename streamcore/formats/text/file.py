@@ -20,7 +20,7 @@ from streamcore.formats.text.numbers import NumberReader
 from streamcore.formats.text.originals import rows_of, whole_lines
 from streamcore.formats.text.rows import Rows
 from streamcore.runtime.errors import InputError
-from streamcore.runtime.kernels.jit import I64
+from streamcore.runtime.kernels.jit import I64, U8
 from streamcore.runtime.process.parallel import Task, each
 from streamcore.runtime.sizes import KIB
 from streamcore.runtime.tuning import TUNING
@@ -59,6 +59,10 @@ class Parser:
 
     def pairs(self, ids: I64, worker: int) -> None:
         """Take the ids of a block that `accepts` passed."""
+
+    def split(self, text: U8, room: Fields, tally: fields.SplitCounts) -> Fields:
+        fields.split(text, self.dialect, room, tally)
+        return room
 
     def in_order(self, rows: Rows, block: Block, worker: int) -> None:
         """Carry state from block to block."""
@@ -116,17 +120,35 @@ class TextFile:
     def error(self, line: int, problem: str) -> InputError:
         return InputError(f"{self.name}, line {line}: {problem}{_TOO_WIDE if self._is_too_wide else ''}")
 
-    def next_lines(self) -> bytearray:
+    def next_lines(self, nbytes: int = _SAMPLE_BYTES) -> bytearray:
         """The next whole lines, or the start of one very long line. Empty only at the end of the file."""
-        self._fill(_SAMPLE_BYTES)
-        text = self._pending[:_SAMPLE_BYTES]
+        self._fill(nbytes)
+        text = self._pending[:nbytes]
         if len(text) == len(self._pending) and self._decoder.ended and not self._decoder.fault:
             return text + b"\n" * (text[-1:] not in b"\r\n")
         if end := _last_line_end(text):
             return text[:end]
-        if len(text) < _SAMPLE_BYTES:
+        if len(text) < nbytes:
             raise self.error(self.line, self._decoder.fault)
         return text + b"\n"
+
+    def head(self) -> str:
+        """The next bytes, whether or not they end with a line."""
+        self._fill(_SAMPLE_BYTES)
+        return self._pending[:_SAMPLE_BYTES].decode(errors="replace")
+
+    def pieces(self) -> Iterator[bytearray]:
+        """The rest of the file, cut anywhere. `line` is that on which the latest piece begins."""
+        while True:
+            self._fill(_SAMPLE_BYTES)
+            if not (text := self._pending[:_SAMPLE_BYTES]):
+                break
+            text = text[:-1] if text.endswith(b"\r") and len(text) > 1 else text
+            del self._pending[: len(text)]
+            yield text
+            self.line += _count_lines(text)
+        if self._decoder.fault:
+            raise self.error(self.line, self._decoder.fault)
 
     def peek(self) -> str | None:
         """The next line, or its start."""
@@ -227,11 +249,15 @@ class TextFile:
                     parser.pairs(ids[: 2 * count], task.worker)
                     return
             tally, text = fields.SplitCounts(), text if sink is None else text.copy()
-            fields.split(text, parser.dialect, room, tally)
+            room = parser.split(text, room, tally)
             count, lines, tight_comments, broken = tally.rows, tally.lines, tally.tight_comments, tally.has_broken_quote
             numbers = room.lines[:count].astype(np.int64)
             rows = Rows(text, room.starts, room.ends, room.rows[: count + 1], numbers, self.error)
-            own = None if sink is None else rows_of(original, text, room, count, block.padded)
+            own = (
+                None
+                if sink is None
+                else rows_of(original, text if parser.dialect.quotes else original, room, count, block.padded)
+            )
             with task.turn():
                 if sink is not None and own is not None:
                     place = sink.claim(count, len(own.text))

@@ -5,7 +5,15 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from streamcore.formats.columns.names import is_measure, is_number, is_time, kind_of_thing, plain_name
+from streamcore.formats.columns.names import (
+    DEFAULT_NAMES,
+    TYPED,
+    is_measure,
+    is_number,
+    is_time,
+    kind_of_thing,
+    plain_name,
+)
 from streamcore.formats.text.fields import ALL_COMMENTS, NO_COMMENTS, SPACE, Dialect
 from streamcore.formats.text.file import SampleRow, TextFile
 from streamcore.formats.text.separator import Sample, delimiter_name, guess_dialect
@@ -19,7 +27,7 @@ _LABEL = re.compile(
     r"(source|target|from|to|node|vertex|user|item|id|name|person|friend|weight|score|value|type|label"
     r"|count|date|time|timestamp|rating|author|actor|movie|paper|page|link|account|member|group|rank"
     r"|tag|hashtag|product|customer|film)+[12ab]?"
-    r"|(v|x|c|col|column)[0-9]+"  # the defaults of R, Spark, DuckDB and Polars
+    f"|{DEFAULT_NAMES}"
 )
 
 # Whether a row's fields are the names that a reader is looking for.
@@ -59,7 +67,9 @@ def open_table(file: TextFile, sure: Recognize, likely: Recognize, columns: int 
     rows = file.sample(dialect)
     if rows and rows[0].fields[0].startswith("```"):
         raise file.error(rows[0].line, "it is a Markdown fence, and no part of the table. Delete both fences.")
-    titles, has_header = _find_header(rows, options.get("header"), sure, likely, columns)
+    commented = _commented_names(comments, dialect, rows, sure, likely) if dialect.comments != NO_COMMENTS else None
+    is_commented = commented and options.get("header") and (above or len(commented) > 3) and _recurs(rows[0], rows)
+    titles, has_header = _find_header(rows, False if is_commented else options.get("header"), sure, likely, columns)
     names = rows[titles].fields if has_header else None
     start = titles + has_header
     if start:
@@ -71,11 +81,11 @@ def open_table(file: TextFile, sure: Recognize, likely: Recognize, columns: int 
         parts.append(f"title on line {rows[0].line} skipped")
     if has_header:
         parts.append(f"header on line {rows[titles].line}")
-    elif dialect.comments != NO_COMMENTS and (names := _commented_names(comments, dialect, rows, sure)):
+    elif names := commented:
         parts.append("column names from a comment")
     else:
         parts.append("no header")
-    file.tight_comments += _count_rowlike(above, dialect, rows[start:], sure, likely)
+    file.tight_comments += _count_rowlike(above[: len(above) - bool(commented)], dialect, rows[start:], sure, likely)
     return Layout(dialect, names, rows[start:], comments, ", ".join(parts))
 
 
@@ -132,7 +142,7 @@ def _find_header(
     first, body = rows[titles], rows[titles + 1 :]
     if header:
         return titles, True
-    if _has_index_heading(first, body):
+    if _has_index_heading(first, body) or all(map(TYPED.search, first.fields)):
         return titles, True
     if any(map(is_number, first.fields[:columns])):
         # pandas numbers columns that have no names.
@@ -142,7 +152,15 @@ def _find_header(
         return titles, False
     labelled = likely(first.fields) or _are_labels(first.fields)
     labelled |= not body and any(is_measure(name) and len(name) > 3 for name in first.fields[2:])
+    labelled |= len(body) >= 10 and sum(_stands_out(name, place, body) for place, name in enumerate(first.fields)) > 1
     return titles, labelled or _heads_numbers(first, body)
+
+
+def _stands_out(name: str, place: int, body: Sample) -> bool:
+    """Whether it is a word above codes with digits, or above a few values that it is not among."""
+    values = {row.fields[place] for row in body if place < len(row.fields)}
+    is_word = bool(name) and name not in values and not re.search(r"\d", name)
+    return is_word and (5 * len(values) <= len(body) or all(re.search(r"\d", value) for value in values))
 
 
 def _is_numeric(row: SampleRow, columns: int) -> bool:
@@ -162,7 +180,9 @@ def _recurs(row: SampleRow, rows: Sample) -> bool:
 def _is_title(row: SampleRow, later: Sample, width: int, columns: int) -> bool:
     if is_number(row.fields[0]) or _recurs(row, later):
         return False
-    if filled_width(row) == len(later[-1].fields) >= columns and _are_labels(row.fields):  # over an empty column
+    if filled_width(row) == len(later[-1].fields) >= columns and (
+        width > 2 or _are_labels(row.fields)
+    ):  # the last is empty
         return False
     if filled_width(row) < columns <= width:
         return True
@@ -231,7 +251,13 @@ def _shape(field: str) -> tuple[bool, ...]:
     return tuple(bool(re.search(pattern, field)) for pattern in (r"\d", "^[A-Z]", "[a-z]", r"[^\w ]", "_"))
 
 
-def _commented_names(comments: list[str], dialect: Dialect, rows: Sample, sure: Recognize) -> list[str] | None:
+def _commented_names(
+    comments: list[str], dialect: Dialect, rows: Sample, sure: Recognize, likely: Recognize
+) -> list[str] | None:
     last = next((line for line in reversed(comments) if line.strip()), "").lstrip("#%/ \t")
     names = [name.strip(' "') for name in last.split(None if dialect.delimiter == SPACE else chr(dialect.delimiter))]
-    return names if rows and len(names) == len(rows[0].fields) and sure(names) else None
+    if not rows or len(names) != len(rows[0].fields) or len(names) < 2:
+        return None
+    is_wide = len(names) > 2 and dialect.delimiter != SPACE and not any(map(is_number, names))  # so it is no sentence
+    is_wide = is_wide and not _recurs(row := SampleRow(0, names), rows) and not _resembles_ids(row, rows)
+    return names if is_wide or sure(names) or (dialect.delimiter != SPACE and likely(names)) else None

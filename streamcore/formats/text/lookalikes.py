@@ -23,9 +23,10 @@ def refuse_lookalikes(file: TextFile, layout: Layout, body: Sample) -> None:
         if braces and braces[0] != 2:
             raise file.error(row.line, "networkx wrote ids that hold blanks. Write it again with delimiter='\\t'.")
     if not layout.names and not file.reading.weighted and _are_neighbor_lists(body):
+        command = " with `streamcore subgraph`, since lists are no rows to filter" * (file.reading.rows is not None)
         raise file.error(
             next(row.line for row in body if filled_width(row) != filled_width(body[0])),
-            "its rows differ in length, as lists of neighbors do. Use --format adjlist or metis; or "
+            f"its rows differ in length, as lists of neighbors do. Use --format adjlist or metis{command}; or "
             "--format edges to read the first two columns.",
         )
 
@@ -37,8 +38,9 @@ def _is_matrix(names: list[str] | None, body: Sample) -> bool:
     if names and len(body) > 1 and names[1 : len(heads) + 1] == heads[: len(names) - 1]:
         # A few edges under pandas' numbered headings look the same, but for the diagonal.
         return len(body) > 3 or all(row.fields[place + 1 : place + 2] == ["0"] for place, row in enumerate(body))
-    bits = all(field in ("0", "1", "0.0", "1.0") for row in body for field in row.fields)
-    return bits and (width >= _WIDE or len(body) == width)
+    labels = int(bool(names) and len(set(heads)) == len(heads) > 2)  # of the rows
+    bits = all(field in ("0", "1", "0.0", "1.0") for row in body for field in row.fields[labels:])
+    return bits and (width >= (_WIDE // 4 if labels else _WIDE) or len(body) == width > 3 * labels)
 
 
 def _is_bracketed(fields: list[str]) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamcore.formats.arrays import bytes_to_arrow, to_arrow, to_texts
 from streamcore.formats.text.rows import Cells
-from streamcore.runtime.arrays.texts import Texts, interleaved
+from streamcore.runtime.arrays.texts import Texts, concatenated
 from streamcore.runtime.errors import InputError
 from streamcore.runtime.kernels.jit import I64
 
@@ -33,5 +33,4 @@ def without_prefixes(ids: Texts, sides: I64, prefixes: Sequence[str]) -> Texts:
 
 def with_prefixes(ids: Texts, sides: I64, prefixes: Sequence[str]) -> Texts:
     heads = bytes_to_arrow([prefix.encode() for prefix in (*prefixes, "")]).take(to_arrow(sides))
-    offsets, data = interleaved(to_texts(heads), ids)
-    return Texts(offsets[::2].copy(), data)
+    return concatenated(to_texts(heads), ids)

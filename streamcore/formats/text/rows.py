@@ -63,6 +63,10 @@ class Cells:
         starts[wanted], ends[wanted] = digits.offsets[:-1] + len(self._text), digits.offsets[1:] + len(self._text)
         return Cells(np.append(self._text, digits.data), starts, ends, self.lines, self._complain)
 
+    def with_texts(self, texts: Texts, present: Mask) -> "Cells":
+        starts, data = texts.offsets[:-1], np.append(texts.data, np.uint8(0))
+        return Cells(data, starts, np.where(present, texts.offsets[1:], starts), self.lines, self._complain)
+
     def are_quoted(self) -> Mask:
         return np.asarray((self._starts > 0) & (self._text[self._starts - 1] == QUOTE))
 
@@ -116,7 +120,7 @@ class Cells:
 
     def initials(self) -> U8:
         """Each field's first byte, or 0 if it is empty."""
-        return np.where(self._ends > self._starts, self._text[self._starts], 0)
+        return np.where(self._ends > self._starts, self._text.take(self._starts, mode="clip"), 0)
 
 
 class Rows:

@@ -9,16 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcore.formats.columns.names import is_number
-from streamcore.formats.columns.profiles import Profile
+from streamcore.formats.columns.profiles import SampledValues
 from streamcore.formats.columns.table import Columns, Table
 from streamcore.formats.edges import NO_PREFIXES, NO_WEIGHTS, EdgeBatch, Ids, Reading, paired
 from streamcore.formats.text.integers import ROUNDED, WHOLE
 from streamcore.formats.text.rows import TOO_LONG, Cells, Mask
-from streamcore.runtime.arrays.texts import MAX_ID_BYTES
+from streamcore.runtime.arrays.texts import MAX_ID_BYTES, Texts, concatenated, interleaved
 from streamcore.runtime.errors import shown
 from streamcore.runtime.kernels.jit import F64, I64
 
 _NULLS = ("\\N", "NULL", "nan", "NaN", "<NA>", "#N/A")  # hardly ever names
+_ERRORS = ("#NAME?", "#REF!", "#VALUE!", "#DIV/0!", "#NUM!", "#NULL!")  # of spreadsheets
 _NULLS_OR_NAMES = ("NA", "N/A", "null", "None")
 _ROUNDED = (
     "the id {} has been rounded, as spreadsheets round long numbers, and its last digits cannot be recovered. "
@@ -41,11 +42,16 @@ class IdGuesses(NamedTuple):
     @staticmethod
     def of(reading: Reading, table: Table, columns: Columns, quoted: bool = False) -> "IdGuesses":
         nulls = reading.options.get("null") or ()
-        ends = [Profile("", [v for v in table.sample(end) if v not in nulls]) for end in columns[:2]]
+        ends = [
+            SampledValues([v for v in table.scoped_sample(*pair) if v not in nulls])
+            for pair in zip(columns[:2], columns.scopes, strict=True)
+        ]
         numeric = np.array([2 * sum(map(is_number, end.values)) > len(end.values) for end in ends])
         whole = np.array([end.is_whole and reading.options.get("format") != "edges" for end in ends])
         # Where every id is written as `2.0`, none has a second spelling, and they stay as they are.
-        has_integers = any(value.isdecimal() for end in ends for value in end.values)
+        has_integers = any(
+            value.isdecimal() or "0e+" in value for end in ends for value in end.counts
+        )  # as NumPy saves
         return IdGuesses(numeric, whole, has_integers or reading.integer_ids, quoted)
 
 
@@ -81,6 +87,16 @@ class Screen:
         for word in self.nulls:
             present &= ~cells.equal(word)
         return present
+
+    def scoped(self, cells: Cells, scopes: list[Cells]) -> Cells:
+        """The ends as SCOPE:ID, given the cells of each scope that there is. An id is empty if either part is."""
+        present, heads, given = self.are_present(cells), [], iter(scopes)
+        for side, column in enumerate(self.columns.scopes):
+            scope = None if column is None else next(given)
+            none = Texts(np.zeros(len(cells) // 2 + 1, np.int64), np.zeros(0, np.uint8))
+            present[side::2] &= True if scope is None else self.are_present(scope)
+            heads.append(none if scope is None else concatenated(scope.texts(line_ends=True), none, ":"))
+        return cells.with_texts(concatenated(interleaved(heads[0], heads[1]), cells.texts(line_ends=True)), present)
 
     def edges(self, cells: Cells, weights: F64 = NO_WEIGHTS) -> EdgeBatch:
         """`cells` are each row's source and target. A row whose weight is NaN has failed `passes` already."""
@@ -133,6 +149,9 @@ class Screen:
 
     def _look_at_texts(self, cells: Cells, plain: Mask) -> None:
         self._remember("text", cells, ~plain)
+        if (marked := cells.initials() == ord("#")).any() and self._are_edges:
+            for word in _ERRORS:
+                self._remember(f"null {word}", cells.take(marked), cells.take(marked).equal(word))
         if (short := ~plain & (cells.lengths() <= 4)).any() and self._are_edges:
             among_numbers, cells = np.tile(self._numeric, len(cells) // 2)[short], cells.take(short)
             bare = ~cells.are_quoted() if self._unit == "line" else np.ones(len(cells), bool)

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from streamcore.cluster.worker_pool import WorkerPool
 from streamcore.formats.edges import Reading
 from streamcore.formats.options import ImportOptions
 from streamcore.ingest.build import Source, expect_store, manifest_of, scratch_bytes
-from streamcore.ingest.checks import in_two_forms, two_forms
+from streamcore.ingest.checks import misspellings
 from streamcore.ingest.distributed.edges import arcs_on_workers, distinct_on_workers, number_on_workers
 from streamcore.ingest.distributed.files import shards_on_workers, vertex_table_on_workers
 from streamcore.ingest.distributed.ids import GraphIds, rank_on_workers
@@ -87,9 +88,9 @@ def build_on_workers(
         source = Source.of(reading, sum(part.pairs for part in parts) - lone, lone, ids.open(job))
         vertices, rules = source.ids.count, source.rules
         found, counts = distinct_on_workers(pool, reading, parts, rankings, vertices, count)
-        for name in pool.map(job, "comparing ids", _in_two_forms, [(ids,)] * source.ids.text):
-            if name is not None:
-                reading.warn(two_forms(name))
+        compared = [(ids, options.get("fold_case") is None)] * source.ids.text
+        for warning in chain(*pool.map(job, "comparing ids", _misspellings, compared)):
+            reading.warn(warning)
         tell_of_rows(reading, source)
         tell_of_merging(job, source, counts)
 
@@ -102,5 +103,5 @@ def build_on_workers(
         return source, manifest_of(job, source, layout, counts, intervals, shards, table)
 
 
-def _in_two_forms(session: Session, ids: GraphIds) -> str | None:
-    return in_two_forms(session.job, ids.open(session.job))
+def _misspellings(session: Session, ids: GraphIds, by_case: bool) -> list[str]:
+    return misspellings(session.job, ids.open(session.job), by_case)

@@ -111,7 +111,7 @@ def read_on_workers(
 
     (reading := told.open(job)).resume(job, SpoolingSink(job))
     reading.notes, reading.warnings = list(map(as_given, reading.notes)), list(map(as_given, reading.warnings))
-    reading.why_no_edges = as_given(reading.why_no_edges)
+    reading.why_no_edges, reading.unrelated_ends = as_given(reading.why_no_edges), as_given(reading.unrelated_ends)
     if reading.two_kinds is not None:
         reading.two_kinds = reading.two_kinds._replace(subject=as_given(reading.two_kinds.subject))
     for warning in reading.warnings:

@@ -1,6 +1,6 @@
 """Many short strings in flat arrays, and what kernels do with them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,6 +54,31 @@ def interleaved(first: Texts, second: Texts, prefixes: tuple[str, str] = ("", ""
     pairs = Texts(np.zeros(2 * first.size + 1, np.int64), data)
     _interleave(first, second, before, after, pairs)
     return pairs
+
+
+def concatenated(first: Texts, second: Texts, between: str = "") -> Texts:
+    offsets, data = interleaved(first, second, ("", between))
+    return Texts(offsets[::2].copy(), data)
+
+
+def changed(texts: Texts, change: Callable[[str], str]) -> Texts:
+    """`change` gets all at once, joined by a byte that UTF-8 never has. The same object if nothing changes."""
+    data = texts.data[texts.offsets[0] : texts.offsets[-1]]
+    joined = np.insert(data, texts.offsets[1:] - texts.offsets[0], 0xFF).tobytes().decode(errors="surrogateescape")
+    if (result := change(joined)) == joined:
+        return texts
+    data = np.frombuffer(result.encode(errors="surrogateescape"), np.uint8)
+    ends = np.flatnonzero(data == 0xFF)
+    return Texts(np.concatenate(([0], ends - np.arange(len(ends)))), data[data != 0xFF])
+
+
+def lowered(texts: Texts) -> Texts:
+    """In lower case; the same object if they are already."""
+    data = texts.data[texts.offsets[0] : texts.offsets[-1]].tobytes()
+    if not data.isascii():
+        return changed(texts, str.lower)
+    lower = bytearray(data.lower())
+    return texts if lower == data else Texts(texts.offsets - texts.offsets[0], np.frombuffer(lower, np.uint8))
 
 
 @helper

@@ -37,10 +37,12 @@ class ScoredSubgraph(NamedTuple):
 
 
 class LocalSearch:
-    def __init__(self, job: Job, graph: Graph, order: Order | None, lengths: set[int], size: int | None) -> None:
+    def __init__(
+        self, job: Job, graph: Graph, order: Order | None, lengths: set[int], size: int | None, weighted: bool = True
+    ) -> None:
         """For queries of these lengths."""
         self._job, self._graph, self._order, self._size = job, graph, order, size
-        self._lists = ListSamples(job, graph, order, graph.weighted)
+        self._lists = ListSamples(job, graph, order, graph.weighted and weighted)
         nbytes = max((Limits.of(self._lists, length, size).nbytes(self._lists) for length in lengths), default=0)
         job.budget.reserve(nbytes, "the neighborhood of a query, which grows with --size")
 

@@ -51,6 +51,7 @@ Entries = Iterator[tuple[pa.Array, F64]]  # batches of ids and their numbers, by
 def read_entries(job: Job, graph: Graph, source: Any, options: ImportOptions, role: Role) -> Entries:
     """In a graph with two sides, an id without a prefix gets that of the one side which has it."""
     entries, prefixes = new_entries(job, graph, source, role), Properties(graph).form.sides
+    options = {**options, "fold_case": Properties(graph).folds_case}
     read_into(job, entries, source, options, role, prefixes, not Properties(graph).text_ids)
     return _on_their_sides(job, graph, entries.in_order(), role) if prefixes else entries.in_order()
 

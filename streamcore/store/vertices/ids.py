@@ -107,6 +107,9 @@ def sorted_ids(graph: Graph, names: Collection[str]) -> pa.Array:
 def look_up(job: Job, graph: Graph, names: Collection[str]) -> dict[str, tuple[Any, int]]:
     """For each name that the graph has: the id and its vertex number. A name may lack the prefix of its only side."""
     found, prefixes = _look_up_exactly(job, graph, names), Properties(graph).form.sides
+    if Properties(graph).folds_case and (capitals := {name for name in names if name != name.lower()}):
+        lower = look_up(job, graph, {name.lower() for name in capitals})
+        found |= {name: lower[name.lower()] for name in capitals if name.lower() in lower}
     if prefixes and (bare := set(names).difference(found)):
         whole = _look_up_exactly(job, graph, {prefix + name for prefix in prefixes for name in bare})
         for name in bare:

@@ -9,7 +9,7 @@ import numpy as np
 
 from streamcore.formats.arrays import to_arrow
 from streamcore.formats.edges import EdgeBatch, EdgeSink
-from streamcore.formats.options import checked
+from streamcore.formats.options import ImportOptions, checked
 from streamcore.formats.readers.dispatch import prepare_for
 from streamcore.formats.text.integers import mark_integers
 from streamcore.formats.text.prefixes import LEFT, NO_SIDE, RIGHT, sides_of, without_prefixes
@@ -58,7 +58,8 @@ class Members(NamedTuple):
         """
         entries, has_integers = new_entries(job, ids, self.source, self.role), not Properties(ids).text_ids
         sink = _SideAsNumber(entries, prefixes, has_integers)
-        read_into(job, sink, self.source, {"encoding": self.encoding}, self.role, prefixes, False)
+        options = ImportOptions(encoding=self.encoding, fold_case=Properties(ids).folds_case)
+        read_into(job, sink, self.source, options, self.role, prefixes, False)
         marks = SpillArray(job, np.uint32, is_vertex.length)
         for vertices, sides in self._known(job, ids, entries.in_order(), sink.foreign):
             places = 2 * vertices.astype(np.int64)

@@ -23,6 +23,11 @@ FORMATS = {
     writers.csv: (0, False, True),
     writers.parquet: (0, False, True),
     writers.arrow: (0, False, True),
+    writers.json_lines: (0, False, True),
+    writers.graphml: (0, True, True),
+    writers.gexf: (0, True, True),
+    writers.gml: (0, True, True),
+    writers.pajek: (1, True, True),
 }
 
 

@@ -4,7 +4,6 @@ import bz2
 import decimal
 import json
 import lzma
-import subprocess
 import uuid
 
 import igraph
@@ -14,13 +13,15 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import streamcore as sc
+from streamcore.cli.parser import COMMANDS
+from streamcore.cli.process import execute
 from tests.formats.collect import collect, edges
-from tests.formats.random_tables import outcome
-from tests.support import TINY, cli, cli_json, command, cores_of, edges_of, environment, tuned, warned
+from tests.formats.random_tables import WORDS, outcome
+from tests.support import TINY, cli, cli_json, cores_of, edges_of, tuned, warned
 
 
 def saved(place, text, name="g.csv"):
@@ -29,42 +30,44 @@ def saved(place, text, name="g.csv"):
     return place / name
 
 
-def test_the_public_tables(data, tmp_path):
-    cases = json.loads((data / "tables.json").read_text())
-    assert len(cases) >= 32
+def outcome_of(words, capsys):
+    """The command's exit status and its standard error."""
+    status = execute(list(map(str, words)), COMMANDS)
+    return status, capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("name", "count"), [("tables.json", 32), ("exports.json", 23)])
+def test_the_public_tables(data, tmp_path, monkeypatch, capsys, name, count):
+    cases = json.loads((data / name).read_text())
+    assert len(cases) >= count
     for number, case in enumerate(cases):
         place = tmp_path / str(number)
-        for name, text in {case["file"]: case["text"], **case.get("with", {})}.items():
-            saved(place, text, name)
-        words = command("cores", case["file"], *case.get("args", []), "-o", "out.parquet")
-        done = subprocess.run(words, cwd=place, env=environment(), capture_output=True, text=True, check=False)
-        assert done.returncode in (0, 2), case["name"]
+        for file, text in {case["file"]: case["text"], **case.get("with", {})}.items():
+            saved(place, text, file)
+        monkeypatch.chdir(place)
+        status, said = outcome_of(["cores", case["file"], *case.get("args", []), "-o", "out.parquet"], capsys)
+        assert status in (0, 2), case["name"]
         if "says" in case:
-            assert case["says"] in done.stderr, case["name"]
-        elif done.returncode:
-            assert case["or_names"] in done.stderr, case["name"]
+            assert case["says"] in said, case["name"]
+        elif status:
+            assert case["or_names"] in said, case["name"]
         else:
             table = pq.read_table(place / "out.parquet").to_pydict()
             assert dict(zip(map(str, table["vertex"]), table["core"], strict=True)) == case["cores"], case["name"]
-            assert (
-                "or_names" in case
-                or not case["cores"]
-                or "--on-bad-row" in case.get("args", [])
-                or "warning" not in done.stderr
-            ), case["name"]
+            may_warn = "or_names" in case or not case["cores"] or "--on-bad-row" in case.get("args", [])
+            assert may_warn or "warning" not in said, case["name"]
 
 
-@settings(max_examples=400)
-@given(st.integers(0, 10**6))
-@example(1988)  # a rating, then a sorted source whose first values are those of ratings too
-def test_a_table_is_never_another_graph_in_silence(seed):
-    assert outcome(seed, anywhere=True) not in ("wrong, in silence", "refused without an option")
+@settings(max_examples=600)
+@given(st.integers(0, 10**6), st.sampled_from(WORDS))
+def test_a_table_is_never_another_graph_in_silence(seed, words):
+    assert outcome(seed, anywhere=True, words=words) not in ("wrong, in silence", "unhelpful")
 
 
 @settings(max_examples=200)
-@given(st.integers(0, 10**6))
-def test_an_edge_list_that_is_read_rightly_gets_no_warning(seed):
-    assert outcome(seed, anywhere=False) in ("right", "wrong, with a warning")  # a header of unknown words
+@given(st.integers(0, 10**6), st.sampled_from(WORDS[:2]))
+def test_an_edge_list_that_is_read_rightly_gets_no_warning(seed, words):
+    assert outcome(seed, anywhere=False, words=words) in ("right", "wrong, with a warning")  # a header of unknown words
 
 
 def test_the_summary_shows_the_columns_and_the_first_edge(tmp_path):
@@ -137,6 +140,7 @@ def test_skipped_rows_are_counted_and_add_no_vertex(tmp_path):
         ("1,2\n2,nan\n3,1\n", "--null"),
         ('"a","b"\n"b",NA\n"c","a"\n', "--null"),
         ("1.23457E+17,5\n5,6\n", "spreadsheet"),
+        (",a,b,c,d\nx,1,0,0,1\ny,0,1,1,0\nz,1,1,0,0\n", "matrix"),
         ("source,target\n", "no edges"),
         ("# 1 2\n# 2 3\n", "--no-comments"),
         ("1,1\n2,2\n", "itself"),

@@ -1,7 +1,9 @@
 """Writers of each format, from its specification, for graphs on the vertices 0 to n - 1."""
 
+import json
 import random
 
+import networkx as nx
 import pyarrow as pa
 import pyarrow.feather as feather
 import pyarrow.parquet as pq
@@ -141,3 +143,35 @@ def webgraph(folder, count, arcs):
         f"zetak={k}\nversion=0\ncompressionflags=\n"
     )
     return folder / "g.graph"
+
+
+def json_lines(folder, count, arcs):
+    rows = [{"note": [{"source": '"x'}], "weight": weight(u, v), "source": u, "target": str(v)} for u, v in arcs]
+    return lines(folder / "g.jsonl", [[json.dumps(row)] for row in rows])
+
+
+def _network(count, arcs):
+    graph = nx.DiGraph()
+    graph.add_nodes_from(range(count))
+    graph.add_weighted_edges_from((u, v, weight(u, v)) for u, v in arcs)
+    return graph
+
+
+def graphml(folder, count, arcs):
+    nx.write_graphml(_network(count, arcs), folder / "g.xml")
+    return folder / "g.xml"
+
+
+def gexf(folder, count, arcs):
+    nx.write_gexf(_network(count, arcs), folder / "g.gexf")
+    return folder / "g.gexf"
+
+
+def gml(folder, count, arcs):
+    nx.write_gml(_network(count, arcs), folder / "g.gml")
+    return folder / "g.gml"
+
+
+def pajek(folder, count, arcs):
+    nx.write_pajek(_network(count, arcs), folder / "g.net")
+    return folder / "g.net"
