@@ -25,7 +25,7 @@ _BY_SUFFIX = {
     ".gr": "dimacs",
     ".dimacs": "dimacs",
 }
-_SKIPPED = r"\s*(?:[#%][^\r\n]*\s+)*+"
+_SKIPPED = r"\s*(?:(?:[#%]|//)[^\r\n]*\s+)*+"
 _BY_START = {
     "graphml": r"(?=<).*?<(\w+:)?graphml[\s>]",
     "gexf": r"(?=<).*?<(\w+:)?gexf[\s>]",
@@ -77,7 +77,7 @@ def binary_format(stream: Stream) -> str | None:
 
 def text_format(file: TextFile) -> str:
     text = file.next_lines().decode(errors="replace")
-    if re.match(r"\s*\{", text) and is_json_lines(file):
+    if _begins(text, r"\{") and is_json_lines(file):
         return "jsonl"
     lines = [line for line in re.split(r"[\r\n]+", text) if line.strip()]
     name = next((name for name, pattern in _BY_START.items() if _begins(file.head(), pattern)), "")

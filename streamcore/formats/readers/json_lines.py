@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
+from itertools import dropwhile, islice
 from typing import Any
 
 from streamcore.formats.columns.choice import choose_columns
@@ -19,10 +19,12 @@ from streamcore.formats.text.screen import IdGuesses
 
 _DIALECT = Dialect(ord(","), NO_COMMENTS, quotes=False)
 _MOST_FIELDS = 500
+_COMMENT = r"\s*(#|%|//|$)"  # above the first object
 
 
 def _lines(file: TextFile) -> Iterator[bytes]:
-    return (line[0] for line in re.finditer(rb"[^\r\n]*\S", bytes(file.next_lines(MAX_LINE_BYTES))))
+    lines = (line[0] for line in re.finditer(rb"[^\r\n]*\S", bytes(file.next_lines(MAX_LINE_BYTES))))
+    return dropwhile(re.compile(_COMMENT.encode()).match, lines)
 
 
 def _object_on(line: bytes) -> dict[str, Any] | None:
@@ -50,6 +52,7 @@ def _fields(value: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str, str]]
 
 
 def read_json_lines(file: TextFile) -> None:
+    file.skip_while(re.compile(_COMMENT))
     reading, file.in_preamble = file.reading, False
     objects = list(map(_object_on, islice(_lines(file), SAMPLE_ROWS)))
     rows = [dict(_fields(one)) for one in objects if one is not None]

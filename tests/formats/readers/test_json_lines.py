@@ -59,3 +59,7 @@ def test_a_folder_that_spark_wrote(tmp_path):
     saved(tmp_path, '{"src":1,"dst":2}\n', "part-0.json"), saved(tmp_path, '{"dst":3,"src":2}\n', "part-1.json")
     saved(tmp_path, "", "_SUCCESS")
     assert collect(tmp_path).edges == edges("1>2 2>3")
+
+
+def test_a_comment_above_the_objects(tmp_path):
+    assert collect(saved(tmp_path, '// exported\n{"source": 1, "target": 2}\n')).edges == edges("1>2")
