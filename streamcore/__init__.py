@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from streamcore.components.call import connected_components as connected_components
     from streamcore.cores.numbers import core_numbers as core_numbers
     from streamcore.cores.ordering import degeneracy_ordering as degeneracy_ordering
+    from streamcore.density.call import densest_subgraphs as densest_subgraphs
     from streamcore.filtering.call import filter_table as filter_table
     from streamcore.influence.seeds import select_seeds as select_seeds
     from streamcore.influence.spread import estimate_spread as estimate_spread
@@ -39,6 +40,9 @@ if TYPE_CHECKING:
     from streamcore.store.graph import open_graph as open_graph
     from streamcore.subgraphs.call import core_subgraph as core_subgraph
     from streamcore.synthetic.generate import generate_graph as generate_graph
+    from streamcore.triangles.call import count_triangles as count_triangles
+    from streamcore.trusses.call import truss_numbers as truss_numbers
+    from streamcore.trusses.call import truss_subgraph as truss_subgraph
     from streamcore.update.apply import update_graph as update_graph
 
 __version__ = "0.1.0"

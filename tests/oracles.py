@@ -217,3 +217,22 @@ def onion_layers(pairs, mode="undirected"):
         k, layer = max(k, min(degrees.values())), max(layers.values(), default=0) + 1
         layers |= {vertex: layer for vertex, degree in degrees.items() if degree <= k}
     return layers
+
+
+def triangles(pairs):
+    """For each vertex, the pairs of its neighbors that an edge joins."""
+    lists = counted_neighbors(pairs)
+    return {v: sum(b in lists[a] for a in lists[v] for b in lists[v]) // 2 for v in lists}
+
+
+def truss_numbers(pairs):
+    """By edge, as a frozenset of its ends."""
+    left, numbers, k = {frozenset(pair) for pair in pairs if pair[0] != pair[1]}, {}, 2
+    while left:
+        numbers |= dict.fromkeys(left, k)
+        k, weak = k + 1, True
+        while weak:
+            lists = counted_neighbors([tuple(edge) for edge in left])
+            weak = {edge for edge in left if len(set.intersection(*(set(lists[end]) for end in edge))) < k - 2}
+            left -= weak
+    return numbers

@@ -49,6 +49,7 @@ TINY = {
     "lone_arcs": 1,
     "page_values": 2,
     "near_values": 8,
+    "slice_bits": 3,
 }
 tunings = st.fixed_dictionaries(
     {

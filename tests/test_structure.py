@@ -16,11 +16,14 @@ ALGORITHMS = (
     "communities",
     "components",
     "cores",
+    "density",
     "filtering",
     "influence",
     "paths",
     "search",
     "subgraphs",
+    "triangles",
+    "trusses",
 )
 CALLS = [call for call in (getattr(sc, name) for name in sc.__all__) if inspect.isfunction(call)]
 

@@ -109,6 +109,10 @@ def add_by(parser: argparse.ArgumentParser, plot: str = "") -> None:
     )
 
 
+def add_plot(parser: argparse.ArgumentParser, subject: str) -> None:
+    parser.add_argument("--plot", metavar="FILE", help=f"draw {subject} (.png, .svg, .pdf)")
+
+
 def add_members(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--members", metavar="FILE", help="only among these vertices; any table that streamcore wrote")
     parser.add_argument("--group", type=int, metavar="N", help="only the members of that group, component or rank")

@@ -13,6 +13,7 @@ from streamcore.cli.commands import (
     communities,
     components,
     cores,
+    densest,
     distances,
     filter_,
     generate,
@@ -25,6 +26,8 @@ from streamcore.cli.commands import (
     seeds,
     spread,
     subgraph,
+    triangles,
+    truss,
     update,
 )
 from streamcore.cli.completion import SHELLS, completion_script
@@ -39,6 +42,9 @@ COMMANDS = (
     cores,
     subgraph,
     filter_,
+    triangles,
+    truss,
+    densest,
     components,
     distances,
     pagerank,

@@ -12,12 +12,13 @@ if TYPE_CHECKING:
     from streamcore.engine.results.tables import TableResult
     from streamcore.influence.campaign import Audience
     from streamcore.influence.spread import Spread
+    from streamcore.runtime.arrays.spill_array import SpillArray
     from streamcore.store.graph import Graph
 
 REFUSED = 3  # the exit status where the budget or the disk is too small
 KEPT_IN_BATCH = 1000  # items of a list among the figures of a batch's job; its table has them all
 
-LISTED, _WIDTH = 20, 80
+LISTED, _WIDTH, _BAR = 20, 80, 30
 
 
 class Report(NamedTuple):
@@ -52,6 +53,28 @@ def wrapped(names: str) -> list[str]:
             lines.append(" ")
         lines[-1] += f" {name}"
     return lines
+
+
+def members_lines(result: "TableResult", marks: "SpillArray", count: int, mark: int = 1) -> list[str]:
+    """The best-connected of the `count` vertices that have this mark."""
+    return wrapped(listed(result._names_of(marks, LISTED, mark), count)) if count else []
+
+
+def bars(headings: tuple[str, str], labels: Sequence[str], counts: Sequence[int]) -> list[str]:
+    width, most = max(map(len, (headings[0], *labels))), max(counts)
+    digits = max(len(headings[1]), len(f"{most:,}"))
+    rows = [
+        f"{label:>{width}}  {count:>{digits},}  {'#' * -(-_BAR * count // most)}"
+        for label, count in zip(labels, counts, strict=True)
+    ]
+    return [f"{headings[0]:>{width}}  {headings[1]:>{digits}}", *rows]
+
+
+def with_plot(report: Report, result: Any, args: argparse.Namespace) -> Report:
+    if args.plot is not None:
+        result.plot(args.plot)
+        report.lines.append(f"wrote {args.plot}")
+    return report
 
 
 def audience_line(audience: "Audience") -> str:

@@ -7,7 +7,8 @@ import numpy as np
 from streamcore.engine.excerpt import Excerpt
 from streamcore.engine.trace import Pass
 from streamcore.formats.writers.network import draw_edges, draw_names, spring_layout
-from streamcore.formats.writers.style import BLUE, GREEN, ORANGE, SKY, VERMILION, plain_numbers
+from streamcore.formats.writers.series import draw_shrinking
+from streamcore.formats.writers.style import GREEN, ORANGE, SKY, VERMILION
 from streamcore.runtime.arrays.spill_array import Array
 from streamcore.runtime.kernels.jit import I64
 
@@ -28,7 +29,7 @@ def draw_cores(
     panels, total = figure.subplot_mosaic(layout, height_ratios=[5, 2]), int(counts.sum())
     finding = "have the largest core number," if exact else "have the largest upper bound,"
     figure.suptitle(f"{counts[-1]:,} of {total:,} vertices {finding} {levels[-1]:,.6g}")
-    _draw_sizes(panels["sizes"], levels, counts)
+    draw_shrinking(panels["sizes"], levels, counts, "k-core", "vertices")
     if "passes" in panels:
         _draw_passes(panels["passes"], trace, exact)
     _draw_graph(panels["graph"], shown, cores, total)
@@ -47,22 +48,6 @@ def _draw_graph(axes: "Axes", shown: Excerpt, cores: Array, total: int) -> None:
         axes.legend(title="core number", loc="upper center", bbox_to_anchor=(0.5, 0.02), ncols=len(_STYLES))
     order = np.lexsort((-shown.adjacent.sum(axis=1), -cores.astype(np.float64)))
     draw_names(axes, places[order], [shown.names[vertex] for vertex in order])
-
-
-def _draw_sizes(axes: "Axes", levels: Array, counts: I64) -> None:
-    from matplotlib.ticker import MaxNLocator
-
-    sizes = np.cumsum(counts[::-1])[::-1]
-    axes.plot(levels, sizes, "o-" if len(levels) < 30 else "-", color=BLUE, clip_on=False)
-    if sizes[0] > 100 * sizes[-1]:
-        axes.set_yscale("log")
-        plain_numbers(axes.yaxis)
-    else:
-        axes.set_ylim(bottom=0)
-        axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
-        axes.yaxis.set_major_formatter("{x:,.0f}")
-    axes.xaxis.set_major_locator(MaxNLocator(6, integer=levels.dtype.kind != "f"))
-    axes.set(title="The k-core shrinks as k grows", xlabel="k", ylabel="vertices in the k-core")
 
 
 def _draw_passes(axes: "Axes", trace: list[Pass], exact: bool) -> None:

@@ -4,7 +4,7 @@ The edges go from the old vertex numbers straight to the last steps of an import
 """
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from streamcore.engine import planner
 from streamcore.engine.planner import Use
 from streamcore.engine.slices import Slice, run_by_slices, word_of
 from streamcore.engine.sweep import Sweep
-from streamcore.engine.window import Window
+from streamcore.engine.window import ArcFilter, Window
 from streamcore.formats.arrays import to_arrow
 from streamcore.ingest.build import Distinct, Source, scratch_graph, stored_graph
 from streamcore.ingest.distinct import Counts, DistinctEdges, Rules, merge_edges
@@ -33,9 +33,6 @@ from streamcore.store.graph import Graph
 from streamcore.store.properties import Properties
 from streamcore.store.vertices.ids import IdLookup
 from streamcore.store.vertices.table import read_vertex_table
-
-# From a window, a flag for each of its arcs. An undirected edge is asked about at its end with the larger number.
-ArcFilter = Callable[[Window], Array]
 
 
 class Derived(NamedTuple):

@@ -5,7 +5,7 @@ depends on order, by its ties or its random numbers, sees each vertex's label: t
 """
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from streamcore.engine import planner
 from streamcore.engine.planner import Use
 from streamcore.engine.window import Window
 from streamcore.formats.arrays import to_numpy
-from streamcore.runtime.arrays.spill_array import SpillArray, Words, get
+from streamcore.runtime.arrays.spill_array import Array, SpillArray, Words, get
 from streamcore.runtime.arrays.texts import copy
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import U32, U64, helper, kernel, signed, unsigned
@@ -90,6 +90,26 @@ def order_of(job: Job, graph: Graph, use: Use | None = None) -> Order | None:
     labels.release_descriptor()  # before another thread's call can use it
     graph._memo[_LABELS] = labels
     return Order(job, labels.copy(job, planner.share(job, use) if use else 0), moved, count)
+
+
+def numbers_among(job: Job, graph: Graph, flags: Iterable[tuple[int, Array]]) -> tuple[SpillArray, int]:
+    """Number some vertices from 1, in the order of a fresh import, and give the others 0. Also their count."""
+    numbers, order, count = planner.new_array(job, np.uint32, graph.vertices, Use.EVEN), order_of(job, graph), 0
+    for start, batch in flags:
+        if order is None:
+            numbers.write(start, batch)
+        else:
+            numbers.put(order.labels.part(start, start + len(batch)), batch)
+    for start, batch in numbers.parts():
+        ranks = count + np.cumsum(batch, dtype=np.int64)
+        numbers.write(start, ranks * batch)
+        count = int(ranks[-1])
+    if order is not None:
+        by_label, numbers = numbers, SpillArray(job, np.uint32)
+        for _, labels in order.labels.parts():
+            numbers.append(by_label.take(labels))
+    planner.spill(job, numbers)
+    return numbers, count
 
 
 def _label(job: Job, graph: Graph) -> SpillArray:

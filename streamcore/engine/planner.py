@@ -38,6 +38,7 @@ class Use(Enum):
     LAST = 1.0  # none follow
     HOT = 0.75  # it is used more than they are
     EVEN = 0.5  # it is used as much
+    SOME = 0.25  # it is used less, but at random
     COLD = 0.125  # it is used less, or in order
 
 

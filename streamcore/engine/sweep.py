@@ -85,6 +85,7 @@ class Sweep:
 
     Lists ascend by vertex number, or with an `order` by label. If `weighted`, windows have the edges' weights:
     as floats, or `as_chances`. With an `interval`, which must cut no window, passes visit only those vertices.
+    `with_directions` is for the view `undirected`: a directed graph's `chances` are then OUTWARD, INWARD or both.
     """
 
     def __init__(
@@ -96,6 +97,7 @@ class Sweep:
         order: "Order | None" = None,
         as_chances: bool = False,
         interval: Interval | None = None,
+        with_directions: bool = False,
     ) -> None:
         if view not in VIEWS:
             raise ValueError(f"A view is one of {', '.join(VIEWS)}, not {view!r}.")
@@ -105,7 +107,8 @@ class Sweep:
         joined = weighted and graph.directed and not view.endswith("-arcs")
         self._directed_weights = DirectedWeights(job, graph, view) if joined else None
         self.job, self.graph, self.view, self.weighted, self.order = job, graph, view, weighted, order
-        self._extras, self._as_chances = weighted or view in ("in", "out", "total"), as_chances
+        self._with_directions, self._as_chances = with_directions and graph.directed, as_chances
+        self._extras = weighted or view in ("in", "out", "total") or self._with_directions
         self.vertices, self.interval = graph.vertices, interval or (0, graph.vertices)
         self.symmetric = view not in ("in", "out")
         self._adjacency = Adjacency(job, graph, view.removesuffix("-arcs") if view.endswith("-arcs") else "undirected")
@@ -295,5 +298,9 @@ class Sweep:
         rows = self._adjacency.read(index, worker, extras=self._extras)
         self._decoded[worker] += len(rows.neighbors)
         if self._directed_weights is not None:
-            return self._directed_weights.window(rows, worker)
-        return window_of(rows, self.view, self._as_chances)
+            window = self._directed_weights.window(rows, worker)
+        else:
+            window = window_of(
+                rows._replace(extras=None) if self._with_directions else rows, self.view, self._as_chances
+            )
+        return window._replace(chances=np.asarray(rows.extras, np.uint32)) if self._with_directions else window

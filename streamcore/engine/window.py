@@ -1,5 +1,6 @@
 """A window as kernels see it, whatever the direction of the graph."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,8 @@ class Window(NamedTuple):
     weights: F64  # or the weights as they are stored
 
 
+# From a window, a flag for each of its arcs. An undirected edge is asked about at its end with the larger number.
+ArcFilter = Callable[[Window], Array]
 EMPTY = Window(_NO_WORDS, _NO_WORDS, _NO_WORDS, _NO_WORDS, _NO_WORDS, True, _NO_WORDS, _NO_WEIGHTS)
 
 

@@ -1,6 +1,7 @@
 """What `core_subgraph` returns: an edge list, which can also become a store or another library's graph."""
 
 import os
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from streamcore.engine.induced import Edges, count_induced, induced_edges
 from streamcore.engine.planner import Use
 from streamcore.engine.results.tables import TableResult, VertexValues, gathered
 from streamcore.engine.sweep import Sweep
+from streamcore.engine.window import ArcFilter
 from streamcore.formats.arrays import numbers_in, required, table_of, to_arrow
 from streamcore.formats.writers.tables import TableSink
 from streamcore.formats.writers.targets import GRAPH_SUFFIXES, STORE_SUFFIX, output_path, suffix_of
@@ -32,6 +34,7 @@ class Chosen(NamedTuple):
     cores: SpillArray | None = None
     k: float | None = None
     max_core: float | None = None
+    edges: int | None = None  # if they have been counted
 
 
 class CoreSubgraph(TableResult):
@@ -51,8 +54,13 @@ class CoreSubgraph(TableResult):
         self._vertices = VertexValues(job, graph, {**cores, "mark": chosen.marks})
         self._member_schema = pa.schema(list(self._vertices._schema)[:-1])
         self.vertices = sum(int(np.count_nonzero(part)) for _, part in self._marks.parts())
-        self.edges = count_induced(job, graph, self._marks)
+        with self._arc_filter(job) as arcs:
+            self.edges = count_induced(job, graph, self._marks, arcs) if chosen.edges is None else chosen.edges
         self.stats = job.stats(chosen.method)
+
+    def _arc_filter(self, job: Job) -> AbstractContextManager[ArcFilter | None]:
+        """For a subgraph that lacks some of the edges among its vertices."""
+        return nullcontext()
 
     def _emit(self, job: Job, sink: TableSink) -> None:
         ids, sides = planner.ids_by_vertex(job, self._graph, Use.EVEN), Properties(self._graph).form.sides
@@ -61,10 +69,11 @@ class CoreSubgraph(TableResult):
             for start, stop in spans(0, len(edges.sources), ids.batch_rows):
                 ends = ids.take(edges.sources[start:stop]), ids.take(edges.targets[start:stop])
                 if sides and not self._graph.directed:
-                    ends = _by_side(*ends, sides)
+                    ends = by_side(*ends, sides)
                 sink(table_of(self._schema, *ends, *[edges.weights[start:stop]] * self._with_weights))
 
-        induced_edges(job, self._graph, self._marks, self._with_weights, "writing edges", write)
+        with self._arc_filter(job) as arcs:
+            induced_edges(job, self._graph, self._marks, self._with_weights, "writing edges", write, arcs)
 
     def _emit_members(self, job: Job, sink: TableSink) -> None:
         def keep(table: pa.Table) -> None:
@@ -90,8 +99,10 @@ class CoreSubgraph(TableResult):
         if suffix_of(target) == STORE_SUFFIX:
             from streamcore.engine.derive import derive
 
-            with running(self._settings) as job:
-                derive(with_all_columns(job, self._graph), vertices=self._marks, store=Path(target), force=force)
+            with running(self._settings) as job, self._arc_filter(job) as arcs:
+                derive(
+                    with_all_columns(job, self._graph), vertices=self._marks, arcs=arcs, store=Path(target), force=force
+                )
             return
         if suffix_of(target) != ".graphml":
             super().write(path, verbatim=verbatim)
@@ -138,7 +149,7 @@ def with_all_columns(job: Job, graph: Graph) -> Sweep:
     return Sweep(job, graph, "out-arcs" if graph.directed else "undirected", graph.weighted)
 
 
-def _by_side(first: pa.Array, second: pa.Array, sides: list[str]) -> tuple[pa.Array, pa.Array]:
+def by_side(first: pa.Array, second: pa.Array, sides: list[str]) -> tuple[pa.Array, pa.Array]:
     import pyarrow.compute as pc
 
     prefix = max(sides, key=len)  # the shorter could be its start

@@ -50,3 +50,14 @@ def weighted_edges(kind: str, size: int, degree: int | None, path: Path) -> Path
     rng = np.random.default_rng(1)
     batches = GENERATORS[kind](size, 1, *[degree] * (degree is not None))
     return _written((pa.table({"source": u, "target": v, "weight": rng.random(len(u))}) for u, v in batches), path)
+
+
+def ratings_with_ring(rows: int, size: int, seed: int) -> tuple[pa.Table, set[str]]:
+    """With `size` accounts that rate half of as many items, and as many popular ones. Also the ring's vertices."""
+    rng, users, items = np.random.default_rng(seed), rows // 10, rows // 50
+    honest = (users * rng.random(rows) ** 2).astype(np.int64), (items * rng.random(rows) ** 4).astype(np.int64)
+    accounts, bought = np.nonzero(rng.random((size, size)) < 0.5)
+    popular = (items * rng.random(len(accounts)) ** 4).astype(np.int64)
+    columns = (honest[0], users + accounts, users + accounts), (honest[1], items + bought, popular)
+    ring = {f"{side}:{first + number}" for side, first in (("left", users), ("right", items)) for number in range(size)}
+    return pa.table(list(map(np.concatenate, columns)), ["user", "item"]), ring

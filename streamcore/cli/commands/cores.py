@@ -20,7 +20,7 @@ from streamcore.cli.arguments import (
     shape,
 )
 from streamcore.cli.periods import periods_report
-from streamcore.cli.report import Report, counted, listed, size_of, table_report, wrapped
+from streamcore.cli.report import Report, bars, counted, listed, size_of, table_report, with_plot, wrapped
 from streamcore.cores.options import METHODS
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ EXAMPLE = "cores edges.csv -o cores.csv"
 
 
 _OPTIONS = ("method", "mode", "weighted", "layers", "max_passes", "verify", "cluster")
-_NAMED, _BAR = 20, 30
+_NAMED = 20
 _NEIGHBORS = {"undirected": "neighbor", "in": "in-neighbor", "out": "out-neighbor", "total": "arc"}
 
 
@@ -72,11 +72,7 @@ def run(args: argparse.Namespace) -> Report:
         *([] if args.json else _answer(result, args.mode)),
         f"method {result.stats.method}, {counted(len(result.trace), 'pass', 'passes')}: {result.reason}",
     ]
-    report = table_report(result, args, lines)
-    if plotting:
-        result.plot(args.plot)
-        report.lines.append(f"wrote {args.plot}")
-    return report
+    return with_plot(table_report(result, args, lines), result, args)
 
 
 def _number(value: float) -> str:
@@ -96,9 +92,4 @@ def _answer(result: "CoreNumbers", mode: str) -> list[str]:
     lines += wrapped(listed(result._innermost(_NAMED), size))
     joint = " to below " if result.weighted else " to "
     labels = [joint.join(map(_number, dict.fromkeys((row.low, row.high)))) for row in bins]
-    width, most = max(11, *map(len, labels)), max(row.vertices for row in bins)
-    digits = max(8, len(f"{most:,}"))
-    lines.append(f"{'core number':>{width}}  {'vertices':>{digits}}")
-    for label, row in zip(labels, bins, strict=True):
-        lines.append(f"{label:>{width}}  {row.vertices:>{digits},}  {'#' * -(-_BAR * row.vertices // most)}")
-    return lines
+    return lines + bars(("core number", "vertices"), labels, [row.vertices for row in bins])

@@ -3,7 +3,7 @@
 import argparse
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import streamcore
 from streamcore.cli.arguments import (
@@ -21,6 +21,9 @@ from streamcore.cli.arguments import (
 from streamcore.cli.report import Report, counted, graph_report, size_of, table_report
 from streamcore.formats.writers.targets import GRAPH_SUFFIXES, STORE_SUFFIX, suffix_of
 
+if TYPE_CHECKING:
+    from streamcore.subgraphs.result import CoreSubgraph
+
 NAME = "subgraph"
 SUMMARY = "write a k-core, or the graph among some vertices, as an edge list or a store"
 EXAMPLE = "subgraph edges.csv -k max -o innermost.graphml"
@@ -36,9 +39,8 @@ def _level(word: str) -> Any:
 def arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-k", type=_level, help="keep vertices with core number at least K; max is the largest")
     parser.add_argument("--shell", action="store_true", help="keep only those with core number exactly K")
-    parser.add_argument("--with-weights", action="store_true", help="write each edge's weight too")
     add_members(parser)
-    parser.add_argument("--force", action="store_true", help="replace a store that is there")
+    add_store_options(parser)
     add_graph(parser, "`source, target`", GRAPH_SUFFIXES)
     add_mode(parser)
     add_weighted(parser)
@@ -47,20 +49,38 @@ def arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Report:
     check_output(args, args.members)
-    chosen = {name: getattr(args, name) for name in ("shell", "mode", "weighted", "with_weights", "fresh")}
+    chosen = {name: getattr(args, name) for name in ("shell", "mode", "weighted", "fresh")}
     options = resources(args) | reading(args) | shape(args) | members(args)
-    if is_store := args.output is not None and suffix_of(args.output) == STORE_SUFFIX:
-        from streamcore.store.generations.publish import check_target
-
-        check_target(Path(args.output), args.force)
-        chosen["with_weights"] |= args.weight_column is not None or args.repeats is not None  # the store keeps them
+    chosen["with_weights"] = check_store_output(args)
     result = streamcore.core_subgraph(args.graph, args.k, **chosen, **options)
     size = size_of(result.vertices, result.edges, result._graph.directed)
     is_beyond = result.k is not None and result.k > (result.max_core or 0)
     lines = [
         f"{_name(args, result.k)} has {size}" + (f"; the largest core is {result.max_core:,}" if is_beyond else "")
     ]
-    if not is_store:
+    return subgraph_report(result, args, lines)
+
+
+def add_store_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--with-weights", action="store_true", help="write each edge's weight too")
+    parser.add_argument("--force", action="store_true", help="replace a store that is there")
+
+
+def _is_store(args: argparse.Namespace) -> bool:
+    return args.output is not None and suffix_of(args.output) == STORE_SUFFIX
+
+
+def check_store_output(args: argparse.Namespace) -> bool:
+    """Returns whether the edges' weights are wanted. A store keeps those that are read."""
+    if _is_store(args):
+        from streamcore.store.generations.publish import check_target
+
+        check_target(Path(args.output), args.force)
+    return bool(args.with_weights or (_is_store(args) and (args.weight_column, args.repeats) != (None, None)))
+
+
+def subgraph_report(result: "CoreSubgraph", args: argparse.Namespace, lines: list[str]) -> Report:
+    if not _is_store(args):
         return table_report(result, args, lines)
     result.write(args.output, force=args.force)
     return graph_report(result._graph, result.to_dict(), [*lines, f"wrote {args.output}"])

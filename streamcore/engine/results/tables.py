@@ -31,7 +31,7 @@ from streamcore.runtime.stats import Stats
 from streamcore.runtime.tuning import TUNING
 from streamcore.store.graph import Graph
 from streamcore.store.properties import Properties
-from streamcore.store.vertices.ids import sorted_ids
+from streamcore.store.vertices.ids import names_of, sorted_ids
 from streamcore.store.vertices.matching import match
 from streamcore.store.vertices.table import read_vertex_table
 
@@ -52,6 +52,15 @@ class Result(Closable):
 
 class _EnoughRows(Exception):
     pass
+
+
+def first_members(marks: SpillArray, count: int, mark: int = 1) -> U32:
+    """Of the vertices with that mark, those with the least numbers, which have about the most neighbors."""
+    found = np.zeros(0, np.int64)
+    for start, batch in marks.parts():
+        if len(found := np.append(found, start + np.flatnonzero(batch == mark))[:count]) == count:
+            break
+    return found.astype(np.uint32)
 
 
 def gathered(schema: pa.Schema, emit: Callable[[TableSink], None]) -> pa.Table:
@@ -146,6 +155,10 @@ class TableResult(Result, HasTable):
         with suppress(_EnoughRows):
             self._emit(job, gather)
         return pa.concat_tables(tables).slice(0, count)
+
+    def _names_of(self, marks: SpillArray, count: int, mark: int = 1) -> list[Any]:
+        with running(self._settings) as job:
+            return names_of(job, self._graph, first_members(marks, count, mark))
 
     def _first_ids(self, count: int) -> list[Any]:
         with running(self._settings) as job:

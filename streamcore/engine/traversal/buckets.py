@@ -9,7 +9,7 @@ After Dhulipala, Blelloch and Shun, "Julienne", 2017. An algorithm writes one ke
 No key falls below the `level` of the open bucket, and arcs to vertices that have reached it are left out.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -171,6 +171,7 @@ class Buckets:
         last_key: int = NO_KEY,
         between_levels: Callable[[int], object] = lambda _: None,
         uses_up_lists: bool = False,
+        by_thread: Sequence[Any] = (),
     ) -> int:
         """Call `visit(cursor, *arguments)` on each thread until no item is pending.
 
@@ -178,6 +179,7 @@ class Buckets:
         A peel ends as soon as every key is final. It tells `between_levels`, now and then, of a key below which all
         items have been visited while no other has. Returns how many fell into an open bucket.
         `uses_up_lists` lets a peel without a `last_key` drop the arcs that it is done with.
+        With `by_thread`, each thread's kernel gets its item of that after the cursor.
         """
         frontier, bucket, counts = self._frontier, self._bucket, self._cursors[0].batch
         chosen = ((start, (part >= first_key) & (part <= last_key)) for start, part in self._keys.parts())
@@ -190,7 +192,7 @@ class Buckets:
         )
 
         def work(worker: int) -> None:
-            visit(self._cursors[worker], *arguments)
+            visit(self._cursors[worker], *by_thread[worker : worker + 1], *arguments)
 
         def when_idle() -> None:
             if bucket.schedule == _AT_ONCE:
@@ -319,6 +321,12 @@ def advance(cursor: Cursor) -> bool:
         expect_changes(cursor.keys, cursor.heads[:kept])
     batch.arcs, stock.given = signed(kept), first + count
     return True
+
+
+@helper
+def count_steps(cursor: Cursor, steps: int) -> None:
+    """Of work that goes beyond the arcs, so that other threads join in time."""
+    cursor.share.queue.steps += steps
 
 
 @helper

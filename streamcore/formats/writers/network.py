@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from streamcore.formats.writers.style import GRAY, label_of
+from streamcore.formats.writers.style import GRAY, VERMILION, label_of
 from streamcore.runtime.arrays.spill_array import Array
 from streamcore.runtime.kernels.jit import F64
 
@@ -48,7 +48,18 @@ def spring_layout(adjacent: Array) -> F64:
     for step in np.linspace(0.2, 0.005, 120):
         apart = places[:, None] - places[None]
         distances = np.linalg.norm(apart, axis=2) + 1e-3
-        forces = (apart * (1 / len(adjacent) / distances**2 - pull * distances)[..., None]).sum(axis=1) - 0.3 * places
+        forces = (apart * (1 / max(1, len(adjacent)) / distances**2 - pull * distances)[..., None]).sum(
+            axis=1
+        ) - 0.3 * places
         places += step * forces / (np.linalg.norm(forces, axis=1, keepdims=True) + 1e-9)
     places -= places.mean(axis=0) if len(places) else 0
     return np.asarray(places / max(1e-9, np.abs(places).max(initial=0)))
+
+
+def draw_group(axes: "Axes", adjacent: Array, names: Sequence[object], members: int) -> None:
+    """The best-connected vertices of a group with so many members."""
+    places, order = spring_layout(adjacent), np.argsort(-adjacent.sum(axis=1), kind="stable")
+    draw_edges(axes, places, adjacent)
+    axes.scatter(places[:, 0], places[:, 1], s=90, c=VERMILION, edgecolors="white", zorder=2)
+    axes.set_title(f"Its {len(names)} vertices with the most neighbors" if len(names) < members else "")
+    draw_names(axes, places[order], [names[vertex] for vertex in order])

@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from streamcore.formats.writers.style import BLUE, VERMILION, label_of
+from streamcore.formats.writers.style import BLUE, VERMILION, label_of, plain_numbers
+from streamcore.runtime.arrays.spill_array import Array
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MOST_LABELS, _MOST_MARKERS = 12, 60
@@ -36,3 +38,20 @@ def draw_series(
     title, values = next(iter(series.items()))
     peak = f"peaks in {label_of(names[int(np.argmax(values))])}" if len(set(values)) > 1 else "does not change"
     figure.suptitle(f"The {title} {peak}")
+
+
+def draw_shrinking(axes: "Axes", levels: Array, counts: Array, kind: str, unit: str) -> None:
+    """The sizes of nested subgraphs, from the count that each level has and the next one lacks."""
+    from matplotlib.ticker import MaxNLocator
+
+    sizes = np.cumsum(counts[::-1])[::-1]
+    axes.plot(levels, sizes, "o-" if len(levels) < 30 else "-", color=BLUE, clip_on=False)
+    if sizes[0] > 100 * sizes[-1]:
+        axes.set_yscale("log")
+        plain_numbers(axes.yaxis)
+    else:
+        axes.set_ylim(bottom=0)
+        axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+        axes.yaxis.set_major_formatter("{x:,.0f}")
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=levels.dtype.kind != "f"))
+    axes.set(title=f"The {kind} shrinks as k grows", xlabel="k", ylabel=f"{unit} in the {kind}")
