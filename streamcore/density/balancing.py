@@ -21,7 +21,7 @@ from streamcore.runtime.kernels.jit import F64, U32, kernel, signed
 ROUNDING = 1 + 1e-9  # covers the error of the floats' sums
 _WHOLE = 1 << 31  # of a share
 _LEAST_SCORE = 1e-300
-_WORTH_CUTTING = 0.85  # of the edges that are left
+WORTH_CUTTING = 0.85  # of the edges that are left
 
 
 def vertex_floats(job: Job, vertices: int) -> SpillArray:
@@ -35,22 +35,22 @@ def _half_strengths(job: Job, grid: EdgeGrid) -> SpillArray:
     return loads
 
 
-def densest_of(job: Job, grid: EdgeGrid, best: DenseSet, tolerance: float) -> tuple[DenseSet, float]:
+def densest_of(job: Job, grid: EdgeGrid, best: DenseSet, tolerance: float, is_cut: bool) -> tuple[DenseSet, float]:
     """The best subgraph, which may be the one given, and an upper bound.
 
-    A vertex of the densest subgraph has at least its density in edges there. Others are cut away first.
+    A vertex of the densest subgraph has at least its density in edges. Others are cut away first, unless `is_cut`.
     """
     job.progress.stage("finding the densest part", None, "edges")
     planner.insist(job, grid_bytes(grid.vertices), "the densest subgraph")
-    while True:
-        loads = _half_strengths(job, grid)
-        best = improved(job, grid, loads, max(_LEAST_SCORE, best.density / 2 / ROUNDING), best)
-        rest = grid.among(loads, max(_LEAST_SCORE, best.density / 2 / ROUNDING))
-        if rest.edges >= _WORTH_CUTTING * grid.edges:
-            del rest
-            return _balanced(job, grid, loads, best, tolerance)
-        grid = rest
-        del loads
+    loads = _half_strengths(job, grid)
+    while not is_cut:
+        best, reach = improved(job, grid, loads, max(_LEAST_SCORE, best.density / 2 / ROUNDING), best)
+        least = max(_LEAST_SCORE, best.density / 2 / ROUNDING)
+        if not (is_cut := reach(least) >= WORTH_CUTTING * grid.edges):
+            grid = grid.among(loads, least)
+            del loads
+            loads = _half_strengths(job, grid)
+    return _balanced(job, grid, loads, best, tolerance)
 
 
 def _balanced(job: Job, grid: EdgeGrid, loads: SpillArray, best: DenseSet, tolerance: float) -> tuple[DenseSet, float]:
@@ -73,7 +73,7 @@ def _balanced(job: Job, grid: EdgeGrid, loads: SpillArray, best: DenseSet, toler
         grid.run(balance, loads, changes_values=True)
         bound = min(bound, largest_of(loads) * ROUNDING)
         if number >= next_look:
-            best = improved(job, grid, loads, max(best.density / 2, 2 * best.density - bound) / ROUNDING, best)
+            best, _ = improved(job, grid, loads, max(best.density / 2, 2 * best.density - bound) / ROUNDING, best)
             next_look = number + 2 + number // 4
             if not moved and bound > (1 + tolerance) * best.density:
                 job.progress.warn("the weights' rounding keeps the upper bound from coming within --tolerance")

@@ -1,5 +1,6 @@
 """Lower bounds: of the sets of vertices whose scores reach some threshold, the densest."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from streamcore.runtime.kernels.instructions import bits_of_float
 from streamcore.runtime.kernels.jit import F64, I64, kernel, unsigned
 
 _THRESHOLD_BITS = 12
+
+Reach = Callable[[float], int]  # about how many edges have two ends with that score or more
 
 
 class DenseSet(NamedTuple):
@@ -28,7 +31,7 @@ def largest_of(scores: SpillArray) -> float:
     return max((float(batch.max()) for _, batch in scores.parts()), default=0.0)
 
 
-def improved(job: Job, grid: EdgeGrid, scores: SpillArray, least: float, best: DenseSet) -> DenseSet:
+def improved(job: Job, grid: EdgeGrid, scores: SpillArray, least: float, best: DenseSet) -> tuple[DenseSet, Reach]:
     """Thresholds begin at `least`, which is above 0. They are evenly spaced among the floats, as their bits are."""
     low, high = np.array([least, max(least, largest_of(scores))], np.float64).view(np.int64).tolist()
     shift = max(0, (high - low).bit_length() - _THRESHOLD_BITS)
@@ -42,12 +45,16 @@ def improved(job: Job, grid: EdgeGrid, scores: SpillArray, least: float, best: D
     )
     step = int((sums / np.maximum(1, sizes)).argmax())
     found = DenseSet(int(sizes[step]), int(counts[step]), float(sums[step]))
+
+    def reach(score: float) -> int:
+        return int(counts[min(len(counts) - 1, max(0, int(np.float64(score).view(np.int64)) - low >> shift))])
+
     if found.density <= best.density:
-        return best
+        return best, reach
     members = SpillArray(job, np.uint8)
     for _, batch in scores.parts():
         members.append(batch.view(np.int64) >= low + (step << shift))
-    return found._replace(members=members)
+    return found._replace(members=members), reach
 
 
 @kernel

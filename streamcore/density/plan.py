@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcore.cores.plan import decompose
-from streamcore.density.balancing import ROUNDING, densest_of, vertex_floats
+from streamcore.density.balancing import WORTH_CUTTING, densest_of, vertex_floats
 from streamcore.density.candidates import DenseSet, improved
 from streamcore.engine import planner
 from streamcore.engine.degrees import read_degrees
@@ -81,10 +81,11 @@ def densest(
         if found:
             grid = grid.among(_untaken(core.carried(job, ranks)), 1)
         elif is_plain:
-            best = improved(job, grid, scores := core.carried(job, cores), 1, best)
-            grid = grid.among(scores, best.density / ROUNDING) if best.density > core.depth else grid
+            best, reach = improved(job, grid, scores := core.carried(job, cores), 1, best)
+            if reach(least := math.ceil(best.density)) < WORTH_CUTTING * grid.edges:
+                grid = grid.among(scores, least)
             del scores
-        best, bound = densest_of(job, grid, best, tolerance)
+        best, bound = densest_of(job, grid, best, tolerance, is_plain and not found)
         del grid
         if core.depth - 1 > (1 + tolerance) * best.density:  # a denser one may reach outside this core
             core = cut(max(1, math.ceil(best.density), core.depth // 4))

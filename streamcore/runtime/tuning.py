@@ -41,7 +41,7 @@ class Tuning:
     subgraph_bytes: int = 1 << 28
     # The share of its arcs that a peel must have visited before it rewrites the lists that are left on disk.
     pruned_share: float = 0.25
-    # Bits of the count of vertices in a slice of an edge grid. Two slices' floats stay in the processor's last cache.
+    # Bits of the count of vertices in a slice of an edge grid. The values of two slices must fit in memory.
     slice_bits: int = 20
     # Vertices whose values a result keeps in a dictionary, for a caller that loops over all of them.
     named_vertices: int = 1 << 13

@@ -87,7 +87,7 @@ def test_an_updated_store_answers_as_a_fresh_one(tmp_path):
 def test_the_discount_finds_a_ring_that_the_innermost_core_hides():
     from tools.bench.tables import ratings_with_ring
 
-    table, ring = ratings_with_ring(100_000, 60, seed=1)
+    table, ring = ratings_with_ring(300_000, 40, seed=1)
     graph = sc.import_graph(table, bipartite=True)
     found = {vertex for _, vertex in rows(sc.densest_subgraphs(graph, discount=True))}
     core = set(sc.core_subgraph(graph, "max").members()["vertex"].to_pylist())

@@ -9,6 +9,7 @@ from tools.bench import (
     communities,
     components,
     cores,
+    dense,
     disk,
     distances,
     filtering,
@@ -40,6 +41,10 @@ def main() -> None:
         "distances": lambda: distances.against_scipy(bench, args.memory, args.graphs),
         "filter": lambda: filtering.against_frames(bench, args.memory, args.peers),
         "parts": lambda: parts.parts(bench, args.memory, args.rows),
+        "dense": lambda: dense.against_peers(
+            bench, args.memory, args.data or parser.error("dense needs --data"), args.acctd
+        ),
+        "rings": dense.rings,
         "components": lambda: components.against_networkit(bench, args.memory),
         "vertices": lambda: components.many_vertices(bench, args.memory),
         "formats": lambda: formats.rates(bench, args.memory, args.webgraph),
@@ -78,6 +83,7 @@ def main() -> None:
     parser.add_argument("--scratch", type=Path, help="where graphs are written, and then deleted")
     parser.add_argument("--webgraph", type=Path, help="a .graph file of your own, for formats")
     parser.add_argument("--subsim", type=Path, help="a SUBSIM program of your own, for seeds")
+    parser.add_argument("--acctd", type=Path, help="an AccTD program of your own, for dense")
     parser.add_argument("--cgroup", type=Path, help="the folder of a cgroup whose memory you have limited, for denied")
     parser.add_argument("--facebook", type=Path, help="SNAP's facebook_combined edge list, for quality")
     parser.add_argument("--data", type=Path, help="a folder with the public graphs that some suites name")

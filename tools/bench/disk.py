@@ -35,6 +35,9 @@ COMMANDS = {
     "pagerank": ("--fresh",),
     "communities": ("--fresh",),
     "seeds": ("-k", 50),
+    "triangles": ("--fresh",),
+    "truss": ("--fresh",),
+    "densest": ("--fresh",),
 }
 _COLUMNS = (
     *("Serial share", f"At {_AMPLE}, s", "From the disk, s", "Ratio", "Read, GB", "Written, GB", "Over the store"),
@@ -89,7 +92,7 @@ def _answer(run: Run) -> dict[str, object]:
 
 
 def _networkit_seconds(store: Path, max_core: int | None) -> str:
-    command = [sys.executable, Path(__file__).with_name("networkit_store_cores.py"), store]
+    command = [sys.executable, Path(__file__).with_name("networkit_store.py"), store, "cores"]
     peer = subprocess.run(command, stdout=subprocess.PIPE, text=True)
     if peer.returncode:
         return "cannot load it"

@@ -1,8 +1,9 @@
 """`EdgeGrid`: edges in one fixed order, for passes that read and change values at both ends of each, in any budget.
 
 The vertices are cut into slices, and a *cell* has the edges from one slice to another, so only two slices' values need
-be in memory. Inside a cell the edges go by diagonals: those that follow each other share no end, and so do not wait for
-each other in the processor. After Zhu, Han and Chen, "GridGraph", 2015.
+be in memory. Inside a cell, one tile of tails stays in the processor's cache while the heads ascend. The edges of a few
+heads go by diagonals, so that those which follow each other share no end, and need not wait for each other. After Zhu,
+Han and Chen, "GridGraph", 2015.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,11 +19,13 @@ from streamcore.engine.sweep import Sweep
 from streamcore.engine.window import Window
 from streamcore.runtime.arrays.spill_array import Array, SpillArray
 from streamcore.runtime.job import Job
+from streamcore.runtime.kernels.instructions import prefetch
 from streamcore.runtime.kernels.jit import F64, U32, U64, helper, kernel, signed, unsigned
 from streamcore.runtime.process.parallel import Task, spans
 from streamcore.runtime.tuning import TUNING
 from streamcore.store.format.schemas import INWARD, OUTWARD
 
+_TILE_BITS, _STRIP_BITS = 15, 6  # of the tails in a tile, and the heads on a diagonal
 _NO_WEIGHTS: F64 = np.zeros(0)
 
 
@@ -167,6 +170,13 @@ class EdgeGrid:
         return kept
 
 
+@helper
+def _place_in_cell(tail: int, head: int, bits: int) -> int:
+    tile, strip = min(bits, _TILE_BITS), min(bits, _STRIP_BITS)
+    place = (tail >> tile) << bits - strip | head >> strip
+    return (place << tile | tail - head & (1 << tile) - 1) << strip | head & (1 << strip) - 1
+
+
 @kernel
 def _cell_keys(window: Window, own: U32, held: Slice, bits: int, by_direction: bool, keys: U64, weights: F64) -> int:
     count, low = 0, (1 << bits) - 1
@@ -174,12 +184,13 @@ def _cell_keys(window: Window, own: U32, held: Slice, bits: int, by_direction: b
         for arc in range(window.offsets[row], window.offsets[row + (own[row] > 0)]):
             if window.neighbors[arc] > window.vertices[row]:
                 break
+            prefetch(held.words, signed(window.neighbors[min(arc + 24, len(window.neighbors) - 1)]) - held.first)
             ours, theirs = signed(own[row]) - 1, word_of(held, window.neighbors[arc]) - 1
             way = signed(window.chances[arc]) if len(window.chances) else INWARD | OUTWARD
             is_turned = way == INWARD or (way != OUTWARD and ours < theirs)
             tail, head = (theirs, ours) if is_turned else (ours, theirs)
             cell = (tail >> bits) << 32 - bits | head >> bits
-            keys[count] = unsigned(cell) << unsigned(2 * bits) | unsigned((tail - head & low) << bits | head & low)
+            keys[count] = unsigned(cell) << unsigned(2 * bits) | unsigned(_place_in_cell(tail & low, head & low, bits))
             if len(weights):
                 weight = window.weights[arc] if len(window.weights) else 1.0
                 weights[count] = -weight if by_direction and way == INWARD | OUTWARD else weight
@@ -189,10 +200,11 @@ def _cell_keys(window: Window, own: U32, held: Slice, bits: int, by_direction: b
 
 @kernel
 def _to_ends(keys: U64, bits: int) -> None:
-    low = (1 << bits) - 1
+    tile, strip = min(bits, _TILE_BITS), min(bits, _STRIP_BITS)
     for edge in range(len(keys)):
-        key = signed(keys[edge])
-        keys[edge] = ((key >> bits) + key & low) << 32 | key & low
+        place = signed(keys[edge]) & (1 << 2 * bits) - 1
+        head = (place >> strip + tile << strip | place & (1 << strip) - 1) & (1 << bits) - 1
+        keys[edge] = (place >> bits + tile << tile | (place >> strip) + head & (1 << tile) - 1) << 32 | head
 
 
 @kernel

@@ -23,7 +23,7 @@ from streamcore.runtime.structures.binary_search import first_at_least
 from streamcore.runtime.tuning import TUNING
 
 _MOST_BLOCK_EDGES = 1 << 31
-_AHEAD = 12  # edges whose heads' rows are on their way from memory
+_AHEAD = 20  # edges whose heads' rows are on their way from memory
 
 
 class _Scratchpad(NamedTuple):
@@ -119,7 +119,9 @@ def _expect_rows(block: EdgeRows, heads: U32, edge: int) -> None:
     far = signed(heads[unsigned(min(edge + 2 * _AHEAD, len(heads) - 1))]) - block.first
     near = signed(heads[unsigned(min(edge + _AHEAD, len(heads) - 1))]) - block.first
     prefetch(block.starts, far if unsigned(far) < unsigned(size) else 0)
-    prefetch(block.heads, row_start(block, near if unsigned(near) < unsigned(size) else 0))
+    near = near if unsigned(near) < unsigned(size) else 0
+    prefetch(block.heads, row_start(block, near))
+    prefetch(block.heads, row_start(block, min(size, near + 1)) - 1)
 
 
 @kernel
