@@ -18,10 +18,12 @@ if TYPE_CHECKING:
     from streamcore.cores.numbers import core_numbers as core_numbers
     from streamcore.cores.ordering import degeneracy_ordering as degeneracy_ordering
     from streamcore.density.call import densest_subgraphs as densest_subgraphs
+    from streamcore.description.call import graph_stats as graph_stats
     from streamcore.filtering.call import filter_table as filter_table
     from streamcore.influence.seeds import select_seeds as select_seeds
     from streamcore.influence.spread import estimate_spread as estimate_spread
     from streamcore.ingest.importer import import_graph as import_graph
+    from streamcore.partition.call import partition_graph as partition_graph
     from streamcore.paths.call import distances as distances
     from streamcore.peeking import peek as peek
     from streamcore.runtime.errors import BudgetError as BudgetError

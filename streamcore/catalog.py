@@ -8,9 +8,12 @@ from typing import Unpack
 from streamcore.communities.needs import community_needs
 from streamcore.cores.plan import memory_needs
 from streamcore.engine import planner
+from streamcore.engine.edges.grid import grid_bytes
+from streamcore.engine.edges.vertex_set import set_bytes
 from streamcore.engine.programs import sliding_windows
 from streamcore.engine.results.tables import Result
 from streamcore.engine.traversal.buckets import buckets_bytes
+from streamcore.partition.leiden import leiden_bytes
 from streamcore.runtime.docstrings import documented
 from streamcore.runtime.job import least_job_bytes, running
 from streamcore.runtime.memory import floor, machine
@@ -70,6 +73,11 @@ class StoreInfo(Result):
             "search": cores,
             "components": least(planner.least_slice_bytes(graph.vertices)),
             "distances": least(buckets_bytes(graph.vertices)),
+            "triangles": least(planner.least_slice_bytes(2 * graph.vertices)),
+            "truss": max(cores, least(2 * set_bytes(graph.vertices) + buckets_bytes(graph.edges))),
+            "densest": max(cores, least(grid_bytes(graph.vertices))),
+            "stats": max(cores, least(buckets_bytes(graph.vertices))),
+            "partition": least(leiden_bytes(graph)),
             "pagerank": least(sliding_windows.least_bytes(graph.vertices, 8)),
         }
         self.min_memory_bytes |= dict.fromkeys(("seeds", "spread"), least(planner.least_slice_bytes(graph.vertices)))

@@ -91,6 +91,7 @@ def connected_components(
     *,
     method: str = "auto",
     label: str = "size",
+    strong: bool = False,
     cluster: str | None = None,
     client: Any = None,
     by: None = None,
@@ -105,13 +106,14 @@ def connected_components(
     *,
     method: str = "auto",
     label: str = "size",
+    strong: bool = False,
     cluster: str | None = None,
     client: Any = None,
     by: str | None = None,
     sides: bool = False,
     **options: Unpack[GraphOptions],
 ) -> "Components | Periods":
-    """The groups of vertices that paths connect. In a directed graph, a path may follow arcs either way.
+    """The groups of vertices that paths connect. A path may follow arcs either way, unless `strong`.
 
     Parameters
     ----------
@@ -121,6 +123,8 @@ def connected_components(
         propagation on a cluster.
     label : {"size", "id"}, default "size"
         With "id", a component is named by its least id, which new edges elsewhere do not change.
+    strong : bool, default False
+        In a directed graph, the groups in which a path along the arcs leads from each vertex to every other.
     <cluster>
     <by>
     <sides>
@@ -148,10 +152,16 @@ def connected_components(
     pool = WorkerPool(cluster, client)
     if pool and method == "union-find":
         raise OptionError("A cluster runs label propagation. Leave --method out.")
+    if strong and (pool or method != "auto"):
+        raise OptionError("--strong has one method, which runs on one machine. Leave --method and --cluster out.")
+    if strong:  # only now, since its kernels take time to load
+        from streamcore.components.strong import strong_components
     is_named, shape = choice("--label", label, LABELS) == "id", TableShape.of(sides)
 
     def answer(job: Job, opened: Graph) -> Components:
-        if pool or method == "label-propagation":
+        if strong:
+            labels, used = strong_components(job, opened)
+        elif pool or method == "label-propagation":
             labels, used = label_propagation(Sweep(job, opened), pool), "cluster" if pool else method
         else:
             labels, used = union_find(Sweep(job, opened)), "union-find"
@@ -161,7 +171,7 @@ def connected_components(
         from streamcore.engine.periods import by_period
 
         plotted = {"largest": "size of the largest component", "components": "components"}
-        return by_period(graph, by, options, Needs(), shape, pool, answer, plotted)
-    work = working_on(graph, options, first=joining(pool), shape=shape)
+        return by_period(graph, by, options, Needs("--strong" * strong), shape, pool, answer, plotted)
+    work = working_on(graph, options, "--strong" * strong, first=joining(pool), shape=shape)
     with pool, work as (job, opened), exchanging(pool, job, opened):
         return answer(job, opened)

@@ -55,19 +55,44 @@ def numbers_by_id(job: Job, graph: Graph, labels: SpillArray, sizes: SpillArray)
     return numbers
 
 
+def numbers_by_vertex(job: Job, graph: Graph, labels: SpillArray, sizes: SpillArray) -> SpillArray:
+    """Each vertex's component, by vertex number."""
+    by_id, numbers = numbers_by_id(job, graph, labels, sizes), planner.new_array(job, np.uint32, graph.vertices)
+    for vertices, _, start in read_vertex_table(job, graph, []):
+        numbers.put(vertices, by_id.slice(start, start + len(vertices)) - np.uint32(1))
+    planner.spill(job, numbers)
+    return numbers
+
+
+def least_vertices(job: Job, groups: SpillArray) -> SpillArray:
+    """Labels, from any numbers of the groups that are below the count of vertices."""
+    least, labels = SpillArray(job, np.uint32), SpillArray(job, np.uint32)
+    for start, stop in spans(0, groups.length, TUNING.batch_rows):
+        least.append(np.arange(start + 1, stop + 1, dtype=np.uint32))
+    _spread_firsts(job, groups, least)
+    for _, batch in least.parts():
+        labels.append(batch - np.uint32(1))
+    return labels
+
+
 def least_by_id(job: Job, graph: Graph, labels: SpillArray) -> SpillArray:
     """By ascending id, one more than the number of the vertex that has its component's least id."""
     by_id, least = SpillArray(job, np.uint32), SpillArray(job, np.uint32)
     for vertices, _, _ in read_vertex_table(job, graph, []):
         by_id.append(labels.take(vertices))
         least.append(vertices + np.uint32(1))
+    _spread_firsts(job, by_id, least)
+    return least
+
+
+def _spread_firsts(job: Job, labels: SpillArray, values: SpillArray) -> None:
+    """Give each place the value of the first that has its label. None is 0."""
     ranges, words = planner.slices(job, labels.length)
     for first, stop in ranges:
         words[:] = 0
-        for start, batch in by_id.batches():
-            _take_from_firsts(batch, first, words[: stop - first], marks := least.slice(start, start + len(batch)))
-            least.write(start, marks)
-    return least
+        for start, batch in labels.batches():
+            _take_from_firsts(batch, first, words[: stop - first], marks := values.slice(start, start + len(batch)))
+            values.write(start, marks)
 
 
 def largest_label(job: Job, graph: Graph, labels: SpillArray) -> int:

@@ -17,6 +17,7 @@ from tools.bench import (
     formats,
     groups,
     influence,
+    partition,
     parts,
     safety,
     search,
@@ -44,6 +45,9 @@ def main() -> None:
         "dense": lambda: dense.against_peers(
             bench, args.memory, args.data or parser.error("dense needs --data"), args.acctd
         ),
+        "partition": lambda: partition.against_peers(bench, args.memory, args.gve, args.igraph),
+        "modularity": lambda: partition.quality(args.data or parser.error("modularity needs --data")),
+        "strong": lambda: partition.strong_components(bench, args.memory),
         "rings": dense.rings,
         "components": lambda: components.against_networkit(bench, args.memory),
         "vertices": lambda: components.many_vertices(bench, args.memory),
@@ -84,6 +88,8 @@ def main() -> None:
     parser.add_argument("--webgraph", type=Path, help="a .graph file of your own, for formats")
     parser.add_argument("--subsim", type=Path, help="a SUBSIM program of your own, for seeds")
     parser.add_argument("--acctd", type=Path, help="an AccTD program of your own, for dense")
+    parser.add_argument("--gve", type=Path, help="a GVE-Leiden program of your own, for partition")
+    parser.add_argument("--igraph", action="store_true", help="also run its Leiden, which takes minutes, for partition")
     parser.add_argument("--cgroup", type=Path, help="the folder of a cgroup whose memory you have limited, for denied")
     parser.add_argument("--facebook", type=Path, help="SNAP's facebook_combined edge list, for quality")
     parser.add_argument("--data", type=Path, help="a folder with the public graphs that some suites name")

@@ -38,6 +38,7 @@ COMMANDS = {
     "triangles": ("--fresh",),
     "truss": ("--fresh",),
     "densest": ("--fresh",),
+    "partition": (),
 }
 _COLUMNS = (
     *("Serial share", f"At {_AMPLE}, s", "From the disk, s", "Ratio", "Read, GB", "Written, GB", "Over the store"),

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from streamcore.communities.result import Communities
 
 NAME = "communities"
-SUMMARY = "find the tightly knit groups whose members are all important"
+SUMMARY = "find the tightly knit groups whose members are all important; `partition` splits the whole graph"
 EXAMPLE = "communities edges.csv -k 3 -r 5 --non-containing"
 
 _SHOWN_COMMUNITIES, _SHOWN_MEMBERS = 10, 8

@@ -29,6 +29,7 @@ def arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--label", choices=LABELS, default="size", help="number them by size, or name each by its least id"
     )
+    parser.add_argument("--strong", action="store_true", help="paths must follow the arcs of a directed graph")
     add_by(parser)
     add_cluster(parser)
 
@@ -37,12 +38,12 @@ def run(args: argparse.Namespace) -> Report:
     check_output(args)
     check_by(args)
     options = resources(args, check_plot(args)) | reading(args) | shape(args)
-    options |= {name: getattr(args, name) for name in ("method", "label", "cluster")}
+    options |= {name: getattr(args, name) for name in ("method", "label", "strong", "cluster")}
     if args.by is not None:
         columns = {"components": itemgetter("components"), "largest": itemgetter("largest")}
         return periods_report(streamcore.connected_components(args.graph, by=str(args.by), **options), args, columns)
     result = streamcore.connected_components(args.graph, **options)
-    kind = "weakly " * result._graph.directed + "connected component"
+    kind = ("strongly " if args.strong else "weakly ") * result._graph.directed + "connected component"
     lines = [f"{counted(result.vertices, 'vertex', 'vertices')} in {counted(result.components, kind)}"]
     if result.components > 1:
         lines.append(f"the largest has {result.largest:,} of them ({result.largest / result.vertices:.1%})")

@@ -129,6 +129,13 @@ def open_list(reader: ListReader, vertex: int) -> int:
     return ABSENT if start == ABSENT else stop - start
 
 
+@helper
+def resume_list(reader: ListReader, vertex: int, done: int) -> None:
+    """Open it after its first arcs, for a kernel that will soon leave it again."""
+    open_list(reader, vertex)
+    reader.batch.at, reader.batch.most = reader.batch.at + done, _FIRST_ARCS // 16
+
+
 @subroutine
 def _read_records(column: Column, position: int, count: int, buffer: U8) -> None:
     read_at(column.file, offset_in_file(column, position), count * column.stride, signed(buffer.ctypes.data))

@@ -31,6 +31,7 @@ _FORMATS = {
     types.uint32: "II",
     types.uint64: "LQ",
     types.int64: "lq",
+    types.float32: "ff",
     types.float64: "dd",
 }
 

@@ -27,6 +27,7 @@ U16 = NDArray[np.uint16]
 U32 = NDArray[np.uint32]
 U64 = NDArray[np.uint64]
 I64 = NDArray[np.int64]
+F32 = NDArray[np.float32]
 F64 = NDArray[np.float64]
 
 # numba widens unsigned minus unsigned to uint64, and uint64 with int64 to float64. Convert first.

@@ -1,0 +1,1 @@
+"""A whole graph split into communities, by the Leiden method."""
