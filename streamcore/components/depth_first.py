@@ -38,11 +38,8 @@ def by_depth_first(sweep: Sweep) -> SpillArray:
     """For each vertex, a number of its component that is below the count of vertices."""
     job, count = sweep.job, sweep.vertices
     ranks = Values(job, SpillArray(job, np.uint32, count), planner.share(job, Use.HOT))
-    path, waiting = (
-        planner.new_array(job, np.int64, count, Use.SOME),
-        planner.new_array(job, np.uint32, count, Use.SOME),
-    )
-    lists = load_lists(sweep, "loading")
+    lists = load_lists(sweep, "loading", beside=planner.share(job, Use.COLD))
+    path, waiting = planner.new_array(job, np.int64, count, Use.HOT), planner.new_array(job, np.uint32, count)
     reader, place, seen = new_reader(lists), _Place(), np.empty(TUNING.list_batch_arcs, np.int64)
     job.progress.stage("searching", count, "vertices")
     while place.next_start < count or place.depth:

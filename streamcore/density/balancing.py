@@ -21,7 +21,7 @@ from streamcore.runtime.kernels.jit import F64, U32, kernel, signed
 ROUNDING = 1 + 1e-9  # covers the error of the floats' sums
 _WHOLE = 1 << 31  # of a share
 _LEAST_SCORE = 1e-300
-WORTH_CUTTING = 0.85  # of the edges that are left
+_WORTH_CUTTING = 0.85  # of the edges that are left
 
 
 def vertex_floats(job: Job, vertices: int) -> SpillArray:
@@ -46,7 +46,7 @@ def densest_of(job: Job, grid: EdgeGrid, best: DenseSet, tolerance: float, is_cu
     while not is_cut:
         best, reach = improved(job, grid, loads, max(_LEAST_SCORE, best.density / 2 / ROUNDING), best)
         least = max(_LEAST_SCORE, best.density / 2 / ROUNDING)
-        if not (is_cut := reach(least) >= WORTH_CUTTING * grid.edges):
+        if not (is_cut := reach(least) >= _WORTH_CUTTING * grid.edges):
             grid = grid.among(loads, least)
             del loads
             loads = _half_strengths(job, grid)

@@ -7,21 +7,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamcore.cores.bounds import count_levels
 from streamcore.cores.plan import decompose
-from streamcore.density.balancing import WORTH_CUTTING, densest_of, vertex_floats
+from streamcore.density.balancing import densest_of, vertex_floats
 from streamcore.density.candidates import DenseSet, improved
 from streamcore.engine import planner
 from streamcore.engine.degrees import read_degrees
 from streamcore.engine.edges.grid import EdgeGrid, GridEdges, ends_of
 from streamcore.engine.order import numbers_among
 from streamcore.engine.planner import Use
+from streamcore.engine.slices import Slice, run_by_slices, word_of
 from streamcore.engine.sweep import Sweep
+from streamcore.engine.window import Window
 from streamcore.formats.arrays import to_texts
 from streamcore.formats.text.prefixes import LEFT, sides_of
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.errors import InputError
 from streamcore.runtime.job import Job
-from streamcore.runtime.kernels.jit import F64, kernel
+from streamcore.runtime.kernels.jit import F64, I64, U32, kernel, signed
 from streamcore.store.graph import Graph
 from streamcore.store.properties import Properties
 from streamcore.store.vertices.table import read_vertex_table
@@ -75,16 +78,13 @@ def densest(
             ranks.write(start, batch > 0)
         return [DenseSubgraph(1, linked, edges, edges / linked, float(deepest))], ranks
     cut = partial(_cut, job, graph, cores, weighted, discount)
-    core = cut(math.ceil(max(deepest / 2, edges / linked)) if is_plain else 1)
+    core = cut(_least_depth(job, graph, cores, math.ceil(max(deepest / 2, edges / linked))) if is_plain else 1)
     while len(found) < count:
         grid, best = core.grid, DenseSet()
         if found:
             grid = grid.among(_untaken(core.carried(job, ranks)), 1)
         elif is_plain:
-            best, reach = improved(job, grid, scores := core.carried(job, cores), 1, best)
-            if reach(least := math.ceil(best.density)) < WORTH_CUTTING * grid.edges:
-                grid = grid.among(scores, least)
-            del scores
+            best, _ = improved(job, grid, core.carried(job, cores), 1, best)
         best, bound = densest_of(job, grid, best, tolerance, is_plain and not found)
         del grid
         if core.depth - 1 > (1 + tolerance) * best.density:  # a denser one may reach outside this core
@@ -98,6 +98,25 @@ def densest(
             found.append(DenseSubgraph(len(found) + 1, best.vertices, best.edges, best.density, bound))
             _give_rank(job, core, best.members, len(found), ranks)
     return found, ranks
+
+
+def _least_depth(job: Job, graph: Graph, cores: SpillArray, known: int) -> int:
+    """The densest subgraph lies in the core of this depth: the best core's density, which is at least `known`."""
+    deep, sizes = (
+        planner.new_array(job, np.uint32, graph.vertices, Use.HOT),
+        job.budget.array(cores.largest() + 1, np.int64),
+    )
+    for start, batch in cores.parts():
+        deep.write(start, batch := batch * (batch >= known))
+        count_levels(batch, sizes)
+    edges = job.budget.array(job.threads * len(sizes), np.int64).reshape(job.threads, -1)  # by their lesser core number
+
+    def count(window: Window, own: U32, held: Slice, worker: int) -> None:
+        _count_by_core(window, own, held, edges[worker])
+
+    run_by_slices(Sweep(job, graph), "measuring the cores", deep, count)
+    inside, members = (np.cumsum(counts[known:][::-1]) for counts in (edges.sum(axis=0), sizes))
+    return max(known, int((-(-inside // members)).max()))
 
 
 def _cut(job: Job, graph: Graph, cores: SpillArray, weighted: bool, discount: bool, depth: int) -> _Core:
@@ -131,6 +150,15 @@ def _give_rank(job: Job, core: _Core, members: SpillArray, rank: int, ranks: Spi
                 batch = ranks.slice(start, start + len(numbers))
                 batch[inside[members.take(numbers[inside] - np.uint32(1)) > 0]] = rank
                 ranks.write(start, batch)
+
+
+@kernel
+def _count_by_core(window: Window, own: U32, held: Slice, edges: I64) -> None:
+    for row in range(len(window.vertices)):
+        for neighbor in window.neighbors[window.offsets[row] : window.offsets[row + (own[row] > 0)]]:
+            if neighbor > window.vertices[row]:
+                break
+            edges[min(signed(own[row]), word_of(held, signed(neighbor)))] += 1
 
 
 @kernel

@@ -35,7 +35,7 @@ class _Scratchpad(NamedTuple):
 
 
 def triangles_by_vertex(job: Job, table: EdgeTable) -> SpillArray:
-    sums = VertexSums(job, table.vertices, Use.EVEN if table.heads.is_resident else Use.SOME)
+    sums = VertexSums(job, table.vertices, Use.EVEN if table.heads.is_resident else Use.COLD)
 
     def add(rows: EdgeRows, counts: U32) -> None:
         """An edge's count goes to its head. The tail has each of its triangles on two edges."""
