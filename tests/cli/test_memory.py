@@ -60,6 +60,7 @@ def test_the_very_first_run_holds_the_suggested_budget(text, least, store, tmp_p
         "subgraph -k 50 -o OUT",
         "check",
         "components -o OUT",
+        "densest --discount --tolerance 0.1 -o OUT",
         "pagerank --tolerance 0.01 -o OUT",
         "seeds -k 20 -o OUT",
         "communities -k 8 -r 2000 --weights degree --method forward -o OUT",
