@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from streamcore.density.call import densest_subgraphs as densest_subgraphs
     from streamcore.description.call import graph_stats as graph_stats
     from streamcore.filtering.call import filter_table as filter_table
+    from streamcore.influence.blocking.call import select_blockers as select_blockers
     from streamcore.influence.seeds import select_seeds as select_seeds
     from streamcore.influence.spread import estimate_spread as estimate_spread
     from streamcore.ingest.importer import import_graph as import_graph

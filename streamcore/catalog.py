@@ -81,6 +81,7 @@ class StoreInfo(Result):
             "pagerank": least(sliding_windows.least_bytes(graph.vertices, 8)),
         }
         self.min_memory_bytes |= dict.fromkeys(("seeds", "spread"), least(planner.least_slice_bytes(graph.vertices)))
+        self.min_memory_bytes["block"] = least(set_bytes(graph.vertices))
         self.min_memory_bytes |= {name: max(cores, least(nbytes)) for name, nbytes in community_needs(graph).items()}
         indexed = any(name.startswith("index") for name in self.kept)
         self.min_memory_bytes["update"] = self.min_memory_bytes["index" if indexed else "cores"]

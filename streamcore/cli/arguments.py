@@ -135,19 +135,24 @@ def add_output(parser: argparse.ArgumentParser, table: str, suffixes: Sequence[s
     )
 
 
-def add_model(parser: argparse.ArgumentParser) -> None:
+def add_model(parser: argparse.ArgumentParser, has_sketches: bool = True) -> None:
     parser.add_argument("--model", choices=MODELS, help="independent cascade (default) or linear threshold")
     parser.add_argument(
         "-p", metavar="P", help="each edge's chance: a number, weight, or wc (default: 1/n into a vertex with n edges)"
     )
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="of the random numbers (default 0)")
-    parser.add_argument("--sketches", metavar="DIR", help="answer from saved sketches, without sampling")
+    if has_sketches:
+        parser.add_argument("--sketches", metavar="DIR", help="answer from saved sketches, without sampling")
 
 
 def add_audience(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--audience", metavar="FILE", help="the vertices that count, or `vertex, value`")
     parser.add_argument("--campaign-decimal", metavar="MARK", help="the decimal mark in files of values and costs")
     parser.add_argument("--campaign-encoding", metavar="NAME", help="the encoding of files of vertices")
+
+
+def add_block(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--block", metavar="FILE", help="vertices that never become active, such as the immune")
 
 
 def model(args: argparse.Namespace) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 import streamcore
 from streamcore.cli.arguments import add_common
 from streamcore.cli.commands import (
+    block,
     check,
     communities,
     components,
@@ -57,6 +58,7 @@ COMMANDS = (
     search,
     seeds,
     spread,
+    block,
     update,
     generate,
 )

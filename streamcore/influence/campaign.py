@@ -11,6 +11,7 @@ from streamcore.runtime.kernels.jit import U32
 from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.tuning import TUNING
 
+MOST_RUNS = 1 << 15
 _ROUNDING = 1e-12  # so that 0.1 and 0.2 fit into 0.3
 
 
@@ -29,6 +30,25 @@ class Audience(NamedTuple):
     @property
     def worth(self) -> float:
         return self.total * self.unit
+
+    def coarser(self, job: Job) -> "Audience":
+        """In units so large that the sum over MOST_RUNS cascades fits."""
+        if self.units is None or self.total < (1 << 62) // MOST_RUNS:
+            return self
+        units = SpillArray(job, np.int64)
+        for _, part in self.units.parts():
+            units.append(part // MOST_RUNS)
+        return Audience(units, self.unit * MOST_RUNS, self.total // MOST_RUNS, self.size)
+
+    def without(self, job: Job, vertices: U32, count: int) -> "Audience":
+        """Of `count` vertices, these are now worth nothing."""
+        units = SpillArray(job, np.int64)
+        for start, stop in spans(0, count, TUNING.batch_rows):
+            units.append(np.ones(stop - start) if self.units is None else self.units.part(start, stop))
+        for start, stop in spans(0, len(vertices), TUNING.batch_rows):
+            units.put(vertices[start:stop], np.zeros(stop - start))
+        total, size = (sum(int(measure(part)) for _, part in units.parts()) for measure in (np.sum, np.count_nonzero))
+        return Audience(units, self.unit, total, size)
 
     def worth_of(self, vertices: U32) -> float:
         if self.units is None:

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from streamcore.engine import planner
+from streamcore.engine.planner import Use
 from streamcore.formats.options import ImportOptions
 from streamcore.influence.campaign import Audience, SeedLimits, in_memory
 from streamcore.influence.model import NOTHING
@@ -45,34 +47,68 @@ class CampaignFiles:
             total, size = total + int(whole.sum()), size + int(np.count_nonzero(whole))
         return Audience(units, unit, total, size)
 
+    def blocked(self, source: Any, seeds: U32, option: str) -> U32:
+        """`option` has named the seeds."""
+        blocked = self.vertices("block", source)
+        self.refuse_common(blocked, seeds, f"both {option} and in --block")
+        return blocked
+
+    def refuse_common(self, some: U32, others: U32, problem: str) -> None:
+        with self._job.budget.hold(24 * (len(some) + len(others)), "this many vertices"):
+            if len(both := np.intersect1d(some, others)):
+                raise InputError(f"The vertex {self._name(both[0])} is {problem}. Choose one.")
+
+    def barred(self, exclude: Any, candidates: Any, fixed: U32 = NOTHING, blocked: U32 = NOTHING) -> SpillArray | None:
+        """A flag for each vertex that may not be chosen; None if all may. The `fixed` ones have been chosen already."""
+        if exclude is None and candidates is None and not len(blocked):
+            return None
+        flags = planner.new_array(self._job, np.uint8, self._graph.vertices, Use.EVEN)
+
+        def mark(vertices: SpillArray, flag: int) -> None:
+            for _, part in vertices.parts():
+                flags.put(part, np.full(len(part), flag))
+
+        if candidates is not None:
+            for start, part in flags.parts():
+                flags.write(start, np.ones_like(part))
+            mark(self._list("candidates", candidates), 0)
+            mark(SpillArray.over(self._job, fixed), 0)
+        if exclude is not None:
+            mark(self._list("exclude", exclude), 1)
+        for start, stop in spans(0, len(fixed), TUNING.batch_rows):
+            if len(both := fixed[start:stop][flags.take(fixed[start:stop]) > 0]):
+                raise InputError(f"The vertex {self._name(both[0])} is in both --include and --exclude. Choose one.")
+        mark(SpillArray.over(self._job, blocked), 1)
+        planner.spill(self._job, flags)
+        return flags
+
     def limits(
-        self, k: int | None, unasked: int, include: Any, exclude: Any, costs: Any, spend: float | None
+        self, k: int | None, unasked: int, included: U32, barred: SpillArray | None, costs: Any, spend: float | None
     ) -> SeedLimits:
         """With neither `k` nor `spend`, up to `unasked` seeds are chosen beside those that are included."""
-        allowed = self._graph.vertices
-        count, included = self._graph.vertices, self.vertices("include", include)
+        count = allowed = self._graph.vertices
         if k is not None and len(included) > k:
             raise OptionError(f"--include names {len(included):,} vertices, and they count towards -k {k:,}. Raise it.")
         prices = None if costs is None else self._numbers("costs", costs, "cost")
         if prices is not None:
             self._refuse(prices, lambda part: part < 0, "--costs gives {} a negative cost. Give 0 or more.")
-        if exclude is not None:
-            prices, excluded = prices or SpillArray(self._job, np.float64, count), self._list("exclude", exclude)
-            for _, vertices in excluded.parts():
-                prices.put(vertices, np.full(len(vertices), np.inf))
-            for start, stop in spans(0, len(included), TUNING.batch_rows):
-                if len(both := included[start:stop][np.isinf(prices.take(included[start:stop]))]):
-                    raise InputError(
-                        f"The vertex {self._name(both[0])} is in both --include and --exclude. Choose one."
-                    )
-            allowed -= excluded.length
+        if barred is not None:
+            prices = prices or SpillArray(self._job, np.float64, count)
+            for start, flags in barred.parts():
+                prices.write(start, np.where(flags, np.inf, prices.part(start, start + len(flags))))
+                allowed -= int(np.count_nonzero(flags))
             if spend is None and (k or 1) > allowed:
-                raise OptionError(f"-k is {k or 1:,}, but --exclude leaves only {allowed:,} vertices.")
+                options = "--candidates, --exclude or --block"
+                raise OptionError(f"-k is {k or 1:,}, but {options} leaves only {allowed:,} vertices.")
         if k is None and spend is None:
             k = min(len(included) + unasked, allowed)
         limits = SeedLimits(count, k and min(k, count), included, prices, spend)
         if spend is not None and prices is not None:
-            self._refuse(prices, np.isnan, "--costs has no cost for {}. Give every vertex one, or --exclude it.")
+            self._refuse(
+                prices,
+                np.isnan,
+                "--costs has no cost for {}. Give every vertex one, or --exclude it; or name the --candidates.",
+            )
             self._check_spend(limits, prices, spend)
         return limits
 

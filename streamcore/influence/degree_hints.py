@@ -20,41 +20,45 @@ from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import U32
 from streamcore.store.graph import Graph
 
-_PARTS = 64  # of a vertex, in which the sums are counted
+PARTS = 64  # of a vertex, in which the sums are counted
 _MOST_HUBS = 1 << 13
 
 
 class Hints(NamedTuple):
     ceiling: float = math.inf  # no allowed seeds reach more
     hubs: U32 = NOTHING  # ascending labels of the highest out-degrees: half as many again as there are seeds to choose
+    bounds: SpillArray | None = None  # by label: the most that it reaches, in PARTS. 0 if it is included
 
 
 def hints_of(
     job: Job, graph: Graph, model: Model, in_degrees: SpillArray, labels: Labels, limits: SeedLimits, audience: Audience
 ) -> Hints:
     degrees = labels.arrange(read_degrees(job, graph, "out") if graph.directed else in_degrees)
-    ceiling, count = _ceiling(job, graph, model, degrees, limits), (limits.most - len(limits.included)) * 3 // 2
+    ceiling, bounds = _ceiling(job, graph, model, degrees, limits)
+    count = (limits.most - len(limits.included)) * 3 // 2
     if audience.units is not None:
-        return Hints(ceiling * audience.units.largest() * audience.unit)
+        return Hints(ceiling * audience.units.largest() * audience.unit, bounds=bounds)
     if limits.spend is not None or not 0 < count <= _MOST_HUBS:
-        return Hints(ceiling)
-    return Hints(ceiling, np.sort(highest(degrees, limits, limits.included, count)))
+        return Hints(ceiling, bounds=bounds)
+    return Hints(ceiling, np.sort(highest(degrees, limits, limits.included, count)), bounds)
 
 
-def _ceiling(job: Job, graph: Graph, model: Model, degrees: SpillArray, limits: SeedLimits) -> float:
-    """Infinite where the sums do not converge."""
+def _ceiling(
+    job: Job, graph: Graph, model: Model, degrees: SpillArray, limits: SeedLimits
+) -> tuple[float, SpillArray | None]:
+    """Infinite where the sums do not converge. Also each vertex's sum."""
     largest = degrees.largest()
     if model.source == IN_DEGREE:  # an edge has the chance 1 / its head's degree, and the walks on sum to that degree
         per_arc = math.inf if graph.directed else 1.0
     else:
         branching = model.p * max(0, largest - (not graph.directed))
         per_arc = model.p / (1 - branching) if branching < 1 else math.inf
-    if (1 + per_arc * max(1, largest)) * _PARTS >= 0xFFFFFFFF:
-        return math.inf
+    if (1 + per_arc * max(1, largest)) * PARTS >= 0xFFFFFFFF:
+        return math.inf, None
     sums = SpillArray(job, np.uint32)
     for _, part in degrees.parts():
-        sums.append(np.ceil((1 + per_arc * part) * _PARTS).astype(np.uint32))
+        sums.append(np.ceil((1 + per_arc * part) * PARTS).astype(np.uint32))
     with job.budget.hold(32 * len(limits.included)):
         fixed = int(sums.take(limits.included).sum(dtype=np.int64))
         sums.put(limits.included, np.zeros(len(limits.included), np.uint32))
-    return (fixed + most_to_add(sums, limits)) / _PARTS
+    return (fixed + most_to_add(sums, limits)) / PARTS, sums

@@ -31,12 +31,12 @@ _Side = tuple[list[Entry], tuple[int, int, int, int], int, bytes]  # entries, co
 
 class _Sampler(GraphSession):
     def __init__(
-        self, settings: Settings, store: StoreVersion, diffusion: Diffusion, seed: int, keep: str, k: int
+        self, settings: Settings, store: StoreVersion, diffusion: Diffusion, seed: int, keep: str, k: int, blocked: U32
     ) -> None:
         super().__init__(settings, store)
         job, graph = self.job, self.graph
         job.budget.reserve(2 * _PAGE_COPIES * _PAGE_BYTES)
-        model, in_degrees = build_model(job, graph, diffusion, seed, forward=False)
+        model, in_degrees = build_model(job, graph, diffusion, seed, False, np.array(blocked))
 
         self._sampling = LocalSampling(job, graph, model, in_degrees, Labels(job, graph), keep, k)
         self._counted = 0

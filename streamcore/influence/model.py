@@ -22,6 +22,7 @@ from streamcore.runtime.errors import InputError, OptionError
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.hashing import scramble
 from streamcore.runtime.kernels.jit import U32, helper, kernel, signed, unsigned
+from streamcore.runtime.structures.small_map import Places, place_of, places_of
 from streamcore.store.graph import Graph
 from streamcore.store.properties import Properties
 from streamcore.store.vertices.ids import id_of_vertex
@@ -41,9 +42,13 @@ class Model(NamedTuple):
     seed: int
     vertices: int
     explodes: bool  # whether some vertex may have over one live in-arc on average, so that sketches can be giants
+    blocked: Places  # vertices that never become active
+    shares_starts: bool  # whether all cascades begin at the same seeds, or each at one vertex of its own
 
 
-def build_model(job: Job, graph: Graph, diffusion: Diffusion, seed: int, forward: bool) -> tuple[Model, SpillArray]:
+def build_model(
+    job: Job, graph: Graph, diffusion: Diffusion, seed: int, forward: bool, blocked: U32 = NOTHING
+) -> tuple[Model, SpillArray]:
     """Also returns the in-degrees."""
     if Properties(graph).declared_directed and not graph.directed:
         job.progress.warn("the input calls itself directed but was read as undirected; --directed keeps the arcs")
@@ -65,7 +70,14 @@ def build_model(job: Job, graph: Graph, diffusion: Diffusion, seed: int, forward
                 f"in-arcs. Use -p wc, or a -p of at most {1 / most:.3g}."
             )
     key, explodes = (seed * _STEP + forward) % (1 << 63), not threshold and source != IN_DEGREE and p * most > 1
-    return Model(forward, threshold, source, p, key, graph.vertices, explodes), in_degrees
+    return Model(
+        forward, threshold, source, p, key, graph.vertices, explodes, places_of(job, blocked), forward
+    ), in_degrees
+
+
+def forward_of(model: Model) -> Model:
+    """From the model of sketches."""
+    return model._replace(forward=True, shares_starts=True, seed=(model.seed + 1) % (1 << 63))
 
 
 def arcs_of(job: Job, graph: Graph, model: Model, in_degrees: SpillArray, order: Order | None) -> Arcs:
@@ -119,6 +131,11 @@ def _accumulate(offsets: U32, chances: U32, before: int) -> None:
         for arc in range(offsets[row], offsets[row + 1]):
             total += chances[arc]
             chances[arc] = min(total, CERTAIN)
+
+
+@helper
+def is_blocked(model: Model, vertex: int) -> bool:
+    return len(model.blocked.vertices) > 0 and place_of(model.blocked, vertex) >= 0
 
 
 @helper

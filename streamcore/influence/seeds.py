@@ -1,141 +1,38 @@
-"""`select_seeds` and its result."""
+"""`select_seeds`."""
 
 import math
 import os
-from dataclasses import asdict
-from functools import cached_property
 from importlib import import_module
 from typing import Any, Unpack
 
-import numpy as np
-import pyarrow as pa
 import xxhash
 
 from streamcore.cluster.worker_pool import WorkerPool
 from streamcore.engine import planner
 from streamcore.engine.access import working_on
 from streamcore.engine.distributed import joining
-from streamcore.engine.results import id_lists
-from streamcore.engine.results.tables import TableResult
-from streamcore.formats.arrays import required, table_of
 from streamcore.formats.options import checked
-from streamcore.formats.writers.tables import TableSink
 from streamcore.influence.campaign import Audience, SeedLimits
 from streamcore.influence.degree_hints import hints_of
 from streamcore.influence.distributed import SharedSampling
+from streamcore.influence.forward.plan import choose_forward, suits_forward
 from streamcore.influence.labels import Labels
 from streamcore.influence.model import NOTHING, build_model
 from streamcore.influence.options import KEEPS, STOPS, amount, diffusion, fraction
+from streamcore.influence.result import Seeds
 from streamcore.influence.roots import Roots
 from streamcore.influence.sampling import LocalSampling, Sample, Sampling
 from streamcore.influence.sketches import saved
+from streamcore.influence.sketches.collection import Collection
 from streamcore.influence.stopping import sample_by_borgs, sample_by_opim
-from streamcore.influence.verdict import Goal, Verdict, is_certified, judge
+from streamcore.influence.verdict import Goal, is_certified, judge
 from streamcore.runtime.checkpoint import Checkpoint
 from streamcore.runtime.docstrings import documented
 from streamcore.runtime.errors import OptionError, choice, whole_number
-from streamcore.runtime.job import Job, running
-from streamcore.runtime.process.parallel import spans
-from streamcore.runtime.stats import Round
-from streamcore.store.graph import Graph
 from streamcore.store.options import GraphOptions, TableShape
 from streamcore.store.properties import Properties
-from streamcore.store.vertices.ids import ids_of_vertices
 
 _USUAL_SEEDS = 10
-_PLOT_POINTS = 2000
-
-
-class Seeds(TableResult):
-    """The table is `rank, vertex, gain, spread`: each seed's marginal influence, and the total so far.
-
-    `spread` comes from sketches that did not choose the seeds. With probability 1 - delta it is truly at least
-    `lower_bound`, and no allowed seeds reach more than `upper_bound`, which is None if `keep` is a heuristic.
-    `cost` is None without `costs`.
-    """
-
-    _KEYS = (
-        "spread",
-        "lower_bound",
-        "upper_bound",
-        "sketches",
-        "sketches_stored",
-        "sketch_bytes",
-        "model",
-        "p",
-        "keep",
-        "cost",
-    )
-
-    def __init__(
-        self,
-        job: Job,
-        graph: Graph,
-        goal: Goal,
-        labels: Labels,
-        verdict: Verdict,
-        sketches: saved.Saved,
-        rounds: list[Round],
-    ) -> None:
-        self.rounds, self._audience = rounds, goal.audience._replace(units=None)
-        vertex = Properties(graph).id_type
-        super().__init__(job, graph, required(rank=pa.int64(), vertex=vertex, gain=pa.float64(), spread=pa.float64()))
-        (self.model, self.p), self.keep, *sides = sketches
-        self.spread, self.lower_bound = max(verdict.spread, verdict.lower), float(verdict.lower)
-        self.upper_bound = float(verdict.upper) if self.keep == "nosingles" else None
-        spend = goal.limits.spend
-        self.cost = None if spend is None else min(spend, goal.limits.cost_of(verdict.seeds))
-        self.sketches, self.sketches_stored = sum(side.drawn for side in sides), sum(side.stored for side in sides)
-        self.sketch_bytes = sum(side.data.length for side in sides)
-        self._ids, self._gains = ids_of_vertices(job, graph, labels.vertices(verdict.seeds)), verdict.gains
-        self._gains *= goal.audience.worth / sketches.judging.drawn
-        self._gains += (self.spread - verdict.spread) / max(1, len(self._gains))  # the seeds reach themselves at least
-
-    @cached_property
-    def seeds(self) -> list[Any]:
-        """Their ids, in the order of choice."""
-        return self._first(len(self._gains))
-
-    def _first(self, count: int) -> list[Any]:
-        batches = spans(0, min(count, len(self._gains)), self._ids.batch_rows)
-        return [name for span in batches for name in self._ids.take(np.arange(*span, dtype=np.uint32)).to_pylist()]
-
-    def to_dict(self) -> dict[str, Any]:
-        with running(self._settings) as job:
-            purpose = "this many seeds as a list (`write` streams them to a file)"
-            return self._figures(id_lists.as_objects(job, self._emit, [len(self._gains)], purpose)[0])
-
-    def _printed(self) -> dict[str, Any]:
-        """The same for JSON alone, which takes no memory for each seed."""
-        with running(self._settings) as job:
-            return self._figures(id_lists.as_json(job, self._emit, [len(self._gains)])[0])
-
-    def _figures(self, seeds: object) -> dict[str, Any]:
-        return {
-            "seeds": seeds,
-            **super().to_dict(),
-            "rounds": list(map(asdict, self.rounds)),
-            "stats": asdict(self.stats),
-        }
-
-    def plot(self, path: str | os.PathLike[str]) -> None:
-        """Draw what each seed adds to a .png, .svg or .pdf file. Needs the `plot` extra."""
-        from streamcore.formats.writers.plots import figure_file
-        from streamcore.influence.plot import MOST_NAMED, draw_returns
-
-        ranks = np.unique(np.linspace(0, len(self._gains) - 1, _PLOT_POINTS * bool(len(self._gains))).astype(np.int64))
-        totals = np.cumsum(np.add.reduceat(self._gains, np.append(0, ranks + 1)[:-1]))
-        with running(self._settings) as job, figure_file(job, path, self._graph._inputs) as figure:
-            unit = "vertices" if self._audience.worth == self._audience.size else "units of value"
-            draw_returns(figure, self._first(MOST_NAMED), self._gains[:MOST_NAMED], ranks + 1, totals, unit)
-
-    def _emit(self, job: Job, sink: TableSink) -> None:
-        total = 0.0
-        for start, stop in spans(0, len(self._gains), self._ids.batch_rows):
-            gains, ids = self._gains[start:stop], self._ids.take(np.arange(start, stop, dtype=np.uint32))
-            totals = np.cumsum(np.append(total, gains))[1:]
-            sink(table_of(self._schema, np.arange(start, stop) + 1, ids, gains, totals))
-            total = float(totals[-1])
 
 
 @documented
@@ -154,6 +51,9 @@ def select_seeds(
     sketches: str | os.PathLike[str] | None = None,
     include: Any = None,
     exclude: Any = None,
+    candidates: Any = None,
+    block: Any = None,
+    compare: bool = False,
     audience: Any = None,
     costs: Any = None,
     spend: float | None = None,
@@ -167,7 +67,8 @@ def select_seeds(
     """The k vertices from which influence spreads furthest.
 
     With probability 1 - delta, their expected spread is at least 1 - 1/e - epsilon of the best that is possible. They
-    are chosen on sketches: random samples, each of the vertices that could influence one vertex.
+    are chosen on sketches: random samples, each of the vertices that could influence one vertex. Where seeds reach
+    only a tiny share of the graph, they are chosen by simulating their cascades.
 
     Parameters
     ----------
@@ -175,7 +76,8 @@ def select_seeds(
     k : int, optional
         How many seeds to choose. The default is 10, or a tenth of the vertices if that is fewer, beside those in
         `include`. With `spend` it is the most, and by default there is no such limit.
-    <diffusion>
+    <model>
+    <sketches>
     epsilon : float, default 0.1
         A smaller one gives better seeds, and takes more sketches.
     delta : float, optional
@@ -188,6 +90,11 @@ def select_seeds(
         A new folder in which to save the sketches, for later calls.
     include, exclude : path, table or iterable of ids, optional
         Vertices that must be seeds, and count towards `k` and `spend`; and vertices that may not be.
+    candidates : path, table or iterable of ids, optional
+        The only vertices that may be chosen.
+    <block>
+    compare : bool, default False
+        Add `baselines`: the spread of the top vertices by "degree", "pagerank" and "core", within the same limits.
     <audience>
     costs : path, table or mapping, optional
         The cost of each vertex that is not excluded. It needs `spend`.
@@ -202,7 +109,7 @@ def select_seeds(
     -------
     Seeds
         With `seeds`, `spread`, `lower_bound`, `upper_bound` and `cost`. `to_arrow()` and `write(path)` give the table
-        `rank, vertex, gain, spread`.
+        `rank, vertex, gain, spread`, and with `costs` also `cost`.
 
     Raises
     ------
@@ -224,13 +131,16 @@ def select_seeds(
     fraction("--epsilon", epsilon, 1 - 1 / math.e), fraction("--delta", 0.5 if delta is None else delta, 1)
     choice("--stop", stop, STOPS), choice("--keep", keep, KEEPS)
     k, spend = _checked_limits(k, costs, spend)
-    if stop == "borgs" and (spend is not None or audience is not None):
-        raise OptionError("The rule of --stop borgs knows no --spend and no --audience. Leave it out.")
-    if audience is not None and (sketches is not None or save_sketches is not None):
-        raise OptionError("Saved sketches are of the whole graph, and --audience needs its own. Leave one out.")
+    if stop == "borgs" and (spend is not None or audience is not None or block is not None):
+        raise OptionError("The rule of --stop borgs knows no --spend, --audience or --block. Leave it out.")
+    if (audience is not None or block is not None) and (sketches is not None or save_sketches is not None):
+        option = "--audience" if block is None else "--block"
+        raise OptionError(f"Saved sketches are of the whole graph, and {option} needs its own. Leave one out.")
+    if compare:  # only now, since their kernels take time to load
+        from streamcore.influence.baselines import baselines
     reading = checked({"decimal": campaign_decimal, "encoding": campaign_encoding})
     # Only a campaign needs the readers, whose kernels take time to load.
-    has_files = any(source is not None for source in (include, exclude, audience, costs))
+    has_files = any(source is not None for source in (include, exclude, candidates, block, audience, costs))
     reader = import_module("streamcore.influence.campaign_files").CampaignFiles if has_files else None
     target = None if save_sketches is None else saved.check_target(save_sketches)
     pool = WorkerPool(cluster, client)
@@ -257,29 +167,44 @@ def select_seeds(
             SeedLimits(opened.vertices, k or unasked, NOTHING, None, None),
             Audience.everyone(opened.vertices),
         )
+        blocked = NOTHING
         if reader is not None:
             files = reader(job, opened, reading)
-            limits, worth = files.limits(k, unasked, include, exclude, costs, spend), files.audience(audience)
+            blocked = files.blocked(block, included := files.vertices("include", include), "in --include")
+            limits = files.limits(
+                k, unasked, included, files.barred(exclude, candidates, included, blocked), costs, spend
+            )
+            worth = files.audience(audience)
+        if len(blocked) and not (worth := worth.without(job, blocked, opened.vertices)).total:
+            raise OptionError("--block leaves no vertex that is worth anything. Block fewer.")
+        by_vertex = worth
         labels = Labels(job, opened)
         limits = limits._replace(
             included=labels.of(limits.included), costs=limits.costs and labels.arrange(limits.costs)
         )
         worth = worth._replace(units=worth.units and labels.arrange(worth.units))
         loaded = None if sketches is None else saved.load(job, sketches, opened, model, p)
-        built, in_degrees = build_model(job, opened, loaded.diffusion if loaded else chosen, seed, forward=False)
+        built, in_degrees = build_model(job, opened, loaded.diffusion if loaded else chosen, seed, False, blocked)
         hints = hints_of(job, opened, built, in_degrees, labels, limits, worth)
         goal = Goal(limits, worth, epsilon, delta or 1 / max(2, opened.vertices), hints)
-        if loaded is not None:
+        is_plain = audience is None and (stop, keep, sketches, target) == ("opim", "nosingles", None, None)
+        forward = None
+        if is_plain and suits_forward(goal):
+            goal = goal._replace(delta=goal.delta / 2)  # the other half is for the sketches, should they take over
+            forward = choose_forward(job, opened, goal, built, in_degrees, labels)
+        if forward is not None:
+            drawn, method, verdict = saved.Saved(chosen, keep, Collection(job), Collection(job)), "forward", forward
+        elif loaded is not None:
             drawn, method, verdict = loaded, "sketches", judge(job, goal, Sample(loaded.choosing, loaded.judging))
         else:
             roots, arcs = None if worth.units is None else Roots(job, built, worth), Properties(opened).arcs("in")
             planner.overlap_reads(job, 4 * arcs, beside=8 * opened.vertices)
             sampling: Sampling = (
-                SharedSampling(pool, job, opened, built, roots, chosen, seed, keep, limits.most)
+                SharedSampling(pool, job, opened, built, roots, chosen, seed, keep, limits.most, blocked)
                 if pool
                 else LocalSampling(job, opened, built, in_degrees, labels, keep, limits.most, roots)
             )
-            question = chosen, seed, keep, stop, target is None, _identity(goal)
+            question = chosen, seed, keep, stop, target is None, _identity(goal), xxhash.xxh3_64_intdigest(blocked.data)
             sampling.resume(Checkpoint(job, ("seeds", Properties(opened).fingerprint(), question)))
             if stop == "opim":
                 verdict = sample_by_opim(job, goal, sampling, arcs, keep != "nosingles", complete=target is not None)
@@ -296,6 +221,9 @@ def select_seeds(
         if target is not None:
             saved.save(job, target, opened, drawn)
         result = Seeds(job, opened, goal, labels, verdict, drawn, pool.rounds)
+        if compare:
+            del labels, drawn
+            result._baselines = baselines(job, opened, built, limits, by_vertex)
         result.stats = job.stats(method)
         return result
 

@@ -13,7 +13,7 @@ from streamcore.engine.planner import Use
 from streamcore.influence.campaign import Audience
 from streamcore.influence.cascades.runner import Cascades
 from streamcore.influence.cascades.step import Finished
-from streamcore.influence.model import arcs_of, build_model
+from streamcore.influence.model import NOTHING, arcs_of, build_model
 from streamcore.influence.options import Diffusion
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.checkpoint import Checkpoint, Pace
@@ -44,6 +44,7 @@ class Question(NamedTuple):
     seed: int
     seeds: U32
     runs: int | None
+    blocked: U32 = NOTHING
 
 
 class Simulation:
@@ -54,12 +55,13 @@ class Simulation:
         self.reached = planner.new_array(job, np.uint32, graph.vertices * counting, Use.EVEN)
         if audience.units is not None:
             planner.make_resident(job, audience.units, use=Use.EVEN)
-        model, in_degrees = build_model(job, graph, question.diffusion, question.seed, forward=True)
+        model, in_degrees = build_model(job, graph, question.diffusion, question.seed, True, question.blocked)
         self._cascades = Cascades(job, model, arcs_of(job, graph, model, in_degrees, order_of(job, graph, Use.COLD)))
         self.method = self._cascades.method
         self._total = self._squares = self._work = 0  # integers, so that the order of the runs cannot matter
-        digests = SpillArray.over(job, question.seeds).digest(), audience.units and audience.units.digest()
-        slot = "spread", Properties(graph).fingerprint(), model, digests, question.runs, counting
+        arrays = SpillArray.over(job, question.seeds), SpillArray.over(job, question.blocked), audience.units
+        digests = [array and array.digest() for array in arrays]
+        slot = "spread", Properties(graph).fingerprint(), question[:2], digests, question.runs, counting
         self.estimate = self._estimate(question.runs, Checkpoint(job, slot))
 
     def _estimate(self, runs: int | None, checkpoint: Checkpoint) -> Estimate:

@@ -17,6 +17,7 @@ from streamcore.formats.writers.frames import HasTable, notebook_html
 from streamcore.influence.campaign import Audience
 from streamcore.influence.choice.cover import gains_of
 from streamcore.influence.labels import Labels
+from streamcore.influence.model import NOTHING
 from streamcore.influence.options import diffusion
 from streamcore.influence.simulation import Estimate, Question, Simulation, Z
 from streamcore.influence.sketches import saved
@@ -107,6 +108,7 @@ def estimate_spread(
     runs: int | None = None,
     sketches: str | os.PathLike[str] | None = None,
     audience: Any = None,
+    block: Any = None,
     campaign_decimal: str | None = None,
     campaign_encoding: str | None = None,
     sides: bool = False,
@@ -122,10 +124,12 @@ def estimate_spread(
         The seeds.
     seeds : path, table or iterable of ids, optional
         More of them, such as the result of `select_seeds` or the file that it wrote.
-    <diffusion>
+    <model>
+    <sketches>
     runs : int, optional
         How many cascades to simulate. The default is 10,000, or fewer if they are large.
     <audience>
+    <block>
     <sides>
     <top>
     <query reading>
@@ -150,7 +154,9 @@ def estimate_spread(
     """
     reading = checked({"decimal": campaign_decimal, "encoding": campaign_encoding})
     shape = TableShape.of(sides, top)
-    return spread_of(graph, vertices, seeds, model, p, seed, runs, sketches, audience, reading, options, shape, False)
+    return spread_of(
+        graph, vertices, seeds, model, p, seed, runs, sketches, audience, reading, options, shape, False, block
+    )
 
 
 def spread_of(
@@ -167,6 +173,7 @@ def spread_of(
     options: QueryOptions,
     shape: TableShape,
     with_table: bool,
+    block: Any,
 ) -> Spread:
     """`with_table` makes the table in the same runs."""
     seed, chosen = whole_number("--seed", seed, 0), diffusion(model, p)
@@ -178,8 +185,10 @@ def spread_of(
         raise OptionError("--runs counts simulations, and --sketches needs none. Leave one out.")
     if audience is not None and sketches is not None:
         raise OptionError("Saved sketches are of the whole graph, and cannot tell of an --audience. Leave one out.")
+    if block is not None and sketches is not None:
+        raise OptionError("Saved sketches are of the whole graph, and cannot tell of a --block. Leave one out.")
     # Only files need the readers, whose kernels take time to load.
-    has_files = listed is not None or audience is not None
+    has_files = listed is not None or audience is not None or block is not None
     reader = import_module("streamcore.influence.campaign_files").CampaignFiles if has_files else None
     with working_on(
         graph,
@@ -190,6 +199,7 @@ def spread_of(
         shape=shape,
     ) as (job, opened):
         seeds, worth, table = find_vertices(job, opened, vertices), Audience.everyone(opened.vertices), None
+        blocked = NOTHING
         if reader is not None:
             files = reader(job, opened, reading)
             more, worth = files.vertices("seeds", listed), files.audience(audience)
@@ -198,17 +208,18 @@ def spread_of(
             job.budget.reserve(seeds.nbytes)
             if not len(seeds):
                 raise InputError("--seeds names no vertex. Give at least one.")
+            blocked = files.blocked(block, seeds, "a seed")
         if sketches is not None:
             chosen, _, _, judging = saved.load(job, sketches, opened, model, p)
             covered = int(gains_of(job, judging, Labels(job, opened).of(seeds)).sum())
             estimate, method = _from_cover(covered, judging.drawn, opened.vertices), "sketches"
         else:
-            simulation = Simulation(job, opened, Question(chosen, seed, seeds, runs), worth, with_table)
+            simulation = Simulation(job, opened, Question(chosen, seed, seeds, runs, blocked), worth, with_table)
             estimate, method = simulation.estimate, simulation.method
             table = _table_of(job, opened, simulation) if with_table else None
         if estimate.low == estimate.high and opened.edges and not (chosen.model == "ic" and chosen.p in (0, 1)):
             estimate = _after_equal_runs(estimate, worth.worth_of(seeds), worth.worth)
-        result = Spread(job, opened, Question(chosen, seed, seeds, runs), worth, estimate)
+        result = Spread(job, opened, Question(chosen, seed, seeds, runs, blocked), worth, estimate)
         result._table, result.stats = table, job.stats(method)
         return result
 

@@ -65,13 +65,15 @@ weights_decimal, weights_encoding : str, optional
 weights_default : float, optional
     The weight of the vertices that `weights` leaves out. Without it, each must have one.
 """,
-    "diffusion": """
+    "model": """
 model : {"ic", "lt"}, default "ic"
     How influence spreads: by independent cascade, or by linear threshold.
 p : float, "wc" or "weight", default "wc"
     Each arc's probability: one number for all, one over the in-degree of the arc's head, or the edge's weight.
 seed : int, default 0
     Of the random numbers. The same seed gives the same answer under any budget.
+""",
+    "sketches": """
 sketches : path, optional
     Answer from the folder that `select_seeds` wrote with `save_sketches`, without sampling.
 """,
@@ -80,6 +82,10 @@ audience : path, table, mapping or iterable of ids, optional
     The vertices that count, or a value for each. The spread is then the value that is reached.
 campaign_decimal, campaign_encoding : str, optional
     The decimal mark and the encoding of the files of vertices, values and costs, if the guess is wrong.
+""",
+    "block": """
+block : path, table or iterable of ids, optional
+    Vertices that never become active, such as the immune. Every other arc keeps its probability in the whole graph.
 """,
     "reading": """
 directed : bool, optional

@@ -51,6 +51,8 @@ class Tuning:
     patience_arcs: int = 1 << 25
     # Vertices that sketches may hold together, at epsilon 0.1, before they count as costly: about 0.1 s.
     sketch_members: int = 1 << 22
+    # Sketches from which on forward cascades are likely to choose seeds sooner.
+    costly_sketches: int = 1 << 21
     # Vertices that a batch of cascades reaches, if its table is to stay in the processor's cache.
     cascade_entries: int = 1 << 16
     # A read that takes longer than this did not come from the system's file cache.

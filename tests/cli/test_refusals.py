@@ -54,6 +54,7 @@ EVERY_COMMAND = {
     "search": "GRAPH Romeo",
     "seeds": "GRAPH",
     "spread": "GRAPH Romeo",
+    "block": f"GRAPH --seeds {ROOT / 'examples/montagues.txt'}",
     "update": "s --compact",
     "generate": "rmat 10 -o a.txt",
 }

@@ -22,6 +22,7 @@ from tools.bench import (
     safety,
     search,
     shapes,
+    small_spreads,
     update,
 )
 from tools.bench.common import SHAPES, Bench, generated
@@ -75,7 +76,9 @@ def main() -> None:
         "seeds": lambda: influence.against_subsim(bench, args.memory, args.subsim),
         "denied": lambda: influence.without_file_cache(bench, args.cgroup or parser.error("denied needs --cgroup")),
         "defaults": lambda: influence.default_quality(args.data or parser.error("defaults needs --data")),
-        "road": lambda: influence.many_vertices(bench, args.memory),
+        "road": lambda: small_spreads.road(bench, args.memory),
+        "candidates": lambda: small_spreads.few_candidates(bench, args.memory),
+        "blockers": lambda: small_spreads.blockers(args.data or parser.error("blockers needs --data")),
         "cascades": lambda: influence.probabilities(bench),
         "quality": lambda: influence.quality(args.facebook or parser.error("quality needs --facebook")),
     }

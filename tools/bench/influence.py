@@ -115,16 +115,6 @@ def default_quality(data: Path) -> None:
         )
 
 
-def many_vertices(bench: Bench, memory: str) -> None:
-    heading(f"The road-like graph at {memory}", "Command", "Seconds", "Peak MiB", "Samples", "Spread")
-    with bench.place("road", 20) as folder:
-        store, seeds = _stored(bench, "road", 5000, folder), folder / "seeds.csv"
-        run = bench.once("seeds", store, "-k", 50, "-o", seeds, memory=memory)
-        row("`seeds -k 50`", *run.cells, f"{run.result['sketches']:,}", f"{run.result['spread']:.0f}")
-        run = bench.once("spread", store, "--seeds", seeds, memory=memory)
-        row("`spread` of those", *run.cells, f"{run.result['runs']:,}", f"{run.result['spread']:.0f}")
-
-
 def probabilities(bench: Bench) -> None:
     columns = "p", "`--keep`", "Method", "Seconds", "Peak MiB", "Sketches", "Stored", "Sketch MB", "Spread"
     heading("50 seeds of RMAT-20 at 256MiB", *columns)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import streamcore
 from streamcore.cli.arguments import (
     add_audience,
+    add_block,
     add_cluster,
     add_graph,
     add_model,
@@ -21,15 +22,15 @@ from streamcore.cli.report import KEPT_IN_BATCH, Report, audience_line, counted,
 from streamcore.influence.options import KEEPS, STOPS
 
 if TYPE_CHECKING:
-    from streamcore.influence.seeds import Seeds
+    from streamcore.influence.result import Seeds
 
 NAME = "seeds"
 SUMMARY = "pick the vertices that spread influence furthest"
 EXAMPLE = "seeds edges.csv -k 5 -p 0.1 -o seeds.csv"
 
 _SHOWN = 10
-_OPTIONS = ("epsilon", "delta", "stop", "keep", "save_sketches", "cluster", "spend")
-_FILES = ("include", "exclude", "audience", "costs")
+_OPTIONS = ("epsilon", "delta", "stop", "keep", "save_sketches", "cluster", "spend", "compare")
+_FILES = ("include", "exclude", "candidates", "block", "audience", "costs")
 
 
 def arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,6 +46,9 @@ def arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--plot", metavar="FILE", help="draw what each seed adds (.png, .svg, .pdf)")
     parser.add_argument("--include", metavar="FILE", help="vertices that must be seeds; they count towards -k")
     parser.add_argument("--exclude", metavar="FILE", help="vertices that may not be seeds")
+    parser.add_argument("--candidates", metavar="FILE", help="the only vertices that may be chosen")
+    add_block(parser)
+    parser.add_argument("--compare", action="store_true", help="also try the top vertices by degree, PageRank and core")
     parser.add_argument("--costs", metavar="FILE", help="`vertex, cost` for each vertex that is not excluded")
     parser.add_argument("--spend", type=float, metavar="X", help="the most that the seeds may cost together")
     add_audience(parser)
@@ -85,11 +89,14 @@ def _lines(result: "Seeds", args: argparse.Namespace) -> list[str]:
     if result.upper_bound is None:
         best = f"nothing is known of the best choice, since {result.keep} is a heuristic"
     risk = f"at most {args.delta:g}" if args.delta else f"at most 1 in {max(2, result._graph.vertices):,}"
+    others = ", ".join(f"{spread:,.1f} by {name}" for name, spread in (result.baselines or {}).items())
+    work = f"{result.sketches:,} sketches, {result.sketches_stored:,} stored" if result.sketches else "no sketches"
     return [
         *lines,
         f"expected spread {result.spread:,.1f}: {reach}",
         f"the true average is at least {result.lower_bound:,.1f}; {best}",
         f"the chance that {'this bound is' if result.upper_bound is None else 'these bounds are'} wrong is {risk}",
+        *[f"the top vertices reach {others}"] * bool(others),
         model_line(result.model, result.p),
-        f"method {result.stats.method}: {result.sketches:,} sketches, {result.sketches_stored:,} stored",
+        f"method {result.stats.method}: {work}",
     ]

@@ -27,7 +27,7 @@ from streamcore.influence.cascades.step import (
     new_slots,
     new_step,
 )
-from streamcore.influence.model import Model, cascade_key
+from streamcore.influence.model import Model, cascade_key, is_blocked
 from streamcore.runtime.arrays.spill_array import Longs, SpillArray, Words, get, put
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.instructions import trailing_zeros
@@ -124,7 +124,7 @@ def _admit(model: Model, state: _GiantState, slots: Slots, cascades: I64, starts
     for slot in range(len(cascades)):
         slots.keys[slot], slots.statuses[slot] = cascade_key(model, cascades[slot]), RUNNING
         slots.sizes[slot] = slots.arcs[slot] = 0
-        for vertex in starts if model.forward else starts[slot : slot + 1]:
+        for vertex in starts if model.shares_starts else starts[slot : slot + 1]:
             _reach(state, slots, sentinels, slot, signed(vertex))
             if model.forward and model.threshold:
                 put(state.pressure, (signed(vertex) << state.shift) + slot, CERTAIN)
@@ -168,7 +168,7 @@ def _run(model: Model, graph: ArcsView, state: _GiantState, slots: Slots, step: 
             if model.forward and model.threshold:
                 is_reached, after = crosses(step.weights[index], get(state.pressure, (vertex << state.shift) + slot))
                 put(state.pressure, (vertex << state.shift) + slot, after)
-            if is_reached:
+            if is_reached and not is_blocked(model, vertex):
                 _reach(state, slots, sentinels, slot, vertex)
         work += arcs + 1
     return False

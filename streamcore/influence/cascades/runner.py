@@ -53,7 +53,7 @@ class Cascades:
                 giants.append(np.arange(*span))
         elif start < stop:
             self._run_small(start, stop, work, giants)
-            self._all_giants = self._model.forward and giants.length > 0.9 * (stop - start)
+            self._all_giants = self._model.shares_starts and giants.length > 0.9 * (stop - start)
         if giants.length:
             self._run_giants(giants, work)
 

@@ -28,7 +28,7 @@ from streamcore.influence.cascades.step import (
     new_slots,
     new_step,
 )
-from streamcore.influence.model import Model, cascade_key
+from streamcore.influence.model import Model, cascade_key, is_blocked
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.instructions import prefetch
 from streamcore.runtime.kernels.jit import I64, U32, helper, kernel, signed
@@ -145,7 +145,7 @@ def _admit(model: Model, state: _State, slots: Slots, cascades: I64, starts: U32
     for slot in range(len(cascades)):
         slots.keys[slot], slots.statuses[slot] = cascade_key(model, cascades[slot]), RUNNING
         slots.sizes[slot] = slots.arcs[slot] = state.cells[slot] = 0
-        for vertex in starts if model.forward else starts[slot : slot + 1]:
+        for vertex in starts if model.shares_starts else starts[slot : slot + 1]:
             if slots.statuses[slot] == RUNNING:
                 _reach(state, slots, sentinels, slot, signed(vertex), -1)
 
@@ -174,7 +174,7 @@ def _run(model: Model, graph: ArcsView, state: _State, slots: Slots, step: Step,
                 first_cell(signed(step.head_slots[ahead]) + 1 << 32 | signed(step.heads[ahead]), len(state.table)),
             )
             slot = signed(step.head_slots[index])
-            if slots.statuses[slot] == RUNNING:
+            if slots.statuses[slot] == RUNNING and not is_blocked(model, signed(step.heads[index])):
                 _reach(
                     state,
                     slots,

@@ -1,12 +1,12 @@
 """An upper bound on what any allowed seeds can add to a cover: the best fractional knapsack of the vertices' gains."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from streamcore.influence.campaign import SeedLimits
-from streamcore.runtime.arrays.spill_array import SpillArray
+from streamcore.runtime.arrays.spill_array import Array, SpillArray
 from streamcore.runtime.kernels.instructions import bits_of_float
 from streamcore.runtime.kernels.jit import F64, U32, kernel
 
@@ -22,13 +22,20 @@ def with_costs(counts: SpillArray, limits: SeedLimits) -> Iterator[tuple[int, U3
 
 def highest(counts: SpillArray, limits: SeedLimits, taken: U32, most: int) -> U32:
     """A few vertices by falling count, and the lowest first on a tie. None is excluded or taken, or has the count 0."""
-    vertices, found = np.zeros(0, np.int64), np.zeros(0, np.int64)
-    for start, part, costs in with_costs(counts, limits):
-        rows = np.flatnonzero((part > (found[-1] if len(found) == most else 0)) & np.isfinite(costs))
-        rows = rows[~np.isin(start + rows, taken)]
-        vertices, found = np.append(vertices, start + rows), np.append(found, part[rows])
-        order = np.argsort(-found, kind="stable")[:most]
-        vertices, found = vertices[order], found[order]
+    return highest_scores(
+        ((at, np.where(np.isfinite(costs), part, 0)) for at, part, costs in with_costs(counts, limits)), taken, most
+    )
+
+
+def highest_scores(batches: Iterable[tuple[int, Array]], taken: U32, most: int) -> U32:
+    """The same for any scores, given each batch's first vertex."""
+    vertices, found = np.zeros(0, np.int64), np.zeros(0)
+    for start, part in batches:
+        rows = np.flatnonzero(part > (found[-1] if len(found) == most else 0))
+        if len(rows := rows[~np.isin(start + rows, taken)]):
+            vertices, found = np.append(vertices, start + rows), np.append(found, part[rows])
+            order = np.argsort(-found, kind="stable")[:most]
+            vertices, found = vertices[order], found[order]
     return vertices.astype(np.uint32)
 
 

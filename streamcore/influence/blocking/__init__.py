@@ -1,0 +1,1 @@
+"""The vertices whose blocking most lowers a spread."""
