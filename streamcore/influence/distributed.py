@@ -10,9 +10,9 @@ from streamcore.engine.distributed import GraphSession, StoreVersion, open_sessi
 from streamcore.influence.labels import Labels
 from streamcore.influence.model import Model, build_model
 from streamcore.influence.options import Diffusion
-from streamcore.influence.roots import Roots, SketchRound
 from streamcore.influence.sampling import LocalSampling, Sample, Sampling
 from streamcore.influence.sketches.collection import Collection, Entry
+from streamcore.influence.sketches.roots import Roots, SketchRound
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import U32

@@ -18,8 +18,8 @@ from streamcore.influence.cascades.runner import Cascades
 from streamcore.influence.cascades.step import Finished
 from streamcore.influence.labels import Labels
 from streamcore.influence.model import NOTHING, Model, arcs_of
-from streamcore.influence.roots import Roots, SketchRound
 from streamcore.influence.sketches.collection import Collection, in_batches
+from streamcore.influence.sketches.roots import Roots, SketchRound
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.checkpoint import Checkpoint, Pace
 from streamcore.runtime.job import Job

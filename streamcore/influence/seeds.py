@@ -20,10 +20,10 @@ from streamcore.influence.labels import Labels
 from streamcore.influence.model import NOTHING, build_model
 from streamcore.influence.options import KEEPS, STOPS, amount, diffusion, fraction
 from streamcore.influence.result import Seeds
-from streamcore.influence.roots import Roots
 from streamcore.influence.sampling import LocalSampling, Sample, Sampling
 from streamcore.influence.sketches import saved
 from streamcore.influence.sketches.collection import Collection
+from streamcore.influence.sketches.roots import Roots
 from streamcore.influence.stopping import sample_by_borgs, sample_by_opim
 from streamcore.influence.verdict import Goal, is_certified, judge
 from streamcore.runtime.checkpoint import Checkpoint
@@ -137,7 +137,7 @@ def select_seeds(
         option = "--audience" if block is None else "--block"
         raise OptionError(f"Saved sketches are of the whole graph, and {option} needs its own. Leave one out.")
     if compare:  # only now, since their kernels take time to load
-        from streamcore.influence.baselines import baselines
+        from streamcore.influence.forward.baselines import baselines
     reading = checked({"decimal": campaign_decimal, "encoding": campaign_encoding})
     # Only a campaign needs the readers, whose kernels take time to load.
     has_files = any(source is not None for source in (include, exclude, candidates, block, audience, costs))

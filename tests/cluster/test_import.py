@@ -249,7 +249,7 @@ def test_a_warning_about_a_guess_comes_before_the_error_that_it_explains(clients
     (source := tmp_path / "e.csv").write_text("user,film,stars\n1,,5\n2,,4\n")
     with warned() as warnings, pytest.raises(sc.InputError, match="line 2: an id is empty"):
         sc.import_graph(source, client=clients[2])
-    assert len(warnings) == 1 and "'film' holds nothing" in warnings[0]
+    assert len(warnings) == 1 and "'film' holds no ids" in warnings[0]
 
 
 def test_an_output_that_workers_cannot_reach_is_named_by_the_users_folder(clients, tmp_path, monkeypatch):

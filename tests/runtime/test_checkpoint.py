@@ -50,7 +50,8 @@ def resumed(call, scratch):
 @pytest.mark.parametrize("saves", [1, 2, 3])
 @pytest.mark.parametrize("rich", [False, True])
 @pytest.mark.usefixtures("without_scratch_reads")
-def test_an_import_resumes_after_each_step(tmp_path, scratch, saves, rich):
+def test_an_import_resumes_after_each_step(tmp_path, scratch, saves, rich, monkeypatch):
+    monkeypatch.setattr("streamcore.ingest.importer.odd_hub", lambda *_: None)  # it reads the finished store
     (path := tmp_path / "g.txt").write_text("".join(f"{'v' * rich}{u} {v} 0.{u % 7}\n" for u, v in random_pairs(5)))
     options = {"directed": True, "weight_column": "3"} if rich else {}
 

@@ -84,8 +84,8 @@ def select_blockers(
 ) -> Blockers:
     """The k vertices whose blocking most lowers the spread from some seeds.
 
-    A blocked vertex never becomes active, and every other arc keeps its probability. Each is the best one beside those
-    before it, on sampled cascades. That has no guarantee of being near the best set, but the spreads are unbiased.
+    A blocked vertex never becomes active, and every other arc keeps its probability. They are chosen greedily, on
+    sampled cascades. That has no guarantee of being near the best set, but the spreads are unbiased.
 
     Parameters
     ----------

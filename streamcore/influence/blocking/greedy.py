@@ -11,7 +11,7 @@ from streamcore.engine.edges.vertex_set import new_set
 from streamcore.engine.planner import Use
 from streamcore.influence.blocking.dominators import DominatorTree, add_savings, add_unblocked, find_subtrees, search
 from streamcore.influence.campaign import MOST_RUNS, Audience
-from streamcore.influence.cascades.live import LiveArrays, LiveCascades, LiveCounts, LiveGraph, Outcome
+from streamcore.influence.cascades.live import CascadeSums, LiveArrays, LiveCascades, LiveCounts, LiveGraph
 from streamcore.influence.labels import Labels
 from streamcore.runtime.arrays.spill_array import SpillArray
 from streamcore.runtime.job import Job
@@ -39,7 +39,7 @@ class Recorded:
                     for span in spans(0, size, TUNING.batch_rows):
                         target.append(source.part(*span))
 
-        def take(outcome: Outcome) -> None:
+        def take(outcome: CascadeSums) -> None:
             nonlocal work
             with lock:
                 work += outcome.work

@@ -90,7 +90,7 @@ class _Walker(NamedTuple):
     counts: LiveCounts
 
 
-class Outcome(NamedTuple):
+class CascadeSums(NamedTuple):
     """Of some cascades."""
 
     gains: I64  # by seed, in all together
@@ -124,7 +124,7 @@ class LiveCascades:
         cascades: range,
         seeds: U32,
         units: SpillArray | None,
-        take: Callable[[Outcome], object],
+        take: Callable[[CascadeSums], object],
         keep: Callable[[LiveArrays, LiveCounts], object] = lambda *_: None,
     ) -> None:
         """Both are called on all threads. `units` are the vertices' worths, whose sum over the cascades must fit."""
@@ -139,7 +139,7 @@ class LiveCascades:
                 done += _spread(self._model, self._arcs.view, walker, *asked)
                 keep(self._live[task.worker], walker.counts)
                 task.checkpoint()
-            take(Outcome(gains, totals, walker.counts.work))
+            take(CascadeSums(gains, totals, walker.counts.work))
             job.progress.advance(stop - start)
 
         with self._arcs.loaded():

@@ -1,1 +1,1 @@
-"""Choosing seeds by forward cascades, where so few vertices are reached that sketches would rarely meet a seed."""
+"""Seeds by forward cascades: choosing them where sketches would rarely meet one, and judging the simple choices."""

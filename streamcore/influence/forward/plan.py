@@ -11,7 +11,7 @@ from collections import Counter
 import numpy as np
 
 from streamcore.engine.loading.arcs import Arcs
-from streamcore.influence.cascades.live import LiveCascades, Outcome
+from streamcore.influence.cascades.live import CascadeSums, LiveCascades
 from streamcore.influence.cascades.runner import Cascades
 from streamcore.influence.choice.bound import highest_scores, with_costs
 from streamcore.influence.degree_hints import PARTS
@@ -93,7 +93,7 @@ def _judged(job: Job, goal: Goal, model: Model, arcs: Arcs, seeds: U32, vertices
     gains, sizes, done, work = np.zeros(len(seeds), np.int64), Counter[int](), 0, 0
     ceiling = min(goal.hints.ceiling, goal.audience.worth)
 
-    def take(outcome: Outcome) -> None:
+    def take(outcome: CascadeSums) -> None:
         nonlocal gains, work
         counted = dict(zip(*(column.tolist() for column in np.unique(outcome.totals, return_counts=True)), strict=True))
         with lock:

@@ -11,7 +11,7 @@ from streamcore.engine import planner
 from streamcore.engine.degrees import read_degrees
 from streamcore.engine.planner import Use
 from streamcore.influence.campaign import Audience, SeedLimits
-from streamcore.influence.cascades.live import LiveCascades, Outcome
+from streamcore.influence.cascades.live import CascadeSums, LiveCascades
 from streamcore.influence.choice.bound import highest_scores, with_costs
 from streamcore.influence.labels import Labels
 from streamcore.influence.model import Model, arcs_of, forward_of
@@ -77,7 +77,7 @@ def _best_allowed(job: Job, scores: SpillArray, limits: SeedLimits) -> U32:
 def _gains(job: Job, cascades: LiveCascades, name: str, seeds: U32, audience: Audience) -> F64:
     gains, work, lock = np.zeros(len(seeds), np.int64), 1, threading.Lock()
 
-    def take(outcome: Outcome) -> None:
+    def take(outcome: CascadeSums) -> None:
         nonlocal gains, work
         with lock:
             gains, work = gains + outcome.gains, work + outcome.work
