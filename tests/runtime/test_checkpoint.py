@@ -125,6 +125,7 @@ def test_sampling_resumes_with_the_same_answer(scratch, call):
     ("call", "options"), [(sc.pagerank, {}), (sc.connected_components, {"method": "label-propagation"})]
 )
 def test_vertex_programs_resume_with_the_same_answer(scratch, call, options, way):
+    options = options | {"threads": 1}  # with more, the count of passes depends on how they race
     with tuned(window_arcs=64, way=way):
         graph = imported([(v * 37 % 101, (v + 1) * 37 % 101) for v in range(60)])
         whole = call(graph, **options)
