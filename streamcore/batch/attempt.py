@@ -13,8 +13,8 @@ from typing import Any
 import psutil
 
 import streamcore
-from streamcore.batch.config import Run
 from streamcore.batch.options import arguments_of
+from streamcore.batch.plan import Run
 from streamcore.batch.watch import Watched, side_task, watch
 from streamcore.cli.report import KEPT_IN_BATCH, REFUSED
 from streamcore.formats.sources.names import is_remote, paths_of
@@ -27,6 +27,7 @@ Record = dict[str, Any]
 
 _WARNING = "streamcore: warning: "
 _NO_ANSWER = ("stats", "summary", "notes", "kept")
+_CURVE = "shell_sizes"  # is kept whole: its length is at most the root of twice the edges
 
 
 def attempt(run: Run) -> Record:
@@ -58,7 +59,10 @@ def _watch(run: Run) -> Watched:
             Path(target).parent.mkdir(parents=True, exist_ok=True)
     for path in paths_of(run.paths(written=False)) if run.drop_cache else ():
         _drop_from_cache(Path(path))
-    return watch(arguments_of(run.command, run.options), run.timeout)
+    if run.picture:
+        Path(run.picture).parent.mkdir(exist_ok=True)
+        Path(run.picture).unlink(missing_ok=True)
+    return watch(["command", run.picture, *arguments_of(run.command, run.options)], run.timeout)
 
 
 def _record(run: Run, watched: Watched) -> Record:
@@ -71,8 +75,8 @@ def _record(run: Run, watched: Watched) -> Record:
     figures = watched.answer
     digest, stats = _digest(run, figures), figures.pop("stats")
     stats |= {"seconds": watched.seconds, "peak_rss_bytes": max(stats["peak_rss_bytes"], watched.peak_bytes)}
-    figures = {key: value[:KEPT_IN_BATCH] if isinstance(value, list) else value for key, value in figures.items()}
-    summary = [line for line in figures.pop("summary") if not line.startswith("wrote ") or run.prepares]
+    summary = [line for line in figures.pop("summary") if not str(line).startswith("wrote ") or run.prepares]
+    figures |= {key: one[:KEPT_IN_BATCH] for key, one in figures.items() if isinstance(one, list) and key != _CURVE}
     return record | {
         "status": "done",
         "message": "",
@@ -80,6 +84,7 @@ def _record(run: Run, watched: Watched) -> Record:
         "figures": figures,
         "digest": digest,
         "summary": summary,
+        "picture": os.path.isfile(run.picture),
     }
 
 

@@ -7,11 +7,15 @@ import json
 import os
 import signal
 import sys
+from contextlib import suppress
 from importlib import import_module
+from importlib.util import find_spec
 
 from streamcore.cli.parser import COMMANDS
 from streamcore.cli.process import ERROR_PREFIX, execute, leave, own_process
+from streamcore.cli.report import Report
 from streamcore.runtime.errors import StreamcoreError, system_errors
+from streamcore.runtime.kernels.precompile import Restart
 from streamcore.runtime.process.child_processes import follow_parent
 from streamcore.runtime.settings import Settings
 
@@ -27,7 +31,18 @@ def _side_task(module: str, request: str) -> int:
     return 0
 
 
+def _command(picture: str, *words: str) -> int:
+    def draw(report: Report) -> None:
+        """Within the run's budget, and only if that has room. The report can do without."""
+        if picture and report.plot and find_spec("matplotlib"):
+            Restart.done = True  # a restart would run the command again
+            with suppress(StreamcoreError), system_errors():
+                report.plot(picture)
+
+    return execute(list(words), COMMANDS, in_batch=draw)
+
+
 if __name__ == "__main__":
     own_process()
     follow_parent(lambda: os.kill(os.getpid(), signal.SIGTERM))
-    leave(_side_task(*sys.argv[2:]) if sys.argv[1] == "side_task" else execute(sys.argv[1:], COMMANDS, both=True))
+    leave(_side_task(*sys.argv[2:]) if sys.argv[1] == "side_task" else _command(*sys.argv[2:]))

@@ -1,21 +1,29 @@
 """Reading a batch file into the list of its runs. docs/batches.md gives its form."""
 
 import codecs
-import hashlib
 import itertools
 import math
 import os
 import re
 import tomllib
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
-from fnmatch import fnmatchcase
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from streamcore.batch.options import MODULES, WRITTEN, choices_of, is_path, located, options_of, unknown_key
+from streamcore.batch.expectations import read_expectations
+from streamcore.batch.options import (
+    MODULES,
+    WRITTEN,
+    choices_of,
+    located,
+    options_of,
+    table_of_keys,
+    unknown_key,
+)
+from streamcore.batch.plan import Plan, Run, slug_of
 from streamcore.formats.options import REPEATS, ImportOptions
-from streamcore.formats.sources.names import is_pattern, paths_of
+from streamcore.formats.sources.names import paths_of
 from streamcore.formats.writers.targets import STORE_SUFFIX
 from streamcore.runtime.errors import InputError, OptionError, as_path, choice
 from streamcore.store.format.manifest import is_store
@@ -29,82 +37,30 @@ _CONTROLS: dict[str, tuple[tuple[type, ...], str, Any]] = {
     "drop_cache": ((bool,), "true or false", False),
 }
 _MOST_RUNS = 100_000
+_MOST_PICTURES = 12  # of one job's answers
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
-
-
-@dataclass(frozen=True)
-class Run:
-    """One process. `varied` are the options that tell it from its job's other runs, as they were written."""
-
-    place: str  # in the file, for messages
-    job: str
-    command: str
-    options: dict[str, Any]
-    varied: dict[str, Any]
-    graph: str = ""
-    repeat: int = 0  # from 1, or 0 if there are no repeats
-    timeout: float | None = None
-    experiment: bool = False
-    drop_cache: bool = False
-    prepares: bool = False  # it makes a graph for the jobs
-
-    @property
-    def name(self) -> str:
-        varied = (f"{name}={value}" for name, value in self.varied.items())
-        return " ".join([self.job, *varied, *[f"#{self.repeat}"] * (self.repeat > 0)])
-
-    @property
-    def slug(self) -> str:
-        return _slug(self.name, "graph" * self.prepares)
-
-    def paths(self, written: bool) -> list[str]:
-        """What it writes, or what it reads."""
-        chosen = {n: value for n, value in self.options.items() if (n in WRITTEN) == written and n != "scratch"}
-        pairs = [(name, item) for name, v in chosen.items() for item in (v if isinstance(v, list) else [v])]
-        return [item for name, item in pairs if is_path(self.command, name, item)]
-
-    def reads_any(self, paths: Collection[str]) -> bool:
-        return any(names_any(own, paths) for own in self.paths(written=False))
-
-
-def names_any(name: str, paths: Collection[str]) -> bool:
-    """Whether an input is one of the paths, or a pattern that one of them will match."""
-    if name in paths or not is_pattern(name):
-        return name in paths
-    return any(Path(path).match(name) or ("**" in name and fnmatchcase(path, name)) for path in paths)
-
-
-@dataclass(frozen=True)
-class Plan:
-    path: Path
-    output: Path
-    runs: list[Run]
-
-
-def _slug(name: str, kind: str = "") -> str:
-    """A file name that no text can turn into a path or an option."""
-    plain = re.sub(r"[^A-Za-z0-9]+", "-", name).strip("-")[:80] or "job"
-    return f"{plain}-{hashlib.sha256(f'{kind} {name}'.encode()).hexdigest()[:8]}"
 
 
 def read_plan(config: str | os.PathLike[str], resources: dict[str, Any]) -> Plan:
     """`resources` are defaults beneath the file's own."""
     path = as_path(config, "A batch file")
-    body = _table(str(path), _load(path), ("output", "defaults", "graphs", "jobs"))
+    body = table_of_keys(str(path), _load(path), ("output", "about", "defaults", "graphs", "jobs"))
     folder, output = path.absolute().parent, body.get("output", f"{path.stem}-results")
     if not isinstance(output, str) or not output or "\0" in output:
         raise OptionError(f"{path}, key output: it must name a folder.")
-    plan = Plan(path, Path(os.path.normpath(folder / Path(output).expanduser())), [])
+    plan = Plan(path, Path(os.path.normpath(folder / Path(output).expanduser())), [], _text(str(path), body, "about"))
     every = {name for command in MODULES for name in options_of(command)}
-    defaults = resources | _table(f"{path}, [defaults]", body.get("defaults", {}), {*every, *_CONTROLS} - {*WRITTEN})
-    graphs = _table(f"{path}, [graphs]", body.get("graphs", {}), None)
+    defaults = resources | table_of_keys(
+        f"{path}, [defaults]", body.get("defaults", {}), {*every, *_CONTROLS} - {*WRITTEN}
+    )
+    graphs = table_of_keys(f"{path}, [graphs]", body.get("graphs", {}), None)
     stores = {name: _add_graph(plan, name, table, defaults) for name, table in graphs.items()}
     if not isinstance(jobs := body.get("jobs"), list) or not jobs:
         raise OptionError(f"{path} has no job. Begin each with a line [[jobs]], in double brackets.")
     for number, table in enumerate(jobs, 1):
         plan.runs.extend(_job_runs(plan, number, table, defaults, stores))
     runs = [_with_reading_defaults(plan, _with_earlier_outputs(plan, run), defaults) for run in plan.runs]
-    plan.runs[:] = _imports_after_their_inputs(runs)
+    plan.runs[:] = _with_pictures(plan, _imports_after_their_inputs(runs))
     _check_targets(plan)
     return plan
 
@@ -155,6 +111,18 @@ def _imports_after_their_inputs(runs: list[Run]) -> list[Run]:
     return ordered
 
 
+def _with_pictures(plan: Plan, runs: list[Run]) -> list[Run]:
+    """Of the runs that ask one question, the last draws the answer. Budgets are mostly listed from the least up."""
+    jobs: dict[str, dict[str, int]] = {}
+    for place, run in enumerate(runs):
+        if not run.prepares:
+            jobs.setdefault(run.job, {})[run.question] = place
+    for lasts in jobs.values():
+        for place in list(lasts.values())[:_MOST_PICTURES]:
+            runs[place] = replace(runs[place], picture=str(plan.output / "answers" / f"{runs[place].slug}.png"))
+    return runs
+
+
 def _check_targets(plan: Plan) -> None:
     """No run may write what another writes, or what is read before it has been written."""
     writers: dict[Path, Run] = {}
@@ -188,17 +156,10 @@ def _load(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not valid TOML: {error}.{hint}") from error
 
 
-def _table(place: str, table: Any, known: Collection[str] | None) -> dict[str, Any]:
-    """With keys checked, and written with underscores. Without `known`, they are the user's names."""
-    if not isinstance(table, dict):
-        raise OptionError(f"{place} must be a table of keys, not {table!r}.")
-    if known is None:
-        return table
-    plain = {key.replace("-", "_"): value for key, value in table.items()}
-    for key in plain:
-        if key not in known:
-            raise unknown_key(place, key, known)
-    return plain
+def _text(place: str, table: dict[str, Any], key: str) -> str:
+    if not isinstance(text := table.get(key, ""), str):
+        raise OptionError(f"{place}, key {key}: it must be text in quotes, not {text!r}.")
+    return " ".join(text.split())
 
 
 def _is_reading(key: str, value: Any) -> bool:
@@ -219,9 +180,8 @@ def _controls(place: str, table: dict[str, Any]) -> dict[str, Any]:
 def _add_graph(plan: Plan, name: str, table: Any, defaults: dict[str, Any]) -> str:
     """Add the runs that make a graph, and return its store."""
     place, folder = f"{plan.path}, [graphs.{name}]", plan.path.absolute().parent
-    table = _table(
-        place, table, ("input", "store", "generate", "timeout", *_RESOURCES, "vertices", *ImportOptions.__annotations__)
-    )
+    own = "input", "store", "generate", "download", "timeout", "vertices"
+    table = table_of_keys(place, table, (*own, *_RESOURCES, *ImportOptions.__annotations__))
     table = {"vertex_file" if key == "vertices" else key: value for key, value in table.items()}
     if sum(key in table for key in ("input", "store", "generate")) != 1:
         raise OptionError(f"{place} needs exactly one of the keys input, store and generate.")
@@ -238,13 +198,13 @@ def _add_graph(plan: Plan, name: str, table: Any, defaults: dict[str, Any]) -> s
             if more:
                 raise OptionError(f"{place}, key {key}: a graph takes one value. Define a graph for each.")
         _check_required(place, command, options := located(command, options, folder) | {"output": target})
-        timeout = _controls(place, table)["timeout"]
-        plan.runs.append(Run(place, f"{command} {name}", command, options, {}, name, timeout=timeout, prepares=True))
+        run = Run(place, f"{command} {name}", command, options, {}, name, timeout=_controls(place, table)["timeout"])
+        plan.runs.append(replace(run, prepares=True, download=_text(place, table, "download")))
         return target
 
-    stem, source = plan.output / "graphs" / _slug(name), table.get("input")
+    stem, source = plan.output / "graphs" / slug_of(name), table.get("input")
     if source is None:
-        recipe = _table(f"{place}, key generate", table["generate"], ("kind", "size", "seed", "degree"))
+        recipe = table_of_keys(f"{place}, key generate", table["generate"], ("kind", "size", "seed", "degree"))
         source = add("generate", recipe, f"{stem}.txt")
     reading = {key: value for key, value in (*defaults.items(), *table.items()) if _is_reading(key, value)}
     return add("import", {"inputs": source, "force": True, **reading}, f"{stem}.store")
@@ -258,7 +218,7 @@ def _check_required(place: str, command: str, options: dict[str, Any]) -> None:
 
 def _job_runs(plan: Plan, number: int, table: Any, defaults: dict[str, Any], stores: dict[str, str]) -> Iterator[Run]:
     place = f"{plan.path}, job {number}"
-    table = _table(place, table, None)
+    table = table_of_keys(place, table, None)
     if "command" not in table:
         near = [key for key in table if key.lower()[:3] in ("com", "cmd")]
         raise unknown_key(place, near[0], ["command"]) if near else OptionError(f"{place} needs the key command.")
@@ -270,7 +230,7 @@ def _job_runs(plan: Plan, number: int, table: Any, defaults: dict[str, Any], sto
     place = f"{place} ({job})"
     if "vertices" in table and "vertices" not in known and "vertex_file" in known:
         table = {"vertex_file" if key == "vertices" else key: value for key, value in table.items()}
-    table = _table(place, table, ("name", "command", *known, *_CONTROLS))
+    table = table_of_keys(place, table, ("name", "command", "about", "figures", "expect", *known, *_CONTROLS))
     inherited = {key: value for key, value in defaults.items() if not _is_reading(key, value)}
     table = inherited | ({"graph": next(iter(stores))} if len(stores) == 1 and "graph" not in defaults else {}) | table
     controls = _controls(place, table)
@@ -283,6 +243,11 @@ def _job_runs(plan: Plan, number: int, table: Any, defaults: dict[str, Any], sto
     _check_required(place, command, matrix)
     if math.prod(map(len, matrix.values())) * repeats + len(plan.runs) > _MOST_RUNS:
         raise OptionError(f"{place} makes more than {_MOST_RUNS:,} runs. Shorten its lists.")
+    expectations = list(read_expectations(place, table.get("expect", []), matrix))
+    figures = figures if isinstance(figures := table.get("figures", []), list) else [figures]
+    if not all(isinstance(name, str) for name in figures):
+        raise OptionError(f'{place}, key figures: it must be a list of names, such as ["spread"], not {figures!r}.')
+    controls |= {"about": _text(place, table, "about"), "figures": tuple(figures)}
 
     for repeat, values in itertools.product(range(1, repeats + 1), itertools.product(*matrix.values())):
         written = dict(zip(matrix, values, strict=True))
@@ -293,7 +258,8 @@ def _job_runs(plan: Plan, number: int, table: Any, defaults: dict[str, Any], sto
         elif graph and stores and not re.search(r"[./*?]", graph) and not os.path.exists(options["graph"]):
             choice(f"{place}, key graph: it", graph, [*stores, *sorted(taken)])
         varied = {key: value for key, value in written.items() if len(matrix[key]) > 1}
-        run = Run(place, job, command, options, varied, graph, repeat * (repeats > 1), **controls)
+        own = tuple(one for one in expectations if all(written[key] == value for key, value in one.when.items()))
+        run = Run(place, job, command, options, varied, graph, repeat * (repeats > 1), expectations=own, **controls)
         if "output" in known and "output" not in options:
             run = replace(run, options=options | {"output": str(plan.output / "tables" / f"{run.slug}.parquet")})
         yield run

@@ -16,6 +16,8 @@ from streamcore.runtime.errors import OptionError
 MODULES = {module.NAME: module for module in COMMANDS}
 WRITTEN = ("output", "plot", "save_sketches")
 _PATHS = ("FILE", "DIR", "INPUT", "STORE", "GRAPH", "TABLE", "W")  # by their metavar
+# Runs that differ only in these must give one answer.
+_MEANS = ("memory", "threads", "scratch", "file_cache", "method", "fresh", "verify", "force", "curve", *WRITTEN)
 _RUNNER_OWN = ("help", "json", "quiet", "cluster", "further")
 
 
@@ -24,6 +26,23 @@ def options_of(command: str) -> dict[str, argparse.Action]:
     """By name, with underscores. A command's store is its `graph`."""
     actions = command_parser(MODULES[command])._actions
     return {"graph" if a.dest == "store" else a.dest: a for a in actions if a.dest not in _RUNNER_OWN}
+
+
+def changes_answer(command: str, option: str) -> bool:
+    return option not in _MEANS or (command, option) == ("search", "method")
+
+
+def table_of_keys(place: str, table: Any, known: Collection[str] | None) -> dict[str, Any]:
+    """With keys checked, and written with underscores. Without `known`, they are the user's names."""
+    if not isinstance(table, dict):
+        raise OptionError(f"{place} must be a table of keys, not {table!r}.")
+    if known is None:
+        return table
+    plain = {key.replace("-", "_"): value for key, value in table.items()}
+    for key in plain:
+        if key not in known:
+            raise unknown_key(place, key, known)
+    return plain
 
 
 def unknown_key(place: str, key: str, known: Collection[str]) -> OptionError:

@@ -11,7 +11,7 @@ from typing import Any
 
 import streamcore
 from streamcore.batch.attempt import Record
-from streamcore.batch.config import Plan, Run
+from streamcore.batch.plan import Plan, Run
 from streamcore.batch.watch import side_task
 from streamcore.formats.sources.names import is_remote, paths_of
 from streamcore.formats.sources.sizes import files_of

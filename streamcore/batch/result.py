@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from streamcore.batch.attempt import Record
-from streamcore.batch.config import Plan, Run
+from streamcore.batch.plan import Plan, Run
 from streamcore.formats.writers.frames import HasTable
 from streamcore.formats.writers.targets import TABLE_SUFFIXES, output_path
 from streamcore.runtime.errors import OptionError, system_errors
@@ -29,22 +29,25 @@ class Outcome(NamedTuple):
         entry |= {"message": record["message"], "digest": record.get("digest"), "output": run.options.get("output")}
         if "least" in record:
             return entry | {"min_memory_bytes": record["least"], "min_memory_known": record["exact"]}
-        return entry | {"answers_differ": record.get("answers_differ", False)}
+        return entry | {"answers_differ": record.get("answers_differ", False), "expected": record["expected"]}
 
 
 class Batch(HasTable):
     """`jobs` has the `name`, `status` and `stats` of each run, and `graphs` those of the runs that made graphs.
 
-    `ok` says that none failed. The table is the tidy table of runs, which `output` holds beside the `report`.
+    Each also lists the figures `expected` of it, with what was `found` and whether that `met` them. `ok` says that
+    no run failed. The table is the tidy table of runs, which `output` holds beside the `report`.
     """
 
     def __init__(
-        self, plan: Plan, outcomes: list[Outcome], report: Path | None, began: float, settings: Settings
+        self, plan: Plan, outcomes: list[Outcome], report: Path | None, began: float, settings: Settings, strict: bool
     ) -> None:
         self.output, self.report = plan.output, report
         self.jobs = [outcome.to_dict() for outcome in outcomes if not outcome.run.prepares]
         self.graphs = [outcome.to_dict() for outcome in outcomes if outcome.run.prepares]
-        self.ok = all(record["status"] != "failed" for _, record in outcomes)
+        self.ok = not any(
+            record["status"] in (("failed", "refused") if strict else ("failed",)) for _, record in outcomes
+        )
         ran = [record["stats"] for _, record in outcomes if record["status"] == "done"]
         peak = max((stats["peak_rss_bytes"] for stats in ran), default=0) + machine.resident_bytes()
         totals = {key: sum(stats[key] for stats in ran) for key in ("bytes_read", "passes", "bytes_written", "reads")}

@@ -12,13 +12,15 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from streamcore.batch.attempt import Record, attempt, unstarted
-from streamcore.batch.config import Plan, Run, names_any, read_plan
+from streamcore.batch.config import read_plan
+from streamcore.batch.expectations import checked
+from streamcore.batch.plan import Plan, Run, names_any
 from streamcore.batch.records import RunRecords, check_folder, owning, version_of
 from streamcore.batch.result import Batch, Outcome
 from streamcore.batch.watch import side_task
 from streamcore.cluster.options import local_workers
 from streamcore.cluster.worker_pool import WorkerPool
-from streamcore.formats.sources.names import is_remote, paths_of
+from streamcore.formats.sources.names import is_remote
 from streamcore.formats.writers.targets import STORE_SUFFIX, suffix_of
 from streamcore.runtime.docstrings import documented
 from streamcore.runtime.errors import InputError, OptionError, system_errors
@@ -27,20 +29,6 @@ from streamcore.runtime.settings import Resources, Settings
 from streamcore.runtime.sizes import MIB, as_option
 
 _RUNNER_BYTES = 48 * MIB  # this process, which imports none of the large libraries
-# Runs that differ only in these must give one answer.
-_MEANS = (
-    "memory",
-    "threads",
-    "scratch",
-    "file_cache",
-    "method",
-    "fresh",
-    "verify",
-    "output",
-    "plot",
-    "save_sketches",
-    "force",
-)
 _CHANGE_STORES = ("import", "index", "update", "generate")
 
 
@@ -50,14 +38,15 @@ def run_batch(
     *,
     dry_run: bool = False,
     force: bool = False,
+    strict: bool = False,
     cluster: str | None = None,
     client: Any = None,
     **resources: Unpack[Resources],
 ) -> Batch:
     """Run the jobs of a TOML file, each in its own process, and write their tables and a report.
 
-    A job that fails is recorded, and the rest go on. `memory` bounds every job. It, `threads` and `scratch` are
-    defaults, which the file overrides.
+    A job that fails, or misses a figure that the file expects of it, is recorded, and the rest go on. `memory` bounds
+    every job. It, `threads` and `scratch` are defaults, which the file overrides.
 
     Parameters
     ----------
@@ -67,6 +56,8 @@ def run_batch(
         Only check the file and list its jobs.
     force : bool, default False
         Run finished jobs again. Otherwise those whose inputs and options have not changed are skipped.
+    strict : bool, default False
+        A job that is refused for its budget makes `ok` false, as one that fails does.
     <cluster>
     <resources>
 
@@ -104,7 +95,7 @@ def run_batch(
         runner = _Runner(plan, force, most, settings.reporter())
         if dry_run:
             records = [runner.foresee(run) | need for run, need in zip(plan.runs, needs, strict=True)]
-            return Batch(plan, list(map(Outcome, plan.runs, records)), None, began, settings)
+            return Batch(plan, list(map(Outcome, plan.runs, records)), None, began, settings, strict)
         with owning(plan.output):
             if pool:
                 for memory in {str(run.options["memory"]) for run in plan.runs if "memory" in run.options}:
@@ -115,11 +106,10 @@ def run_batch(
             outcomes = runner.run_all(pool)
             _compare(outcomes, runner.progress)
             rows = [{"run": asdict(run) | {"name": run.name}, **record} for run, record in outcomes]
-            for warning in side_task(
-                "report.page", {"title": plan.path.name, "folder": str(plan.output), "rows": rows}
-            ):
+            request = {"title": plan.path.name, "about": plan.about, "folder": str(plan.output), "rows": rows}
+            for warning in side_task("report.page", request):
                 runner.progress.warn(warning)
-        return Batch(plan, outcomes, plan.output / "report.html", began, settings)
+        return Batch(plan, outcomes, plan.output / "report.html", began, settings, strict)
 
 
 def _check(plan: Plan) -> list[dict[str, Any]]:
@@ -128,9 +118,10 @@ def _check(plan: Plan) -> list[dict[str, Any]]:
     directed: dict[str, bool] = {}  # for each path that an earlier run writes
     for run in plan.runs:
         pending = [path for path in run.paths(written=False) if names_any(path, directed)]
-        for path in paths_of([path for path in run.paths(written=False) if path not in pending]):
-            if not is_remote(path) and not os.path.exists(path) and not os.path.exists(f"{path}.graph"):
-                raise InputError(f"{run.place}: {path} does not exist. Paths count from the folder of the batch file.")
+        if (missing := run.missing_inputs(directed)) and not run.download:
+            raise InputError(
+                f"{run.place}: {missing[0]} does not exist. Paths count from the folder of the batch file."
+            )
         is_directed = directed.get(run.options.get("graph", ""), False)
         if run.command == "subgraph":
             with suppress(OSError, ValueError, KeyError, TypeError):  # unless its graph is a store already
@@ -155,11 +146,22 @@ class _Runner:
         self._outcomes: dict[str, Outcome] = {}
 
     def foresee(self, run: Run) -> Record:
+        if absence := self._absence(run):
+            self._lost |= dict.fromkeys(run.paths(written=True), _for_later_runs(run, absence))
+            return absence
         fingerprint = self._records.fingerprint(run, self._records.versions(run))
         if not self._force and not run.reads_any(self._coming) and self._records.finished(run, fingerprint):
             return unstarted("skipped", "")
         self._coming.update(run.paths(written=True), [run.options["graph"]] if run.command == "update" else [])
         return unstarted("planned", "")
+
+    def _absence(self, run: Run) -> Record | None:
+        """Of its own input, or of a graph that it needs."""
+        if run.download and (missing := run.missing_inputs(self._coming)):
+            place = os.path.relpath(missing[0], self._plan.path.absolute().parent)
+            return unstarted("absent", f"The graph {run.graph} is not at {place}. Get it from {run.download}")
+        lost = (record for path, record in self._lost.items() if run.reads_any([path]))
+        return next((record for record in lost if record["status"] == "absent"), None)
 
     def run_all(self, pool: WorkerPool) -> list[Outcome]:
         for wave in self._waves():
@@ -186,7 +188,8 @@ class _Runner:
     def _take(self, run: Run, carry_out: Callable[[Run], Record]) -> None:
         versions = self._records.versions(run)
         fingerprint = self._records.fingerprint(run, versions)
-        if obstacle := next((record for path, record in self._lost.items() if run.reads_any([path])), None):
+        lost = (record for path, record in self._lost.items() if run.reads_any([path]))
+        if obstacle := self._absence(run) or next(lost, None):
             record = obstacle
         elif not self._force and (finished := self._records.finished(run, fingerprint)):
             record = finished | {"status": "skipped"}
@@ -201,11 +204,10 @@ class _Runner:
             if run.command == "update":
                 record |= {"before": versions[run.options["graph"]], "after": version_of(run.options["graph"])}
             self._records.write(run, record)
-        if record["status"] in ("failed", "refused"):
+        record = checked(record, run.expectations)  # after it is saved, so that other expectations need no new run
+        if record["status"] in ("failed", "refused", "absent"):
             changed = [*run.paths(written=True), *([run.options["graph"]] if run.command == "update" else [])]
-            self._lost |= dict.fromkeys(
-                changed, unstarted(record["status"], f"It needs {run.name}, which did not finish.")
-            )
+            self._lost |= dict.fromkeys(changed, _for_later_runs(run, record))
         self._outcomes[run.slug] = Outcome(run, record)
         cost = f" in {record['stats']['seconds']:.1f} s" if record["status"] == "done" else ""
         self.progress.note(f"[{len(self._outcomes)}/{len(self._plan.runs)}] {run.name}: {record['status']}{cost}")
@@ -218,6 +220,14 @@ class _Runner:
         ):
             return unstarted("failed", "This batch has updated its store since. Use --force to run all of it again.")
         return None
+
+
+def _for_later_runs(run: Run, record: Record) -> Record:
+    """What becomes of those that need this one's output."""
+    if record["status"] == "absent":
+        return unstarted("absent", f"It needs the graph {run.graph}." if run.prepares else record["message"])
+    cause = "missed an expected figure" if "digest" in record else "did not finish"
+    return unstarted(record["status"], f"It needs {run.name}, which {cause}.")
 
 
 def _replacing(run: Run) -> Run:
@@ -234,8 +244,7 @@ def _compare(outcomes: list[Outcome], progress: Progress) -> None:
     for outcome in outcomes:
         run, record = outcome
         if "digest" in record and run.command != "update":
-            question = {name: value for name, value in run.options.items() if name not in _MEANS}
-            groups.setdefault(json.dumps([run.job, question], sort_keys=True), []).append(outcome)
+            groups.setdefault(run.question, []).append(outcome)
     for group in groups.values():
         differ = len({record["digest"] for _, record in group}) > 1
         for _, record in group:

@@ -44,8 +44,9 @@ def watch(arguments: list[str], timeout: float | None = None) -> Watched:
         began = time.perf_counter()
         process = start_child("streamcore.batch.child", arguments, output, log)
         try:
-            memory = _sample(process, began, timeout)
-            status, seconds = process.returncode, time.perf_counter() - began
+            memory = _sample(process, began, timeout, output)
+            seconds = time.perf_counter() - began
+            status = process.wait() if _has_answered(output) else process.returncode
         finally:
             _end(process)
         output.seek(0)
@@ -64,13 +65,25 @@ def side_task(module: str, request: Any) -> Any:
     return watched.answer
 
 
-def _sample(process: subprocess.Popen[bytes], began: float, timeout: float | None) -> list[tuple[float, int]]:
-    """Until it ends or its time is up. A point stands for ever more samples, and keeps the largest."""
+def _has_answered(output: IO[bytes]) -> bool:
+    """Its answer is one line. What it does after that, such as drawing for the report, is not measured."""
+    size = os.fstat(output.fileno()).st_size
+    return size > 0 and os.pread(output.fileno(), 1, size - 1) == b"\n"
+
+
+def _sample(
+    process: subprocess.Popen[bytes], began: float, timeout: float | None, output: IO[bytes]
+) -> list[tuple[float, int]]:
+    """Until it answers, ends or its time is up. A point stands for ever more samples, and keeps the largest."""
     root = psutil.Process(process.pid)
     points: list[tuple[float, int]] = []
     children: list[psutil.Process] = []
     count, stride = 0, 1
-    while process.poll() is None and (timeout is None or time.perf_counter() - began < timeout):
+    while (
+        process.poll() is None
+        and not _has_answered(output)
+        and (timeout is None or time.perf_counter() - began < timeout)
+    ):
         size = 0
         with suppress(psutil.Error):
             if count % _TREE_EVERY == _TREE_EVERY - 1:

@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from streamcore.cli.report import Report, counted, listed, table_report
+from streamcore.cli.report import Line, Listing, Report, counted, listed, table_report, with_plot
 from streamcore.runtime.errors import OptionError
 
 if TYPE_CHECKING:
@@ -22,23 +22,22 @@ def check_by(args: argparse.Namespace) -> None:
 def periods_report(result: "Periods", args: argparse.Namespace, columns: Mapping[str, Callable[[Any], Any]]) -> Report:
     """`columns` give the cells of a period, by heading. The last is a number, which also gets a bar."""
     periods, (*_, chief) = result.periods, columns.values()
-    rows = [["period", "rows", "vertices", "edges", *columns]]
+    headings, shown = ["period", "rows", "vertices", "edges", *columns], []
     for period in periods[:_SHOWN]:
         cells = [period["rows"], period["vertices"], period["edges"], *(cell(period) for cell in columns.values())]
-        rows.append([listed([period["period"]]), *map(_text, cells)])
+        shown.append([listed([period["period"]]), *cells])
+    rows = [headings, *(list(map(_text, cells)) for cells in shown)]
     widths, most = [max(map(len, column)) for column in zip(*rows, strict=True)], max(map(chief, periods), default=0)
     bars = ["", *("#" * round(_BAR * chief(period) / most) if most else "" for period in periods)]
-    lines = [f"{counted(len(periods), 'graph')}, by {args.by}"]
-    for row, bar in zip(rows if periods else (), bars, strict=False):
-        lines.append("  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:]), bar]).rstrip())
+    text = [
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:]), bar]).rstrip()
+        for row, bar in zip(rows if periods else (), bars, strict=False)
+    ]
+    lines: list[Line] = [f"{counted(len(periods), 'graph')}, by {args.by}", Listing(headings, shown, text, value=-1)]
     if len(periods) > _SHOWN:
         peak = listed([max(periods, key=chief)["period"]])
         lines.append(f"and {len(periods) - _SHOWN:,} more, which --json gives; the peak of {_text(most)} is in {peak}")
-    report = table_report(result, args, lines)
-    if args.plot is not None:
-        result.plot(args.plot)
-        report.lines.append(f"wrote {args.plot}")
-    return report
+    return with_plot(table_report(result, args, lines), result, args)
 
 
 def _text(value: object) -> str:

@@ -9,14 +9,14 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from itertools import pairwise
 from types import ModuleType
 from typing import NoReturn, TextIO
 
 from streamcore.cli.parser import parse
-from streamcore.cli.report import REFUSED, Report
+from streamcore.cli.report import REFUSED, Report, for_a_page, for_a_terminal
 from streamcore.runtime.errors import BudgetError, DiskError, StreamcoreError, printable, system_errors
 from streamcore.runtime.json_text import json_pieces
 from streamcore.runtime.memory import machine
@@ -31,18 +31,22 @@ _STOP_SECONDS = 1.5  # for cleaning up after a signal
 _stops: list[int] = []  # the signals that have come
 
 
-def execute(argv: list[str], commands: Iterable[ModuleType], both: bool = False) -> int:
-    """Returns the exit status. With `both`, JSON is printed, and holds the summary's lines too."""
+def execute(argv: list[str], commands: Iterable[ModuleType], in_batch: Callable[[Report], None] | None = None) -> int:
+    """Returns the exit status. With `in_batch`, JSON is printed that holds the summary too, and then that is called."""
     began = time.perf_counter()
     try:
         with system_errors():
             args = parse(argv, commands)
-            args.in_batch = both
+            args.in_batch = in_batch is not None
             report = args.run(args)
-            if both:
-                report.figures["summary"] = report.lines
+            if in_batch:
+                report.figures["summary"] = for_a_page(report.lines)
             has_table = args.suffixes and args.output == "-"
-            _print(report, args.json or both, time.perf_counter() - began, sys.stderr if has_table else sys.stdout)
+            _print(
+                report, args.json or args.in_batch, time.perf_counter() - began, sys.stderr if has_table else sys.stdout
+            )
+            if in_batch:
+                in_batch(report)
     except (Exception, KeyboardInterrupt) as error:
         if _stops or isinstance(error, KeyboardInterrupt):  # a library may have turned it into an error of its own
             print("streamcore: interrupted", file=sys.stderr)
@@ -75,7 +79,7 @@ def _print(report: Report, as_json: bool, seconds: float, file: TextIO) -> None:
     for name in ("bytes_read", "bytes_written", "reads"):
         stats[name] = max(stats[name], sum(totals()[name] for totals in TRAFFIC_OF_PROCESS))
     peak, budget = format_size(stats["peak_rss_bytes"]), format_size(stats["budget_bytes"])
-    lines = [*report.lines, f"{seconds:.1f} s, peak memory {peak} of {budget}", *report.closing]
+    lines = [*for_a_terminal(report.lines), f"{seconds:.1f} s, peak memory {peak} of {budget}", *report.closing]
     with suppress(BrokenPipeError):
         file.writelines(json_pieces(report.figures) if as_json else ["\n".join(map(printable, lines))])
         print(file=file, flush=True)

@@ -5,7 +5,8 @@ import itertools
 import os
 import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
@@ -21,11 +22,45 @@ KEPT_IN_BATCH = 1000  # items of a list among the figures of a batch's job; its 
 LISTED, _WIDTH, _BAR = 20, 80, 30
 
 
+class Listing(NamedTuple):
+    """A small table in a summary. A terminal shows its `text`. A batch's report shows its rows, and may chart them."""
+
+    headings: Sequence[str]
+    rows: Sequence[Sequence[object]]
+    text: Sequence[str]
+    label: int = 0  # the column that names a chart's bars
+    value: int | None = 1  # and the one that gives their lengths, if they compare
+
+
+Line = str | Listing
+
+
 class Report(NamedTuple):
     figures: dict[str, Any]
-    lines: list[str]
+    lines: Sequence[Line]
     status: int = 0
     closing: Sequence[str] = ()  # after the line about time and memory
+    plot: Callable[[str], None] | None = None  # draws the answer to a file
+
+    def saying(self, *lines: str) -> "Report":
+        return self._replace(lines=[*self.lines, *lines])
+
+
+def for_a_terminal(lines: Sequence[Line]) -> list[str]:
+    return [text for line in lines for text in ([line] if isinstance(line, str) else line.text)]
+
+
+def for_a_page(lines: Sequence[Line]) -> list[str | dict[str, Any]]:
+    """Listings as dictionaries, and indented lines joined to the one that they continue."""
+    parts: list[str | dict[str, Any]] = []
+    for line in lines:
+        if isinstance(line, Listing):
+            parts += [{key: value for key, value in line._asdict().items() if key != "text"}] if line.rows else []
+        elif line.startswith(" ") and parts and isinstance(parts[-1], str):
+            parts[-1] += f" {line.strip()}"
+        else:
+            parts.append(line)
+    return parts
 
 
 def counted(count: int, one: str, many: str = "") -> str:
@@ -60,21 +95,35 @@ def members_lines(result: "TableResult", marks: "SpillArray", count: int, mark: 
     return wrapped(listed(result._names_of(marks, LISTED, mark), count)) if count else []
 
 
-def bars(headings: tuple[str, str], labels: Sequence[str], counts: Sequence[int]) -> list[str]:
+def bars(headings: tuple[str, str], labels: Sequence[str], counts: Sequence[int]) -> Listing:
     width, most = max(map(len, (headings[0], *labels))), max(counts)
     digits = max(len(headings[1]), len(f"{most:,}"))
     rows = [
         f"{label:>{width}}  {count:>{digits},}  {'#' * -(-_BAR * count // most)}"
         for label, count in zip(labels, counts, strict=True)
     ]
-    return [f"{headings[0]:>{width}}  {headings[1]:>{digits}}", *rows]
+    text = [f"{headings[0]:>{width}}  {headings[1]:>{digits}}", *rows]
+    return Listing(headings, list(zip(labels, counts, strict=True)), text)
 
 
-def with_plot(report: Report, result: Any, args: argparse.Namespace) -> Report:
+def ranking(heading: str, sign: str, names: Sequence[object], amounts: Sequence[float]) -> Listing:
+    """Vertices in the order of choice, with what each adds or saves."""
+    rows = [
+        (rank, listed([name]), amount + 0.0) for rank, (name, amount) in enumerate(zip(names, amounts, strict=False), 1)
+    ]
+    cells = [f"{sign}{amount:,.1f}" for _, _, amount in rows]
+    text = [
+        f"{rank:>3}. {cell:>{max(map(len, cells))}}  {name}" for (rank, name, _), cell in zip(rows, cells, strict=True)
+    ]
+    return Listing(("rank", "vertex", heading), rows, text, label=1, value=2)
+
+
+def with_plot(report: Report, result: Any, args: argparse.Namespace, **options: object) -> Report:
+    plot = partial(result.plot, **options)
     if args.plot is not None:
-        result.plot(args.plot)
-        report.lines.append(f"wrote {args.plot}")
-    return report
+        plot(args.plot)
+        report = report.saying(f"wrote {args.plot}")
+    return report._replace(plot=plot)
 
 
 def audience_line(audience: "Audience") -> str:
@@ -106,16 +155,19 @@ def describe_import(graph: "Graph") -> Report:
     return Report(figures, [*graph.notes, *[simplified] * bool(graph.self_loops or graph.duplicates)])
 
 
-def graph_report(graph: "Graph", figures: dict[str, Any], lines: list[str]) -> Report:
+def graph_report(graph: "Graph", figures: dict[str, Any], lines: Sequence[Line]) -> Report:
     """Tell of the import too, if there was one."""
     if graph._temporary is None:
         return Report(figures, lines)
     imported = describe_import(graph)
-    return Report(figures | imported.figures, imported.lines + lines)
+    return Report(figures | imported.figures, [*imported.lines, *lines])
 
 
 def table_report(
-    result: "TableResult | Spread", args: argparse.Namespace, lines: list[str], figures: dict[str, Any] | None = None
+    result: "TableResult | Spread",
+    args: argparse.Namespace,
+    lines: Sequence[Line],
+    figures: dict[str, Any] | None = None,
 ) -> Report:
     """Write the table if it was asked for."""
     return with_table(graph_report(result._graph, figures or result.to_dict(), lines), result, args)
@@ -127,8 +179,7 @@ def with_table(
     """Write the table, or end with the command that would."""
     if args.output is not None:
         result.write(args.output, verbatim=args.verbatim)
-        report.lines.extend([f"wrote {args.output}"] * (args.output != "-"))
-        return report
+        return report if args.output == "-" else report.saying(f"wrote {args.output}")
     names = (f"{args.command}{f'-{number}' * (number > 1)}{suffix}" for number in itertools.count(1))
     words, end = list(args.words), args.words.index("--") if "--" in args.words else len(args.words)
     words[end:end] = ["-o", next(name for name in names if not os.path.lexists(name))]

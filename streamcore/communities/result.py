@@ -108,6 +108,14 @@ class Communities(TableResult):
                 community["members"] = ids
         return {"communities": communities, **super().to_dict(), "stats": asdict(self.stats)}
 
+    def _first_figures(self, count: int) -> dict[str, Any]:
+        """With only so many communities, and without their members."""
+        pairs = zip(self._answer.influences[:count].tolist(), self._answer.sizes[:count].tolist(), strict=True)
+        return {
+            "communities": [{"influence": influence, "size": size} for influence, size in pairs],
+            **super().to_dict(),
+        }
+
     def _preview(self, count: int, most: int) -> list[Preview]:
         """Of the first `count` communities. A community's rows hold those of all that lie inside it."""
         starts, previews = self._answer.starts[:count].tolist(), []

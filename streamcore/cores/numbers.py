@@ -73,13 +73,19 @@ class CoreNumbers(VertexValues):
         figures["shell_sizes"] = None if self.shell_sizes is None else self.shell_sizes.tolist()
         return figures | {"trace": list(map(asdict, self.trace)), "rounds": list(map(asdict, self.rounds))}
 
-    def plot(self, path: str | os.PathLike[str]) -> None:
-        """Draw the cores' sizes and the innermost vertices to a .png, .svg or .pdf file. Needs the `plot` extra."""
-        from streamcore.cores.plot import MOST_DRAWN, draw_cores
+    def plot(self, path: str | os.PathLike[str], *, curve: bool = False) -> None:
+        """Draw the cores' sizes and the innermost vertices to a .png, .svg or .pdf file. Needs the `plot` extra.
+
+        With `curve`, draw only the sizes.
+        """
+        from streamcore.cores.plot import MOST_DRAWN, draw_cores, draw_curve
         from streamcore.engine.excerpt import excerpt_of
         from streamcore.formats.writers.plots import figure_file
 
         with running(self._settings) as job, figure_file(job, path, self._graph._inputs) as figure:
+            if curve:
+                draw_curve(figure, *self._histogram(), self.exact)
+                return
             shown = excerpt_of(job, self._graph, self._deepest(MOST_DRAWN))
             draw_cores(figure, *self._histogram(), shown, self._values.take(shown.vertices), self.trace, self.exact)
 

@@ -27,12 +27,21 @@ def draw_cores(
     layout: Any = [["graph", "graph"], ["sizes", "passes" if len(trace) > 1 else "sizes"]]
     figure.set_size_inches(6, 7.4)
     panels, total = figure.subplot_mosaic(layout, height_ratios=[5, 2]), int(counts.sum())
-    finding = "have the largest core number," if exact else "have the largest upper bound,"
-    figure.suptitle(f"{counts[-1]:,} of {total:,} vertices {finding} {levels[-1]:,.6g}")
-    draw_shrinking(panels["sizes"], levels, counts, "k-core", "vertices")
+    _draw_sizes(panels["sizes"], levels, counts, exact)
     if "passes" in panels:
         _draw_passes(panels["passes"], trace, exact)
     _draw_graph(panels["graph"], shown, cores, total)
+
+
+def draw_curve(figure: "Figure", levels: Array, counts: I64, exact: bool) -> None:
+    figure.set_size_inches(6, 4)
+    _draw_sizes(figure.subplots(), levels, counts, exact)
+
+
+def _draw_sizes(axes: "Axes", levels: Array, counts: I64, exact: bool) -> None:
+    finding = "have the largest core number," if exact else "have the largest upper bound,"
+    axes.figure.suptitle(f"{counts[-1]:,} of {counts.sum():,} vertices {finding} {levels[-1]:,.6g}")
+    draw_shrinking(axes, levels, counts, "k-core", "vertices")
 
 
 def _draw_graph(axes: "Axes", shown: Excerpt, cores: Array, total: int) -> None:

@@ -34,7 +34,8 @@ class Seeds(TableResult):
     `spread` comes from sketches that did not choose the seeds. With probability 1 - delta it is truly at least
     `lower_bound`, and no allowed seeds reach more than `upper_bound`, which is None if `keep` is a heuristic.
     `cost` is None without `costs`; with them, the table has each seed's `cost` too. `baselines` is None without
-    `compare`. There are no `sketches` if the method is `forward`.
+    `compare`. `single_share` is the share of the `sketches` that hold only one vertex. There are no sketches
+    if the method is `forward`.
     """
 
     _KEYS = (
@@ -44,6 +45,7 @@ class Seeds(TableResult):
         "sketches",
         "sketches_stored",
         "sketch_bytes",
+        "single_share",
         "model",
         "p",
         "keep",
@@ -74,6 +76,8 @@ class Seeds(TableResult):
         spend = goal.limits.spend
         self.cost = None if spend is None else min(spend, goal.limits.cost_of(verdict.seeds))
         self.sketches, self.sketches_stored = sum(side.drawn for side in sides), sum(side.stored for side in sides)
+        judging = sketches.judging  # which leaves out only those of one vertex
+        self.single_share = 1 - (judging.stored + judging.stopped) / judging.drawn if judging.drawn else None
         self.sketch_bytes = sum(side.data.length for side in sides)
         self._ids, self._gains = ids_of_vertices(job, graph, labels.vertices(verdict.seeds)), verdict.gains
         self._gains *= goal.audience.worth / sketches.judging.drawn if self.sketches else 1

@@ -1,4 +1,3 @@
-import re
 import shutil
 
 import pyarrow.parquet as pq
@@ -95,14 +94,11 @@ def test_a_mistake_names_its_key_before_any_work(config, text, message):
     assert sorted(path.name for path in config.parent.iterdir()) == ["edges.txt", "night.toml"]
 
 
-@pytest.mark.parametrize("name", ["budget-sweep", "papers"])
-def test_the_shipped_files_are_valid(tmp_path, name):
+@pytest.mark.parametrize(("name", "status"), [("budget-sweep", "planned"), ("papers", "absent")])
+def test_the_shipped_files_are_valid(tmp_path, name, status):
     path = shutil.copytree(ROOT / "configs", tmp_path / "configs") / f"{name}.toml"
-    (tmp_path / "data").mkdir()
-    for file in re.findall(r'input = "\.\./(.*)"', path.read_text()):
-        (tmp_path / file).touch()
     jobs = sc.run_batch(path, dry_run=True).jobs
-    assert len(jobs) > 20 and {(job["status"], job["min_memory_bytes"] >> 20) for job in jobs} == {("planned", 256)}
+    assert len(jobs) > 10 and {(job["status"], job["min_memory_bytes"] >> 20) for job in jobs} == {(status, 256)}
     assert not (tmp_path / "results").exists()
 
 

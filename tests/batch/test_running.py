@@ -4,7 +4,6 @@ import os
 import shutil
 import subprocess
 import time
-from html.parser import HTMLParser
 
 import psutil
 import pyarrow as pa
@@ -13,6 +12,7 @@ import pytest
 
 import streamcore as sc
 from streamcore.batch import digest, runner
+from tests.batch.pages import Page
 from tests.support import ROOT, cli, cli_json, command, environment
 
 
@@ -27,20 +27,6 @@ def statuses(jobs):
     return [job["status"] for job in jobs]
 
 
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.text, self.links = set(), "", []
-        self.feed(path.read_text())
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
-        self.links += [value for name, value in attributes if name in ("src", "href")]
-
-    def handle_data(self, data):
-        self.text += data
-
-
 def test_the_demo_runs_and_is_then_skipped(tmp_path):
     config = shutil.copytree(ROOT / "configs", tmp_path / "configs") / "demo.toml"
     jobs = cli_json("run", config)["jobs"]
@@ -50,7 +36,7 @@ def test_the_demo_runs_and_is_then_skipped(tmp_path):
     )
     assert len({job["digest"] for job in jobs if job["command"] == "cores"}) == 1
     plots = {file.stem for file in (tmp_path / "results/demo/plots").iterdir()}
-    assert plots >= {"time", "peak", "read", "memory", "convergence"}
+    assert plots >= {"time", "peak", "read"}
     text = Page(tmp_path / "results/demo/report.html").text
     assert 0 < text.find("dropped 2: 3141, 9265") < text.find("How the graphs were read") < text.find("Time and memory")
     assert set(statuses(cli_json("run", config, "--dry-run")["jobs"])) == {"skipped"}

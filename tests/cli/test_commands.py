@@ -61,6 +61,7 @@ def test_a_file_goes_straight_to_an_answer_and_leaves_no_scratch(edges, tmp_path
         ("cores g.txt -o out.xlsx", 2, ".parquet"),
         ("cores g.txt -o nowhere/out.csv", 2, "does not exist"),
         ("cores g.txt --plot out.doc", 2, ".png"),
+        ("cores g.txt --curve", 2, "Give --plot"),
         ("cores g.txt --scratch g.txt", 2, "--scratch"),
         ("subgraph g.txt -k -1", 2, "-k must be"),
         ("info g.txt", 2, "not a store"),

@@ -114,6 +114,15 @@ def test_a_default_weight_for_the_vertices_left_out(tmp_path):
         sc.influential_communities(graph, weights={9: 5}, weights_default=0)
 
 
+def test_the_curve_of_cores_alone(tmp_path):
+    import matplotlib
+
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        sc.core_numbers(CLIQUE).plot(tmp_path / "plot.svg", curve=True)
+    texts = {text.strip() for text in ElementTree.parse(tmp_path / "plot.svg").getroot().itertext()}
+    assert "vertices in the k-core" in texts and texts.isdisjoint(NAMES)
+
+
 @pytest.mark.parametrize("name", ["cores", "search", "seeds"])
 def test_a_plot_has_the_names_as_text(tmp_path, name):
     import matplotlib

@@ -1,138 +1,211 @@
-"""The plots of a batch. A series is the runs of one job that differ only in their budget or their repeat."""
+"""Drawing the report's plots, into its folder of them."""
 
-import math
-import statistics
+import re
 import textwrap
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+import warnings
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from itertools import accumulate, pairwise
+from pathlib import Path
+from typing import TYPE_CHECKING
 
-from streamcore.formats.writers.style import label_of
-from streamcore.runtime.process.parallel import spans
-from streamcore.runtime.sizes import MIB, format_size
+from streamcore.batch.report import markup
+from streamcore.batch.report.comparisons import Comparison, Point
+from streamcore.formats.writers.style import BLACK, COLORS, label_of, plain_numbers, plot_style
+from streamcore.runtime.files.scratch import replacing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
-Row = dict[str, Any]
-Series = dict[str, list[Row]]
+_PLOT_FILE = re.compile(r"(time|peak|read|memory|convergence|answer|curves|listing)(-\d+)?\.png")
+_MARKERS, _DASHES = "osD^vP", ("-", "--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)))
+_LABEL_CHARACTERS, _TITLE_CHARACTERS, _LEGEND_CHARACTERS = 30, 54, 60
+_MOST_TICKS = 9  # whose labels fit side by side
+_WIDE_SCALE, _WIDE_VALUES = 6, 50  # ratios of the most to the least, above which an axis is logarithmic
 
-_MOST_SERIES, _MOST_FIGURES = 6, 72  # in one figure, and of one kind
-_MARKERS = "osD^vP"
-_LABEL_CHARACTERS, _TITLE_CHARACTERS = 40, 52
-_MOST_TICKS = 10  # whose labels fit side by side
-_MEASURES = {
-    "time": ("seconds", "time (s)", 1),
-    "peak": ("peak_rss_bytes", "peak memory (MiB)", MIB),
-    "read": ("bytes_read", "data read (MiB)", MIB),
-}
+Curve = tuple[Sequence[float], Sequence[float]]
 
 
-def figures_of(rows: list[Row]) -> Iterator[tuple[str, str, "Figure"]]:
-    """Each figure, with a name for its file, and the finding that is its title."""
-    series: Series = {}
-    for row in rows:
-        if "digest" in row and not row["run"]["prepares"]:
-            varied = (f"{name}={value}" for name, value in row["run"]["varied"].items() if name != "memory")
-            series.setdefault(" ".join([row["run"]["job"], *varied]), []).append(row)
-    for name, (key, label, unit) in _MEASURES.items():
-        for suffix, some in _pages(series, _MOST_SERIES):
-            figure, axes = _figure(finding := _finding(some, key), 3.2 + 0.2 * len(some))
-            _against_budget(axes, some, key, label, unit)
-            figure.legend(loc="outside lower center", fontsize=9)
-            yield name + suffix, finding, figure
-    traced = {name: runs for name, runs in series.items() if any(len(_trace(run)) > 1 for run in runs)}
-    for name, chosen, draw in (("memory", series, _draw_memory), ("convergence", traced, _draw_convergence)):
-        for suffix, one in _pages(chosen, 1):
-            ((job, runs),) = one.items()
-            most = f"peaked at {format_size(max(run['stats']['peak_rss_bytes'] for run in runs))}"
-            most = most if name == "memory" else f"took up to {max(len(_trace(run)) for run in runs):,} passes"
-            figure, axes = _figure(finding := f"{_label(job)} {most}", 3.2)
-            firsts = {run["stats"]["budget_bytes"]: run for run in reversed(runs)}
-            for budget in sorted(firsts)[:: -(-len(firsts) // _MOST_SERIES)]:
-                draw(axes, firsts[budget], format_size(budget))
+class Gallery:
+    """Each method draws one plot, and returns it as a piece of the page."""
+
+    def __init__(self, folder: Path) -> None:
+        folder.mkdir(exist_ok=True)
+        self._folder, self._counts, self._latest = folder, Counter[str](), ""
+        self._unused = {file for file in folder.iterdir() if _PLOT_FILE.fullmatch(file.name)}
+
+    def delete_unused(self) -> None:
+        for file in self._unused:
+            file.unlink()
+
+    @contextmanager
+    def _plot(self, kind: str, title: str, finding: str, height: float) -> Iterator["Axes"]:
+        """Narrow enough to be read on a phone."""
+        from matplotlib.figure import Figure
+
+        self._counts[kind] += 1
+        target = self._folder / f"{kind}{'' if self._counts[kind] == 1 else f'-{self._counts[kind]}'}.png"
+        with plot_style(), warnings.catch_warnings(action="ignore"):
+            figure = Figure(figsize=(5, height), dpi=170)
+            figure.suptitle(textwrap.fill(label_of(title, 3 * _TITLE_CHARACTERS), _TITLE_CHARACTERS - 4), fontsize=10.5)
+            panel = figure.add_subfigure(figure.add_gridspec(1, 1)[0])
+            panel.suptitle(textwrap.fill(label_of(finding, 200), _TITLE_CHARACTERS + 8), fontsize=9.5, weight="normal")
+            yield panel.subplots()
+            with replacing(target) as draft:
+                figure.savefig(draft, format="png")
+        self._unused.discard(target)
+        self._latest = markup.image(target, f"{title}. {finding}")
+
+    def comparison(self, job: str, compared: Comparison) -> str:
+        measure, bars = compared.measure, sum(map(len, compared.lines.values()))
+        height = 3.8 if compared.is_numeric else 2.2 + 0.2 * bars
+        with self._plot(measure.kind, f"{label_of(job, 60)}: {compared.title}", compared.finding(), height) as axes:
+            label = label_of(f"{measure.name} ({measure.unit})" if measure.unit else measure.name, 40)
+            (_draw_lines if compared.is_numeric else _draw_bars)(axes, compared, label)
+            _legend(axes, compared.second)
+        return self._latest
+
+    def core_curves(self, sizes: Mapping[str, Sequence[int]]) -> str:
+        """From each graph's count of vertices with each core number."""
+        deepest = max(sizes, key=lambda name: len(sizes[name]))
+        finding = f"The deepest is {deepest}, whose largest core is {len(sizes[deepest]) - 1:,}"
+        curves = {name: (range(len(own)), list(accumulate(own[::-1]))[::-1]) for name, own in sizes.items()}
+        with self._plot("curves", "The k-core shrinks as k grows", finding, 3.8) as axes:
+            _draw_curves(axes, curves, "k", "vertices in the k-core")
+            axes.set_yscale("log")
+            plain_numbers(axes.yaxis)
+        return self._latest
+
+    def convergence(self, job: str, shares: Mapping[str, Sequence[float]]) -> str:
+        """From the share of the vertices that changed in each pass."""
+        fewest, most = (choose(map(len, shares.values())) for choose in (min, max))
+        finding = f"They settle in {fewest:,} to {most:,} passes" if fewest < most else f"All settle in {most:,} passes"
+        curves = {name: (range(1, len(own) + 1), [100 * share for share in own]) for name, own in shares.items()}
+        with self._plot("convergence", f"{label_of(job, 60)}: convergence", finding, 3.8) as axes:
+            _draw_curves(axes, curves, "pass", "vertices changed (%)")
             axes.set_ylim(bottom=0)
-            figure.legend(title="budget", loc="outside lower center", ncols=3, fontsize=9)
-            yield name + suffix, finding, figure
+        return self._latest
+
+    def memory(self, title: str, finding: str, curves: Mapping[str, Curve]) -> str:
+        with self._plot("memory", title, finding, 3.8) as axes:
+            _draw_curves(axes, curves, "time (s)", "memory (MiB)", "budget")
+            axes.set_ylim(bottom=0)
+        return self._latest
+
+    def listing(self, headings: tuple[str, str], labels: Sequence[str], values: Sequence[float]) -> str:
+        """A bar for each row of a small table."""
+        finding = f"The most is {max(values):,.6g}, for {labels[values.index(max(values))]}"
+        with self._plot("listing", f"{headings[1]} by {headings[0]}", finding, 1.7 + 0.2 * len(values)) as axes:
+            axes.barh(range(len(values)), values, tick_label=list(map(label_of, labels)))
+            axes.set(xlabel=headings[1], ylabel=headings[0])
+            axes.invert_yaxis()
+            axes.grid(axis="y", visible=False)
+            axes.locator_params(axis="x", nbins=4)
+            axes.xaxis.set_major_formatter(lambda value, _: f"{value:,.10g}")
+        return self._latest
 
 
-def _trace(run: Row) -> list[dict[str, Any]]:
-    return list(run["figures"].get("trace", []))
+def _legend(axes: "Axes", title: str) -> None:
+    handles, labels = axes.get_legend_handles_labels()
+    if shown := dict(zip(labels, handles, strict=True)):
+        columns = max(1, min(4, _LEGEND_CHARACTERS // (6 + max(map(len, shown)))))
+        axes.figure.legend(
+            shown.values(), shown, title=title, loc="outside lower center", ncols=columns, fontsize=9, title_fontsize=9
+        )
 
 
-def _pages(series: Series, size: int) -> Iterator[tuple[str, Series]]:
-    for start, stop in spans(0, min(len(series), size * _MOST_FIGURES), size):
-        yield f"-{start // size + 1}" * (start > 0), dict(list(series.items())[start:stop])
-
-
-def _figure(title: str, height: float) -> tuple["Figure", "Axes"]:
-    """Narrow enough to be read on a phone."""
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(5, height), dpi=170)
-    figure.suptitle(textwrap.fill(title, _TITLE_CHARACTERS), fontsize=10.5)
-    return figure, figure.subplots()
-
-
-def _label(name: str) -> str:
-    return label_of(name, _LABEL_CHARACTERS)
-
-
-def _medians(runs: list[Row], key: str) -> dict[int, float]:
-    """By ascending budget."""
-    budgets = sorted({run["stats"]["budget_bytes"] for run in runs})
-    return {at: statistics.median(r["stats"][key] for r in runs if r["stats"]["budget_bytes"] == at) for at in budgets}
-
-
-def _finding(series: Series, key: str) -> str:
-    if key == "peak_rss_bytes":
-        share = max(run["stats"][key] / run["stats"]["budget_bytes"] for runs in series.values() for run in runs)
-        lead = "No run used more than" if share <= 1 else "A run went over, to"
-        return f"{lead} {math.ceil(100 * share)}% of its budget"
-    values = {name: list(_medians(runs, key).values()) for name, runs in series.items()}
-    if ratios := [found[0] / found[-1] for found in values.values() if len(found) > 1 and found[-1]]:
-        if max(ratios) < 1.05:
-            return f"The smallest budget cost no {'time' if key == 'seconds' else 'more reading'} to speak of"
-        what = "took up to {:.1f} times as long" if key == "seconds" else "read up to {:.1f} times as much"
-        return f"With the smallest budget, a job {what.format(max(ratios))} as with the largest"
-    most, name = max((max(found), name) for name, found in values.items())
-    what = f"took longest, {most:,.1f} s" if key == "seconds" else f"read most, {format_size(int(most))}"
-    return f"{_label(name)} {what}"
-
-
-def _against_budget(axes: "Axes", series: Series, key: str, label: str, unit: int) -> None:
-    budgets = sorted({run["stats"]["budget_bytes"] for runs in series.values() for run in runs})
-    for marker, (name, runs) in zip(_MARKERS, series.items(), strict=False):
-        medians = [(budget / MIB, value / unit) for budget, value in _medians(runs, key).items()]
-        (line,) = axes.plot(*zip(*medians, strict=True), marker=marker, label=_label(name), clip_on=False)
-        points = [(run["stats"]["budget_bytes"] / MIB, run["stats"][key] / unit) for run in runs]
-        axes.plot(*zip(*points, strict=True), ".", color=line.get_color(), alpha=0.35)
-    ends = [budgets[0] / MIB / 1.15, budgets[-1] / MIB * 1.15]
-    axes.set_xscale("log", base=2)
-    ticks, gap = budgets[:1], (ends[1] / ends[0]) ** (1 / _MOST_TICKS)
-    for budget in budgets:
-        if budget >= ticks[-1] * gap:
-            ticks.append(budget)
-    axes.set_xticks([budget / MIB for budget in ticks], [f"{budget / MIB:,.0f}" for budget in ticks])
-    axes.minorticks_off()
-    axes.set(xlabel="memory budget (MiB)", ylabel=label, xlim=ends)
-    if key == "peak_rss_bytes":
-        top = 1.25 * max(axes.get_ylim()[1], ends[0] * 1.15)
-        limits = [ends[0] * (ends[1] / ends[0]) ** (step / 100) for step in range(101)]
-        axes.plot(limits, limits, "k--", linewidth=1, label="the budget")
-        axes.set_ylim(0, top)
-    axes.set_ylim(bottom=0)
-
-
-def _draw_memory(axes: "Axes", run: Row, label: str) -> None:
-    axes.plot([at for at, _ in run["memory"]], [size / MIB for _, size in run["memory"]], label=label)
-    axes.set(xlabel="time (s)", ylabel="memory (MiB)")
-
-
-def _draw_convergence(axes: "Axes", run: Row, label: str) -> None:
+def _draw_curves(axes: "Axes", curves: Mapping[str, Curve], across: str, up: str, legend: str = "") -> None:
     from matplotlib.ticker import MaxNLocator
 
-    trace = _trace(run)
-    axes.plot([step["number"] for step in trace], [100 * step["share_changed"] for step in trace], ".-", label=label)
-    axes.set(xlabel="pass", ylabel="vertices changed (%)")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    for dashes, (name, curve) in zip(_DASHES, curves.items(), strict=False):
+        axes.plot(*curve, linestyle=dashes, label=label_of(name, _TITLE_CHARACTERS - 6))
+    axes.set(xlabel=across, ylabel=up)
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    _legend(axes, legend)
+
+
+def _draw_lines(axes: "Axes", compared: Comparison, label: str) -> None:
+    scale, is_budget = compared.measure.scale, compared.option == "memory"
+    for marker, dashes, color, (name, line) in zip(_MARKERS, _DASHES, COLORS, compared.lines.items(), strict=False):
+        points = sorted(line, key=lambda point: point.place or 0)
+        places, medians = [point.place or 0 for point in points], [point.value / scale for point in points]
+        name = label_of(name, _LABEL_CHARACTERS)
+        axes.plot(places, medians, marker=marker, linestyle=dashes, color=color, label=name, clip_on=False, ms=5)
+        for place, point in zip(places, points, strict=True):
+            axes.plot([place] * len(point.values), [one / scale for one in point.values], ".", c=color, alpha=0.35)
+            if point.expected is not None:
+                axes.plot(place, point.expected, "x", color=BLACK, label="expected", ms=9, clip_on=False)
+        if compared.measure.kind in ("time", "read"):
+            _mark_methods(axes, points, medians, color)
+    every = [point for line in compared.lines.values() for point in line]
+    names = {point.place or 0: point.name.replace(" ", "\n") if is_budget else point.name for point in every}
+    _set_ticks(axes, dict(sorted(names.items())))
+    values = [point.value / scale for point in every]
+    axes.set(xlabel="memory budget" if is_budget else compared.option, ylabel=label)
+    if min(values) > 0 and max(values) > _WIDE_VALUES * min(values):
+        axes.set_yscale("log")
+    else:
+        axes.set_ylim(min(0, 1.1 * min(values)), max(0, 1.18 * max(values), axes.get_ylim()[1]) or 1)
+    plain_numbers(axes.yaxis)
+    if is_budget and compared.measure.kind == "peak":
+        low, high = min(names), max(names)
+        budgets = [low * (high / low) ** (step / 100) for step in range(101)]
+        axes.plot(budgets, [budget / scale for budget in budgets], "k--", linewidth=1, label="the budget")
+
+
+def _mark_methods(axes: "Axes", points: Sequence[Point], heights: Sequence[float], color: str) -> None:
+    """Where the plan changes method along a line, and which method each stretch has."""
+    changes = [index for index, pair in enumerate(pairwise(points), 1) if pair[0].method != pair[1].method]
+    for index in changes:
+        middle = ((points[index - 1].place or 0) + (points[index].place or 0)) / 2
+        axes.axvline(middle, color=color, linestyle=":", linewidth=1.2, label="the plan changes method")
+    for index in [0, *changes] if changes else ():
+        axes.annotate(
+            points[index].method,
+            (points[index].place or 0, heights[index]),
+            (-4, -14),
+            textcoords="offset points",
+            color=color,
+            fontsize=8.5,
+            weight="bold",
+            bbox={"boxstyle": "square,pad=0.1", "facecolor": "white", "edgecolor": "none", "alpha": 0.8},
+        )
+
+
+def _set_ticks(axes: "Axes", names: Mapping[float, str]) -> None:
+    """At the option's own values, which ascend, as far as there is room."""
+    low, high = min(names), max(names)
+    if is_wide := low > 0 and high > _WIDE_SCALE * low:
+        axes.set_xscale("log")
+    ticks = [low]
+    for place in names:
+        is_apart = (
+            (place / ticks[-1]) ** _MOST_TICKS > high / low
+            if is_wide
+            else _MOST_TICKS * (place - ticks[-1]) > high - low
+        )
+        if is_apart:
+            ticks.append(place)
+    axes.set_xticks(ticks, [names[place] for place in ticks])
+    axes.set_xticks([], minor=True)
+
+
+def _draw_bars(axes: "Axes", compared: Comparison, label: str) -> None:
+    names = list(dict.fromkeys(point.name for line in compared.lines.values() for point in line))
+    thickness, scale = 0.8 / len(compared.lines), compared.measure.scale
+    for index, (color, (name, points)) in enumerate(zip(COLORS, compared.lines.items(), strict=False)):
+        places = [names.index(point.name) - 0.4 + (index + 0.5) * thickness for point in points]
+        values = [point.value / scale for point in points]
+        bars = axes.barh(places, values, thickness, color=color, label=label_of(name, _LABEL_CHARACTERS))
+        axes.bar_label(bars, [compared.measure.text(point.value) for point in points], padding=7, fontsize=8)
+        for place, point in zip(places, points, strict=True):
+            if point.expected is not None:
+                axes.plot(point.expected, place, "x", color=BLACK, label="expected", ms=7)
+    axes.set_yticks(range(len(names)), list(map(label_of, names)))
+    axes.set(xlabel=label, ylabel=compared.option)
+    axes.margins(x=0.28)
+    axes.invert_yaxis()
+    axes.grid(axis="y", visible=False)
+    axes.locator_params(axis="x", nbins=4)
+    plain_numbers(axes.xaxis)

@@ -5,9 +5,11 @@ from typing import Any
 
 import pyarrow as pa
 
+from streamcore.batch.figures import figure_named, single_figures
 from streamcore.batch.options import options_of
+from streamcore.batch.report.runs import named_figures
 
-_STATS = ("method", "seconds", "peak_rss_bytes", "budget_bytes", "bytes_read", "passes")
+_STATS = ("method", "seconds", "peak_rss_bytes", "budget_bytes", "bytes_read", "passes", "bytes_written", "reads")
 _TYPES = {"seconds": pa.float64(), "answers_differ": pa.bool_()}
 _TYPES |= dict.fromkeys(("repeat", "seed", *_STATS[2:]), pa.int64())
 
@@ -21,7 +23,7 @@ def table_of_runs(rows: list[dict[str, Any]]) -> pa.Table:
 def _flattened(row: dict[str, Any]) -> dict[str, Any]:
     run, stats = row["run"], row["stats"] or {}
     options, seed = run["options"], options_of(run["command"]).get("seed")
-    return {
+    cells = {
         **{key: run[key] for key in ("name", "job", "command", "graph")},
         "repeat": run["repeat"] or 1,
         "status": row["status"],
@@ -32,6 +34,9 @@ def _flattened(row: dict[str, Any]) -> dict[str, Any]:
         **{f"option_{name}": value for name, value in options.items()},
         **{f"option_{name}": run[name] for name in ("timeout", "experiment", "drop_cache")},
     }
+    figures = row.get("figures", {})
+    named = {name: figure_named(figures, name) for name in named_figures([row])}
+    return cells | {name: value for name, value in (single_figures(figures) | named).items() if name not in cells}
 
 
 def _column(name: str, values: list[Any]) -> pa.Array:

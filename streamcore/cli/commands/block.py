@@ -14,7 +14,7 @@ from streamcore.cli.arguments import (
     resources,
     shape,
 )
-from streamcore.cli.report import Report, audience_line, counted, listed, model_line, table_report, with_plot
+from streamcore.cli.report import Line, Report, audience_line, counted, model_line, ranking, table_report, with_plot
 
 NAME = "block"
 SUMMARY = "pick the vertices whose blocking most lowers a spread, such as whom to vaccinate"
@@ -42,13 +42,12 @@ def run(args: argparse.Namespace) -> Report:
         name: getattr(args, name) for name in (*_FILES, "model", "p", "seed", "campaign_decimal", "campaign_encoding")
     }
     result = streamcore.select_blockers(args.graph, args.seeds, args.k, **options)
-    count, savings = len(result.blocked), [f"-{saved + 0:,.1f}" for saved in result._saved[:_SHOWN]]
-    lines = [audience_line(result._audience)] * (args.audience is not None)
+    count = len(result.blocked)
+    lines: list[Line] = [audience_line(result._audience)] * (args.audience is not None)
     lines += [f"block {counted(count, 'vertex', 'vertices')}, with what each saves beside those above it:"] * bool(
         count
     )
-    for rank, (name, saved) in enumerate(zip(result.blocked, savings, strict=False), 1):
-        lines.append(f"{rank:>3}. {saved:>{max(map(len, savings))}}  {listed([name])}")
+    lines.append(ranking("saved", "-", result.blocked, result._saved[:_SHOWN].tolist()))
     lines += [f"     and {count - _SHOWN:,} more"] * (count > _SHOWN)
     lines += ["no other vertex that may be blocked saves anything"] * (count < args.k)
     change = f"from {result.spread_before:,.1f} to {result.spread:,.1f}"

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import streamcore
 from streamcore.cli.arguments import add_fresh, add_graph, add_weights, check_output, reading, resources, shape, weights
-from streamcore.cli.report import Report, counted, listed, table_report
+from streamcore.cli.report import KEPT_IN_BATCH, Line, Listing, Report, counted, listed, table_report
 from streamcore.communities.options import METHODS, NAMED_WEIGHTS
 
 if TYPE_CHECKING:
@@ -43,13 +43,16 @@ def run(args: argparse.Namespace) -> Report:
         fresh=args.fresh,
         **options,
     )
-    figures = result._figures(args.output is None, stored=True) if args.json else {"stats": asdict(result.stats)}
+    if args.in_batch:  # whose runner holds the figures in memory
+        figures = result._first_figures(KEPT_IN_BATCH)
+    else:
+        figures = result._figures(args.output is None, stored=True) if args.json else {"stats": asdict(result.stats)}
     return table_report(result, args, _lines(result, args), figures)
 
 
-def _lines(result: "Communities", args: argparse.Namespace) -> list[str]:
+def _lines(result: "Communities", args: argparse.Namespace) -> list[Line]:
     chosen = [f"-k {result.k:,}, by the largest core number"] * (args.k is None) + [f"-r {result.r}"] * (args.r is None)
-    lines = [f"chose {', and '.join(chosen)}"] * bool(chosen)
+    lines: list[Line] = [f"chose {', and '.join(chosen)}"] * bool(chosen)
     kind = "non-containing " * args.non_containing + "communit"
     weight = {"pagerank": "PageRank"}.get(args.weights, args.weights) if args.weights in NAMED_WEIGHTS else "weight"
     lines.append(f"{counted(result.found, f'{kind}y', f'{kind}ies')} with k = {result.k}, method {result.stats.method}")
@@ -57,13 +60,13 @@ def _lines(result: "Communities", args: argparse.Namespace) -> list[str]:
         lines.append(
             f"each member has {result.k:,} or more neighbors inside; influence is the least {weight} of a member"
         )
-    previews = result._preview(_SHOWN_COMMUNITIES, _SHOWN_MEMBERS)
+    previews, rows = result._preview(_SHOWN_COMMUNITIES, _SHOWN_MEMBERS), []
     for index, (inner, added, names) in enumerate(previews):
         influence, size = result._answer.influences[index], int(result._answer.sizes[index])
         held = f"those of {' and '.join(str(other + 1) for other in inner)}, plus " * bool(inner)
-        lines.append(
-            f"{index + 1:>3}. influence {influence:.6g}, {counted(size, 'member')}: {held}{listed(names, added)}"
-        )
+        rows.append((index + 1, float(influence), size, held + listed(names, added)))
+    text = [f"{rank:>3}. influence {least:.6g}, {counted(size, 'member')}: {who}" for rank, least, size, who in rows]
+    lines.append(Listing(("rank", "influence", "size", "members"), rows, text))
     if result.found > _SHOWN_COMMUNITIES:
         lines.append(f"     and {result.found - _SHOWN_COMMUNITIES:,} more")
     lines += [result.note] * bool(result.note)

@@ -15,7 +15,7 @@ from streamcore.cli.arguments import (
     shape,
 )
 from streamcore.cli.periods import check_by, periods_report
-from streamcore.cli.report import Report, counted, table_report
+from streamcore.cli.report import Line, Listing, Report, counted, table_report
 from streamcore.components.options import LABELS, METHODS
 
 NAME = "components"
@@ -44,7 +44,9 @@ def run(args: argparse.Namespace) -> Report:
         return periods_report(streamcore.connected_components(args.graph, by=str(args.by), **options), args, columns)
     result = streamcore.connected_components(args.graph, **options)
     kind = ("strongly " if args.strong else "weakly ") * result._graph.directed + "connected component"
-    lines = [f"{counted(result.vertices, 'vertex', 'vertices')} in {counted(result.components, kind)}"]
+    lines: list[Line] = [f"{counted(result.vertices, 'vertex', 'vertices')} in {counted(result.components, kind)}"]
     if result.components > 1:
         lines.append(f"the largest has {result.largest:,} of them ({result.largest / result.vertices:.1%})")
+        sizes = ("the largest", result.largest), ("all others", result.vertices - result.largest)
+        lines.append(Listing(("component", "vertices"), sizes, ()))
     return table_report(result, args, lines)

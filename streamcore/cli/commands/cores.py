@@ -20,8 +20,9 @@ from streamcore.cli.arguments import (
     shape,
 )
 from streamcore.cli.periods import periods_report
-from streamcore.cli.report import Report, bars, counted, listed, size_of, table_report, with_plot, wrapped
+from streamcore.cli.report import Line, Report, bars, counted, listed, size_of, table_report, with_plot, wrapped
 from streamcore.cores.options import METHODS
+from streamcore.runtime.errors import OptionError
 
 if TYPE_CHECKING:
     from streamcore.cores.numbers import CoreNumbers
@@ -50,11 +51,14 @@ def arguments(parser: argparse.ArgumentParser) -> None:
     add_cluster(parser)
     add_top(parser)
     add_by(parser, "core sizes and convergence, or ")
+    parser.add_argument("--curve", action="store_true", help="let --plot draw only the sizes of the k-cores")
 
 
 def run(args: argparse.Namespace) -> Report:
     check_output(args)
-    plotting = args.plot is not None
+    if args.curve and (args.plot is None or args.by is not None):
+        raise OptionError("--curve says what --plot draws of one graph. Give --plot FILE, and no --by.")
+    plotting = args.plot is not None and not args.curve  # which shows the passes too
     options = resources(args, check_plot(args)) | reading(args) | shape(args)
     options |= {name: getattr(args, name) for name in _OPTIONS}
     if args.by is not None:
@@ -65,21 +69,21 @@ def run(args: argparse.Namespace) -> Report:
     degrees = "" if args.mode == "undirected" else f"{args.mode}-degree "
     mean = _number(result.mean_core) if args.weighted else f"{result.mean_core:.2f}"
     kind = "weighted " * args.weighted + degrees
-    lines = [
+    lines: list[Line] = [
         size_of(result.vertices, result.edges, bool(degrees)),
         f"largest {kind}core {_number(result.max_core)}, mean {mean} ({quality})",
         *([] if result.layers is None else [f"peeled in {counted(result.layers, 'layer')}"]),
         *([] if args.json else _answer(result, args.mode)),
         f"method {result.stats.method}, {counted(len(result.trace), 'pass', 'passes')}: {result.reason}",
     ]
-    return with_plot(table_report(result, args, lines), result, args)
+    return with_plot(table_report(result, args, lines), result, args, curve=args.curve)
 
 
 def _number(value: float) -> str:
     return f"{value:,}" if isinstance(value, int) else f"{value:,.6g}"
 
 
-def _answer(result: "CoreNumbers", mode: str) -> list[str]:
+def _answer(result: "CoreNumbers", mode: str) -> list[Line]:
     """The innermost core's members, and how the vertices divide among the core numbers."""
     if not result.max_core:
         return []
@@ -92,4 +96,4 @@ def _answer(result: "CoreNumbers", mode: str) -> list[str]:
     lines += wrapped(listed(result._innermost(_NAMED), size))
     joint = " to below " if result.weighted else " to "
     labels = [joint.join(map(_number, dict.fromkeys((row.low, row.high)))) for row in bins]
-    return lines + bars(("core number", "vertices"), labels, [row.vertices for row in bins])
+    return [*lines, bars(("core number", "vertices"), labels, [row.vertices for row in bins])]

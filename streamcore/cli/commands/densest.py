@@ -15,7 +15,7 @@ from streamcore.cli.arguments import (
     resources,
     shape,
 )
-from streamcore.cli.report import Report, members_lines, size_of, table_report, with_plot
+from streamcore.cli.report import Line, Listing, Report, members_lines, size_of, table_report, with_plot
 
 NAME = "densest"
 SUMMARY = "find the groups with the most edges for their size, such as rings of fake reviews"
@@ -42,11 +42,14 @@ def run(args: argparse.Namespace) -> Report:
     options |= {name: getattr(args, name) for name in ("weighted", "discount", "tolerance", "fresh")}
     result = streamcore.densest_subgraphs(args.graph, args.r, **options)
     counted = "discounted " * args.discount + ("weight" if args.weighted else "edges")
-    lines = [f"density is a subgraph's {counted} over its vertices"]
+    rows, text = [], []
     for one in [] if args.json else result.subgraphs[:_NAMED]:
         figures = f"density {one.density:,.5g}, and none above {_rounded_up(one.upper_bound):,.5g}"
-        lines.append(f"{one.rank}. {size_of(one.vertices, one.edges)}; {figures}")
-        lines += members_lines(result, result._ranks, one.vertices, one.rank)
+        members = members_lines(result, result._ranks, one.vertices, one.rank)
+        text += [f"{one.rank}. {size_of(one.vertices, one.edges)}; {figures}", *members]
+        rows.append((one.rank, one.density, one.vertices, one.edges, " ".join(map(str.strip, members))))
+    listing = Listing(("rank", "density", "vertices", "edges", "members"), rows, text)
+    lines: list[Line] = [f"density is a subgraph's {counted} over its vertices", listing]
     if len(result.subgraphs) > _NAMED:
         lines.append(f"and {len(result.subgraphs) - _NAMED:,} more")
     if len(result.subgraphs) < args.r:

@@ -17,7 +17,7 @@ from streamcore.cli.arguments import (
     shape,
 )
 from streamcore.cli.periods import check_by, periods_report
-from streamcore.cli.report import Report, counted, listed, table_report
+from streamcore.cli.report import Line, Listing, Report, counted, listed, table_report
 
 NAME = "pagerank"
 SUMMARY = "rank the vertices by how often a random walk visits them"
@@ -83,6 +83,10 @@ def run(args: argparse.Namespace) -> Report:
     result = streamcore.pagerank(args.graph, **options)
     kind = "personalized " * (args.personalize is not None) + "weighted " * args.weighted + "PageRank"
     ignored = "; edge weights are ignored without --weighted" * (result._graph.weighted and not args.weighted)
-    lines = [f"{kind} of {counted(result.vertices, 'vertex', 'vertices')}, damping {args.damping:g}{ignored}"]
-    lines += [f"{rank:>3}. {row['weight']:<12.6g} {listed([row['vertex']])}" for rank, row in enumerate(result.top, 1)]
+    rows = [(rank, listed([row["vertex"]]), row["weight"]) for rank, row in enumerate(result.top, 1)]
+    text = [f"{rank:>3}. {weight:<12.6g} {name}" for rank, name, weight in rows]
+    lines: list[Line] = [
+        f"{kind} of {counted(result.vertices, 'vertex', 'vertices')}, damping {args.damping:g}{ignored}",
+        Listing(("rank", "vertex", "PageRank"), rows, text, label=1, value=2),
+    ]
     return table_report(result, args, lines)

@@ -13,7 +13,7 @@ from streamcore.cli.arguments import (
     resources,
     shape,
 )
-from streamcore.cli.report import Report, counted, listed, table_report, with_plot
+from streamcore.cli.report import Line, Listing, Report, counted, listed, table_report, with_plot
 
 NAME = "partition"
 SUMMARY = "split all vertices into communities, by the Leiden method"
@@ -38,9 +38,13 @@ def run(args: argparse.Namespace) -> Report:
     options |= {name: getattr(args, name) for name in ("resolution", "weighted", "seed")}
     result = streamcore.partition_graph(args.graph, **options)
     groups = counted(result.groups, "group")
-    lines = [f"{counted(result.vertices, 'vertex', 'vertices')} in {groups}, modularity {result.modularity:.4f}"]
+    lines: list[Line] = [
+        f"{counted(result.vertices, 'vertex', 'vertices')} in {groups}, modularity {result.modularity:.4f}"
+    ]
     if result.groups and not args.json:
-        lines.append("group     vertices  best-connected members")
-        for group, (size, names) in enumerate(zip(result.sizes, result._named(_GROUPS, _MEMBERS), strict=False)):
-            lines.append(f"{group:>5}  {size:>11,}  {listed(names, size)}")
+        pairs = zip(result.sizes, result._named(_GROUPS, _MEMBERS), strict=False)
+        rows = [(group, size, listed(names, size)) for group, (size, names) in enumerate(pairs)]
+        headings = "group", "vertices", "best-connected members"
+        text = [f"{group:>5}  {size:>11,}  {names}" for group, size, names in rows]
+        lines.append(Listing(headings, rows, ["{:>5}  {:>11}  {}".format(*headings), *text]))
     return with_plot(table_report(result, args, lines), result, args)

@@ -2,12 +2,11 @@
 
 import argparse
 from collections.abc import Sequence
-from dataclasses import asdict
 from typing import Any
 
 import streamcore
 from streamcore.cli.arguments import add_fresh, add_graph, check_output, check_plot, reading, resources, shape
-from streamcore.cli.report import LISTED, Report, counted, listed, table_report
+from streamcore.cli.report import LISTED, Line, Listing, Report, counted, listed, table_report, with_plot
 from streamcore.runtime.errors import OptionError
 
 NAME = "search"
@@ -65,27 +64,30 @@ def run(args: argparse.Namespace) -> Report:
         *_advice(args, result._outcomes),
     ]
     figures = {"members": result._members(stored=True)[0]} if args.json and _has_room(args, result.size) else {}
-    report = table_report(result, args, lines, figures | result.to_dict(members=False))
-    if args.plot is not None:
-        result.plot(args.plot)
-        report.lines.append(f"wrote {args.plot}")
-    return report
+    return with_plot(table_report(result, args, lines, figures | result.to_dict(members=False)), result, args)
 
 
 def _run_many(args: argparse.Namespace, options: dict[str, Any]) -> Report:
+    from streamcore.engine.results.tables import Result
+
     many = streamcore.search_communities(args.graph, args.queries, queries_encoding=args.queries_encoding, **options)
-    lines = [f"answered {counted(many.answered, 'query', 'queries')}" + f"; {many.failed:,} failed" * (many.failed > 0)]
+    rows, text = [], []
+    lines: list[Line] = [
+        f"answered {counted(many.answered, 'query', 'queries')}" + f"; {many.failed:,} failed" * (many.failed > 0)
+    ]
     for number, one in enumerate(many._outcomes[:_SHOWN_QUERIES]):
         figures = f"{counted(one.size, 'member')}, minimum degree {one.min_degree:,}, density {one.density:.3g}"
         dropped = f", dropped {listed(one.dropped)}" if one.dropped else ""
         outcome = "too few of its vertices are connected" if one.error else figures + dropped
-        lines.append(f"{many._answers.label(number):>3}. {outcome}")
+        text.append(f"{many._answers.label(number):>3}. {outcome}")
+        rows.append((many._answers.label(number), one.size, outcome))
+    lines.append(Listing(("query", "members", "outcome"), rows, text))
     if len(many._outcomes) > _SHOWN_QUERIES:
         lines.append(f"     and {len(many._outcomes) - _SHOWN_QUERIES:,} more; -o or --json gives them all")
     lines += _advice(args, many._outcomes)
     has_members = args.json and _has_room(args, sum(one.size for one in many._outcomes))
     members = many._members(stored=True) if has_members else []
-    return table_report(many, args, lines, many._figures(members) if args.json else {"stats": asdict(many.stats)})
+    return table_report(many, args, lines, many._figures(members) if args.json else Result.to_dict(many))
 
 
 def _advice(args: argparse.Namespace, outcomes: Sequence[Any]) -> list[str]:

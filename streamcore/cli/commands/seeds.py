@@ -18,7 +18,17 @@ from streamcore.cli.arguments import (
     resources,
     shape,
 )
-from streamcore.cli.report import KEPT_IN_BATCH, Report, audience_line, counted, listed, model_line, table_report
+from streamcore.cli.report import (
+    KEPT_IN_BATCH,
+    Line,
+    Report,
+    audience_line,
+    counted,
+    model_line,
+    ranking,
+    table_report,
+    with_plot,
+)
 from streamcore.influence.options import KEEPS, STOPS
 
 if TYPE_CHECKING:
@@ -66,22 +76,21 @@ def run(args: argparse.Namespace) -> Report:
     else:
         figures = result._printed() if args.json else {"stats": asdict(result.stats)}
     report = table_report(result, args, _lines(result, args), figures)
-    if args.plot is not None:
-        result.plot(args.plot)
-    report.lines.extend(f"wrote {path}" for path in (args.save_sketches, args.plot) if path is not None)
-    return report
+    if args.save_sketches is not None:
+        report = report.saying(f"wrote {args.save_sketches}")
+    return with_plot(report, result, args)
 
 
-def _lines(result: "Seeds", args: argparse.Namespace) -> list[str]:
+def _lines(result: "Seeds", args: argparse.Namespace) -> list[Line]:
     count, audience = len(result._gains), result._audience
-    lines = [f"chose -k {count:,}; give -k for more seeds or fewer"] * (args.k is None and args.spend is None)
+    lines: list[Line] = [f"chose -k {count:,}; give -k for more seeds or fewer"] * (
+        args.k is None and args.spend is None
+    )
     lines += [audience_line(audience)] * (args.audience is not None)
     cost = "" if result.cost is None else f", which cost {result.cost:,.6g} of {args.spend:,.6g}"
     what = "with what each adds to those above it:" if count else "as none that is allowed reaches the audience"
     lines.append(f"{counted(count, 'seed')}{cost}, {what}")
-    gains = [f"+{gain:,.1f}" for gain in result._gains[:_SHOWN]]
-    for rank, (name, gain) in enumerate(zip(result._first(_SHOWN), gains, strict=True), 1):
-        lines.append(f"{rank:>3}. {gain:>{max(map(len, gains))}}  {listed([name])}")
+    lines.append(ranking("gain", "+", result._first(_SHOWN), result._gains[:_SHOWN].tolist()))
     lines += [f"     and {count - _SHOWN:,} more"] * (count > _SHOWN)
     unit = "vertices" if audience.worth == audience.size else "units of value"
     reach = f"that many of {audience.worth:,.12g} {unit} are reached on average, seeds included"

@@ -16,7 +16,7 @@ from streamcore.cli.arguments import (
     shape,
 )
 from streamcore.cli.periods import periods_report
-from streamcore.cli.report import Report, table_report, with_plot
+from streamcore.cli.report import Listing, Report, table_report, with_plot
 
 NAME = "stats"
 SUMMARY = "describe a network: its degrees, components, cores, clustering and diameter"
@@ -61,5 +61,6 @@ def run(args: argparse.Namespace) -> Report:
     figures = {label: value for key, label in _LABELS.items() if (value := getattr(result, key)) is not None}
     cells = {label: f"{value:,}" if isinstance(value, int) else f"{value:,.4g}" for label, value in figures.items()}
     left, right = max(map(len, cells)), max(map(len, cells.values()))
-    lines = [f"{label:<{left}}  {cell:>{right}}" for label, cell in cells.items()]
-    return with_plot(table_report(result, args, lines), result, args)
+    text = [f"{label:<{left}}  {cell:>{right}}" for label, cell in cells.items()]
+    listing = Listing(("figure", "value"), list(figures.items()), text, value=None)
+    return with_plot(table_report(result, args, [listing]), result, args)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import streamcore
 from streamcore.cli.arguments import add_fresh, add_graph, add_plot, check_output, check_plot, reading, resources, shape
 from streamcore.cli.commands.subgraph import add_store_options, check_store_output, subgraph_report
-from streamcore.cli.report import Report, bars, counted, members_lines, size_of, table_report, with_plot
+from streamcore.cli.report import Line, Report, bars, counted, members_lines, size_of, table_report, with_plot
 from streamcore.formats.writers.targets import GRAPH_SUFFIXES, TABLE_SUFFIXES
 from streamcore.runtime.errors import OptionError
 
@@ -51,8 +51,8 @@ def run(args: argparse.Namespace) -> Report:
     )
 
 
-def _summary(result: "TrussNumbers", is_brief: bool) -> list[str]:
-    lines = [size_of(result.vertices, result.edges)]
+def _summary(result: "TrussNumbers", is_brief: bool) -> list[Line]:
+    lines: list[Line] = [size_of(result.vertices, result.edges)]
     if result.max_truss < 3:
         return [*lines, "there are no triangles" + ", so every edge has the truss number 2" * bool(result.edges)]
     members, each = counted(result._innermost_size, "vertex", "vertices"), counted(result.max_truss - 2, "triangle")
@@ -63,5 +63,5 @@ def _summary(result: "TrussNumbers", is_brief: bool) -> list[str]:
         lines += members_lines(result, result._innermost, result._innermost_size)
         bins = bins_of(*result._histogram())
         labels = [" to ".join(f"{k:,}" for k in dict.fromkeys((row.low, row.high))) for row in bins]
-        lines += bars(("truss number", "edges"), labels, [row.vertices for row in bins])
+        lines.append(bars(("truss number", "edges"), labels, [row.vertices for row in bins]))
     return lines
