@@ -148,6 +148,7 @@ def _send(vectors: _Vectors, before: float, unit: float, scale: float) -> tuple[
     for index in range(len(vectors.value)):
         entry = vectors.residual[index] / max(1.0, vectors.degree[index]) + before * _sent(vectors, index)
         vectors.value[index] = signed(min(max(entry * per_unit, -_MOST), _MOST) + (_ZERO + 0.5))
+    for index in range(len(vectors.value)):  # apart, so that each loop is vectorized
         scaled = _sent(vectors, index) * (unit * scale)
         slope += signed(scaled * vectors.residual[index])
         own += signed(scaled * _sent(vectors, index) * vectors.degree[index] * unit)

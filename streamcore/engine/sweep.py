@@ -8,7 +8,7 @@ import numpy as np
 
 from streamcore.engine import planner
 from streamcore.engine.directed_weights import DirectedWeights
-from streamcore.engine.lists.store import Lists, lists_bytes
+from streamcore.engine.lists.store import Lists, lists_bytes, width_of
 from streamcore.engine.lists.window_cache import WindowCache
 from streamcore.engine.planner import Use
 from streamcore.engine.window import Window, window_of
@@ -138,10 +138,10 @@ class Sweep:
         first, last = self.extent(index)
         return int(self.most_arcs[index]) / (last - first + 1)
 
-    def empty_lists(self) -> list[Lists]:
+    def empty_lists(self, as_words: bool = False) -> list[Lists]:
         """With a part for each window: for the neighbors with any weights, and for the dependents if those differ."""
         extras = [self._extra_bytes] if self.symmetric else [self._extra_bytes, 0]
-        return [Lists(self.job, self.vertices, self.first_vertices, self.last_vertices, extra) for extra in extras]
+        return [Lists(self.job, self.vertices, self.first_vertices, self.last_vertices, extra, as_words) for extra in extras]
 
     def expected_arcs(self, wanted: Wanted = everything) -> I64:
         """About how many neighbors each window has, and 0 if it is not wanted."""
@@ -160,14 +160,17 @@ class Sweep:
         self.drop_cache()
         whole = int(self.decoded_bytes * (self.window_starts()[-1] / max(1, self.most_arcs.sum())))
         whole = min(self.decoded_bytes, whole + 3 * (self.interval[1] - self.interval[0]))
-        nbytes = min(planner.share(self.job, use, beside + 128 * self.windows), whole)
+        room, wider = planner.share(self.job, use, beside + 128 * self.windows), 4 * whole // width_of(self.vertices)
+        if as_words := for_many_passes and wider <= room:  # so that no pass has to unpack them
+            whole = wider
+        nbytes = min(room, whole)
         rest = whole - nbytes
         decoding = _DECODING_SECONDS * self.arcs * rest / max(1, self.decoded_bytes) / self.job.processors
         spill = for_many_passes and (
             planner.file_cache_holds(self.job, rest) or planner.disk_reads_within(self.job, rest, decoding)
         )
         if nbytes or spill:
-            self._cache = WindowCache(self.job, self.empty_lists(), nbytes, self.largest_window, spill)
+            self._cache = WindowCache(self.job, self.empty_lists(as_words), nbytes, self.largest_window, spill)
 
     def use_degrees(self, degrees: Degrees | None) -> None:
         """The lengths of the view's lists. Windows then decode quicker, unless they are cut from longer lists."""
