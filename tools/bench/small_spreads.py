@@ -8,6 +8,16 @@ import streamcore as sc
 from tools.bench.common import Bench, heading, row
 from tools.bench.dense import stores
 
+_PUBLIC = (
+    "email-Enron.txt.gz",
+    "ca-GrQc.txt",
+    "CA-CondMat.txt",
+    "NetHEPT-32k.txt",
+    "facebook_combined.txt.gz",
+    "email-Eu-core.txt.gz",
+    "wiki-Vote.txt",
+)
+
 
 def _listed(path: Path, rows: object) -> Path:
     np.savetxt(path, np.asarray(rows), "%d", header="vertex" if np.ndim(rows) == 1 else "vertex cost", comments="")
@@ -65,15 +75,17 @@ def blockers(data: Path) -> None:
         "By degree",
         "By PageRank",
         "`block`",
+        "Over the better of those",
     )
-    for name in ("email-Eu-core.txt.gz", "facebook_combined.txt.gz", "email-Enron.txt.gz", "ca-GrQc.txt"):
-        graph = sc.import_graph(data / name)
+    for name in _PUBLIC:
+        graph = sc.import_graph(data / name, directed=False)
         ids, degrees = _degrees(graph)
         seeds = np.random.default_rng(1).choice(ids, 10, replace=False).tolist()
         scores = degrees, sc.pagerank(graph).to_arrow()["weight"].to_numpy()
         tops = [[one for one in ids[np.argsort(-score)[:40]].tolist() if one not in seeds][:30] for score in scores]
         choices = None, *tops, sc.select_blockers(graph, seeds, 30).blocked
-        row(name, *(f"{sc.estimate_spread(graph, seeds, block=blocked, seed=1).spread:.1f}" for blocked in choices))
+        spreads = [sc.estimate_spread(graph, seeds, block=blocked, seed=1, runs=100_000).spread for blocked in choices]
+        row(name.partition(".")[0], *(f"{one:.1f}" for one in spreads), f"{spreads[3] / min(spreads[1:3]):.2f}")
     graph, plain = sc.import_graph(data / "karate.adjlist"), []
 
     def left(blocked: list[int]) -> float:

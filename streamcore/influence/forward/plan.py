@@ -101,7 +101,7 @@ def _judged(job: Job, goal: Goal, model: Model, arcs: Arcs, seeds: U32, vertices
             sizes.update(counted)
 
     while True:
-        runs = max(_FIRST_RUNS, done * 3 // 2)
+        runs = max(_FIRST_RUNS, done * 5 // 4)
         job.progress.stage("judging the seeds", runs - done, "runs")
         cascades.run(range(_JUDGING + done, _JUDGING + runs), vertices, None, take)
         done, spread = runs, int(gains.sum()) / runs
@@ -125,6 +125,7 @@ def least_mean(counts: Counter[int], delta: float) -> float:
     bets, low, high = np.concatenate(_BETS)[:, None], 0.0, float((values * repeats).sum() / repeats.sum())
     for _ in range(40):
         mean = (low + high) / 2
-        is_refuted = (np.log1p(bets * (values / mean - 1)) * repeats).sum(axis=1).max() >= math.log(len(bets) / delta)
+        growths = (np.log1p(bets * (values / mean - 1)) * repeats).sum(axis=1)  # the wealth is divided among the bets
+        is_refuted = np.logaddexp.reduce(growths) >= math.log(len(bets) / delta)
         low, high = (mean, high) if is_refuted else (low, mean)
     return low
