@@ -44,15 +44,12 @@ def choose_columns(
     if (known := reading.chosen.get(shape)) is None:
         reading.watch(table, kind)
         roles = _choose(reading, table, barred)
-        ends, scopes = (
-            (roles["source"], roles["target"]),
-            (_scope(reading, table, "source"), _scope(reading, table, "target")),
-        )
+        ends = roles["source"], roles["target"]
+        scopes = _scope(reading, table, "source"), _scope(reading, table, "target")
         if scopes == (None, None):
             doubt_scopes(reading, table, ends)
-        known = reading.chosen[shape] = Columns(
-            *ends, roles.get("weight"), prefixes_of(reading, table, *ends), None, scopes
-        )
+        prefixes = prefixes_of(reading, table, *ends)
+        known = reading.chosen[shape] = Columns(*ends, roles.get("weight"), prefixes, scopes=scopes)
     columns: Columns = known
     reading.note(f"{kind}: {layout}{'; ' * bool(layout)}{_describe(reading, table, columns)}")
     pairs = zip(*(table.scoped_sample(*pair) for pair in zip(columns[:2], columns.scopes, strict=True)), strict=False)
@@ -139,11 +136,7 @@ def _as_imported(reading: Reading, table: Table) -> dict[str, int]:
         return {}
     names, roles = [name.casefold() for name in table.names or ()], {}
     if names and before.names:
-        earlier = {
-            role: before.names[column].casefold()
-            for role, column in before.columns.items()
-            if column < len(before.names)
-        }
+        earlier = {role: before.names[at].casefold() for role, at in before.columns.items() if at < len(before.names)}
         roles = {role: names.index(name) for role, name in earlier.items() if name in names}
     elif table.width == before.width and not names_ends(table.names or (), weak=True):
         roles = dict(before.columns)
@@ -159,9 +152,8 @@ def _describe(reading: Reading, table: Table, columns: Columns) -> str:
     for side, scope in enumerate(columns.scopes):
         parts[side] += "" if scope is None else f" within {table.label(scope)}"
     if columns.weight is not None:
-        parts.append(
-            f"weight {table.label(columns.weight)} (a repeated edge {REPEATS[reading.options.get('repeats') or 'max']})"
-        )
+        repeats = REPEATS[reading.options.get("repeats") or "max"]
+        parts.append(f"weight {table.label(columns.weight)} (a repeated edge {repeats})")
     if (ignored := table.width - len(set(columns.taken))) > 0 and reading.rows is None:
         keep = " (--weight-column keeps one)" * (columns.weight is None)
         parts.append(f"{ignored} more column{'s' * (ignored > 1)} ignored{keep}")

@@ -12,47 +12,27 @@ _TIME = re.compile(
     r"|[0-2]?\d:[0-5]\d(:[0-5]\d([.,]\d+)?)?( ?[ap]m|z)?",
     re.IGNORECASE,
 )
-_THING = "(?:node|vertex|user|id|name|index|idx|label)*"
-# Pairs of names, the surest first. Gephi, Neo4j, GraphFrames, igraph, SNAP and pandas are among them.
-_END_NAMES = [
-    (re.compile(f"{_THING}(?:{source}){_THING}"), re.compile(f"{_THING}(?:{target}){_THING}"))
-    for source, target in (
-        ("source|src", "target|tgt|trg|dst|dest|destination"),
-        ("startid|startnode", "endid|endnode"),
-        ("from", "to"),
-        ("origin", "dest|destination"),
-        ("sender", "receiver|recipient"),
-        ("follower", "followee|followed|following"),
-        ("userid", "friendid"),
-        ("citing", "cited"),
-        ("parent", "child"),
-        ("caller", "callee|called"),
-        ("payer", "payee"),
-    )
-]
-_END_NAMES += [(re.compile("from(address|account|station|bank)"), re.compile("to(address|account|station|bank)"))]
-_OPEN_END_NAMES = [
-    (re.compile(f"{a}[a-z]+"), re.compile(f"{b}[a-z]+")) for a, b in (("source", "target"), ("src", "dst"))
-]
+
+
+def _pairs(table: str, around: str = "") -> list[list[re.Pattern[str]]]:
+    """From a pattern for a source's name, ` > ` and one for a target's, with commas between the pairs."""
+    return [[re.compile(f"{around}(?:{name}){around}") for name in pair.split(" > ")] for pair in table.split(", ")]
+
+
+# The surest come first. Gephi, Neo4j, GraphFrames, igraph, SNAP and pandas are among them.
+_END_NAMES = _pairs(
+    "source|src > target|tgt|trg|dst|dest|destination, startid|startnode > endid|endnode, from > to, "
+    "origin > dest|destination, sender > receiver|recipient, follower > followee|followed|following, "
+    "userid > friendid, citing > cited, parent > child, caller > callee|called, payer > payee",
+    around="(?:node|vertex|user|id|name|index|idx|label)*",
+) + _pairs("from(address|account|station|bank) > to(address|account|station|bank)")
+_OPEN_END_NAMES = _pairs("source[a-z]+ > target[a-z]+, src[a-z]+ > dst[a-z]+")
 # Names that mean an edge's ends only where they cannot be ids themselves.
-_WEAK_END_NAMES = [
-    (re.compile(f"{stem}(?:1|a)"), re.compile(f"{stem}(?:2|b)"))
-    for stem in ("node", "vertex", "id", "numericid", "user", "userid", "person", "protein", "gene", "name")
-]
-_WEAK_END_NAMES += [
-    (re.compile(source), re.compile(target))
-    for source, target in (
-        ("u", "v"),
-        ("head(id)?", "tail(id)?"),
-        ("left", "right"),
-        ("orig", "dest"),
-        ("start", "end"),
-        ("aname", "bname"),
-        ("aid", "bid"),
-        ("subject|subj", "object|obj"),
-        ("id", "parent(id)?"),
-    )
-]
+_STEMS = "node", "vertex", "id", "numericid", "user", "userid", "person", "protein", "gene", "name"
+_WEAK_END_NAMES = _pairs(", ".join(f"{stem}[1a] > {stem}[2b]" for stem in _STEMS)) + _pairs(
+    "u > v, head(id)? > tail(id)?, left > right, orig > dest, start > end, aname > bname, aid > bid, "
+    "subject|subj > object|obj, id > parent(id)?"
+)
 _NUMBERED_NAME = re.compile(r"([\w .-]{3,}?)(?:1|[\W_]a|(?<=[a-z])A)")  # as in drug1, drug_a or drugA
 DEFAULT_NAMES = r"(v|x|c|col|column)[0-9]+"  # of R, Spark, DuckDB and Polars
 TYPED = re.compile(r"(?<=\w):(token|float|double|int|long|string)(_seq)?$")
@@ -153,13 +133,7 @@ def names_ends(names: Sequence[str], weak: bool = False) -> tuple[int, int] | No
 
 
 def is_measure(name: str) -> bool:
-    plain = plain_name(name)
-    return bool(
-        TIMES.fullmatch(plain)
-        or MEASURES.fullmatch(plain)
-        or RELATIONS.fullmatch(plain)
-        or plain in ("col", "column", "field", "var")
-    )
+    return any(re.fullmatch(kind, plain_name(name)) for kind in (TIMES, MEASURES, RELATIONS, "col|column|field|var"))
 
 
 def kind_of_thing(name: str) -> int | None:

@@ -35,13 +35,8 @@ def _by_values(first: Profile, second: Profile) -> Iterator[Sign]:
         return
     if rows < FEW_ROWS and first.counts_rows and not second.is_numeric:
         yield Sign(-3, "are a row number and a name")
-    if (
-        1
-        < len(first.counts)
-        == len(second.counts)
-        == len(set(zip(first.sample, second.sample, strict=False)))
-        <= rows - 4
-    ):
+    distinct_pairs = len(set(zip(first.sample, second.sample, strict=False)))
+    if 1 < len(first.counts) == len(second.counts) == distinct_pairs <= rows - 4:
         yield Sign(-5, "always go together, as two names of one thing do")
     if first.shape != second.shape or (first.integers and rows < FEW_ROWS):
         return

@@ -35,10 +35,8 @@ def prefixes_of(reading: Reading, table: Table, source: int, target: int) -> tup
         return LEFT_RIGHT
     if not sure and not may_be_two_kinds(first, second):
         return NO_PREFIXES
-    ends, subject = (
-        [Profile("", table.sample(end)) for end in (source, target)],
-        f"{table.place}: {first!r} and {second!r}",
-    )
+    ends = [Profile("", table.sample(end)) for end in (source, target)]
+    subject = f"{table.place}: {first!r} and {second!r}"
     tops = sorted(max(end.integers) for end in ends if end.integers and not end.is_ordered)
     are_numbered_apart = len(tops) == 2 and len(ends[0].values) > 20 and 3 * tops[0] < tops[1]
     if sure or are_numbered_apart or all(plain_name(name).endswith("id") for name in (first, second)):

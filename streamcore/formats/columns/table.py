@@ -50,11 +50,7 @@ class Table(NamedTuple):
         """What a user can type to read these ends."""
 
         def word(column: int) -> str:
-            name = self.name(column)
-            return (
-                name
-                if name.replace(".", "").isidentifier() and list(self.names or ()).count(name) == 1
-                else str(column + 1)
-            )
+            is_unique = list(self.names or ()).count(name := self.name(column)) == 1
+            return name if is_unique and name.replace(".", "").isidentifier() else str(column + 1)
 
         return f"--source-column {word(source)} --target-column {word(target)}"
