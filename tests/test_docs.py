@@ -13,6 +13,7 @@ import pytest
 import streamcore as sc
 from tests.support import ROOT, command, environment, job, numbers_of
 from tools import manual
+from tools.bench import page as benchmarks
 
 
 @pytest.mark.parametrize("page", manual.PAGES, ids=lambda page: page.name)
@@ -88,3 +89,14 @@ def test_the_slurm_script_imports_only_a_newer_input(tmp_path):
             (tmp_path / "edges.csv.gz").write_bytes(gzip.compress(rows.encode()))
         said = subprocess.check_output(["bash", "-c", script], env=environment(), text=True)
         assert ("wrote web.store" in said) == imports and len(pq.read_table(tmp_path / "cores.parquet")) == vertices
+
+
+def test_every_table_of_the_benchmarks_has_a_command_that_writes_it():
+    text = benchmarks.PAGE.read_text()
+    assert re.findall(r"<!-- (?!end)(.*) -->", text) == list(benchmarks.PARTS)
+    assert "|---" not in re.sub(r"(?s)<!-- (?!end).*?<!-- end -->", "", text)
+    written = benchmarks.with_part(
+        "a\n<!-- b -->\nold\n<!-- end -->\nc<!-- end -->", "b", "\n## Title\n\n| 1 |\n", "abc"
+    )
+    caption = "*`python -m tools.bench.page b`, at commit abc.*"
+    assert written == f"a\n<!-- b -->\nTitle:\n\n| 1 |\n\n{caption}\n<!-- end -->\nc<!-- end -->"

@@ -33,10 +33,10 @@ def _side_task(module: str, request: str) -> int:
 
 def _command(picture: str, *words: str) -> int:
     def draw(report: Report) -> None:
-        """Within the run's budget, and only if that has room. The report can do without."""
+        """Within the run's budget. The answer stands if that has no room, or if the drawing fails in any other way."""
         if picture and report.plot and find_spec("matplotlib"):
             Restart.done = True  # a restart would run the command again
-            with suppress(StreamcoreError), system_errors():
+            with suppress(Exception):
                 report.plot(picture)
 
     return execute(list(words), COMMANDS, in_batch=draw)

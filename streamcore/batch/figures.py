@@ -1,5 +1,6 @@
 """The figures of a run's answer, by name. A name is a key of the command's JSON, with dots on the way into it."""
 
+import math
 from typing import Any
 
 Figure = bool | int | float | str
@@ -34,6 +35,11 @@ def single_figures(figures: dict[str, Any]) -> dict[str, Figure]:
         elif isinstance(value, list) and value and isinstance(value[0], dict):
             found |= {f"{name}.0.{key}": inner for key, inner in single_figures(value[0]).items()}
     return found
+
+
+def is_number(value: object) -> bool:
+    """One that has a place on an axis."""
+    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < math.inf
 
 
 def figure_text(value: object) -> str:

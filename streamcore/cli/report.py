@@ -51,15 +51,15 @@ def for_a_terminal(lines: Sequence[Line]) -> list[str]:
 
 
 def for_a_page(lines: Sequence[Line]) -> list[str | dict[str, Any]]:
-    """Listings as dictionaries, and indented lines joined to the one that they continue."""
+    """Listings as dictionaries, and wrapped lines of ids joined again."""
     parts: list[str | dict[str, Any]] = []
     for line in lines:
         if isinstance(line, Listing):
             parts += [{key: value for key, value in line._asdict().items() if key != "text"}] if line.rows else []
-        elif line.startswith(" ") and parts and isinstance(parts[-1], str):
+        elif line.startswith(" ") and parts and isinstance(parts[-1], str) and parts[-1].endswith((",", ":")):
             parts[-1] += f" {line.strip()}"
         else:
-            parts.append(line)
+            parts.append(line.strip())
     return parts
 
 

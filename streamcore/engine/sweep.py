@@ -141,7 +141,9 @@ class Sweep:
     def empty_lists(self, as_words: bool = False) -> list[Lists]:
         """With a part for each window: for the neighbors with any weights, and for the dependents if those differ."""
         extras = [self._extra_bytes] if self.symmetric else [self._extra_bytes, 0]
-        return [Lists(self.job, self.vertices, self.first_vertices, self.last_vertices, extra, as_words) for extra in extras]
+        return [
+            Lists(self.job, self.vertices, self.first_vertices, self.last_vertices, extra, as_words) for extra in extras
+        ]
 
     def expected_arcs(self, wanted: Wanted = everything) -> I64:
         """About how many neighbors each window has, and 0 if it is not wanted."""

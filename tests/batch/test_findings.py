@@ -1,5 +1,7 @@
 """What a report plots, and that its titles say what is true."""
 
+import math
+
 from streamcore.batch.report.comparisons import comparisons_of
 from streamcore.batch.report.runs import distinct_parts
 
@@ -69,3 +71,8 @@ def test_long_values_keep_what_tells_them_apart():
         "...ts/2024/with/a/long...",
         "...ts/2025/with/a/long...",
     ]
+
+
+def test_a_figure_that_is_no_number_in_some_run_is_left_out_there():
+    rows = [run({"k": k}, figures={"mean": mean}) for k, mean in enumerate((1.0, math.nan, None, math.inf, 2.0))]
+    assert [point.value for point in next(comparisons_of(rows)).lines[""]] == [1.0, 2.0]

@@ -1,4 +1,4 @@
-"""Run benchmarks and print their tables in Markdown. docs/benchmarks.md holds the current figures."""
+"""Run benchmarks and print their tables in Markdown. `tools.bench.page` writes them into docs/benchmarks.md."""
 
 import argparse
 import tempfile
@@ -23,19 +23,21 @@ from tools.bench import (
     search,
     shapes,
     small_spreads,
+    sweep,
     update,
 )
 from tools.bench.common import SHAPES, Bench, generated
 
 
-def main() -> None:
+def main(words: list[str] | None = None) -> None:
     suites = {
         "startup": lambda: cores.startup(bench),
         "calls": lambda: cores.small_calls(bench),
-        "shapes": lambda: shapes.shapes(bench, args.memory, SHAPES, seed=1, more=True),
-        "untuned": lambda: shapes.shapes(bench, args.memory, shapes.UNTUNED, seed=2, more=False),
+        "shapes": lambda: shapes.shapes(bench, args.memory, (*SHAPES, shapes.WORST), seed=1),
+        "untuned": lambda: shapes.shapes(bench, args.memory, shapes.UNTUNED, seed=2),
         "public": lambda: shapes.public(bench, args.data or parser.error("public needs --data"), args.memory),
         "disk": lambda: disk.from_disk(bench, args.memory, args.graphs, args.commands, args.networkit, args.keep),
+        "sweep": lambda: sweep.budget_sweep(bench, args.keep),
         "awkward": lambda: cores.awkward(bench, args.memory),
         "scaling": lambda: cores.scaling(bench),
         "headline": lambda: cores.headline(bench, args.keep),
@@ -102,12 +104,12 @@ def main() -> None:
     parser.add_argument("--commands", nargs="+", choices=disk.COMMANDS, default=list(disk.COMMANDS), help="for disk")
     parser.add_argument("--networkit", action="store_true", help="also time its core numbers, for disk")
     parser.add_argument(
-        "--keep", type=Path, help="a folder in which graphs stay for a later run, for disk and headline"
+        "--keep", type=Path, help="a folder in which graphs stay for a later run, for disk, headline and sweep"
     )
     parser.add_argument("--most-seconds", type=float, help="after which a command is given up, for disk")
     parser.add_argument("--peers", nargs="+", choices=filtering.PEERS, default=filtering.PEERS, help="for filter")
     parser.add_argument("--rows", nargs="+", type=int, default=[5_000_000, 50_000_000], help="for parts")
-    args = parser.parse_args()
+    args = parser.parse_args(words)
     with tempfile.TemporaryDirectory(dir=args.scratch) as folder:
         bench = Bench(Path(folder), args.repeats, most_seconds=args.most_seconds)
         bench.once("cores", generated("path", 10, Path(folder, "tiny.txt")), memory="1GiB")  # compiles

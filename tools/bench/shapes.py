@@ -13,7 +13,6 @@ import pyarrow.parquet as pq
 
 import streamcore as sc
 from tools.bench.common import Bench, Run, heading, row
-from tools.bench.measure import measure
 
 _AMPLE = "8GiB"
 # No choice in the code was made by measuring on these.
@@ -24,6 +23,7 @@ UNTUNED = (
     ("preferential", 8_000_000, 6),
     ("road", 6000, None),
 )
+WORST = ("web", 23, None)  # of all that were tried
 _PUBLIC = ("cnr-2000.graph", "ca-AstroPh.txt.gz", "email-Enron.txt.gz")
 
 
@@ -86,40 +86,14 @@ def _table(title: str, results: Iterable[tuple[str, _Times]]) -> None:
     row("Geometric mean", "", "", "", "", tight, ample, "", "", text)
 
 
-def shapes(bench: Bench, memory: str, recipes: Iterable[tuple[str, int, int | None]], seed: int, more: bool) -> None:
-    """With `more`, also `cores` without the file cache, and `communities` by PageRank."""
-    others = []
-
+def shapes(bench: Bench, memory: str, recipes: Iterable[tuple[str, int, int | None]], seed: int) -> None:
     def results() -> Iterable[tuple[str, _Times]]:
         for kind, size, degree in recipes:
             with bench.place(kind, 8) as folder:
                 sc.generate_graph(kind, size, text := folder / "edges.txt", degree=degree, seed=seed)
-                times = _compare(bench, text, store := folder / "store", memory)
-                if more:
-                    words = "cores", store, "--fresh", "--memory", memory, "--scratch", folder
-                    uncached = measure([sys.executable, "-m", "streamcore", *words, "--file-cache", "off"]).seconds
-                    asked = "-k", 2 if kind == "road" else 8, "-r", 10, "-o", folder / "communities.parquet"
-                    run = bench.once("communities", store, *asked, "--fresh", memory=memory)
-                    ratios = f"{uncached / times.peer:.2f}", f"{run.seconds / times.tight.seconds:.1f}"
-                    others.append(
-                        (kind, f"{uncached:.2f}", ratios[0], *run.cells, run.result["stats"]["passes"], ratios[1])
-                    )
-            yield f"{kind} {size:,}", times
+                yield f"{kind} {size:,}", _compare(bench, text, folder / "store", memory)
 
-    _table(f"Cores of five shapes at {memory}", results())
-    if more:
-        heading(
-            "The same stores",
-            "Graph",
-            "`cores` without file cache, s",
-            "To NetworKit",
-            "`communities` s",
-            "Peak MiB",
-            "Passes",
-            "To `cores`",
-        )
-    for cells in others:
-        row(*cells)
+    _table(f"Cores of generated graphs at {memory}", results())
 
 
 def public(bench: Bench, data: Path, memory: str) -> None:

@@ -5,7 +5,7 @@ import statistics
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from streamcore.batch.figures import figure_named, figure_text
+from streamcore.batch.figures import figure_named, figure_text, is_number
 from streamcore.batch.report.runs import (
     Row,
     bytes_moved,
@@ -110,7 +110,7 @@ def _figure(name: str) -> Measure:
 
 def _compare(rows: Sequence[Row], measure: Measure, options: list[str]) -> Iterator[Comparison]:
     """The axis is the option with the most numbers. The lines are another's, and further ones make further plots."""
-    rows = [row for row in rows if type(measure.of(row)) in (int, float)]
+    rows = [row for row in rows if is_number(measure.of(row))]
     counts = {name: len({value_of(row, name) for row in rows}) for name in options}
 
     def merit(name: str) -> tuple[bool, bool, int]:
@@ -142,7 +142,7 @@ def _short_names(rows: Sequence[Row], option: str) -> dict[str, str]:
 
 def _point(runs: list[Row], measure: Measure, option: str, name: str) -> Point:
     verdicts = [one for one in runs[0].get("expected", ()) if (measure.kind, one["figure"]) == ("answer", measure.name)]
-    expected = next((one["value"] for one in verdicts if type(one["value"]) in (int, float)), None)
+    expected = next((one["value"] for one in verdicts if is_number(one["value"])), None)
     values: list[float] = [measure.of(run) for run in runs]  # type: ignore[misc]
     return Point(name, number_of(runs[0], option), values, runs[0]["stats"]["method"], expected)
 

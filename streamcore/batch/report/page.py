@@ -6,6 +6,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from streamcore.batch.figures import figure_named
 from streamcore.batch.report import markup
 from streamcore.batch.report.answers import answer_of
 from streamcore.batch.report.jobs import core_curves, job_section, overlays
@@ -40,7 +41,14 @@ def side_task(request: dict[str, Any]) -> list[str]:
         draft.write_text(markup.whole_page(request["title"], parts), encoding="utf-8")
     if gallery:
         gallery.delete_unused()
-    return [] if gallery else [_NO_PLOTS]
+    return [*_unknown_figures(jobs), *([] if gallery else [_NO_PLOTS])]
+
+
+def _unknown_figures(jobs: dict[str, list[Row]]) -> Iterator[str]:
+    for job, rows in jobs.items():
+        for name in rows[0]["run"]["figures"] if (done := answered(rows)) else ():
+            if all(figure_named(row["figures"], name) is None for row in done):
+                yield f"no answer of {job} has the figure {name!r}; the columns of runs.csv name those that there are"
 
 
 def _is_over(row: Row) -> bool:

@@ -95,7 +95,7 @@ class Gallery:
 
     def listing(self, headings: tuple[str, str], labels: Sequence[str], values: Sequence[float]) -> str:
         """A bar for each row of a small table."""
-        finding = f"The most is {max(values):,.6g}, for {labels[values.index(max(values))]}"
+        finding = f"The most is {max(values):,.6g} ({headings[0]}: {labels[values.index(max(values))]})"
         with self._plot("listing", f"{headings[1]} by {headings[0]}", finding, 1.7 + 0.2 * len(values)) as axes:
             axes.barh(range(len(values)), values, tick_label=list(map(label_of, labels)))
             axes.set(xlabel=headings[1], ylabel=headings[0])

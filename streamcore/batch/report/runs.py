@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import takewhile
 from typing import Any, TypeVar
 
-from streamcore.batch.figures import figure_named, single_figures
+from streamcore.batch.figures import figure_named, is_number, single_figures
 from streamcore.batch.options import changes_answer
 from streamcore.runtime.sizes import format_size
 
@@ -37,7 +37,7 @@ def value_of(row: Row, option: str) -> str:
 
 def number_of(row: Row, option: str) -> float | None:
     value = row["stats"]["budget_bytes"] if option == "memory" else row["run"]["varied"][option]
-    return value if type(value) in (int, float) else None
+    return value if is_number(value) else None
 
 
 def varying(rows: Sequence[Row]) -> list[str]:
@@ -86,7 +86,7 @@ def telling_figures(rows: Sequence[Row]) -> list[str]:
     for name in names:
         values = [figure_named(row["figures"], name) for row in rows]
         is_option = all(row["run"]["options"].get(name) == value for row, value in zip(rows, values, strict=True))
-        if len(set(values)) > 1 and any(type(value) in (int, float) for value in values) and not is_option:
+        if len(set(values)) > 1 and any(map(is_number, values)) and not is_option:
             differing.append(name)
     return list(dict.fromkeys([*named_figures(rows), *differing]))
 

@@ -35,7 +35,7 @@ def _flattened(row: dict[str, Any]) -> dict[str, Any]:
         **{f"option_{name}": run[name] for name in ("timeout", "experiment", "drop_cache")},
     }
     figures = row.get("figures", {})
-    named = {name: figure_named(figures, name) for name in named_figures([row])}
+    named = {name: one for name in named_figures([row]) if (one := figure_named(figures, name)) is not None}
     return cells | {name: value for name, value in (single_figures(figures) | named).items() if name not in cells}
 
 
