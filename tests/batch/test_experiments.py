@@ -9,7 +9,7 @@ import pytest
 import streamcore as sc
 from streamcore.batch.config import read_plan
 from streamcore.batch.expectations import Expectation, checked
-from streamcore.batch.report.comparisons import TIME, Comparison, Point
+from streamcore.batch.report.comparisons import TIME, ComparedRuns, Point
 from streamcore.batch.report.plots import _draw_lines
 from tests.batch.pages import Page
 from tests.support import ROOT, cli
@@ -144,7 +144,7 @@ def test_a_plot_marks_where_the_plan_changes_method():
     from matplotlib.figure import Figure
 
     points = [Point(str(size), size, [1.0], method, None) for size, method in ((1, "emcore"), (3, "peel"), (4, "peel"))]
-    _draw_lines(axes := Figure().subplots(), Comparison(TIME, "memory", "", "", {"": points}), "time")
+    _draw_lines(axes := Figure().subplots(), ComparedRuns(TIME, "memory", "", "", {"": points}), "time")
     assert [(text.get_text(), text.xy[0]) for text in axes.texts] == [("emcore", 1), ("peel", 3)]
     assert [line.get_xdata()[0] for line in axes.lines if "changes method" in line.get_label()] == [2]
 

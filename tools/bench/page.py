@@ -30,10 +30,10 @@ PARTS = {
     "filter": "filter --repeats 1 --peers DuckDB",
     "dense": "dense --repeats 1",
     "partition": "partition --repeats 1",
-    "groups": "groups",
     "seeds": "seeds",
     "small-spreads": "road candidates blockers",
     "cluster": "cluster --repeats 1",
+    "groups": "groups",
 }
 # Options without which a part would lack its graphs or its strongest peer.
 _NEEDS = {

@@ -57,7 +57,7 @@ class Point(NamedTuple):
         return statistics.median(self.values) if len(set(self.values)) > 1 else self.values[0]
 
 
-class Comparison(NamedTuple):
+class ComparedRuns(NamedTuple):
     measure: Measure
     option: str  # on the axis
     second: str  # whose values name the lines; or empty
@@ -89,7 +89,7 @@ class Comparison(NamedTuple):
         return point.name if self.option in ("memory", "graph", "method") else f"{self.option} = {point.name}"
 
 
-def comparisons_of(rows: Sequence[Row]) -> Iterator[Comparison]:
+def comparisons_of(rows: Sequence[Row]) -> Iterator[ComparedRuns]:
     """Of one job's answered runs."""
     options = varying(rows)
     asked = [name for name in options if name in question_options(rows)]
@@ -108,7 +108,7 @@ def _figure(name: str) -> Measure:
     return Measure("answer", name, lambda row: figure_named(row["figures"], name))
 
 
-def _compare(rows: Sequence[Row], measure: Measure, options: list[str]) -> Iterator[Comparison]:
+def _compare(rows: Sequence[Row], measure: Measure, options: list[str]) -> Iterator[ComparedRuns]:
     """The axis is the option with the most numbers. The lines are another's, and further ones make further plots."""
     rows = [row for row in rows if is_number(measure.of(row))]
     counts = {name: len({value_of(row, name) for row in rows}) for name in options}
@@ -128,7 +128,7 @@ def _compare(rows: Sequence[Row], measure: Measure, options: list[str]) -> Itera
             line: [_point(runs, measure, option, names[option][name]) for name, runs in _by(of_line, option).items()]
             for line, of_line in grouped(some, lambda row: second and names[second][value_of(row, second)]).items()
         }
-        yield from _pages(Comparison(measure, option, second, setting, lines))
+        yield from _pages(ComparedRuns(measure, option, second, setting, lines))
 
 
 def _by(rows: Sequence[Row], option: str) -> dict[str, list[Row]]:
@@ -147,7 +147,7 @@ def _point(runs: list[Row], measure: Measure, option: str, name: str) -> Point:
     return Point(name, number_of(runs[0], option), values, runs[0]["stats"]["method"], expected)
 
 
-def _pages(whole: Comparison) -> Iterator[Comparison]:
+def _pages(whole: ComparedRuns) -> Iterator[ComparedRuns]:
     """Small enough to be read, and each with two points or more."""
     places = list(dict.fromkeys(point.name for line in whole.lines.values() for point in line))
     for names in even_parts(list(whole.lines), MOST_LINES):

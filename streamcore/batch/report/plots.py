@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from streamcore.batch.report import markup
-from streamcore.batch.report.comparisons import Comparison, Point
+from streamcore.batch.report.comparisons import ComparedRuns, Point
 from streamcore.formats.writers.style import BLACK, COLORS, label_of, plain_numbers, plot_style
 from streamcore.runtime.files.scratch import replacing
 
@@ -57,7 +57,7 @@ class Gallery:
         self._unused.discard(target)
         self._latest = markup.image(target, f"{title}. {finding}")
 
-    def comparison(self, job: str, compared: Comparison) -> str:
+    def comparison(self, job: str, compared: ComparedRuns) -> str:
         measure, bars = compared.measure, sum(map(len, compared.lines.values()))
         height = 3.8 if compared.is_numeric else 2.2 + 0.2 * bars
         with self._plot(measure.kind, f"{label_of(job, 60)}: {compared.title}", compared.finding(), height) as axes:
@@ -125,7 +125,7 @@ def _draw_curves(axes: "Axes", curves: Mapping[str, Curve], across: str, up: str
     _legend(axes, legend)
 
 
-def _draw_lines(axes: "Axes", compared: Comparison, label: str) -> None:
+def _draw_lines(axes: "Axes", compared: ComparedRuns, label: str) -> None:
     scale, is_budget = compared.measure.scale, compared.option == "memory"
     for marker, dashes, color, (name, line) in zip(_MARKERS, _DASHES, COLORS, compared.lines.items(), strict=False):
         points = sorted(line, key=lambda point: point.place or 0)
@@ -191,7 +191,7 @@ def _set_ticks(axes: "Axes", names: Mapping[float, str]) -> None:
     axes.set_xticks([], minor=True)
 
 
-def _draw_bars(axes: "Axes", compared: Comparison, label: str) -> None:
+def _draw_bars(axes: "Axes", compared: ComparedRuns, label: str) -> None:
     names = list(dict.fromkeys(point.name for line in compared.lines.values() for point in line))
     thickness, scale = 0.8 / len(compared.lines), compared.measure.scale
     for index, (color, (name, points)) in enumerate(zip(COLORS, compared.lines.items(), strict=False)):
