@@ -104,9 +104,13 @@ class LiveCascades:
     def __init__(self, job: Job, model: Model, arcs: Arcs, listed: int, record: bool = False) -> None:
         self._job, self._model, self._arcs, self._record = job, model, arcs, record
         room, most, size = planner.share(job, Use.EVEN) // job.threads, TUNING.cascade_entries, TUNING.list_batch_arcs
-        self._rests = [SpillArray(job, np.int64, model.vertices, room // 2) for _ in range(job.threads)]
+        nodes, marks_bytes = model.vertices + most, room // 2 if record else room * 2 // 3
+        self._rests = [SpillArray(job, np.int64, model.vertices, marks_bytes) for _ in range(job.threads)]
         self._live = [
-            LiveArrays.of(job, model.vertices + most, (listed + most) * record, room // 2) for _ in self._rests
+            LiveArrays.of(job, nodes, listed + most, room - marks_bytes)
+            if record
+            else LiveArrays.of(job, 0, 0, 0)._replace(vertices=SpillArray(job, np.uint32, nodes, room - marks_bytes))
+            for _ in self._rests
         ]
         self._walkers = [
             _Walker(
