@@ -64,7 +64,7 @@ def _run_subsim(program: Path, store: Path, folder: Path, p: float | str) -> tup
     for name in ("HIST", "SUBSIM"):
         shutil.rmtree(folder / "result", ignore_errors=True)
         limit = f"{min([_PEER_SECONDS, *(run[0] for run in runs)]):.2f}"  # only the faster matters
-        with suppress(RuntimeError):
+        with suppress(RuntimeError, TimeoutError):
             run = measure(
                 ["timeout", limit, *common, "-func=im", "-seedsize=50", "-eps=0.1", f"-hist={int(name == 'HIST')}"]
             )
