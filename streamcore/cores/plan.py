@@ -32,6 +32,7 @@ from streamcore.store.vertices.table import hubs_end
 WAYS = {"emcore": STREAMED, "montresor": STREAMED, "psw": DISK}  # otherwise the engine chooses
 BY_BLOCKS = "most edges join nearby ids, so it goes by blocks of ids"
 _SKEW = 3  # times the median degree that the mean is, from which on bands of core numbers are small
+_MOST_BANDS = 32  # times its room that the lists may be, beyond which single core numbers outgrow that room
 _LEVEL_BYTES = 64  # the counts, costs and temporaries for each possible core number; 12 more a thread
 
 
@@ -167,7 +168,8 @@ def _choose(sweep: Sweep, needs: dict[str, int], max_passes: int | None) -> tupl
         and suits_blocks(sweep, FallingValues.nbytes(graph.vertices, hubs_end(graph)))
     ):
         return WORKLIST, BY_BLOCKS
-    if has_offsets and may_spill(job, graph, lists, room):
+    has_narrow_bands = lists > _MOST_BANDS * (planner.share(job) - needs["emcore"]) and planner.disk_holds(job, lists)
+    if has_offsets and (has_narrow_bands or may_spill(job, graph, lists, room)):
         return "peel", "vertex state fits in memory, and the lists that do not lie in scratch space"
     if planner.fits(job, needs["emcore"]):
         return "emcore", f"vertex state fits in memory, but not the graph's {format_size(needs['peel'] + lists)}"

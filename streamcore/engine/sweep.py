@@ -162,7 +162,8 @@ class Sweep:
         self.drop_cache()
         whole = int(self.decoded_bytes * (self.window_starts()[-1] / max(1, self.most_arcs.sum())))
         whole = min(self.decoded_bytes, whole + 3 * (self.interval[1] - self.interval[0]))
-        room, wider = planner.share(self.job, use, beside + 128 * self.windows), 4 * whole // width_of(self.vertices)
+        beside += 128 * self.windows + (rooms := self.job.threads * self._unpacked_bytes())
+        room, wider = planner.share(self.job, use, beside), 4 * whole // width_of(self.vertices)
         if as_words := for_many_passes and wider <= room:  # so that no pass has to unpack them
             whole = wider
         nbytes = min(room, whole)
@@ -171,8 +172,12 @@ class Sweep:
         spill = for_many_passes and (
             planner.file_cache_holds(self.job, rest) or planner.disk_reads_within(self.job, rest, decoding)
         )
-        if nbytes or spill:
-            self._cache = WindowCache(self.job, self.empty_lists(as_words), nbytes, self.largest_window, spill)
+        if (nbytes or spill) and nbytes + rooms <= self.job.budget.free:
+            self._cache = WindowCache(self.job, self.empty_lists(as_words), nbytes, self.largest_window, spill, rooms)
+
+    def _unpacked_bytes(self) -> int:
+        """Of a window that comes from the cache: up to two rows of 8 bytes for each arc."""
+        return (self._extra_bytes + 20 * (1 if self.symmetric else 2)) * self.largest_window
 
     def use_degrees(self, degrees: Degrees | None) -> None:
         """The lengths of the view's lists. Windows then decode quicker, unless they are cut from longer lists."""
@@ -206,6 +211,8 @@ class Sweep:
         overlaps = (self.last_vertices >= first) & (self.first_vertices < stop)
         self.job.progress.stage(name, int(self._adjacency.arcs.sum(dtype=np.int64, where=overlaps)))
         self.job.passes += first == 0
+        if self.job.traffic.is_uncached:  # each pass has new threads, beside whose buffers the last one's would stay
+            self.job.return_freed_memory()
         each(busy_spans(), lambda task: visit(Span(self, task)), max(1, min(self.job.threads, self.windows)))
 
     def gaps(self) -> list[Interval]:

@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 
 import streamcore as sc
 from streamcore.cores import emcore
+from streamcore.cores.plan import memory_needs
+from streamcore.engine.lists.store import lists_bytes
 from tests import oracles
 from tests.support import TINY, cores_of, graphs, imported, random_pairs, rows, thread_counts, tuned, tunings, warned
 
@@ -229,3 +231,14 @@ def test_without_the_file_cache_the_plan_goes_by_the_graph(tmp_path, kind, size,
         result = sc.core_numbers(graph)
     (network := nx.read_edgelist(path, nodetype=int)).remove_edges_from(list(nx.selfloop_edges(network)))
     assert expected in result.reason and dict(rows(result)) == nx.core_number(network)
+
+
+def test_a_skewed_graph_is_peeled_where_emcore_would_have_hardly_any_room(tmp_path):
+    sc.generate_graph("rmat", 13, path := tmp_path / "edges.txt", degree=64)
+    graph = sc.import_graph(path)
+    least = memory_needs(graph, threads=2)["peel"] + lists_bytes(graph.vertices, 0)
+    methods = []
+    for spare_bytes in (least, least + 60_000):
+        with tuned(spare_bytes=spare_bytes, file_cache_bytes=0):
+            methods.append(sc.core_numbers(graph, fresh=True, threads=2).stats.method)
+    assert methods == ["peel", "emcore"]

@@ -127,3 +127,16 @@ def test_without_the_file_cache_windows_are_kept_on_a_quick_disk_only(monkeypatc
         for _ in range(2):
             sweep.run("test", list)
         assert sweep.decoded == sweep.arcs * (1 if spills else 2)
+
+
+@pytest.mark.parametrize("for_many_passes", [False, True])
+def test_a_cache_reserves_all_that_it_allocates(for_many_passes):
+    graph = sc.import_graph(np.random.default_rng(1).integers(0, 50_000, (200_000, 2)))
+    with job(1) as work:
+        sweep, free = Sweep(work, graph), work.budget.free
+        sweep.cache(for_many_passes=for_many_passes)
+        first = [sweep.window(index, 0).neighbors.copy() for index in range(sweep.windows)]
+        assert all(np.array_equal(sweep.window(index, 0).neighbors, own) for index, own in enumerate(first))
+        cache = sweep._cache
+        assert free - work.budget.free >= cache._memory.nbytes + sum(array.nbytes for array in cache._rooms[0][0])
+        assert np.shares_memory(sweep.window(0, 0).neighbors, cache._memory) == for_many_passes

@@ -25,6 +25,8 @@ def budget_sweep(bench: Bench, kept: Path | None) -> None:
             raise SystemExit("a run of the sweep failed, or its answers differ")
         images = re.findall(r'<img alt="([^"]*)" src="data:image/png;base64,([^"]*)"', batch.report.read_text())
     share = max(job["stats"]["peak_rss_bytes"] / job["stats"]["budget_bytes"] for job in done)
+    if share > 1:
+        raise SystemExit(f"a run of the sweep peaked at {share:.0%} of its budget")
     print(f"The {len(done)} runs gave one answer. The highest peak was {share:.0%} of its budget.\n")
     for words, name in _SHOWN.items():
         description, picture = next(image for image in images if words in image[0])

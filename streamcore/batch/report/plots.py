@@ -21,8 +21,9 @@ if TYPE_CHECKING:
 _PLOT_FILE = re.compile(r"(time|peak|read|memory|convergence|answer|curves|listing)(-\d+)?\.png")
 _MARKERS, _DASHES = "osD^vP", ("-", "--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)))
 _LABEL_CHARACTERS, _TITLE_CHARACTERS, _LEGEND_CHARACTERS = 30, 54, 60
-_MOST_TICKS = 9  # whose labels fit side by side
+_MOST_TICKS = 11  # whose labels fit side by side
 _WIDE_SCALE, _WIDE_VALUES = 6, 50  # ratios of the most to the least, above which an axis is logarithmic
+_EXPECTED, _CHANGE = "expected", "the plan changes method"  # they come last in a legend
 
 Curve = tuple[Sequence[float], Sequence[float]]
 
@@ -108,7 +109,7 @@ class Gallery:
 
 def _legend(axes: "Axes", title: str) -> None:
     handles, labels = axes.get_legend_handles_labels()
-    if shown := dict(zip(labels, handles, strict=True)):
+    if shown := dict(sorted(zip(labels, handles, strict=True), key=lambda entry: entry[0] in (_EXPECTED, _CHANGE))):
         columns = max(1, min(4, _LEGEND_CHARACTERS // (6 + max(map(len, shown)))))
         axes.figure.legend(
             shown.values(), shown, title=title, loc="outside lower center", ncols=columns, fontsize=9, title_fontsize=9
@@ -135,7 +136,7 @@ def _draw_lines(axes: "Axes", compared: ComparedRuns, label: str) -> None:
         for place, point in zip(places, points, strict=True):
             axes.plot([place] * len(point.values), [one / scale for one in point.values], ".", c=color, alpha=0.35)
             if point.expected is not None:
-                axes.plot(place, point.expected, "x", color=BLACK, label="expected", ms=9, clip_on=False)
+                axes.plot(place, point.expected, "x", color=BLACK, label=_EXPECTED, ms=9, clip_on=False)
         if compared.measure.kind in ("time", "read"):
             _mark_methods(axes, points, medians, color)
     every = [point for line in compared.lines.values() for point in line]
@@ -159,12 +160,12 @@ def _mark_methods(axes: "Axes", points: Sequence[Point], heights: Sequence[float
     changes = [index for index, pair in enumerate(pairwise(points), 1) if pair[0].method != pair[1].method]
     for index in changes:
         middle = ((points[index - 1].place or 0) + (points[index].place or 0)) / 2
-        axes.axvline(middle, color=color, linestyle=":", linewidth=1.2, label="the plan changes method")
+        axes.axvline(middle, color=color, linestyle=":", linewidth=1.2, label=_CHANGE)
     for index in [0, *changes] if changes else ():
         axes.annotate(
             points[index].method,
             (points[index].place or 0, heights[index]),
-            (-4, -14),
+            (6, 12),
             textcoords="offset points",
             color=color,
             fontsize=8.5,
@@ -201,7 +202,7 @@ def _draw_bars(axes: "Axes", compared: ComparedRuns, label: str) -> None:
         axes.bar_label(bars, [compared.measure.text(point.value) for point in points], padding=7, fontsize=8)
         for place, point in zip(places, points, strict=True):
             if point.expected is not None:
-                axes.plot(point.expected, place, "x", color=BLACK, label="expected", ms=7)
+                axes.plot(point.expected, place, "x", color=BLACK, label=_EXPECTED, ms=7)
     axes.set_yticks(range(len(names)), list(map(label_of, names)))
     axes.set(xlabel=label, ylabel=compared.option)
     axes.margins(x=0.28)

@@ -14,12 +14,14 @@ class WindowCache:
     """Keeps the first windows offered. Evicting the least recent would miss on every window of a scan.
 
     `sides` are from `Sweep.empty_lists`, and a window has `largest` arcs at most.
-    With `spill`, what does not fit in memory goes to scratch space.
+    With `spill`, what does not fit in memory goes to scratch space. `rooms` are the bytes into which the threads
+    unpack.
     """
 
-    def __init__(self, job: Job, sides: list[Lists], nbytes: int, largest: int, spill: bool) -> None:
+    def __init__(self, job: Job, sides: list[Lists], nbytes: int, largest: int, spill: bool, rooms: int) -> None:
         self._sides, self._largest, self._spill = sides, largest, spill
         self._memory: U8 = job.budget.array(nbytes, np.uint8)
+        self._reservation = job.budget.array(rooms, np.uint8)  # never touched, so never resident
         self._rooms: dict[int, list[Piece]] = {}  # by worker
         self._extras: np.dtype[np.generic] | None = None
         self._clear()

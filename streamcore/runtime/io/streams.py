@@ -26,18 +26,19 @@ class _Chunk:
 
     def __init__(self, file: File, start: int, nbytes: int, waits: bool) -> None:
         self.data: Any = None
-        self._running = None if waits else threads.begin(lambda: self._read(file, start, nbytes))
-        if waits:
-            self._read(file, start, nbytes)
-
-    def _read(self, file: File, start: int, nbytes: int) -> None:
-        """On an error it has no data, and the reader meets that error itself."""
+        # Allocated on this thread, since the allocator keeps freed memory for each thread that has asked for any.
         buffer = np.frombuffer(pa.allocate_buffer(nbytes + PAGE_BYTES), np.uint8)
         aligned = buffer[-buffer.ctypes.data % PAGE_BYTES :][:nbytes]
+        self._running = None if waits else threads.begin(lambda: self._read(file, start, aligned))
+        if waits:
+            self._read(file, start, aligned)
+
+    def _read(self, file: File, start: int, aligned: Any) -> None:
+        """On an error it has no data, and the reader meets that error itself."""
         try:
             self.data = aligned[: os.preadv(file.state.direct or file.descriptor, [aligned.data], start)]
         except OSError:
-            file.state.cached += nbytes
+            file.state.cached += len(aligned)
 
     def ready(self) -> Any:
         if self._running is not None:
