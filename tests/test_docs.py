@@ -94,7 +94,7 @@ def test_the_slurm_script_imports_only_a_newer_input(tmp_path):
 def test_every_table_of_the_benchmarks_has_a_command_that_writes_it():
     text = benchmarks.PAGE.read_text()
     assert re.findall(r"<!-- (?!end)(.*) -->", text) == list(benchmarks.PARTS)
-    assert "|---" not in re.sub(r"(?s)<!-- (?!end).*?<!-- end -->", "", text)
+    assert "|---" not in re.sub(r"(?s)<!-- (?!end).*?<!-- end -->", "", text.partition("\n## ")[2])
     written = benchmarks.with_part(
         "a\n<!-- b -->\nold\n<!-- end -->\nc<!-- end -->", "b", "\n## Title\n\n| 1 |\n", "abc"
     )

@@ -30,7 +30,8 @@ def test_memory_high_is_a_limit_and_file_pages_are_free(tmp_path, monkeypatch):
     assert (machine.available_memory(), machine.imposed_limit()[0]) == (500 * MIB, 600 * MIB)
 
 
-def test_two_processors_share_a_cache_that_may_be_read_only(tmp_path):
+def test_two_processors_share_a_cache_that_may_be_read_only(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))  # the package's own would remember an earlier run
     (tmp_path / "one.py").write_text(_KERNEL)
     processors = [{}, {"NUMBA_CPU_NAME": "generic"}]
     assert [python(_USE, tmp_path, **one).stdout.strip() for one in processors * 2] == ["1", "1", "0", "0"]

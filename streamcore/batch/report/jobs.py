@@ -100,9 +100,11 @@ def _plots(rows: list[Row], gallery: Gallery) -> Iterator[str]:
     for comparison in comparisons_of(rows):
         yield gallery.comparison(job, comparison)
     options = [name for name in varying(rows) if name not in ("memory", "threads")]
-    series = grouped(rows, lambda row: setting_of(row, options))
-    traced = {name: max((run["figures"].get("trace", ()) for run in runs), key=len) for name, runs in series.items()}
-    shares = {name: [step["share_changed"] for step in trace] for name, trace in traced.items() if len(trace) > 1}
+    shares = {}
+    for runs in grouped(rows, lambda row: setting_of(row, options)).values():
+        longest = max(runs, key=lambda row: len(row["figures"].get("trace", ())))
+        if len(trace := longest["figures"].get("trace", ())) > 1:
+            shares[setting_of(longest, varying(rows))] = [step["share_changed"] for step in trace]
     for names in _pages(list(shares)):
         yield gallery.convergence(job, {name: shares[name] for name in names})
     if varying(rows) == ["memory"]:
