@@ -71,6 +71,9 @@ class Job:
         self.threads = max(1, min(most, self.budget.free // (3 * per_thread)))
         self._thread_bytes = per_thread
         self.budget.reserve(self.threads * per_thread)
+        if self.budget.free >= 100 * (kept := self.threads * floor.KEPT_FREED_BYTES):
+            self.budget.reserve(kept)
+            machine.keep_freed_memory(floor.KEPT_FREED_BYTES)
 
     @property
     def processors(self) -> int:

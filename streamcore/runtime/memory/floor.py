@@ -22,6 +22,8 @@ MARGIN_BYTES = 16 * MIB
 THREAD_BYTES = 12 * MIB
 # Freed memory that Arrow's pool keeps, unless it is jemalloc: this much, and half of it for each thread.
 ARROW_POOL_BYTES = 32 * MIB
+# Freed memory that the allocator may keep for each thread, where the budget has a hundred times as much.
+KEPT_FREED_BYTES = 16 * MIB
 # matplotlib, imported and drawing.
 PLOT_BYTES = 64 * MIB
 # The scheduler of `local:N`.

@@ -62,6 +62,17 @@ def return_freed_memory() -> None:
         ctypes.CDLL(None).malloc_trim(0)
 
 
+def keep_freed_memory(nbytes: int) -> None:
+    """Let glibc keep that much for each thread, so that a batch's temporary arrays reuse the pages of the batch before.
+
+    It keeps twice the largest mapping that has been freed (see M_MMAP_THRESHOLD in mallopt(3)).
+    """
+    with suppress(AttributeError, OSError):
+        library = ctypes.CDLL(None)
+        library.malloc.restype = ctypes.c_void_p
+        library.free(ctypes.c_void_p(library.malloc(nbytes // 2)))
+
+
 def available_memory(processes: int = 1) -> int:
     """The machine's, or the tightest container's: for each of so many processes."""
     available = min(int(psutil.virtual_memory().available), shared_limit()[0])

@@ -1,3 +1,7 @@
+import platform
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -6,7 +10,7 @@ from streamcore.runtime.memory import machine
 from streamcore.runtime.memory.budget import Budget
 from streamcore.runtime.settings import Settings
 from streamcore.runtime.sizes import parse_size
-from tests.support import MIB, job
+from tests.support import MIB, ROOT, job
 
 
 @pytest.mark.parametrize(
@@ -73,3 +77,20 @@ def test_threads_shrink_to_what_the_budget_affords():
     with job(threads=10_000) as work:
         assert 1 < work.threads < 100
         assert work.budget.free > work.limit // 2
+
+
+_BATCHES = """
+import resource, numpy as np
+from streamcore.runtime.memory import machine
+machine.keep_freed_memory(16 << 20)
+before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+for _ in range(100):
+    arrays = [np.ones(1 << 16) for _ in range(8)]
+    del arrays
+print(resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before)
+"""
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="other allocators have other rules")
+def test_kept_memory_spares_later_batches_their_page_faults():
+    assert int(subprocess.check_output([sys.executable, "-c", _BATCHES], cwd=ROOT)) < 3 * 1024  # one batch has 1,024
