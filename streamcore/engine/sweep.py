@@ -8,8 +8,8 @@ import numpy as np
 
 from streamcore.engine import planner
 from streamcore.engine.directed_weights import DirectedWeights
-from streamcore.engine.lists.store import Lists, lists_bytes, width_of
-from streamcore.engine.lists.window_cache import WindowCache
+from streamcore.engine.lists.store import Lists, lists_bytes
+from streamcore.engine.lists.window_cache import PlainWindows, WindowCache
 from streamcore.engine.planner import Use
 from streamcore.engine.window import Window, window_of
 from streamcore.runtime.arrays.spill_array import Array
@@ -122,7 +122,7 @@ class Sweep:
         self.decoded_bytes = sides * (
             lists_bytes(self.vertices, self.listed, self._extra_bytes) + 32 * self.windows + 32
         )
-        self._cache: WindowCache | None = None
+        self._cache: WindowCache | PlainWindows | None = None
         self._decoded = [0] * job.threads
 
     @property
@@ -138,12 +138,10 @@ class Sweep:
         first, last = self.extent(index)
         return int(self.most_arcs[index]) / (last - first + 1)
 
-    def empty_lists(self, as_words: bool = False) -> list[Lists]:
+    def empty_lists(self) -> list[Lists]:
         """With a part for each window: for the neighbors with any weights, and for the dependents if those differ."""
         extras = [self._extra_bytes] if self.symmetric else [self._extra_bytes, 0]
-        return [
-            Lists(self.job, self.vertices, self.first_vertices, self.last_vertices, extra, as_words) for extra in extras
-        ]
+        return [Lists(self.job, self.vertices, self.first_vertices, self.last_vertices, extra) for extra in extras]
 
     def expected_arcs(self, wanted: Wanted = everything) -> I64:
         """About how many neighbors each window has, and 0 if it is not wanted."""
@@ -160,20 +158,23 @@ class Sweep:
         For many passes the others go to scratch space, if they come back from there quicker than they are decoded.
         """
         self.drop_cache()
-        whole = int(self.decoded_bytes * (self.window_starts()[-1] / max(1, self.most_arcs.sum())))
-        whole = min(self.decoded_bytes, whole + 3 * (self.interval[1] - self.interval[0]))
+        share = self.window_starts()[-1] / max(1, self.most_arcs.sum())
+        rows = self.interval[1] - self.interval[0]
+        plain = int(self.window_starts()[-1]) * (4 + self._extra_bytes) + 8 * rows
+        plain = plain * (1 if self.symmetric else 2) + (PlainWindows.ENTRY_BYTES + 32) * self.windows
+        if for_many_passes and plain <= planner.share(self.job, use, beside):
+            self._cache = PlainWindows(self.job, plain)
+            return
+        whole = min(self.decoded_bytes, int(self.decoded_bytes * share) + 3 * rows)
         beside += 128 * self.windows + (rooms := self.job.threads * self._unpacked_bytes())
-        room, wider = planner.share(self.job, use, beside), 4 * whole // width_of(self.vertices)
-        if as_words := for_many_passes and wider <= room:  # so that no pass has to unpack them
-            whole = wider
-        nbytes = min(room, whole)
+        nbytes = min(planner.share(self.job, use, beside), whole)
         rest = whole - nbytes
         decoding = _DECODING_SECONDS * self.arcs * rest / max(1, self.decoded_bytes) / self.job.processors
         spill = for_many_passes and (
             planner.file_cache_holds(self.job, rest) or planner.disk_reads_within(self.job, rest, decoding)
         )
         if (nbytes or spill) and nbytes + rooms <= self.job.budget.free:
-            self._cache = WindowCache(self.job, self.empty_lists(as_words), nbytes, self.largest_window, spill, rooms)
+            self._cache = WindowCache(self.job, self.empty_lists(), nbytes, self.largest_window, spill, rooms)
 
     def _unpacked_bytes(self) -> int:
         """Of a window that comes from the cache: up to two rows of 8 bytes for each arc."""

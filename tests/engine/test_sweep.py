@@ -138,5 +138,20 @@ def test_a_cache_reserves_all_that_it_allocates(for_many_passes):
         first = [sweep.window(index, 0).neighbors.copy() for index in range(sweep.windows)]
         assert all(np.array_equal(sweep.window(index, 0).neighbors, own) for index, own in enumerate(first))
         cache = sweep._cache
-        assert free - work.budget.free >= cache._memory.nbytes + sum(array.nbytes for array in cache._rooms[0][0])
+        rooms = [] if for_many_passes else cache._rooms[0][0]
+        assert free - work.budget.free >= cache._memory.nbytes + sum(array.nbytes for array in rooms)
         assert np.shares_memory(sweep.window(0, 0).neighbors, cache._memory) == for_many_passes
+        assert sweep.decoded == sweep.arcs
+
+
+@pytest.mark.parametrize(("view", "weighted"), [("in", False), ("total", False), ("in-arcs", True)])
+def test_ample_memory_keeps_every_window_as_it_is(view, weighted):
+    rng = np.random.default_rng(2)
+    table = dict(zip(("source", "target", "weight"), rng.integers(0, 90, (3, 700)), strict=True))
+    with tuned(window_arcs=7):
+        graph = sc.import_graph(pa.table(table), directed=True, weight_column="weight")
+    with job(1) as work:
+        (sweep := Sweep(work, graph, view, weighted)).cache(for_many_passes=True)
+        passes = [[list(map(np.copy, sweep.window(index, 0))) for index in range(sweep.windows)] for _ in range(2)]
+        np.testing.assert_equal(*passes)
+        assert sweep.decoded == sweep.arcs

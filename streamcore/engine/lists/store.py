@@ -62,15 +62,10 @@ def lists_bytes(vertices: int, arcs: int, extra_bytes: int = 0) -> int:
 
 
 class Lists:
-    """Empty at first. `firsts` and `lasts` are the parts' ranges of vertices. Threads may add different parts.
+    """Empty at first. `firsts` and `lasts` are the parts' ranges of vertices. Threads may add different parts."""
 
-    With `as_words`, a neighbor takes four bytes, and `piece` hands out the memory itself, which must not be changed.
-    """
-
-    def __init__(
-        self, job: Job, vertices: int, firsts: Array, lasts: Array, extra_bytes: int = 0, as_words: bool = False
-    ) -> None:
-        count, width, self._as_words = len(firsts), 4 if as_words else width_of(vertices), as_words and not extra_bytes
+    def __init__(self, job: Job, vertices: int, firsts: Array, lasts: Array, extra_bytes: int = 0) -> None:
+        count, width = len(firsts), width_of(vertices)
         self.vertices, self._width, self._stride = vertices, width, width + extra_bytes
         shift = (vertices // (_DIRECTORY_FACTOR * count + 1)).bit_length()
         columns = (job.budget.array(count + 1, np.int64) for _ in range(5))
@@ -273,10 +268,7 @@ class Lists:
         arcs = min(arcs - start, len(out.neighbors) - SLACK)
         view, extras = self.view, out.extras[:arcs]
         packed, records = self._bytes(part, (last - first + 2) * (first < last and arcs > 0), start, arcs)
-        if self._as_words and len(records) >= 4 * (arcs + SLACK):
-            out = out._replace(neighbors=records[: 4 * arcs].view(np.uint32))
-        else:
-            _unpack_records(view.records, records, arcs, out.neighbors, extras.view(np.uint8))
+        _unpack_records(view.records, records, arcs, out.neighbors, extras.view(np.uint8))
         if arcs == 0:
             rows = (last - first + 1) * with_empty
             out.vertices[:rows], out.offsets[: rows + 1] = np.arange(first, first + rows), 0

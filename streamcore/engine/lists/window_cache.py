@@ -1,11 +1,13 @@
 """Decoded windows, kept for later passes. Unpacking one is many times quicker than decoding it."""
 
+import threading
 from collections.abc import Callable
 
 import numpy as np
 
 from streamcore.engine.lists.store import ABSENT, Lists, new_piece
 from streamcore.engine.window import EMPTY, Piece, Window, dependents_of, neighbors_of
+from streamcore.runtime.arrays.spill_array import Array
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import U8
 
@@ -64,3 +66,34 @@ class WindowCache:
         kept = np.flatnonzero(self._sides[-1].parts.records[:-1] >= 0).tolist() if self._is_full else []
         if 2 * sum(map(is_wanted, kept)) < len(kept):
             self._clear()
+
+
+class PlainWindows:
+    """In place of a `WindowCache`, where `nbytes` hold all windows as kernels read them, so that none is unpacked."""
+
+    ENTRY_BYTES = 2048  # for a window's Python objects, and to align its arrays
+
+    def __init__(self, job: Job, nbytes: int) -> None:
+        self._memory: U8 = job.budget.array(nbytes, np.uint8)
+        self._windows: dict[int, Window] = {}
+        self._used, self._lock = 0, threading.Lock()
+
+    def get(self, index: int, worker: int) -> Window | None:
+        return self._windows.get(index)
+
+    def offer(self, index: int, window: Window) -> None:
+        # Some fields share an array.
+        arrays: dict[int, Array] = {id(field): field for field in window if isinstance(field, np.ndarray)}
+        nbytes = (sum(array.nbytes for array in arrays.values()) + self.ENTRY_BYTES) // 8 * 8
+        with self._lock:
+            if (start := self._used) + nbytes > len(self._memory):
+                return
+            self._used += nbytes
+        for key, array in arrays.items():
+            arrays[key] = self._memory[start : start + array.nbytes].view(array.dtype)
+            arrays[key][:] = array
+            start += -(-array.nbytes // 8) * 8
+        self._windows[index] = Window._make(arrays.get(id(field), field) for field in window)
+
+    def refresh(self, is_wanted: Callable[[int], bool]) -> None:
+        """Nothing has to make room."""
