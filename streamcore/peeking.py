@@ -5,7 +5,7 @@ from typing import Any, Unpack
 
 from streamcore.engine.results.tables import Result
 from streamcore.formats.columns.ends import Candidate, Judge
-from streamcore.formats.columns.profiles import Profile
+from streamcore.formats.columns.signs import Profile
 from streamcore.formats.columns.table import Table
 from streamcore.formats.edges import EdgeBatch, Reading
 from streamcore.formats.options import with_weights_implied
@@ -103,8 +103,8 @@ class Peek(Result):
 
 
 def _described(profile: Profile, place: int) -> dict[str, Any]:
-    is_time = profile.kind is not None and "dates" in profile.kind.reason
-    kind = "time" if is_time else "integer" if profile.is_whole else "number" if profile.is_numeric else "text"
+    kind = "integer" if profile.is_whole else "number" if profile.is_numeric else "text"
+    kind = "time" if profile.are_dates else kind
     return {
         "name": profile.name or place,
         "type": kind if profile.values else "empty",

@@ -22,7 +22,7 @@ _OTHERS = "--graphs uniform road web-shuffled preferential-shuffled"
 PARTS = {
     "disk-cores": "disk --repeats 1 --commands cores --networkit",
     "disk-commands": f"disk --repeats 1 {_LARGE} --commands import components pagerank communities seeds",
-    "disk-others": f"disk --repeats 1 {_OTHERS} --commands communities seeds --most-seconds 240",
+    "disk-others": f"disk --repeats 1 {_OTHERS} --commands pagerank seeds --most-seconds 240",
     "headline": "headline",
     "sweep": "sweep",
     "shapes": "shapes",

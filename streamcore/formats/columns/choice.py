@@ -5,23 +5,23 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 from streamcore.formats.columns.ends import Judge
-from streamcore.formats.columns.names import RELATIONS, is_integer, names_ends, plain_name
-from streamcore.formats.columns.profiles import Profile
+from streamcore.formats.columns.names import is_integer, names_a_relation, names_ends, plain_name
 from streamcore.formats.columns.sides import doubt_scopes, prefixes_of
+from streamcore.formats.columns.signs import Profile
 from streamcore.formats.columns.table import Columns, Table
 from streamcore.formats.edges import NO_PREFIXES, Reading
-from streamcore.formats.options import REPEATS
+from streamcore.formats.options import REPEATS, flag_of
 from streamcore.runtime.errors import InputError, shown
 
-_ROLES = ("source", "target", "weight")
+_ENDS, _ROLES = ("source", "target"), ("source", "target", "weight")
+_BOTH = "--source-column and --target-column"
 
 
 def find_column(option: str, wanted: str | int, names: Sequence[str] | None, width: int, place: str) -> int:
     """A column by name, or else by position from 1."""
-    if isinstance(wanted, str) and names is not None:
-        for spelled in (str, str.casefold):
-            if spelled(wanted) in (known := list(map(spelled, names))):
-                return known.index(spelled(wanted))
+    for spelled in (str, str.casefold) if isinstance(wanted, str) else ():
+        if spelled(str(wanted)) in (known := list(map(spelled, names or ()))):
+            return known.index(spelled(str(wanted)))
     if is_integer(str(wanted)):
         if 1 <= int(wanted) <= width:
             return int(wanted) - 1
@@ -40,22 +40,19 @@ def choose_columns(
 
     Files with the same columns are read alike, whatever their first rows hold.
     """
-    shape = tuple(table.names or ()), table.width
-    if (known := reading.chosen.get(shape)) is None:
+    if (shape := (tuple(table.names or ()), table.width)) not in reading.chosen:
         reading.watch(table, kind)
         roles = _choose(reading, table, barred)
-        ends = roles["source"], roles["target"]
-        scopes = _scope(reading, table, "source"), _scope(reading, table, "target")
-        if scopes == (None, None):
+        ends, scopes = (roles["source"], roles["target"]), [_given(reading, table, f"{end}_scope") for end in _ENDS]
+        if scopes == [None, None]:
             doubt_scopes(reading, table, ends)
         prefixes = prefixes_of(reading, table, *ends)
-        known = reading.chosen[shape] = Columns(*ends, roles.get("weight"), prefixes, scopes=scopes)
-    columns: Columns = known
+        reading.chosen[shape] = Columns(*ends, roles.get("weight"), prefixes, scopes=(scopes[0], scopes[1]))
+    columns: Columns = reading.chosen[shape]
     reading.note(f"{kind}: {layout}{'; ' * bool(layout)}{_describe(reading, table, columns)}")
-    pairs = zip(*(table.scoped_sample(*pair) for pair in zip(columns[:2], columns.scopes, strict=True)), strict=False)
-    if not reading.form.width and (first := next(filter(all, pairs), None)):
-        reading.note(first_edge(reading, columns, first))
     if not reading.form.width:
+        if first := next(filter(all, zip(*map(table.scoped_sample, columns[:2], columns.scopes), strict=False)), None):
+            reading.note(first_edge(reading, columns, first))
         reading.form.names, reading.form.width = list(table.names or ()), table.width
         reading.form.columns = dict(zip(_ROLES, columns.used, strict=False))
     reading.use_sides(columns.prefixes)
@@ -63,76 +60,66 @@ def choose_columns(
 
 
 def first_edge(reading: Reading, columns: Columns, ends: Sequence[str]) -> str:
-    prefixes = columns.prefixes if reading.rows is None else NO_PREFIXES
-    ids = [prefix + value for prefix, value in zip(prefixes, ends, strict=True)]
+    ids = map(str.__add__, columns.prefixes if reading.rows is None else NO_PREFIXES, ends)
     source, target = (value if is_integer(value) else shown(value) for value in ids)
     subject = "first edge" if reading.options.get("where") is None else "first edge, before --where"
-    if reading.options.get("reverse"):
-        return f"{subject}: {target} -> {source} (reversed)"
-    return f"{subject}: {source} {'->' if reading.directed else '-'} {target}"
+    edge = f"{source} {'->' if reading.directed else '-'} {target}"
+    return f"{subject}: {target} -> {source} (reversed)" if reading.options.get("reverse") else f"{subject}: {edge}"
 
 
-def _scope(reading: Reading, table: Table, role: str) -> int | None:
-    wanted: Any = reading.options.get(f"{role}_scope")
-    return None if wanted is None else find_column(f"--{role}-scope", wanted, table.names, table.width, table.place)
+def _given(reading: Reading, table: Table, option: str) -> int | None:
+    wanted: Any = reading.options.get(option)
+    if (option, wanted, table.names) == ("weight_column", "weight", None):
+        return _unnamed_weight(reading, table)
+    return None if wanted is None else find_column(flag_of(option), wanted, table.names, table.width, table.place)
 
 
 def _choose(reading: Reading, table: Table, barred: Collection[int]) -> dict[str, int]:
-    place, names, width = table.place, table.names, table.width
-    chosen = _as_imported(reading, table)
-    for role in _ROLES:
-        wanted = reading.options.get(f"{role}_column")
-        if role == wanted == "weight" and names is None and role not in chosen:
-            if width < 3:
-                raise InputError(f"{place}: weights are needed, but there is no third column for --weight-column.")
-            wanted = _unnamed_weight(reading, table)
-        if wanted is not None and role not in chosen:
-            chosen[role] = find_column(f"--{role}-column", wanted, names, width, place)  # type: ignore[arg-type]
+    place, names, width, chosen = table.place, table.names or (), table.width, _as_imported(reading, table)
+    given = {role: _given(reading, table, f"{role}_column") for role in _ROLES if role not in chosen}
+    chosen |= {role: column for role, column in given.items() if column is not None}
     if len(set(chosen.values())) < len(chosen):
         raise InputError(f"{place}: two of --source-column, --target-column and --weight-column are one column.")
-
-    if not (missing := [role for role in _ROLES[:2] if role not in chosen]):
+    if not (missing := [role for role in _ENDS if role not in chosen]):
         return chosen
+
     free = [column for column in range(max(2, width)) if column not in chosen.values()]
     free = kept if len(kept := [column for column in free if column not in barred]) >= len(missing) else free
-    plain, is_named = list(map(plain_name, names or ())), bool(names_ends(names or (), weak=True))
-    if width > 2 and len(halves := {"source", "target"} & set(plain)) == 1 and not is_named and len(missing) == 2:
-        raise InputError(
-            f"{place}: only the {halves.pop()} has a column of its name. Use --source-column and --target-column."
-        )
+    plain, is_guess = list(map(plain_name, names)), width > 2 and not names_ends(names, weak=True)
+    if is_guess and len(missing) == 2 and len(half := set(_ENDS) & set(plain)) == 1:
+        raise InputError(f"{place}: only the {half.pop()} has a column of its name. Use {_BOTH}.")
     if len(free) < len(missing):
         raise InputError(f"{place}: no column is left for the {missing[-1]}. Check the column options.")
     fixed = chosen.get("source", chosen.get("target"))
     ends = [end for end in Judge(table, free, fixed).choose(reading) if end != fixed]
-    if len(ends) == 2 and plain[ends[0] :][:1] in (["head"], ["headid"]) and not any(map(RELATIONS.fullmatch, plain)):
+    if fixed is None and plain[ends[0] :][:1] in (["head"], ["headid"]) and not any(map(names_a_relation, plain)):
         if ends[0] < ends[1] and reading.directed:  # triples run from head to tail, and a network's arcs the other way
             reading.warn(f"{place}: the head was read as the source. If not, give {table.options_for(*ends[::-1])}")
         ends.sort()
     chosen |= zip(missing, ends, strict=True)
-    if width > 2 and not is_named and (before := reading.remembered) and before.columns and before.ends != (0, 1):
-        reading.warn(
-            f"{place}: its columns are not those that the store was imported from, so they were guessed. "
-            f"Give {table.options_for(chosen['source'], chosen['target'])} if that is meant."
-        )
+    if is_guess and (before := reading.remembered) and before.columns and before.ends != (0, 1):
+        doubt = f"{place}: its columns are not those that the store was imported from, so they were guessed"
+        reading.warn(f"{doubt}. Give {table.options_for(chosen['source'], chosen['target'])} if that is meant.")
     return chosen
 
 
 def _unnamed_weight(reading: Reading, table: Table) -> int:
-    """The position of the third column, with a word if it holds no weights."""
+    """The third column, with a word if it holds no weights."""
+    if table.width < 3:
+        raise InputError(f"{table.place}: weights are needed, but there is no third column for --weight-column.")
     third, *later = (Profile("", table.sample(column)) for column in range(2, min(table.width, 16)))
     numeric = [f"--weight-column {place}" for place, column in enumerate(later, 4) if column.is_numeric]
     remedy = f"Give {' or '.join(numeric) or 'another --weight-column'}."
     if third.values and numeric and not any(char.isdigit() for value in third.counts for char in value):
         raise InputError(f"{table.place}: the third column has no numbers, and so no weights. {remedy}")
-    if third.kind and "times" in third.kind.reason:
-        reading.warn(f"{table.place}: the third column {third.kind.reason}, and was read as weights. {remedy}")
-    return 3
+    if third.are_dates or third.are_times:
+        reading.warn(f"{table.place}: the third column {third.signs[0].reason}, and was read as weights. {remedy}")
+    return 2
 
 
 def _as_imported(reading: Reading, table: Table) -> dict[str, int]:
     """For an update: the columns that the store's import read, if this table has them and no option names others."""
-    before = reading.remembered
-    if before is None or not before.columns:
+    if (before := reading.remembered) is None or not before.columns:
         return {}
     names, roles = [name.casefold() for name in table.names or ()], {}
     if names and before.names:
@@ -148,17 +135,15 @@ def _as_imported(reading: Reading, table: Table) -> dict[str, int]:
 
 
 def _describe(reading: Reading, table: Table, columns: Columns) -> str:
-    parts = [f"source {table.label(columns.source)}", f"target {table.label(columns.target)}"]
-    for side, scope in enumerate(columns.scopes):
-        parts[side] += "" if scope is None else f" within {table.label(scope)}"
+    within = ["" if scope is None else f" within {table.label(scope)}" for scope in columns.scopes]
+    parts = [f"{role} {table.label(columns[:2][side])}{within[side]}" for side, role in enumerate(_ENDS)]
     if columns.weight is not None:
         repeats = REPEATS[reading.options.get("repeats") or "max"]
         parts.append(f"weight {table.label(columns.weight)} (a repeated edge {repeats})")
     if (ignored := table.width - len(set(columns.taken))) > 0 and reading.rows is None:
         keep = " (--weight-column keeps one)" * (columns.weight is None)
         parts.append(f"{ignored} more column{'s' * (ignored > 1)} ignored{keep}")
-    if columns.prefixes != NO_PREFIXES and reading.rows is not None:
-        parts.append("read as two kinds of thing")
-    elif columns.prefixes != NO_PREFIXES:
-        parts.append(f"two id spaces, written {columns.prefixes[0]}ID and {columns.prefixes[1]}ID")
+    if columns.prefixes != NO_PREFIXES:
+        spaces = f"two id spaces, written {columns.prefixes[0]}ID and {columns.prefixes[1]}ID"
+        parts.append(spaces if reading.rows is None else "read as two kinds of thing")
     return ", ".join(parts)

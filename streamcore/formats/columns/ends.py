@@ -5,20 +5,18 @@ read without a word only if it stands out, and no other is far better by its val
 """
 
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from itertools import combinations
 from typing import NamedTuple
 
-from streamcore.formats.columns.names import ROW_NUMBERS, names_an_id, names_ends, plain_name, twin_marks, words_of
-from streamcore.formats.columns.pairs import signs_of
-from streamcore.formats.columns.profiles import CERTAIN, FEW_ROWS, Profile, Sign
+from streamcore.formats.columns import names
+from streamcore.formats.columns.signs import CERTAIN, FEW_ROWS, Profile, Sign, first_sign, signs_of
 from streamcore.formats.columns.table import SAMPLE_ROWS, Table
 from streamcore.formats.edges import Reading
 from streamcore.runtime.errors import BudgetError, InputError
 
 _MOST_COLUMNS = 16  # that are looked at, and as many again that are named like ids
-_CLEAR, _SURE = 2, 4  # leads, in points
-_EVIDENCE = 3  # the points of a sign that is no accident
+_CLEAR, _EVIDENCE, _SURE = 2, 3, 4  # in points: a clear lead, a sign that is no accident, and a sure lead
 _HANDFUL = 20  # distinct values in a whole column
 
 Ends = tuple[int, int]
@@ -31,9 +29,6 @@ class Candidate(NamedTuple):
     def points(self, values_only: bool = False) -> float:
         return sum(sign.points for sign in self.signs if not (values_only and sign.by_name))
 
-    def is_suspect(self) -> bool:
-        return any(sign.points <= -_EVIDENCE for sign in self.signs)
-
     def reasons(self, sense: int) -> str:
         """The weightiest for it, or with -1 against it."""
         signs = sorted((sign for sign in self.signs if sense * sign.points > 0), key=lambda sign: -abs(sign.points))
@@ -44,56 +39,47 @@ class Judge:
     """`free` are the columns that may be ends. `fixed` is an end that an option has named, if there is one."""
 
     def __init__(self, table: Table, free: list[int], fixed: int | None = None) -> None:
-        self.table, self._fixed = table, [] if fixed is None else [fixed]
-        self.profile = cache(self._profile)
-        names = [table.name(column) for column in (*self._fixed, *free)]
-        named = [[*self._fixed, *free][place] for place in names_ends(names, weak=True) or ()]
-        self._named = self._ordered(*named) if named and set(self._fixed) <= set(named) else None
-        later = [c for c in free[_MOST_COLUMNS:] if names_an_id(table.name(c)) or c in named]
-        self._free = free[:_MOST_COLUMNS] + later[:_MOST_COLUMNS]
-        if table.names and len(free) > 2 and free[0] == 0 and ROW_NUMBERS.fullmatch(plain_name(table.name(0))):
-            self._free.remove(0)
-        self._first = self._ordered(*[*self._fixed, *self._free][:2])
+        self.table, self.profile, given = table, cache(self._profile), [] if fixed is None else [fixed]
+        named = {(given + free)[at] for at in names.names_ends(list(map(table.name, given + free)), weak=True) or ()}
+        later = [column for column in free[_MOST_COLUMNS:] if names.names_an_id(table.name(column)) or column in named]
+        has_index = table.names and len(free) > 2 and names.names_row_numbers(names.plain_name(table.name(0)))
+        columns = given + [c for c in free[:_MOST_COLUMNS] + later[:_MOST_COLUMNS] if c or not has_index]
+        self._pairs = [pair for pair in combinations(columns, 2) if fixed in (None, *pair)]
+        self._first = self._ordered(*self._pairs[0])
+        self._named = self._ordered(*named) if named and fixed in (None, *named) else None
 
     def _profile(self, column: int) -> Profile:
         with suppress(BudgetError):  # its pages are too large to read
             return Profile(self.table.name(column), self.table.sample(column))
         return Profile(self.table.name(column), [])
 
-    def _ordered(self, first: int, second: int) -> Ends:
+    def _ordered(self, *pair: int) -> Ends:
         """The source first, by the names, or else by the place."""
-        ends = min(first, second), max(first, second)
-        names = [self.table.name(end) for end in ends]
-        order = names_ends(names, weak=True) or names_ends(twin_marks(*names) or (), weak=True) or (0, 1)
-        return ends[order[0]], ends[order[1]]
+        both = [self.table.name(end) for end in sorted(pair)]
+        order = names.names_ends(both, weak=True) or names.names_ends(names.twin_marks(*both) or (), weak=True)
+        return (max(pair), min(pair)) if order and order[0] else (min(pair), max(pair))
 
     def candidate(self, ends: Ends) -> Candidate:
-        first, second = profiles = list(map(self.profile, ends))
-        labels = list(map(self.table.label, ends))
-        signs = [sign._replace(reason=f"{' and '.join(labels)} {sign.reason}") for sign in signs_of(first, second)]
-        for label, profile in zip(labels, profiles, strict=True):
-            signs += [sign._replace(reason=f"{label} {sign.reason}") for sign in profile.signs]
-        if ends == self._first:
-            is_all_there_is = not self.table.names or len(first.sample) < FEW_ROWS
-            signs.append(Sign(_CLEAR if is_all_there_is else 1, f"{' and '.join(labels)} come first", True))
-        return Candidate(ends, signs)
+        (first, second), labels = map(self.profile, ends), list(map(self.table.label, ends))
+        is_all_there_is = not self.table.names or len(first.sample) < FEW_ROWS
+        place = first_sign((ends == self._first, _CLEAR if is_all_there_is else 1, "come first"), by_name=True)
+        subjects = [" and ".join(labels), *labels, " and ".join(labels)]
+        found = zip(subjects, (signs_of(first, second), first.signs, second.signs, place), strict=True)
+        return Candidate(ends, [one._replace(reason=f"{what} {one.reason}") for what, signs in found for one in signs])
 
     def ranked(self) -> list[Candidate]:
-        pairs = (pair for pair in combinations([*self._fixed, *self._free], 2) if set(self._fixed) <= set(pair))
-        return sorted((self.candidate(self._ordered(*pair)) for pair in pairs), key=lambda one: -one.points())
+        return sorted((self.candidate(self._ordered(*pair)) for pair in self._pairs), key=lambda one: -one.points())
 
     def choose(self, reading: Reading) -> Ends:
-        if len(self._free) + len(self._fixed) == 2:
+        if len(self._pairs) == 1:
             return self._first
         table, usual = self.table, self.candidate(self._named or self._first)
         if not any(table.sample(end) for end in usual.ends) or (self._named and usual.points(True) >= _CLEAR):
             return usual.ends
-        ranked, chosen = self.ranked(), usual
-        is_impossible = any(self.profile(end).points <= CERTAIN for end in usual.ends)
-        lead = ranked[0].points() - usual.points()
-        if lead >= _CLEAR if is_impossible else lead >= _SURE and ranked[0].points() >= 1:
-            chosen = ranked[0]
-        rivals = [other for other in ranked if self._rivals(other, chosen)]
+        is_impossible, ranked = any(self.profile(end).points <= CERTAIN for end in usual.ends), self.ranked()
+        needed = usual.points() + _CLEAR if is_impossible else max(1, usual.points() + _SURE)
+        chosen = ranked[0] if ranked[0].points() >= needed else usual
+        rivals, ends = [other for other in ranked if self._rivals(other, chosen)], list(map(self.profile, chosen.ends))
         cause = usual.reasons(-1) or (rivals or [chosen])[0].reasons(1) or "other columns look like ids too"
         if chosen is not usual and rivals:
             raise InputError(f"{table.place}: {cause}, so which columns are the ends? {self._remedy(usual, ranked)}")
@@ -101,43 +87,24 @@ class Judge:
             say = reading.note if is_impossible or chosen.points() >= _EVIDENCE else reading.warn
             say(f"{cause}, so other columns were read ({table.options_for(*usual.ends)} overrides)")
         if rivals or (is_impossible and chosen is usual):
-            doubt = f"{table.place}: the ends are in doubt, since {cause}. {self._remedy(usual, rivals)}"
-            self._warn(reading, doubt, chosen)
+            # A sorted list has few ids at first in one column too, so that is judged at the end.
+            few = [e.is_grouped and len(e.counts) < _HANDFUL and len(e.sample) >= SAMPLE_ROWS - 20 for e in ends]
+            say = partial(reading.warn_if_few_values, few.index(True), _HANDFUL) if any(few) else reading.warn
+            say(f"{table.place}: the ends are in doubt, since {cause}. {self._remedy(usual, rivals)}")
         elif not self._named or chosen is not usual:
             plausible = [one for one in ranked if one.ends != chosen.ends and one.points(True) > -_CLEAR]
             reading.other_ends = self._remedy(chosen, plausible) if plausible else ""
-            fewer, more = sorted(map(self.profile, chosen.ends), key=lambda end: len(end.counts))
+            fewer, more = sorted(ends, key=lambda end: len(end.counts))
             reading.may_be_row_ids = more.is_unique and len(fewer.counts) < 0.9 * len(more.counts)
         return chosen.ends
 
-    def _warn(self, reading: Reading, doubt: str, chosen: Candidate) -> None:
-        """A sorted list has few ids at first in one column too, so that is judged at the end."""
-        for side, end in enumerate(map(self.profile, chosen.ends)):
-            if len(end.sample) >= SAMPLE_ROWS - 20 and end.is_grouped and len(end.counts) < _HANDFUL:
-                return reading.warn_if_few_values(side, _HANDFUL, doubt)
-        return reading.warn(doubt)
-
     def _rivals(self, other: Candidate, chosen: Candidate) -> bool:
-        if other.ends == chosen.ends or self._is_same_graph(other.ends, chosen.ends):
-            return False
-        if other.points() < _EVIDENCE and not chosen.is_suspect() and chosen.ends in (self._named, self._first):
-            return False
-        by_values = other.points(True) >= max(1, chosen.points(True) + _SURE)
-        return by_values or other.points() > chosen.points() - _CLEAR
-
-    def _is_same_graph(self, ours: Ends, theirs: Ends) -> bool:
-        """Whether the columns only call the same things otherwise, as `user_id` and `user_name` do."""
-        pairs = [(self.profile(one), self.profile(other)) for one, other in zip(ours, theirs, strict=True)]
-        return all(
-            set(words_of(one.name)) & set(words_of(other.name)) - {"id"}
-            and len(set(one.sample)) == len(set(other.sample)) == len(set(zip(one.sample, other.sample, strict=False)))
-            for one, other in pairs
-            if one is not other
-        )
+        is_sound = chosen.ends in (self._named, self._first) and all(sign.points > -_EVIDENCE for sign in chosen.signs)
+        is_near = other.points(True) >= max(1, chosen.points(True) + _SURE) or other.points() > chosen.points() - _CLEAR
+        is_same = all(map(Profile.says_the_same, map(self.profile, other.ends), map(self.profile, chosen.ends)))
+        return is_near and not is_same and (other.points() >= _EVIDENCE or not is_sound)
 
     def _remedy(self, usual: Candidate, others: list[Candidate]) -> str:
-        options = [self.table.options_for(*one.ends) for one in others if one.ends != usual.ends][:3]
-        return (
-            f"Give {', or '.join(options) or 'other columns'}; or {self.table.options_for(*usual.ends)} if those are "
-            "meant. `streamcore peek` shows every column."
-        )
+        own, *options = (self.table.options_for(*one.ends) for one in [usual, *others])
+        listed = ", or ".join([words for words in options if words != own][:3]) or "other columns"
+        return f"Give {listed}; or {own} if those are meant. `streamcore peek` shows every column."

@@ -46,11 +46,8 @@ class Table(NamedTuple):
     def label(self, column: int) -> str:
         return repr(self.name(column)) if self.names and column < len(self.names) else f"column {column + 1}"
 
-    def options_for(self, source: int, target: int) -> str:
+    def options_for(self, source: int, target: int, *, option: str = "column") -> str:
         """What a user can type to read these ends."""
-
-        def word(column: int) -> str:
-            is_unique = list(self.names or ()).count(name := self.name(column)) == 1
-            return name if is_unique and name.replace(".", "").isidentifier() else str(column + 1)
-
-        return f"--source-column {word(source)} --target-column {word(target)}"
+        names = [name for name in self.names or () if name.replace(".", "").isidentifier()]
+        words = [self.name(end) if names.count(self.name(end)) == 1 else end + 1 for end in (source, target)]
+        return f"--source-{option} {words[0]} --target-{option} {words[1]}"

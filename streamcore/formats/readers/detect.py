@@ -12,19 +12,8 @@ from streamcore.formats.sources.streams import Stream
 from streamcore.formats.text.file import TextFile
 from streamcore.runtime.errors import InputError
 
-_BY_SUFFIX = {
-    ".mtx": "mtx",
-    ".graph": "metis",
-    ".metis": "metis",
-    ".graph-txt": "graph-txt",
-    ".adjlist": "adjlist",
-    ".adj": "adjlist",
-    ".sif": "sif",
-    ".clq": "dimacs",
-    ".col": "dimacs",
-    ".gr": "dimacs",
-    ".dimacs": "dimacs",
-}
+_BY_SUFFIX = {f".{name}": name for name in ("mtx", "metis", "graph-txt", "adjlist", "sif", "dimacs")}
+_BY_SUFFIX |= {".graph": "metis", ".adj": "adjlist", ".clq": "dimacs", ".col": "dimacs", ".gr": "dimacs"}
 _SKIPPED = r"\s*(?:(?:[#%]|//)[^\r\n]*\s+)*+"
 _BY_START = {
     "graphml": r"(?=<).*?<(\w+:)?graphml[\s>]",
@@ -35,11 +24,7 @@ _BY_START = {
     "edge-index": r"(?:(?:\d[\d.e+]*+[ \t,]*+){6,}+\s*+){1,2}\Z",
 }
 _FOREIGN = [
-    (
-        r"(?:strict\s+)?(?:di)?graph\b[^{\r\n,;]*\s*\{",
-        "Graphviz",
-        "Load it with networkx, and pass the graph from Python.",
-    ),
+    (r"(?:strict\s+)?(?:di)?graph\b[^{\r\n,;]*\s*\{", "Graphviz", "Load it with networkx, and pass it from Python."),
     (r"<(?:!doctype|html|\?xml)", "a web page or XML", "If it was meant to be a download, fetch the raw file."),
     (r'\{\s*"|\[\s*[\[{]', "JSON", "Write one object on each line, as `jq -c '.[]'` does for a list of them."),
     (r"version https://git-lfs", "a Git LFS pointer", "Fetch the real file with `git lfs pull`."),
@@ -50,18 +35,14 @@ _CONTROL = re.compile(rb"[\x02-\x08\x0e-\x19\x1c]")
 
 def binary_format(stream: Stream) -> str | None:
     """The format, unless the input is text."""
-    first_bytes = stream.first_bytes
+    first_bytes, suffix = stream.first_bytes, stream.suffix * bool(stream.first_bytes)
     if stream.suffix == ".graph" and properties_beside(stream):
         return "webgraph"
     if first_bytes.startswith(NPY_MAGIC):
         return "npy"
-    if (first_bytes.startswith((b"PAR1", b"PARE")) and first_bytes[4:5] < b" ") or (
-        first_bytes and stream.suffix == ".parquet"
-    ):
+    if (first_bytes.startswith((b"PAR1", b"PARE")) and first_bytes[4:5] < b" ") or suffix == ".parquet":
         return "parquet"
-    if first_bytes.startswith((FILE_MAGIC + b"\0", STREAM_MAGIC)) or (
-        first_bytes and stream.suffix in (".arrow", ".feather")
-    ):
+    if first_bytes.startswith((FILE_MAGIC + b"\0", STREAM_MAGIC)) or suffix in (".arrow", ".feather"):
         return "arrow"
     if first_bytes.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{stream.label} is an older spreadsheet or document, such as .xls. Save the sheet as CSV.")

@@ -5,15 +5,8 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from streamcore.formats.columns.names import (
-    DEFAULT_NAMES,
-    TYPED,
-    is_measure,
-    is_number,
-    is_time,
-    kind_of_thing,
-    plain_name,
-)
+from streamcore.formats.columns import names as words
+from streamcore.formats.columns.names import is_measure, is_number, is_time, kind_of_thing, plain_name
 from streamcore.formats.text.fields import ALL_COMMENTS, NO_COMMENTS, SPACE, Dialect
 from streamcore.formats.text.file import SampleRow, TextFile
 from streamcore.formats.text.separator import Sample, delimiter_name, guess_dialect
@@ -27,7 +20,7 @@ _LABEL = re.compile(
     r"(source|target|from|to|node|vertex|user|item|id|name|person|friend|weight|score|value|type|label"
     r"|count|date|time|timestamp|rating|author|actor|movie|paper|page|link|account|member|group|rank"
     r"|tag|hashtag|product|customer|film)+[12ab]?"
-    f"|{DEFAULT_NAMES}"
+    f"|{words.DEFAULT_NAMES}"
 )
 
 # Whether a row's fields are the names that a reader is looking for.
@@ -57,13 +50,10 @@ def open_table(file: TextFile, sure: Recognize, likely: Recognize, columns: int 
     options = file.reading.options
     comments = file.skip_while(re.compile(_BLANK) if options.get("comments") is False else _SPACED_COMMENT)
     dialect = guess_dialect(file)
-    above: list[str] = []
-    if dialect.comments == ALL_COMMENTS:
-        tight = [line for line in file.skip_while(_COMMENT) if line.strip()]
-        if tight:  # they may have filled the sample
-            comments += tight
-            above = tight
-            dialect = guess_dialect(file) if dialect.delimiter == SPACE else dialect
+    above = [line for line in file.skip_while(_COMMENT) if line.strip()] if dialect.comments == ALL_COMMENTS else []
+    comments += above
+    if above and dialect.delimiter == SPACE:  # they may have filled the sample
+        dialect = guess_dialect(file)
     rows = file.sample(dialect)
     if rows and rows[0].fields[0].startswith("```"):
         raise file.error(rows[0].line, "it is a Markdown fence, and no part of the table. Delete both fences.")
@@ -89,22 +79,17 @@ def open_table(file: TextFile, sure: Recognize, likely: Recognize, columns: int 
     return Layout(dialect, names, rows[start:], comments, ", ".join(parts))
 
 
+def _fields_of(line: str, dialect: Dialect) -> list[str]:
+    return line.split(None if dialect.delimiter == SPACE else chr(dialect.delimiter))
+
+
 def _count_rowlike(comments: list[str], dialect: Dialect, rows: Sample, sure: Recognize, likely: Recognize) -> int:
     """How many of the comments above a table could be rows of it, whose first id begins with the comment's mark."""
-    count = 0
-    for line in comments:
-        fields = line.split(None if dialect.delimiter == SPACE else chr(dialect.delimiter))
-        words = [fields[0].lstrip()[1:], *fields[1:]]
-        if (
-            not _SPACED_COMMENT.match(line)
-            and len(words) > 1
-            and not (sure(words) or likely(words) or _are_labels(words))
-        ):
-            count += not rows or any(
-                list(map(is_number, row.fields)) == [False, *map(is_number, words[1:])]
-                or list(map(is_number, row.fields)) == list(map(is_number, words))
-                for row in rows[:10]
-            )
+    count, forms = 0, [list(map(is_number, row.fields)) for row in rows[:10]]
+    for first, *rest in (_fields_of(line, dialect) for line in comments if not _SPACED_COMMENT.match(line)):
+        fields = [first.lstrip()[1:], *rest]
+        if rest and not (sure(fields) or likely(fields) or _are_labels(fields)):
+            count += not rows or any([mark, *map(is_number, rest)] in forms for mark in (False, is_number(fields[0])))
     return count
 
 
@@ -128,10 +113,9 @@ def _find_header(
     for place, row in enumerate(rows[:_TITLE_ROWS]):
         if _is_numeric(row, columns):
             break
-        fits = (
-            place + 1 == len(rows) or filled_width(row) in (width, width - 1) or len(row.fields) == len(rows[-1].fields)
-        )
-        if sure(row.fields) and (fits or not _is_sentence(row)) and (place == 0 or not _recurs(row, rows)):
+        fits = filled_width(row) in (width, width - 1) or len(row.fields) == len(rows[-1].fields)
+        is_sentence = not fits and not all(_LABEL.fullmatch(plain_name(field)) for field in row.fields[:2])
+        if sure(row.fields) and not is_sentence and (place == 0 or not _recurs(row, rows)):
             if place == 0 and _recurs(row, rows) and not header:
                 break
             return place, True
@@ -140,9 +124,7 @@ def _find_header(
     while titles < min(_TITLE_ROWS, len(rows) - 1) and _is_title(rows[titles], rows[titles + 1 :], width, columns):
         titles += 1
     first, body = rows[titles], rows[titles + 1 :]
-    if header:
-        return titles, True
-    if _has_index_heading(first, body) or all(map(TYPED.search, first.fields)):
+    if header or _has_index_heading(first, body) or all(map(words.TYPED.search, first.fields)):
         return titles, True
     if any(map(is_number, first.fields[:columns])):
         # pandas numbers columns that have no names.
@@ -167,10 +149,6 @@ def _is_numeric(row: SampleRow, columns: int) -> bool:
     return len(row.fields) >= columns and all(map(is_number, row.fields[:columns]))
 
 
-def _is_sentence(row: SampleRow) -> bool:
-    return not all(_LABEL.fullmatch(plain_name(field)) for field in row.fields[:2])
-
-
 def _recurs(row: SampleRow, rows: Sample) -> bool:
     """Whether its first fields are ids elsewhere. A header that is repeated whole does not count."""
     mine = set(filter(None, row.fields[:2]))
@@ -180,15 +158,12 @@ def _recurs(row: SampleRow, rows: Sample) -> bool:
 def _is_title(row: SampleRow, later: Sample, width: int, columns: int) -> bool:
     if is_number(row.fields[0]) or _recurs(row, later):
         return False
-    if filled_width(row) == len(later[-1].fields) >= columns and (
-        width > 2 or _are_labels(row.fields)
-    ):  # the last is empty
-        return False
+    if filled_width(row) == len(later[-1].fields) >= columns and (width > 2 or _are_labels(row.fields)):
+        return False  # a header above an empty last column
     if filled_width(row) < columns <= width:
         return True
     set_apart = later[0].line > row.line + 1 and (len(later) < 3 or later[2].line == later[1].line + 1)
-    numeric_body = all(_is_numeric(other, columns) for other in later[1:] or later)
-    if numeric_body:
+    if all(_is_numeric(other, columns) for other in later[1:] or later):
         return filled_width(row) > width or (set_apart and not _is_numeric(later[0], columns))
     return set_apart and (filled_width(row) != width or " " in row.fields[-1])
 
@@ -211,20 +186,15 @@ def _heads_numbers(first: SampleRow, body: Sample) -> bool:
 def _has_index_heading(first: SampleRow, body: Sample) -> bool:
     """pandas and R leave the heading of their row names empty."""
     heads = [row.fields[0] for row in body]
-    return (
-        first.fields[0] == "" and all(first.fields[1:]) and bool(body) and all(heads) and len(set(heads)) == len(heads)
-    )
+    return first.fields[0] == "" and all(first.fields[1:]) and all(heads) and len(set(heads)) == len(heads) > 0
 
 
 def _resembles_ids(first: SampleRow, body: Sample) -> bool:
     """Whether ids below follow its pattern, as `node7` follows `node1`, or `w` follows `u`."""
 
     def pattern(field: str) -> str:
-        return (
-            "a"
-            if len(field) == 1 and field.isalpha()
-            else re.sub(r"[0-9]+|(?<=[\W_])[a-z]$|(?<=[a-z])[A-Z]$", "0", field)
-        )
+        is_letter = len(field) == 1 and field.isalpha()
+        return "a" if is_letter else re.sub(r"[0-9]+|(?<=[\W_])[a-z]$|(?<=[a-z])[A-Z]$", "0", field)
 
     below = {pattern(field) for row in body if row.fields != first.fields for field in row.fields[:2]}
     return all(pattern(field) in below for field in first.fields[:2]) and not _heads_numbers(first, body)
@@ -233,11 +203,8 @@ def _resembles_ids(first: SampleRow, body: Sample) -> bool:
 def may_be_header(rows: Sample) -> bool:
     """For a first row taken as an edge: it has words of another shape than the rest, or alone meets no other."""
     first, body = rows[0], rows[1:]
-    if (
-        len(body) < 3
-        or not all(re.fullmatch(r"[^\W\d][\w .-]*", name) for name in first.fields)
-        or _recurs(first, rows)
-    ):
+    are_words = all(re.fullmatch(r"[^\W\d][\w .-]*", name) for name in first.fields)
+    if len(body) < 3 or not are_words or _recurs(first, rows):
         return False
     counts = Counter(field for row in body for field in row.fields[:2])
     connected = sum(any(counts[field] > 1 for field in row.fields[:2]) for row in body)
@@ -255,7 +222,7 @@ def _commented_names(
     comments: list[str], dialect: Dialect, rows: Sample, sure: Recognize, likely: Recognize
 ) -> list[str] | None:
     last = next((line for line in reversed(comments) if line.strip()), "").lstrip("#%/ \t")
-    names = [name.strip(' "') for name in last.split(None if dialect.delimiter == SPACE else chr(dialect.delimiter))]
+    names = [name.strip(' "') for name in _fields_of(last, dialect)]
     if not rows or len(names) != len(rows[0].fields) or len(names) < 2:
         return None
     is_wide = len(names) > 2 and dialect.delimiter != SPACE and not any(map(is_number, names))  # so it is no sentence

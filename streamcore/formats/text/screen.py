@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcore.formats.columns.names import is_number
-from streamcore.formats.columns.profiles import SampledValues
+from streamcore.formats.columns.signs import Profile
 from streamcore.formats.columns.table import Columns, Table
 from streamcore.formats.edges import NO_PREFIXES, NO_WEIGHTS, EdgeBatch, Ids, Reading, paired
 from streamcore.formats.text.integers import ROUNDED, WHOLE
@@ -43,7 +43,7 @@ class IdGuesses(NamedTuple):
     def of(reading: Reading, table: Table, columns: Columns, quoted: bool = False) -> "IdGuesses":
         nulls = reading.options.get("null") or ()
         ends = [
-            SampledValues([v for v in table.scoped_sample(*pair) if v not in nulls])
+            Profile("", [v for v in table.scoped_sample(*pair) if v not in nulls])
             for pair in zip(columns[:2], columns.scopes, strict=True)
         ]
         numeric = np.array([2 * sum(map(is_number, end.values)) > len(end.values) for end in ends])

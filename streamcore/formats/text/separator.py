@@ -102,10 +102,8 @@ def _guess_delimiter(file: TextFile, base: Dialect) -> int:
         return SPACE
     for rival in samples:
         if rival != best != "\t" and merit(rival) == merit(best) and not _is_prose(samples[best], rival):
-            raise file.error(
-                samples[best][0].line,
-                f"both {best!r} and {rival!r} could separate the columns. Name one with --delimiter.",
-            )
+            problem = f"both {best!r} and {rival!r} could separate the columns. Name one with --delimiter."
+            raise file.error(samples[best][0].line, problem)
     return ord(best)
 
 

@@ -46,18 +46,13 @@ class SizeLine:
     @staticmethod
     def take(file: TextFile, layout: Layout) -> "SizeLine | None":
         """Set the first row aside if it could be a size line."""
-        if (
-            layout.names
-            or len(layout.rows) < 2
-            or file.reading.options.get("header") is not None
-            or not file.reading.size_lines
-        ):
+        is_told = layout.names or file.reading.options.get("header") is not None
+        if is_told or len(layout.rows) < 2 or not file.reading.size_lines:
             return None
         first, second = layout.rows[:2]
         fields = first.fields[: filled_width(first)]
-        if not (len(fields) == 2 or (len(fields) == 3 and fields[0] == fields[1])):
-            return None
-        if not all(is_integer(field) and len(field) < 19 and int(field) > 0 for field in fields):
+        are_counts = all(is_integer(field) and len(field) < 19 and int(field) > 0 for field in fields)
+        if not are_counts or not (len(fields) == 2 or (len(fields) == 3 and fields[0] == fields[1])):
             return None
         file.take(first.line - file.line)
         unlike = all(filled_width(row) != len(fields) for row in layout.rows[1:])
@@ -72,12 +67,12 @@ class SizeLine:
             exact = rest.edges == self.edges
             sparse_ids = exact and rest.edges >= _CONVINCING and (rest.text or self.vertices <= 2 * self.edges)
             tight = exact and (rest.low, rest.high) == (0, self.vertices - 1)
-            if (exact and self.unlike and 1 < self.vertices <= 2 * self.edges) or (
-                numbered and (self.edges > self.vertices or self.unlike)
-            ):
-                return self._accept(file)
-            if not self.chained and (tight or (numbered and exact and rest.edges >= _CONVINCING)):
-                return self._accept(file)
+            is_no_edge = exact and self.unlike and 1 < self.vertices <= 2 * self.edges
+            is_no_edge |= numbered and (self.edges > self.vertices or self.unlike)
+            if is_no_edge or (not self.chained and (tight or (numbered and exact and rest.edges >= _CONVINCING))):
+                tell = file.reading.note if self.edges >= _CONVINCING else file.reading.warn
+                tell(f"line {self.line} counts the vertices and edges (--no-header reads it as an edge)")
+                return True
             if (numbered and exact) or sparse_ids:
                 file.reading.warn(
                     f"{file.name}, line {self.line} was read as an edge, but may count the vertices and edges "
@@ -90,8 +85,3 @@ class SizeLine:
                 "short. --header skips the line, and --no-header reads it as an edge.",
             )
         return False
-
-    def _accept(self, file: TextFile) -> bool:
-        tell = file.reading.note if self.edges >= _CONVINCING else file.reading.warn
-        tell(f"line {self.line} counts the vertices and edges (--no-header reads it as an edge)")
-        return True
