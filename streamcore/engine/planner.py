@@ -66,10 +66,12 @@ def file_cache_holds(job: Job, nbytes: int) -> bool:
     return nbytes <= max(0, room) and disk_holds(job, nbytes)
 
 
-def disk_reads_within(job: Job, nbytes: int, seconds: float) -> bool:
-    """Whether scratch space has room for so much, and gives it back so quickly without the file cache."""
+def disk_reads_within(job: Job, nbytes: int, seconds: float, instead_of: int = 0) -> bool:
+    """Whether scratch space has room for so much, and gives it back without the file cache in at most `seconds` more
+    than reading `instead_of` bytes takes.
+    """
     is_worth_trying = nbytes > 0 and seconds > _LEAST_SAVING and disk_holds(job, nbytes)
-    return is_worth_trying and nbytes <= seconds * read_rate(job.scratch.descriptor(), nbytes)
+    return is_worth_trying and nbytes - instead_of <= seconds * read_rate(job.scratch.descriptor(), nbytes)
 
 
 def disk_holds(job: Job, nbytes: int) -> bool:

@@ -25,7 +25,7 @@ if TYPE_CHECKING:  # its kernels load only for those who use it
 
 VIEWS = ("undirected", "in", "out", "total", "in-arcs", "out-arcs")
 
-_DECODING_SECONDS = 6e-9  # for an arc of the store, with reading it
+_DECODING_SECONDS = 6e-9  # for an arc of the store, once it has been read
 
 _Made = TypeVar("_Made")
 Interval = tuple[int, int]  # the vertices from one number to before another
@@ -169,9 +169,11 @@ class Sweep:
         beside += 128 * self.windows + (rooms := self.job.threads * self._unpacked_bytes())
         nbytes = min(planner.share(self.job, use, beside), whole)
         rest = whole - nbytes
-        decoding = _DECODING_SECONDS * self.arcs * rest / max(1, self.decoded_bytes) / self.job.processors
+        part, stored = rest / max(1, self.decoded_bytes), sum(shard.bytes for shard in self._adjacency.entry.shards)
+        decoding = _DECODING_SECONDS * self.arcs * part / self.job.processors
         spill = for_many_passes and (
-            planner.file_cache_holds(self.job, rest) or planner.disk_reads_within(self.job, rest, decoding)
+            planner.file_cache_holds(self.job, rest)
+            or planner.disk_reads_within(self.job, rest, decoding, instead_of=int(stored * part))
         )
         if (nbytes or spill) and nbytes + rooms <= self.job.budget.free:
             self._cache = WindowCache(self.job, self.empty_lists(), nbytes, self.largest_window, spill, rooms)

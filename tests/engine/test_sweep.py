@@ -117,12 +117,13 @@ def test_a_band_counts_support_from_above_and_refuses_to_overflow(ring):
         assert (read_all(lists), degrees.tolist()) == ([[1], [0, 2], [1]], [1, 2, 2])
 
 
-@pytest.mark.parametrize(("rate", "spills"), [(1e6, False), (1e12, True)])
+@pytest.mark.parametrize(("rate", "spills"), [(1e6, False), (4e8, True), (1e12, True)])
 def test_without_the_file_cache_windows_are_kept_on_a_quick_disk_only(monkeypatch, rate, spills):
+    """Random lists take 2 bytes an arc in the store, which must be read too, and 3 in scratch space."""
     monkeypatch.setattr(planner, "_LEAST_SAVING", 0)
     monkeypatch.setattr(planner, "read_rate", lambda *tried: rate * (read_rate(*tried) > 0))
-    graph = imported([(v, v + 1) for v in range(1000)])
-    with tuned(spare_bytes=0, file_cache_bytes=0), job() as work:
+    graph = sc.import_graph(np.random.default_rng(1).integers(0, 60_000, (600_000, 2)))
+    with tuned(spare_bytes=0, file_cache_bytes=0), job(1) as work:
         (sweep := Sweep(work, graph)).cache(for_many_passes=True)
         for _ in range(2):
             sweep.run("test", list)

@@ -17,12 +17,13 @@ ROOT = Path(__file__).resolve().parents[2]
 PAGE = ROOT / "docs/benchmarks.md"
 
 _LARGE = "--graphs rmat web preferential"
-_OTHERS = "--graphs uniform road web-shuffled preferential-shuffled"
+_OTHERS = "--graphs road web-shuffled"
 # Each part of the page, and the words for `python -m tools.bench` that print it.
 PARTS = {
     "disk-cores": "disk --repeats 1 --commands cores --networkit",
-    "disk-commands": f"disk --repeats 1 {_LARGE} --commands import components pagerank communities seeds",
-    "disk-others": f"disk --repeats 1 {_OTHERS} --commands pagerank seeds --most-seconds 240",
+    "disk-commands": f"disk --repeats 1 {_LARGE} --commands import components seeds",
+    "disk-pagerank": f"disk --repeats 1 {_LARGE} --commands pagerank communities",
+    "disk-others": f"disk --repeats 1 {_OTHERS} --commands pagerank seeds --most-seconds 200",
     "headline": "headline",
     "sweep": "sweep",
     "shapes": "shapes",
