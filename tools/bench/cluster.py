@@ -1,11 +1,13 @@
 """Benchmarks of single-threaded workers: beside a local run, and what each takes as their number grows."""
 
 import gzip
+import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -15,15 +17,19 @@ from tools.bench import tables
 from tools.bench.common import MIB, Bench, Run, generated, heading, row
 from tools.bench.workers import DiskWatch, peak_bytes, running_workers
 
-_Place = tuple[object, ...]
+_Place = tuple[tuple[object, ...], dict[str, str]]  # a command's options, and its environment
 _PLACES = "1 thread", "2 threads", "1 worker", "2 workers", "local:1", "local:2"
 _ANSWERS = "vertices", "edges", "max_core", "mean_core", "components", "top", "seeds", "spread", "sketches"
 
 
 def _turns(bench: Bench, words: tuple[Any, ...], places: list[_Place], memory: str) -> list[list[Run]]:
     """The places take turns, so that a slow minute falls on all of them."""
-    once = bench._replace(repeats=1)
-    turns = [[once.run(*words, *place, memory=memory) for place in places] for _ in range(bench.repeats)]
+
+    def run(options: tuple[object, ...], environment: dict[str, str]) -> Run:
+        with patch.dict(os.environ, environment):
+            return bench._replace(repeats=1).run(*words, *options, memory=memory)
+
+    turns = [[run(*place) for place in places] for _ in range(bench.repeats)]
     _insist_on_one_answer([run.result for turn in turns for run in turn])
     return turns
 
@@ -40,10 +46,13 @@ def _ratio(turns: list[list[Run]], over: int, under: int) -> str:
 
 @contextmanager
 def _places(bench: Bench) -> Iterator[list[_Place]]:
-    """In the order of _PLACES."""
-    with running_workers(1, bench.folder) as (one, _), running_workers(2, bench.folder) as (two, _):
-        clusters = [("--threads", 1, "--cluster", target) for target in (one, two, "local:1", "local:2")]
-        yield [("--threads", 1), ("--threads", 2), *clusters]
+    """In the order of _PLACES. Each running cluster has a certificate of its own, which the environment names."""
+    places: list[_Place] = [(("--threads", count), {}) for count in (1, 2)]
+    with ExitStack() as stack:
+        for count in (1, 2):
+            address, _ = stack.enter_context(running_workers(count, bench.folder))
+            places.append((("--threads", 1, "--cluster", address), dict(os.environ)))
+        yield [*places, *((("--threads", 1, "--cluster", f"local:{count}"), {}) for count in (1, 2))]
 
 
 def _insist_on_one_answer(results: list[dict[str, Any]]) -> None:
