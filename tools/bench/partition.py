@@ -92,16 +92,16 @@ def _gve(program: Path, store: Path) -> str:
 
 
 def against_peers(bench: Bench, memory: str, gve: Path | None, with_igraph: bool) -> None:
-    columns = "NetworKit's PLM", "GVE-Leiden", "`partition`", "Ratio to PLM", "igraph's modularity"
+    columns = "NetworKit's PLM", "GVE-Leiden", "`partition`", "Ratio to PLM", *["igraph's modularity"] * with_igraph
     heading(f"From the store at {memory}: seconds, and modularity", "Graph", *columns)
     ratios = []
     for name, store in stores(bench, GRAPHS):
         run, (seconds, modularity) = bench.run("partition", store, memory=memory), networkit(store, "partition")
         ratios.append([run.seconds / seconds])
         ours, others = f"{run.seconds:.1f}, {run.result['modularity']:.4f}", _gve(gve, store) if gve else ""
-        best = f"{_leiden(_as_igraph(sc.open_graph(store))[0], 1).modularity:.4f}" if with_igraph else ""
-        row(name, f"{seconds:.1f}, {modularity:.4f}", others, ours, f"{ratios[-1][0]:.2f}", best)
-    row("Geometric mean", "", "", "", *means(ratios), "")
+        best = [f"{_leiden(_as_igraph(sc.open_graph(store))[0], 1).modularity:.4f}"] if with_igraph else []
+        row(name, f"{seconds:.1f}, {modularity:.4f}", others, ours, f"{ratios[-1][0]:.2f}", *best)
+    row("Geometric mean", "", "", "", *means(ratios), *[""] * with_igraph)
 
 
 def strong_components(bench: Bench, memory: str) -> None:
