@@ -2,7 +2,7 @@
 
 python -m tools.bench.page [PART...] [options of tools.bench]
 
-Without a part it measures all, which takes over two hours. Each is written as soon as it is done.
+Without a part it measures all, which takes nearly three hours. Each is written as soon as it is done.
 """
 
 import argparse
