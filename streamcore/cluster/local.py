@@ -33,7 +33,8 @@ def local_cluster(count: int, settings: Settings) -> Iterator[tuple[str, Any]]:
             import_module("distributed")  # for the client, while the servers start
             while not announcement.exists():
                 if time.monotonic() > deadline or process.poll() is not None:
-                    last = (folder / "log").read_text(errors="replace").strip().rpartition("\n")[2]
+                    report = folder / ("failure" if (folder / "failure").exists() else "log")
+                    last = report.read_text(errors="replace").strip().rpartition("\n")[2]
                     raise ClusterError(f"The local cluster did not start ({last}). Try without --cluster.")
                 time.sleep(0.005)
             yield announcement.read_text(), security_of(folder)

@@ -47,7 +47,7 @@ def main(count: int, threads: int, announcement: Path) -> NoReturn:
         if (pid := os.fork()) == 0:
             for other in (*pipes.values(), told):
                 os.close(other)
-            _be_worker(heard, threads, listening)
+            _be_worker(heard, threads, listening, announcement.parent)
         os.close(heard)
         pipes[pid] = told
 
@@ -63,8 +63,16 @@ def main(count: int, threads: int, announcement: Path) -> NoReturn:
     try:
         asyncio.run(_schedule(pipes, announcement, listening))
     except Exception:
-        traceback.print_exc()
+        _record_failure(announcement.parent)
     end(1)
+
+
+def _record_failure(folder: Path) -> None:
+    """In a file of its own, since the other processes go on writing to the log."""
+    with suppress(OSError):
+        (draft := folder / f"failure-{os.getpid()}").write_text(traceback.format_exc(), errors="replace")
+        draft.rename(folder / "failure")
+    traceback.print_exc()
 
 
 async def _schedule(pipes: dict[int, int], announcement: Path, listening: dict[str, Any]) -> None:
@@ -75,7 +83,7 @@ async def _schedule(pipes: dict[int, int], announcement: Path, listening: dict[s
         with suppress(BrokenPipeError), open(told, "w") as pipe:
             pipe.write(scheduler.address)
     while len(scheduler.running) < len(pipes):
-        if ended := os.waitpid(-1, os.WNOHANG)[0]:  # its reason is the log's last line
+        if ended := os.waitpid(-1, os.WNOHANG)[0]:  # it has recorded why
             del pipes[ended]
             return
         await asyncio.sleep(0.005)
@@ -84,7 +92,7 @@ async def _schedule(pipes: dict[int, int], announcement: Path, listening: dict[s
     await scheduler.finished()
 
 
-def _be_worker(heard: int, threads: int, listening: dict[str, Any]) -> NoReturn:
+def _be_worker(heard: int, threads: int, listening: dict[str, Any], folder: Path) -> NoReturn:
     from distributed import Worker
 
     async def work(address: str) -> None:
@@ -97,7 +105,7 @@ def _be_worker(heard: int, threads: int, listening: dict[str, Any]) -> NoReturn:
         if address:
             asyncio.run(work(address))
     except Exception:
-        traceback.print_exc()
+        _record_failure(folder)
     finally:
         os._exit(1)
 

@@ -93,6 +93,22 @@ def test_a_server_that_cannot_start_says_why(tmp_path, monkeypatch, server):
     assert psutil.Process().children(recursive=True) == before and not list(tmp_path.iterdir())
 
 
+def test_other_workers_do_not_write_over_the_reason(tmp_path, monkeypatch):
+    (plugin := tmp_path / "plugin.py").write_text(
+        "import os\n"
+        f"try: os.mkdir({str(tmp_path / 'first')!r})\n"
+        "except FileExistsError:\n"
+        "    while True: os.write(2, b'still starting\\n')\n"
+        "raise ValueError('the reason')\n"
+    )
+    monkeypatch.setenv("DASK_DISTRIBUTED__WORKER__PRELOAD", repr([str(plugin)]))
+    with (
+        pytest.raises(ClusterError, match=r"did not start \(ValueError: the reason\)"),
+        local_cluster(2, Settings(scratch=tmp_path)),
+    ):
+        pass
+
+
 def test_workers_without_a_task_open_their_sessions_too(tmp_path):
     job = Job(Settings(scratch=tmp_path, memory="1GiB"))
     with WorkerPool("local:2", None) as pool:
