@@ -1,9 +1,18 @@
+import os
 from contextlib import ExitStack
+from unittest.mock import patch
 
 import pytest
 from distributed import Client, LocalCluster
 
 QUIET = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _environment_restored():
+    """Dask sets its workers' variables in this process. One would change the allocator of all later tests' commands."""
+    with patch.dict(os.environ):
+        yield
 
 
 @pytest.fixture(scope="module")
