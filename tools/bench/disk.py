@@ -128,14 +128,13 @@ def _turn(bench: Bench, memory: str, command: str, source: Path, words: Sequence
     return _Turn(ample, run, cells[0], max(cached) - cached[0])
 
 
-def _compare(bench: Bench, memory: str, name: str, command: str, text: Path, store: Path) -> Run | None:
-    """Print the row of the turn with the median ratio."""
+def _compare(bench: Bench, memory: str, command: str, text: Path, store: Path) -> tuple[list[object], Run | None]:
+    """The cells of the turn with the median ratio, and its run from the disk."""
     source, words = (text, ("-o", store, "--force")) if command == "import" else (store, COMMANDS[command])
     turns = []
     for _ in range(bench.repeats):
         if not isinstance(turn := _turn(bench, memory, command, source, words), _Turn):
-            row(name, f"`{command}`", *turn, *[""] * (len(_COLUMNS) - len(turn)))
-            return None
+            return [*turn, *[""] * (len(_COLUMNS) - len(turn))], None
         turns.append(turn)
     turns.sort(key=lambda turn: turn.run.seconds / turn.ample.seconds)
     ample, run, serial_share, cache_growth = turns[len(turns) // 2]
@@ -145,25 +144,25 @@ def _compare(bench: Bench, memory: str, name: str, command: str, text: Path, sto
     ratio = ratios[len(ratios) // 2] + (f" ({ratios[0]} to {ratios[-1]})" if len(ratios) > 1 else "")
     traffic = (f"{figure:.1f}" for figure in (moved[0] / 1e9, moved[1] / 1e9, sum(moved) / size_on_disk(store)))
     times, memories = (f"{ample.seconds:.1f}", f"{run.seconds:.1f}"), (run.peak_bytes // MIB, cache_growth // MIB)
-    row(name, f"`{command}`", serial_share, *times, ratio, *traffic, f"{stats['reads']:,}", *memories, stats["method"])
-    return run
+    return [serial_share, *times, ratio, *traffic, f"{stats['reads']:,}", *memories, stats["method"]], run
 
 
 def from_disk(
     bench: Bench, memory: str, names: Sequence[str], commands: Sequence[str], peer: bool, kept: Path | None
 ) -> None:
     """Graphs that are in the folder `kept` are not made again, and new ones stay there."""
-    heading(f"At {memory} without the file cache", "Graph", "Command", *_COLUMNS)
+    heading(f"At {memory} without the file cache", "Graph", "Command", *_COLUMNS, *["NetworKit, s"] * peer)
     for name in names:
         with bench.place(name, 20) as folder:
-            text, store, max_core = (kept or folder) / f"{name}.txt", (kept or folder) / f"{name}.store", None
+            text, store = (kept or folder) / f"{name}.txt", (kept or folder) / f"{name}.store"
             if not text.exists() and ("import" in commands or not store.exists()):
                 write_edges(name, text)
             if "import" not in commands and not store.exists():
                 bench.once("import", text, "-o", store, memory=_AMPLE)
             for command in (command for command in COMMANDS if command in commands):
                 with bench.place(f"{name}-{command}", 0) as scratch:  # a run that is stopped leaves a checkpoint
-                    run = _compare(bench._replace(folder=scratch), memory, name, command, text, store)
-                max_core = run.result["max_core"] if run and command == "cores" else max_core
-            if peer:
-                row(name, "NetworKit's cores", "", _networkit_seconds(store, max_core), *[""] * (len(_COLUMNS) - 2))
+                    cells, run = _compare(bench._replace(folder=scratch), memory, command, text, store)
+                if peer:
+                    max_core = run.result.get("max_core") if run else None
+                    cells.append(_networkit_seconds(store, max_core) if command == "cores" else "")
+                row(name, f"`{command}`", *cells)

@@ -2,7 +2,7 @@
 
 python -m tools.bench.page [PART...] [options of tools.bench]
 
-Without a part it measures all, which takes nearly three hours. Each is written as soon as it is done.
+Without a part it measures all, which takes about four hours. Each is written as soon as it is done.
 """
 
 import argparse
@@ -17,13 +17,13 @@ ROOT = Path(__file__).resolve().parents[2]
 PAGE = ROOT / "docs/benchmarks.md"
 
 _LARGE = "--graphs rmat web preferential"
-_OTHERS = "--graphs road web-shuffled"
+_OTHERS = "--graphs uniform road preferential-shuffled web-shuffled --most-seconds 600"
 # Each part of the page, and the words for `python -m tools.bench` that print it.
 PARTS = {
     "disk-cores": "disk --repeats 1 --commands cores --networkit",
     "disk-commands": f"disk --repeats 1 {_LARGE} --commands import components seeds",
     "disk-pagerank": f"disk --repeats 1 {_LARGE} --commands pagerank communities",
-    "disk-others": f"disk --repeats 1 {_OTHERS} --commands pagerank seeds --most-seconds 200",
+    "disk-others": f"disk --repeats 1 {_OTHERS} --commands import components pagerank communities seeds",
     "headline": "headline",
     "sweep": "sweep",
     "shapes": "shapes",
