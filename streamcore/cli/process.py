@@ -1,7 +1,6 @@
 """A process that runs one command: setting it up, printing the report, and turning errors into exit statuses."""
 
 import atexit
-import gc
 import io
 import json
 import os
@@ -19,7 +18,7 @@ from streamcore.cli.parser import parse
 from streamcore.cli.report import REFUSED, Report, for_a_page, for_a_terminal
 from streamcore.runtime.errors import BudgetError, DiskError, StreamcoreError, printable, system_errors
 from streamcore.runtime.json_text import json_pieces
-from streamcore.runtime.memory import machine
+from streamcore.runtime.memory import machine, start_up
 from streamcore.runtime.settings import Settings
 from streamcore.runtime.sizes import format_size
 from streamcore.runtime.stats import TRAFFIC_OF_PROCESS
@@ -89,7 +88,7 @@ class _Unused:
     """Hides libraries that numba and Arrow would import wherever they are installed."""
 
     def find_spec(self, name: str, *_: object, **__: object) -> None:
-        if name in ("scipy", "pandas"):
+        if name in ("scipy", "pandas", "pyarrow._azurefs", "pyarrow._gcsfs", "pyarrow._hdfs"):
             raise ModuleNotFoundError(f"No module named {name!r}", name=name)
 
 
@@ -98,7 +97,7 @@ def own_process() -> None:
     Settings.whole_process = True
     os.environ.update(machine.lean_environment())
     sys.meta_path.insert(0, _Unused())
-    gc.set_threshold(50_000)  # the libraries' imports make many objects, all of which stay
+    start_up.begin()
     _enforce_stops()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -15,7 +15,7 @@ from streamcore.runtime.io.files import File, Traffic
 from streamcore.runtime.io.streams import READ_AHEAD_BYTES, Streams
 from streamcore.runtime.kernels import cache as kernel_cache
 from streamcore.runtime.kernels import jit, loader_check, precompile
-from streamcore.runtime.memory import floor, machine
+from streamcore.runtime.memory import floor, machine, start_up
 from streamcore.runtime.memory.budget import Budget
 from streamcore.runtime.settings import DryRunEnded, Settings
 from streamcore.runtime.stats import TRAFFIC_OF_PROCESS, Stats
@@ -38,6 +38,7 @@ class Job:
         self._helpers_peak = precompile.Restart.peak_bytes
         self.traffic = Traffic(is_uncached=settings.file_cache == "off")
         if Settings.whole_process:
+            start_up.end()
             TRAFFIC_OF_PROCESS.append(self.traffic.totals)
         self.streams = Streams(self.traffic)
         self.passes = 0

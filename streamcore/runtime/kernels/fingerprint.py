@@ -13,6 +13,8 @@ from typing import Any
 
 import numpy as np
 
+_PLAIN = {int, float, bool, str, bytes, type(None)}
+
 
 @cache
 def fingerprint(function: Any) -> bytes:
@@ -40,10 +42,16 @@ def _names_in(code: CodeType) -> Iterator[str]:
 
 def _described(value: Any) -> str:
     """The same in every process, so it has no addresses."""
+    if type(value) in _PLAIN:
+        return repr(value)
     if isinstance(value, CodeType):
-        return _described((value.co_code, value.co_consts, value.co_names, value.co_varnames))
+        return f"code({value.co_code.hex()},{_described(value.co_consts)},{value.co_names},{value.co_varnames})"
     if isinstance(value, dict):
-        return _described(list(value.items()))
+        return f"dict({','.join([f'{name!r}:{_described(item)}' for name, item in value.items()])})"
+    if isinstance(value, type):
+        return _described_class(value)
+    if isinstance(value, GenericAlias):
+        return _described_hint(value)
     if isinstance(value, tuple | list):
         return f"{type(value).__name__}({','.join(map(_described, value))})"
     if isinstance(value, frozenset):
@@ -54,17 +62,17 @@ def _described(value: Any) -> str:
         return repr(bytes(value))
     if isinstance(value, ModuleType):
         return value.__name__
-    if isinstance(value, type) and (hasattr(value, "_fields") or hasattr(value, "layout")):
-        return _described_class(value)
     if isinstance(called := getattr(value, "function", None), FunctionType):  # a helper, or another kernel
         return f"{fingerprint(called).hex()} {value.is_inlined}"
     if isinstance(value, FunctionType):
         return f"{value.__module__}.{value.__qualname__}"
-    return _described_hint(value) if isinstance(value, GenericAlias) else repr(value)
+    return repr(value)
 
 
 @cache
 def _described_class(kind: type) -> str:
+    if not hasattr(kind, "_fields") and not hasattr(kind, "layout"):
+        return repr(kind)
     text = _described((kind.__name__, kind.__annotations__, getattr(kind, "_field_defaults", None)))
     return hashlib.sha256(text.encode()).hexdigest()
 
