@@ -10,7 +10,7 @@ import pyarrow as pa
 from streamcore.formats.arrays import table_of, to_arrow
 from streamcore.runtime.arrays.spill_array import Array, SpillArray
 from streamcore.runtime.job import Job
-from streamcore.runtime.kernels.jit import I64, U8, U32, U64, kernel
+from streamcore.runtime.kernels.jit import I64, U8, U32, U64, kernel, unsigned
 from streamcore.runtime.process.parallel import Task, each
 from streamcore.runtime.sorting.external import Runs
 from streamcore.runtime.sorting.keys import from_sortable
@@ -75,7 +75,8 @@ class _ShardWriter:
         return int(np.searchsorted(keys, keys[-1] >> np.uint64(32) << np.uint64(32))) or TUNING.window_arcs
 
     def _write(self, count: int) -> None:
-        neighbors, vertices = self._keys[:count].view("<u4").reshape(-1, 2).T.copy()
+        vertices, neighbors = np.empty((2, count), np.uint32)
+        _split(self._keys[:count], vertices, neighbors)
         columns: list[Any] = [to_arrow(ends).view(self._schema[0].type) for ends in (vertices, neighbors)]
         if len(self._extras):
             extras = self._extras[:count]
@@ -182,6 +183,12 @@ def _undirected_view(outward: Iterator[U64], inward: Iterator[U64]) -> Iterator[
         count = _unite(outs, ins, keys, directions, used)
         outs, ins = outs[used[0] :], ins[used[1] :]
         yield keys[:count], directions[:count]
+
+
+@kernel
+def _split(keys: U64, vertices: U32, neighbors: U32) -> None:
+    for index in range(len(keys)):
+        vertices[index], neighbors[index] = keys[index] >> unsigned(32), keys[index]
 
 
 @kernel

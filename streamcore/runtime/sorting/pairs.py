@@ -154,9 +154,10 @@ class PairSorter(Sorter):
                 (buffer.spare_keys[:count], buffer.spare_values[:count]),
             )
             _group(buffer.keys[:count], buffer.values[:count], *grouped, runs.precision, ends)
-            extent, self._counts[worker] = runs.append(*grouped), 0
+            # A file takes one write at a time. Threads that mixed theirs would end together, and meet at every run.
             with self._lock:
-                runs.enter(extent, ends)
+                runs.enter(runs.append(*grouped), ends)
+            self._counts[worker] = 0
 
 
 @helper
