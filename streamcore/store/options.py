@@ -3,7 +3,6 @@
 from importlib import import_module
 from typing import Any, NamedTuple, cast
 
-from streamcore.formats.condition import parse_condition
 from streamcore.formats.options import ImportOptions, checked
 from streamcore.runtime.errors import OptionError, choice, whole_number
 from streamcore.runtime.settings import Resources
@@ -35,6 +34,8 @@ def split_options(options: QueryOptions) -> tuple[Resources, ImportOptions]:
 
 def load_condition(condition: str) -> None:
     """Check it, and import what evaluates it. That must come before the job, which measures what memory is left."""
+    from streamcore.formats.condition import parse_condition
+
     parse_condition(condition)
     import_module("streamcore.formats.where.selector")
 
