@@ -40,7 +40,7 @@ def strong_components(job: Job, graph: Graph) -> tuple[SpillArray, str]:
 def _is_at_hand(job: Job, graph: Graph) -> bool:
     nbytes = lists_bytes(graph.vertices, graph.edges) + 16 * graph.vertices
     return planner.fits(job, nbytes) or (
-        planner.fits(job, 4 * graph.vertices, Use.HOT) and planner.file_cache_holds(job, nbytes)
+        planner.fits(job, 4 * graph.vertices, Use.HOT) and job.file_cache_holds(nbytes)
     )
 
 

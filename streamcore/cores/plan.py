@@ -138,12 +138,12 @@ def may_spill(job: Job, graph: Graph, lists: int, room: int) -> bool:
     Each level reads some lists singly, which is slow without the file cache. EMcore only scans, but gains little
     from a scan where most vertices have about the mean degree, and so about the same core number.
     """
-    is_quick = lists <= 4 * room or planner.file_cache_holds(job, lists - room) or not _is_skewed(job, graph)
-    return is_quick and planner.disk_holds(job, lists - room)
+    is_quick = lists <= 4 * room or job.file_cache_holds(lists - room) or not _is_skewed(job, graph)
+    return is_quick and job.disk_holds(lists - room)
 
 
 def suits_blocks(sweep: Sweep, value_bytes: int) -> bool:
-    return planner.disk_holds(sweep.job, sweep.decoded_bytes) and goes_by_blocks(sweep, value_bytes)
+    return sweep.job.disk_holds(sweep.decoded_bytes) and goes_by_blocks(sweep, value_bytes)
 
 
 def _is_skewed(job: Job, graph: Graph) -> bool:
@@ -161,14 +161,14 @@ def _choose(sweep: Sweep, needs: dict[str, int], max_passes: int | None) -> tupl
         planner.fits(job, needs["peel"] + lists_bytes(graph.vertices, 0)),
         planner.share(job) - needs["peel"],
     )
-    is_at_hand = has_offsets and planner.file_cache_holds(job, lists - room)
+    is_at_hand = has_offsets and job.file_cache_holds(lists - room)
     if (
         max_passes is None
         and not is_at_hand
         and suits_blocks(sweep, FallingValues.nbytes(graph.vertices, hubs_end(graph)))
     ):
         return WORKLIST, BY_BLOCKS
-    has_narrow_bands = lists > _MOST_BANDS * (planner.share(job) - needs["emcore"]) and planner.disk_holds(job, lists)
+    has_narrow_bands = lists > _MOST_BANDS * (planner.share(job) - needs["emcore"]) and job.disk_holds(lists)
     if has_offsets and (has_narrow_bands or may_spill(job, graph, lists, room)):
         return "peel", "vertex state fits in memory, and the lists that do not lie in scratch space"
     if planner.fits(job, needs["emcore"]):

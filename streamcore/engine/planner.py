@@ -5,7 +5,6 @@ takes what it can use of its `Use`'s share of the memory that is still spare. Wh
 any size, down to none: the rest of it lies in scratch space.
 """
 
-import shutil
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from enum import Enum
@@ -19,7 +18,6 @@ from streamcore.runtime.arrays.spill_array import Array, SpillArray
 from streamcore.runtime.io.files import read_rate
 from streamcore.runtime.job import Job
 from streamcore.runtime.kernels.jit import U8, U32
-from streamcore.runtime.memory import machine
 from streamcore.runtime.process.parallel import spans
 from streamcore.runtime.sorting.external import Sorter
 from streamcore.runtime.tuning import TUNING
@@ -56,27 +54,12 @@ def could_have(job: Job, nbytes: int) -> bool:
     return nbytes <= job.budget.free
 
 
-def file_cache_holds(job: Job, nbytes: int) -> bool:
-    """Whether the machine has the memory, beyond the budget, and the disk to keep so much scratch data at hand."""
-    room = (
-        0
-        if job.traffic.is_uncached
-        else min(TUNING.file_cache_bytes, (machine.available_memory() - job.budget.free) * 3 // 4)
-    )
-    return nbytes <= max(0, room) and disk_holds(job, nbytes)
-
-
 def disk_reads_within(job: Job, nbytes: int, seconds: float, instead_of: int = 0) -> bool:
     """Whether scratch space has room for so much, and gives it back without the file cache in at most `seconds` more
     than reading `instead_of` bytes takes.
     """
-    is_worth_trying = nbytes > 0 and seconds > _LEAST_SAVING and disk_holds(job, nbytes)
+    is_worth_trying = nbytes > 0 and seconds > _LEAST_SAVING and job.disk_holds(nbytes)
     return is_worth_trying and nbytes - instead_of <= seconds * read_rate(job.scratch.descriptor(), nbytes)
-
-
-def disk_holds(job: Job, nbytes: int) -> bool:
-    """Whether there is scratch space for so much, with as much to spare."""
-    return 2 * nbytes <= shutil.disk_usage(job.scratch.path).free
 
 
 def how_many(job: Job, item_bytes: int, use: Use = Use.LAST) -> int:
@@ -182,7 +165,7 @@ def overlap_reads(job: Job, nbytes: int, beside: int = 0) -> None:
 
     If the device must serve that, the job gets more threads. Call it before the sweep is made.
     """
-    if not fits(job, nbytes) and not file_cache_holds(job, nbytes - share(job)):
+    if not fits(job, nbytes) and not job.file_cache_holds(nbytes - share(job)):
         job.add_threads(beside * fits(job, beside))
 
 

@@ -172,7 +172,7 @@ class Sweep:
         part, stored = rest / max(1, self.decoded_bytes), sum(shard.bytes for shard in self._adjacency.entry.shards)
         decoding = _DECODING_SECONDS * self.arcs * part / self.job.processors
         spill = for_many_passes and (
-            planner.file_cache_holds(self.job, rest)
+            self.job.file_cache_holds(rest)
             or planner.disk_reads_within(self.job, rest, decoding, instead_of=int(stored * part))
         )
         if (nbytes or spill) and nbytes + rooms <= self.job.budget.free:

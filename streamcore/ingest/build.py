@@ -31,6 +31,7 @@ from streamcore.store.generations.publish import publishing, seal
 from streamcore.store.graph import Graph
 
 SCRATCH_EDGE_BYTES = 19  # an edge's packed key, and the keys of its two arcs
+_UNPACKED_EDGE_BYTES = 24  # where the file cache holds that much, packing only costs time
 _SCRATCH_WEIGHT_BYTES = 24
 _STORED_ARC_BYTES = 1.5  # graphs in crawl order take half of that, and random ones a little more
 
@@ -121,7 +122,8 @@ def build_store(
             checkpoint.save(state)
         if isinstance(state, Ranked):
             job.expect_disk(8 * (1 + weighted) * source.pairs, "sorting these edges")
-            state = Distinct(source, distinct_edges(job, state.segments, state.ranks, source.rules, packed=True))
+            packed = not job.file_cache_holds(_UNPACKED_EDGE_BYTES * (1 + weighted) * source.pairs)
+            state = Distinct(source, distinct_edges(job, state.segments, state.ranks, source.rules, packed))
             if tell is not None:
                 tell(source, state.edges.counts)
         elif isinstance(state, Distinct):

@@ -1,6 +1,7 @@
 """One public call at work: its budget, threads, scratch space, progress and counters."""
 
 import gc
+import shutil
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -19,6 +20,7 @@ from streamcore.runtime.memory import floor, machine, start_up
 from streamcore.runtime.memory.budget import Budget
 from streamcore.runtime.settings import DryRunEnded, Settings
 from streamcore.runtime.stats import TRAFFIC_OF_PROCESS, Stats
+from streamcore.runtime.tuning import TUNING
 
 _WAITING_THREADS = 2
 
@@ -127,6 +129,15 @@ class Job:
 
     def expect_disk(self, nbytes: int, purpose: str) -> None:
         expect_disk(self.progress, self.scratch.path, nbytes, purpose)
+
+    def disk_holds(self, nbytes: int) -> bool:
+        """Whether there is scratch space for so much, with as much to spare."""
+        return 2 * nbytes <= shutil.disk_usage(self.scratch.path).free
+
+    def file_cache_holds(self, nbytes: int) -> bool:
+        """Whether the machine has the memory, beyond the budget, and the disk to keep so much scratch data at hand."""
+        room = 0 if self.traffic.is_uncached else (machine.available_memory() - self.budget.free) * 3 // 4
+        return nbytes <= max(0, min(room, TUNING.file_cache_bytes)) and self.disk_holds(nbytes)
 
     @property
     def bytes_read(self) -> int:

@@ -126,7 +126,7 @@ def _peeled(
 ) -> tuple[SpillArray, str]:
     nbytes = peel_bytes(table.vertices, table.edges)
     if table.edges and not planner.fits(job, nbytes):
-        is_cached, order = planner.file_cache_holds(job, nbytes), SpillArray(job, np.uint32)
+        is_cached, order = job.file_cache_holds(nbytes), SpillArray(job, np.uint32)
         if not (is_cached and planner.fits(job, nbytes // 4, Use.EVEN)):
             for batch in by_id():
                 order.append(batch)

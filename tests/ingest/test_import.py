@@ -3,6 +3,7 @@ import gzip
 import math
 from itertools import pairwise
 
+import numpy as np
 import pyarrow.parquet as pq
 import pytest
 import zstandard
@@ -17,6 +18,7 @@ from tests.support import (
     TINY,
     cores_of,
     edge_file,
+    edges_of,
     graphs,
     imported,
     manifest_of,
@@ -172,3 +174,13 @@ def test_reading_options_are_refused_for_a_store(tmp_path):
         sc.core_numbers(imported([(1, 2)]), directed=True)
     with pytest.raises(sc.OptionError, match="Did you mean memory"):
         sc.core_numbers(edge_file(tmp_path / "g.txt", [(1, 2)]), memroy="1G")
+
+
+def test_edges_are_packed_only_where_the_file_cache_would_not_hold_them():
+    pairs, stores = np.random.default_rng(1).integers(0, 2000, (40_000, 2)), []
+    for nbytes in (0, 1 << 40):
+        with tuned(file_cache_bytes=nbytes):
+            stores.append(sc.import_graph(pairs))
+    packed, unpacked = stores
+    assert edges_of(packed) == edges_of(unpacked)
+    assert unpacked.stats.bytes_written - packed.stats.bytes_written > 4 * packed.edges

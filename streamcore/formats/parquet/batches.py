@@ -11,6 +11,8 @@ from streamcore.formats.parquet.pages import Extent, extents, is_even, value_byt
 from streamcore.runtime.job import Job
 from streamcore.runtime.sizes import MIB
 
+_KEPT_GROUPS = 32
+
 
 class BatchPlan:
     """A batch of these leaves has up to `most_rows`, and takes about `usual_bytes` more than its first row may.
@@ -59,10 +61,11 @@ class BatchPlan:
             start, self.largest = start + size, max(self.largest, nbytes)
             yield size
 
-    def batches(self, parquet: pq.ParquetFile, columns: list[str]) -> Iterator[pa.RecordBatch]:
+    def batches(self, parquet: pq.ParquetFile, columns: list[str], job: Job | None = None) -> Iterator[pa.RecordBatch]:
+        """The last row group's pages are given back before a large one, unless the job has memory for many such."""
         for group, sizes in self._sizes.items():  # one at a time, or Arrow keeps them all
-            batches = None
-            if parquet.metadata.row_group(group).total_byte_size > 8 * MIB:  # the last one's pages may be as large
+            batches, free = None, 0 if job is None else job.budget.free
+            if parquet.metadata.row_group(group).total_byte_size > max(8 * MIB, free // _KEPT_GROUPS):
                 Job.return_freed_memory()
             for size in map(int, sizes):
                 batches = batches or parquet.iter_batches(size, [group], columns, use_threads=False)

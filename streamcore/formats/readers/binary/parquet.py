@@ -103,7 +103,7 @@ def read_parquet(reading: Reading, stream: Stream, pick: Pick, share: _Share | N
         def batches(wanted: list[str]) -> Iterator[pa.RecordBatch]:
             with unreadable(name):
                 try:
-                    yield from plan.batches(parquet, wanted)
+                    yield from plan.batches(parquet, wanted, reading.job)
                 except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
                     _blame_a_column(name, parquet, plan, wanted)
                     raise
