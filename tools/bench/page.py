@@ -21,9 +21,10 @@ _OTHERS = "--graphs uniform road preferential-shuffled web-shuffled --most-secon
 # Each part of the page, and the words for `python -m tools.bench` that print it.
 PARTS = {
     "disk-cores": "disk --repeats 1 --commands cores --networkit",
-    "disk-commands": f"disk --repeats 1 {_LARGE} --commands import components seeds",
+    "disk-import": "disk --repeats 1 --commands import",
+    "disk-commands": f"disk --repeats 1 {_LARGE} --commands components seeds",
     "disk-pagerank": f"disk --repeats 1 {_LARGE} --commands pagerank communities",
-    "disk-others": f"disk --repeats 1 {_OTHERS} --commands import components pagerank communities seeds",
+    "disk-others": f"disk --repeats 1 {_OTHERS} --commands components pagerank communities seeds",
     "headline": "headline",
     "sweep": "sweep",
     "shapes": "shapes",
