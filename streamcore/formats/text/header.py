@@ -9,6 +9,7 @@ from streamcore.formats.columns import names as words
 from streamcore.formats.columns.names import is_measure, is_number, is_time, kind_of_thing, plain_name
 from streamcore.formats.text.fields import ALL_COMMENTS, NO_COMMENTS, SPACE, Dialect
 from streamcore.formats.text.file import SampleRow, TextFile
+from streamcore.formats.text.screen import SPREADSHEET_ERRORS
 from streamcore.formats.text.separator import Sample, delimiter_name, guess_dialect
 
 _TITLE_ROWS = 10
@@ -88,7 +89,9 @@ def _count_rowlike(comments: list[str], dialect: Dialect, rows: Sample, sure: Re
     count, forms = 0, [list(map(is_number, row.fields)) for row in rows[:10]]
     for first, *rest in (_fields_of(line, dialect) for line in comments if not _SPACED_COMMENT.match(line)):
         fields = [first.lstrip()[1:], *rest]
-        if rest and not (sure(fields) or likely(fields) or _are_labels(fields)):
+        if first.strip() in SPREADSHEET_ERRORS:
+            count += 1
+        elif rest and not (sure(fields) or likely(fields) or _are_labels(fields)):
             count += not rows or any([mark, *map(is_number, rest)] in forms for mark in (False, is_number(fields[0])))
     return count
 

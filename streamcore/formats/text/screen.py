@@ -20,6 +20,7 @@ from streamcore.runtime.kernels.jit import F64, I64
 
 _NULLS = ("\\N", "NULL", "nan", "NaN", "<NA>", "#N/A")  # hardly ever names
 _ERRORS = ("#NAME?", "#REF!", "#VALUE!", "#DIV/0!", "#NUM!", "#NULL!")  # of spreadsheets
+SPREADSHEET_ERRORS = ("#N/A", *_ERRORS)
 _NULLS_OR_NAMES = ("NA", "N/A", "null", "None")
 _ROUNDED = (
     "the id {} has been rounded, as spreadsheets round long numbers, and its last digits cannot be recovered. "

@@ -178,6 +178,8 @@ def test_refusals_name_the_line_and_the_remedy(tmp_path, text, options, message)
         ("source,target\n1,2.0\n2,3.0\n", "'2.0' were read as the integers"),
         ("source,target\n#1,2\n4,2\n", "taken as comments"),
         ("a b\n#c d\n", "--no-comments"),
+        ("#DIV/0!\t3\n1\t2\n2\t3\n", "1 line(s) that begin with # or % were taken as comments"),
+        ("#N/A,3\n1,2\n2,3\n", "1 line(s) that begin with # or % were taken as comments"),
         ("# Nodes: 3 Edges: 5\n1 2\n", "may be cut short"),
         ("3 2\n1 3\n1 2\n", "may count the vertices and edges"),
         ("T\n\nsource;target;w\n1;2;3\n", "semicolon, title on line 1 skipped, header on line 3"),
